@@ -1,0 +1,23 @@
+"""The errors that bgsub raises on purpose. Each message is one line fit to show to a user."""
+
+
+class BgsubError(Exception):
+    """Base of every error below; raised itself when a tool that bgsub needs is missing."""
+
+
+class InputError(BgsubError, ValueError):
+    """A video, picture, matrix or saved model cannot be used."""
+
+
+class OutputError(BgsubError, OSError):
+    """Results cannot be written."""
+
+
+class SettingsError(BgsubError, ValueError):
+    """An argument or option is wrong."""
+
+
+def reason(error: BaseException) -> str:
+    """The cause of a foreign error in one line, without errno or a repeated file name."""
+    text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
+    return text.splitlines()[0]

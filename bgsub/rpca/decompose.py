@@ -1,0 +1,188 @@
+"""`bgsub.decompose`: check the call, choose the rule, run the solver."""
+
+import warnings
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bgsub.errors import InputError, SettingsError
+from bgsub.rpca.automatic import PACES, Exact, Noisy, overfits
+from bgsub.rpca.checks import as_matrix, check_number
+from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
+from bgsub.rpca.polish import polish
+from bgsub.rpca.result import Decomposition
+from bgsub.rpca.singular import spectral_norm
+from bgsub.rpca.solver import Iteration, Rule, State, solve
+
+RETRY_ENTRIES = 1_000_000  # larger matrices fail from noise, not from bad luck, and cost more
+SAFE_EXPONENT = 30  # entries within 2^-30 to 2^30 can be squared and summed in float32
+
+
+def decompose(
+    matrix: ArrayLike,
+    *,
+    noise: float | Literal["auto"] | None = None,
+    sparsity: int | None = None,
+    lam: float | None = None,
+    mu: float | None = None,
+    a1: float | None = None,
+    a2: float | None = None,
+    rho: float | None = None,
+    epsilon: float | None = None,
+    tol: float | None = None,
+    max_iter: int = 1000,
+    callback: Callable[[Iteration], object] | None = None,
+) -> Decomposition:
+    """Split a matrix M into a low-rank L and a sparse S.
+
+    Minimises sum(rho_a1(sigma_i(L))) + lam * sum(rho_a2(S_ij)) subject to M = L + S, where
+    rho_a(t) = a|t| / (a|t| + 1) (equations 5 and 9 of Cui, Wen, Li and Peng). With no
+    parameters, everything is read off M.
+
+    Parameters
+    ----------
+    matrix
+        Real and 2-D; never modified. NaN means unobserved: L fills it, and S is 0 there.
+        float32 stays float32; anything else becomes float64.
+    noise
+        Standard deviation of dense noise on every entry, or "auto" to estimate it.
+    sparsity
+        The number of outliers, gamma. Selects the paper's Algorithm 2, which sets lambda by
+        equation 31 and mu by equations 32 and 27.
+    lam, mu
+        Together they select the paper's Algorithm 1. With `sparsity`, `mu` replaces mu_0.
+    a1, a2
+        The paper's a for singular values and for entries. Default 1.
+    rho
+        mu's growth per iteration (equation 27). Default 1.5 in Algorithm 2, 1 in Algorithm 1.
+    epsilon
+        The margin in equation 31. Default 0.01.
+    tol
+        The paper's algorithms stop at |M - L - S| <= tol max(1, |M|) (equation 33; default
+        1e-6), the automatic one at |M - L - S| <= tol |L| (default 1e-7).
+    max_iter
+        Reaching it gives a `RuntimeWarning` and `converged=False`.
+    callback
+        Called with each `Iteration` as it joins the history.
+
+    Notes
+    -----
+    The problem is not convex, and convergence is not proved. L must be spread over the rows and
+    columns, and outliers scattered. Outliers no larger than L's entries are the hardest to find.
+    """
+    given = as_matrix(matrix)
+    check_number("tol", tol, above=0)
+    check_number("max_iter", max_iter, least=1, whole=True)
+    paper = {"sparsity": sparsity, "lam": lam, "mu": mu, "a1": a1, "a2": a2}
+    paper |= {"rho": rho, "epsilon": epsilon}
+    _check_parameters(paper, noise, given.size)
+    automatic = sparsity is None and lam is None
+    tol = tol or (1e-7 if automatic else 1e-6)
+
+    wide = given.shape[0] < given.shape[1]
+    tall, missing, scale = _prepare(given.T if wide else given, rescale=automatic)
+    top = spectral_norm(tall)
+    if top == 0 or (automatic and tall.shape[1] == 1):
+        # Nothing can be told apart: one row or column is of rank 1 as it stands.
+        whole = np.nan_to_num(given.astype(tall.dtype))
+        return Decomposition(whole, np.zeros_like(whole), int(top > 0), 0, 0, True, 0.0, ())
+
+    rules: list[Rule]
+    if not automatic:
+        a1, a2 = a1 or 1.0, a2 or 1.0
+        mu = mu or first_mu(top, a1)
+        if sparsity is not None:
+            rules = [GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)]
+        else:
+            rules = [GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)]
+    elif noise:
+        level = None if noise == "auto" else float(noise) / scale
+        rules = [Noisy(tall.shape, top, tol, level)]
+    else:
+        paces = PACES if tall.size <= RETRY_ENTRIES else PACES[:1]
+        rules = [Exact(tall.shape, top, pace, tol) for pace in paces]
+
+    history: list[Iteration] = []
+
+    def report(iteration: Iteration) -> None:
+        history.append(iteration)
+        if callback:
+            callback(iteration)
+
+    for rule in rules:
+        state, converged = solve(
+            tall, rule, max_iter - len(history), missing=missing, report=report
+        )
+        if rule is rules[-1] or len(history) == max_iter or not overfits(state):
+            break
+        del state  # before the next attempt allocates its own
+    if automatic and not noise and converged and not overfits(state):
+        polish(state, tol)
+    _warn(state, converged, len(history), noise_is_likely=not noise)
+    low_rank, sparse = state.low_rank, state.sparse
+    low_rank *= scale
+    sparse *= scale
+    return Decomposition(
+        low_rank.T if wide else low_rank,
+        sparse.T if wide else sparse,
+        state.rank,
+        state.outliers,
+        len(history),
+        converged,
+        rule.noise * scale if isinstance(rule, Noisy) else 0.0,
+        tuple(history),
+    )
+
+
+def _check_parameters(paper: dict[str, float | None], noise: object, entries: int) -> None:
+    check_number("sparsity", paper["sparsity"], least=0, below=entries, whole=True)
+    for name in ("lam", "mu", "a1", "a2"):
+        check_number(name, paper[name], above=0)
+    check_number("rho", paper["rho"], least=1)
+    check_number("epsilon", paper["epsilon"], above=0, below=1)
+    if noise != "auto":
+        check_number('noise, unless "auto",', noise, least=0)
+    named = [name for name, value in paper.items() if value is not None]
+    if named and noise is not None:
+        raise SettingsError(f"noise belongs to the automatic mode, and cannot go with {named[0]}")
+    if "sparsity" in named and "lam" in named:
+        raise SettingsError("give sparsity (Algorithm 2) or lam and mu (Algorithm 1), not both")
+    if named and "sparsity" not in named and not {"lam", "mu"} <= set(named):
+        raise SettingsError(
+            f"{named[0]} belongs to the paper's algorithms: give sparsity, or both lam and mu"
+        )
+
+
+def _prepare(given: np.ndarray, rescale: bool) -> tuple[np.ndarray, np.ndarray | None, float]:
+    """M as a C-ordered float array with 0 for NaN, where the NaN were, and M's divisor."""
+    single = given.dtype.kind == "f" and given.dtype.itemsize <= 4
+    matrix = np.ascontiguousarray(given, np.float32 if single else np.float64)
+    missing = np.ascontiguousarray(np.isnan(matrix))
+    if missing.all():
+        raise InputError("every entry of the matrix is missing (NaN)")
+    exponent = int(np.frexp(max(np.nanmax(matrix), -np.nanmin(matrix)))[1])
+    scale = 2.0 ** (exponent - 1) if rescale and abs(exponent) > SAFE_EXPONENT else 1.0
+    if scale == 1 and not missing.any():
+        return matrix, None, scale
+    if np.may_share_memory(matrix, given):
+        matrix = matrix.copy()
+    matrix[missing] = 0
+    matrix /= scale
+    return matrix, missing if missing.any() else None, scale
+
+
+def _warn(state: State, converged: bool, iterations: int, noise_is_likely: bool) -> None:
+    if not converged:
+        message = f"decompose did not converge in {iterations} iterations; raise max_iter"
+    elif overfits(state):
+        message = (
+            f"L has rank {state.rank} of {state.matrix.shape[1]} and S holds "
+            f"{state.outliers / state.observed:.0%} of the entries, so M is not low-rank plus sparse"
+        )
+        if noise_is_likely:
+            message += '; if it is noisy, pass noise="auto" or the standard deviation'
+    else:
+        return
+    warnings.warn(message, RuntimeWarning, stacklevel=3)

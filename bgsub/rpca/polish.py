@@ -1,0 +1,48 @@
+"""Last touches to an exact decomposition, once its row space is known."""
+
+import numpy as np
+
+from bgsub.rpca.singular import row_blocks
+from bgsub.rpca.solver import State
+
+DUST = 100  # entries of S under this many tolerances of L's typical entry are L's own error
+TRIALS = 500  # enough to draw a clean subset at rank 10 with a third of a row corrupted
+MOST_STUCK_SHARE = 0.05  # more than this is a failed decomposition, not a few unlucky rows
+
+
+def polish(state: State, tol: float) -> None:
+    """Clear rounding dust out of S, and refit the rows that ended in a local minimum."""
+    precision = max(tol, float(np.finfo(state.matrix.dtype).eps))
+    dust = DUST * precision * state.low_rank_norm / np.sqrt(state.matrix.size)
+    exact = np.empty(len(state.matrix), int)
+    for rows in row_blocks(state.matrix.shape):
+        block = state.sparse[rows]
+        block *= np.abs(block) > dust
+        exact[rows] = _seen(state, rows).sum(axis=1) - np.count_nonzero(block, axis=1)
+    # Any `rank` entries can be fitted exactly, so a row with hardly more has proved nothing.
+    proof = state.rank + 2
+    stuck = np.flatnonzero(exact <= 2 * proof)
+    if state.rank and 0 < len(stuck) <= MOST_STUCK_SHARE * len(exact):
+        for row in stuck:
+            _refit(state, row, dust, to_beat=max(proof, exact[row]))
+    state.outliers = int(np.count_nonzero(state.sparse))
+
+
+def _seen(state: State, rows: slice | int) -> np.ndarray:
+    return np.ones(state.matrix[rows].shape, bool) if state.missing is None else ~state.missing[rows]
+
+
+def _refit(state: State, row: int, dust: float, to_beat: int) -> None:
+    """In a short row, chance can gather too many outliers. Try exact fits to random subsets."""
+    seen = _seen(state, row)
+    basis, values = state.vectors[seen], state.matrix[row, seen]
+    if len(values) <= to_beat:
+        return
+    draws = np.random.default_rng(0).random((TRIALS, len(values)))
+    subsets = draws.argsort(axis=1)[:, : state.rank]
+    fits = (np.linalg.pinv(basis[subsets]) @ values[subsets][..., None])[..., 0]
+    agrees = np.abs(fits @ basis.T - values) <= dust
+    best = agrees[agrees.sum(axis=1).argmax()]
+    if best.sum() > to_beat:
+        state.low_rank[row] = state.vectors @ np.linalg.lstsq(basis[best], values[best], None)[0]
+        state.sparse[row, seen] = np.where(best, 0, values - state.low_rank[row, seen])

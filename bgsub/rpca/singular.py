@@ -1,0 +1,68 @@
+"""The singular-value step (Lemma 2) for a tall matrix that is seen a block of rows at a time."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.rpca.penalty import Prox
+
+# A block this size and its few temporaries stay in the processor's cache.
+BLOCK_ENTRIES = 1 << 15
+# Squaring into a Gram matrix in float64 loses singular values under 1e-8 of the largest;
+# down to this share of it they keep four digits.
+GRAM_RANGE = 1e-6
+
+Blocks = Callable[[], Iterable[np.ndarray]]
+
+
+def row_blocks(shape: tuple[int, ...]) -> list[slice]:
+    """Slices that cover the rows of a matrix, none much shorter than it is wide."""
+    rows, columns = shape
+    step = max(columns, BLOCK_ENTRIES // columns)
+    return [slice(top, top + step) for top in range(0, rows, step)]
+
+
+def spectrum(blocks: Blocks, smallest: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+    """Descending singular values and right singular vectors (columns), exact down to `smallest`.
+
+    They come from the n x n Gram matrix, or from a running QR where that is too coarse.
+    """
+    wide = (block.astype(np.float64, copy=False) for block in blocks())
+    squares, vectors = np.linalg.eigh(sum(block.T @ block for block in wide))
+    values = np.sqrt(np.maximum(squares[::-1], 0))
+    if smallest >= GRAM_RANGE * values[0]:
+        return values, vectors[:, ::-1]
+    triangle = np.empty((0, len(values)))
+    for block in blocks():
+        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+    _, values, rows = np.linalg.svd(triangle, full_matrices=False)
+    return values, rows.T
+
+
+def spectral_norm(matrix: np.ndarray) -> float:
+    """The largest singular value."""
+    return float(spectrum(lambda: (matrix[rows] for rows in row_blocks(matrix.shape)))[0][0])
+
+
+class SingularStep(NamedTuple):
+    """G(Z) = U diag(h(sigma)) V^T, equation 17, held as Z V diag(h(sigma) / sigma) V^T."""
+
+    vectors: np.ndarray
+    factors: np.ndarray
+
+    @classmethod
+    def of(cls, blocks: Blocks, prox: Prox, max_rank: int | None = None) -> "SingularStep":
+        values, vectors = spectrum(blocks, prox.threshold)
+        shrunk = prox(values)[:max_rank]
+        rank = np.count_nonzero(shrunk)
+        return cls(np.ascontiguousarray(vectors[:, :rank]), shrunk[:rank] / values[:rank])
+
+    @property
+    def rank(self) -> int:
+        return len(self.factors)
+
+    def apply(self, block: np.ndarray) -> np.ndarray:
+        """The rows of G(Z) that go with these rows of Z."""
+        vectors = self.vectors.astype(block.dtype, copy=False)
+        return (block @ vectors * self.factors.astype(block.dtype)) @ vectors.T
