@@ -21,3 +21,13 @@ def reason(error: BaseException) -> str:
     """The cause of a foreign error in one line, without errno or a repeated file name."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0]
+
+
+def install_advice(error: ImportError) -> str:
+    """What to install when a dependency does not load."""
+    if any(library in str(error) for library in ("libGL", "libglib", "libgthread", "libxcb")):
+        return (
+            f"OpenCV cannot load ({reason(error)}): run `apt-get install libgl1 libglib2.0-0`, "
+            "or replace opencv-python with opencv-python-headless"
+        )
+    return f"a dependency cannot load ({reason(error)}): reinstall bgsub with pip"

@@ -1,12 +1,9 @@
 """Turn what a caller passes into what the solver needs, or say what is wrong with it."""
 
-import math
-from numbers import Integral, Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.errors import InputError, SettingsError
+from bgsub.errors import InputError
 
 
 def as_matrix(given: ArrayLike) -> np.ndarray:
@@ -31,23 +28,3 @@ def as_matrix(given: ArrayLike) -> np.ndarray:
         row, column = np.unravel_index(infinite.argmax(), matrix.shape)
         raise InputError(f"the matrix is infinite at [{row}, {column}]; mark unknown entries NaN")
     return matrix
-
-
-def check_number(
-    name: str,
-    value: object,
-    *,
-    above: float = -math.inf,
-    least: float = -math.inf,
-    below: float = math.inf,
-    whole: bool = False,
-) -> None:
-    """Refuse a value that is neither None nor a finite number in range."""
-    if value is None:
-        return
-    numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if numeric and above < (number := float(value)) < below and number >= least:  # type: ignore[arg-type]
-        return
-    limits = {"above": above, "at least": least, "below": below}
-    wanted = " and ".join(f"{word} {at:.12g}" for word, at in limits.items() if math.isfinite(at))
-    raise SettingsError(f"{name} must be a {'whole ' * whole}number {wanted}, not {value!r}")

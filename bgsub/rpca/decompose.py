@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bgsub.checks import check_number
 from bgsub.errors import InputError, SettingsError
 from bgsub.rpca.automatic import PACES, Exact, Noisy, overfits
-from bgsub.rpca.checks import as_matrix, check_number
+from bgsub.rpca.checks import as_matrix
 from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
 from bgsub.rpca.polish import polish
 from bgsub.rpca.result import Decomposition
@@ -111,13 +112,13 @@ def decompose(
         if callback:
             callback(iteration)
 
-    for rule in rules:
-        state, converged = solve(
-            tall, rule, max_iter - len(history), missing=missing, report=report
-        )
-        if rule is rules[-1] or len(history) == max_iter or not overfits(state):
-            break
-        del state  # before the next attempt allocates its own
+    def attempt(rule: Rule) -> tuple[Rule, State, bool] | None:
+        """None frees a failed attempt's matrices before the next allocates its own."""
+        state, done = solve(tall, rule, max_iter - len(history), missing=missing, report=report)
+        last = rule is rules[-1] or len(history) == max_iter
+        return (rule, state, done) if last or not overfits(state) else None
+
+    rule, state, converged = next(filter(None, map(attempt, rules)))
     if automatic and not noise and converged and not overfits(state):
         polish(state, tol)
     _warn(state, converged, len(history), noise_is_likely=not noise)
@@ -179,7 +180,8 @@ def _warn(state: State, converged: bool, iterations: int, noise_is_likely: bool)
     elif overfits(state):
         message = (
             f"L has rank {state.rank} of {state.matrix.shape[1]} and S holds "
-            f"{state.outliers / state.observed:.0%} of the entries, so M is not low-rank plus sparse"
+            f"{state.outliers / state.observed:.0%} of the entries, "
+            "so M is not low-rank plus sparse"
         )
         if noise_is_likely:
             message += '; if it is noisy, pass noise="auto" or the standard deviation'

@@ -29,7 +29,9 @@ def polish(state: State, tol: float) -> None:
 
 
 def _seen(state: State, rows: slice | int) -> np.ndarray:
-    return np.ones(state.matrix[rows].shape, bool) if state.missing is None else ~state.missing[rows]
+    return (
+        np.ones(state.matrix[rows].shape, bool) if state.missing is None else ~state.missing[rows]
+    )
 
 
 def _refit(state: State, row: int, dust: float, to_beat: int) -> None:

@@ -1,0 +1,36 @@
+"""Checks of arguments that give one clear line."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+from bgsub.errors import SettingsError
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    least: float = -math.inf,
+    below: float = math.inf,
+    whole: bool = False,
+) -> None:
+    """Refuse a value that is neither None nor a finite number in range."""
+    if value is None:
+        return
+    numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    if numeric and above < (number := float(value)) < below and number >= least:  # type: ignore[arg-type]
+        return
+    limits = {"above": above, "at least": least, "below": below}
+    wanted = " and ".join(f"{word} {at:.12g}" for word, at in limits.items() if math.isfinite(at))
+    raise SettingsError(f"{name} must be a {'whole ' * whole}number {wanted}, not {value!r}")
+
+
+def unknown(kind: str, word: str, known: Iterable[str]) -> SettingsError:
+    """The error for a misspelt word, with the nearest valid one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word, choices, 1, 0.5)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+    return SettingsError(f"unknown {kind} {word!r}; {hint}")
