@@ -1,0 +1,65 @@
+"""Read a decoder's log: each frame's number and timestamp, and signs of damage."""
+
+import queue
+import re
+from typing import NamedTuple
+
+# ffmpeg writes these lines itself, in one piece, though perhaps in the middle of another message.
+FRAME_OPTIONS = [
+    *("-fps_mode", "passthrough", "-enc_time_base", "filter"),
+    *("-stats_enc_pre", "pipe:2", "-stats_enc_pre_fmt", "<frame {ni} {pts} {tb}>"),
+]
+_STAMP = re.compile(r"<frame (-?\d+) (-?\d+) (\d+)/(\d+)>")
+
+# Decoders remark on much that loses nothing, even at level "error". These mean lost pictures.
+_LOST = re.compile(
+    "corrupt decoded frame|error while decoding MB|Could not find ref with POC|Invalid NAL unit"
+    "|File ended prematurely|partial file|Error during demuxing|Error retrieving a packet"
+    "|invalid as first byte of an EBML|exceeds containing master|Invalid EBML number"
+    "|Unknown-sized element|exceeds max length|Packet mismatch|slice CRC mismatch"
+)
+_UNDECODED = re.compile("Decoding error|Error submitting packet to decoder")
+# These can be cut or joined anywhere, so they may start without a key frame and skip a counter.
+STREAM_CONTAINERS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
+
+
+class Stamp(NamedTuple):
+    number: int  # among the frames decoded, skipped ones included
+    time: float
+    damaged: bool  # the log has shown damage since the last frame
+    suspect: bool  # it has shown a broken packet, which is damage if frames are missing too
+
+
+class DecoderLog:
+    """Give `listen` to the process; call `next` after each frame read from it."""
+
+    def __init__(self, container: str = "", after_seek: bool = False):
+        self._stamps: queue.SimpleQueue[Stamp | None] = queue.SimpleQueue()
+        self._is_stream = container in STREAM_CONTAINERS
+        self._after_seek = after_seek
+        self._started = self._suspect = False
+        self.damaged = False  # since the last frame; at the end, whether the file was cut short
+        self.has_duration = False
+
+    def listen(self, line: str | None) -> None:
+        if line is None:
+            self._stamps.put(None)
+            return
+        if stamp := _STAMP.search(line):
+            number, ticks, numerator, denominator = map(int, stamp.groups())
+            time = ticks * numerator / denominator
+            self._stamps.put(Stamp(number, time, self.damaged, self._suspect))
+            self._started, self.damaged, self._suspect = True, False, False
+        elif re.search(r"Duration: \d", line):
+            self.has_duration = True
+        elif self._after_seek and not self._started:
+            return
+        elif "corrupt input packet" in line and self._is_stream:
+            self._suspect = True
+        elif _LOST.search(line) or "corrupt input packet" in line:
+            self.damaged = True
+        elif _UNDECODED.search(line):
+            self.damaged |= self._started or not self._is_stream
+
+    def next(self) -> Stamp | None:
+        return self._stamps.get()
