@@ -1,0 +1,1 @@
+"""Frames to background and masks. Sees arrays, never files."""

@@ -1,0 +1,80 @@
+"""Learn a model from samples spread over a stretch of a recording."""
+
+from collections.abc import Iterable, Sequence
+
+import cv2
+import numpy as np
+
+from bgsub.scene import evidence, lowrank, structure
+from bgsub.scene.align import warped
+from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.mask import segment
+from bgsub.scene.model import Model
+from bgsub.scene.planes import disc, resize, size_of
+from bgsub.scene.start import steadiest_picture, without_ghosts
+
+NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
+OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
+
+
+def fit_model(
+    samples: Sequence[np.ndarray],
+    start: np.ndarray | None = None,
+) -> tuple[Model, lowrank.Summary]:
+    """`start` is a background already known."""
+    unlit = np.empty((len(samples), *samples[0].shape), np.float32)
+    if start is None:
+        signatures = [structure.signature(sample[0].astype(np.float32)) for sample in samples]
+        _normalise(samples, samples[structure.most_typical(signatures)].astype(np.float32), unlit)
+        start = without_ghosts(steadiest_picture(unlit), unlit)
+    trust = _normalise(samples, start, unlit)
+    split = lowrank.split(unlit, start, trust)
+
+    def background(subspace: Subspace, index: int) -> np.ndarray:
+        return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
+
+    def residuals(subspace: Subspace, picks: Iterable[int]) -> Iterable[np.ndarray]:
+        return (evidence.energies(unlit[index], background(subspace, index)) for index in picks)
+
+    # S also covers shadows and whatever has drifted. Masks are the better judge of what to
+    # leave out, but need a first model to be drawn.
+    picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
+    covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
+    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
+    weights = evidence.weights(_noise(residuals(subspace, picks), covered[picks]), subspace.plate)
+    for index, energy in enumerate(residuals(subspace, range(len(unlit)))):
+        mask = segment(
+            unlit[index], background(subspace, index), energy, evidence.score(energy, weights)
+        )
+        covered[index] = _left_out(mask, covered[index])
+    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
+    model = Model(subspace, _noise(residuals(subspace, picks), covered[picks]))
+    return model, split.summary
+
+
+def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
+    """An object, and whatever S holds close to it."""
+    near = cv2.dilate(mask, np.ones((NEAR, NEAR), np.uint8))
+    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
+
+
+NEAR = 25
+
+
+def _normalise(samples: Sequence[np.ndarray], reference: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Put the samples in the reference's place and light; return each one's trust."""
+    model, trusts = Model.of_picture(reference), []
+    for index, sample in enumerate(samples):
+        frame = sample.astype(np.float32)
+        frame = warped(frame, model.aligner.find(frame[0]), back=True)
+        trusts.append(model.trust(frame))
+        out[index] = model.subspace.unlit(frame, model.subspace.fit(thumbnail(frame), trusts[-1]))
+    return np.stack(trusts)
+
+
+def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
+    total = np.zeros((evidence.CUES, *covered.shape[1:]), np.float32)
+    for energy, hidden in zip(energies, covered, strict=True):
+        energy *= hidden == 0
+        total += energy
+    return evidence.pooled_noise(total, (covered == 0).sum(axis=0, dtype=np.float32))

@@ -1,0 +1,66 @@
+"""The form that scenes are analysed in, and small operations on it.
+
+A picture is float32 of shape (3, height, width): luma from 0 to 255, then two chroma planes
+centred on 0, so that a change of exposure multiplies all three alike.
+"""
+
+from functools import cache
+
+import cv2
+import numpy as np
+
+from bgsub.resample import Size, resample, size_within
+
+
+def size_of(picture: np.ndarray) -> Size:
+    return picture.shape[-1], picture.shape[-2]
+
+
+def reduced(picture: np.ndarray, pixels: int) -> np.ndarray:
+    """A copy of about `pixels` or fewer; the picture itself if it is that small."""
+    return resize(picture, size_within(size_of(picture), pixels))
+
+
+def resize(picture: np.ndarray, size: Size) -> np.ndarray:
+    """Resample one plane or a stack of them: by area going down, linearly going up."""
+    if size_of(picture) == size:
+        return picture
+    if picture.ndim > 2:
+        out = np.empty((*picture.shape[:-2], size[1], size[0]), picture.dtype)
+        for index, plane in enumerate(picture):
+            out[index] = resize(plane, size)
+        return out
+    return resample(picture, size)
+
+
+def mean_filter(plane: np.ndarray, side: int) -> np.ndarray:
+    return cv2.blur(plane, (side, side))
+
+
+def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes across and down, in levels per pixel."""
+    return (
+        cv2.Sobel(plane, cv2.CV_32F, 1, 0, scale=1 / 8),
+        cv2.Sobel(plane, cv2.CV_32F, 0, 1, scale=1 / 8),
+    )
+
+
+@cache
+def disc(side: int) -> np.ndarray:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
+
+
+@cache
+def square(side: int) -> np.ndarray:
+    return np.ones((side, side), np.uint8)
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """A quantile without interpolation; several times quicker than NumPy's on small arrays."""
+    index = int(share * (values.size - 1))
+    return float(np.partition(values, index, axis=None)[index])
+
+
+def brightness(picture: np.ndarray) -> float:
+    """The mean luma, at least 1: the unit of every threshold that must hold in any light."""
+    return max(cv2.mean(picture[0])[0], 1.0)

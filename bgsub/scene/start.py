@@ -1,0 +1,75 @@
+"""A first picture of the empty scene. The problem is not convex, so the start decides it."""
+
+import cv2
+import numpy as np
+
+from bgsub.scene import structure
+from bgsub.scene.ghosts import ghosts
+from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
+
+SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
+GHOST_TRIALS = 16
+GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
+NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
+
+
+def steadiest_picture(samples: np.ndarray) -> np.ndarray:
+    """For each block, the mean of the look that recurs most, longest and most calmly.
+
+    A median would take whoever lingers. But people sway and leaves never repeat, while the
+    background comes back exactly, early and late, and in neighbouring blocks at once.
+    """
+    count = len(samples)
+    if count < 3:
+        return samples[0].copy()
+    cut = np.stack(
+        [structure.blocks(reduced(sample, structure.PIXELS)) for sample in samples], axis=2
+    )
+    texture = cut[..., : structure.BLOCK**2].var(axis=3)
+    cut -= cut.mean(axis=2, keepdims=True)
+    products = cut @ cut.swapaxes(2, 3)
+    own = np.einsum("rcii->rci", products)
+    distances = np.maximum(own[..., None] + own[..., None, :] - 2 * products, 0) / cut.shape[-1]
+
+    apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
+    noise = np.median(np.quantile(np.diagonal(distances, apart, 2, 3), 0.15, axis=2))
+    spread = 3 * noise + (SMALLEST_SPREAD * samples[:, 0, ::8, ::8].mean()) ** 2 + 1e-3
+    alike = (1 / np.square(1 + distances / spread)).astype(np.float32)
+
+    # Likeness counts by the time between two samples: lingering is cheap, returning is not.
+    times = np.linspace(0, 1, count, dtype=np.float32)
+    support = np.log((alike * np.abs(times - times[:, None])).mean(axis=3) + 1e-4)
+    support += 0.3 * np.log(texture + spread)  # flat things look alike by chance
+    pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
+    best = (support + 2 * np.stack(pooled, axis=2)).argmax(axis=2)
+
+    weights = np.take_along_axis(alike, best[..., None, None], axis=2)[:, :, 0]
+    weights = np.square(weights)
+    weights /= weights.sum(axis=2, keepdims=True)
+    picture = np.zeros_like(samples[0])
+    for index, sample in enumerate(samples):
+        plane = np.ascontiguousarray(weights[..., index])
+        picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
+    return picture
+
+
+def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Replace whatever has an outline in `picture` and none in some still stretch of samples.
+
+    Time alone cannot expose a thing that stands perfectly still for most of a clip.
+    """
+    level = GHOST_LEVEL * brightness(picture)
+
+    def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
+
+    picture = picture.copy()
+    for index in np.unique(np.linspace(0, len(samples) - 2, GHOST_TRIALS).astype(int)):
+        sample, following = samples[index], samples[index + 1]
+        regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
+        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
+        if regions.any():
+            still = differs(sample, following) == 0
+            gone = cv2.dilate(ghosts(regions, still, sample, picture), disc(7)) > 0
+            picture[:, gone] = sample[:, gone]
+    return picture

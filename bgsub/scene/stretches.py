@@ -1,0 +1,89 @@
+"""Divide a recording into stretches of time, each with samples for its own model."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from bgsub.scene.light import is_blank, thumbnail
+from bgsub.scene.views import Change, View, Watch
+
+T = TypeVar("T")
+
+STRETCH_SECONDS = 120.0  # daylight changes little in this time, and a model costs under 1% of it
+OVERLAP_SECONDS = 30.0  # a stretch's samples reach this far into the next
+SAMPLES = 100
+FEWEST_SAMPLES = 50  # in a time lapse, a stretch lasts as long as it takes to get these
+
+
+class Timed(NamedTuple, Generic[T]):
+    number: int
+    time: float
+    item: T
+
+
+def _add_evenly(kept: list[Timed[T]], new: Timed[T], most: int) -> None:
+    """Keep at most `most`, by letting go of the one with the closest neighbours."""
+    kept.append(new)
+    if len(kept) > most:
+        numbers = np.array([one.number for one in kept])
+        del kept[1 + int(np.argmin(numbers[2:] - numbers[:-2]))]
+
+
+@dataclass
+class Stretch(Generic[T]):
+    """It begins at frame `first`, or where `change` falls if the view changed."""
+
+    first: int
+    time: float
+    change: Change | None = None
+    samples: list[Timed[np.ndarray]] = field(default_factory=list)
+    originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
+
+    def split(self, last: int, following: "Stretch[T]") -> "Stretch[T]":
+        """Share out the samples: up to frame `last` stay, from `following.first` go on."""
+        following.samples = [one for one in self.samples if one.number >= following.first]
+        following.originals = [one for one in self.originals if one.number >= following.first]
+        self.samples = [one for one in self.samples if one.number <= last]
+        self.originals = [one for one in self.originals if one.number <= last]
+        return following
+
+
+class Planner(Generic[T]):
+    """Iterate over it for each stretch, with the next one's start (None for the last)."""
+
+    def __init__(self, frames: Iterable[tuple[int, float, np.ndarray, T]], originals: int):
+        self._frames, self._originals = frames, originals
+        self.watch = Watch()
+
+    def __iter__(self) -> Iterator[tuple[Stretch[T], Stretch[T] | None]]:
+        stretch: Stretch[T] | None = None
+        blank = None
+        for number, time, frame, original in self._frames:
+            stretch = stretch or Stretch(number, time)
+            sample = Timed(number, time, frame.astype(np.float16))
+            if is_blank(thumbnail(frame)):
+                blank = sample
+                continue
+            _add_evenly(stretch.samples, sample, SAMPLES)
+            if self._originals:
+                _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
+            change = self.watch.add(View(frame, number, time)) if self.watch.is_due(time) else None
+            if change:
+                following = Stretch[T](change.after.index, change.after.time, change)
+                stretch.split(change.before.index, following)
+            elif time - stretch.time > STRETCH_SECONDS + OVERLAP_SECONDS and (
+                len(stretch.samples) >= FEWEST_SAMPLES
+            ):
+                begins = next(one for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
+                following = stretch.split(number, Stretch(begins.number, begins.time))
+            else:
+                continue
+            following.samples = following.samples or [sample]
+            if stretch.samples:
+                yield stretch, following
+            stretch = following
+        if stretch:
+            stretch.samples = stretch.samples or ([blank] if blank else [])
+            yield stretch, None

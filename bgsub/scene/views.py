@@ -1,0 +1,142 @@
+"""Notice when the camera stops showing the same view: a cut, a nudge, infrared, a pan."""
+
+from collections import deque
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.scene import structure
+from bgsub.scene.align import find_corners, to_bytes, track, travel, warped
+from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.planes import brightness, quantile, resize, size_of
+
+LOOK_SECONDS = 0.3
+STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
+RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy one
+STEADY = 0.75
+CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
+NUDGE_PIXELS = 2.0
+# A change of light needs a fresh start if smooth gain leaves this much (of the brightness)
+# unexplained on half of the surfaces that are plainly the same.
+RELIT_LEVEL = 0.12
+COLOURLESS, COLOURFUL = 0.7, 2.5  # median chroma in levels, under infrared and by day
+PAN_SHARE = 0.1  # of the picture's diagonal: further than any shake
+
+
+class View:
+    """One look at the scene."""
+
+    def __init__(self, frame: np.ndarray, index: int = 0, time: float = 0.0):
+        self.index, self.time = index, time
+        self.luma, self.small = to_bytes(frame[0]), thumbnail(frame)
+        self.signature = structure.signature(frame[0])
+
+    @cached_property
+    def edges(self) -> float:
+        return float(np.vdot(self.signature, self.signature))
+
+    @cached_property
+    def colour(self) -> float:
+        return quantile(np.abs(self.small[1:]).sum(axis=0), 0.5)
+
+    def likeness(self, other: "View") -> float:
+        """The share of the plainer view's edges that the other has too."""
+        return float(np.vdot(self.signature, other.signature)) / (min(self.edges, other.edges) + 1)
+
+    def difference(self, other: "View") -> float:
+        """Smaller for the nearer of two views, whether they differ in place or in light."""
+        light = float(np.abs(self.small - other.small).mean()) / brightness(self.small)
+        return light - self.likeness(other)
+
+    def warp_to(self, other: "View") -> np.ndarray | None:
+        """How the whole picture moved, if moving it explains the difference."""
+        warp = track(self.luma, other.luma, find_corners(self.luma))
+        if warp is None:
+            return None
+        moved = structure.signature(warped(self.luma, warp).astype(np.float32))
+        likeness = float(np.vdot(moved, other.signature)) / (max(self.edges, other.edges) + 1)
+        return warp if likeness > max(0.6, self.likeness(other)) else None
+
+
+class Change(NamedTuple):
+    """The view changed somewhere after one look, and by the next."""
+
+    before: View
+    after: View
+    reason: str
+
+
+def change_between(before: list[View], after: list[View]) -> str | None:
+    """Why two runs of looks need separate models, if they do."""
+    last, first = before[-1], after[0]
+    within = min(*(last.likeness(one) for one in before), *(first.likeness(one) for one in after))
+    if within < RECOGNISABLE:
+        return None
+    across = max(one.likeness(other) for one in before for other in after)
+    if within > STEADY and across < 0.85 * within:
+        warp = last.warp_to(first)
+        if warp is not None and travel(warp, size_of(last.luma)) >= NUDGE_PIXELS:
+            return "camera moved"
+    if across < CUT_SHARE * within:
+        return "cut"
+    if _relit(last, first) and _relit(last, after[-1]) and _relit(before[0], first):
+        return "light changed"
+    return None
+
+
+def _relit(before: View, after: View) -> bool:
+    colours = sorted([before.colour, after.colour])
+    if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
+        return before.likeness(after) > STEADY
+    if quantile(np.abs(after.small - before.small).sum(axis=0), 0.6) < RELIT_LEVEL * brightness(
+        before.small
+    ):
+        return False
+    trust = structure.trust(before.signature, after.signature)
+    same = resize(trust, size_of(after.small)) > 0.3
+    subspace = Subspace(before.small)
+    misfit = np.abs(after.small - subspace.render(subspace.fit(after.small, trust))).sum(axis=0)
+    level = RELIT_LEVEL * max(brightness(after.small), brightness(before.small))
+    return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
+
+
+class Watch:
+    """Fed looks in order, it reports a change `after` looks late."""
+
+    def __init__(self, after: int = STEADY_LOOKS):
+        self._after = after
+        self.looks: deque[View] = deque(maxlen=STEADY_LOOKS + after)
+        self._anchor: View | None = None
+        self._path = np.eye(3)
+        self.panning_at: float | None = None
+
+    def is_due(self, time: float) -> bool:
+        return not self.looks or time - self.looks[-1].time >= LOOK_SECONDS - 1e-6
+
+    def add(self, view: View) -> Change | None:
+        self.looks.append(view)
+        looks = list(self.looks)
+        before, after = looks[: -self._after], looks[-self._after :]
+        if len(before) < 2:
+            return None
+        if reason := change_between(before, after):
+            self.looks = deque(after, self.looks.maxlen)
+            self._anchor, self._path = None, np.eye(3)
+            return Change(before[-1], after[0], reason)
+        if self.panning_at is None:
+            self._follow_camera(before[-2], after[0])
+        return None
+
+    def _follow_camera(self, earlier: View, view: View) -> None:
+        """Add up the camera's travel from anchor to anchor. A shake adds up to nothing."""
+        anchor = self._anchor = self._anchor or earlier
+        if anchor.likeness(view) > STEADY:
+            return
+        self._anchor, size = view, size_of(view.luma)
+        if (warp := anchor.warp_to(view)) is not None:
+            self._path = np.vstack([warp, [0, 0, 1]]) @ self._path
+            if travel(self._path, size) > PAN_SHARE * np.hypot(*size):
+                self.panning_at = view.time
+        # Forget slowly, or hours of tracking errors would add up to a pan.
+        self._path += 0.01 * (np.eye(3) - self._path)
