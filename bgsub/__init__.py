@@ -1,0 +1,57 @@
+"""Separate a fixed camera's video into background and moving foreground by robust PCA."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from bgsub.errors import BgsubError, InputError, OutputError, SettingsError
+from bgsub.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from bgsub.matrix import to_frames, to_matrix
+    from bgsub.pipeline import separate, stream
+    from bgsub.rpca.decompose import decompose
+    from bgsub.settings import Settings
+    from bgsub.subtractor import Subtractor
+
+__all__ = [
+    "BgsubError",
+    "InputError",
+    "OutputError",
+    "Settings",
+    "SettingsError",
+    "Subtractor",
+    "__version__",
+    "decompose",
+    "separate",
+    "stream",
+    "to_frames",
+    "to_matrix",
+]
+
+# Loaded on first use, so that `bgsub --help` is quick and `decompose` needs no OpenCV.
+_HOMES = {
+    "Settings": "settings",
+    "Subtractor": "subtractor",
+    "decompose": "rpca.decompose",
+    "separate": "pipeline",
+    "stream": "pipeline",
+    "to_frames": "matrix",
+    "to_matrix": "matrix",
+}
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bgsub' has no attribute {name!r}")
+        try:
+            return getattr(importlib.import_module(f"bgsub.{_HOMES[name]}"), name)
+        except ImportError as error:
+            from bgsub.errors import install_advice
+
+            raise ImportError(install_advice(error)) from None

@@ -1,0 +1,1 @@
+"""Run the scene model over a source, and give one `Result` for each frame."""

@@ -1,0 +1,121 @@
+"""Analysis from past frames alone."""
+
+import math
+
+import cv2
+import numpy as np
+
+from bgsub.analysis.base import Analysis
+from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.scene import detail as full_size
+from bgsub.scene.light import is_blank, thumbnail
+from bgsub.scene.model import Reading
+from bgsub.scene.online import Online
+from bgsub.scene.planes import quantile
+from bgsub.settings import seconds
+from bgsub.video.picture import Colours, Picture
+
+STRIPS = 16  # the full-size detail is renewed a strip with each frame
+DETAIL_RATE = 0.5
+
+
+class Live(Analysis):
+    online: Online | None = None
+    rate: float | None = None  # OpenCV's learning rate, or None for the model's own
+    last_time = 0.0
+    draft: Detail | None = None  # the next detail, published when every strip is done
+
+    @property
+    def panning_at(self) -> float | None:
+        return self.online.watch.panning_at if self.online else None
+
+    def plate(self) -> np.ndarray:
+        assert self._backdrop
+        return self._backdrop.image
+
+    def background(self, colours: Colours) -> np.ndarray:
+        """What the model now holds, in the light of the last frame."""
+        assert self.online
+        follower = self.online.follower
+        return Backdrop(follower.model.at_rest(follower.lighting), colours, self.detail).image
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs."""
+        assert self.online
+        state = self.online.state() | {"last_time": np.array(self.last_time)}
+        for name, detail in (("detail", self.detail), ("draft", self.draft)):
+            if detail and detail.colour is not None:
+                state |= {f"{name}_luma": detail.luma, f"{name}_colour": detail.colour}
+        return state
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        """Raises KeyError or ValueError if the arrays do not belong together."""
+        if state["plate"].shape != (3, *self.working_size[::-1]):
+            raise ValueError("the plate has another size")
+        self.online = Online(
+            state["plate"], self.settings.sensitivity, seconds(self.settings.absorb)
+        )
+        self.last_time = float(state["last_time"])
+        self.online.restore(state, self.last_time)
+        if self.size != self.working_size:
+            self.detail = Detail(state["detail_luma"], state["detail_colour"])
+        if "draft_luma" in state:
+            self.draft = Detail(state["draft_luma"], state["draft_colour"])
+
+    def _step(self, picture: Picture, frame: np.ndarray) -> Result:
+        frozen = self.rate == 0
+        if self.online and not frozen:
+            if reason := self.online.view_changed(frame, picture.index, picture.time):
+                self._note_restart(picture, reason)
+            if reason or self.rate == 1 or self._wakes_up(frame):
+                self.online = None
+        online = self.online or self._start(picture)
+        reading = online.follower.read(frame)
+        result = self._result(picture, reading)
+        if not frozen:
+            online.learn(reading, picture.time, max(picture.time - self.last_time, 1e-3), self.rate)
+            self.solver = [online.summary._asdict()] if online.summary else []
+            if self.detail and reading.energy is not None:
+                self._renew_strip(result, reading, online.frames % STRIPS)
+        self.last_time = picture.time
+        return result
+
+    def _wakes_up(self, frame: np.ndarray) -> bool:
+        """Whether a camera that began with black frames now shows something."""
+        assert self.online
+        if not is_blank(self.online.follower.model.subspace.thumbnail):
+            return False
+        return not is_blank(np.array([[quantile(thumbnail(frame)[0], 0.5)]]))
+
+    def _start(self, picture: Picture) -> Online:
+        known = self._take_known(picture)
+        first = known or picture
+        sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
+        self.online = Online(first.planes(self.working_size), sensitivity, absorb, bool(known))
+        self.last_time, self.draft = picture.time, None
+        if self.size != self.working_size:
+            images = (first.luma(), first.rgb())
+            self.detail = Detail(
+                *(full_size.high_pass(one, self.working_size, 1) for one in images)
+            )
+        return self.online
+
+    def _renew_strip(self, result: Result, reading: Reading, strip: int) -> None:
+        """Published detail is never changed, since outputs may still be drawing with it."""
+        assert self.detail and self.detail.colour is not None
+        if self.draft is None:
+            self.draft = Detail(self.detail.luma.copy(), self.detail.colour.copy())
+        assert self.draft.colour is not None
+        width, height = self.working_size
+        rows = math.ceil(height / STRIPS)
+        if reading.warp is None and strip * rows < height:
+            box = full_size.Box.of((0, strip * rows, width, rows), 0, self.working_size, self.size)
+            clear = full_size.clear_of_objects(reading)[box.small]
+            part = Picture(0, 0, result.image[box.full], result.picture.colours)
+            where = full_size.enlarged(clear, part.data)
+            for image, draft in ((part.luma(), self.draft.luma), (part.data, self.draft.colour)):
+                new = full_size.high_pass(image, clear.shape[::-1], reading.lighting.gain)
+                mixed = cv2.addWeighted(draft[box.full], 1 - DETAIL_RATE, new, DETAIL_RATE, 0)
+                cv2.copyTo(mixed, where, draft[box.full])
+        if strip == STRIPS - 1:
+            self.detail, self.draft = self.draft, None

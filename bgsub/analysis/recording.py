@@ -1,0 +1,137 @@
+"""A file is read twice at once: a quick look runs a stretch ahead to learn each model."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from bgsub.analysis.base import Analysis
+from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.progress import Progress
+from bgsub.scene import detail as full_size
+from bgsub.scene.fitting import fit_model
+from bgsub.scene.follower import Follower
+from bgsub.scene.model import Model, Reading
+from bgsub.scene.stretches import SAMPLES, Planner, Stretch
+from bgsub.scene.views import LOOK_SECONDS, View
+from bgsub.settings import Settings, seconds
+from bgsub.threads import read_ahead
+from bgsub.video.picture import Picture
+from bgsub.video.source import Source
+
+LONGEST_STRIDE = 10  # in case the header's rate is far too high
+ORIGINALS, ORIGINAL_PIXELS = 12, 60_000_000  # full-size frames kept for detail, and their limit
+FADE_SECONDS = 1.0  # from one stretch's background to the next's
+
+
+class Recording(Analysis):
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        watched: np.ndarray | None,
+        draws_background: bool,
+        progress: Progress,
+    ):
+        super().__init__(source.size, settings, watched)
+        self._source, self._draws_background, self._progress = source, draws_background, progress
+        originals = min(ORIGINALS, max(3, ORIGINAL_PIXELS // math.prod(self.size)))
+        self._looks = self._look_ahead()
+        self._planner = Planner(self._looks, originals if self.size != self.working_size else 0)
+        self._plan = iter(self._planner)
+        self._following: Stretch[Picture] | None = None
+        self._follower: Follower | None = None
+        self._fade: tuple[Backdrop, float] | None = None  # and when it began
+        # The plate shown to the user is that of the stretch which served the most frames.
+        self._plate: Backdrop | None = None
+        self._best_plate: Backdrop | None = None
+        self._served = self._most_served = 0
+
+    @property
+    def panning_at(self) -> float | None:
+        return self._planner.watch.panning_at
+
+    def plate(self) -> np.ndarray:
+        assert self._best_plate
+        return self._best_plate.image
+
+    def close(self) -> None:
+        self._looks.close()
+
+    def _look_ahead(self) -> Generator[tuple[int, float, np.ndarray, Picture], None, None]:
+        source = self._source
+        per_look = math.ceil(LOOK_SECONDS * source.rate / source.span.every)
+        stride = max(1, min((source.expected_frames or 0) // SAMPLES, per_look, LONGEST_STRIDE))
+        looks = (
+            (picture.index, picture.time, picture.planes(self.working_size), picture)
+            for picture in source.frames(stride, quick_look=True)
+        )
+        for count, look in enumerate(read_ahead(looks, 2, source.interrupt)):
+            if self._follower is None:
+                self._progress("sampling", count * stride, source.expected_frames)
+            yield look
+
+    def _step(self, picture: Picture, frame: np.ndarray) -> Result:
+        while self._follower is None or self._following_has_begun(picture, frame):
+            self._begin_stretch(picture, frame)
+        reading = self._follower.read(frame)
+        if self._fade and picture.time >= self._fade[1] + FADE_SECONDS:
+            self._fade = None
+        fading = self._fade and (self._fade[0], 1 - (picture.time - self._fade[1]) / FADE_SECONDS)
+        result = self._result(picture, reading, fading)
+        if (settled := self._follower.settle(reading, picture.time)) is not None:
+            self._patch_detail(picture, reading, settled)
+        self._served += 1
+        if self._served > self._most_served:
+            self._best_plate, self._most_served = self._plate, self._served
+        return result
+
+    def _following_has_begun(self, picture: Picture, frame: np.ndarray) -> bool:
+        if self._following is None:
+            return False
+        change = self._following.change
+        if change and change.before.index < picture.index < change.after.index:
+            view = View(frame)
+            return view.difference(change.after) < view.difference(change.before)
+        return picture.index >= self._following.first
+
+    def _begin_stretch(self, picture: Picture, frame: np.ndarray) -> None:
+        stretch, self._following = next(self._plan, (Stretch[Picture](0, 0), None))
+        samples = [sample.item for sample in stretch.samples] or [frame]
+        originals = [original.item for original in stretch.originals] or [picture]
+        stretch.samples, stretch.originals = [], []
+        if self._follower and self._follower.lighting and self._backdrop and not stretch.change:
+            model, summary = fit_model(samples, self._follower.lighting.background)
+            self._follower.change_model(model, same_light=False)
+            last = self._backdrop
+            self._fade = Backdrop(last.reading, last.colours, last.detail), picture.time
+        else:
+            if stretch.change and self._follower:
+                self._note_restart(picture, stretch.change.reason)
+            known = self._take_known(picture)
+            model, summary = fit_model(samples, known and known.planes(self.working_size))
+            originals += [known] if known else []
+            sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
+            self._follower, self._fade = Follower(model, sensitivity, absorb, bool(known)), None
+        self.solver.append({"first_frame": picture.index, **summary._asdict()})
+        if self.size != self.working_size:
+            self._learn_detail(model, originals)
+        self._plate, self._served = Backdrop(model.at_rest(), picture.colours, self.detail), 0
+
+    def _learn_detail(self, model: Model, originals: list[Picture]) -> None:
+        read = [(one, model.read(one.planes(self.working_size))) for one in originals]
+        luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)
+        colour = None
+        if self._draws_background:
+            colour = full_size.mean_detail((one.rgb(), reading) for one, reading in read)
+        self.detail = Detail(luma, colour)
+
+    def _patch_detail(self, picture: Picture, reading: Reading, settled: np.ndarray) -> None:
+        if self.detail:
+            luma, colour = self.detail.luma, self.detail.colour
+            self.detail = Detail(
+                full_size.patched(luma, picture.luma(), reading, settled),
+                None
+                if colour is None
+                else full_size.patched(colour, picture.rgb(), reading, settled),
+            )

@@ -1,0 +1,112 @@
+"""What every output is fed. Full-size pictures are made when first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from bgsub.scene import detail as full_size
+from bgsub.scene.mask import without_specks
+from bgsub.scene.model import Reading
+from bgsub.video.picture import Colours, Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Detail:
+    """The scene's detail (see `scene.detail`); `colour` only where a background will be drawn."""
+
+    luma: np.ndarray
+    colour: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Backdrop:
+    """A background at full size. Frames whose background is the same share one."""
+
+    reading: Reading
+    colours: Colours
+    detail: Detail | None
+    fading: tuple["Backdrop", float] | None = None  # the last stretch's, and its share
+
+    def serves(self, reading: Reading, detail: Detail | None) -> bool:
+        steady = reading.warp is None and self.reading.warp is None and self.fading is None
+        return steady and reading.lighting is self.reading.lighting and detail is self.detail
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        image = self.colours.to_rgb(self.reading.background)
+        if self.detail:
+            assert self.detail.colour is not None
+            image = full_size.full_background(image, self.detail.colour, self.reading)
+        if self.fading:
+            image = cv2.addWeighted(
+                image, 1 - self.fading[1], self.fading[0].image, self.fading[1], 0
+            )
+        return image
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    picture: Picture
+    reading: Reading
+    backdrop: Backdrop
+    watched: np.ndarray | None
+    min_area: int
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        return self.picture.rgb()
+
+    @property
+    def background(self) -> np.ndarray:
+        return self.backdrop.image
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        if not cv2.countNonZero(self.reading.mask):
+            return np.zeros(self.picture.size[::-1], np.uint8)
+        mask, detail = self.reading.mask, self.backdrop.detail
+        if detail:
+            mask = full_size.full_mask(self.picture.luma(), detail.luma, self.reading)
+        if self.watched is not None:
+            mask = mask & self.watched
+        return without_specks(mask, self.min_area)
+
+    @cached_property
+    def objects(self) -> np.ndarray:
+        """A row of x, y, width, height and area for each connected part of the mask."""
+        left, top, width, height = cv2.boundingRect(self.mask)
+        if not width:
+            return np.empty((0, 5), int)
+        part = self.mask[top : top + height, left : left + width]
+        return cv2.connectedComponentsWithStats(part)[2][1:] + np.array([left, top, 0, 0, 0])
+
+
+class Frame:
+    """One frame from `bgsub.stream`. Its arrays are the caller's to keep or change."""
+
+    def __init__(self, result: Result):
+        self._result = result
+        self.index: int = result.picture.index
+        """The frame's number in the recording, from 0."""
+        self.time: float = result.picture.time
+        """Seconds from the start of the recording."""
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        """The input: RGB, uint8."""
+        return self._result.image.copy()
+
+    @cached_property
+    def background(self) -> np.ndarray:
+        """L: RGB, uint8."""
+        return self._result.background.copy()
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        """255 for foreground and 0 for background: uint8, (height, width)."""
+        return self._result.mask.copy()
+
+    def __repr__(self) -> str:
+        return f"Frame(index={self.index}, time={self.time:.3f})"

@@ -1,0 +1,1 @@
+"""Many inputs: finding them, running each once, and listing how it went."""

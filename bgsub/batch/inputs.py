@@ -1,0 +1,85 @@
+"""From what the user typed to a list of inputs, each with a folder of its own."""
+
+import glob
+import hashlib
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from bgsub.addresses import is_stream
+from bgsub.errors import BgsubError, InputError
+from bgsub.listing import is_litter, natural_key
+from bgsub.pipeline import clip_name
+from bgsub.store.record import read_record
+
+VIDEO_SUFFIXES = {
+    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
+    *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".dav", ".y4m", ".nut", ".gif"),
+    *(".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"),
+}
+INDEX_NAME, TABLE_NAME = "index.html", "summary.csv"
+
+
+def expand(words: Sequence[str], recursive: bool, output: Path | None) -> list[str]:
+    """Resolve wildcards and, if asked, search folders. Each input is listed once."""
+    found: dict[str, str] = {}
+    for word in words:
+        matches = [word]
+        if not (is_stream(word) or os.path.lexists(word)) and glob.has_magic(word):
+            matches = sorted(
+                glob.glob(word, recursive=True), key=lambda one: natural_key(Path(one))
+            )
+        for match in matches or [word]:  # a pattern that finds nothing fails as a missing file
+            searched = recursive and os.path.isdir(match)
+            for one in _videos_under(match, output) if searched else [match]:
+                found.setdefault(os.path.realpath(one), one)
+    if not found:
+        raise InputError(f"{', '.join(words)}: no videos found")
+    return list(found.values())
+
+
+def _videos_under(top: str, output: Path | None) -> Iterator[str]:
+    """Leaves out what bgsub wrote, or each run would feed on the last."""
+    for folder, children, names in os.walk(top, onerror=_refuse):
+        here = Path(folder)
+        children[:] = sorted(child for child in children if not is_litter(here / child))
+        if output:
+            children[:] = [c for c in children if (here / c).resolve() != output.resolve()]
+        written = _recorded(here, "files") or []
+        if any(name.startswith("clips/") for name in written) and "clips" in children:
+            children.remove("clips")
+        for path in sorted((here / name for name in names if name not in written), key=natural_key):
+            if path.suffix.lower() in VIDEO_SUFFIXES and not is_litter(path):
+                yield str(path)
+
+
+def _refuse(error: OSError) -> None:
+    raise InputError(f"{error.filename}: {error.strerror}")
+
+
+def _recorded(folder: Path, key: str) -> Any:
+    try:
+        return (read_record(folder) or {}).get(key)
+    except BgsubError:
+        return None
+
+
+def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
+    """The input's name, with a tag from its path wherever two would meet, now or across runs."""
+
+    def key(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()  # as Windows and macOS compare
+
+    plain = [clip_name(one) for one in inputs]
+    uses = Counter(map(key, [*plain, INDEX_NAME, TABLE_NAME]))
+    names = []
+    for given, name in zip(inputs, plain, strict=True):
+        path = os.path.abspath(given)
+        tagged = f"{name}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
+        owner = _recorded(output / name, "input")
+        free = owner is None and uses[key(name)] == 1 and not (output / tagged).exists()
+        names.append(name if owner == path or free else tagged)
+    return names

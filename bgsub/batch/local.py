@@ -1,0 +1,75 @@
+"""Run tasks in processes on this machine."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from bgsub.batch.task import Outcome, Task, run_task
+from bgsub.threads import POLL_SECONDS
+
+
+def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
+    """Outcomes as they come."""
+    if jobs == 1:
+        yield from map(run_task, tasks)
+        return
+    waiting = deque(tasks)
+    while waiting:
+        # A process that dies takes the pool's other tasks along; alone, the culprit shows.
+        for task in (yield from _until_a_crash(waiting, jobs)):
+            if (yield from _until_a_crash(deque([task]), 1)):
+                yield Outcome.failure(task, f"{task.input}: its process died, twice")
+
+
+def _until_a_crash(waiting: deque[Task], jobs: int) -> Generator[Outcome, None, list[Task]]:
+    """Take tasks from `waiting`; return those that were running if a process died."""
+    running: dict[Future[Outcome], Task] = {}
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
+        try:
+            while waiting or running:
+                while waiting and len(running) < jobs:
+                    future = pool.submit(_run_until_terminated, waiting[0])
+                    running[future] = waiting.popleft()
+                for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
+                    yield future.result()
+                    del running[future]
+        except BrokenProcessPool:
+            return list(running.values())
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+    return []
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, once
+    logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings travel in the outcome
+    threading.Thread(target=_follow_parent, daemon=True).start()
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _run_until_terminated(task: Task) -> Outcome:
+    def close_files(number: int, frame: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, close_files)
+    try:
+        return run_task(task)
+    except KeyboardInterrupt:
+        os._exit(130)
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,0 +1,42 @@
+"""Messages and exit statuses."""
+
+import argparse
+import logging
+import re
+import sys
+from typing import NoReturn
+
+from bgsub.addresses import public_name
+from bgsub.checks import unknown
+
+DONE, FAILED, WRONG_CALL, PARTLY_DONE, INTERRUPTED = 0, 1, 2, 3, 130
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def complain(kind: str, message: object) -> None:
+    """One line on standard error, whatever a file is called."""
+    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(message))
+    clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{clear_bar}bgsub: {kind}: {text}", file=sys.stderr, flush=True)
+
+
+class WarningLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain("warning", record.getMessage())
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a wrong call in one line."""
+
+    def error(self, message: str) -> NoReturn:
+        message = re.sub(r"\w+://\S+", lambda url: public_name(url[0]), message)
+        complain("error", f"{message} (see `{self.prog} --help`)")
+        sys.exit(WRONG_CALL)
+
+    def refuse_extras(self, extras: list[str]) -> None:
+        for word in extras:
+            flags = [flag for flag in self._option_string_actions if flag.startswith("--")]
+            if word.startswith("-"):
+                self.error(str(unknown("option", word.partition("=")[0], flags)))
+            self.error(f"unexpected argument {word!r}")

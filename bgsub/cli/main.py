@@ -1,0 +1,110 @@
+"""The `bgsub` command."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from bgsub.checks import unknown
+from bgsub.cli import console, decompose, evaluate, separate
+from bgsub.errors import BgsubError, SettingsError, install_advice, reason
+from bgsub.version import VERSION
+
+COMMANDS = {"separate": separate, "decompose": decompose, "evaluate": evaluate}
+
+DESCRIPTION = """\
+Separate a fixed camera's video into background and moving foreground.
+
+commands:
+  separate    write masks, a background and events for videos or folders of stills
+  decompose   split a matrix file into low-rank L and sparse S
+  evaluate    score masks, or a background picture, against the truth"""
+EXAMPLES = """\
+examples:
+  bgsub separate door.mp4
+  bgsub separate night.mkv --outputs report
+  bgsub separate --help
+
+exit status: 0 done, 1 failed, 2 wrong call, 3 done as far as the input allowed, 130 interrupted"""
+
+
+def parser_for(command: str) -> console.Parser:
+    module = COMMANDS[command]
+    parser = console.Parser(
+        prog=f"bgsub {command}",
+        description=module.__doc__,
+        epilog=module.EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,  # or every prefix of a flag would be a promise
+    )
+    module.add_arguments(parser)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    _prepare_process()
+    command = _command(words)
+    parser = parser_for(command)
+    options, extras = parser.parse_known_intermixed_args([_as_file(word) for word in words[1:]])
+    parser.refuse_extras(extras)
+    try:
+        return int(COMMANDS[command].run(vars(options)))
+    except SettingsError as error:
+        console.complain("error", error)
+        return console.WRONG_CALL
+    except BgsubError as error:
+        console.complain("error", error)
+    except ImportError as error:
+        console.complain("error", install_advice(error))
+    except MemoryError:
+        console.complain("error", "out of memory")
+    except OSError as error:
+        console.complain("error", f"{error.filename or command}: {reason(error)}")
+    except KeyboardInterrupt as interrupt:
+        console.complain("interrupted", "; ".join(str(interrupt).splitlines()) or "stopped")
+        return console.INTERRUPTED
+    return console.FAILED
+
+
+def _command(words: list[str]) -> str:
+    """The first word, once --help, --version and mistakes are dealt with."""
+    if words and words[0] in COMMANDS:
+        return words[0]
+    parser = console.Parser(
+        prog="bgsub",
+        usage="bgsub COMMAND [options]",
+        description=DESCRIPTION,
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"bgsub {VERSION}")
+    parser.parse_known_args(words[:1])
+    if not words:
+        parser.print_help(sys.stderr)
+        sys.exit(console.WRONG_CALL)
+    if os.path.exists(words[0]):
+        parser.error(f"a command must come first: bgsub separate {words[0]}")
+    parser.error(str(unknown("command", words[0], COMMANDS)))
+
+
+def _as_file(word: str) -> str:
+    """Let a file whose name starts with a dash through as a file."""
+    is_file = word.startswith("-") and "." in word and os.path.exists(word)
+    return os.path.join(os.curdir, word) if is_file else word
+
+
+def _prepare_process() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is Windows' Ctrl-Break
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    logger = logging.getLogger("bgsub")
+    logger.handlers, logger.propagate = [console.WarningLines()], False

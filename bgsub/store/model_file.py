@@ -1,0 +1,55 @@
+"""A live model on disk: an .npz of plain arrays, one of which is JSON. Nothing is pickled."""
+
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bgsub.errors import InputError, OutputError, reason
+
+FORMAT = 1
+KIND = "bgsub model"
+
+
+def write_model(path: Path, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """An earlier file at `path` stays until the new one is whole."""
+    header = json.dumps({"kind": KIND, "format": FORMAT, **facts})
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    try:
+        try:
+            with draft.open("wb") as file:
+                np.savez_compressed(file, header=np.array(header), **arrays)  # type: ignore[arg-type]
+            os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write the model ({reason(error)})") from None
+
+
+def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.load(file, allow_pickle=False).items())
+        facts = json.loads(str(arrays.pop("header")))
+        kind, version = facts["kind"], facts["format"]
+    except OSError as error:
+        raise InputError(f"{path}: {reason(error)}") from None
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        EOFError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ):
+        kind = version = None
+    if kind != KIND:
+        raise InputError(f"{path}: not a bgsub model, or a damaged one")
+    if version != FORMAT:
+        raise InputError(f"{path}: model format {version} needs a newer bgsub")
+    return facts, arrays

@@ -1,0 +1,1 @@
+"""Matrices in files, for `bgsub decompose`."""

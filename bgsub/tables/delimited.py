@@ -1,0 +1,157 @@
+"""Find the matrix in a CSV file as people save it, or say which line makes that ambiguous."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.errors import InputError
+from bgsub.tables import numbers
+
+SNIFF_CHARACTERS = 200_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def parse_table(text: str) -> np.ndarray:
+    """Raises InputError with the line and the cause."""
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], "\n" + text[declared.end() :]
+    else:
+        delimiter = _sniff(text)
+    rows = _rows(text, delimiter)
+    start = _first_data_row(rows)
+    above, body = rows[:start], rows[start:]
+    body = _even_out(body, above[-1] if above else None)
+    header = above[-1].cells if above and sum(map(bool, above[-1].cells)) > 1 else None
+    if header is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
+        header, body = body[0].cells, body[1:]
+    first = _label_columns(body, header)
+    cells = [Row(row.line, row.cells[first:]) for row in body]
+    mark = _decimal_mark(cells, delimiter, first)
+    return np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    """Without empty rows and # comments."""
+    if delimiter == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [numbers.tidy(cell) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}") from None
+    return [
+        row for row in rows if any(row.cells) and not re.match(r"#(?![A-Z]+[/!?])", row.cells[0])
+    ]
+
+
+def _sniff(text: str) -> str:
+    """The delimiter that makes most of the text numbers. A comma may be decimal, so it yields."""
+
+    def merit(delimiter: str) -> float:
+        rows = _rows(text[:SNIFF_CHARACTERS], delimiter)
+        numeric = sum(
+            len(cell) + 1 for row in rows for cell in row.cells if numbers.is_number(cell)
+        )
+        return numeric if any(len(row.cells) > 1 and _has_number(row) for row in rows) else 0
+
+    best = max(("\t", ";", "|", ",", " "), key=merit)
+    return best if merit(best) else ","
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(numbers.is_number, row.cells))
+
+
+def _is_word(cell: str) -> bool:
+    return not (numbers.is_number(cell) or numbers.is_missing(cell))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+
+def _first_data_row(rows: list[Row]) -> int:
+    """Skip titles and headers: rows with no number, or a short note such as `Year,2024`."""
+    widths = Counter(len(_trimmed(row.cells)) for row in rows if _has_number(row))
+    if not widths:
+        raise InputError("holds no numbers")
+    usual = widths.most_common(1)[0][0]
+    for index, row in enumerate(rows):
+        if _has_number(row):
+            if not (_is_word(row.cells[0]) and len(_trimmed(row.cells)) <= min(2, usual / 2)):
+                return index
+        elif not any(map(_is_word, row.cells)):
+            return index
+    raise InputError("holds no rows of numbers")
+
+
+def _even_out(body: list[Row], header: Row | None) -> list[Row]:
+    """Drop empty margins, and refuse rows of another length."""
+    width = max(len(_trimmed(row.cells)) for row in body)
+    if header and all(len(row.cells) >= len(_trimmed(header.cells)) for row in body):
+        width = max(width, len(_trimmed(header.cells)))
+    usual = Counter(min(len(row.cells), width) for row in body).most_common(1)[0][0]
+    for row in body:
+        if (length := min(len(row.cells), width)) != usual:
+            raise InputError(f"line {row.line} has {length} cells where the others have {usual}")
+    return [Row(row.line, row.cells[:width]) for row in body]
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether cells are whole numbers that rise in equal steps, as indices and years do."""
+    if not all(cell.isascii() and cell.isdigit() for cell in cells):
+        return False
+    steps = {int(after) - int(before) for before, after in pairwise(cells)}
+    return len(steps) == 1 and steps.pop() > 0
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """A header such as `,0,1,2` or `site,2021,2022`."""
+    return not numbers.is_number(cells[0]) and len(cells) > 3 and _counts(cells[1:])
+
+
+def _label_columns(body: list[Row], header: list[str] | None) -> int:
+    """How many columns on the left hold names, not data."""
+    width = len(body[0].cells)
+    for column in range(width):
+        cells = [row.cells[column] for row in body]
+        words, empty = sum(map(_is_word, cells)), not any(cells)
+        heading = header[column] if header and len(header) >= width else ""
+        unheaded = bool(header) and column == 0 and heading.lower() in ("", "id", "index", "row")
+        if not (words > len(cells) / 2 or (empty and not heading) or (unheaded and _counts(cells))):
+            return column
+    raise InputError("holds no columns of numbers")
+
+
+def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
+    proof: dict[str, tuple[int, str]] = {}  # for each mark, a cell that only it can read
+    doubt = None
+    for line, cells in rows:
+        for column, cell in enumerate(cells, offset + 1):
+            if _is_word(cell):
+                raise InputError(f"line {line}, column {column}: {cell!r} is not a number")
+            marks = list(numbers.marks_for(cell))
+            if len(marks) == 1:
+                proof.setdefault(marks[0], (line, cell))
+            elif marks and ("," in cell or ("." in cell and delimiter == ";")):
+                doubt = doubt or (line, cell)
+    if len(proof) == 2:
+        (line, cell), (other_line, other) = proof.values()
+        raise InputError(
+            f"line {other_line}: {other!r} has another decimal mark than {cell!r} on line {line}"
+        )
+    if doubt and not proof:
+        raise InputError(
+            f"line {doubt[0]}: {doubt[1]!r} could have decimals or thousands; "
+            "save the file with commas between cells and no thousands separators"
+        )
+    return next(iter(proof), ".")

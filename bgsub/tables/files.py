@@ -1,0 +1,101 @@
+"""Read a matrix, and write others in its format."""
+
+import csv
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bgsub.errors import InputError, reason
+from bgsub.rpca.result import Decomposition
+from bgsub.tables.delimited import parse_table
+from bgsub.text import read_text
+from bgsub.version import VERSION
+
+SUMMARY_FORMAT = 1
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+@dataclass(frozen=True)
+class MatrixFile:
+    suffix: str
+    matrix: np.ndarray
+
+    def write_result(self, folder: Path, result: Decomposition, warnings: list[str]) -> None:
+        """L and S in this file's format, and summary.json."""
+        self._write(folder, "L", result.low_rank)
+        self._write(folder, "S", result.sparse)
+        facts = ("rank", "outliers", "iterations", "converged", "noise")
+        summary = {"format": SUMMARY_FORMAT, "version": VERSION, "shape": result.sparse.shape}
+        summary |= {name: getattr(result, name) for name in facts} | {"warnings": warnings}
+        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+    def _write(self, folder: Path, name: str, matrix: np.ndarray) -> None:
+        """In an .npz or .mat, the variable has the file's name."""
+        path = folder / (name + self.suffix)
+        if self.suffix == ".npy":
+            np.save(path, matrix)
+        elif self.suffix == ".npz":
+            np.savez(path, **{name: matrix})  # type: ignore[arg-type]
+        elif self.suffix == ".mat":
+            import scipy.io
+
+            scipy.io.savemat(path, {name: matrix})
+        else:
+            with path.open("w", newline="", encoding="utf-8") as file:
+                csv.writer(file).writerows((row + 0.0).tolist() for row in matrix)
+
+
+def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
+    """Never unpickles. `variable` picks among the arrays of an .npz or .mat."""
+    suffix = path.suffix.lower()
+    if suffix in TEXT_SUFFIXES:
+        text = read_text(path, words_matter=False)
+        try:
+            return MatrixFile(".csv", parse_table(text))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if suffix not in (".npy", ".npz", ".mat"):
+        raise InputError(f"{path}: a matrix must be a .npy, .npz, .mat or .csv file")
+    try:
+        arrays = _read_arrays(path, suffix)
+    except OSError as error:
+        raise InputError(f"{path}: {reason(error)}") from None
+    except NotImplementedError:
+        raise InputError(f"{path}: MATLAB's -v7.3 format cannot be read; save with -v7") from None
+    except Exception as error:  # each format's reader has errors of its own
+        cause = (
+            "it is no array, or holds pickled objects" if "pickle" in str(error) else reason(error)
+        )
+        raise InputError(f"{path}: not a {suffix} file that can be read ({cause})") from None
+    return MatrixFile(suffix, _choose(path, arrays, variable))
+
+
+def _read_arrays(path: Path, suffix: str) -> dict[str, np.ndarray]:
+    with path.open("rb") as file:
+        if suffix == ".mat":
+            import scipy.io
+
+            found = scipy.io.loadmat(file)
+            return {name: value for name, value in found.items() if not name.startswith("__")}
+        loaded = np.load(file, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"": loaded}
+        if {"format", "shape", "data"} <= set(loaded):
+            import scipy.sparse
+
+            return {"": scipy.sparse.load_npz(path)}
+        return dict(loaded.items())
+
+
+def _choose(path: Path, arrays: dict[str, np.ndarray], variable: str | None) -> np.ndarray:
+    names = ", ".join(arrays) or "none"
+    if variable is not None:
+        if variable not in arrays:
+            raise InputError(f"{path}: has no variable {variable!r}; it has {names}")
+        return arrays[variable]
+    matrices = [one for one in arrays.values() if one.ndim == 2 and min(one.shape) > 1]
+    if len(arrays) == 1 or len(matrices) == 1:
+        return (matrices or list(arrays.values()))[0]
+    raise InputError(f"{path}: choose one of its variables with --variable: {names}")
