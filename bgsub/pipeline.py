@@ -11,6 +11,7 @@ from typing import Any
 from bgsub.addresses import is_stream, public_name
 from bgsub.analysis.result import Frame
 from bgsub.analysis.run import Run
+from bgsub.cores import frugal_libraries
 from bgsub.errors import OutputError
 from bgsub.outputs.activity import Activity
 from bgsub.outputs.base import Job
@@ -80,6 +81,7 @@ def separate(
     }
     draws_background = any(kind.needs_background for kind in kinds)
     with (
+        frugal_libraries(),
         reporter(progress) as report,
         closing(Run(clip, settings, draws_background, report)) as run,
         results.drafting(folder) as draft,
@@ -108,12 +110,14 @@ def separate(
             outputs.close()
         finally:
             outputs.abort()
-        record = origin | _describe(run, outputs, activity, interrupted)
+        record: Record = origin | _describe(run, outputs, activity, interrupted)
         results.publish(draft, folder, record, earlier)
     summary = Summary(
         folder,
         tuple(folder / name for name in (*names, run_json.NAME)),
-        *(record[key] for key in ("frames", "width", "height", "complete")),
+        record["frames"],
+        *source.size,
+        record["complete"],
         tuple(record["warnings"]),
         record["events"],
         record["dropped_frames"],

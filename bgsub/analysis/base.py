@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bgsub.analysis.result import Backdrop, Detail, Result
-from bgsub.blas import one_thread
+from bgsub.cores import one_blas_thread, reuse_freed_memory
 from bgsub.errors import SettingsError
-from bgsub.resample import Size, size_within
-from bgsub.scene.model import WORKING_PIXELS, Reading
+from bgsub.resample import Size
+from bgsub.scene.model import Reading, working_size
 from bgsub.settings import Settings
 from bgsub.video.images import read_rgb
 from bgsub.video.picture import Picture
@@ -20,7 +20,8 @@ class Analysis(ABC):
     """Fed a clip's pictures in order."""
 
     def __init__(self, size: Size, settings: Settings, watched: np.ndarray | None = None):
-        self.size, self.working_size = size, size_within(size, WORKING_PIXELS)
+        reuse_freed_memory()
+        self.size, self.working_size = size, working_size(size)
         self.settings, self.watched = settings, watched
         self.restarts: list[dict[str, Any]] = []
         self.solver: list[dict[str, Any]] = []
@@ -30,7 +31,7 @@ class Analysis(ABC):
 
     def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result:
         """`frame` is the picture at the working size, if the caller has that already."""
-        with one_thread():
+        with one_blas_thread:
             return self._step(
                 picture, picture.planes(self.working_size) if frame is None else frame
             )

@@ -65,7 +65,7 @@ class Live(Analysis):
     def _step(self, picture: Picture, frame: np.ndarray) -> Result:
         frozen = self.rate == 0
         if self.online and not frozen:
-            if reason := self.online.view_changed(frame, picture.index, picture.time):
+            if reason := self.online.view_changed(frame, picture.time):
                 self._note_restart(picture, reason)
             if reason or self.rate == 1 or self._wakes_up(frame):
                 self.online = None
@@ -75,7 +75,7 @@ class Live(Analysis):
         if not frozen:
             online.learn(reading, picture.time, max(picture.time - self.last_time, 1e-3), self.rate)
             self.solver = [online.summary._asdict()] if online.summary else []
-            if self.detail and reading.energy is not None:
+            if self.detail and reading.judged:
                 self._renew_strip(result, reading, online.frames % STRIPS)
         self.last_time = picture.time
         return result

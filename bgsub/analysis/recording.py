@@ -58,12 +58,12 @@ class Recording(Analysis):
     def close(self) -> None:
         self._looks.close()
 
-    def _look_ahead(self) -> Generator[tuple[int, float, np.ndarray, Picture], None, None]:
+    def _look_ahead(self) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
         source = self._source
         per_look = math.ceil(LOOK_SECONDS * source.rate / source.span.every)
         stride = max(1, min((source.expected_frames or 0) // SAMPLES, per_look, LONGEST_STRIDE))
         looks = (
-            (picture.index, picture.time, picture.planes(self.working_size), picture)
+            (picture.time, picture.planes(self.working_size), picture)
             for picture in source.frames(stride, quick_look=True)
         )
         for count, look in enumerate(read_ahead(looks, 2, source.interrupt)):
@@ -74,7 +74,7 @@ class Recording(Analysis):
     def _step(self, picture: Picture, frame: np.ndarray) -> Result:
         while self._follower is None or self._following_has_begun(picture, frame):
             self._begin_stretch(picture, frame)
-        reading = self._follower.read(frame)
+        reading = self._follower.read(frame, thrifty=True)
         if self._fade and picture.time >= self._fade[1] + FADE_SECONDS:
             self._fade = None
         fading = self._fade and (self._fade[0], 1 - (picture.time - self._fade[1]) / FADE_SECONDS)
@@ -90,29 +90,31 @@ class Recording(Analysis):
         if self._following is None:
             return False
         change = self._following.change
-        if change and change.before.index < picture.index < change.after.index:
+        if change and change.before.time < picture.time < change.after.time:
             view = View(frame)
             return view.difference(change.after) < view.difference(change.before)
-        return picture.index >= self._following.first
+        return picture.time >= self._following.time - 1e-6
 
     def _begin_stretch(self, picture: Picture, frame: np.ndarray) -> None:
-        stretch, self._following = next(self._plan, (Stretch[Picture](0, 0), None))
+        stretch, self._following = next(self._plan, (Stretch[Picture](0), None))
         samples = [sample.item for sample in stretch.samples] or [frame]
         originals = [original.item for original in stretch.originals] or [picture]
         stretch.samples, stretch.originals = [], []
         if self._follower and self._follower.lighting and self._backdrop and not stretch.change:
             model, summary = fit_model(samples, self._follower.lighting.background)
             self._follower.change_model(model, same_light=False)
+            self._follower.certain = False
             last = self._backdrop
             self._fade = Backdrop(last.reading, last.colours, last.detail), picture.time
         else:
             if stretch.change and self._follower:
                 self._note_restart(picture, stretch.change.reason)
             known = self._take_known(picture)
-            model, summary = fit_model(samples, known and known.planes(self.working_size))
+            model, summary = fit_model(samples, known.planes(self.working_size) if known else None)
             originals += [known] if known else []
             sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
-            self._follower, self._fade = Follower(model, sensitivity, absorb, bool(known)), None
+            # The samples have shown whatever leaves, so a fresh model holds no ghost.
+            self._follower, self._fade = Follower(model, sensitivity, absorb, certain=True), None
         self.solver.append({"first_frame": picture.index, **summary._asdict()})
         if self.size != self.working_size:
             self._learn_detail(model, originals)

@@ -4,8 +4,6 @@ import os
 from collections.abc import Generator
 from contextlib import closing
 
-import cv2
-
 from bgsub.addresses import is_stream, public_name
 from bgsub.analysis.base import Analysis
 from bgsub.analysis.live import Live
@@ -30,8 +28,6 @@ class Run:
 
     def __init__(self, clip: Clip, settings: Settings, draws_background: bool, progress: Progress):
         self.threads = settings.threads or min(available_cores(), MOST_THREADS)
-        if settings.threads:
-            cv2.setNumThreads(settings.threads)
         self.source = source = _open(clip, settings, self.threads)
         self.queue_depth = max(2, min(16, QUEUE_PIXELS // (source.size[0] * source.size[1])))
         self._progress = progress

@@ -10,7 +10,7 @@ from bgsub.analysis.result import Result
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import fitted, marked
 from bgsub.resample import resample
-from bgsub.video.writer import BROWSER, LOSSLESS_GREY, TRANSPARENT, Encoding
+from bgsub.video.writer import BILEVEL, BROWSER, TRANSPARENT, Encoding
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 
@@ -37,7 +37,7 @@ class VideoOutput(Output):
 
 class Mask(VideoOutput):
     names = ("mask.mkv",)
-    encoding = LOSSLESS_GREY
+    encoding = BILEVEL
 
     def draw(self, result: Result) -> np.ndarray:
         return result.mask

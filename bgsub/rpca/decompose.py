@@ -159,7 +159,7 @@ def _check_parameters(paper: dict[str, float | None], noise: object, entries: in
 def _prepare(given: np.ndarray, rescale: bool) -> tuple[np.ndarray, np.ndarray | None, float]:
     """M as a C-ordered float array with 0 for NaN, where the NaN were, and M's divisor."""
     single = given.dtype.kind == "f" and given.dtype.itemsize <= 4
-    matrix = np.ascontiguousarray(given, np.float32 if single else np.float64)
+    matrix: np.ndarray = np.ascontiguousarray(given, np.float32 if single else np.float64)
     missing = np.ascontiguousarray(np.isnan(matrix))
     if missing.all():
         raise InputError("every entry of the matrix is missing (NaN)")

@@ -23,7 +23,7 @@ def polish(state: State, tol: float) -> None:
     proof = state.rank + 2
     stuck = np.flatnonzero(exact <= 2 * proof)
     if state.rank and 0 < len(stuck) <= MOST_STUCK_SHARE * len(exact):
-        for row in stuck:
+        for row in stuck.tolist():
             _refit(state, row, dust, to_beat=max(proof, exact[row]))
     state.outliers = int(np.count_nonzero(state.sparse))
 

@@ -1,7 +1,7 @@
 """The singular-value step (Lemma 2) for a tall matrix that is seen a block of rows at a time."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def spectrum(blocks: Blocks, smallest: float = np.inf) -> tuple[np.ndarray, np.n
     values = np.sqrt(np.maximum(squares[::-1], 0))
     if smallest >= GRAM_RANGE * values[0]:
         return values, vectors[:, ::-1]
-    triangle = np.empty((0, len(values)))
+    triangle: Any = np.empty((0, len(values)))
     for block in blocks():
         triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
     _, values, rows = np.linalg.svd(triangle, full_matrices=False)

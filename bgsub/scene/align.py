@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.resample import Size
-from bgsub.scene.planes import gradients, size_of
+from bgsub.scene.planes import gradients, quantile, reduced, size_of
 
 CORNERS = 120
 FEWEST_CORNERS = 12
@@ -16,9 +16,13 @@ EDGE_SAMPLES = 1500
 STEADY_PIXELS = 0.3
 # A warp must cut the typical misfit on edges to this share: a large mover or a tree cannot.
 CLEAR_GAIN = 0.75
+TIGHT, LOOSE = 1.5, 4.0  # how far, in pixels, a corner may stray from the common movement
+SHIFT_PIXELS = 6000
 
 
-def track(before: np.ndarray, after: np.ndarray, corners: np.ndarray) -> np.ndarray | None:
+def track(
+    before: np.ndarray, after: np.ndarray, corners: np.ndarray, slack: float = TIGHT
+) -> np.ndarray | None:
     """The 2 x 3 map that most `corners` follow between two 8-bit planes, if there is one."""
     if len(corners) < FEWEST_CORNERS:
         return None
@@ -30,9 +34,17 @@ def track(before: np.ndarray, after: np.ndarray, corners: np.ndarray) -> np.ndar
     if found.sum() < FEWEST_CORNERS:
         return None
     warp, follow = cv2.estimateAffine2D(
-        corners[found], moved[found], ransacReprojThreshold=1.5, maxIters=100
+        corners[found], moved[found], ransacReprojThreshold=slack, maxIters=100
     )
     return warp if warp is not None and follow.sum() >= 0.3 * len(corners) else None
+
+
+def _shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """The map that is a plain shift, by phase correlation."""
+    small = [reduced(plane, SHIFT_PIXELS) for plane in (before, after)]
+    (across, down), _ = cv2.phaseCorrelate(*(plane - plane.mean() for plane in small))
+    scale = before.shape[1] / small[0].shape[1]
+    return np.array([[1, 0, across * scale], [0, 1, down * scale]])
 
 
 def find_corners(plane: np.ndarray) -> np.ndarray:
@@ -79,8 +91,10 @@ class Aligner:
         slope = cv2.magnitude(*gradients(self._reference))
         side = max(2, round((luma.size / EDGE_SAMPLES) ** 0.5))
         steepest = np.flatnonzero(slope >= cv2.dilate(slope, np.ones((side, side), np.uint8)))
-        self._edges = steepest[slope.take(steepest) > max(2, np.median(slope.take(steepest)) / 2)]
+        edges = steepest[slope.take(steepest) > max(2, quantile(slope.take(steepest), 0.5) / 2)]
+        self._edges = edges[:: 1 + len(edges) // EDGE_SAMPLES]
         self._slopes = slope.take(self._edges)
+        self._levels = self._reference.take(self._edges).astype(np.float32)
 
     @cached_property
     def _corners(self) -> np.ndarray:
@@ -90,18 +104,19 @@ class Aligner:
         """The warp from the reference to this frame; None if it has not clearly moved."""
         if len(self._edges) < FEWEST_CORNERS:
             return None
-        frame = to_bytes(luma)
-        misfit = self._misfit(frame)
+        misfit = self._misfit(luma)
         if misfit < STEADY_PIXELS:
             return None
+        frame = to_bytes(luma)
         warp = track(self._reference, frame, self._corners)
-        if warp is None or self._misfit(warped(frame, warp, back=True)) > CLEAR_GAIN * misfit:
-            return None
-        return warp
+        if warp is None:  # a jolt blurs the corners, and carries them out of reach
+            shift = _shift(self.luma, luma)
+            rest = track(self._reference, warped(frame, shift, back=True), self._corners, LOOSE)
+            warp = shift if rest is None else shift @ np.vstack([rest, [0, 0, 1]])
+        return warp if self._misfit(warped(luma, warp, back=True)) <= CLEAR_GAIN * misfit else None
 
-    def _misfit(self, frame: np.ndarray) -> float:
+    def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""
-        seen = frame.take(self._edges).astype(np.float32)
-        expected = self._reference.take(self._edges).astype(np.float32)
-        gain = np.median((seen + 1) / (expected + 1))
-        return float(np.median(np.abs(seen - gain * expected) / self._slopes))
+        seen = luma.take(self._edges)
+        gain = quantile((self._levels + 1) / (seen + 1), 0.5)
+        return quantile(np.abs(gain * seen - self._levels) / self._slopes, 0.5)

@@ -5,8 +5,8 @@ import numpy as np
 
 from bgsub.scene.planes import gradients, mean_filter
 
-# Four cues: luma, chroma, slope of luma, and the mean over a patch. Leaves and ripples move
-# light about within a patch but keep its mean, so the last sees through them.
+# Four cues: luma, chroma, slope of luma, and the mean over a small patch, which noise and the
+# flutter of leaves move less than they move single pixels.
 CUES = 4
 PATCH = 3
 CHROMA_WEIGHT = 1.7  # chroma spans about half the range of luma in real scenes
@@ -20,17 +20,16 @@ FLOORS = (0.25, 0.1, 0.04, 0.12)
 LOCAL_BRIGHTNESS = 0.5  # the rest is the picture's mean, so that dark corners are not touchy
 DARKEST = 8.0  # levels; below this, rounding to 8 bits is the noise
 NOISE_WINDOW = 5
-RESTLESS_WINDOW = 35
-RESTLESS_SPREAD = 1.0
+RESTLESS_WINDOW = 35  # a branch reaches further in a gust than the samples showed
 
 
-def energies(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """The squared cues, as (CUES, height, width)."""
-    luma, blue, red = frame - background
+def energies(difference: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The squared cues, as (CUES, height, width), for a frame less its background."""
+    luma, blue, red = difference
     out = np.empty((CUES, *luma.shape), np.float32)
     _sum_squares(out[2], *gradients(luma))
-    shadow = cv2.max(np.minimum(luma, 0), background[0] * (SHADOW_DEPTH - 1))
-    cv2.scaleAdd(shadow, SHADOW_WEIGHT - 1, luma, luma)
+    shadow = cv2.max(cv2.min(luma, 0), background[0] * (SHADOW_DEPTH - 1))
+    luma = cv2.scaleAdd(shadow, SHADOW_WEIGHT - 1, luma)
     _sum_squares(out[0], luma)
     _sum_squares(out[1], blue, red)
     _sum_squares(out[3], mean_filter(blue, PATCH), mean_filter(red, PATCH))
@@ -49,20 +48,19 @@ def pooled_noise(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Each cue's variance from its sum over `count` frames, shared among neighbours."""
     seen = mean_filter(count, NOISE_WINDOW) + 0.3
     noise = np.stack([mean_filter(plane, NOISE_WINDOW) for plane in total]) / seen
-    # A branch reaches further in a gust than the samples showed.
     for plane in noise:
-        np.maximum(plane, RESTLESS_SPREAD * mean_filter(plane, RESTLESS_WINDOW), out=plane)
-    return np.maximum(noise, 0)
+        np.maximum(plane, mean_filter(plane, RESTLESS_WINDOW), out=plane)
+    return noise
 
 
-def weights(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
+def weights(noise: np.ndarray, background: np.ndarray, sensitivity: float = 1) -> np.ndarray:
     """One over the energy at which each cue becomes significant."""
     shared = (1 - LOCAL_BRIGHTNESS) * max(cv2.mean(background[0])[0], 2 * DARKEST)
     brightness = np.square(mean_filter(background[0], 5) * LOCAL_BRIGHTNESS + shared)
     out = np.empty_like(noise)
     for plane, variance, floor in zip(out, noise, FLOORS, strict=True):
         cv2.addWeighted(variance, DEVIATIONS**2, brightness, floor**2, 0, plane)
-    return np.reciprocal(out, out=out)
+    return np.divide(np.float32(sensitivity**2), out, out=out)
 
 
 def score(energy: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -10,11 +10,12 @@ from bgsub.scene.align import warped
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.mask import segment
 from bgsub.scene.model import Model
-from bgsub.scene.planes import disc, resize, size_of
+from bgsub.scene.planes import disc, resize, size_of, square
 from bgsub.scene.start import steadiest_picture, without_ghosts
 
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
+SHADOW_REACH = 25
 
 
 def fit_model(
@@ -24,8 +25,8 @@ def fit_model(
     """`start` is a background already known."""
     unlit = np.empty((len(samples), *samples[0].shape), np.float32)
     if start is None:
-        signatures = [structure.signature(sample[0].astype(np.float32)) for sample in samples]
-        _normalise(samples, samples[structure.most_typical(signatures)].astype(np.float32), unlit)
+        signatures = [structure.signature(sample[0]) for sample in samples]
+        _normalise(samples, samples[structure.most_typical(signatures)], unlit)
         start = without_ghosts(steadiest_picture(unlit), unlit)
     trust = _normalise(samples, start, unlit)
     split = lowrank.split(unlit, start, trust)
@@ -34,7 +35,9 @@ def fit_model(
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
 
     def residuals(subspace: Subspace, picks: Iterable[int]) -> Iterable[np.ndarray]:
-        return (evidence.energies(unlit[index], background(subspace, index)) for index in picks)
+        for index in picks:
+            expected = background(subspace, index)
+            yield evidence.energies(unlit[index] - expected, expected)
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
@@ -42,10 +45,8 @@ def fit_model(
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
     weights = evidence.weights(_noise(residuals(subspace, picks), covered[picks]), subspace.plate)
-    for index, energy in enumerate(residuals(subspace, range(len(unlit)))):
-        mask = segment(
-            unlit[index], background(subspace, index), energy, evidence.score(energy, weights)
-        )
+    for index, sample in enumerate(unlit):
+        mask = segment(sample, background(subspace, index), weights)
         covered[index] = _left_out(mask, covered[index])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
     model = Model(subspace, _noise(residuals(subspace, picks), covered[picks]))
@@ -54,19 +55,15 @@ def fit_model(
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """An object, and whatever S holds close to it."""
-    near = cv2.dilate(mask, np.ones((NEAR, NEAR), np.uint8))
+    near = cv2.dilate(mask, square(SHADOW_REACH))
     return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
-
-
-NEAR = 25
 
 
 def _normalise(samples: Sequence[np.ndarray], reference: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Put the samples in the reference's place and light; return each one's trust."""
     model, trusts = Model.of_picture(reference), []
     for index, sample in enumerate(samples):
-        frame = sample.astype(np.float32)
-        frame = warped(frame, model.aligner.find(frame[0]), back=True)
+        frame = warped(sample, model.aligner.find(sample[0]), back=True)
         trusts.append(model.trust(frame))
         out[index] = model.subspace.unlit(frame, model.subspace.fit(thumbnail(frame), trusts[-1]))
     return np.stack(trusts)

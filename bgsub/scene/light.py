@@ -14,11 +14,11 @@ GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of
 TINTS = 3  # an offset of luma, and a white balance for each chroma plane
 # Residuals, as shares of the picture's brightness, at which a pixel's weight falls to a quarter.
 ANNEALING = (0.08, 0.04, 0.02, 0.02)
+LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure the light
 # The pull of every term towards plain exposure, against a perfect fit's pull of 1. It keeps
 # the gain calm where the foreground hides the picture.
-LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure the light
 STIFFNESS = 2e-4
-EXPOSURE_STIFFNESS = 0.2
+EXPOSURE_STIFFNESS = 0.2  # of that, for exposure itself, which changes most
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
 
 
@@ -115,6 +115,11 @@ class Subspace:
             picture += weight * component
         np.clip(picture[0], 0, 255, out=picture[0])
         return picture
+
+    def plate_for(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """The plate with which these coefficients would render the frame."""
+        weights = coefficients[len(self._terms) + TINTS :]
+        return self.unlit(frame - np.tensordot(weights, self.basis, 1), coefficients)
 
     def unlit(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The frame as it would look under the plate's light: gain and tint undone."""

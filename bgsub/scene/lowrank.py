@@ -17,7 +17,7 @@ OUTLIER_DEVIATIONS = 2.5
 WIDEST_CONTINUUM = 3.0  # pooled noise, however wild, is seldom under a third of its usual size
 LEAST_SEEN = 0.04  # every spot shows its background in at least this share of the samples
 NOISE_FLOOR = 0.008  # of the mean brightness; codecs can make a still picture exactly still
-LIGHT_ALLOWANCE = 4.0
+LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 
 

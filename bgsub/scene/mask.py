@@ -1,30 +1,28 @@
-"""From scores to solid shapes with tight outlines. Files and live cameras share this."""
+"""From a frame's evidence to solid shapes with tight outlines, for files and live cameras."""
+
+from types import EllipsisType
 
 import cv2
 import numpy as np
 
 from bgsub.scene import evidence
-from bgsub.scene.planes import disc, mean_filter, square
+from bgsub.scene.planes import disc, mean_filter, resize, size_of, square
+from bgsub.scene.shadows import see_through
 
+# Only a box around the cells that differ by this share of their tolerance is looked at closely.
+CELL = 4
+SUSPECT_SHARE = 0.7
 # An object needs a core: this many pixels whose pooled score passes CORE_SCORE.
 CORE_SCORE = 2.0
 CORE_PIXELS = 12
-CORE_CAP = 1.5
+# Scores are capped before pooling, so that a strong pixel cannot pull weak neighbours in.
+CORE_CAP, EXTENT_CAP = 3.0, 1.85
 # Around a core, what scores under this share of it is its shadow, reflection or glow.
 HALO_SHARE = 0.33
 HALO_WINDOW = 29
-EXTENT_CAP = 1.85  # so that a strong pixel cannot pull weak neighbours in
-EXTENT = 1.0
-BAY = 53
-BAY_SCORE = 0.6
-BAY_THICK = 9
-SEE = 0.2
-SEE_WINDOW = 7
-SEE_OPEN = 5
-SEE_GROW = 7
-SEE_DARK = 0.4
-SEE_TINT = 0.05
 GAP = 5  # narrower gaps are closed
+# A bay between the thick parts of shapes needs less evidence: clothes that match the wall.
+BAY, BAY_BANKS, BAY_SCORE = 53, 9, 0.6
 HOLE_SHARE = 0.06  # of an object's area: smaller holes are filled
 # Pooling widens a shape. Outline pixels under this share of the nearby contrast are shed.
 TRIM_SHARE = 0.45
@@ -32,68 +30,62 @@ TRIM_WINDOW = 13
 MARGIN = 32  # how far an object is followed beyond the box around all cores
 
 
-def segment(
-    frame: np.ndarray, background: np.ndarray, energy: np.ndarray, score: np.ndarray
-) -> np.ndarray:
-    """The mask, 0 or 255, for the cues' energies and their combined score."""
-    mask = np.zeros(score.shape, np.uint8)
-    cores = (mean_filter(np.minimum(score, CORE_CAP * CORE_SCORE), 5) > CORE_SCORE).view(np.uint8)
-    if cv2.countNonZero(cores) < CORE_PIXELS:
+def segment(frame: np.ndarray, background: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The mask, 0 or 255. `weights` are those of `evidence.weights`."""
+    mask = np.zeros(frame.shape[1:], np.uint8)
+    difference = frame - background
+    if not (suspect := _box(_suspects(difference, weights), CELL, 2 * CELL)):
         return mask
-    left, top, width, height = cv2.boundingRect(cores)
-    rows = slice(max(top - MARGIN, 0), top + height + MARGIN)
-    columns = slice(max(left - MARGIN, 0), left + width + MARGIN)
-    cores = cores[rows, columns]
-    opaque = ~_see_through(frame[:, rows, columns], background[:, rows, columns])
-    shapes = _solid_with_cores(_extent(score[rows, columns] * opaque, cores), cores & opaque)
-    mask[rows, columns] = _trim(shapes, evidence.contrast(energy[:2, rows, columns]))
+    energy = evidence.energies(difference[suspect], background[suspect])
+    score = evidence.score(energy, weights[suspect])
+    cores = (mean_filter(cv2.min(score, CORE_CAP), 5) > CORE_SCORE).view(np.uint8)
+    if cv2.countNonZero(cores) < CORE_PIXELS or not (near := _box(cores, 1, MARGIN)):
+        return mask
+    opaque = ~see_through(frame[suspect][near], background[suspect][near])
+    shapes = _solid_with_cores(_extent(score[near] * opaque, cores[near]), cores[near] & opaque)
+    mask[suspect][near] = _trim(shapes, evidence.contrast(energy[near]))
     return mask
+
+
+def _suspects(difference: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    width, height = size_of(difference)
+    cells = -(-width // CELL), -(-height // CELL)
+    energy = np.square(difference[0])
+    cv2.accumulateSquare(cv2.magnitude(*difference[1:]) * evidence.CHROMA_WEIGHT, energy)
+    return (resize(energy * weights[-1], cells) > SUSPECT_SHARE**2).view(np.uint8)
+
+
+def _box(marks: np.ndarray, scale: int, margin: int) -> tuple[EllipsisType, slice, slice] | None:
+    """The index, into a plane or a stack `scale` times as large, of the part around all marks."""
+    left, top, width, height = (scale * at for at in cv2.boundingRect(marks))
+    rows = slice(max(top - margin, 0), top + height + margin)
+    return (..., rows, slice(max(left - margin, 0), left + width + margin)) if width else None
 
 
 def _extent(score: np.ndarray, cores: np.ndarray) -> np.ndarray:
     """Where the score is significant, and not dwarfed by the cores nearby."""
     inside = cores.astype(np.float32)
     strength = mean_filter(score * inside, HALO_WINDOW) / (mean_filter(inside, HALO_WINDOW) + 0.01)
-    relative = np.minimum(score / np.maximum(HALO_SHARE * strength, 1), EXTENT_CAP)
-    extent = (mean_filter(relative, 3) > EXTENT).view(np.uint8)
-    extent = cv2.morphologyEx(extent, cv2.MORPH_CLOSE, disc(GAP))
-    thick = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_THICK))
-    bays = cv2.morphologyEx(thick, cv2.MORPH_CLOSE, square(BAY))
-    return extent | (bays & (mean_filter(relative, 3) > BAY_SCORE))
-
-
-def _see_through(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
-    seen, known = frame[0], background[0]
-    seen_mean, known_mean = mean_filter(seen, SEE_WINDOW), mean_filter(known, SEE_WINDOW)
-    gain = (seen_mean + 2) / (known_mean + 2)
-    texture = gain * (known - known_mean)
-    misfit = mean_filter(np.square(seen - seen_mean - texture), SEE_WINDOW)
-    ratio = (seen + 2) / (known + 2)
-    tint = np.abs(frame[1:] - ratio * background[1:]).sum(axis=0)
-    plausible = (ratio > SEE_DARK) & (tint < SEE_TINT * known_mean + 2)
-    proven = plausible & (misfit < SEE * mean_filter(np.square(texture), SEE_WINDOW))
-    proven = cv2.morphologyEx(proven.view(np.uint8), cv2.MORPH_OPEN, square(SEE_OPEN))
-    lowest = cv2.erode(np.where(proven, gain, 9), square(SEE_GROW))
-    highest = cv2.dilate(gain * proven, square(SEE_GROW))
-    return (
-        plausible
-        & (lowest < 9)
-        & (ratio > np.minimum(lowest, 1) * 0.9)
-        & (ratio < np.maximum(highest, 1) * 1.1)
-    )
+    relative = mean_filter(cv2.min(score / cv2.max(HALO_SHARE * strength, 1), EXTENT_CAP), 3)
+    extent = cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
+    banks = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_BANKS))
+    rim = BAY // 2  # or the edge of the box would count as a bank
+    banks = cv2.copyMakeBorder(banks, rim, rim, rim, rim, cv2.BORDER_CONSTANT, value=0)
+    bays = cv2.morphologyEx(banks, cv2.MORPH_CLOSE, square(BAY))[rim:-rim, rim:-rim]
+    return extent | (bays & (relative > BAY_SCORE))
 
 
 def _solid_with_cores(extent: np.ndarray, cores: np.ndarray) -> np.ndarray:
-    count, labels = cv2.connectedComponents(extent)
-    keep = np.bincount(labels.take(np.flatnonzero(cores)), minlength=count) >= CORE_PIXELS
-    keep[0] = False
-    shapes = (keep * np.uint8(255)).take(labels)
-    outlines, family = cv2.findContours(shapes, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
+    shapes = extent * np.uint8(255)
+    outlines, family = cv2.findContours(extent, cv2.RETR_CCOMP, cv2.CHAIN_APPROX_SIMPLE)
     areas = [cv2.contourArea(outline) for outline in outlines]
     for index, parent in enumerate(family[0, :, 3] if outlines else ()):
         if parent >= 0 and areas[index] < HOLE_SHARE * areas[parent]:
             cv2.drawContours(shapes, outlines[index : index + 1], 0, 255, cv2.FILLED)
-    return shapes
+    count, labels = cv2.connectedComponents(shapes)
+    keep = np.bincount(labels[cores.view(bool)], minlength=count) >= CORE_PIXELS
+    keep[0] = False
+    return shapes if keep[1:].all() else (keep * np.uint8(255)).take(labels)
 
 
 def _trim(shapes: np.ndarray, contrast: np.ndarray) -> np.ndarray:

@@ -1,19 +1,26 @@
 """A scene's background and noise, and how one frame compares with them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.resample import Size, size_within
 from bgsub.scene import evidence, structure
 from bgsub.scene.align import Aligner, known_area, warped
 from bgsub.scene.light import Subspace, is_blank, thumbnail
 from bgsub.scene.mask import segment
 from bgsub.scene.planes import size_of
 
-WORKING_PIXELS = 125_000  # larger frames are judged at this size, then refined near outlines
+# Frames past the first size are judged at the second, then refined near outlines.
+NATIVE_PIXELS, WORKING_PIXELS = 125_000, 80_000
 REDRAW_LEVELS = 1.5  # L is redrawn only when some part of it would change by more
+
+
+def working_size(size: Size) -> Size:
+    return size if size[0] * size[1] <= NATIVE_PIXELS else size_within(size, WORKING_PIXELS)
 
 
 class Lighting(NamedTuple):
@@ -30,13 +37,13 @@ class Lighting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """What a model makes of one frame. `mask` and `energy` lie in the frame's place."""
+    """What a model makes of one frame. `mask` lies in the frame's place."""
 
     frame: np.ndarray
     lighting: Lighting
     warp: np.ndarray | None
     mask: np.ndarray
-    energy: np.ndarray | None  # None for a black or white frame, which is not judged
+    judged: bool = True  # a black or white frame is not
 
     @cached_property
     def background(self) -> np.ndarray:
@@ -62,49 +69,57 @@ class Model:
     def signature(self) -> np.ndarray:
         return structure.signature(self.subspace.plate[0])
 
-    def light(self, coefficients: np.ndarray) -> Lighting:
+    def light(self, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
         background = self.subspace.render(coefficients)
-        return Lighting(coefficients, background, evidence.weights(self.noise, background))
+        weights = evidence.weights(self.noise, background, sensitivity)
+        return Lighting(coefficients, background, weights)
 
     def trust(self, frame: np.ndarray) -> np.ndarray:
         return structure.trust(structure.signature(frame[0]), self.signature)
 
     def read(
-        self, frame: np.ndarray, last: Lighting | None = None, sensitivity: float = 1
+        self,
+        frame: np.ndarray,
+        last: Lighting | None = None,
+        sensitivity: float = 1,
+        same_light: Callable[[np.ndarray], bool] = lambda small: False,
     ) -> Reading:
-        """Judge a frame. `last` is this model's lighting for the frame before."""
-        size, small = size_of(frame), thumbnail(frame)
+        """Judge a frame.
+
+        `last` is this model's lighting for the frame before, and `same_light` says from a
+        thumbnail whether it can be kept without a new fit.
+        """
+        small = thumbnail(frame)
         if is_blank(small):
-            return self.at_rest(last)
+            return self.at_rest(last or self.light(self.subspace.neutral, sensitivity))
         warp = self.aligner.find(frame[0])
-        placed = warped(frame, warp, back=True)
-        coefficients = self.subspace.fit(
-            small if warp is None else thumbnail(placed),
-            self.trust(placed),
-            guess=last.coefficients if last else None,
-        )
-        if last and self.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
+        if last and same_light(small):
             lighting = last
         else:
-            lighting = self.light(coefficients)
-        background = warped(lighting.background, warp)
-        energy = evidence.energies(frame, background)
-        score = evidence.score(energy, warped(lighting.weights, warp))
+            lighting = self._relight(warped(frame, warp, back=True), last, sensitivity)
+        weights = warped(lighting.weights, warp)
         if warp is not None:
-            score *= known_area(warp, size)
-        if sensitivity != 1:
-            score *= sensitivity
-        return Reading(frame, lighting, warp, segment(frame, background, energy, score), energy)
+            weights *= known_area(warp, size_of(frame))
+        mask = segment(frame, warped(lighting.background, warp), weights)
+        return Reading(frame, lighting, warp, mask)
+
+    def _relight(self, frame: np.ndarray, last: Lighting | None, sensitivity: float) -> Lighting:
+        guess = last.coefficients if last else None
+        coefficients = self.subspace.fit(thumbnail(frame), self.trust(frame), guess)
+        if last and self.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
+            return last
+        return self.light(coefficients, sensitivity)
 
     def at_rest(self, lighting: Lighting | None = None) -> Reading:
         """The reading of the empty scene, in the plate's own light unless another is given."""
         lighting = lighting or self.light(self.subspace.neutral)
-        return Reading(
-            lighting.background, lighting, None, np.zeros_like(self.noise[0], np.uint8), None
-        )
+        empty = np.zeros_like(self.noise[0], np.uint8)
+        return Reading(lighting.background, lighting, None, empty, judged=False)
 
     def patched(self, reading: Reading, where: np.ndarray) -> "Model":
         """This model with the frame's own pixels as background `where` a mask is set."""
-        unlit = self.subspace.unlit(reading.in_place(reading.frame), reading.lighting.coefficients)
-        plate = np.where(where > 0, unlit, self.subspace.plate)
-        return Model(Subspace(plate, self.subspace.basis * (where == 0)), self.noise, self.aligner)
+        own = self.subspace.plate_for(
+            reading.in_place(reading.frame), reading.lighting.coefficients
+        )
+        plate = np.where(where > 0, own, self.subspace.plate)
+        return Model(Subspace(plate, self.subspace.basis), self.noise, self.aligner)

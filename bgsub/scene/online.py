@@ -11,7 +11,7 @@ from bgsub.scene.align import Aligner
 from bgsub.scene.follower import Follower
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.planes import reduced, resize, size_of, square
+from bgsub.scene.planes import mean_filter, reduced, resize, size_of, square
 from bgsub.scene.views import STEADY_LOOKS, View, Watch
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
@@ -20,9 +20,9 @@ HISTORY_PIXELS = 600
 HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 TURNS = 4  # upkeep comes in this many parts, one with each frame
-# Where the mask blinks in this share of frames, what it shows is leaves or water.
-BLINK_SHARE = 0.1
-BLINK_SECONDS = 2.0
+# Leaves and water stay in the mask, and move light about without changing its sum over a window.
+RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45
+RESTLESS_WINDOW, RESTLESS_BIAS = 15, 0.5
 
 
 class Online:
@@ -33,39 +33,38 @@ class Online:
         shape = plate.shape[1:]
         self.energy = np.zeros((evidence.CUES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
-        self.blinks = np.zeros(shape, np.float32)
-        self.last_mask = np.zeros(shape, np.uint8)
+        self.occupancy = np.zeros(shape, np.float32)  # a running mean of the mask
         self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
         self.summary: lowrank.Summary | None = None
         self.frames = 0
         self.solved_at = 0.0
         self.watch = Watch(CHANGE_LOOKS)
 
-    def view_changed(self, frame: np.ndarray, index: int, time: float) -> str | None:
+    def view_changed(self, frame: np.ndarray, time: float) -> str | None:
         """Why this model no longer serves, if it does not."""
-        change = self.watch.add(View(frame, index, time)) if self.watch.is_due(time) else None
+        change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
         return change.reason if change else None
 
     def learn(self, reading: Reading, time: float, interval: float, rate: float | None) -> None:
         """`interval` is the seconds between frames; `rate` replaces the running means' own."""
-        if reading.energy is None:
+        if not reading.judged:
             return
         per_frame = min(interval / MEMORY_SECONDS, 0.05) if rate is None else rate
         per_turn = 1 - (1 - per_frame) ** TURNS
         mask = reading.in_place(reading.mask)
-        self._count_blinks(mask, min(interval / BLINK_SECONDS, 0.05))
         self.frames += 1
+        share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
+        cv2.accumulateWeighted(mask, self.occupancy, share)
         turn = self.frames % TURNS
         if turn == 0:
             self.follower.settle(reading, time)
         elif turn == 1:
-            self._learn_noise(reading.in_place(reading.energy), self._clear(mask), per_turn)
+            self._learn_noise(reading, mask, per_turn)
         elif turn == 2:
-            # A rate that the caller sets applies under objects too, as it does in OpenCV.
-            clear = self._clear(mask) if rate is None else np.ones_like(mask)
-            self._learn_plate(
-                reading, clear, max(per_turn, (rate is None) * TURNS / (self.frames + TURNS))
-            )
+            if rate is None:  # a young plate is the plain mean of its frames
+                self._learn_plate(reading, mask, max(per_turn, TURNS / (self.frames + TURNS)))
+            else:  # a rate that the caller sets applies under objects too, as it does in OpenCV
+                self._learn_plate(reading, np.zeros_like(mask), per_turn)
         elif time - self.solved_at >= HISTORY_SECONDS:
             self.solved_at = time
             self._learn_basis(reading)
@@ -95,7 +94,7 @@ class Online:
         model = Model(Subspace(state["plate"], state["basis"]), noise, Aligner(state["reference"]))
         self.follower.model = model
         if state["coefficients"].size:
-            self.follower.lighting = model.light(state["coefficients"])
+            self.follower.lighting = model.light(state["coefficients"], self.follower.sensitivity)
         self.history.extend(state["history"])
         frames, self.solved_at, checked = state["clock"].tolist()
         self.frames, self.follower.settling.checked = (
@@ -110,29 +109,33 @@ class Online:
         return {
             "energy": self.energy,
             "count": self.count,
-            "blinks": self.blinks,
-            "last_mask": self.last_mask,
+            "occupancy": self.occupancy,
             "look": settling.look,
+            "behind": settling.behind,
             "age": settling.age,
         }
 
-    def _count_blinks(self, mask: np.ndarray, rate: float) -> None:
-        cv2.accumulateWeighted(cv2.bitwise_xor(mask, self.last_mask), self.blinks, rate)
-        self.last_mask = mask
+    def _clear(self, mask: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Where the frame may teach the model: outside objects, and on what is only restless."""
+        clear = cv2.dilate(mask, square(7)) == 0
+        if (busy := self.occupancy > 255 * RESTLESS_SHARE).any():
+            bias = sum(np.abs(mean_filter(plane, RESTLESS_WINDOW)) for plane in error)
+            size = mean_filter(np.abs(error).sum(axis=0), RESTLESS_WINDOW)
+            clear |= busy & (mean_filter(bias, RESTLESS_WINDOW) < RESTLESS_BIAS * size)
+        return clear.view(np.uint8)
 
-    def _clear(self, mask: np.ndarray) -> np.ndarray:
-        restless = cv2.blur(self.blinks, (9, 9)) > 255 * BLINK_SHARE
-        return ((cv2.dilate(mask, square(7)) == 0) | restless).view(np.uint8)
-
-    def _learn_noise(self, energy: np.ndarray, clear: np.ndarray, rate: float) -> None:
+    def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
+        error = reading.in_place(reading.frame) - reading.lighting.background
+        energy = evidence.energies(error, reading.lighting.background)
+        clear = self._clear(mask, error)
         for total, cue in zip(self.energy, energy, strict=True):
             cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
 
-    def _learn_plate(self, reading: Reading, clear: np.ndarray, rate: float) -> None:
+    def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         model, lighting = self.follower.model, reading.lighting
         error = reading.in_place(reading.frame) - lighting.background
-        error *= clear * np.float32(rate / max(lighting.gain, 0.5))
+        error *= self._clear(mask, error) * np.float32(rate / max(lighting.gain, 0.5))
         subspace = Subspace(model.subspace.plate + error, model.subspace.basis)
         noise = evidence.pooled_noise(self.energy, self.count)
         self.follower.change_model(Model(subspace, noise, model.aligner))

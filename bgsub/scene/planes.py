@@ -34,7 +34,14 @@ def resize(picture: np.ndarray, size: Size) -> np.ndarray:
 
 
 def mean_filter(plane: np.ndarray, side: int) -> np.ndarray:
-    return cv2.blur(plane, (side, side))
+    if side > 7:
+        return cv2.blur(plane, (side, side))
+    return cv2.sepFilter2D(plane, -1, _even_taps(side), _even_taps(side))  # quicker when small
+
+
+@cache
+def _even_taps(side: int) -> np.ndarray:
+    return np.full(side, 1 / side, np.float32)
 
 
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,9 @@ from bgsub.scene.ghosts import ghosts
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import brightness, disc, mean_filter, square
 
-CHECK_SECONDS = 0.2
+CHECK_SECONDS = 0.3
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
+WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
 SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not moved
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
@@ -17,11 +18,15 @@ SURROUND = 15  # a thing's shadow and faint edge are taken along with it
 
 
 class Settling:
-    """Times how long each foreground pixel has looked the same."""
+    """Times how long each foreground pixel has looked the same.
+
+    Looks are in units of the background's brightness, so that they outlast a change of light.
+    """
 
     def __init__(self, absorb: float, shape: tuple[int, ...]):
         self.absorb = absorb
-        self.look = np.zeros(shape, np.float32)  # in units of the background's brightness
+        self.look = np.zeros(shape, np.float32)
+        self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
         self.age = np.zeros(shape[1:], np.float32)
         self.checked: float | None = None
 
@@ -30,31 +35,37 @@ class Settling:
         if self.checked is None:
             self.checked = time
         elapsed = time - self.checked
-        if elapsed < CHECK_SECONDS - 1e-6 or reading.energy is None:
+        if elapsed < CHECK_SECONDS - 1e-6 or not reading.judged:
             return None
         self.checked = time
         if not cv2.countNonZero(reading.mask):
             self.age.fill(0)
             return None
         frame, background = reading.in_place(reading.frame), reading.lighting.background
-        mask = reading.in_place(reading.mask) > 127
-        still = self._grow_older(frame / brightness(background), mask, elapsed)
-        settled = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
-        if find_ghosts and (resting := still & (self.age >= GHOST_SECONDS - 1e-3)).any():
-            gone = ghosts(mask.view(np.uint8), resting, frame, background)
-            settled |= self._around(gone > 0, mask, still, 0)
-        if not settled.any():
+        mask, level = reading.in_place(reading.mask) > 127, brightness(background)
+        look = frame / level
+        still = self._grow_older(look, mask, elapsed)
+        arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
+        left = np.zeros_like(mask)
+        resting = still & (self.age >= GHOST_SECONDS - 1e-3)
+        if (at_rest := _objects_within(mask, resting)).any():
+            left = _objects_within(at_rest, _alike(look, self.behind))
+            if find_ghosts:
+                unreal = ghosts(mask, at_rest, frame, background, glows=True)
+                arrived |= self._around(unreal, mask, still, 0)
+            left = self._around(left, mask, still, 0)
+        if not (settled := arrived | left).any():
             return None
+        np.copyto(self.behind, background / level, where=arrived & mask)
+        self.behind[:, left] = -1
         self.age[settled] = 0
         return settled.view(np.uint8)
 
     def _grow_older(self, look: np.ndarray, mask: np.ndarray, elapsed: float) -> np.ndarray:
-        change = look - self.look
-        still = mask & (mean_filter(np.abs(change).sum(axis=0), 3) < SAME_LEVEL)
-        self.age += np.where(still, np.float32(elapsed), np.float32(-DRAIN * elapsed))
-        np.maximum(self.age, 0, out=self.age)
-        change *= still * np.float32(FOLLOW_RATE) + (self.age == 0)
-        self.look += change
+        still = mask & _alike(look, self.look)
+        self.age += still * np.float32((1 + DRAIN) * elapsed) - np.float32(DRAIN * elapsed)
+        cv2.max(self.age, 0, self.age)
+        self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
         return still
 
     def _around(
@@ -63,5 +74,20 @@ class Settling:
         if not ripe.any():
             return ripe
         solid = cv2.morphologyEx(ripe.view(np.uint8), cv2.MORPH_OPEN, disc(3))
-        moving = cv2.dilate((mask & ~(still & (self.age >= age))).view(np.uint8), square(3))
-        return cv2.dilate(solid, square(SURROUND)) > moving
+        moving = (mask & ~ripe & ~(still & (self.age >= age))).view(np.uint8)
+        return cv2.dilate(solid, square(SURROUND)) > cv2.dilate(moving, square(3))
+
+
+def _alike(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    luma, blue, red = np.abs(first - second)
+    return mean_filter(luma + blue + red, 3) < SAME_LEVEL
+
+
+def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """The connected parts of a mask that lie mostly in an area."""
+    if not (mask & area).any():
+        return np.zeros_like(mask)
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
+    keep = inside > WHOLE_SHARE * sizes
+    return keep.take(labels) if keep.any() else np.zeros_like(mask)

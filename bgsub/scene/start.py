@@ -64,12 +64,12 @@ def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
 
     picture = picture.copy()
-    for index in np.unique(np.linspace(0, len(samples) - 2, GHOST_TRIALS).astype(int)):
+    for index in range(0, len(samples) - 1, -(-len(samples) // GHOST_TRIALS)):
         sample, following = samples[index], samples[index + 1]
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         if regions.any():
             still = differs(sample, following) == 0
-            gone = cv2.dilate(ghosts(regions, still, sample, picture), disc(7)) > 0
-            picture[:, gone] = sample[:, gone]
+            gone = ghosts(regions > 0, still, sample, picture).view(np.uint8)
+            np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture

@@ -18,7 +18,7 @@ FEWEST_SAMPLES = 50  # in a time lapse, a stretch lasts as long as it takes to g
 
 
 class Timed(NamedTuple, Generic[T]):
-    number: int
+    number: int  # among the looks
     time: float
     item: T
 
@@ -33,51 +33,50 @@ def _add_evenly(kept: list[Timed[T]], new: Timed[T], most: int) -> None:
 
 @dataclass
 class Stretch(Generic[T]):
-    """It begins at frame `first`, or where `change` falls if the view changed."""
+    """It begins at `time`, or where `change` falls if the view changed."""
 
-    first: int
     time: float
     change: Change | None = None
     samples: list[Timed[np.ndarray]] = field(default_factory=list)
     originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
 
-    def split(self, last: int, following: "Stretch[T]") -> "Stretch[T]":
-        """Share out the samples: up to frame `last` stay, from `following.first` go on."""
-        following.samples = [one for one in self.samples if one.number >= following.first]
-        following.originals = [one for one in self.originals if one.number >= following.first]
-        self.samples = [one for one in self.samples if one.number <= last]
-        self.originals = [one for one in self.originals if one.number <= last]
+    def split(self, last: float, following: "Stretch[T]") -> "Stretch[T]":
+        """Share out the samples: up to the time `last` stay, from `following.time` go on."""
+        following.samples = [one for one in self.samples if one.time >= following.time]
+        following.originals = [one for one in self.originals if one.time >= following.time]
+        self.samples = [one for one in self.samples if one.time <= last]
+        self.originals = [one for one in self.originals if one.time <= last]
         return following
 
 
 class Planner(Generic[T]):
     """Iterate over it for each stretch, with the next one's start (None for the last)."""
 
-    def __init__(self, frames: Iterable[tuple[int, float, np.ndarray, T]], originals: int):
+    def __init__(self, frames: Iterable[tuple[float, np.ndarray, T]], originals: int):
         self._frames, self._originals = frames, originals
         self.watch = Watch()
 
     def __iter__(self) -> Iterator[tuple[Stretch[T], Stretch[T] | None]]:
         stretch: Stretch[T] | None = None
         blank = None
-        for number, time, frame, original in self._frames:
-            stretch = stretch or Stretch(number, time)
-            sample = Timed(number, time, frame.astype(np.float16))
+        for number, (time, frame, original) in enumerate(self._frames):
+            stretch = stretch or Stretch(time)
+            sample = Timed(number, time, frame)
             if is_blank(thumbnail(frame)):
                 blank = sample
                 continue
             _add_evenly(stretch.samples, sample, SAMPLES)
             if self._originals:
                 _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
-            change = self.watch.add(View(frame, number, time)) if self.watch.is_due(time) else None
+            change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
             if change:
-                following = Stretch[T](change.after.index, change.after.time, change)
-                stretch.split(change.before.index, following)
+                following = Stretch[T](change.after.time, change)
+                stretch.split(change.before.time, following)
             elif time - stretch.time > STRETCH_SECONDS + OVERLAP_SECONDS and (
                 len(stretch.samples) >= FEWEST_SAMPLES
             ):
                 begins = next(one for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
-                following = stretch.split(number, Stretch(begins.number, begins.time))
+                following = stretch.split(time, Stretch(begins.time))
             else:
                 continue
             following.samples = following.samples or [sample]

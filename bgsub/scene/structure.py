@@ -6,7 +6,7 @@ from bgsub.scene.planes import gradients, reduced, resize, size_of
 
 PIXELS = 25_000  # about 160 x 120: fine enough for texture, coarse enough to average noise away
 BLOCK = 8
-FLAT_TRUST = 0.1
+FLAT_TRUST = 0.1  # of two flat blocks, against 1 for shared edges
 FLAT_SLOPE = 0.004  # of the mean brightness per pixel: gentler blocks count as having no edges
 
 

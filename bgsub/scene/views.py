@@ -22,13 +22,15 @@ NUDGE_PIXELS = 2.0
 RELIT_LEVEL = 0.12
 COLOURLESS, COLOURFUL = 0.7, 2.5  # median chroma in levels, under infrared and by day
 PAN_SHARE = 0.1  # of the picture's diagonal: further than any shake
+PAN_LOOKS = 3  # in a row, since one jolt can go that far
+FORGETTING = 0.03  # per step, or hours of tracking errors would add up to a pan
 
 
 class View:
     """One look at the scene."""
 
-    def __init__(self, frame: np.ndarray, index: int = 0, time: float = 0.0):
-        self.index, self.time = index, time
+    def __init__(self, frame: np.ndarray, time: float = 0.0):
+        self.time = time
         self.luma, self.small = to_bytes(frame[0]), thumbnail(frame)
         self.signature = structure.signature(frame[0])
 
@@ -107,8 +109,7 @@ class Watch:
     def __init__(self, after: int = STEADY_LOOKS):
         self._after = after
         self.looks: deque[View] = deque(maxlen=STEADY_LOOKS + after)
-        self._anchor: View | None = None
-        self._path = np.eye(3)
+        self._journey: _Journey | None = None
         self.panning_at: float | None = None
 
     def is_due(self, time: float) -> bool:
@@ -122,21 +123,32 @@ class Watch:
             return None
         if reason := change_between(before, after):
             self.looks = deque(after, self.looks.maxlen)
-            self._anchor, self._path = None, np.eye(3)
+            self._journey = None
             return Change(before[-1], after[0], reason)
         if self.panning_at is None:
-            self._follow_camera(before[-2], after[0])
+            self._journey = self._journey or _Journey(before[-2])
+            if self._journey.leads_away(after[0]):
+                self.panning_at = after[0].time
         return None
 
-    def _follow_camera(self, earlier: View, view: View) -> None:
-        """Add up the camera's travel from anchor to anchor. A shake adds up to nothing."""
-        anchor = self._anchor = self._anchor or earlier
-        if anchor.likeness(view) > STEADY:
-            return
-        self._anchor, size = view, size_of(view.luma)
-        if (warp := anchor.warp_to(view)) is not None:
-            self._path = np.vstack([warp, [0, 0, 1]]) @ self._path
-            if travel(self._path, size) > PAN_SHARE * np.hypot(*size):
-                self.panning_at = view.time
-        # Forget slowly, or hours of tracking errors would add up to a pan.
-        self._path += 0.01 * (np.eye(3) - self._path)
+
+class _Journey:
+    """Adds up the camera's travel from anchor to anchor. A shake adds up to nothing."""
+
+    def __init__(self, anchor: View):
+        self._anchor, self._path = anchor, np.eye(3)
+        self._away = self._lost = 0
+
+    def leads_away(self, view: View) -> bool:
+        if self._anchor.likeness(view) > STEADY:
+            return False
+        if (warp := self._anchor.warp_to(view)) is None:
+            self._lost += 1
+            if self._lost > PAN_LOOKS:
+                self._anchor, self._path, self._lost = view, np.eye(3), 0
+            return False
+        self._anchor, self._lost, size = view, 0, size_of(view.luma)
+        self._path = np.vstack([warp, [0, 0, 1]]) @ self._path
+        self._path += FORGETTING * (np.eye(3) - self._path)
+        self._away = self._away + 1 if travel(self._path, size) > PAN_SHARE * np.hypot(*size) else 0
+        return self._away >= PAN_LOOKS

@@ -59,7 +59,11 @@ class Source(ABC):
 
     @abstractmethod
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
-        """The span's frames. A quick look takes about every `stride`-th, and reports no damage."""
+        """The span's frames.
+
+        A quick look takes about every `stride`-th and reports no damage. Its frames have their
+        own times, but not always their own numbers.
+        """
 
     def interrupt(self) -> None:  # noqa: B027
         """From another thread, end any read that is waiting."""

@@ -22,6 +22,7 @@ from bgsub.video.source import Source, Span, Timeline
 
 DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
 LEVEL_FRAMES = 250  # key frames looked at to find how much of its range deep footage uses
+WELL_STAMPED = ("mov", "matroska")
 
 _DEEP = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
 
@@ -127,8 +128,13 @@ class VideoFile(Source):
 
     def _command(self, step: int, landing: Landing | None) -> list[str]:
         filters = ["yadif=deint=interlaced"] if self._probe.interlaced else []
+        due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step})", []
+        if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
+            # Frames that no other refers to need not be decoded; times then stand in for counts.
+            skip = ["-skip_frame", "noref"]
+            due += f"+gte(t-prev_selected_t,{(step - 0.5) / self.rate})"
         if step > 1:
-            filters.append(f"select='not(mod(n,{step}))'")
+            filters.append(f"select='{due}'")
         filters.append("scale={}:{}".format(*self.size) + ":out_range=tv" * self._planar)
         seek = []
         if landing:
@@ -138,6 +144,7 @@ class VideoFile(Source):
         return [
             *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(self._threads)),
             *seek,
+            *skip,
             *input_options(self._path),
             *("-map", f"0:{self._probe.stream}", "-vf", ",".join(filters), *FRAME_OPTIONS),
             *("-threads", "1", "-pix_fmt", layout, "-f", "rawvideo", "pipe:1"),

@@ -32,12 +32,12 @@ class Encoding(NamedTuple):
 
 _BT601 = "range=tv:colorspace=smpte170m"
 
-# Lossless H.264 writes masks twice as fast as FFV1.
-LOSSLESS_GREY = Encoding(
-    b"Y800",
-    np.ascontiguousarray,
+# PNG at one bit a pixel is several times quicker than FFV1 or lossless H.264, and small.
+BILEVEL = Encoding(
+    b"B0W1",
+    lambda mask: np.packbits(mask, axis=1),
     "range=pc",
-    "-c:v libx264 -qp 0 -preset ultrafast -pix_fmt gray -f matroska",
+    "-c:v png -compression_level 4 -pred none -pix_fmt monob -f matroska",
 )
 BROWSER = Encoding(
     b"I420",
@@ -70,8 +70,9 @@ class VideoWriter:
             self._last = image, self._encoding.prepare(image)
         data = self._last[1]
         if self._process is None:
-            rows = len(data) * 2 // 3 if self._encoding is BROWSER else len(data)
-            self._process = self._start((data.shape[1], rows))
+            height, width = image.shape[:2]
+            padded = self._encoding is BROWSER
+            self._process = self._start((width + width % 2 * padded, height + height % 2 * padded))
         if not self._process.write(matroska.frame_header(time, data.nbytes), data.data.cast("B")):
             self._fail(self._process.finish() or "ffmpeg stopped early")
 
