@@ -114,7 +114,8 @@ class Recording(Analysis):
             originals += [known] if known else []
             sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
             # The samples have shown whatever leaves, so a fresh model holds no ghost.
-            self._follower, self._fade = Follower(model, sensitivity, absorb, certain=True), None
+            self._follower = Follower(model, sensitivity, absorb, certain=True, live=False)
+            self._fade = None
         self.solver.append({"first_frame": picture.index, **summary._asdict()})
         if self.size != self.working_size:
             self._learn_detail(model, originals)

@@ -24,7 +24,7 @@ def track(
     before: np.ndarray, after: np.ndarray, corners: np.ndarray, slack: float = TIGHT
 ) -> np.ndarray | None:
     """The 2 x 3 map that most `corners` follow between two 8-bit planes, if there is one."""
-    if len(corners) < FEWEST_CORNERS:
+    if len(corners) < FEWEST_CORNERS or min(before.shape) < 2 * WINDOW:
         return None
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
     moved, found, _ = cv2.calcOpticalFlowPyrLK(
@@ -102,7 +102,7 @@ class Aligner:
 
     def find(self, luma: np.ndarray) -> np.ndarray | None:
         """The warp from the reference to this frame; None if it has not clearly moved."""
-        if len(self._edges) < FEWEST_CORNERS:
+        if len(self._edges) < FEWEST_CORNERS or min(luma.shape) < 2 * WINDOW:
             return None
         misfit = self._misfit(luma)
         if misfit < STEADY_PIXELS:

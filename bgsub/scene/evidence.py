@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import gradients, mean_filter
+from bgsub.scene.planes import capped, gradients, mean_filter
 
 # Four cues: luma, chroma, slope of luma, and the mean over a small patch, which noise and the
 # flutter of leaves move less than they move single pixels.
@@ -28,7 +28,7 @@ def energies(difference: np.ndarray, background: np.ndarray) -> np.ndarray:
     luma, blue, red = difference
     out = np.empty((CUES, *luma.shape), np.float32)
     _sum_squares(out[2], *gradients(luma))
-    shadow = cv2.max(cv2.min(luma, 0), background[0] * (SHADOW_DEPTH - 1))
+    shadow = np.maximum(capped(luma, 0), background[0] * (SHADOW_DEPTH - 1))
     luma = cv2.scaleAdd(shadow, SHADOW_WEIGHT - 1, luma)
     _sum_squares(out[0], luma)
     _sum_squares(out[1], blue, red)

@@ -24,12 +24,13 @@ def fit_model(
 ) -> tuple[Model, lowrank.Summary]:
     """`start` is a background already known."""
     unlit = np.empty((len(samples), *samples[0].shape), np.float32)
+    known = start is not None
     if start is None:
         signatures = [structure.signature(sample[0]) for sample in samples]
         _normalise(samples, samples[structure.most_typical(signatures)], unlit)
         start = without_ghosts(steadiest_picture(unlit), unlit)
     trust = _normalise(samples, start, unlit)
-    split = lowrank.split(unlit, start, trust)
+    split = lowrank.split(unlit, start, trust, known)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)

@@ -12,10 +12,10 @@ REFIT_FRAMES = 8  # for a lamp that reaches only a corner
 class Follower:
     """Carries the light, and the ages of things that have stopped, from frame to frame."""
 
-    def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool = False):
+    def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool, live: bool):
         """A `certain` background is searched for ghosts only once something has settled in it."""
         self.model, self.sensitivity, self.certain = model, sensitivity, certain
-        self.settling = Settling(absorb, model.subspace.plate.shape)
+        self.settling = Settling(absorb, model.subspace.plate.shape, glows=live)
         self.lighting: Lighting | None = None
         self._fitted_to: np.ndarray | None = None
         self._unfitted = 0

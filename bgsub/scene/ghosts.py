@@ -20,6 +20,7 @@ def ghosts(
     frame: np.ndarray,
     background: np.ndarray,
     glows: bool = False,
+    contrast: float = GHOST_CONTRAST,
 ) -> np.ndarray:
     """The still parts of a boolean mask whose outline belongs to the background picture.
 
@@ -40,7 +41,7 @@ def ghosts(
     # Where a region borders on something that moves, its true outline is hidden: no vote.
     hidden = cv2.erode(mask.view(np.uint8), square(5)).take(outline) > 0
     votes = mean(owner, np.where(hidden, 0.5, seen / (seen + expected)))
-    is_ghost = votes < GHOST_CONTRAST / (1 + GHOST_CONTRAST)
+    is_ghost = votes < contrast / (1 + contrast)
     if glows:
         some = np.flatnonzero(regions.view(bool))[::7]
         inside = labels.take(some)

@@ -36,8 +36,11 @@ class Split(NamedTuple):
     summary: Summary
 
 
-def split(samples: np.ndarray, start: np.ndarray, trust: np.ndarray) -> Split:
-    """Solve for L and S, with the samples' differences from `start` as the columns of M."""
+def split(samples: np.ndarray, start: np.ndarray, trust: np.ndarray, known: bool = False) -> Split:
+    """Solve for L and S, with the samples' differences from `start` as the columns of M.
+
+    A `known` start does not come from these samples, so none of them need show it.
+    """
     size = size_within(size_of(start), SOLVER_PIXELS)
     count = len(samples)
     small = resize(samples, size) - resize(start, size)
@@ -46,8 +49,8 @@ def split(samples: np.ndarray, start: np.ndarray, trust: np.ndarray) -> Split:
     trust = np.square(resize(trust, size)).reshape(count, -1).T
 
     def sizes(residual: np.ndarray) -> np.ndarray:
-        energy = np.square(residual).reshape(3, size[1], size[0], count).mean(axis=0)
-        return np.sqrt(np.maximum(cv2.blur(energy, (3, 3)), 0)).reshape(-1, count)
+        energy = np.square(residual).reshape(3, size[1], size[0], -1).mean(axis=0)
+        return np.sqrt(np.maximum(cv2.blur(energy, (3, 3)), 0)).reshape(size[0] * size[1], -1)
 
     def pool(residual: np.ndarray) -> np.ndarray:
         # Where a sample's edges agree with the start's, a residual is light for L to learn.
@@ -55,7 +58,11 @@ def split(samples: np.ndarray, start: np.ndarray, trust: np.ndarray) -> Split:
         excess = np.exp((np.log(pooled + 0.1) * trust).sum(axis=0) / (trust.sum(axis=0) + 10))
         return pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
 
-    noise = inlier_scale(np.maximum(sizes(matrix), NOISE_FLOOR * brightness(start)))
+    floor = NOISE_FLOOR * brightness(start)
+    noise = inlier_scale(np.maximum(sizes(matrix), floor))
+    if known and count > 1:
+        # What differs from a known background in every sample is no noise, if it holds still.
+        noise = np.minimum(noise, 2 * inlier_scale(np.maximum(sizes(np.diff(matrix)), floor)))
     matrix /= np.tile(noise, 3)[:, None]
     rule = Tolerant(matrix.shape, pool, OUTLIER_DEVIATIONS, min(MAX_RANK, count // 8))
     history: list[object] = []

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene import evidence
-from bgsub.scene.planes import disc, mean_filter, resize, size_of, square
+from bgsub.scene.planes import capped, disc, mean_filter, resize, size_of, square
 from bgsub.scene.shadows import see_through
 
 # Only a box around the cells that differ by this share of their tolerance is looked at closely.
@@ -38,7 +38,7 @@ def segment(frame: np.ndarray, background: np.ndarray, weights: np.ndarray) -> n
         return mask
     energy = evidence.energies(difference[suspect], background[suspect])
     score = evidence.score(energy, weights[suspect])
-    cores = (mean_filter(cv2.min(score, CORE_CAP), 5) > CORE_SCORE).view(np.uint8)
+    cores = (mean_filter(capped(score, CORE_CAP), 5) > CORE_SCORE).view(np.uint8)
     if cv2.countNonZero(cores) < CORE_PIXELS or not (near := _box(cores, 1, MARGIN)):
         return mask
     opaque = ~see_through(frame[suspect][near], background[suspect][near])
@@ -66,7 +66,7 @@ def _extent(score: np.ndarray, cores: np.ndarray) -> np.ndarray:
     """Where the score is significant, and not dwarfed by the cores nearby."""
     inside = cores.astype(np.float32)
     strength = mean_filter(score * inside, HALO_WINDOW) / (mean_filter(inside, HALO_WINDOW) + 0.01)
-    relative = mean_filter(cv2.min(score / cv2.max(HALO_SHARE * strength, 1), EXTENT_CAP), 3)
+    relative = mean_filter(capped(score / np.maximum(HALO_SHARE * strength, 1), EXTENT_CAP), 3)
     extent = cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
     banks = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_BANKS))
     rim = BAY // 2  # or the edge of the box would count as a bank

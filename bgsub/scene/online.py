@@ -29,7 +29,7 @@ class Online:
     """The plate and noise are running means outside objects. The solver supplies the basis."""
 
     def __init__(self, plate: np.ndarray, sensitivity: float, absorb: float, certain: bool = False):
-        self.follower = Follower(Model.of_picture(plate), sensitivity, absorb, certain)
+        self.follower = Follower(Model.of_picture(plate), sensitivity, absorb, certain, live=True)
         shape = plate.shape[1:]
         self.energy = np.zeros((evidence.CUES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)

@@ -23,8 +23,9 @@ class Settling:
     Looks are in units of the background's brightness, so that they outlast a change of light.
     """
 
-    def __init__(self, absorb: float, shape: tuple[int, ...]):
-        self.absorb = absorb
+    def __init__(self, absorb: float, shape: tuple[int, ...], glows: bool):
+        """`glows` lets patches of light settle at once, for a model that cannot foresee them."""
+        self.absorb, self._glows = absorb, glows
         self.look = np.zeros(shape, np.float32)
         self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
         self.age = np.zeros(shape[1:], np.float32)
@@ -51,7 +52,7 @@ class Settling:
         if (at_rest := _objects_within(mask, resting)).any():
             left = _objects_within(at_rest, _alike(look, self.behind))
             if find_ghosts:
-                unreal = ghosts(mask, at_rest, frame, background, glows=True)
+                unreal = ghosts(mask, at_rest, frame, background, self._glows)
                 arrived |= self._around(unreal, mask, still, 0)
             left = self._around(left, mask, still, 0)
         if not (settled := arrived | left).any():
@@ -64,7 +65,7 @@ class Settling:
     def _grow_older(self, look: np.ndarray, mask: np.ndarray, elapsed: float) -> np.ndarray:
         still = mask & _alike(look, self.look)
         self.age += still * np.float32((1 + DRAIN) * elapsed) - np.float32(DRAIN * elapsed)
-        cv2.max(self.age, 0, self.age)
+        np.maximum(self.age, 0, out=self.age)
         self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
         return still
 

@@ -4,12 +4,17 @@ import cv2
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.ghosts import ghosts
+from bgsub.scene.ghosts import GHOST_CONTRAST, ghosts
 from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
 GHOST_TRIALS = 16
+# A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
+OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
 GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
+TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
+# Noise is read off the calmest samples of the calmest blocks, since the rest may all be covered.
+CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
 
@@ -32,14 +37,15 @@ def steadiest_picture(samples: np.ndarray) -> np.ndarray:
     distances = np.maximum(own[..., None] + own[..., None, :] - 2 * products, 0) / cut.shape[-1]
 
     apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
-    noise = np.median(np.quantile(np.diagonal(distances, apart, 2, 3), 0.15, axis=2))
+    calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
+    noise = np.quantile(calm, CALM_BLOCKS)
     spread = 3 * noise + (SMALLEST_SPREAD * samples[:, 0, ::8, ::8].mean()) ** 2 + 1e-3
     alike = (1 / np.square(1 + distances / spread)).astype(np.float32)
 
     # Likeness counts by the time between two samples: lingering is cheap, returning is not.
     times = np.linspace(0, 1, count, dtype=np.float32)
     support = np.log((alike * np.abs(times - times[:, None])).mean(axis=3) + 1e-4)
-    support += 0.3 * np.log(texture + spread)  # flat things look alike by chance
+    support += TEXTURE_MERIT * np.log(texture + spread)
     pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
     best = (support + 2 * np.stack(pooled, axis=2)).argmax(axis=2)
 
@@ -63,13 +69,14 @@ def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
     def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
 
-    picture = picture.copy()
-    for index in range(0, len(samples) - 1, -(-len(samples) // GHOST_TRIALS)):
+    picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
+    for index in range(0, len(samples) - 1, step):
         sample, following = samples[index], samples[index + 1]
+        contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         if regions.any():
             still = differs(sample, following) == 0
-            gone = ghosts(regions > 0, still, sample, picture).view(np.uint8)
+            gone = ghosts(regions > 0, still, sample, picture, False, contrast).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture

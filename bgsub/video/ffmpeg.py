@@ -120,7 +120,7 @@ class Ffmpeg:
                 with suppress(OSError):
                     self._process.stdin.close()
             status = self._process.wait()
-        self._threads[0].join(self._patience)
+        self._threads[0].join(STALL_SECONDS)
         if self.stalled:
             return f"ffmpeg did not respond for {self._patience:.0f} s"
         if status < 0:

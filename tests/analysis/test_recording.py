@@ -1,0 +1,61 @@
+"""Long recordings, at a low frame rate so that minutes of footage stay quick."""
+
+import numpy as np
+import pytest
+
+import bgsub
+from tests.helpers import CROSSING, f_measure, masks_of, record, scene, staged
+from videos.scenery import Walker, filmed
+
+
+def parked(frames, first, last):
+    clip, labels = staged(frames=frames)
+    clip[first:last, 65:95, 40:100], labels[first:last, 65:95, 40:100] = (30, 60, 180), 255
+    return filmed(clip), labels
+
+
+def test_stretches_meet_with_no_jump_or_burst(tmp_path):
+    walker = Walker([(n, n // 40 % 2 * 1.4 - 0.2) for n in range(0, 440, 40)], height=0.7)
+    clip, labels = staged(walker, frames=420)
+    light = np.linspace(1, 0.4, 420)[:, None, None, None]
+    frames = list(bgsub.stream(filmed(clip * light), fps=1))
+    assert f_measure([frame.mask for frame in frames], labels) > 0.88
+    assert max((f.mask > label).mean() for f, label in zip(frames, labels, strict=True)) < 0.02
+    steps = np.diff([frame.background.astype(float) for frame in frames], axis=0)
+    assert np.abs(steps).mean(axis=(1, 2, 3)).max() < 2
+
+
+@pytest.mark.parametrize("fps", [0.5, 2])
+def test_stretches_are_set_in_seconds(fps, tmp_path):
+    bgsub.separate(filmed(staged(frames=int(300 * fps))[0]), tmp_path, fps=fps, outputs="plate")
+    starts = [one["first_frame"] / fps for one in record(tmp_path)["solver"]]
+    assert starts == pytest.approx([0, 120, 240], abs=6)
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_parked_thing_is_absorbed_and_leaves_no_ghost(live):
+    seen = masks_of(parked(200, 20, 130)[0], fps=10, absorb=4, live=live).any(axis=(1, 2))
+    assert seen[20:55].all()
+    assert not seen[75:130].any()
+    assert not seen[150:].any()
+
+
+def test_absorb_never_outlasts_the_stretches():
+    frames, labels = parked(400, 20, 400)
+    assert f_measure(masks_of(frames, fps=1, absorb="never")[-20:], labels[-20:]) > 0.9
+
+
+def test_a_thing_that_leaves_in_a_later_stretch_leaves_no_ghost():
+    seen = masks_of(parked(300, 0, 200)[0], fps=1).any(axis=(1, 2))
+    assert not seen[:200].any() and not seen[205:].any()
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("reason", ["cut", "camera moved"])
+def test_starts_afresh_within_a_second(reason, live, tmp_path):
+    other = scene(seed=3)[::-1] if reason == "cut" else np.roll(scene(), (4, 9), (0, 1))
+    clip = filmed(np.concatenate([staged(CROSSING, frames=100)[0], [other] * 80]))
+    bgsub.separate(clip, tmp_path, live=live, outputs="plate")
+    [restart] = record(tmp_path)["restarts"]
+    assert restart["reason"] == reason and 100 <= restart["frame"] <= 125
+    assert not masks_of(clip, live=live)[125 if live else 100 :].any()

@@ -1,0 +1,36 @@
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+
+from benchmarks.problems import gaussian_problem, relative_error
+from tests.helpers import error_line
+
+FORMATS = {
+    ".npy": (np.save, np.load),
+    ".npz": (lambda path, m: np.savez(path, M=m), lambda path: np.load(path)["L"]),
+    ".mat": (lambda path, m: scipy.io.savemat(path, {"M": m}), lambda p: scipy.io.loadmat(p)["L"]),
+    ".csv": (lambda p, m: np.savetxt(p, m, delimiter=";"), lambda p: np.loadtxt(p, delimiter=",")),
+}
+
+
+@pytest.mark.parametrize("suffix", FORMATS)
+def test_writes_l_and_s_in_the_inputs_format(suffix, cli, tmp_path):
+    (low_rank, sparse), (save, load) = gaussian_problem(60, 40, 3, 0.1), FORMATS[suffix]
+    save(tmp_path / f"m{suffix}", low_rank + sparse)
+    done = cli("decompose", f"m{suffix}")
+    assert done.status == 0 and "rank 3, 240 outliers" in done.out
+    assert relative_error(load(tmp_path / f"m-bgsub/L{suffix}"), low_rank) < 1e-4
+    assert json.loads((tmp_path / "m-bgsub/summary.json").read_text())["converged"]
+    assert "--overwrite" in error_line(cli("decompose", f"m{suffix}").err)
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"), [([[{}]], "pickled"), ([[np.inf]], "infinite"), ([1.0], "2-D")]
+)
+def test_a_bad_matrix_gets_one_line(array, cause, cli, tmp_path):
+    np.save(tmp_path / "m.npy", np.array(array))
+    done = cli("decompose", "m.npy", "--quiet")
+    assert done.status == 1 and "m.npy" in done.err and cause in error_line(done.err)
+    assert not (tmp_path / "m-bgsub").exists()

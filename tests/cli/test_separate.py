@@ -1,0 +1,67 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bgsub
+from tests.helpers import error_line, start
+
+VIDEOS = Path(__file__).parents[2] / "videos"
+
+
+@pytest.mark.parametrize("options", [(), ("--live",)])
+def test_the_sample_clip(options, cli, tmp_path):
+    done = cli("separate", VIDEOS / "courtyard.mp4", *options)
+    written = {path.name for path in (tmp_path / "courtyard-bgsub").iterdir()}
+    assert done.status == 0 and "300 frames of 384x216, 2 events" in done.out
+    assert "separating" in done.err and all(name in done.out for name in written)
+    assert written == {
+        *("mask.mkv", "background.mp4", "background.png", "events.csv", "boxes.csv", "run.json")
+    }
+    score = cli("evaluate", "courtyard-bgsub", VIDEOS / "courtyard-truth.mkv", "--json")
+    assert json.loads(score.out)["f_measure"] > 0.92
+
+
+def test_quiet_is_silent(video, cli):
+    assert cli("separate", video, "--quiet") == (0, "", "")
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        (["missing.mp4"], 1, "missing.mp4: No such file"),
+        (["empty.mp4"], 1, "empty.mp4: the file is empty"),
+        (["notes.txt"], 1, "notes.txt: not a video"),
+        (["."], 1, "no pictures"),
+        (["VIDEO", "-o", "notes.txt/out"], 1, "cannot write there"),
+        (["VIDEO", "--background", "notes.txt"], 1, "notes.txt: not a picture"),
+        (["VIDEO", "--outputs", "maks"], 2, "did you mean 'mask'"),
+        (["VIDEO", "--sensitivty", "2"], 2, "did you mean '--sensitivity'"),
+        (["VIDEO", "--start", "soon"], 2, "HH:MM:SS"),
+        (["VIDEO", "--start", "2", "--end", "1"], 2, "must come after"),
+        (["VIDEO", "--every", "0"], 2, "every"),
+        (["VIDEO", "--region", "500,0,5,5"], 2, "outside"),
+        ([], 2, "INPUT"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(words, status, cause, video, cli, tmp_path):
+    (tmp_path / "empty.mp4").touch()
+    (tmp_path / "notes.txt").write_text("some words\n" * 500)
+    done = cli("separate", *(video if word == "VIDEO" else word for word in words))
+    assert done.status == status and cause in error_line(done.err)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_version_and_help(cli):
+    assert start("--version").communicate()[0] == f"bgsub {bgsub.__version__}\n"
+    for command in ([], ["separate"], ["decompose"], ["evaluate"]):
+        done = cli(*command, "--help")
+        assert done.status == 0 and "examples:" in done.out
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "bgsub", "separate", "--help"]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "argparse" in imported and "numpy" not in imported

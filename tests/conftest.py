@@ -1,0 +1,61 @@
+import logging
+import os
+import signal
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from bgsub.cli.main import main
+from tests.helpers import crossing, encode, ffmpeg
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *arguments: None)
+    logger = logging.getLogger("bgsub")
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as exit:
+            status = exit.code
+        finally:
+            logger.handlers, logger.propagate = [], True
+            logger.setLevel(logging.NOTSET)
+        return Finished(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def video(tmp_path_factory):
+    """60 frames in which one person crosses."""
+    return encode(tmp_path_factory.mktemp("video") / "door.mp4", crossing()[0])
+
+
+@pytest.fixture(scope="session")
+def long_video(video):
+    """Long enough to be disturbed while it is being read."""
+    path = video.with_name("long.mp4")
+    ffmpeg("-stream_loop", 59, "-i", video, "-c", "copy", path)
+    return path
+
+
+@pytest.fixture
+def footage():
+    if not (folder := os.environ.get("BGSUB_FOOTAGE")):
+        pytest.skip("set BGSUB_FOOTAGE to a folder that holds clips/ and videos/")
+    return Path(folder)

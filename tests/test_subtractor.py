@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+import bgsub
+from tests.helpers import CROSSING, crossing, f_measure, scene, staged
+from videos.scenery import Walker, filmed
+
+
+def apply_all(subtractor, frames, rate=-1):
+    return np.array([subtractor.apply(frame, learningRate=rate) for frame in frames])
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda clip: clip,
+        lambda clip: clip[..., ::-1],
+        lambda clip: clip[..., 1],
+        lambda clip: clip.astype(np.uint16) * 256,
+        lambda clip: clip.astype(np.float32) / 255,
+    ],
+    ids=["rgb", "bgr", "grey", "16 bits", "float"],
+)
+def test_finds_a_person_and_keeps_the_frames_layout(convert):
+    frames, labels = crossing()
+    frames, subtractor = convert(frames), bgsub.Subtractor()
+    assert subtractor.getBackgroundImage() is None
+    masks = apply_all(subtractor, frames)
+    assert masks.dtype == np.uint8 and not masks[0].any()
+    assert f_measure(masks, labels) > 0.85
+    background = subtractor.getBackgroundImage()
+    assert (background.shape, background.dtype) == (frames[0].shape, frames.dtype)
+    assert np.abs(background - frames[-1].astype(float)).mean() < 0.02 * frames.max()
+
+
+def test_the_callers_buffers_can_be_reused():
+    frames, subtractor = crossing()[0], bgsub.Subtractor()
+    image, mask = np.empty_like(frames[0]), np.empty(frames.shape[1:3], np.uint8)
+    for frame, expected in zip(frames, apply_all(bgsub.Subtractor(), frames), strict=True):
+        image[...] = frame
+        assert subtractor.apply(image, mask) is mask
+        assert np.array_equal(mask, expected)
+
+
+def test_rate_0_freezes_and_rate_1_restarts():
+    frames, subtractor = crossing()[0], bgsub.Subtractor(absorb=0.5)
+    apply_all(subtractor, frames[:10])
+    before = subtractor.getBackgroundImage().astype(int)
+    assert apply_all(subtractor, [frames[30]] * 50, rate=0).any(axis=(1, 2)).all()
+    assert np.abs(subtractor.getBackgroundImage() - before).max() <= 3
+    assert not subtractor.apply(frames[30], learningRate=1).any()
+    assert not subtractor.apply(frames[30]).any()
+
+
+def test_someone_in_the_first_frame_leaves_no_lasting_ghost():
+    clip, _ = staged(Walker([(0, 0.5), (20, 1.2)], height=0.7))
+    assert not apply_all(bgsub.Subtractor(), filmed(clip))[45:].any()
+
+
+def test_the_solver_learns_a_lamp_that_smooth_gain_cannot():
+    spot = np.zeros_like(scene())
+    spot[20:70, 60:110] = 1
+    dimmer = 1 + 0.12 * np.sin(np.arange(200) / 5)[:, None, None, None] * spot
+    frames, subtractor = filmed(scene() * dimmer), bgsub.Subtractor(fps=5)
+    apply_all(subtractor, frames[:197])  # the lamp is at its brightest
+    error = subtractor.getBackgroundImage() - (scene() * dimmer)[196]
+    assert np.abs(error)[25:65, 65:105].mean() < 3
+
+
+@pytest.mark.parametrize("size", [(192, 108), (640, 360)])
+def test_a_loaded_model_goes_on_exactly(size, tmp_path):
+    frames = filmed(staged(CROSSING, size=size)[0])
+    subtractor = bgsub.Subtractor(sensitivity=1.2, fps=5)
+    apply_all(subtractor, frames[:41])
+    subtractor.save(tmp_path / "door.model")
+    loaded = apply_all(bgsub.Subtractor.load(tmp_path / "door.model"), frames[41:])
+    assert loaded.any() and np.array_equal(loaded, apply_all(subtractor, frames[41:]))
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (np.zeros((10, 10, 3), np.uint8), "shape"),
+        (np.zeros((108, 192, 3), np.float32), "float32"),
+        (None, "NumPy array"),
+    ],
+)
+def test_another_kind_of_frame_is_refused(frame, cause):
+    subtractor = bgsub.Subtractor()
+    subtractor.apply(crossing()[0][0])
+    with pytest.raises(bgsub.InputError, match=cause):
+        subtractor.apply(frame)
+
+
+def test_a_file_that_is_no_model_is_refused(tmp_path):
+    np.savez(tmp_path / "pickled.npz", header=np.array([{}]))
+    (tmp_path / "text").write_text("hello")
+    for name in ("pickled.npz", "text", "missing"):
+        with pytest.raises(bgsub.InputError, match=name):
+            bgsub.Subtractor.load(tmp_path / name)
