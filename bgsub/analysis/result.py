@@ -68,7 +68,7 @@ class Result:
             return np.zeros(self.picture.size[::-1], np.uint8)
         mask, detail = self.reading.mask, self.backdrop.detail
         if detail:
-            mask = full_size.full_mask(self.picture.luma(), detail.luma, self.reading)
+            mask = full_size.full_mask(self.picture.luma, detail.luma, self.reading)
         if self.watched is not None:
             mask = mask & self.watched
         return without_specks(mask, self.min_area)

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -106,6 +107,7 @@ def run(given: dict[str, Any]) -> int:
     check_number("jobs", command["jobs"], least=1, whole=True)
     settings = Settings(**options)
 
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.batch.inputs import expand
     from bgsub.pipeline import clip_name, separate
 

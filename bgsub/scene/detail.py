@@ -4,7 +4,7 @@ A full-size background is L enlarged, plus the scene's *detail*: what shrinking 
 as 8 bits around 128.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import cv2
@@ -105,13 +105,15 @@ def full_background(small: np.ndarray, detail: np.ndarray, reading: Reading) -> 
     return _sharpened(small, _warped(detail, reading), reading.lighting.gain)
 
 
-def full_mask(luma: np.ndarray, detail: np.ndarray, reading: Reading) -> np.ndarray:
+def full_mask(
+    luma_in: Callable[[tuple[slice, slice]], np.ndarray], detail: np.ndarray, reading: Reading
+) -> np.ndarray:
     """Redraw the mask's outlines where the full-size frame parts from the background."""
-    mask = np.zeros_like(luma)
+    mask = np.zeros(detail.shape, np.uint8)
     detail = _warped(detail, reading)
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
-        box = Box.of(cv2.boundingRect(outline), 3, size_of(reading.mask), _size(luma))
+        box = Box.of(cv2.boundingRect(outline), 3, size_of(reading.mask), _size(mask))
         background = reading.background[0][box.small]
         inside = reading.mask[box.small] * np.float32(1 / 255)
         gap = np.abs(reading.frame[0][box.small] - background) * inside
@@ -122,8 +124,7 @@ def full_mask(luma: np.ndarray, detail: np.ndarray, reading: Reading) -> np.ndar
         expected = _sharpened(
             cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain
         )
-        # Limits go below 0, so both sides are halved and lifted to stay in 8 bits.
-        limit = cv2.resize(np.clip(limit / 2 + 64, 0, 255).astype(np.uint8), _size(expected))
-        differs = cv2.convertScaleAbs(cv2.absdiff(luma[box.full], expected), alpha=0.5, beta=64)
-        mask[box.full] |= cv2.medianBlur(cv2.compare(differs, limit, cv2.CMP_GT), 3)
+        limit = cv2.resize(limit.clip(0, 255).astype(np.uint8), _size(expected))
+        differs = cv2.compare(cv2.absdiff(luma_in(box.full), expected), limit, cv2.CMP_GE)
+        mask[box.full] |= cv2.medianBlur(differs, 3)
     return mask

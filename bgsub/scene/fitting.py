@@ -62,11 +62,12 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 def _normalise(samples: Sequence[np.ndarray], reference: np.ndarray, out: np.ndarray) -> np.ndarray:
     """Put the samples in the reference's place and light; return each one's trust."""
-    model, trusts = Model.of_picture(reference), []
+    model, trusts, light = Model.of_picture(reference), [], None
     for index, sample in enumerate(samples):
         frame = warped(sample, model.aligner.find(sample[0]), back=True)
         trusts.append(model.trust(frame))
-        out[index] = model.subspace.unlit(frame, model.subspace.fit(thumbnail(frame), trusts[-1]))
+        light = model.subspace.fit(thumbnail(frame), trusts[-1], light)
+        out[index] = model.subspace.unlit(frame, light)
     return np.stack(trusts)
 
 

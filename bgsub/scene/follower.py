@@ -6,7 +6,7 @@ from bgsub.scene.model import REDRAW_LEVELS, Lighting, Model, Reading
 from bgsub.scene.settling import Settling
 
 STEADY_SHARE = 0.3  # of the picture: people change less than this, and light more
-REFIT_FRAMES = 8  # for a lamp that reaches only a corner
+REFIT_FRAMES = 12  # for a lamp that reaches only a corner
 
 
 class Follower:

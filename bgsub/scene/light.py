@@ -83,10 +83,11 @@ class Subspace:
         ]
         rest = self.neutral if guess is None else self.neutral * guess[0]
         coefficients = starts[int(np.argmin(costs))]
-        for share in ANNEALING:
+        # The last frame's light, if it still fits best, is too near to need annealing.
+        for share in ANNEALING[-2:] if coefficients is guess else ANNEALING:
             scale = share * self._level * max(coefficients[0], 0.5)
             weights = prior * fraction_weight(self._misfit(target, coefficients), 1 / scale)
-            weighted = self._columns * np.tile(weights, 3)
+            weighted = (self._columns.reshape(-1, len(weights)) * weights).reshape(-1, target.size)
             pull = self._stiffness
             normal = (weighted @ self._columns.T + np.diag(pull)).astype(np.float64)
             right = weighted @ target + pull * rest

@@ -5,6 +5,7 @@ from types import EllipsisType
 import cv2
 import numpy as np
 
+from bgsub.resample import Size
 from bgsub.scene import evidence
 from bgsub.scene.planes import capped, disc, mean_filter, resize, size_of, square
 from bgsub.scene.shadows import see_through
@@ -19,7 +20,7 @@ CORE_PIXELS = 12
 CORE_CAP, EXTENT_CAP = 3.0, 1.85
 # Around a core, what scores under this share of it is its shadow, reflection or glow.
 HALO_SHARE = 0.33
-HALO_WINDOW = 29
+HALO_CELLS = 7
 GAP = 5  # narrower gaps are closed
 # A bay between the thick parts of shapes needs less evidence: clothes that match the wall.
 BAY, BAY_BANKS, BAY_SCORE = 53, 9, 0.6
@@ -47,12 +48,14 @@ def segment(frame: np.ndarray, background: np.ndarray, weights: np.ndarray) -> n
     return mask
 
 
+def _cells(plane: np.ndarray) -> Size:
+    return max(1, plane.shape[1] // CELL), max(1, plane.shape[0] // CELL)
+
+
 def _suspects(difference: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    width, height = size_of(difference)
-    cells = -(-width // CELL), -(-height // CELL)
     energy = np.square(difference[0])
     cv2.accumulateSquare(cv2.magnitude(*difference[1:]) * evidence.CHROMA_WEIGHT, energy)
-    return (resize(energy * weights[-1], cells) > SUSPECT_SHARE**2).view(np.uint8)
+    return (resize(energy * weights[-1], _cells(energy)) > SUSPECT_SHARE**2).view(np.uint8)
 
 
 def _box(marks: np.ndarray, scale: int, margin: int) -> tuple[EllipsisType, slice, slice] | None:
@@ -65,8 +68,10 @@ def _box(marks: np.ndarray, scale: int, margin: int) -> tuple[EllipsisType, slic
 def _extent(score: np.ndarray, cores: np.ndarray) -> np.ndarray:
     """Where the score is significant, and not dwarfed by the cores nearby."""
     inside = cores.astype(np.float32)
-    strength = mean_filter(score * inside, HALO_WINDOW) / (mean_filter(inside, HALO_WINDOW) + 0.01)
-    relative = mean_filter(capped(score / np.maximum(HALO_SHARE * strength, 1), EXTENT_CAP), 3)
+    cells = _cells(score)
+    total, count = (mean_filter(resize(one, cells), HALO_CELLS) for one in (score * inside, inside))
+    bar = resize(np.maximum(HALO_SHARE * total / (count + 0.01), 1), size_of(score))
+    relative = mean_filter(capped(score / bar, EXTENT_CAP), 3)
     extent = cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
     banks = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_BANKS))
     rim = BAY // 2  # or the edge of the box would count as a bank

@@ -7,7 +7,7 @@ from bgsub.scene.ghosts import ghosts
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import brightness, disc, mean_filter, square
 
-CHECK_SECONDS = 0.3
+CHECK_SECONDS = 0.3  # while there may be ghosts; ages alone need fewer checks
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
 WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
 SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not moved
@@ -36,7 +36,8 @@ class Settling:
         if self.checked is None:
             self.checked = time
         elapsed = time - self.checked
-        if elapsed < CHECK_SECONDS - 1e-6 or not reading.judged:
+        interval = CHECK_SECONDS if find_ghosts else np.clip(self.absorb / 20, CHECK_SECONDS, 2)
+        if elapsed < interval - 1e-6 or not reading.judged:
             return None
         self.checked = time
         if not cv2.countNonZero(reading.mask):
@@ -49,12 +50,11 @@ class Settling:
         arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
         left = np.zeros_like(mask)
         resting = still & (self.age >= GHOST_SECONDS - 1e-3)
-        if (at_rest := _objects_within(mask, resting)).any():
-            left = _objects_within(at_rest, _alike(look, self.behind))
-            if find_ghosts:
-                unreal = ghosts(mask, at_rest, frame, background, self._glows)
-                arrived |= self._around(unreal, mask, still, 0)
-            left = self._around(left, mask, still, 0)
+        if find_ghosts and (at_rest := _objects_within(mask, resting)).any():
+            uncovered = _objects_within(at_rest, _alike(look, self.behind))
+            left = self._around(uncovered, mask, still, 0)
+            unreal = ghosts(mask, at_rest, frame, background, self._glows)
+            arrived |= self._around(unreal, mask, still, 0)
         if not (settled := arrived | left).any():
             return None
         np.copyto(self.behind, background / level, where=arrived & mask)

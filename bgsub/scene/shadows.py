@@ -26,6 +26,8 @@ def see_through(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
     excess = np.square(seen - seen_mean - texture) - MISFIT_SHARE * np.square(texture)
     proven = (plausible & (mean_filter(excess, WINDOW) < 0)).view(np.uint8)
     proven = cv2.morphologyEx(proven, cv2.MORPH_OPEN, square(PROOF))
+    if not proven.any():
+        return proven.view(bool)
     lightest = cv2.dilate(gain * proven, square(REACH))
     darkest = cv2.dilate(proven / gain, square(REACH))  # as one over the gain
     return (

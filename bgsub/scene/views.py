@@ -20,7 +20,7 @@ NUDGE_PIXELS = 2.0
 # A change of light needs a fresh start if smooth gain leaves this much (of the brightness)
 # unexplained on half of the surfaces that are plainly the same.
 RELIT_LEVEL = 0.12
-COLOURLESS, COLOURFUL = 0.7, 2.5  # median chroma in levels, under infrared and by day
+COLOURLESS, COLOURFUL = 2.0, 6.0  # chroma in levels, under infrared and by day
 PAN_SHARE = 0.1  # of the picture's diagonal: further than any shake
 PAN_LOOKS = 3  # in a row, since one jolt can go that far
 FORGETTING = 0.03  # per step, or hours of tracking errors would add up to a pan
@@ -40,7 +40,8 @@ class View:
 
     @cached_property
     def colour(self) -> float:
-        return quantile(np.abs(self.small[1:]).sum(axis=0), 0.5)
+        """Near the most chroma in the picture, so that a grey lorry is not taken for infrared."""
+        return quantile(np.abs(self.small[1:]).sum(axis=0), 0.9)
 
     def likeness(self, other: "View") -> float:
         """The share of the plainer view's edges that the other has too."""
@@ -90,7 +91,7 @@ def change_between(before: list[View], after: list[View]) -> str | None:
 def _relit(before: View, after: View) -> bool:
     colours = sorted([before.colour, after.colour])
     if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
-        return before.likeness(after) > STEADY
+        return True
     if quantile(np.abs(after.small - before.small).sum(axis=0), 0.6) < RELIT_LEVEL * brightness(
         before.small
     ):

@@ -57,13 +57,12 @@ class Picture:
         planes *= np.array([LUMA_SCALE, CHROMA_SCALE, CHROMA_SCALE], np.float32)[:, None, None]
         return planes
 
-    def luma(self) -> np.ndarray:
+    def luma(self, part: tuple[slice, ...] = ()) -> np.ndarray:
         """8-bit, full size, from 0 to 255."""
         if self.data.ndim == 3:
-            return cv2.cvtColor(
-                self.data, cv2.COLOR_BGR2GRAY if self.colours == BGR else cv2.COLOR_RGB2GRAY
-            )
-        luma = self._yuv()[0]
+            code = cv2.COLOR_BGR2GRAY if self.colours == BGR else cv2.COLOR_RGB2GRAY
+            return cv2.cvtColor(self.data[part], code)
+        luma = self._yuv()[0][part]
         return cv2.addWeighted(luma, LUMA_SCALE, luma, 0, -16 * LUMA_SCALE)
 
     def rgb(self) -> np.ndarray:

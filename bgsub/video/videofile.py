@@ -86,8 +86,12 @@ class VideoFile(Source):
         timeline = Timeline(self.rate)
         base: int | None = None if landing else 0
         number, damage_time, suspect_until = -1, -math.inf, -math.inf
+        # Everything waits for a quick look. The main read shares the cores with the analysis.
+        command = self._command(
+            step, landing, max(1, self._threads // 2) if check else self._threads
+        )
         patience = ffmpeg.STALL_SECONDS * (1 + step / 100)
-        with Ffmpeg(self._command(step, landing), listen=log.listen, patience=patience) as process:
+        with Ffmpeg(command, listen=log.listen, patience=patience) as process:
             self._running.add(process)
             while True:
                 data = np.empty(shape, np.uint16 if self._gain else np.uint8)
@@ -126,7 +130,7 @@ class VideoFile(Source):
         if check and (failure or log.damaged):
             self.report_damage(f"cut short or damaged at {timecode(timeline.last or 0)}")
 
-    def _command(self, step: int, landing: Landing | None) -> list[str]:
+    def _command(self, step: int, landing: Landing | None, threads: int) -> list[str]:
         filters = ["yadif=deint=interlaced"] if self._probe.interlaced else []
         due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step})", []
         if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
@@ -142,7 +146,7 @@ class VideoFile(Source):
             seek += ["-ss", f"{landing.key_time:.6f}"]
         layout = "yuv420p" if self._planar else "rgb48le" if self._gain else "rgb24"
         return [
-            *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(self._threads)),
+            *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(threads)),
             *seek,
             *skip,
             *input_options(self._path),

@@ -57,7 +57,7 @@ def page(browser, folder):
 
 def test_shows_names_as_text_and_warnings_first_at_phone_width(page):
     assert page.inner_text("h1") == NAME
-    assert "cut short" in page.inner_text("[role=alert]")
+    assert "damaged" in page.inner_text("[role=alert]")
     assert page.locator("[role=alert]").bounding_box()["y"] < 200
     assert page.locator(".events li").count() == 3
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
