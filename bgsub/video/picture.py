@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.resample import Size, resample
 
-LUMA_SCALE, CHROMA_SCALE = 255 / 219, 255 / 224  # from video levels to the full range
+ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to full
 
 
 class Colours(NamedTuple):
@@ -52,9 +52,10 @@ class Picture:
         if self.data.ndim == 3:
             rgb = np.array(cv2.split(resample(self.data, size)), np.float32)
             return (self.colours.from_rgb @ rgb.reshape(3, -1)).reshape(rgb.shape)
-        planes = np.array([resample(plane, size) for plane in self._yuv()], np.float32)
-        planes -= np.array([16, 128, 128], np.float32)[:, None, None]
-        planes *= np.array([LUMA_SCALE, CHROMA_SCALE, CHROMA_SCALE], np.float32)[:, None, None]
+        planes = np.empty((3, size[1], size[0]), np.float32)
+        for out, plane, zero, scale in zip(planes, self._yuv(), ZEROS, SCALES, strict=True):
+            small = resample(plane, size)
+            cv2.addWeighted(small, scale, small, 0, -zero * scale, out, cv2.CV_32F)
         return planes
 
     def luma(self, part: tuple[slice, ...] = ()) -> np.ndarray:
@@ -63,16 +64,16 @@ class Picture:
             code = cv2.COLOR_BGR2GRAY if self.colours == BGR else cv2.COLOR_RGB2GRAY
             return cv2.cvtColor(self.data[part], code)
         luma = self._yuv()[0][part]
-        return cv2.addWeighted(luma, LUMA_SCALE, luma, 0, -16 * LUMA_SCALE)
+        return cv2.addWeighted(luma, SCALES[0], luma, 0, -ZEROS[0] * SCALES[0])
 
     def rgb(self) -> np.ndarray:
         if self.data.ndim == 3:
             return self.data
         if self.colours == BT601:
             return cv2.cvtColor(self.data, cv2.COLOR_YUV2RGB_I420)
-        matrix = np.linalg.inv(self.colours.from_rgb) * [LUMA_SCALE, CHROMA_SCALE, CHROMA_SCALE]
+        matrix = np.linalg.inv(self.colours.from_rgb) * SCALES
         yuv = cv2.merge([cv2.resize(plane, self.size) for plane in self._yuv()])
-        return cv2.transform(yuv, np.column_stack([matrix, -matrix @ [16, 128, 128]]))
+        return cv2.transform(yuv, np.column_stack([matrix, -matrix @ ZEROS]))
 
     def _yuv(self) -> list[np.ndarray]:
         width, height = self.size
