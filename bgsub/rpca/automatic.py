@@ -12,7 +12,7 @@ from bgsub.rpca.solver import Rule, State
 # entry taken for an outlier too early can come back. Found on a grid of problems near the limit.
 SINGULAR_HARDNESS = 1.0
 ENTRY_HARDNESS = 0.1
-FASTEST_FALL = 2.0  # of the thresholds per iteration, once L stands still
+FASTEST_FALL = 3.0  # of the thresholds per iteration, once L stands still
 SLOWEST_FALL = 1.02
 # Under noise, S keeps its entries whole: shrunken ones would leave a false signal for L.
 UNBIASED_HARDNESS = 20.0
@@ -45,6 +45,8 @@ def overfits(state: State) -> bool:
 
 class Exact(Rule):
     """For M = L + S exactly. Stops when the residual is under `tol` times the norm of L."""
+
+    may_approximate = True
 
     def __init__(self, shape: tuple[int, ...], top: float, pace: Pace, tol: float):
         self._edge = math.sqrt(shape[0]) + math.sqrt(shape[1])

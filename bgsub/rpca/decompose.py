@@ -61,8 +61,8 @@ def decompose(
     epsilon
         The margin in equation 31. Default 0.01.
     tol
-        The paper's algorithms stop at |M - L - S| <= tol max(1, |M|) (equation 33; default
-        1e-6), the automatic one at |M - L - S| <= tol |L| (default 1e-7).
+        The paper's algorithms stop at |M - L - S| <= tol max(1, |M|) (equation 33), the
+        automatic one at |M - L - S| <= tol |L|. Default 1e-6.
     max_iter
         Reaching it gives a `RuntimeWarning` and `converged=False`.
     callback
@@ -80,7 +80,7 @@ def decompose(
     paper |= {"rho": rho, "epsilon": epsilon}
     _check_parameters(paper, noise, given.size)
     automatic = sparsity is None and lam is None
-    tol = tol or (1e-7 if automatic else 1e-6)
+    tol = tol or 1e-6
 
     wide = given.shape[0] < given.shape[1]
     tall, missing, scale = _prepare(given.T if wide else given, rescale=automatic)

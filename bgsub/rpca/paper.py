@@ -44,14 +44,16 @@ class GivenSparsity(GivenLambda):
     (1 - epsilon) (2 a2 h_gamma + 1)^2 / (8 a2^2).
     """
 
+    entrywise = False
+
     def __init__(
         self, gamma: int, epsilon: float, mu: float, a1: float, a2: float, rho: float, tol: float
     ):
         super().__init__(0.0, mu, a1, a2, rho, tol)
         self._gamma, self._epsilon = gamma, epsilon
 
-    def sparse_step(self, target: np.ndarray, state: State) -> None:
-        sizes = np.abs(target, out=state.sparse).ravel()  # S is about to be replaced anyway
+    def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
+        sizes = np.abs(target, out=sparse).ravel()  # S is about to be replaced anyway
         cut = sizes.size - self._gamma
         sizes.partition(cut - 1)
         first_out, a = float(sizes[cut - 1]), self.entry.a
@@ -64,4 +66,4 @@ class GivenSparsity(GivenLambda):
             self.entry = Prox(a, (1 - self._epsilon) * (2 * a * last_in + 1) ** 2 / (8 * a * a))
         # tau a can round to just under h_(gamma+1), which would let one entry too many through.
         self.entry = Prox(a, self.entry.tau * (1 + 4 * float(np.finfo(target.dtype).eps)))
-        super().sparse_step(target, state)
+        super().sparse_step(target, sparse)

@@ -5,7 +5,7 @@ import numpy as np
 from bgsub.rpca.singular import row_blocks
 from bgsub.rpca.solver import State
 
-DUST = 100  # entries of S under this many tolerances of L's typical entry are L's own error
+DUST = 50  # entries of S under this many tolerances of L's typical entry are L's own error
 TRIALS = 500  # enough to draw a clean subset at rank 10 with a third of a row corrupted
 MOST_STUCK_SHARE = 0.05  # more than this is a failed decomposition, not a few unlucky rows
 

@@ -8,10 +8,14 @@ import numpy as np
 from bgsub.rpca.penalty import Prox
 
 # A block this size and its few temporaries stay in the processor's cache.
-BLOCK_ENTRIES = 1 << 15
+BLOCK_ENTRIES = 1 << 16
 # Squaring into a Gram matrix in float64 loses singular values under 1e-8 of the largest;
 # down to this share of it they keep four digits.
 GRAM_RANGE = 1e-6
+# One power step is enough when the kept values stand this far above the threshold, and the rest
+# this far below it, in every so-manyth row; a prime stride falls in step with few layouts.
+CLEAR_ABOVE, CLEAR_BELOW, SAMPLE_STRIDE = 3.0, 0.9, 11
+POWER_RANGE = 1e-4  # the least kept value over the largest, for which its square keeps 8 digits
 
 Blocks = Callable[[], Iterable[np.ndarray]]
 
@@ -45,6 +49,27 @@ def spectral_norm(matrix: np.ndarray) -> float:
     return float(spectrum(lambda: (matrix[rows] for rows in row_blocks(matrix.shape)))[0][0])
 
 
+def spectrum_near(
+    blocks: Blocks, last: np.ndarray, threshold: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The singular values past `threshold` and their vectors, by one power step from `last`.
+
+    None unless a sample of the rows shows just as many values, well clear of all the others.
+    """
+    rank = last.shape[1]
+    sample = np.vstack([block[::SAMPLE_STRIDE] for block in blocks()], dtype=np.float64)
+    sampled = np.sqrt(np.abs(np.linalg.eigvalsh(sample.T @ sample)[::-1]) * SAMPLE_STRIDE)
+    clear = sampled[rank] < CLEAR_BELOW * threshold and sampled[rank - 1] > CLEAR_ABOVE * threshold
+    if not clear or sampled[rank - 1] < POWER_RANGE * sampled[0]:
+        return None
+    wide = (block.astype(np.float64, copy=False) for block in blocks())
+    image = sum((block @ last).T @ block for block in wide).T
+    # Nystrom's form: Z'Z is taken as image (last' image)^-1 image'.
+    root = np.linalg.solve(np.linalg.cholesky(last.T @ image), image.T)
+    _, values, rows = np.linalg.svd(root, full_matrices=False)
+    return values, rows.T
+
+
 class SingularStep(NamedTuple):
     """G(Z) = U diag(h(sigma)) V^T, equation 17, held as Z V diag(h(sigma) / sigma) V^T."""
 
@@ -52,8 +77,12 @@ class SingularStep(NamedTuple):
     factors: np.ndarray
 
     @classmethod
-    def of(cls, blocks: Blocks, prox: Prox, max_rank: int | None = None) -> "SingularStep":
-        values, vectors = spectrum(blocks, prox.threshold)
+    def of(
+        cls, blocks: Blocks, prox: Prox, max_rank: int | None = None, last: np.ndarray | None = None
+    ) -> "SingularStep":
+        """`last`, the vectors of a step on nearly the same matrix, allows a partial SVD."""
+        near = None if last is None else spectrum_near(blocks, last, prox.threshold)
+        values, vectors = near or spectrum(blocks, prox.threshold)
         shrunk = prox(values)[:max_rank]
         rank = np.count_nonzero(shrunk)
         return cls(np.ascontiguousarray(vectors[:, :rank]), shrunk[:rank] / values[:rank])
@@ -65,4 +94,4 @@ class SingularStep(NamedTuple):
     def apply(self, block: np.ndarray) -> np.ndarray:
         """The rows of G(Z) that go with these rows of Z."""
         vectors = self.vectors.astype(block.dtype, copy=False)
-        return (block @ vectors * self.factors.astype(block.dtype)) @ vectors.T
+        return block @ vectors @ (self.vectors * self.factors).T.astype(block.dtype, order="C")

@@ -11,6 +11,8 @@ import numpy as np
 from bgsub.rpca.penalty import Prox
 from bgsub.rpca.singular import SingularStep, row_blocks
 
+TALL = 40  # rows to a column, from which a sample of the rows shows the spectrum
+
 
 class Iteration(NamedTuple):
     """One entry of the history. `residual` is |M - L - S| / |M| in the Frobenius norm."""
@@ -57,11 +59,13 @@ class Rule(ABC):
     singular: Prox  # tau is 1 / mu
     entry: Prox  # tau is lambda / mu
     max_rank: int | None = None
+    entrywise = True  # whether `sparse_step` can be given a part of T
+    may_approximate = False  # whether a partial SVD may stand in for the whole
 
-    def sparse_step(self, target: np.ndarray, state: State) -> None:
+    def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
         """Set S from T = M - L + Y / mu (equation 25)."""
         for rows in row_blocks(target.shape):
-            self.entry(target[rows], out=state.sparse[rows])
+            self.entry(target[rows], out=sparse[rows])
 
     @abstractmethod
     def advance(self, state: State) -> float | None:
@@ -96,9 +100,7 @@ def solve(
     multiplier = np.zeros_like(matrix)
     carry: float | None = 0.0
     for _ in range(max_iter):
-        _low_rank_step(state, multiplier, rule)
-        rule.sparse_step(multiplier, state)
-        _multiplier_step(state, multiplier)
+        _iterate(state, multiplier, rule, blocks)
         mu = 1 / rule.singular.tau
         relative = state.residual / state.matrix_norm if state.matrix_norm else 0.0
         report(Iteration(relative, state.rank, state.outliers, mu, rule.entry.tau * mu))
@@ -114,39 +116,44 @@ def _energy(block: np.ndarray) -> float:
     return float(np.vdot(block, block))
 
 
-def _low_rank_step(state: State, multiplier: np.ndarray, rule: Rule) -> None:
-    """Update L, and turn `multiplier` into T, with zeros where M is missing."""
-    blocks = row_blocks(multiplier.shape)
-
-    def target(rows: slice) -> np.ndarray:
-        block = state.matrix[rows] - state.sparse[rows]
-        block += multiplier[rows]
-        return block
-
-    step = SingularStep.of(lambda: map(target, blocks), rule.singular, rule.max_rank)
-    change = size = 0.0
+def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slice]) -> None:
+    """One round. For a while, S's room holds G's argument, and that of Y / mu holds T."""
     for rows in blocks:
-        low_rank = step.apply(target(rows))
-        change += _energy(low_rank - state.low_rank[rows])
-        size += _energy(low_rank)
-        state.low_rank[rows] = low_rank
-        multiplier[rows] += state.matrix[rows] - low_rank
-        if state.missing is not None:
-            multiplier[rows][state.missing[rows]] = 0
-    state.vectors = step.vectors
-    state.change, state.low_rank_norm = math.sqrt(change), math.sqrt(size)
+        target = np.subtract(state.matrix[rows], state.sparse[rows], out=state.sparse[rows])
+        target += multiplier[rows]
+    height, width = state.matrix.shape
+    warm = rule.may_approximate and 0 < state.rank < width / 4 and height > TALL * width
+    step = SingularStep.of(
+        lambda: (state.sparse[rows] for rows in blocks),
+        rule.singular,
+        rule.max_rank,
+        state.vectors if warm else None,
+    )
+    state.vectors, state.outliers = step.vectors, 0
+    change = size = residual = 0.0
+    # Where it can, a block goes through all three steps while it is in the processor's cache.
+    for group in [[rows] for rows in blocks] if rule.entrywise else [blocks]:
+        for rows in group:
+            low_rank = step.apply(state.sparse[rows])
+            change += _energy(low_rank - state.low_rank[rows])
+            size += _energy(low_rank)
+            state.low_rank[rows] = low_rank
+            multiplier[rows] += np.subtract(state.matrix[rows], low_rank, out=low_rank)
+            if state.missing is not None:
+                multiplier[rows][state.missing[rows]] = 0
+        whole = slice(group[0].start, group[-1].stop)
+        rule.sparse_step(multiplier[whole], state.sparse[whole])
+        residual += sum(_multiplier_step(state, multiplier, rows) for rows in group)
+    state.change, state.low_rank_norm, state.residual = map(math.sqrt, (change, size, residual))
 
 
-def _multiplier_step(state: State, multiplier: np.ndarray) -> None:
-    """Turn T into the new Y / mu, which is T - S, and measure the iterate."""
-    residual, state.outliers = 0.0, 0
-    for rows in row_blocks(multiplier.shape):
-        sparse = state.sparse[rows]
-        state.outliers += int(np.count_nonzero(sparse != 0))
-        multiplier[rows] -= sparse
-        gap = state.matrix[rows] - state.low_rank[rows]
-        if state.missing is not None:
-            np.copyto(sparse, gap, where=state.missing[rows])
-        gap -= sparse
-        residual += _energy(gap)
-    state.residual = math.sqrt(residual)
+def _multiplier_step(state: State, multiplier: np.ndarray, rows: slice) -> float:
+    """Turn T into the new Y / mu, which is T - S. Return the energy of M - L - S."""
+    sparse = state.sparse[rows]
+    state.outliers += int(np.count_nonzero(sparse != 0))
+    multiplier[rows] -= sparse
+    gap = state.matrix[rows] - state.low_rank[rows]
+    if state.missing is not None:
+        np.copyto(sparse, gap, where=state.missing[rows])
+    gap -= sparse
+    return _energy(gap)

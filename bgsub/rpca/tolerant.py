@@ -25,6 +25,8 @@ class Tolerant(Rule):
     S takes the share of each residual that the prox leaves of its pooled size.
     """
 
+    entrywise = False
+
     def __init__(
         self,
         shape: tuple[int, ...],
@@ -44,8 +46,8 @@ class Tolerant(Rule):
         share = self.entry(size) / np.maximum(size, 1e-6)
         return (residual.reshape(-1, *share.shape) * share).reshape(residual.shape)
 
-    def sparse_step(self, target: np.ndarray, state: State) -> None:
-        state.sparse = self.outliers(target)
+    def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
+        sparse[...] = self.outliers(target)
 
     def advance(self, state: State) -> float | None:
         return None if state.change <= SETTLED * math.sqrt(state.matrix.size) else 0.0

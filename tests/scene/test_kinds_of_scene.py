@@ -76,7 +76,7 @@ def test_someone_who_stands_for_most_of_the_clip_stays_foreground(path):
 def test_an_occluder_that_hides_a_spot_for_most_of_the_clip_stays_foreground(texture):
     clip, labels = staged()
     pattern = cv2.resize(np.random.default_rng(0).normal(0, texture, (12, 18, 3)), (70, 50))
-    clip[:44, 30:80, 40:110], labels[:44, 30:80, 40:110] = (60, 90, 170) + pattern, 255
+    clip[:44, 30:80, 40:110], labels[:44, 30:80, 40:110] = pattern + np.array([60, 90, 170]), 255
     assert f_measure(masks_of(filmed(clip)), labels) > 0.95
 
 
