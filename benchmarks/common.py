@@ -12,7 +12,6 @@ from statistics import median
 import cv2
 import imageio_ffmpeg
 import numpy as np
-import psutil
 
 BGSUB = (sys.executable, "-m", "bgsub")
 SAMPLE = Path(__file__).parents[1] / "videos/courtyard.mp4"
@@ -53,6 +52,8 @@ def median_seconds(*works: Callable[[], object]) -> list[float]:
 
 def time_and_memory(*words: object) -> tuple[float, float]:
     """Seconds, and the peak of the memory resident in a command and its children, in MB."""
+    import psutil  # the notebooks use this module without it
+
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
     while process.poll() is None:

@@ -13,6 +13,12 @@ from benchmarks.problems import paper_problem, relative_error
 HEAD = ["a", "outliers", "m", "r", "rel.err(L)", "rank", "count of S", "iterations", "automatic"]
 
 
+def rows() -> list[dict[str, str]]:
+    """The figures that the paper reports."""
+    with Path(__file__).with_name("paper_rows.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
 def compare(row: dict[str, str]) -> list[str]:
     """Each cell is bgsub's figure, then the paper's."""
     a, share = float(row["a"]), float(row["share"])
@@ -29,5 +35,4 @@ def compare(row: dict[str, str]) -> list[str]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the failures are part of the tables
-    with Path(__file__).with_name("paper_rows.csv").open(newline="") as file:
-        print_table(HEAD, map(compare, csv.DictReader(file)))
+    print_table(HEAD, map(compare, rows()))

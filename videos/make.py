@@ -28,8 +28,8 @@ def encode(path: Path, frames: np.ndarray, options: str, rate: float = RATE) -> 
 
 def main() -> None:
     clip, labels = stage(courtyard(SIZE, SEED), WALKERS, FRAMES)
-    # A cloud passes, and dims one side more than the other.
-    cloud = np.sin(np.linspace(0, np.pi, FRAMES)) ** 2
+    # A cloud slowly dims one side more than the other, and then the sun breaks through.
+    cloud = np.interp(np.arange(FRAMES), [0, 200, 235, 245], [0, 1, 1, 0])
     clip *= (1 - np.outer(cloud, np.linspace(0.12, 0.3, SIZE[0])))[:, None, :, None]
     video = HERE / "courtyard.mp4"
     encode(video, filmed(clip, 3, SEED), "-c:v libx264 -crf 20 -pix_fmt yuv420p")

@@ -1,0 +1,123 @@
+"""What users may rely on in every later release. Add to these lists; never take away."""
+
+import dataclasses
+import inspect
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bgsub
+from bgsub.cli.main import parser_for
+from bgsub.settings import NAMES
+from tests.helpers import crossing, f_measure, record, table
+
+STORED = Path(__file__).parent / "store/format-1"
+
+ERRORS = "BgsubError InputError OutputError SettingsError"
+CALLS = {
+    "decompose": "matrix noise sparsity lam mu a1 a2 rho epsilon tol max_iter callback",
+    "separate": "clip output settings progress changes",
+    "stream": "clip settings changes",
+    "to_matrix": "frames",
+    "to_frames": "matrix shape",
+    "Subtractor": "sensitivity min_area absorb fps",
+    "Settings": "outputs sensitivity min_area background absorb start end every fps region ignore "
+    "min_event merge_gap padding live reconnect threads overwrite",
+}
+FLAGS = {
+    "separate": "-o --output --outputs --overwrite -q --quiet --config --threads --sensitivity "
+    "--min-area --background --absorb --region --ignore --start --end --every --fps --min-event "
+    "--merge-gap --padding --live --reconnect --recursive --jobs --scheduler",
+    "decompose": "-o --output --variable --noise --tol --max-iter --overwrite -q --quiet "
+    "--sparsity --lam --mu --a1 --a2 --rho --epsilon",
+    "evaluate": "--json",
+}
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_names_and_arguments():
+    assert set(bgsub.__all__) == {*CALLS, *ERRORS.split(), "__version__"}
+    for name, arguments in CALLS.items():
+        assert list(inspect.signature(getattr(bgsub, name)).parameters) == arguments.split()
+    assert public(bgsub.Subtractor) == {"apply", "getBackgroundImage", "save", "load"}
+
+
+def test_what_results_hold(tmp_path):
+    frames = crossing()[0][:3]
+    assert public(next(bgsub.stream(frames))) == {"index", "time", "image", "background", "mask"}
+    assert public(bgsub.decompose(np.ones((3, 3)))) == {
+        *("low_rank", "sparse", "rank", "outliers", "iterations", "converged", "noise", "history")
+    }
+    summary = bgsub.separate(frames, tmp_path)
+    assert public(summary) == {
+        *("folder", "files", "frames", "width", "height", "complete", "warnings", "events"),
+        "dropped_frames",
+    }
+    assert summary._repr_html_().count("<img") == 2
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags(command):
+    assert set(parser_for(command)._option_string_actions) == {"-h", "--help"} | set(
+        FLAGS[command].split()
+    )
+
+
+def test_every_setting_is_a_flag():
+    assert {f"--{name.replace('_', '-')}" for name in NAMES} <= set(FLAGS["separate"].split())
+
+
+def test_frames_go_to_columns_and_back():
+    frames = crossing()[0][:4]
+    matrix = bgsub.to_matrix(frames)
+    assert np.array_equal(matrix[:, 2], frames[2].ravel())
+    assert np.array_equal(bgsub.to_frames(matrix, frames.shape[1:]), frames)
+
+
+def test_a_stored_model_opens_and_needs_no_warm_up():
+    frames, labels = (stack[30, ::2, ::2] for stack in crossing())
+    assert f_measure(bgsub.Subtractor.load(STORED / "door.model").apply(frames), labels) > 0.8
+
+
+def test_a_stored_run_opens_and_its_fields_are_still_written(tmp_path):
+    shutil.copy(STORED / "run.json", tmp_path)
+    stored = record(tmp_path)
+    (tmp_path / "preview.mp4").touch()
+    settings = dataclasses.replace(bgsub.Settings(**stored["settings"]), outputs="mask")
+    bgsub.separate(crossing()[0], tmp_path, settings, overwrite=True)
+    assert not (tmp_path / "preview.mp4").exists()
+    assert stored.keys() <= record(tmp_path).keys()
+
+
+def test_a_stored_batch_is_still_finished(cli, tmp_path):
+    """run.json is the whole of a batch's state; the input is known by its size and date."""
+    stored = json.loads((STORED / "run.json").read_text())
+    for folder in ("in", "out/door"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "in/door.mp4").write_bytes(bytes(1000))
+    os.utime(tmp_path / "in/door.mp4", (1e9, 1e9))
+    (tmp_path / "out/door/preview.mp4").touch()
+    moved = stored | {"input": str(tmp_path / "in/door.mp4")}
+    (tmp_path / "out/door/run.json").write_text(json.dumps(moved))
+    cli("separate", "in", "--recursive", "-o", "out", "--outputs", "preview", "--every", "2")
+    assert table(tmp_path / "out/summary.csv")[0]["status"] == "skipped"
+
+
+def test_the_fields_of_a_stored_summary_are_still_written(cli, tmp_path):
+    np.save(tmp_path / "m.npy", np.ones((3, 3)))
+    cli("decompose", "m.npy", "-o", ".")
+    stored, written = (json.loads((at / "summary.json").read_text()) for at in (STORED, tmp_path))
+    assert stored.keys() <= written.keys()
+
+
+def test_a_later_format_is_refused_rather_than_misread(tmp_path):
+    (tmp_path / "run.json").write_text(json.dumps(record(STORED) | {"format": 99}))
+    with pytest.raises(bgsub.OutputError, match="newer bgsub"):
+        bgsub.separate(crossing()[0], tmp_path, overwrite=True)
