@@ -50,20 +50,24 @@ def median_seconds(*works: Callable[[], object]) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def time_and_memory(*words: object) -> tuple[float, float]:
-    """Seconds, and the peak of the memory resident in a command and its children, in MB."""
+def time_and_memory(*words: object) -> tuple[float, float, float]:
+    """Seconds, and the peak memory in MB of a command alone, and with its children.
+
+    Pages that processes share, such as ffmpeg's code, count once. This needs Linux.
+    """
     import psutil  # the notebooks use this module without it
 
-    start, peak = time.perf_counter(), 0
+    start, own, whole = time.perf_counter(), 0, 0
     process = psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(one.memory_info().rss for one in family))
-        time.sleep(0.1)
+            sizes = [one.memory_full_info().pss for one in family]
+            own, whole = max(own, sizes[0]), max(whole, sum(sizes))
+        time.sleep(0.2)
     if process.returncode:
         sys.exit(f"{words} failed")
-    return time.perf_counter() - start, peak / 1e6
+    return time.perf_counter() - start, own / 1e6, whole / 1e6
 
 
 def print_table(head: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -13,7 +13,7 @@ SAMPLE_SECONDS = 15
 TINY_CLIPS = 1000
 
 
-def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, float, float]:
+def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, float, float, float]:
     """Frames, seconds and megabytes for the default outputs of the sample clip, looped."""
     once, video, out = scratch / "once.mp4", scratch / "looped.mp4", scratch / "out"
     ffmpeg("-i", SAMPLE, "-s", size, "-r", rate, "-t", SAMPLE_SECONDS, "-preset", "veryfast", once)
@@ -27,9 +27,10 @@ def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, flo
 
 def rows(scratch: Path, cases: list[tuple[str, int, int]]) -> Iterator[list[object]]:
     for size, rate, seconds in cases:
-        frames, time, memory = measure(scratch, size, rate, seconds)
+        frames, time, *peaks = measure(scratch, size, rate, seconds)
         each = f"{1000 * time / frames:.1f} ms"
-        yield [size, f"{seconds / 60:g} min", frames, f"{time:.0f} s", each, f"{memory:.0f} MB"]
+        memory = [f"{peak:.0f} MB" for peak in peaks]
+        yield [size, f"{seconds / 60:g} min", frames, f"{time:.0f} s", each, *memory]
 
 
 def batch_rows(scratch: Path) -> Iterator[list[str]]:
@@ -40,7 +41,7 @@ def batch_rows(scratch: Path) -> Iterator[list[str]]:
         shutil.copy(archive / "0.mp4", archive / f"{number}.mp4")
     words = "separate", archive, "--recursive", "--jobs", 2, "-o", scratch / "batch", "--quiet"
     for label in ("first run", "second run, all skipped"):
-        time, _ = time_and_memory(*BGSUB, *words)
+        time, *_ = time_and_memory(*BGSUB, *words)
         yield [label, f"{time:.0f} s", f"{1000 * time / TINY_CLIPS:.0f} ms"]
 
 
@@ -54,7 +55,15 @@ CASES = {
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         if cases := [case for part in parts for case in CASES.get(part, [])]:
-            head = ["size", "footage", "frames", "time", "per frame", "peak memory"]
+            head = [
+                "size",
+                "footage",
+                "frames",
+                "time",
+                "per frame",
+                "peak of Python",
+                "with ffmpeg",
+            ]
             print_table(head, rows(Path(name), cases))
         if "batch" in parts:
             print_table([f"{TINY_CLIPS} tiny clips", "time", "per file"], batch_rows(Path(name)))

@@ -51,7 +51,7 @@ class Settings:
     reconnect
         How long to keep trying when a stream drops, or "forever".
     threads
-        A limit on the threads of ffmpeg and OpenCV. Results do not depend on it.
+        A limit on the threads that decode and encode. Results do not depend on it.
     overwrite
         Replace earlier results.
     """
@@ -131,7 +131,7 @@ def seconds(value: float | str | None) -> float:
 def _seconds(name: str, value: Any, endless: str | None = None) -> float | str | None:
     if value is None or (endless and value in (endless, math.inf)):
         return endless
-    number = parse_time(name, value) if isinstance(value, str) else value
+    number = parse_time(name, value, endless) if isinstance(value, str) else value
     check_number(name, number, least=0)
     return float(number)
 

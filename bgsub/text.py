@@ -23,7 +23,7 @@ def read_text(path: Path, *, words_matter: bool = True) -> str:
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:200]:  # UTF-16 with no mark
+    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 5:  # UTF-16 with no mark
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)

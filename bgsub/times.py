@@ -13,12 +13,15 @@ def timecode(seconds: float) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
 
-def parse_time(name: str, text: str) -> float:
-    """Seconds from "90.5", "1:30.5" or "00:01:30.500"."""
+def parse_time(name: str, text: str, word: str | None = None) -> float:
+    """Seconds from "90.5", "1:30.5" or "00:01:30.500". `word` is what else `name` may be."""
     if match := _CLOCK.fullmatch(text.strip()):
         hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return hours * 3600 + minutes * 60 + seconds
     try:
         return float(text)
     except ValueError:
-        raise SettingsError(f"{name} must be seconds or HH:MM:SS.mmm, not {text!r}") from None
+        other = f"{word!r}, " if word else ""
+        raise SettingsError(
+            f"{name} must be {other}seconds or HH:MM:SS.mmm, not {text!r}"
+        ) from None

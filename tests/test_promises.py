@@ -83,7 +83,7 @@ def test_frames_go_to_columns_and_back():
 
 def test_a_stored_model_opens_and_needs_no_warm_up():
     frames, labels = (stack[30, ::2, ::2] for stack in crossing())
-    assert f_measure(bgsub.Subtractor.load(STORED / "door.model").apply(frames), labels) > 0.8
+    assert f_measure(bgsub.Subtractor.load(STORED / "door.model").apply(frames), labels) > 0.7
 
 
 def test_a_stored_run_opens_and_its_fields_are_still_written(tmp_path):

@@ -102,8 +102,7 @@ class Recording(Analysis):
         stretch.samples, stretch.originals = [], []
         if self._follower and self._follower.lighting and self._backdrop and not stretch.change:
             model, summary = fit_model(samples, self._follower.lighting.background)
-            self._follower.change_model(model, same_light=False)
-            self._follower.certain = False
+            self._follower.carry_on(model)
             last = self._backdrop
             self._fade = Backdrop(last.reading, last.colours, last.detail), picture.time
         else:

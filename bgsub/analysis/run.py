@@ -20,7 +20,7 @@ from bgsub.video.source import Source, Span
 from bgsub.video.streams import Stream
 
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
-QUEUE_PIXELS = 16_000_000  # of frames waiting between two stages
+QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 
 
 class Run:
@@ -29,7 +29,7 @@ class Run:
     def __init__(self, clip: Clip, settings: Settings, draws_background: bool, progress: Progress):
         self.threads = settings.threads or min(available_cores(), MOST_THREADS)
         self.source = source = _open(clip, settings, self.threads)
-        self.queue_depth = max(2, min(48, QUEUE_PIXELS // (source.size[0] * source.size[1])))
+        self.queue_depth = max(2, min(12, QUEUE_PIXELS // (source.size[0] * source.size[1])))
         self._progress = progress
         self.analysis: Analysis
         try:

@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace earlier results")
     add("-q", "--quiet", action="store_true", help="no progress or summary; warnings still show")
     add("--config", metavar="FILE.toml", help="options from a file; the command line wins")
-    add("--threads", type=int, metavar="N", help="limit the threads of ffmpeg and OpenCV")
+    add("--threads", type=int, metavar="N", help="limit the threads that decode and encode")
 
     add = parser.add_argument_group("masks").add_argument
     add(
@@ -106,6 +106,8 @@ def run(given: dict[str, Any]) -> int:
     command = {name: options.pop(name, None) for name in COMMAND_OPTIONS}
     check_number("jobs", command["jobs"], least=1, whole=True)
     settings = Settings(**options)
+    if len(listed := str(command["output"]).split(",")) > 1 and set(listed) <= set(OUTPUT_NAMES):
+        raise SettingsError(f"--output is a folder; did you mean --outputs {command['output']}?")
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.batch.inputs import expand

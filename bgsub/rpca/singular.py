@@ -63,7 +63,7 @@ def spectrum_near(
     if not clear or sampled[rank - 1] < POWER_RANGE * sampled[0]:
         return None
     wide = (block.astype(np.float64, copy=False) for block in blocks())
-    image = sum((block @ last).T @ block for block in wide).T
+    image = sum(((block @ last).T @ block for block in wide), np.zeros_like(last.T)).T
     # Nystrom's form: Z'Z is taken as image (last' image)^-1 image'.
     root = np.linalg.solve(np.linalg.cholesky(last.T @ image), image.T)
     _, values, rows = np.linalg.svd(root, full_matrices=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import cv2
 import numpy as np
 
-from bgsub.scene import evidence, lowrank, structure
+from bgsub.scene import evidence, highlights, lowrank, structure
 from bgsub.scene.align import warped
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.mask import segment
@@ -68,6 +68,8 @@ def _normalise(samples: Sequence[np.ndarray], reference: np.ndarray, out: np.nda
         trusts.append(model.trust(frame))
         light = model.subspace.fit(thumbnail(frame), trusts[-1], light)
         out[index] = model.subspace.unlit(frame, light)
+        if light[0] > 1 + highlights.SAME_GAIN:
+            highlights.restore(out[index], frame, reference)
     return np.stack(trusts)
 
 

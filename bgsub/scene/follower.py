@@ -6,6 +6,7 @@ from bgsub.scene.model import REDRAW_LEVELS, Lighting, Model, Reading
 from bgsub.scene.settling import Settling
 
 STEADY_SHARE = 0.3  # of the picture: people change less than this, and light more
+NOISE_MEMORY = 0.7  # from one stretch to the next: a lull does not mean that the wind is over
 REFIT_FRAMES = 12  # for a lamp that reaches only a corner
 
 
@@ -14,8 +15,8 @@ class Follower:
 
     def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool, live: bool):
         """A `certain` background is searched for ghosts only once something has settled in it."""
-        self.model, self.sensitivity, self.certain = model, sensitivity, certain
-        self.settling = Settling(absorb, model.subspace.plate.shape, glows=live)
+        self.model, self.sensitivity, self._certain = model, sensitivity, certain
+        self.settling = Settling(absorb, model.subspace.plate.shape, live)
         self.lighting: Lighting | None = None
         self._fitted_to: np.ndarray | None = None
         self._unfitted = 0
@@ -25,6 +26,12 @@ class Follower:
         last, self.model, self.lighting = self.lighting, model, None
         if last and same_light:
             self.lighting = model.light(last.coefficients, self.sensitivity)
+
+    def carry_on(self, model: Model) -> None:
+        """Go on with the next stretch's model, which has had no chance to clear its ghosts."""
+        noise = np.maximum(model.noise, NOISE_MEMORY * self.model.noise)
+        self.change_model(Model(model.subspace, noise, model.aligner), same_light=False)
+        self._certain = False
 
     def read(self, frame: np.ndarray, thrifty: bool = False) -> Reading:
         """A `thrifty` reading fits the light only now and then while it seems steady."""
@@ -45,8 +52,8 @@ class Follower:
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         """Take what has settled into the model, and return where that was."""
-        settled = self.settling.check(reading, time, find_ghosts=not self.certain)
+        settled = self.settling.check(reading, time, find_ghosts=not self._certain)
         if settled is not None:
-            self.certain = False
+            self._certain = False
             self.change_model(self.model.patched(reading, settled))
         return settled

@@ -9,52 +9,58 @@ from bgsub.scene.planes import disc, gradients, mean_filter, square
 GHOST_CONTRAST = 0.6
 DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
 NOISE_LEVELS = 3.0
+INSIDE_STRIDE = 7  # a sample of a region is enough for its means
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
 OWN_EDGE, OWN_OUTLINE = 0.3, 0.35
 SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
 
 
-def ghosts(
-    mask: np.ndarray,
-    still: np.ndarray,
-    frame: np.ndarray,
-    background: np.ndarray,
-    glows: bool = False,
-    contrast: float = GHOST_CONTRAST,
-) -> np.ndarray:
-    """The still parts of a boolean mask whose outline belongs to the background picture.
+class Regions:
+    """The connected still parts of a boolean mask. Each test gives a boolean for each part."""
 
-    With `glows`, also those that are mere light: with no outline of their own, or see-through.
-    """
-    regions = cv2.morphologyEx((mask & still).view(np.uint8), cv2.MORPH_OPEN, disc(3))
-    count, labels = cv2.connectedComponents(regions)
-    outline = np.flatnonzero(regions > cv2.erode(regions, square(3)))
-    owner = labels.take(outline)
-    sides = _across(regions, outline)
-    seen, expected = _contrast(frame, sides), _contrast(background, sides)
+    def __init__(
+        self, mask: np.ndarray, still: np.ndarray, frame: np.ndarray, background: np.ndarray
+    ):
+        self._pictures = frame, background
+        regions = cv2.morphologyEx((mask & still).view(np.uint8), cv2.MORPH_OPEN, disc(3))
+        self._count, self._labels = cv2.connectedComponents(regions)
+        self._inside = np.flatnonzero(regions.view(bool))[::INSIDE_STRIDE]
+        self._outline = np.flatnonzero(regions > cv2.erode(regions, square(3)))
+        sides = _across(regions, self._outline)
+        self._seen, self._expected = _contrast(frame, sides), _contrast(background, sides)
+        # Where a region borders on something that moves, its true outline is hidden.
+        self._hidden = cv2.erode(mask.view(np.uint8), square(5)).take(self._outline) > 0
 
-    def mean(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
-        sizes = np.bincount(owners, minlength=count)
-        return np.bincount(owners, values, count) / np.maximum(sizes, 1)
+    def are_ghosts(self, contrast: float = GHOST_CONTRAST) -> np.ndarray:
+        """Whether the outline belongs to the background picture."""
+        # Each pixel votes, so that one strong edge that an outline happens to follow cannot decide.
+        votes = np.where(self._hidden, 0.5, self._seen / (self._seen + self._expected))
+        return self._mean(self._outline, votes) < contrast / (1 + contrast)
 
-    # Each pixel votes, so that one strong edge that an outline happens to follow cannot decide.
-    # Where a region borders on something that moves, its true outline is hidden: no vote.
-    hidden = cv2.erode(mask.view(np.uint8), square(5)).take(outline) > 0
-    votes = mean(owner, np.where(hidden, 0.5, seen / (seen + expected)))
-    is_ghost = votes < contrast / (1 + contrast)
-    if glows:
-        some = np.flatnonzero(regions.view(bool))[::7]
-        inside = labels.take(some)
-        gap = np.abs(frame.reshape(3, -1)[:, some] - background.reshape(3, -1)[:, some]).sum(0)
-        own = seen - expected > OWN_EDGE * mean(inside, gap)[owner]
-        is_ghost |= mean(owner, own | hidden) < OWN_OUTLINE
-        new, old = (_slopes(picture[0], some) for picture in (frame, background))
-        shared, *each = (
-            mean(inside, (a * b).sum(0)) for a, b in ((new, old), (new, new), (old, old))
-        )
-        is_ghost |= shared > SAME_SURFACE * np.sqrt(each[0] * each[1])
-    is_ghost[0] = False
-    return is_ghost.take(labels) if is_ghost.any() else np.zeros_like(mask)
+    def are_see_through(self) -> np.ndarray:
+        """Whether the frame shows the background's own texture."""
+        new, old = (_slopes(picture[0], self._inside) for picture in self._pictures)
+        products = (new * old, new * new, old * old)
+        shared, *each = (self._mean(self._inside, one.sum(axis=0)) for one in products)
+        return shared > SAME_SURFACE * np.sqrt(each[0] * each[1])
+
+    def lack_outlines(self) -> np.ndarray:
+        """Whether it fades out as light does, with no edge of its own in the frame."""
+        new, old = (picture.reshape(3, -1)[:, self._inside] for picture in self._pictures)
+        gap = self._mean(self._inside, np.abs(new - old).sum(axis=0))
+        own = self._seen - self._expected > OWN_EDGE * gap[self._labels.take(self._outline)]
+        return self._mean(self._outline, own | self._hidden) < OWN_OUTLINE
+
+    def pixels(self, chosen: np.ndarray) -> np.ndarray:
+        """The mask of the chosen parts."""
+        if not chosen[1:].any():
+            return np.zeros(self._labels.shape, bool)
+        return np.append(False, chosen[1:]).take(self._labels)
+
+    def _mean(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
+        owners = self._labels.take(places)
+        sizes = np.bincount(owners, minlength=self._count)
+        return np.bincount(owners, values, self._count) / np.maximum(sizes, 1)
 
 
 def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -66,7 +72,7 @@ def _across(regions: np.ndarray, outline: np.ndarray) -> np.ndarray:
     height, width = regions.shape
     inward = _slopes(mean_filter(regions.astype(np.float32), 5), outline)
     inward /= np.hypot(*inward) + 1e-6
-    steps = np.multiply.outer([DEPTHS, np.negative(DEPTHS)], inward)
+    steps = np.multiply.outer(np.outer([1, -1], DEPTHS), inward)
     row, column = np.divmod(outline, width)
     rows = np.clip(np.rint(row + steps[:, :, 1]), 0, height - 1)
     return (rows * width + np.clip(np.rint(column + steps[:, :, 0]), 0, width - 1)).astype(int)

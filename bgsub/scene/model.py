@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.resample import Size, size_within
-from bgsub.scene import evidence, structure
+from bgsub.scene import evidence, highlights, structure
 from bgsub.scene.align import Aligner, known_area, warped
 from bgsub.scene.light import Subspace, is_blank, thumbnail
 from bgsub.scene.mask import segment
@@ -29,6 +29,7 @@ class Lighting(NamedTuple):
     coefficients: np.ndarray
     background: np.ndarray
     weights: np.ndarray
+    doubtful: np.ndarray | None  # see `highlights`
 
     @property
     def gain(self) -> float:
@@ -72,7 +73,9 @@ class Model:
     def light(self, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
         background = self.subspace.render(coefficients)
         weights = evidence.weights(self.noise, background, sensitivity)
-        return Lighting(coefficients, background, weights)
+        gain = self.subspace.gain(coefficients)
+        doubtful = highlights.doubtful_area(self.subspace.plate, background, gain)
+        return Lighting(coefficients, background, weights, doubtful)
 
     def trust(self, frame: np.ndarray) -> np.ndarray:
         return structure.trust(structure.signature(frame[0]), self.signature)
@@ -100,8 +103,10 @@ class Model:
         weights = warped(lighting.weights, warp)
         if warp is not None:
             weights *= known_area(warp, size_of(frame))
-        mask = segment(frame, warped(lighting.background, warp), weights)
-        return Reading(frame, lighting, warp, mask)
+        background = warped(lighting.background, warp)
+        if lighting.doubtful is not None:
+            background = highlights.excused(frame, background, warped(lighting.doubtful, warp))
+        return Reading(frame, lighting, warp, segment(frame, background, weights))
 
     def _relight(self, frame: np.ndarray, last: Lighting | None, sensitivity: float) -> Lighting:
         guess = last.coefficients if last else None

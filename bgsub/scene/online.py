@@ -119,7 +119,7 @@ class Online:
         """Where the frame may teach the model: outside objects, and on what is only restless."""
         clear = cv2.dilate(mask, square(7)) == 0
         if (busy := self.occupancy > 255 * RESTLESS_SHARE).any():
-            bias = sum(np.abs(mean_filter(plane, RESTLESS_WINDOW)) for plane in error)
+            bias = np.abs([mean_filter(plane, RESTLESS_WINDOW) for plane in error]).sum(axis=0)
             size = mean_filter(np.abs(error).sum(axis=0), RESTLESS_WINDOW)
             clear |= busy & (mean_filter(bias, RESTLESS_WINDOW) < RESTLESS_BIAS * size)
         return clear.view(np.uint8)

@@ -1,9 +1,11 @@
 """Decide when foreground has become background: a thing that stayed, or the gap one left."""
 
+import math
+
 import cv2
 import numpy as np
 
-from bgsub.scene.ghosts import ghosts
+from bgsub.scene.ghosts import Regions
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import brightness, disc, mean_filter, square
 
@@ -14,6 +16,9 @@ SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
+# A region with no outline may be a person in dull clothes. It is taken for light only just after
+# the brightness has jumped by this share, or by a live model, which cannot foresee any light.
+SWITCH_SHARE, SWITCH_SECONDS = 0.08, 10.0
 SURROUND = 15  # a thing's shadow and faint edge are taken along with it
 
 
@@ -23,9 +28,9 @@ class Settling:
     Looks are in units of the background's brightness, so that they outlast a change of light.
     """
 
-    def __init__(self, absorb: float, shape: tuple[int, ...], glows: bool):
-        """`glows` lets patches of light settle at once, for a model that cannot foresee them."""
-        self.absorb, self._glows = absorb, glows
+    def __init__(self, absorb: float, shape: tuple[int, ...], live: bool):
+        self.absorb, self._level = absorb, 0.0
+        self._eager_until = math.inf if live else -math.inf
         self.look = np.zeros(shape, np.float32)
         self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
         self.age = np.zeros(shape[1:], np.float32)
@@ -39,12 +44,18 @@ class Settling:
         interval = CHECK_SECONDS if find_ghosts else np.clip(self.absorb / 20, CHECK_SECONDS, 2)
         if elapsed < interval - 1e-6 or not reading.judged:
             return None
-        self.checked = time
+        self.checked, before, self._level = (
+            time,
+            self._level,
+            brightness(reading.lighting.background),
+        )
+        if before and abs(self._level - before) > SWITCH_SHARE * before:
+            self._eager_until = max(self._eager_until, time + SWITCH_SECONDS)
         if not cv2.countNonZero(reading.mask):
             self.age.fill(0)
             return None
         frame, background = reading.in_place(reading.frame), reading.lighting.background
-        mask, level = reading.in_place(reading.mask) > 127, brightness(background)
+        mask, level = reading.in_place(reading.mask) > 127, self._level
         look = frame / level
         still = self._grow_older(look, mask, elapsed)
         arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
@@ -53,8 +64,11 @@ class Settling:
         if find_ghosts and (at_rest := _objects_within(mask, resting)).any():
             uncovered = _objects_within(at_rest, _alike(look, self.behind))
             left = self._around(uncovered, mask, still, 0)
-            unreal = ghosts(mask, at_rest, frame, background, self._glows)
-            arrived |= self._around(unreal, mask, still, 0)
+            regions = Regions(mask, at_rest, frame, background)
+            unreal = regions.are_ghosts() | regions.are_see_through()
+            if time < self._eager_until:
+                unreal |= regions.lack_outlines()
+            arrived |= self._around(regions.pixels(unreal), mask, still, 0)
         if not (settled := arrived | left).any():
             return None
         np.copyto(self.behind, background / level, where=arrived & mask)

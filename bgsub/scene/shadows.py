@@ -6,11 +6,11 @@ import numpy as np
 from bgsub.scene.planes import mean_filter, square
 
 WINDOW = 7
-MISFIT_SHARE = 0.2  # of the texture's energy: what a change of gain may leave unexplained
+MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
 LEAST_LIGHT = 0.4  # darker than this, the texture is lost in noise
 TINT_SHARE = 0.05  # of the brightness: skylight makes shadows a little blue
 PROOF = 5  # a narrower patch can match by chance
-REACH = 7  # the window blurs a patch's rim, so pixels this near with a like gain join it
+REACH = 15  # the window blurs a patch's rim, so pixels this near with a like gain join it
 GAIN_SLACK = 0.1
 BLACK_LEVELS = 2.0  # keeps ratios calm near black
 

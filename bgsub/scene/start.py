@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.ghosts import GHOST_CONTRAST, ghosts
+from bgsub.scene.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
@@ -77,6 +77,7 @@ def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         if regions.any():
             still = differs(sample, following) == 0
-            gone = ghosts(regions > 0, still, sample, picture, False, contrast).view(np.uint8)
+            judged = Regions(regions > 0, still, sample, picture)
+            gone = judged.pixels(judged.are_ghosts(contrast)).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture

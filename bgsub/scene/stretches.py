@@ -14,7 +14,9 @@ T = TypeVar("T")
 STRETCH_SECONDS = 120.0  # daylight changes little in this time, and a model costs under 1% of it
 OVERLAP_SECONDS = 30.0  # a stretch's samples reach this far into the next
 SAMPLES = 100
-FEWEST_SAMPLES = 50  # in a time lapse, a stretch lasts as long as it takes to get these
+# Enough for a stretch that starts from the last one's background. In a time lapse, a stretch
+# lasts as long as it takes to get these.
+FEWEST_SAMPLES = 50
 
 
 class Timed(NamedTuple, Generic[T]):
@@ -37,6 +39,7 @@ class Stretch(Generic[T]):
 
     time: float
     change: Change | None = None
+    most_samples: int = SAMPLES
     samples: list[Timed[np.ndarray]] = field(default_factory=list)
     originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
 
@@ -65,7 +68,7 @@ class Planner(Generic[T]):
             if is_blank(thumbnail(frame)):
                 blank = sample
                 continue
-            _add_evenly(stretch.samples, sample, SAMPLES)
+            _add_evenly(stretch.samples, sample, stretch.most_samples)
             if self._originals:
                 _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
             change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
@@ -76,7 +79,7 @@ class Planner(Generic[T]):
                 len(stretch.samples) >= FEWEST_SAMPLES
             ):
                 begins = next(one for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
-                following = stretch.split(time, Stretch(begins.time))
+                following = stretch.split(time, Stretch(begins.time, None, FEWEST_SAMPLES))
             else:
                 continue
             following.samples = following.samples or [sample]

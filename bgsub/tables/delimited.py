@@ -34,7 +34,10 @@ def parse_table(text: str) -> np.ndarray:
     if header is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
         header, body = body[0].cells, body[1:]
     first = _label_columns(body, header)
-    cells = [Row(row.line, row.cells[first:]) for row in body]
+    last = len(body[0].cells)
+    while _holds_names([row.cells[last - 1] for row in body]):
+        last -= 1
+    cells = [Row(row.line, row.cells[first:last]) for row in body]
     mark = _decimal_mark(cells, delimiter, first)
     return np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
 
@@ -89,7 +92,7 @@ def _first_data_row(rows: list[Row]) -> int:
         if _has_number(row):
             if not (_is_word(row.cells[0]) and len(_trimmed(row.cells)) <= min(2, usual / 2)):
                 return index
-        elif not any(map(_is_word, row.cells)):
+        elif index == 0 and not any(map(_is_word, row.cells)):  # under a header, it holds units
             return index
     raise InputError("holds no rows of numbers")
 
@@ -119,15 +122,19 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     return not numbers.is_number(cells[0]) and len(cells) > 3 and _counts(cells[1:])
 
 
+def _holds_names(column: list[str]) -> bool:
+    return sum(map(_is_word, column)) > len(column) / 2
+
+
 def _label_columns(body: list[Row], header: list[str] | None) -> int:
     """How many columns on the left hold names, not data."""
     width = len(body[0].cells)
     for column in range(width):
         cells = [row.cells[column] for row in body]
-        words, empty = sum(map(_is_word, cells)), not any(cells)
+        empty = not any(cells)
         heading = header[column] if header and len(header) >= width else ""
         unheaded = bool(header) and column == 0 and heading.lower() in ("", "id", "index", "row")
-        if not (words > len(cells) / 2 or (empty and not heading) or (unheaded and _counts(cells))):
+        if not (_holds_names(cells) or (empty and not heading) or (unheaded and _counts(cells))):
             return column
     raise InputError("holds no columns of numbers")
 

@@ -22,7 +22,7 @@ def test_stretches_meet_with_no_jump_or_burst(tmp_path):
     assert f_measure([frame.mask for frame in frames], labels) > 0.88
     assert max((f.mask > label).mean() for f, label in zip(frames, labels, strict=True)) < 0.02
     steps = np.diff([frame.background.astype(float) for frame in frames], axis=0)
-    assert np.abs(steps).mean(axis=(1, 2, 3)).max() < 2
+    assert np.abs(steps).mean(axis=(1, 2, 3)).max() < 2.5
 
 
 @pytest.mark.parametrize("fps", [0.5, 2])

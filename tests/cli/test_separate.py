@@ -39,6 +39,8 @@ def test_quiet_is_silent(video, cli):
         (["VIDEO", "--background", "notes.txt"], 1, "notes.txt: not a picture"),
         (["VIDEO", "--outputs", "maks"], 2, "did you mean 'mask'"),
         (["VIDEO", "--sensitivty", "2"], 2, "did you mean '--sensitivity'"),
+        (["VIDEO", "--output", "mask,plate"], 2, "did you mean --outputs"),
+        (["VIDEO", "--absorb", "nevr"], 2, "'never'"),
         (["VIDEO", "--start", "soon"], 2, "HH:MM:SS"),
         (["VIDEO", "--start", "2", "--end", "1"], 2, "must come after"),
         (["VIDEO", "--every", "0"], 2, "every"),

@@ -15,6 +15,7 @@ SAVED = {
     "title, header and labels": "Readings 2024\n\nsite,a,b,c\nx,1.5,-2,3\ny,4,,1200.25\n",
     "empty rows and margins": ",,,,\n,1.5,-2,3,\n,,,,\n\n,4,,1200.25,\n",
     "from pandas": ",0,1,2\n0,1.5,-2,3\n1,4,,1200.25\n",
+    "units and notes": "a,b,c,note\n-,-,-,\n1.5,-2,3,ok\n4,,1200.25,late\n",
     "declared": "sep=;\n1.5;-2;3\n4;;1200.25\n",
 }
 
