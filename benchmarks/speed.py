@@ -107,7 +107,7 @@ def pyrpca_rows() -> Iterator[list[str]]:
             for frame in bgsub.stream(frames)
         ]
 
-    peer, mine = median_seconds(convex, own)
+    [mine], peer = median_seconds(own), seconds(convex)  # it takes minutes, so it runs once
     yield ["200 colour frames to L and S", f"{peer:.0f} s", f"{mine:.2f} s", f"{peer / mine:.0f}x"]
 
 

@@ -12,13 +12,14 @@ from bgsub.scene import detail as full_size
 from bgsub.scene.fitting import fit_model
 from bgsub.scene.follower import Follower
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.stretches import SAMPLES, Planner, Stretch
+from bgsub.scene.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
 from bgsub.scene.views import LOOK_SECONDS, View
 from bgsub.settings import Settings, seconds
 from bgsub.threads import read_ahead
 from bgsub.video.picture import Picture
 from bgsub.video.source import Source
 
+ALIKE_FRAMES = 4  # samples closer than this add little but time
 LONGEST_STRIDE = 10  # in case the header's rate is far too high
 ORIGINALS, ORIGINAL_PIXELS = 12, 60_000_000  # full-size frames kept for detail, and their limit
 FADE_SECONDS = 1.0  # from one stretch's background to the next's
@@ -61,7 +62,9 @@ class Recording(Analysis):
     def _look_ahead(self) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
         source = self._source
         per_look = math.ceil(LOOK_SECONDS * source.rate / source.span.every)
-        stride = max(1, min((source.expected_frames or 0) // SAMPLES, per_look, LONGEST_STRIDE))
+        frames = source.expected_frames or 0
+        spread = max(frames // SAMPLES, min(frames // FEWEST_SAMPLES, ALIKE_FRAMES))
+        stride = max(1, min(spread, per_look, LONGEST_STRIDE))
         looks = (
             (picture.time, picture.planes(self.working_size), picture)
             for picture in source.frames(stride, quick_look=True)

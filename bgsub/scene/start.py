@@ -9,6 +9,7 @@ from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
 GHOST_TRIALS = 16
+STILL_SHARE = 0.06  # of the clip: how long a look must last to replace the steadiest one
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
 OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
 GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
@@ -70,8 +71,9 @@ def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
 
     picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
-    for index in range(0, len(samples) - 1, step):
-        sample, following = samples[index], samples[index + 1]
+    hold = max(1, round(STILL_SHARE * len(samples)))
+    for index in range(0, len(samples) - hold, step):
+        sample, following = samples[index], samples[index + hold]
         contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
