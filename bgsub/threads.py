@@ -70,10 +70,13 @@ def read_ahead(
 
 
 class Worker(Generic[T]):
-    """Calls `work` on each item in a thread of its own, which Ctrl-C never cuts short."""
+    """Calls `work` on each item in a thread of its own, which Ctrl-C never cuts short.
+
+    Up to `depth` items wait. With a depth of 0, the caller waits for each to be done.
+    """
 
     def __init__(self, work: Callable[[T], None], depth: int):
-        self._work = work
+        self._work, self._in_step = work, depth == 0
         self._waiting: queue.Queue[T | None] = queue.Queue(depth)
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True, name="bgsub-write")
@@ -84,6 +87,8 @@ class Worker(Generic[T]):
         if self._error:
             raise self._error
         self._waiting.put(item)
+        if self._in_step:
+            self._waiting.join()
 
     def finish(self) -> None:
         """Wait for every item, and raise what any of them raised."""
@@ -104,3 +109,4 @@ class Worker(Generic[T]):
                     self._work(item)
                 except Exception as error:
                     self._error = error
+            self._waiting.task_done()

@@ -27,6 +27,7 @@ class Analysis(ABC):
         self.solver: list[dict[str, Any]] = []
         self.detail: Detail | None = None
         self._backdrop: Backdrop | None = None
+        self._judged: Result | None = None
         self._known = _read_background(settings, size)
 
     def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result:
@@ -66,7 +67,12 @@ class Analysis(ABC):
     ) -> Result:
         if fading or not (self._backdrop and self._backdrop.serves(reading, self.detail)):
             self._backdrop = Backdrop(reading, picture.colours, self.detail, fading)
-        return Result(picture, reading, self._backdrop, self.watched, self.settings.min_area)
+        twin = self._judged if self._judged and self._judged.reading.mask is reading.mask else None
+        result = Result(
+            picture, reading, self._backdrop, self.watched, self.settings.min_area, twin
+        )
+        self._judged = twin or result
+        return result
 
 
 def _read_background(settings: Settings, size: Size) -> np.ndarray | None:

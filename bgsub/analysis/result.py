@@ -53,6 +53,7 @@ class Result:
     backdrop: Backdrop
     watched: np.ndarray | None
     min_area: int
+    twin: "Result | None"  # an earlier frame's result with the very same mask
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -64,6 +65,8 @@ class Result:
 
     @cached_property
     def mask(self) -> np.ndarray:
+        if self.twin:
+            return self.twin.mask
         if not cv2.countNonZero(self.reading.mask):
             return np.zeros(self.picture.size[::-1], np.uint8)
         mask, detail = self.reading.mask, self.backdrop.detail
@@ -76,6 +79,8 @@ class Result:
     @cached_property
     def objects(self) -> np.ndarray:
         """A row of x, y, width, height and area for each connected part of the mask."""
+        if self.twin:
+            return self.twin.objects
         left, top, width, height = cv2.boundingRect(self.mask)
         if not width:
             return np.empty((0, 5), int)

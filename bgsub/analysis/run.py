@@ -18,8 +18,11 @@ from bgsub.times import timecode
 from bgsub.video.opening import Clip, open_clip
 from bgsub.video.source import Source, Span
 from bgsub.video.streams import Stream
+from bgsub.video.videofile import VideoFile
 
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
+# With fewer, ffmpeg keeps the spare core busy, and Python's threads only contend for its lock.
+OVERLAP_THREADS = 3
 QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 
 
@@ -30,6 +33,8 @@ class Run:
         self.threads = settings.threads or min(available_cores(), MOST_THREADS)
         self.source = source = _open(clip, settings, self.threads)
         self.queue_depth = max(2, min(12, QUEUE_PIXELS // (source.size[0] * source.size[1])))
+        if self.threads < OVERLAP_THREADS and isinstance(source, VideoFile):
+            self.queue_depth = 0
         self._progress = progress
         self.analysis: Analysis
         try:
@@ -52,7 +57,8 @@ class Run:
         source, analysis = self.source, self.analysis
         reduced = ((one, one.planes(analysis.working_size)) for one in source.frames())
         count, warned = 0, False
-        with closing(read_ahead(reduced, self.queue_depth, source.interrupt)) as frames:
+        depth = self.queue_depth
+        with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
             for count, (picture, frame) in enumerate(frames, 1):
                 result = analysis.step(picture, frame)
                 if not warned and analysis.panning_at is not None:

@@ -1,11 +1,18 @@
 """Apply models to a recording's frames in order."""
 
+from dataclasses import replace
+
+import cv2
 import numpy as np
 
 from bgsub.scene.model import REDRAW_LEVELS, Lighting, Model, Reading
+from bgsub.scene.planes import brightness, square
 from bgsub.scene.settling import Settling
 
 STEADY_SHARE = 0.3  # of the picture: people change less than this, and light more
+# Fewer pixels than this, changed by this share of the brightness, cannot make or move an object.
+MOVED_PIXELS, MOVED_SHARE = 8, 0.12
+OUTLINE_SLACK = 2.5  # an outline changes that much more as it sways by a fraction of a pixel
 NOISE_MEMORY = 0.7  # from one stretch to the next: a lull does not mean that the wind is over
 REFIT_FRAMES = 12  # for a lamp that reaches only a corner
 
@@ -20,6 +27,7 @@ class Follower:
         self.lighting: Lighting | None = None
         self._fitted_to: np.ndarray | None = None
         self._unfitted = 0
+        self._last: Reading | None = None
 
     def change_model(self, model: Model, same_light: bool = True) -> None:
         """Go on with another model of the same scene."""
@@ -34,15 +42,30 @@ class Follower:
         self._certain = False
 
     def read(self, frame: np.ndarray, thrifty: bool = False) -> Reading:
-        """A `thrifty` reading fits the light only now and then while it seems steady."""
+        """A `thrifty` reading keeps the last light, or even the last mask, while that serves."""
+        self._unfitted += 1
+        if thrifty and self._last and self._nothing_moved(frame, self._last):
+            return replace(self._last, frame=frame)
         reading = self.model.read(
             frame, self.lighting, self.sensitivity, lambda small: thrifty and self._steady(small)
         )
-        self.lighting = reading.lighting
+        self.lighting, self._last = reading.lighting, reading
         return reading
 
+    def _nothing_moved(self, frame: np.ndarray, last: Reading) -> bool:
+        """Since the last frame that was judged, apart from what goes on within its objects."""
+        if last.lighting is not self.lighting or self._unfitted >= REFIT_FRAMES or not last.judged:
+            return False
+        change = frame - last.frame
+        if np.abs(change[:, ::4, ::4].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
+            return False
+        level = MOVED_SHARE * brightness(frame[:, ::4, ::4]) / self.sensitivity
+        size = np.abs(change, out=change).max(axis=0)
+        outside, not_within = (grow(last.mask, square(3)) == 0 for grow in (cv2.dilate, cv2.erode))
+        moved = ((size > level) & outside) | ((size > OUTLINE_SLACK * level) & not_within)
+        return int(np.count_nonzero(moved)) < MOVED_PIXELS
+
     def _steady(self, small: np.ndarray) -> bool:
-        self._unfitted += 1
         if self._fitted_to is not None and self._unfitted < REFIT_FRAMES:
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             if np.count_nonzero(changed) < STEADY_SHARE * changed.size:

@@ -102,13 +102,9 @@ def lift(
     seen = seen.astype(np.float32)
     pairs = (design[:, :, None] * design[:, None, :]).reshape(count, -1)
     normal = (pairs.T @ seen[:, 0]).reshape(terms, terms, -1)
-    right = np.stack(
-        [
-            design.T @ ((samples[:, plane] - start[plane]).reshape(count, -1) * seen[:, 0])
-            for plane in range(3)
-        ],
-        axis=1,
-    )
+    planes = samples.reshape(count, 3, -1).swapaxes(0, 1)
+    right = np.stack([design.T @ (plane * seen[:, 0]) for plane in planes], axis=1)
+    right -= normal[0][:, None] * start.reshape(3, -1)
     normal[0, 0] += 0.01  # a pixel that is never seen keeps the start
     for term in range(1, terms):
         normal[term, term] += RIDGE * count

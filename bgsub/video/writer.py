@@ -37,7 +37,7 @@ BILEVEL = Encoding(
     b"B0W1",
     lambda mask: np.packbits(mask, axis=1),
     "range=pc",
-    "-threads 1 -c:v png -compression_level 4 -pred none -pix_fmt monob -f matroska",
+    "-threads 1 -c:v png -compression_level 2 -pred none -pix_fmt monob -f matroska",
 )
 BROWSER = Encoding(
     b"I420",
