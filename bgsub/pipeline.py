@@ -22,7 +22,7 @@ from bgsub.store import folder as results
 from bgsub.store import record as run_json
 from bgsub.store.record import Record
 from bgsub.summary import Highlight, Summary
-from bgsub.threads import Worker
+from bgsub.threads import Inline, Worker
 from bgsub.version import VERSION
 from bgsub.video.opening import Clip
 
@@ -146,7 +146,7 @@ def _path_of(clip: Clip) -> Path | None:
 
 def _feed(run: Run, outputs: Outputs, highlight: Highlight) -> bool:
     """Pass every frame to the outputs. Return whether Ctrl-C cut that short."""
-    writer = Worker(outputs.add, run.queue_depth)
+    writer = Worker(outputs.add, run.queue_depth) if run.queue_depth else Inline(outputs.add)
     try:
         try:
             for result in run.results:

@@ -2,14 +2,16 @@
 
 import os
 import queue
+import signal
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
 POLL_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")  # the last is Windows' Ctrl-Break
 
 
 def available_cores() -> int:
@@ -70,13 +72,10 @@ def read_ahead(
 
 
 class Worker(Generic[T]):
-    """Calls `work` on each item in a thread of its own, which Ctrl-C never cuts short.
-
-    Up to `depth` items wait. With a depth of 0, the caller waits for each to be done.
-    """
+    """Calls `work` on each item in a thread of its own, which Ctrl-C never cuts short."""
 
     def __init__(self, work: Callable[[T], None], depth: int):
-        self._work, self._in_step = work, depth == 0
+        self._work = work
         self._waiting: queue.Queue[T | None] = queue.Queue(depth)
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True, name="bgsub-write")
@@ -87,8 +86,6 @@ class Worker(Generic[T]):
         if self._error:
             raise self._error
         self._waiting.put(item)
-        if self._in_step:
-            self._waiting.join()
 
     def finish(self) -> None:
         """Wait for every item, and raise what any of them raised."""
@@ -109,4 +106,39 @@ class Worker(Generic[T]):
                     self._work(item)
                 except Exception as error:
                     self._error = error
-            self._waiting.task_done()
+
+
+class Inline(Generic[T]):
+    """A `Worker` with no thread. Signals that come during an item are held until it is done."""
+
+    def __init__(self, work: Callable[[T], None]):
+        self._work, self._busy = work, False
+        self._held: list[int] = []
+        self._handlers: dict[int, Any] = {}
+        if threading.current_thread() is threading.main_thread():  # the only one that gets them
+            for number in filter(None, (getattr(signal, name, None) for name in STOP_SIGNALS)):
+                if callable(handler := signal.getsignal(number)):
+                    self._handlers[number] = handler
+                    signal.signal(number, self._hold)
+
+    def put(self, item: T) -> None:
+        self._busy = True
+        try:
+            self._work(item)
+        finally:
+            self._busy = False
+        while self._held:
+            self._hold(self._held.pop(), None)
+
+    def stop(self) -> None:
+        for number, handler in self._handlers.items():
+            if signal.getsignal(number) == self._hold:
+                signal.signal(number, handler)
+
+    finish = stop
+
+    def _hold(self, number: int, frame: object) -> None:
+        if self._busy:
+            self._held = [number]
+        else:
+            self._handlers[number](number, frame)

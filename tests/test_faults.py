@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.outputs.videos import Background
 from bgsub.video import ffmpeg as process_module
 from tests.helpers import (
     COMMAND,
@@ -103,6 +104,23 @@ def test_a_signal_closes_playable_outputs(number, long, tmp_path):
     assert process.returncode == 130 and not run["complete"] and not ffmpegs(tmp_path)
     for name in ("mask.mkv", "background.mp4"):
         assert len(timestamps(tmp_path / "out" / name)) == run["frames"] > 0
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+def test_ctrl_c_between_two_outputs_of_a_frame_leaves_them_equal(
+    threads, long, tmp_path, monkeypatch
+):
+    def draw(self, result):
+        if result.picture.index == 20:
+            os.kill(os.getpid(), signal.SIGINT)
+        return result.background
+
+    monkeypatch.setattr(Background, "draw", draw)
+    with pytest.raises(KeyboardInterrupt):
+        bgsub.separate(long, tmp_path, threads=threads)
+    counts = {len(timestamps(tmp_path / name)) for name in ("mask.mkv", "background.mp4")}
+    assert counts == {record(tmp_path)["frames"]}
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_a_second_run_is_refused_until_the_first_is_killed(long, cli, tmp_path):

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from bgsub.checks import unknown
 from bgsub.cli import console, decompose, evaluate, separate
 from bgsub.errors import BgsubError, SettingsError, install_advice, reason
+from bgsub.threads import STOP_SIGNALS
 from bgsub.version import VERSION
 
 COMMANDS = {"separate": separate, "decompose": decompose, "evaluate": evaluate}
@@ -103,7 +104,7 @@ def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is Windows' Ctrl-Break
+    for name in STOP_SIGNALS:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.default_int_handler)
     logger = logging.getLogger("bgsub")

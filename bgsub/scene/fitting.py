@@ -13,6 +13,8 @@ from bgsub.scene.model import Model
 from bgsub.scene.planes import disc, resize, size_of, square
 from bgsub.scene.start import steadiest_picture, without_ghosts
 
+Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
+
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 SHADOW_REACH = 25
@@ -25,11 +27,12 @@ def fit_model(
     """`start` is a background already known."""
     unlit = np.empty((len(samples), *samples[0].shape), np.float32)
     known = start is not None
+    looks = [_look(sample) for sample in samples]
     if start is None:
-        signatures = [structure.signature(sample[0]) for sample in samples]
-        _normalise(samples, samples[structure.most_typical(signatures)], unlit)
+        typical = structure.most_typical([signature for signature, _ in looks])
+        _normalise(samples, looks, samples[typical], unlit)
         start = without_ghosts(steadiest_picture(unlit), unlit)
-    trust = _normalise(samples, start, unlit)
+    trust = _normalise(samples, looks, start, unlit)
     split = lowrank.split(unlit, start, trust, known)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
@@ -54,19 +57,26 @@ def fit_model(
     return model, split.summary
 
 
+def _look(frame: np.ndarray) -> Look:
+    return structure.signature(frame[0]), thumbnail(frame)
+
+
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """An object, and whatever S holds close to it."""
     near = cv2.dilate(mask, square(SHADOW_REACH))
     return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
 
 
-def _normalise(samples: Sequence[np.ndarray], reference: np.ndarray, out: np.ndarray) -> np.ndarray:
+def _normalise(
+    samples: Sequence[np.ndarray], looks: list[Look], reference: np.ndarray, out: np.ndarray
+) -> np.ndarray:
     """Put the samples in the reference's place and light; return each one's trust."""
     model, trusts, light = Model.of_picture(reference), [], None
-    for index, sample in enumerate(samples):
+    for index, (sample, look) in enumerate(zip(samples, looks, strict=True)):
         frame = warped(sample, model.aligner.find(sample[0]), back=True)
-        trusts.append(model.trust(frame))
-        light = model.subspace.fit(thumbnail(frame), trusts[-1], light)
+        signature, small = look if frame is sample else _look(frame)
+        trusts.append(structure.trust(signature, model.signature))
+        light = model.subspace.fit(small, trusts[-1], light)
         out[index] = model.subspace.unlit(frame, light)
         if light[0] > 1 + highlights.SAME_GAIN:
             highlights.restore(out[index], frame, reference)

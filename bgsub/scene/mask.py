@@ -74,10 +74,12 @@ def _extent(score: np.ndarray, cores: np.ndarray) -> np.ndarray:
     relative = mean_filter(capped(score / bar, EXTENT_CAP), 3)
     extent = cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
     banks = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_BANKS))
-    rim = BAY // 2  # or the edge of the box would count as a bank
-    banks = cv2.copyMakeBorder(banks, rim, rim, rim, rim, cv2.BORDER_CONSTANT, value=0)
-    bays = cv2.morphologyEx(banks, cv2.MORPH_CLOSE, square(BAY))[rim:-rim, rim:-rim]
-    return extent | (bays & (relative > BAY_SCORE))
+    if box := _box(banks, 1, 0):
+        rim = BAY // 2  # or the edge of the box would count as a bank
+        banks = cv2.copyMakeBorder(banks[box], rim, rim, rim, rim, cv2.BORDER_CONSTANT, value=0)
+        bays = cv2.morphologyEx(banks, cv2.MORPH_CLOSE, square(BAY))[rim:-rim, rim:-rim]
+        extent[box] |= bays & (relative[box] > BAY_SCORE)
+    return extent
 
 
 def _solid_with_cores(extent: np.ndarray, cores: np.ndarray) -> np.ndarray:
