@@ -39,7 +39,6 @@ STAGES: dict[str, dict[str, object]] = {
     "less weight for darkening": {"scene.evidence.SHADOW_WEIGHT": 1},
     "the see-through test": {"scene.shadows.MISFIT_SHARE": 0},
     "halo removal": {"scene.mask.HALO_SHARE": 0},
-    "bays": {"scene.mask.BAY_SCORE": np.inf},
     "hole filling": {"scene.mask.HOLE_SHARE": 0},
     "trimming": {"scene.mask.TRIM_SHARE": 0},
 }

@@ -22,8 +22,6 @@ CORE_CAP, EXTENT_CAP = 3.0, 1.85
 HALO_SHARE = 0.33
 HALO_CELLS = 7
 GAP = 5  # narrower gaps are closed
-# A bay between the thick parts of shapes needs less evidence: clothes that match the wall.
-BAY, BAY_BANKS, BAY_SCORE = 53, 9, 0.6
 HOLE_SHARE = 0.06  # of an object's area: smaller holes are filled
 # Pooling widens a shape. Outline pixels under this share of the nearby contrast are shed.
 TRIM_SHARE = 0.45
@@ -72,14 +70,7 @@ def _extent(score: np.ndarray, cores: np.ndarray) -> np.ndarray:
     total, count = (mean_filter(resize(one, cells), HALO_CELLS) for one in (score * inside, inside))
     bar = resize(np.maximum(HALO_SHARE * total / (count + 0.01), 1), size_of(score))
     relative = mean_filter(capped(score / bar, EXTENT_CAP), 3)
-    extent = cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
-    banks = cv2.morphologyEx(extent, cv2.MORPH_OPEN, square(BAY_BANKS))
-    if box := _box(banks, 1, 0):
-        rim = BAY // 2  # or the edge of the box would count as a bank
-        banks = cv2.copyMakeBorder(banks[box], rim, rim, rim, rim, cv2.BORDER_CONSTANT, value=0)
-        bays = cv2.morphologyEx(banks, cv2.MORPH_CLOSE, square(BAY))[rim:-rim, rim:-rim]
-        extent[box] |= bays & (relative[box] > BAY_SCORE)
-    return extent
+    return cv2.morphologyEx((relative > 1).view(np.uint8), cv2.MORPH_CLOSE, disc(GAP))
 
 
 def _solid_with_cores(extent: np.ndarray, cores: np.ndarray) -> np.ndarray:
