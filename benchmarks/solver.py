@@ -16,7 +16,7 @@ from benchmarks.common import median_seconds, print_table, seconds
 from benchmarks.problems import gaussian_problem, relative_error
 
 SIDE = 200
-RANKS, SHARES = np.arange(10, 101, 10), np.arange(0.05, 0.66, 0.05)
+RANKS, SHARES = np.arange(10, 81, 10), np.arange(0.1, 0.61, 0.1)
 RECOVERED = 1e-4
 PICTURE = Path(__file__).parents[1] / "docs/pictures/region.png"
 
