@@ -22,7 +22,7 @@ def examples(page):
     return [(kind, text) for kind, text in blocks if kind in ("python", "sh", "toml")]
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "videos", tmp_path / "videos")
     names = {}
