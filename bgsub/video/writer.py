@@ -39,17 +39,20 @@ BILEVEL = Encoding(
     "range=pc",
     "-threads 1 -c:v png -compression_level 2 -pred none -pix_fmt monob -f matroska",
 )
+# Threads share the slices of one frame. A frame for each would cost 70 MB a thread at 4K.
 BROWSER = Encoding(
     b"I420",
     _to_yuv,
     _BT601,
-    "-c:v libx264 -crf 20 -preset superfast -bf 0 -pix_fmt yuv420p -movflags +faststart -f mp4",
+    "-c:v libx264 -crf 20 -preset superfast -bf 0 -thread_type slice "
+    "-pix_fmt yuv420p -movflags +faststart -f mp4",
 )
 TRANSPARENT = Encoding(
     b"RGBA",
     np.ascontiguousarray,
     "range=pc",
-    "-c:v libvpx-vp9 -crf 24 -b:v 0 -deadline realtime -cpu-used 8 -pix_fmt yuva420p -f webm",
+    "-c:v libvpx-vp9 -crf 24 -b:v 0 -deadline realtime -cpu-used 8 -lag-in-frames 0 "
+    "-pix_fmt yuva420p -f webm",
 )
 
 
