@@ -28,7 +28,7 @@ STAGES: dict[str, dict[str, object]] = {
     "L, by a still picture": {"scene.light.Subspace.fit": lambda self, *given: self.neutral},
     "the solver's components, by smooth gain alone": {"scene.lowrank.MAX_RANK": 0},
     "the start, by the median": {
-        "scene.fitting.steadiest_picture": lambda samples: np.median(samples, axis=0),
+        "scene.fitting.steadiest_picture": lambda samples: np.median(list(samples), axis=0),
         "scene.fitting.without_ghosts": lambda picture, samples: picture,
     },
     "ghost removal in the start": {"scene.fitting.without_ghosts": lambda picture, rest: picture},

@@ -69,10 +69,7 @@ class Subtractor:
         time = self._frames / (self._settings.fps or 25.0)
         mask = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR)).mask
         self._frames += learningRate != 0  # no time passes for a frozen model
-        if isinstance(fgmask, np.ndarray) and (fgmask.shape, fgmask.dtype) == (
-            mask.shape,
-            mask.dtype,
-        ):
+        if isinstance(fgmask, np.ndarray) and fgmask.shape == mask.shape and fgmask.dtype == "u1":
             fgmask[...] = mask
             return fgmask
         return mask.copy()

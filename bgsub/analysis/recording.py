@@ -12,6 +12,7 @@ from bgsub.scene import detail as full_size
 from bgsub.scene.fitting import fit_model
 from bgsub.scene.follower import Follower
 from bgsub.scene.model import Model, Reading
+from bgsub.scene.samples import Samples, packed
 from bgsub.scene.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
 from bgsub.scene.views import LOOK_SECONDS, View
 from bgsub.settings import Settings, seconds
@@ -77,7 +78,7 @@ class Recording(Analysis):
     def _step(self, picture: Picture, frame: np.ndarray) -> Result:
         while self._follower is None or self._following_has_begun(picture, frame):
             self._begin_stretch(picture, frame)
-        reading = self._follower.read(frame, thrifty=True)
+        reading = self._follower.read(frame)
         if self._fade and picture.time >= self._fade[1] + FADE_SECONDS:
             self._fade = None
         fading = self._fade and (self._fade[0], 1 - (picture.time - self._fade[1]) / FADE_SECONDS)
@@ -100,7 +101,7 @@ class Recording(Analysis):
 
     def _begin_stretch(self, picture: Picture, frame: np.ndarray) -> None:
         stretch, self._following = next(self._plan, (Stretch[Picture](0), None))
-        samples = [sample.item for sample in stretch.samples] or [frame]
+        samples = Samples([sample.item for sample in stretch.samples] or [packed(frame)])
         originals = [original.item for original in stretch.originals] or [picture]
         stretch.samples, stretch.originals = [], []
         if self._follower and self._follower.lighting and self._backdrop and not stretch.change:

@@ -34,11 +34,8 @@ class Clips(Output):
         self._times: list[float] = []
 
     def add(self, result: Result) -> None:
-        event, time, padding = (
-            self.job.activity.current,
-            result.picture.time,
-            self.job.activity.padding,
-        )
+        event, padding = self.job.activity.current, self.job.activity.padding
+        time = result.picture.time
         if event is not self._event:
             self.close()
             self._event = event

@@ -1,6 +1,6 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -11,6 +11,7 @@ from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.mask import segment
 from bgsub.scene.model import Model
 from bgsub.scene.planes import disc, resize, size_of, square
+from bgsub.scene.samples import Pictures, Samples, packed
 from bgsub.scene.start import steadiest_picture, without_ghosts
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
@@ -20,19 +21,13 @@ OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 SHADOW_REACH = 25
 
 
-def fit_model(
-    samples: Sequence[np.ndarray],
-    start: np.ndarray | None = None,
-) -> tuple[Model, lowrank.Summary]:
+def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model, lowrank.Summary]:
     """`start` is a background already known."""
-    unlit = np.empty((len(samples), *samples[0].shape), np.float32)
     known = start is not None
     looks = [_look(sample) for sample in samples]
     if start is None:
-        typical = structure.most_typical([signature for signature, _ in looks])
-        _normalise(samples, looks, samples[typical], unlit)
-        start = without_ghosts(steadiest_picture(unlit), unlit)
-    trust = _normalise(samples, looks, start, unlit)
+        start = _first_picture(samples, looks)
+    unlit, trust = _normalise(samples, looks, start)
     split = lowrank.split(unlit, start, trust, known)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
@@ -61,6 +56,12 @@ def _look(frame: np.ndarray) -> Look:
     return structure.signature(frame[0]), thumbnail(frame)
 
 
+def _first_picture(samples: Pictures, looks: list[Look]) -> np.ndarray:
+    typical = structure.most_typical([signature for signature, _ in looks])
+    unlit, _ = _normalise(samples, looks, samples[typical])
+    return without_ghosts(steadiest_picture(unlit), unlit)
+
+
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """An object, and whatever S holds close to it."""
     near = cv2.dilate(mask, square(SHADOW_REACH))
@@ -68,19 +69,21 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 
 def _normalise(
-    samples: Sequence[np.ndarray], looks: list[Look], reference: np.ndarray, out: np.ndarray
-) -> np.ndarray:
-    """Put the samples in the reference's place and light; return each one's trust."""
-    model, trusts, light = Model.of_picture(reference), [], None
-    for index, (sample, look) in enumerate(zip(samples, looks, strict=True)):
+    samples: Pictures, looks: list[Look], reference: np.ndarray
+) -> tuple[Samples, np.ndarray]:
+    """The samples in the reference's place and light, and each one's trust."""
+    model, light = Model.of_picture(reference), None
+    pictures, trusts = [], []
+    for sample, look in zip(samples, looks, strict=True):
         frame = warped(sample, model.aligner.find(sample[0]), back=True)
         signature, small = look if frame is sample else _look(frame)
         trusts.append(structure.trust(signature, model.signature))
         light = model.subspace.fit(small, trusts[-1], light)
-        out[index] = model.subspace.unlit(frame, light)
+        unlit = model.subspace.unlit(frame, light)
         if light[0] > 1 + highlights.SAME_GAIN:
-            highlights.restore(out[index], frame, reference)
-    return np.stack(trusts)
+            highlights.restore(unlit, frame, reference)
+        pictures.append(packed(unlit))
+    return Samples(pictures), np.stack(trusts)
 
 
 def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ class Follower:
 
     def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool, live: bool):
         """A `certain` background is searched for ghosts only once something has settled in it."""
+        self._thrifty = not live  # keeps the last light, or even the last mask, while that serves
         self.model, self.sensitivity, self._certain = model, sensitivity, certain
         self.settling = Settling(absorb, model.subspace.plate.shape, live)
         self.lighting: Lighting | None = None
@@ -41,14 +42,11 @@ class Follower:
         self.change_model(Model(model.subspace, noise, model.aligner), same_light=False)
         self._certain = False
 
-    def read(self, frame: np.ndarray, thrifty: bool = False) -> Reading:
-        """A `thrifty` reading keeps the last light, or even the last mask, while that serves."""
+    def read(self, frame: np.ndarray) -> Reading:
         self._unfitted += 1
-        if thrifty and self._last and self._nothing_moved(frame, self._last):
+        if self._thrifty and self._last and self._nothing_moved(frame, self._last):
             return replace(self._last, frame=frame)
-        reading = self.model.read(
-            frame, self.lighting, self.sensitivity, lambda small: thrifty and self._steady(small)
-        )
+        reading = self.model.read(frame, self.lighting, self.sensitivity, self._steady)
         self.lighting, self._last = reading.lighting, reading
         return reading
 
@@ -66,7 +64,7 @@ class Follower:
         return int(np.count_nonzero(moved)) < MOVED_PIXELS
 
     def _steady(self, small: np.ndarray) -> bool:
-        if self._fitted_to is not None and self._unfitted < REFIT_FRAMES:
+        if self._thrifty and self._fitted_to is not None and self._unfitted < REFIT_FRAMES:
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             if np.count_nonzero(changed) < STEADY_SHARE * changed.size:
                 return True

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import disc, gradients, mean_filter, square
+from bgsub.scene.planes import chosen_parts, disc, gradients, mean_filter, square
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
@@ -53,9 +53,7 @@ class Regions:
 
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
         """The mask of the chosen parts."""
-        if not chosen[1:].any():
-            return np.zeros(self._labels.shape, bool)
-        return np.append(False, chosen[1:]).take(self._labels)
+        return chosen_parts(self._labels, chosen)
 
     def _mean(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
         owners = self._labels.take(places)

@@ -101,21 +101,22 @@ class Subspace:
         """The largest difference between the backgrounds of two sets of coefficients."""
         return float(np.abs((first - second) @ self._columns).max())
 
-    def gain(self, coefficients: np.ndarray) -> np.ndarray:
+    def _gain(self, coefficients: np.ndarray) -> np.ndarray:
         field = np.tensordot(coefficients[: len(self._terms)], self._terms, 1)
         return cv2.resize(np.maximum(field, 0.05), size_of(self.plate))
 
-    def render(self, coefficients: np.ndarray) -> np.ndarray:
-        """L for these coefficients."""
+    def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """L for these coefficients, and the gain in it."""
         offset, blue, red, *weights = coefficients[len(self._terms) :]
-        picture = self.plate * self.gain(coefficients)
+        gain = self._gain(coefficients)
+        picture = self.plate * gain
         picture[1] += blue * self.plate[0]
         picture[2] += red * self.plate[0]
         picture[0] += offset * self._level
         for weight, component in zip(weights, self.basis, strict=True):
             picture += weight * component
         np.clip(picture[0], 0, 255, out=picture[0])
-        return picture
+        return picture, gain
 
     def plate_for(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The plate with which these coefficients would render the frame."""
@@ -129,5 +130,5 @@ class Subspace:
         picture[0] -= offset * self._level
         picture[1] -= blue * self.plate[0]
         picture[2] -= red * self.plate[0]
-        picture /= self.gain(coefficients)
+        picture /= self._gain(coefficients)
         return picture

@@ -9,6 +9,7 @@ from bgsub.resample import size_within
 from bgsub.rpca.solver import solve
 from bgsub.rpca.tolerant import Tolerant
 from bgsub.scene.planes import brightness, resize, size_of, square
+from bgsub.scene.samples import Pictures
 
 SOLVER_PIXELS = 6000
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
@@ -19,6 +20,7 @@ LEAST_SEEN = 0.04  # every spot shows its background in at least this share of t
 NOISE_FLOOR = 0.008  # of the mean brightness; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
+LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
 
 
 class Summary(NamedTuple):
@@ -36,16 +38,15 @@ class Split(NamedTuple):
     summary: Summary
 
 
-def split(samples: np.ndarray, start: np.ndarray, trust: np.ndarray, known: bool = False) -> Split:
+def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool = False) -> Split:
     """Solve for L and S, with the samples' differences from `start` as the columns of M.
 
     A `known` start does not come from these samples, so none of them need show it.
     """
     size = size_within(size_of(start), SOLVER_PIXELS)
     count = len(samples)
-    small = resize(samples, size) - resize(start, size)
-    matrix = np.ascontiguousarray(small.reshape(count, -1).T)
-
+    matrix = np.stack([resize(sample, size).ravel() for sample in samples], axis=1)
+    matrix -= resize(start, size).reshape(-1, 1)
     trust = np.square(resize(trust, size)).reshape(count, -1).T
 
     def sizes(residual: np.ndarray) -> np.ndarray:
@@ -92,18 +93,23 @@ def inlier_scale(sizes: np.ndarray) -> np.ndarray:
 
 
 def lift(
-    samples: np.ndarray, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
+    samples: Pictures, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The plate and basis: each pixel's uncovered samples regressed on the solver's weights."""
     count, size = len(samples), size_of(start)
     design = np.hstack([np.ones((count, 1), np.float32), weights])
     terms = design.shape[1]
-    seen = np.stack([resize(plane, size) == 0 for plane in covered]).reshape(count, 1, -1)
-    seen = seen.astype(np.float32)
-    pairs = (design[:, :, None] * design[:, None, :]).reshape(count, -1)
-    normal = (pairs.T @ seen[:, 0]).reshape(terms, terms, -1)
-    planes = samples.reshape(count, 3, -1).swapaxes(0, 1)
-    right = np.stack([design.T @ (plane * seen[:, 0]) for plane in planes], axis=1)
+    pairs = design[:, :, None] * design[:, None, :]
+    normal = np.zeros((terms, terms, start[0].size), np.float32)
+    right = np.zeros((terms, 3, start[0].size), np.float32)
+    step = 1 + LIFT_PIXELS // start[0].size
+    for first in range(0, count, step):
+        some = range(first, min(first + step, count))
+        seen = np.array([resize(covered[i], size).ravel() == 0 for i in some], np.float32)
+        values = np.stack([samples[i].reshape(3, -1) for i in some])
+        values *= seen[:, None]
+        normal += np.tensordot(pairs[some], seen, (0, 0))
+        right += np.tensordot(design[some], values, (0, 0))
     right -= normal[0][:, None] * start.reshape(3, -1)
     normal[0, 0] += 0.01  # a pixel that is never seen keeps the start
     for term in range(1, terms):

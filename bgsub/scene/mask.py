@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.resample import Size
 from bgsub.scene import evidence
-from bgsub.scene.planes import capped, disc, mean_filter, resize, size_of, square
+from bgsub.scene.planes import capped, chosen_parts, disc, mean_filter, resize, size_of, square
 from bgsub.scene.shadows import see_through
 
 # Only a box around the cells that differ by this share of their tolerance is looked at closely.
@@ -82,8 +82,7 @@ def _solid_with_cores(extent: np.ndarray, cores: np.ndarray) -> np.ndarray:
             cv2.drawContours(shapes, outlines[index : index + 1], 0, 255, cv2.FILLED)
     count, labels = cv2.connectedComponents(shapes)
     keep = np.bincount(labels[cores.view(bool)], minlength=count) >= CORE_PIXELS
-    keep[0] = False
-    return shapes if keep[1:].all() else (keep * np.uint8(255)).take(labels)
+    return chosen_parts(labels, keep) * np.uint8(255)
 
 
 def _trim(shapes: np.ndarray, contrast: np.ndarray) -> np.ndarray:
@@ -97,6 +96,4 @@ def without_specks(mask: np.ndarray, min_area: float) -> np.ndarray:
     if min_area <= 1 or not cv2.countNonZero(mask):
         return mask
     _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-    keep = stats[:, cv2.CC_STAT_AREA] >= min_area
-    keep[0] = False
-    return (keep * np.uint8(255)).take(labels)
+    return chosen_parts(labels, stats[:, cv2.CC_STAT_AREA] >= min_area) * np.uint8(255)

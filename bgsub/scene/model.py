@@ -71,9 +71,8 @@ class Model:
         return structure.signature(self.subspace.plate[0])
 
     def light(self, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
-        background = self.subspace.render(coefficients)
+        background, gain = self.subspace.render(coefficients)
         weights = evidence.weights(self.noise, background, sensitivity)
-        gain = self.subspace.gain(coefficients)
         doubtful = highlights.doubtful_area(self.subspace.plate, background, gain)
         return Lighting(coefficients, background, weights, doubtful)
 
@@ -99,7 +98,9 @@ class Model:
         if last and same_light(small):
             lighting = last
         else:
-            lighting = self._relight(warped(frame, warp, back=True), last, sensitivity)
+            placed = warped(frame, warp, back=True)
+            small = small if warp is None else thumbnail(placed)
+            lighting = self._relight(small, self.trust(placed), last, sensitivity)
         weights = warped(lighting.weights, warp)
         if warp is not None:
             weights *= known_area(warp, size_of(frame))
@@ -108,9 +109,11 @@ class Model:
             background = highlights.excused(frame, background, warped(lighting.doubtful, warp))
         return Reading(frame, lighting, warp, segment(frame, background, weights))
 
-    def _relight(self, frame: np.ndarray, last: Lighting | None, sensitivity: float) -> Lighting:
+    def _relight(
+        self, small: np.ndarray, trust: np.ndarray, last: Lighting | None, sensitivity: float
+    ) -> Lighting:
         guess = last.coefficients if last else None
-        coefficients = self.subspace.fit(thumbnail(frame), self.trust(frame), guess)
+        coefficients = self.subspace.fit(small, trust, guess)
         if last and self.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
             return last
         return self.light(coefficients, sensitivity)

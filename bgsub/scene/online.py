@@ -71,12 +71,8 @@ class Online:
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. The names are those of the saved model's format."""
-        model, lighting, settling = (
-            self.follower.model,
-            self.follower.lighting,
-            self.follower.settling,
-        )
-        checked = math.nan if settling.checked is None else settling.checked
+        model, lighting = self.follower.model, self.follower.lighting
+        checked = self.follower.settling.checked
         return self._running_arrays() | {
             "plate": model.subspace.plate,
             "basis": model.subspace.basis,
@@ -84,7 +80,9 @@ class Online:
             "reference": model.aligner.luma,
             "coefficients": lighting.coefficients if lighting else np.empty(0),
             "history": np.array(self.history),
-            "clock": np.array([self.frames, self.solved_at, checked]),
+            "clock": np.array(
+                [self.frames, self.solved_at, math.nan if checked is None else checked]
+            ),
         }
 
     def restore(self, state: dict[str, np.ndarray], time: float) -> None:
@@ -97,10 +95,8 @@ class Online:
             self.follower.lighting = model.light(state["coefficients"], self.follower.sensitivity)
         self.history.extend(state["history"])
         frames, self.solved_at, checked = state["clock"].tolist()
-        self.frames, self.follower.settling.checked = (
-            int(frames),
-            None if math.isnan(checked) else checked,
-        )
+        self.frames = int(frames)
+        self.follower.settling.checked = None if math.isnan(checked) else checked
         # So that a camera which moved while nothing ran is noticed like any other cut.
         self.watch.looks.extend([View(state["plate"], time=time)] * STEADY_LOOKS)
 

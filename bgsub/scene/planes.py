@@ -66,6 +66,13 @@ def square(side: int) -> np.ndarray:
     return np.ones((side, side), np.uint8)
 
 
+def chosen_parts(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """True on the connected parts that `chosen` marks by their labels; never on label 0."""
+    if not chosen[1:].any():
+        return np.zeros(labels.shape, bool)
+    return labels > 0 if chosen[1:].all() else np.append(False, chosen[1:]).take(labels)
+
+
 def quantile(values: np.ndarray, share: float) -> float:
     """A quantile without interpolation; several times quicker than NumPy's on small arrays."""
     index = int(share * (values.size - 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.scene.ghosts import Regions
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import brightness, disc, mean_filter, square
+from bgsub.scene.planes import brightness, chosen_parts, disc, mean_filter, square
 
 CHECK_SECONDS = 0.3  # while there may be ghosts; ages alone need fewer checks
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
@@ -44,11 +44,8 @@ class Settling:
         interval = CHECK_SECONDS if find_ghosts else np.clip(self.absorb / 20, CHECK_SECONDS, 2)
         if elapsed < interval - 1e-6 or not reading.judged:
             return None
-        self.checked, before, self._level = (
-            time,
-            self._level,
-            brightness(reading.lighting.background),
-        )
+        self.checked = time
+        before, self._level = self._level, brightness(reading.lighting.background)
         if before and abs(self._level - before) > SWITCH_SHARE * before:
             self._eager_until = max(self._eager_until, time + SWITCH_SECONDS)
         if not cv2.countNonZero(reading.mask):
@@ -104,5 +101,4 @@ def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
         return np.zeros_like(mask)
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
     sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
-    keep = inside > WHOLE_SHARE * sizes
-    return keep.take(labels) if keep.any() else np.zeros_like(mask)
+    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)

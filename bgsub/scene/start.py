@@ -6,6 +6,7 @@ import numpy as np
 from bgsub.scene import structure
 from bgsub.scene.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
+from bgsub.scene.samples import Pictures
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
 GHOST_TRIALS = 16
@@ -19,7 +20,7 @@ CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
 
-def steadiest_picture(samples: np.ndarray) -> np.ndarray:
+def steadiest_picture(samples: Pictures) -> np.ndarray:
     """For each block, the mean of the look that recurs most, longest and most calmly.
 
     A median would take whoever lingers. But people sway and leaves never repeat, while the
@@ -28,24 +29,20 @@ def steadiest_picture(samples: np.ndarray) -> np.ndarray:
     count = len(samples)
     if count < 3:
         return samples[0].copy()
-    cut = np.stack(
-        [structure.blocks(reduced(sample, structure.PIXELS)) for sample in samples], axis=2
-    )
-    texture = cut[..., : structure.BLOCK**2].var(axis=3)
-    cut -= cut.mean(axis=2, keepdims=True)
-    products = cut @ cut.swapaxes(2, 3)
-    own = np.einsum("rcii->rci", products)
-    distances = np.maximum(own[..., None] + own[..., None, :] - 2 * products, 0) / cut.shape[-1]
-
+    texture, distances = _compare_blocks(samples)
     apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
     calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
     noise = np.quantile(calm, CALM_BLOCKS)
-    spread = 3 * noise + (SMALLEST_SPREAD * samples[:, 0, ::8, ::8].mean()) ** 2 + 1e-3
-    alike = (1 / np.square(1 + distances / spread)).astype(np.float32)
+    level = np.mean([brightness(sample) for sample in samples])
+    spread = float(3 * noise + (SMALLEST_SPREAD * level) ** 2 + 1e-3)
+    alike = distances  # in place: it grows with the square of the count
+    for row in alike:
+        row[...] = 1 / np.square(1 + row / spread)
 
     # Likeness counts by the time between two samples: lingering is cheap, returning is not.
     times = np.linspace(0, 1, count, dtype=np.float32)
-    support = np.log((alike * np.abs(times - times[:, None])).mean(axis=3) + 1e-4)
+    between = np.abs(times - times[:, None]) / count
+    support = np.log(np.einsum("rcij,ij->rci", alike, between) + 1e-4)
     support += TEXTURE_MERIT * np.log(texture + spread)
     pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
     best = (support + 2 * np.stack(pooled, axis=2)).argmax(axis=2)
@@ -60,7 +57,22 @@ def steadiest_picture(samples: np.ndarray) -> np.ndarray:
     return picture
 
 
-def without_ghosts(picture: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
+    """For each block: its variance in each sample, and its mean square change between any two."""
+    cuts = [structure.blocks(reduced(sample, structure.PIXELS)) for sample in samples]
+    texture = np.empty((*cuts[0].shape[:2], len(cuts)), np.float32)
+    distances = np.empty((*texture.shape, len(cuts)), np.float32)
+    for row in range(len(texture)):
+        cut = np.stack([one[row] for one in cuts], axis=1)
+        texture[row] = cut[..., : structure.BLOCK**2].var(axis=2)
+        cut -= cut.mean(axis=1, keepdims=True)
+        products = cut @ cut.swapaxes(1, 2)
+        own = np.einsum("cii->ci", products)
+        distances[row] = np.maximum(own[..., None] + own[:, None] - 2 * products, 0) / cut.shape[-1]
+    return texture, distances
+
+
+def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
     """Replace whatever has an outline in `picture` and none in some still stretch of samples.
 
     Time alone cannot expose a thing that stands perfectly still for most of a clip.

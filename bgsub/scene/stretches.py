@@ -7,11 +7,12 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from bgsub.scene.light import is_blank, thumbnail
+from bgsub.scene.samples import packed
 from bgsub.scene.views import Change, View, Watch
 
 T = TypeVar("T")
 
-STRETCH_SECONDS = 120.0  # daylight changes little in this time, and a model costs under 1% of it
+STRETCH_SECONDS = 120.0  # daylight changes little in this time, and most passers-by move on
 OVERLAP_SECONDS = 30.0  # a stretch's samples reach this far into the next
 SAMPLES = 100
 # Enough for a stretch that starts from the last one's background. In a time lapse, a stretch
@@ -40,7 +41,7 @@ class Stretch(Generic[T]):
     time: float
     change: Change | None = None
     most_samples: int = SAMPLES
-    samples: list[Timed[np.ndarray]] = field(default_factory=list)
+    samples: list[Timed[np.ndarray]] = field(default_factory=list)  # packed
     originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
 
     def split(self, last: float, following: "Stretch[T]") -> "Stretch[T]":
@@ -64,14 +65,14 @@ class Planner(Generic[T]):
         blank = None
         for number, (time, frame, original) in enumerate(self._frames):
             stretch = stretch or Stretch(time)
-            sample = Timed(number, time, frame)
-            if is_blank(thumbnail(frame)):
+            sample = Timed(number, time, packed(frame))
+            if is_blank(small := thumbnail(frame)):
                 blank = sample
                 continue
             _add_evenly(stretch.samples, sample, stretch.most_samples)
             if self._originals:
                 _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
-            change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
+            change = self.watch.add(View(frame, time, small)) if self.watch.is_due(time) else None
             if change:
                 following = Stretch[T](change.after.time, change)
                 stretch.split(change.before.time, following)

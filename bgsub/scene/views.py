@@ -29,10 +29,10 @@ FORGETTING = 0.03  # per step, or hours of tracking errors would add up to a pan
 class View:
     """One look at the scene."""
 
-    def __init__(self, frame: np.ndarray, time: float = 0.0):
+    def __init__(self, frame: np.ndarray, time: float = 0.0, small: np.ndarray | None = None):
         self.time = time
-        self.luma, self.small = to_bytes(frame[0]), thumbnail(frame)
-        self.signature = structure.signature(frame[0])
+        self.small = thumbnail(frame) if small is None else small
+        self.luma, self.signature = to_bytes(frame[0]), structure.signature(frame[0])
 
     @cached_property
     def edges(self) -> float:
@@ -92,14 +92,14 @@ def _relit(before: View, after: View) -> bool:
     colours = sorted([before.colour, after.colour])
     if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
         return True
-    if quantile(np.abs(after.small - before.small).sum(axis=0), 0.6) < RELIT_LEVEL * brightness(
-        before.small
-    ):
+    change = quantile(np.abs(after.small - before.small).sum(axis=0), 0.6)
+    if change < RELIT_LEVEL * brightness(before.small):
         return False
     trust = structure.trust(before.signature, after.signature)
     same = resize(trust, size_of(after.small)) > 0.3
     subspace = Subspace(before.small)
-    misfit = np.abs(after.small - subspace.render(subspace.fit(after.small, trust))).sum(axis=0)
+    expected, _ = subspace.render(subspace.fit(after.small, trust))
+    misfit = np.abs(after.small - expected).sum(axis=0)
     level = RELIT_LEVEL * max(brightness(after.small), brightness(before.small))
     return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
 

@@ -142,26 +142,10 @@ class Stream(Source):
         # A camera may come back at another size.
         scale = ["-vf", "scale={}:{}".format(*self.size)] if self._count else []
         return [
-            *(
-                "-max_error_rate",
-                "1",
-                "-max_pixels",
-                str(MAX_PIXELS),
-                "-threads",
-                str(self._threads),
-            ),
-            *(*options, "-map", "0:V:0", *scale, *FRAME_OPTIONS, "-threads", "1"),
-            *(
-                "-pix_fmt",
-                "rgb24",
-                "-c:v",
-                "ppm",
-                "-flush_packets",
-                "1",
-                "-f",
-                "image2pipe",
-                "pipe:1",
-            ),
+            *("-max_error_rate", "1", "-max_pixels", str(MAX_PIXELS)),
+            *("-threads", str(self._threads), *options),
+            *("-map", "0:V:0", *scale, *FRAME_OPTIONS, "-threads", "1", "-pix_fmt", "rgb24"),
+            *("-c:v", "ppm", "-flush_packets", "1", "-f", "image2pipe", "pipe:1"),
         ]
 
 

@@ -86,10 +86,7 @@ class VideoFile(Source):
         timeline = Timeline(self.rate)
         base: int | None = None if landing else 0
         number, damage_time, suspect_until = -1, -math.inf, -math.inf
-        # Everything waits for a quick look. The main read shares the cores with the analysis.
-        command = self._command(
-            step, landing, max(1, self._threads // 2) if check else self._threads
-        )
+        command = self._command(step, landing, quick_look=not check)
         patience = ffmpeg.STALL_SECONDS * (1 + step / 100)
         with Ffmpeg(command, listen=log.listen, patience=patience) as process:
             self._running.add(process)
@@ -130,7 +127,11 @@ class VideoFile(Source):
         if check and (failure or log.damaged):
             self.report_damage(f"cut short or damaged at {timecode(timeline.last or 0)}")
 
-    def _command(self, step: int, landing: Landing | None, threads: int) -> list[str]:
+    def _command(self, step: int, landing: Landing | None, quick_look: bool) -> list[str]:
+        # Everything waits for a quick look. The main read shares the cores with the analysis.
+        threads = self._threads if quick_look else max(1, self._threads // 2)
+        # A quick look then idles for a stretch, and would do so with eight frames queued.
+        queue = ["-thread_queue_size", "1"] if quick_look else []
         filters = ["yadif=deint=interlaced"] if self._probe.interlaced else []
         due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step})", []
         if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
@@ -151,7 +152,7 @@ class VideoFile(Source):
             *skip,
             *input_options(self._path),
             *("-map", f"0:{self._probe.stream}", "-vf", ",".join(filters), *FRAME_OPTIONS),
-            *("-threads", "1", "-pix_fmt", layout, "-f", "rawvideo", "pipe:1"),
+            *("-threads", "1", "-pix_fmt", layout, *queue, "-f", "rawvideo", "pipe:1"),
         ]
 
     def _find_gain(self) -> float | None:
