@@ -13,6 +13,7 @@ from bgsub.scene.model import Model
 from bgsub.scene.planes import disc, resize, size_of, square
 from bgsub.scene.samples import Pictures, Samples, packed
 from bgsub.scene.start import steadiest_picture, without_ghosts
+from bgsub.scene.switches import uncover_light
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
@@ -27,7 +28,7 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     looks = [_look(sample) for sample in samples]
     if start is None:
         start = _first_picture(samples, looks)
-    unlit, trust = _normalise(samples, looks, start)
+    unlit, trust, lights = _normalise(samples, looks, start)
     split = lowrank.split(unlit, start, trust, known)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
@@ -47,9 +48,10 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     for index, sample in enumerate(unlit):
         mask = segment(sample, background(subspace, index), weights)
         covered[index] = _left_out(mask, covered[index])
+    uncover_light(covered, unlit, lights[:, 0], split.weights)
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    model = Model(subspace, _noise(residuals(subspace, picks), covered[picks]))
-    return model, split.summary
+    noise = _noise(residuals(subspace, picks), covered[picks])
+    return Model(_relit(subspace, split.weights, lights), noise), split.summary
 
 
 def _look(frame: np.ndarray) -> Look:
@@ -58,8 +60,16 @@ def _look(frame: np.ndarray) -> Look:
 
 def _first_picture(samples: Pictures, looks: list[Look]) -> np.ndarray:
     typical = structure.most_typical([signature for signature, _ in looks])
-    unlit, _ = _normalise(samples, looks, samples[typical])
+    unlit = _normalise(samples, looks, samples[typical])[0]
     return without_ghosts(steadiest_picture(unlit), unlit)
+
+
+def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subspace:
+    """Components were learnt with the gain divided out, but L adds them after the gain."""
+    basis = subspace.basis.copy()
+    for component, shares in zip(basis, np.square(weights.T), strict=True):
+        component *= subspace.gain(np.average(lights, axis=0, weights=shares))
+    return Subspace(subspace.plate, basis)
 
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
@@ -70,10 +80,10 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 def _normalise(
     samples: Pictures, looks: list[Look], reference: np.ndarray
-) -> tuple[Samples, np.ndarray]:
-    """The samples in the reference's place and light, and each one's trust."""
+) -> tuple[Samples, np.ndarray, np.ndarray]:
+    """The samples in the reference's place and light, and each one's trust and light."""
     model, light = Model.of_picture(reference), None
-    pictures, trusts = [], []
+    pictures, trusts, lights = [], [], []
     for sample, look in zip(samples, looks, strict=True):
         frame = warped(sample, model.aligner.find(sample[0]), back=True)
         signature, small = look if frame is sample else _look(frame)
@@ -83,7 +93,8 @@ def _normalise(
         if light[0] > 1 + highlights.SAME_GAIN:
             highlights.restore(unlit, frame, reference)
         pictures.append(packed(unlit))
-    return Samples(pictures), np.stack(trusts)
+        lights.append(light)
+    return Samples(pictures), np.stack(trusts), np.stack(lights)
 
 
 def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:

@@ -33,9 +33,11 @@ class Regions:
 
     def are_ghosts(self, contrast: float = GHOST_CONTRAST) -> np.ndarray:
         """Whether the outline belongs to the background picture."""
-        # Each pixel votes, so that one strong edge that an outline happens to follow cannot decide.
-        votes = np.where(self._hidden, 0.5, self._seen / (self._seen + self._expected))
-        return self._mean(self._outline, votes) < contrast / (1 + contrast)
+        return self._frame_share() < contrast / (1 + contrast)
+
+    def are_things(self) -> np.ndarray:
+        """Whether the outline belongs to the frame. Some regions are neither ghosts nor things."""
+        return self._frame_share() > 1 / (1 + GHOST_CONTRAST)
 
     def are_see_through(self) -> np.ndarray:
         """Whether the frame shows the background's own texture."""
@@ -54,6 +56,11 @@ class Regions:
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
         """The mask of the chosen parts."""
         return chosen_parts(self._labels, chosen)
+
+    def _frame_share(self) -> np.ndarray:
+        # Each pixel votes, so that one strong edge that an outline happens to follow cannot decide.
+        votes = np.where(self._hidden, 0.5, self._seen / (self._seen + self._expected))
+        return self._mean(self._outline, votes)
 
     def _mean(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
         owners = self._labels.take(places)

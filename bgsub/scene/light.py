@@ -19,6 +19,7 @@ LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure 
 # the gain calm where the foreground hides the picture.
 STIFFNESS = 2e-4
 EXPOSURE_STIFFNESS = 0.2  # of that, for exposure itself, which changes most
+LEAST_GAIN = 0.4  # of its mean: a cubic runs wild in corners that have no edges to hold it
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
 
 
@@ -101,14 +102,14 @@ class Subspace:
         """The largest difference between the backgrounds of two sets of coefficients."""
         return float(np.abs((first - second) @ self._columns).max())
 
-    def _gain(self, coefficients: np.ndarray) -> np.ndarray:
+    def gain(self, coefficients: np.ndarray) -> np.ndarray:
         field = np.tensordot(coefficients[: len(self._terms)], self._terms, 1)
-        return cv2.resize(np.maximum(field, 0.05), size_of(self.plate))
+        return cv2.resize(np.maximum(field, max(LEAST_GAIN * coefficients[0], 0.05)), size_of(self.plate))
 
     def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """L for these coefficients, and the gain in it."""
         offset, blue, red, *weights = coefficients[len(self._terms) :]
-        gain = self._gain(coefficients)
+        gain = self.gain(coefficients)
         picture = self.plate * gain
         picture[1] += blue * self.plate[0]
         picture[2] += red * self.plate[0]
@@ -130,5 +131,5 @@ class Subspace:
         picture[0] -= offset * self._level
         picture[1] -= blue * self.plate[0]
         picture[2] -= red * self.plate[0]
-        picture /= self._gain(coefficients)
+        picture /= self.gain(coefficients)
         return picture

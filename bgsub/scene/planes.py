@@ -11,6 +11,8 @@ import numpy as np
 
 from bgsub.resample import Size, resample, size_within
 
+SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not moved
+
 
 def size_of(picture: np.ndarray) -> Size:
     return picture.shape[-1], picture.shape[-2]
@@ -64,6 +66,12 @@ def disc(side: int) -> np.ndarray:
 @cache
 def square(side: int) -> np.ndarray:
     return np.ones((side, side), np.uint8)
+
+
+def alike(first: np.ndarray, second: np.ndarray, level: float = 1) -> np.ndarray:
+    """Where two pictures of this brightness show the same."""
+    luma, blue, red = np.abs(first - second)
+    return mean_filter(luma + blue + red, 3) < SAME_LEVEL * level
 
 
 def chosen_parts(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
