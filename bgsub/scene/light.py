@@ -104,7 +104,9 @@ class Subspace:
 
     def gain(self, coefficients: np.ndarray) -> np.ndarray:
         field = np.tensordot(coefficients[: len(self._terms)], self._terms, 1)
-        return cv2.resize(np.maximum(field, max(LEAST_GAIN * coefficients[0], 0.05)), size_of(self.plate))
+        return cv2.resize(
+            np.maximum(field, max(LEAST_GAIN * coefficients[0], 0.05)), size_of(self.plate)
+        )
 
     def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """L for these coefficients, and the gain in it."""
