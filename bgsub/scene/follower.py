@@ -8,6 +8,7 @@ import numpy as np
 from bgsub.scene.model import REDRAW_LEVELS, Lighting, Model, Reading
 from bgsub.scene.planes import brightness, square
 from bgsub.scene.settling import Settling
+from bgsub.scene.switches import is_switch
 
 STEADY_SHARE = 0.3  # of the picture: people change less than this, and light more
 # Fewer pixels than this, changed by this share of the brightness, cannot make or move an object.
@@ -22,13 +23,15 @@ class Follower:
 
     def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool, live: bool):
         """A `certain` background is searched for ghosts only once something has settled in it."""
-        self._thrifty = not live  # keeps the last light, or even the last mask, while that serves
+        self._live = live  # if not, it keeps the last light, or even the last mask, while it serves
         self.model, self.sensitivity, self._certain = model, sensitivity, certain
         self.settling = Settling(absorb, model.subspace.plate.shape, live)
         self.lighting: Lighting | None = None
         self._fitted_to: np.ndarray | None = None
         self._unfitted = 0
         self._last: Reading | None = None
+        # The model as it was before it was patched to suit a switch, and that light's brightness.
+        self._unpatched: tuple[Model, float] | None = None
 
     def change_model(self, model: Model, same_light: bool = True) -> None:
         """Go on with another model of the same scene."""
@@ -40,11 +43,11 @@ class Follower:
         """Go on with the next stretch's model, which has had no chance to clear its ghosts."""
         noise = np.maximum(model.noise, NOISE_MEMORY * self.model.noise)
         self.change_model(Model(model.subspace, noise, model.aligner), same_light=False)
-        self._certain = False
+        self._certain, self._unpatched = False, None
 
     def read(self, frame: np.ndarray) -> Reading:
         self._unfitted += 1
-        if self._thrifty and self._last and self._nothing_moved(frame, self._last):
+        if not self._live and self._last and self._nothing_moved(frame, self._last):
             return replace(self._last, frame=frame)
         reading = self.model.read(frame, self.lighting, self.sensitivity, self._steady)
         self.lighting, self._last = reading.lighting, reading
@@ -64,7 +67,7 @@ class Follower:
         return int(np.count_nonzero(moved)) < MOVED_PIXELS
 
     def _steady(self, small: np.ndarray) -> bool:
-        if self._thrifty and self._fitted_to is not None and self._unfitted < REFIT_FRAMES:
+        if not self._live and self._fitted_to is not None and self._unfitted < REFIT_FRAMES:
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             if np.count_nonzero(changed) < STEADY_SHARE * changed.size:
                 return True
@@ -73,8 +76,18 @@ class Follower:
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         """Take what has settled into the model, and return where that was."""
+        level = brightness(reading.lighting.background) if self._unpatched else 0
+        if self._unpatched and is_switch(self._unpatched[1], level):
+            # Lamps often go one by one, and the samples may well have shown where they end.
+            self.change_model(self._unpatched[0], same_light=False)
+            self._unpatched, self.settling.switched_at = None, time
+            return None
         settled = self.settling.check(reading, time, find_ghosts=not self._certain)
         if settled is not None:
+            if self._live or not self.settling.just_switched(time):
+                self._unpatched = None
+            elif self._unpatched is None:
+                self._unpatched = self.model, brightness(reading.lighting.background)
             self._certain = False
             self.change_model(self.model.patched(reading, settled))
         return settled

@@ -8,7 +8,7 @@ import numpy as np
 from bgsub.scene.ghosts import Regions
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import alike, brightness, chosen_parts, disc, square
-from bgsub.scene.switches import SWITCH_SHARE
+from bgsub.scene.switches import is_switch
 
 CHECK_SECONDS = 0.3  # while there may be ghosts; ages alone need fewer checks
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
@@ -30,25 +30,28 @@ class Settling:
 
     def __init__(self, absorb: float, shape: tuple[int, ...], live: bool):
         self.absorb, self._live = absorb, live
-        self._level, self._switched_at = 0.0, -math.inf
+        self._level, self.switched_at = 0.0, -math.inf
         self.look = np.zeros(shape, np.float32)
         self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
         self.age = np.zeros(shape[1:], np.float32)
         self.checked: float | None = None
 
+    def just_switched(self, time: float) -> bool:
+        return time < self.switched_at + SWITCH_SECONDS
+
     def check(self, reading: Reading, time: float, find_ghosts: bool = True) -> np.ndarray | None:
         """A mask, in the scene's place, of what should now join the background."""
         if self.checked is None:
             self.checked = time
-        elapsed, just_switched = time - self.checked, time < self._switched_at + SWITCH_SECONDS
+        elapsed, just_switched = time - self.checked, self.just_switched(time)
         find_ghosts |= just_switched
         interval = CHECK_SECONDS if find_ghosts else np.clip(self.absorb / 20, CHECK_SECONDS, 2)
         if elapsed < interval - 1e-6 or not reading.judged:
             return None
         self.checked = time
         level = brightness(reading.lighting.background)
-        if self._level and abs(level - self._level) > SWITCH_SHARE * self._level:
-            self._switched_at = time
+        if self._level and is_switch(self._level, level):
+            self.switched_at = time
         self._level = level
         if not cv2.countNonZero(reading.mask):
             self.age.fill(0)

@@ -17,11 +17,16 @@ STILL_SHARE = 0.8  # of a spell's samples; in the rest, someone may be passing
 WEIGHT_STEP = 1.0  # between two spells, if the solver tells them apart; its weights have size 1
 
 
+def is_switch(before: float, after: float) -> bool:
+    """Whether a brightness has jumped."""
+    return abs(after - before) > SWITCH_SHARE * before
+
+
 def uncover_light(
     covered: np.ndarray, unlit: Pictures, gains: np.ndarray, weights: np.ndarray
 ) -> None:
     """Clear such pixels in `covered`. `gains` and the solver's `weights` are each sample's."""
-    jumps = 1 + np.flatnonzero(np.abs(np.diff(gains)) > SWITCH_SHARE * gains[:-1])
+    jumps = [index for index, pair in enumerate(pairwise(gains), 1) if is_switch(*pair)]
     spells = [range(*ends) for ends in pairwise([0, *jumps, len(gains)])]
     for early, late in pairwise(spell for spell in spells if len(spell) >= FEWEST_IN_SPELL):
         if np.linalg.norm(weights[early].mean(axis=0) - weights[late].mean(axis=0)) > WEIGHT_STEP:
