@@ -11,6 +11,7 @@ from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.mask import segment
 from bgsub.scene.model import Model
 from bgsub.scene.planes import disc, resize, size_of, square
+from bgsub.scene.restless import gusts
 from bgsub.scene.samples import Pictures, Samples, packed
 from bgsub.scene.start import steadiest_picture, without_ghosts
 from bgsub.scene.switches import uncover_light
@@ -51,6 +52,9 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
     noise = _noise(residuals(subspace, picks), covered[picks])
+    errors = (unlit[index] - background(subspace, index) for index in picks)
+    if (gusty := gusts(errors, covered[picks] > 0)).any():
+        noise = np.maximum(noise, _noise(residuals(subspace, picks), ~gusty))
     return Model(_relit(subspace, split.weights, lights), noise), split.summary
 
 

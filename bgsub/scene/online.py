@@ -11,7 +11,8 @@ from bgsub.scene.align import Aligner
 from bgsub.scene.follower import Follower
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.planes import mean_filter, reduced, resize, size_of, square
+from bgsub.scene.planes import reduced, resize, size_of, square
+from bgsub.scene.restless import is_shuffled
 from bgsub.scene.views import STEADY_LOOKS, View, Watch
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
@@ -20,9 +21,7 @@ HISTORY_PIXELS = 600
 HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 TURNS = 4  # upkeep comes in this many parts, one with each frame
-# Leaves and water stay in the mask, and move light about without changing its sum over a window.
-RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45
-RESTLESS_WINDOW, RESTLESS_BIAS = 15, 0.5
+RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
 
 
 class Online:
@@ -115,9 +114,7 @@ class Online:
         """Where the frame may teach the model: outside objects, and on what is only restless."""
         clear = cv2.dilate(mask, square(7)) == 0
         if (busy := self.occupancy > 255 * RESTLESS_SHARE).any():
-            bias = np.abs([mean_filter(plane, RESTLESS_WINDOW) for plane in error]).sum(axis=0)
-            size = mean_filter(np.abs(error).sum(axis=0), RESTLESS_WINDOW)
-            clear |= busy & (mean_filter(bias, RESTLESS_WINDOW) < RESTLESS_BIAS * size)
+            clear |= busy & is_shuffled(error)
         return clear.view(np.uint8)
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:

@@ -1,0 +1,37 @@
+"""Tell leaves and water from things: they move light about without changing its sum."""
+
+from collections.abc import Iterable
+
+import cv2
+import numpy as np
+
+from bgsub.scene.planes import mean_filter, square
+
+WINDOW, BIAS = 15, 0.5  # over this window, under this share of a change is left in its sum
+# Parts of a swaying person pass that test too, so a recording's samples vote over a wider area.
+VOTING_WINDOW, MAJORITY = 35, 0.8
+LEAST_SHARE = 0.12  # of the samples; fewer cannot measure a gust
+
+
+def is_shuffled(error: np.ndarray) -> np.ndarray:
+    """Where a frame's difference from its background sums to little."""
+    bias = np.abs([mean_filter(plane, WINDOW) for plane in error]).sum(axis=0)
+    size = mean_filter(np.abs(error).sum(axis=0), WINDOW)
+    return mean_filter(bias, WINDOW) < BIAS * size
+
+
+def gusts(errors: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
+    """Which of the samples' `covered` pixels are only restless.
+
+    After a calm spell, a tree in the wind is as far from its usual look as any object.
+    """
+    shuffled = np.array(
+        [mask & is_shuffled(error) for error, mask in zip(errors, covered, strict=True)]
+    )
+    votes, voters = (
+        mean_filter(stack.mean(axis=0, dtype=np.float32), VOTING_WINDOW)
+        for stack in (shuffled, covered)
+    )
+    sure = votes > np.maximum(MAJORITY * voters, LEAST_SHARE)
+    near = cv2.dilate(sure.view(np.uint8), square(2 * VOTING_WINDOW + 1)) > 0
+    return shuffled & near & (votes > (1 - MAJORITY) * voters)  # a tree's sparse fringe
