@@ -116,7 +116,7 @@ class Recording(Analysis):
             model, summary = fit_model(samples, known.planes(self.working_size) if known else None)
             originals += [known] if known else []
             sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
-            # The samples have shown whatever leaves, so a fresh model holds no ghost.
+            # The samples have shown whatever leaves, so a fresh model seldom holds a ghost.
             self._follower = Follower(model, sensitivity, absorb, certain=True, live=False)
             self._fade = None
         self.solver.append({"first_frame": picture.index, **summary._asdict()})

@@ -38,7 +38,9 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     def residuals(subspace: Subspace, picks: Iterable[int]) -> Iterable[np.ndarray]:
         for index in picks:
             expected = background(subspace, index)
-            yield evidence.energies(unlit[index] - expected, expected)
+            # In the frame's own levels: dividing by a low gain has magnified the noise.
+            gain = float(lights[index, 0])
+            yield evidence.energies(unlit[index] - expected, expected) * gain**2
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.

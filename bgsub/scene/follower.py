@@ -22,7 +22,7 @@ class Follower:
     """Carries the light, and the ages of things that have stopped, from frame to frame."""
 
     def __init__(self, model: Model, sensitivity: float, absorb: float, certain: bool, live: bool):
-        """A `certain` background is searched for ghosts only once something has settled in it."""
+        """A `certain` background is checked seldom and leniently, until something settles in it."""
         self._live = live  # if not, it keeps the last light, or even the last mask, while it serves
         self.model, self.sensitivity, self._certain = model, sensitivity, certain
         self.settling = Settling(absorb, model.subspace.plate.shape, live)
@@ -82,7 +82,7 @@ class Follower:
             self.change_model(self._unpatched[0], same_light=False)
             self._unpatched, self.settling.switched_at = None, time
             return None
-        settled = self.settling.check(reading, time, find_ghosts=not self._certain)
+        settled = self.settling.check(reading, time, suspicious=not self._certain)
         if settled is not None:
             if self._live or not self.settling.just_switched(time):
                 self._unpatched = None

@@ -7,7 +7,7 @@ from bgsub.scene.planes import chosen_parts, disc, gradients, mean_filter, squar
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
-DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
+DEPTHS = (1, 2, 3)  # pixels from an outline: past its blur, and still within a limb
 NOISE_LEVELS = 3.0
 INSIDE_STRIDE = 7  # a sample of a region is enough for its means
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
@@ -53,14 +53,19 @@ class Regions:
         own = self._seen - self._expected > OWN_EDGE * gap[self._labels.take(self._outline)]
         return self._mean(self._outline, own | self._hidden) < OWN_OUTLINE
 
+    def means(self, plane: np.ndarray) -> np.ndarray:
+        """Each part's mean of a plane."""
+        return self._mean(self._inside, plane.take(self._inside))
+
     def pixels(self, chosen: np.ndarray) -> np.ndarray:
         """The mask of the chosen parts."""
         return chosen_parts(self._labels, chosen)
 
     def _frame_share(self) -> np.ndarray:
-        # Each pixel votes, so that one strong edge that an outline happens to follow cannot decide.
         votes = np.where(self._hidden, 0.5, self._seen / (self._seen + self._expected))
-        return self._mean(self._outline, votes)
+        # The soft rim of a shadow says little, yet one strong edge must not decide alone.
+        say = np.sqrt(np.abs(self._seen - self._expected)) + 1e-3
+        return self._mean(self._outline, say * votes) / (self._mean(self._outline, say) + 1e-9)
 
     def _mean(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
         owners = self._labels.take(places)

@@ -10,8 +10,11 @@ from bgsub.scene.model import Reading
 from bgsub.scene.planes import alike, brightness, chosen_parts, disc, square
 from bgsub.scene.switches import is_switch
 
-CHECK_SECONDS = 0.3  # while there may be ghosts; ages alone need fewer checks
+CHECK_SECONDS = 0.3  # while ghosts are likely
+LONGEST_CHECK_SECONDS = 2.0  # otherwise, since each check takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
+# A ghost with a blurred outline is a close call. It is settled once people would have stirred.
+DOUBTFUL_CONTRAST, DOUBT_SECONDS = 0.9, 4.0
 WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
@@ -19,6 +22,7 @@ DRAIN = 3.0
 # A region with no outline may be a person in dull clothes. It is taken for light only just after
 # the brightness has jumped, or by a live model, which cannot foresee any light.
 SWITCH_SECONDS = 10.0
+WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
 SURROUND = 15  # a thing's shadow and faint edge are taken along with it
 
 
@@ -39,20 +43,25 @@ class Settling:
     def just_switched(self, time: float) -> bool:
         return time < self.switched_at + SWITCH_SECONDS
 
-    def check(self, reading: Reading, time: float, find_ghosts: bool = True) -> np.ndarray | None:
-        """A mask, in the scene's place, of what should now join the background."""
+    def check(self, reading: Reading, time: float, suspicious: bool = True) -> np.ndarray | None:
+        """A mask, in the scene's place, of what should now join the background.
+
+        A `suspicious` check is made more often, and also looks for patches of light.
+        """
         if self.checked is None:
             self.checked = time
-        elapsed, just_switched = time - self.checked, self.just_switched(time)
-        find_ghosts |= just_switched
-        interval = CHECK_SECONDS if find_ghosts else np.clip(self.absorb / 20, CHECK_SECONDS, 2)
-        if elapsed < interval - 1e-6 or not reading.judged:
+        elapsed = time - self.checked
+        if elapsed < CHECK_SECONDS - 1e-6 or not reading.judged:
             return None
-        self.checked = time
         level = brightness(reading.lighting.background)
-        if self._level and is_switch(self._level, level):
+        self._level = self._level or level
+        if is_switch(self._level, level):
             self.switched_at = time
-        self._level = level
+        just_switched = self.just_switched(time)
+        searching = suspicious or just_switched
+        if not searching and elapsed < min(self.absorb / 20, LONGEST_CHECK_SECONDS) - 1e-6:
+            return None
+        self.checked, self._level = time, level
         if not cv2.countNonZero(reading.mask):
             self.age.fill(0)
             return None
@@ -62,21 +71,34 @@ class Settling:
         arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
         left = np.zeros_like(mask)
         resting = still & (self.age >= GHOST_SECONDS - 1e-3)
-        if find_ghosts and (at_rest := _objects_within(mask, resting)).any():
+        if just_switched and not suspicious:
+            # Exposure also jumps when someone walks in. They stop later, and light at once.
+            resting &= self.age >= time - self.switched_at - WARM_UP_SECONDS
+        if (at_rest := _objects_within(mask, resting)).any():
             regions = Regions(mask, at_rest, frame, background)
             # What was covered may itself have been a thing, which has now come back.
             uncovered = _objects_within(at_rest, alike(look, self.behind))
             left = self._around(uncovered & ~regions.pixels(regions.are_things()), mask, still, 0)
-            unreal = regions.are_ghosts() | regions.are_see_through()
-            if just_switched or self._live:
-                unreal |= regions.lack_outlines()
-            arrived |= self._around(regions.pixels(unreal), mask, still, 0)
+            unreal = regions.pixels(self._are_unreal(regions, searching, just_switched))
+            if not (just_switched or self._live):
+                unreal = _standing_apart(unreal, mask)
+            arrived |= self._around(unreal, mask, still, 0)
         if not (settled := arrived | left).any():
             return None
         np.copyto(self.behind, background / level, where=arrived & mask)
         self.behind[:, left] = -1
         self.age[settled] = 0
         return settled.view(np.uint8)
+
+    def _are_unreal(self, regions: Regions, searching: bool, just_switched: bool) -> np.ndarray:
+        """Which resting regions are ghosts, or only light."""
+        long_still = regions.means(self.age) >= DOUBT_SECONDS
+        unreal = regions.are_ghosts() | (long_still & regions.are_ghosts(DOUBTFUL_CONTRAST))
+        if searching:
+            unreal |= regions.are_see_through()
+        if just_switched or (self._live and searching):
+            unreal |= regions.lack_outlines()
+        return unreal
 
     def _grow_older(self, look: np.ndarray, mask: np.ndarray, elapsed: float) -> np.ndarray:
         still = mask & alike(look, self.look)
@@ -93,6 +115,14 @@ class Settling:
         solid = cv2.morphologyEx(ripe.view(np.uint8), cv2.MORPH_OPEN, disc(3))
         moving = (mask & ~ripe & ~(still & (self.age >= age))).view(np.uint8)
         return cv2.dilate(solid, square(SURROUND)) > cv2.dilate(moving, square(3))
+
+
+def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Without those that may be a piece of something near, such as a leg seen under a desk."""
+    if not parts.any():
+        return parts
+    groups, near = (cv2.dilate(one.view(np.uint8), square(SURROUND)) > 0 for one in (mask, parts))
+    return parts & _objects_within(groups, near)
 
 
 def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from bgsub.scene.samples import Pictures
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
 GHOST_TRIALS = 16
-STILL_SHARE = 0.06  # of the clip: how long a look must last to replace the steadiest one
+STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
+LATER_LOOKS = 12  # it is sought that often, since a scene may be empty only in brief gaps
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
 OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
 GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
@@ -73,7 +74,7 @@ def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
 
 
 def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
-    """Replace whatever has an outline in `picture` and none in some still stretch of samples.
+    """Replace whatever has an outline in `picture` and none in a look that lasts or returns.
 
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
     """
@@ -85,12 +86,13 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
     picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
-        sample, following = samples[index], samples[index + hold]
+        sample = samples[index]
         contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         if regions.any():
-            still = differs(sample, following) == 0
+            later = range(index + hold, len(samples), max(hold, len(samples) // LATER_LOOKS))
+            still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
             judged = Regions(regions > 0, still, sample, picture)
             gone = judged.pixels(judged.are_ghosts(contrast)).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)

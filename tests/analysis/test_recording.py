@@ -40,6 +40,15 @@ def test_a_parked_thing_is_absorbed_and_leaves_no_ghost(live):
     assert not seen[150:].any()
 
 
+@pytest.mark.parametrize("live", [False, True])
+def test_a_thing_that_comes_back_to_its_place_is_foreground_again(live):
+    frames, labels = parked(400, 0, 400)
+    frames[150:200] = filmed(staged(frames=50)[0])
+    masks = masks_of(frames, fps=1, absorb=60, live=live)
+    assert not masks[160:200].any()
+    assert f_measure(masks[200:250], labels[200:250]) > 0.9
+
+
 def test_absorb_never_outlasts_the_stretches():
     frames, labels = parked(400, 20, 400)
     assert f_measure(masks_of(frames, fps=1, absorb="never")[-20:], labels[-20:]) > 0.9

@@ -80,6 +80,29 @@ def test_an_occluder_that_hides_a_spot_for_most_of_the_clip_stays_foreground(tex
     assert f_measure(masks_of(filmed(clip)), labels) > 0.95
 
 
+def test_a_background_seen_only_in_brief_gaps_is_found():
+    clip, labels = staged(frames=100)
+    there = np.arange(100) % 28 > 4
+    clip[there, 65:95, 40:100], labels[there, 65:95, 40:100] = (30, 60, 180), 255
+    assert f_measure(masks_of(filmed(clip), fps=4, absorb="never"), labels) > 0.95
+
+
+def test_a_tree_that_was_calm_at_first_is_no_foreground_in_the_wind():
+    clip, _ = staged(frames=100)
+    leaves = np.random.default_rng(0).normal(0, 45, (25, 35, 1))
+    clip[:, :60, 110:] = cv2.resize(leaves, (82, 60))[..., None] + (80, 120, 60)
+    swaying(clip[45:], (COLUMNS > 110) & (ROWS < 60), 2.0)
+    assert (masks_of(filmed(clip)) > 0).mean() < 1e-3
+
+
+def test_a_lamp_in_view_is_no_foreground_when_it_is_switched():
+    clip, labels = staged(Walker([(60, -0.1), (99, 1.1)], height=0.7), frames=100)
+    clip[:55] *= 0.5 + 0.55 * LAMP
+    clip[:55, 8:24, 30:70] = 250
+    clip[55:] *= 0.5
+    assert f_measure(masks_of(filmed(clip)), labels) > GOOD
+
+
 def test_a_switch_to_infrared():
     clip, labels = staged(Walker([(0, -0.1), (119, 1.1)], height=0.7), frames=120)
     clip[60:] = (clip[60:] @ [0.5, 0.9, -0.5])[..., None] * 0.8 + 20
