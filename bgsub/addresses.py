@@ -5,7 +5,10 @@ from urllib.parse import unquote
 
 URL = re.compile(r"(https?|rtsps?|rtmps?|srt|tcp|udp)://", re.IGNORECASE)
 _CAMERA = re.compile(r"/dev/(video\d+|v4l/.+)|camera:.+")
-_SECRET_IN_PATH = re.compile(r"((?:pass\w*|pwd|token|key|secret|auth)=)[^&/;]*", re.IGNORECASE)
+_SECRET_NAME = r"(?:pass\w*|pwd|token|key|secret|auth)="
+_SECRET = re.compile(rf"({_SECRET_NAME})([^&/;]*)", re.IGNORECASE)
+_PARAMETERS = re.compile(rf"\?[^@]*=|/[^@]*{_SECRET_NAME}", re.IGNORECASE)
+_HOST = re.compile(r"([\w.-]+|\[[^]]+\])(:\d+)?(/|$)")
 
 
 def is_stream(name: str) -> bool:
@@ -16,8 +19,8 @@ def public_name(name: str) -> str:
     """An input's name without the user, password and query that a URL may hold."""
     if not (scheme := re.match(r"\w\w+://", name)):
         return "stdin" if name == "-" else name
-    place = name[scheme.end() :].rpartition("@")[2].partition("?")[0]
-    return scheme[0] + _SECRET_IN_PATH.sub(r"\1", place)
+    place = _split_login(name[scheme.end() :])[1].partition("?")[0]
+    return scheme[0] + _SECRET.sub(r"\1", place)
 
 
 def without_secrets(text: str, address: str) -> str:
@@ -25,7 +28,16 @@ def without_secrets(text: str, address: str) -> str:
     if "://" not in address:
         return text
     text = re.sub(r"\w+://\S+", "the stream", text.replace(address, "the stream"))
-    login = address.partition("://")[2].rpartition("@")[0]
-    for secret in re.split(r"[:/@?#]", f"{login}:{unquote(login)}"):
+    login, place = _split_login(address.partition("://")[2])
+    secrets = ":".join([login, *(value for _, value in _SECRET.findall(place))])
+    for secret in re.split(r"[:/@?#]", f"{secrets}:{unquote(secrets)}"):
         text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text) if secret else text
     return text
+
+
+def _split_login(rest: str) -> tuple[str, str]:
+    """A URL after its scheme, as login and place. People leave `@` unescaped in both."""
+    head = _PARAMETERS.split(rest)[0]
+    has_host = _HOST.match(head.rpartition("@")[2])
+    login = (head if has_host else rest).rpartition("@")[0]
+    return login, rest[len(login) :].removeprefix("@")

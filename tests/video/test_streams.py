@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 import bgsub
-from bgsub.addresses import public_name
+from bgsub.addresses import public_name, without_secrets
 from bgsub.video import streams
 from tests.helpers import (
     FRAMES,
@@ -27,6 +27,7 @@ from tests.helpers import (
     timestamps,
     wait_for,
 )
+from tests.video.rtsp import rtsp_camera
 
 PASSWORD = "s3cr3t-word"
 
@@ -85,6 +86,21 @@ def test_reconnects_then_gives_up_and_never_shows_the_password(
     assert PASSWORD not in f"{done} {folder} {contents(folder)}"
 
 
+@pytest.mark.parametrize("ending", ["die", "stall"])
+def test_an_rtsp_camera_that_asks_for_a_password(ending, video, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(streams, "SILENCE_SECONDS", 3)
+    with rtsp_camera(video, f"admin:{PASSWORD}", ending, "die") as url:
+        done = cli("separate", "--live", url, "--reconnect", "2")
+        refused = cli("separate", "--live", url.replace("admin", "guest"), "-o", "refused")
+    [folder] = tmp_path.iterdir()
+    run = record(folder)
+    assert done.status == 3 and "reconnecting" in done.err
+    assert 2 * FRAMES - 6 <= run["frames"] + run["dropped_frames"] <= 2 * FRAMES
+    assert decode(folder / "mask.mkv").any(axis=(1, 2)).sum() > FRAMES / 2
+    assert refused.status == 1 and "401" in error_line(refused.err)
+    assert PASSWORD not in f"{done} {refused} {folder} {contents(folder)}"
+
+
 def test_frames_that_come_too_fast_are_dropped_and_counted(jpegs, tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "BACKLOG_FRAMES", 2)
     with camera((jpegs * 2, "die"), interval=0.045) as url:
@@ -126,7 +142,21 @@ def test_standard_input_loses_no_frame(video, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "url", ["rtsp://me:p@ss/w?rd@host/a", "rtsp://host/a?password=x", "rtsp://u:%40@host/a"]
+    "rest",
+    [
+        "me:p@ss/w?rd@host/a",
+        "me:%40@host/a",
+        "me:p?key=x@host/a",
+        "host/a?password=x",
+        "host/a?user=me&password=p@ss",
+        "me:p@ss@host/a?user=me@home&pwd=p@ss",
+    ],
 )
-def test_public_names_hold_no_secret(url):
-    assert public_name(url) == "rtsp://host/a"
+def test_public_names_hold_no_secret(rest):
+    assert public_name(f"rtsp://{rest}") == "rtsp://host/a"
+
+
+def test_a_password_in_the_path_is_hidden():
+    url = "rtsp://host:554/user=me&password=one@two&channel=1"
+    assert public_name(url) == "rtsp://host:554/user=me&password=&channel=1"
+    assert without_secrets("host: no one@two", url) == "host: no ***@***"
