@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.resample import Size
-from bgsub.scene.planes import gradients, quantile, reduced, size_of
+from bgsub.scene.planes import quantile, reduced, size_of, steepness
 
 CORNERS = 120
 FEWEST_CORNERS = 12
@@ -88,7 +88,7 @@ class Aligner:
     def __init__(self, luma: np.ndarray):
         self.luma, self._reference = luma, to_bytes(luma)
         # The steepest pixel of each cell: misfit there shows movement, anywhere in the picture.
-        slope = cv2.magnitude(*gradients(self._reference))
+        slope = steepness(self._reference)
         side = max(2, round((luma.size / EDGE_SAMPLES) ** 0.5))
         steepest = np.flatnonzero(slope >= cv2.dilate(slope, np.ones((side, side), np.uint8)))
         edges = steepest[slope.take(steepest) > max(2, quantile(slope.take(steepest), 0.5) / 2)]

@@ -52,7 +52,8 @@ def _cells(plane: np.ndarray) -> Size:
 
 def _suspects(difference: np.ndarray, weights: np.ndarray) -> np.ndarray:
     energy = np.square(difference[0])
-    cv2.accumulateSquare(cv2.magnitude(*difference[1:]) * evidence.CHROMA_WEIGHT, energy)
+    for chroma in difference[1:]:
+        cv2.accumulateSquare(chroma * evidence.CHROMA_WEIGHT, energy)
     return (resize(energy * weights[-1], _cells(energy)) > SUSPECT_SHARE**2).view(np.uint8)
 
 

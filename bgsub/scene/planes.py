@@ -58,6 +58,12 @@ def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def steepness(plane: np.ndarray) -> np.ndarray:
+    # Not `cv2.magnitude`: its rounding differs from call to call, and so would the masks.
+    across, down = gradients(plane)
+    return np.sqrt(across * across + down * down)
+
+
 @cache
 def disc(side: int) -> np.ndarray:
     return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
