@@ -5,11 +5,12 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.ghosts import GHOST_CONTRAST, Regions
-from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of
+from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of, steepness
 from bgsub.scene.samples import Pictures
 
 SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
 GHOST_TRIALS = 16
+SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
 LATER_LOOKS = 12  # it is sought that often, since a scene may be empty only in brief gaps
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
@@ -87,6 +88,8 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
         sample = samples[index]
+        if _sharpness(sample, picture) < SHARP_SHARE:
+            continue
         contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
@@ -97,3 +100,12 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
             gone = judged.pixels(judged.are_ghosts(contrast)).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture
+
+
+def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:
+    """The slopes of a sample over those of the picture, in a typical part of it."""
+    seen, expected = (
+        cv2.resize(steepness(one[0]), (8, 8), interpolation=cv2.INTER_AREA) + 1
+        for one in (sample, picture)
+    )
+    return float(np.median(seen / expected))

@@ -49,6 +49,10 @@ def test_a_thing_that_comes_back_to_its_place_is_foreground_again(live):
     assert f_measure(masks[200:250], labels[200:250]) > 0.9
 
 
+def test_a_thing_that_was_parked_for_longer_than_a_stretch_leaves_no_ghost():
+    assert not masks_of(parked(300, 0, 200)[0], fps=1, absorb="never")[205:].any()
+
+
 def test_absorb_never_outlasts_the_stretches():
     frames, labels = parked(400, 20, 400)
     assert f_measure(masks_of(frames, fps=1, absorb="never")[-20:], labels[-20:]) > 0.9

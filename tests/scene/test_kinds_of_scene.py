@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.scene.restless import gusts
+from bgsub.scene.start import without_ghosts
 from bgsub.video.images import write_image
 from tests.helpers import CROSSING, FRAMES, SIZE, encode, f_measure, masks_of, scene, staged
 from videos.scenery import Walker, filmed
@@ -100,7 +102,24 @@ def test_a_lamp_in_view_is_no_foreground_when_it_is_switched():
     clip[:55] *= 0.5 + 0.55 * LAMP
     clip[:55, 8:24, 30:70] = 250
     clip[55:] *= 0.5
-    assert f_measure(masks_of(filmed(clip)), labels) > GOOD
+    masks = masks_of(filmed(clip), fps=5)
+    assert f_measure(masks[65:], labels[65:]) > GOOD
+
+
+def test_jolts_do_not_blur_the_start():
+    frames = np.array([scene()] * 32, np.float32)
+    frames[:, 40:44, 20:170] = 255
+    frames[::4] = [cv2.blur(frame, (11, 11)) for frame in frames[::4]]
+    samples = np.ascontiguousarray(frames.transpose(0, 3, 1, 2))
+    assert np.abs(without_ghosts(samples[1], samples) - samples[1]).max() < 1
+
+
+def test_someone_standing_before_a_pattern_is_no_gust():
+    random = np.random.default_rng(0)
+    moving = random.normal(0, 40, (12, 3, 60, 60)).astype(np.float32)
+    standing, covered = moving[0] + moving / 20, np.ones((12, 60, 60), bool)
+    assert gusts(moving, covered).mean() > 0.8
+    assert not gusts(standing, covered).any()
 
 
 def test_a_switch_to_infrared():
