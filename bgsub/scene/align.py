@@ -77,9 +77,10 @@ def travel(warp: np.ndarray, size: Size) -> float:
     return float(np.linalg.norm(corners @ warp[:2].T - corners[:, :2], axis=1).max())
 
 
-def known_area(warp: np.ndarray, size: Size) -> np.ndarray:
-    """1 where a moved frame still shows the scene that the model knows, else 0."""
-    return cv2.warpAffine(np.ones(size[::-1], np.uint8), warp, size, flags=cv2.INTER_NEAREST)
+def known_area(warp: np.ndarray, size: Size, *, back: bool = False) -> np.ndarray:
+    """1 where a picture so `warped` shows something of its own, else 0."""
+    flags = cv2.INTER_NEAREST | (cv2.WARP_INVERSE_MAP if back else 0)
+    return cv2.warpAffine(np.ones(size[::-1], np.uint8), warp, size, flags=flags)
 
 
 class Aligner:

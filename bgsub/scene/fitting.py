@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene import evidence, highlights, lowrank, structure
-from bgsub.scene.align import warped
+from bgsub.scene.align import known_area, warped
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.mask import segment
 from bgsub.scene.model import Model
@@ -91,13 +91,16 @@ def _normalise(
     model, light = Model.of_picture(reference), None
     pictures, trusts, lights = [], [], []
     for sample, look in zip(samples, looks, strict=True):
-        frame = warped(sample, model.aligner.find(sample[0]), back=True)
+        warp = model.aligner.find(sample[0])
+        frame = warped(sample, warp, back=True)
         signature, small = look if frame is sample else _look(frame)
         trusts.append(structure.trust(signature, model.signature))
         light = model.subspace.fit(small, trusts[-1], light)
         unlit = model.subspace.unlit(frame, light)
         if light[0] > 1 + highlights.SAME_GAIN:
             highlights.restore(unlit, frame, reference)
+        if warp is not None:  # its smeared rim would pass for a scene without outlines
+            np.copyto(unlit, reference, where=known_area(warp, size_of(frame), back=True) == 0)
         pictures.append(packed(unlit))
         lights.append(light)
     return Samples(pictures), np.stack(trusts), np.stack(lights)

@@ -146,7 +146,7 @@ def test_a_shaking_camera(caplog):
         )
         for stack in (filmed(clip), labels)
     )
-    assert f_measure(masks_of(frames), truth) > GOOD
+    assert f_measure(masks_of(frames), truth) > 0.92
     assert not caplog.messages
 
 
