@@ -7,7 +7,7 @@ from bgsub.scene.planes import chosen_parts, disc, gradients, mean_filter, squar
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
-DEPTHS = (1, 2, 3)  # pixels from an outline: past its blur, and still within a limb
+DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
 NOISE_LEVELS = 3.0
 INSIDE_STRIDE = 7  # a sample of a region is enough for its means
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
