@@ -119,6 +119,7 @@ class Recording(Analysis):
             # The samples have shown whatever leaves, so a fresh model seldom holds a ghost.
             self._follower = Follower(model, sensitivity, absorb, certain=True, live=False)
             self._fade = None
+        del samples  # the detail needs the room
         self.solver.append({"first_frame": picture.index, **summary._asdict()})
         if self.size != self.working_size:
             self._learn_detail(model, originals)
