@@ -18,11 +18,12 @@ from bgsub.outputs.base import Job
 from bgsub.outputs.registry import OUTPUTS, Outputs
 from bgsub.progress import Progress, reporter
 from bgsub.settings import Settings, changed
+from bgsub.signals import SignalGate
 from bgsub.store import folder as results
 from bgsub.store import record as run_json
 from bgsub.store.record import Record
 from bgsub.summary import Highlight, Summary
-from bgsub.threads import Inline, Worker
+from bgsub.threads import Worker
 from bgsub.version import VERSION
 from bgsub.video.opening import Clip
 
@@ -81,6 +82,7 @@ def separate(
     }
     draws_background = any(kind.needs_background for kind in kinds)
     with (
+        SignalGate() as gate,
         frugal_libraries(),
         reporter(progress) as report,
         closing(Run(clip, settings, draws_background, report)) as run,
@@ -100,7 +102,7 @@ def separate(
         job = Job(draft, source, run.threads, analysis.watched, activity, analysis.plate)
         outputs, highlight = Outputs(job, kinds), Highlight()
         try:
-            interrupted = _feed(run, outputs, highlight)
+            interrupted = _feed(run, outputs, highlight, gate)
             # Ctrl-C is how a stream ends. A file can be read again, so part must not replace whole.
             if interrupted and (not outputs.frames or (earlier and path and not unfinished)):
                 kept = f"the earlier results in {folder} are kept" if earlier else "nothing written"
@@ -112,19 +114,19 @@ def separate(
             outputs.abort()
         record: Record = origin | _describe(run, outputs, activity, interrupted)
         results.publish(draft, folder, record, earlier)
-    summary = Summary(
-        folder,
-        tuple(folder / name for name in (*names, run_json.NAME)),
-        record["frames"],
-        *source.size,
-        record["complete"],
-        tuple(record["warnings"]),
-        record["events"],
-        record["dropped_frames"],
-        highlight.pictures(),
-    )
-    if interrupted:
-        raise Interrupted(str(summary))
+        summary = Summary(
+            folder,
+            tuple(folder / name for name in (*names, run_json.NAME)),
+            record["frames"],
+            *source.size,
+            record["complete"],
+            tuple(record["warnings"]),
+            record["events"],
+            record["dropped_frames"],
+            highlight.pictures(),
+        )
+        if interrupted:
+            raise Interrupted(str(summary))
     return summary
 
 
@@ -144,22 +146,34 @@ def _path_of(clip: Clip) -> Path | None:
     return None
 
 
-def _feed(run: Run, outputs: Outputs, highlight: Highlight) -> bool:
-    """Pass every frame to the outputs. Return whether Ctrl-C cut that short."""
-    writer = Worker(outputs.add, run.queue_depth) if run.queue_depth else Inline(outputs.add)
+def _feed(run: Run, outputs: Outputs, highlight: Highlight, gate: SignalGate) -> bool:
+    """Pass every frame to the outputs. Return whether Ctrl-C cut that short.
+
+    Only reading and analysis can be interrupted. The gate is left shut, for the files to close.
+    """
+    gate.shut()
+    writer = Worker(outputs.add, run.queue_depth) if run.queue_depth else None
+    write = writer.put if writer else outputs.add
+    interrupted = False
     try:
         try:
+            gate.open()
             for result in run.results:
-                writer.put(result)
+                gate.shut()
+                write(result)
                 highlight.add(result)
-            writer.finish()
+                gate.open()
+            gate.shut()
         except KeyboardInterrupt:
+            interrupted = True
             run.close()
+        if writer:
             writer.finish()
-            return True
     finally:
-        writer.stop()
-    return False
+        gate.shut()
+        if writer:
+            writer.stop()
+    return interrupted
 
 
 def _describe(run: Run, outputs: Outputs, activity: Activity, interrupted: bool) -> Record:

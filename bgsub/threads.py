@@ -2,16 +2,16 @@
 
 import os
 import queue
-import signal
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
+
+from bgsub.signals import uninterrupted
 
 T = TypeVar("T")
 
 POLL_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits
-STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")  # the last is Windows' Ctrl-Break
 
 
 def available_cores() -> int:
@@ -31,16 +31,21 @@ def read_ahead(
     When the consumer leaves early, `unblock` must free a generator that is waiting for input.
     While the queue is full, an item for which `drop` is true is let go instead of waiting.
     """
-    ready: queue.Queue[tuple[T] | Exception | None] = queue.Queue(depth)
-    left = threading.Event()
+    # The consumer waits here for Ctrl-C too, which a SimpleQueue survives and a Queue may not.
+    ready: queue.SimpleQueue[tuple[T] | Exception | None] = queue.SimpleQueue()
+    places: queue.SimpleQueue[None] = queue.SimpleQueue()  # one for each item that may be added
+    for _ in range(depth):
+        places.put(None)
+    left = finished = False
 
     def produce() -> None:
         ending = None
         try:
             for item in items:
-                if not (ready.full() and drop(item)):
+                if not (places.empty() and drop(item)):
+                    places.get()
                     ready.put((item,))
-                if left.is_set():
+                if left:
                     break
         except Exception as error:
             ending = error
@@ -49,30 +54,30 @@ def read_ahead(
             ready.put(ending)
 
     thread = threading.Thread(target=produce, daemon=True, name="bgsub-read")
-    thread.start()
     entry: tuple[T] | Exception | None = None
-    finished = False
     try:
+        with uninterrupted():
+            thread.start()
         while not finished:
             with suppress(queue.Empty):
                 entry = ready.get(timeout=POLL_SECONDS)
                 finished = not isinstance(entry, tuple)
                 if isinstance(entry, tuple):
+                    places.put(None)
                     yield entry[0]
         if isinstance(entry, Exception):
             raise entry
     finally:
-        left.set()
+        left = True
+        places.put(None)
         if not finished:
             unblock()
         while thread.is_alive() and threading.main_thread().is_alive():
-            with suppress(queue.Empty):
-                ready.get_nowait()
-            thread.join(0.005)
+            thread.join(POLL_SECONDS)
 
 
 class Worker(Generic[T]):
-    """Calls `work` on each item in a thread of its own, which Ctrl-C never cuts short."""
+    """Calls `work` on each item in a thread of its own. Use it behind a shut `SignalGate`."""
 
     def __init__(self, work: Callable[[T], None], depth: int):
         self._work = work
@@ -106,39 +111,3 @@ class Worker(Generic[T]):
                     self._work(item)
                 except Exception as error:
                     self._error = error
-
-
-class Inline(Generic[T]):
-    """A `Worker` with no thread. Signals that come during an item are held until it is done."""
-
-    def __init__(self, work: Callable[[T], None]):
-        self._work, self._busy = work, False
-        self._held: list[int] = []
-        self._handlers: dict[int, Any] = {}
-        if threading.current_thread() is threading.main_thread():  # the only one that gets them
-            for number in filter(None, (getattr(signal, name, None) for name in STOP_SIGNALS)):
-                if callable(handler := signal.getsignal(number)):
-                    self._handlers[number] = handler
-                    signal.signal(number, self._hold)
-
-    def put(self, item: T) -> None:
-        self._busy = True
-        try:
-            self._work(item)
-        finally:
-            self._busy = False
-        while self._held:
-            self._hold(self._held.pop(), None)
-
-    def stop(self) -> None:
-        for number, handler in self._handlers.items():
-            if signal.getsignal(number) == self._hold:
-                signal.signal(number, handler)
-
-    finish = stop
-
-    def _hold(self, number: int, frame: object) -> None:
-        if self._busy:
-            self._held = [number]
-        else:
-            self._handlers[number](number, frame)

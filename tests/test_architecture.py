@@ -10,7 +10,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "bgsub"
 BASICS = {
     *("addresses", "checks", "config", "cores", "errors", "listing", "matrix", "metrics"),
-    *("progress", "resample", "settings", "shapes", "text", "threads", "times", "version"),
+    *("progress", "resample", "settings", "shapes", "signals", "text", "threads", "times"),
+    "version",
 }
 LAYERS = [
     BASICS,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Generator
+from contextlib import closing
 
 import numpy as np
 
@@ -70,10 +71,11 @@ class Recording(Analysis):
             (picture.time, picture.planes(self.working_size), picture)
             for picture in source.frames(stride, quick_look=True)
         )
-        for count, look in enumerate(read_ahead(looks, 2, source.interrupt)):
-            if self._follower is None:
-                self._progress("sampling", count * stride, source.expected_frames)
-            yield look
+        with closing(read_ahead(looks, 2, source.interrupt)) as ahead:
+            for count, look in enumerate(ahead):
+                if self._follower is None:
+                    self._progress("sampling", count * stride, source.expected_frames)
+                yield look
 
     def _step(self, picture: Picture, frame: np.ndarray) -> Result:
         while self._follower is None or self._following_has_begun(picture, frame):

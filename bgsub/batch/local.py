@@ -11,6 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from bgsub.batch.task import Outcome, Task, run_task
+from bgsub.signals import uninterrupted
 from bgsub.threads import POLL_SECONDS
 
 
@@ -34,10 +35,12 @@ def _until_a_crash(waiting: deque[Task], jobs: int) -> Generator[Outcome, None, 
     with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
         try:
             while waiting or running:
-                while waiting and len(running) < jobs:
-                    future = pool.submit(_run_until_terminated, waiting[0])
-                    running[future] = waiting.popleft()
-                for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
+                with uninterrupted():
+                    while waiting and len(running) < jobs:
+                        future = pool.submit(_run_until_terminated, waiting[0])
+                        running[future] = waiting.popleft()
+                    done = wait(running, POLL_SECONDS, FIRST_COMPLETED).done
+                for future in done:
                     yield future.result()
                     del running[future]
         except BrokenProcessPool:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from bgsub.checks import unknown
 from bgsub.cli import console, decompose, evaluate, separate
 from bgsub.errors import BgsubError, SettingsError, install_advice, reason
-from bgsub.threads import STOP_SIGNALS
+from bgsub.signals import STOP_SIGNALS
 from bgsub.version import VERSION
 
 COMMANDS = {"separate": separate, "decompose": decompose, "evaluate": evaluate}
@@ -67,6 +67,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         console.complain("error", f"{error.filename or command}: {reason(error)}")
     except KeyboardInterrupt as interrupt:
+        for number in STOP_SIGNALS:  # another would print a traceback as Python shuts down
+            signal.signal(number, signal.SIG_DFL)
         console.complain("interrupted", "; ".join(str(interrupt).splitlines()) or "stopped")
         return console.INTERRUPTED
     return console.FAILED
@@ -104,8 +106,7 @@ def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    for name in STOP_SIGNALS:
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.default_int_handler)
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.default_int_handler)
     logger = logging.getLogger("bgsub")
     logger.handlers, logger.propagate = [console.WarningLines()], False

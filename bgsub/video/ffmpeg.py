@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from bgsub.errors import BgsubError
+from bgsub.signals import uninterrupted
 
 STALL_SECONDS = 30.0  # this long without a frame is a hang, even for 8K on a slow disk
 TICK_SECONDS = 0.25
@@ -55,35 +56,25 @@ class Ffmpeg:
     ):
         command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
         command += ["-loglevel", f"repeat+level+{level}", *arguments]
-        # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
-        apart: dict[str, Any] = {"start_new_session": True}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-        environment = {**os.environ, "AV_LOG_FORCE_NOCOLOR": "1"}
-        try:
-            self._process = subprocess.Popen(
-                command,
-                stdin=stdin,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env=environment,
-                **apart,
-            )
-        except OSError:
-            raise BgsubError(_MISSING) from None
         self.stalled = False
         self._patience = STALL_SECONDS if patience is None else patience
         self._waited: float | None = None
         self._errors: deque[str] = deque(maxlen=20)
         self._closed = threading.Event()
-        for pipe in (self._process.stdin, self._process.stdout):
-            _enlarge(pipe)
-        self._threads = [
-            threading.Thread(target=job, args=arguments, daemon=True, name="bgsub-ffmpeg")
-            for job, arguments in ((self._drain, (listen,)), (self._watch, ()))
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._threads: list[threading.Thread] = []
+        try:
+            with uninterrupted():
+                self._process = _spawn(command, stdin)
+                self._threads = [
+                    threading.Thread(target=job, args=given, daemon=True, name="bgsub-ffmpeg")
+                    for job, given in ((self._drain, (listen,)), (self._watch, ()))
+                ]
+                for thread in self._threads:
+                    thread.start()
+        except KeyboardInterrupt:
+            if self._threads:
+                self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -142,6 +133,7 @@ class Ffmpeg:
         """Safe from any thread."""
         self._process.kill()
 
+    @uninterrupted()
     def close(self) -> None:
         self.kill()
         self._process.wait()
@@ -180,6 +172,27 @@ class Ffmpeg:
                     self._errors.append(_PREFIXES.sub("", line))
                 listen(line)
         listen(None)
+
+
+def _spawn(command: list[str], stdin: int | None) -> subprocess.Popen[bytes]:
+    # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    try:
+        process = subprocess.Popen(
+            command,
+            stdin=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, "AV_LOG_FORCE_NOCOLOR": "1"},
+            **apart,
+        )
+    except OSError:
+        raise BgsubError(_MISSING) from None
+    for pipe in (process.stdin, process.stdout):
+        _enlarge(pipe)
+    return process
 
 
 def _enlarge(pipe: IO[bytes] | None) -> None:
