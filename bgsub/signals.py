@@ -57,7 +57,7 @@ class SignalGate:
         if self._is_shut:
             self._waiting.add(number)
         else:
-            self._is_shut = self._in_use
+            self._is_shut = self._in_use  # a signal amid entry or exit must not shut it for good
             self._handlers[number](number, frame)
             self._is_shut = False
 
