@@ -12,8 +12,8 @@ import numpy as np
 
 import bgsub
 from benchmarks.common import bgr_frames, footage, print_table
-from bgsub.cores import frugal_libraries
-from bgsub.metrics import Counts
+from bgsub.runtime.cores import frugal_libraries
+from bgsub.scoring.metrics import Counts
 
 Pair = tuple[np.ndarray, np.ndarray]
 
@@ -26,21 +26,23 @@ STAGES: dict[str, dict[str, object]] = {
         "scene.light.fraction_weight": lambda size, a: 1 / np.maximum(a * size, 1),
     },
     "L, by a still picture": {"scene.light.Subspace.fit": lambda self, *given: self.neutral},
-    "the solver's components, by smooth gain alone": {"scene.lowrank.MAX_RANK": 0},
+    "the solver's components, by smooth gain alone": {"scene.learn.lowrank.MAX_RANK": 0},
     "the start, by the median": {
-        "scene.fitting.steadiest_picture": lambda samples: np.median(list(samples), axis=0),
-        "scene.fitting.without_ghosts": lambda picture, samples: picture,
+        "scene.learn.fitting.steadiest_picture": lambda samples: np.median(list(samples), axis=0),
+        "scene.learn.fitting.without_ghosts": lambda picture, samples: picture,
     },
-    "ghost removal in the start": {"scene.fitting.without_ghosts": lambda picture, rest: picture},
+    "ghost removal in the start": {
+        "scene.learn.fitting.without_ghosts": lambda picture, rest: picture
+    },
     "alignment": {"scene.align.STEADY_PIXELS": np.inf},
     "trust in shared edges": {"scene.structure.trust": lambda one, other: np.ones((4, 4), "f")},
-    "masks in the second lift": {"scene.fitting._left_out": lambda mask, sparse: sparse},
-    "each pixel's own noise": {"scene.evidence.DEVIATIONS": 0},
-    "less weight for darkening": {"scene.evidence.SHADOW_WEIGHT": 1},
-    "the see-through test": {"scene.shadows.MISFIT_SHARE": 0},
-    "halo removal": {"scene.mask.HALO_SHARE": 0},
-    "hole filling": {"scene.mask.HOLE_SHARE": 0},
-    "trimming": {"scene.mask.TRIM_SHARE": 0},
+    "masks in the second lift": {"scene.learn.fitting._left_out": lambda mask, sparse: sparse},
+    "each pixel's own noise": {"scene.judge.evidence.DEVIATIONS": 0},
+    "less weight for darkening": {"scene.judge.evidence.SHADOW_WEIGHT": 1},
+    "the see-through test": {"scene.judge.shadows.MISFIT_SHARE": 0},
+    "halo removal": {"scene.judge.shapes.HALO_SHARE": 0},
+    "hole filling": {"scene.judge.shapes.HOLE_SHARE": 0},
+    "trimming": {"scene.judge.shapes.TRIM_SHARE": 0},
 }
 
 

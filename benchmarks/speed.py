@@ -26,11 +26,11 @@ from benchmarks.common import (
     run,
     seconds,
 )
-from bgsub.cores import frugal_libraries
+from bgsub.runtime.cores import frugal_libraries
 
 LIVE_FRAMES = 600
 STAGES = {
-    "waiting for the decoder": ("ffmpeg.py", "read_into"),
+    "waiting for the decoder": ("process.py", "read_into"),
     "to the working size": ("picture.py", "planes"),
     "fitting the model": ("fitting.py", "fit_model"),
     "judging frames": ("follower.py", "read"),
@@ -76,7 +76,7 @@ def stage_seconds(video: Path) -> list[str]:
     """All in one thread, under the profiler, and with nothing written."""
     profile = cProfile.Profile()
     with (
-        mock.patch("bgsub.analysis.run.read_ahead", lambda items, *rest: items),
+        mock.patch("bgsub.analysis.session.read_ahead", lambda items, *rest: items),
         mock.patch("bgsub.analysis.recording.read_ahead", lambda items, *rest: items),
         frugal_libraries(),
     ):

@@ -8,9 +8,9 @@ from bgsub.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from bgsub.matrix import to_frames, to_matrix
+    from bgsub.options.settings import Settings
     from bgsub.pipeline import separate, stream
     from bgsub.rpca.decompose import decompose
-    from bgsub.settings import Settings
     from bgsub.subtractor import Subtractor
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 
 # Loaded on first use, so that `bgsub --help` is quick and `decompose` needs no OpenCV.
 _HOMES = {
-    "Settings": "settings",
+    "Settings": "options.settings",
     "Subtractor": "subtractor",
     "decompose": "rpca.decompose",
     "separate": "pipeline",

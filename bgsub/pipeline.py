@@ -8,24 +8,24 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bgsub.addresses import is_stream, public_name
 from bgsub.analysis.result import Frame
-from bgsub.analysis.run import Run
-from bgsub.cores import frugal_libraries
+from bgsub.analysis.session import Session
 from bgsub.errors import OutputError
+from bgsub.options.addresses import is_stream, public_name
+from bgsub.options.settings import Settings, changed
 from bgsub.outputs.activity import Activity
 from bgsub.outputs.base import Job
-from bgsub.outputs.registry import OUTPUTS, Outputs
-from bgsub.progress import Progress, reporter
-from bgsub.settings import Settings, changed
-from bgsub.signals import SignalGate
+from bgsub.outputs.registry import Outputs, output_class
+from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.progress import Progress, reporter
+from bgsub.runtime.signals import SignalGate
+from bgsub.runtime.threads import Worker
+from bgsub.sources.opening import Clip
 from bgsub.store import folder as results
 from bgsub.store import record as run_json
 from bgsub.store.record import Record
 from bgsub.summary import Highlight, Summary
-from bgsub.threads import Worker
 from bgsub.version import VERSION
-from bgsub.video.opening import Clip
 
 INTERRUPTED = "interrupted before the end"
 
@@ -42,7 +42,7 @@ def stream(
     `clip` is a path, or frames in memory: RGB or grey, in an array or a list. `changes` are
     fields of `Settings`. Leaving the loop early frees the decoder. Damage is logged as a warning.
     """
-    with closing(Run(clip, changed(settings, changes), True, lambda *report: None)) as run:
+    with closing(Session(clip, changed(settings, changes), True, lambda *report: None)) as run:
         yield from map(Frame, run.results)
 
 
@@ -73,7 +73,7 @@ def separate(
     """
     settings = changed(settings, changes)
     folder = Path(f"{clip_name(clip)}-bgsub" if output is None else output)
-    kinds = [OUTPUTS[name] for name in settings.outputs]
+    kinds = [output_class(name) for name in settings.outputs]
     names = [name for kind in kinds for name in kind.names]
     path = _path_of(clip)
     origin = {
@@ -85,7 +85,7 @@ def separate(
         SignalGate() as gate,
         frugal_libraries(),
         reporter(progress) as report,
-        closing(Run(clip, settings, draws_background, report)) as run,
+        closing(Session(clip, settings, draws_background, report)) as run,
         results.drafting(folder) as draft,
     ):
         earlier = run_json.read_record(folder)
@@ -146,7 +146,7 @@ def _path_of(clip: Clip) -> Path | None:
     return None
 
 
-def _feed(run: Run, outputs: Outputs, highlight: Highlight, gate: SignalGate) -> bool:
+def _feed(run: Session, outputs: Outputs, highlight: Highlight, gate: SignalGate) -> bool:
     """Pass every frame to the outputs. Return whether Ctrl-C cut that short.
 
     Only reading and analysis can be interrupted. The gate is left shut, for the files to close.
@@ -176,7 +176,7 @@ def _feed(run: Run, outputs: Outputs, highlight: Highlight, gate: SignalGate) ->
     return interrupted
 
 
-def _describe(run: Run, outputs: Outputs, activity: Activity, interrupted: bool) -> Record:
+def _describe(run: Session, outputs: Outputs, activity: Activity, interrupted: bool) -> Record:
     source, analysis = run.source, run.analysis
     return {
         "version": VERSION,

@@ -8,13 +8,13 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.live import Live
-from bgsub.checks import check_number
 from bgsub.errors import InputError
-from bgsub.settings import Settings
+from bgsub.ffmpeg.limits import check_size
+from bgsub.options.checks import check_number
+from bgsub.options.settings import Settings
+from bgsub.sources.levels import Levels
+from bgsub.sources.picture import BGR, Picture
 from bgsub.store.model_file import read_model, write_model
-from bgsub.video.levels import Levels
-from bgsub.video.picture import BGR, Picture
-from bgsub.video.source import check_size
 
 
 class Subtractor:

@@ -20,6 +20,14 @@ class Finished(NamedTuple):
     err: str
 
 
+@pytest.fixture(scope="session", autouse=True)
+def working_ctrl_c():
+    """A shell's background job inherits SIGINT as ignored, and would pass that on to children."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder."""

@@ -8,17 +8,17 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bgsub"
-BASICS = {
-    *("addresses", "checks", "config", "cores", "errors", "listing", "matrix", "metrics"),
-    *("progress", "resample", "settings", "shapes", "signals", "text", "threads", "times"),
-    "version",
-}
 LAYERS = [
-    BASICS,
+    {"errors", "version"},
+    {"options", "runtime", "matrix"},
     {"rpca"},
     {"scene", "tables"},
-    {"video"},
-    {"evaluation", "regions", "store"},
+    {"scene.judge"},
+    {"scene.learn"},
+    {"scene.adapt", "objects"},
+    {"ffmpeg"},
+    {"sources"},
+    {"scoring", "store"},
     {"analysis"},
     {"outputs", "subtractor"},
     {"summary"},
@@ -49,18 +49,30 @@ def part(module):
     return module.split(".")[1]
 
 
+def level(module):
+    inner = ".".join(module.split(".")[1:3])
+    return LEVEL.get(inner, LEVEL[part(module)])
+
+
+def test_folders_stay_small_and_say_what_they_are_for():
+    assert len(list(PACKAGE.glob("*.py"))) <= 8
+    for init in PACKAGE.glob("*/**/__init__.py"):
+        assert "Start with" in init.read_text(), init
+        assert len(list(init.parent.glob("*.py"))) <= 14, init
+
+
 def test_no_module_imports_from_a_later_layer():
     graph = {module: imports(module) & TREES.keys() for module in TREES}
     graphlib.TopologicalSorter(graph).prepare()
     for module, needed in graph.items():
-        assert [one for one in needed if LEVEL[part(one)] > LEVEL[part(module)]] == [], module
+        assert [one for one in needed if level(one) > level(module)] == [], module
 
 
 @pytest.mark.parametrize(
     ("name", "allowed"),
     [
-        ("rpca", {"numpy", "scipy", "checks", "errors"}),
-        ("scene", {"numpy", "cv2", "rpca", "resample"}),
+        ("rpca", {"numpy", "scipy", "options", "errors"}),
+        ("scene", {"numpy", "cv2", "rpca"}),
     ],
 )
 def test_the_core_sees_arrays_and_never_files(name, allowed):

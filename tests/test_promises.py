@@ -12,7 +12,7 @@ import pytest
 
 import bgsub
 from bgsub.cli.main import parser_for
-from bgsub.settings import NAMES
+from bgsub.options.settings import NAMES
 from tests.helpers import crossing, f_measure, record, table
 
 STORED = Path(__file__).parent / "store/format-1"

@@ -5,15 +5,16 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.analysis.base import Analysis
+from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.result import Backdrop, Detail, Result
-from bgsub.scene import detail as full_size
+from bgsub.options.settings import seconds
+from bgsub.scene.adapt.online import Online
+from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Reading
-from bgsub.scene.online import Online
 from bgsub.scene.planes import quantile
-from bgsub.settings import seconds
-from bgsub.video.picture import Colours, Picture
+from bgsub.sources.picture import Colours, Picture
 
 STRIPS = 16  # the full-size detail is renewed a strip with each frame
 DETAIL_RATE = 0.5
@@ -37,7 +38,9 @@ class Live(Analysis):
         """What the model now holds, in the light of the last frame."""
         assert self.online
         follower = self.online.follower
-        return Backdrop(follower.model.at_rest(follower.lighting), colours, self.detail).image
+        return Backdrop(
+            empty_reading(follower.model, follower.lighting), colours, self.detail
+        ).image
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs."""

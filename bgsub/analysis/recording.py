@@ -6,20 +6,22 @@ from contextlib import closing
 
 import numpy as np
 
-from bgsub.analysis.base import Analysis
+from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.result import Backdrop, Detail, Result
-from bgsub.progress import Progress
-from bgsub.scene import detail as full_size
-from bgsub.scene.fitting import fit_model
-from bgsub.scene.follower import Follower
+from bgsub.options.settings import Settings, seconds
+from bgsub.runtime.progress import Progress
+from bgsub.runtime.threads import read_ahead
+from bgsub.scene.adapt.follower import FileFollower
+from bgsub.scene.adapt.settling import Settling
+from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
+from bgsub.scene.adapt.views import LOOK_SECONDS, View
+from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge import reader
+from bgsub.scene.learn.fitting import fit_model
+from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.samples import Samples, packed
-from bgsub.scene.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
-from bgsub.scene.views import LOOK_SECONDS, View
-from bgsub.settings import Settings, seconds
-from bgsub.threads import read_ahead
-from bgsub.video.picture import Picture
-from bgsub.video.source import Source
+from bgsub.sources.picture import Picture
+from bgsub.sources.source import Source
 
 ALIKE_FRAMES = 4  # samples closer than this add little but time
 LONGEST_STRIDE = 10  # in case the header's rate is far too high
@@ -43,7 +45,7 @@ class Recording(Analysis):
         self._planner = Planner(self._looks, originals if self.size != self.working_size else 0)
         self._plan = iter(self._planner)
         self._following: Stretch[Picture] | None = None
-        self._follower: Follower | None = None
+        self._follower: FileFollower | None = None
         self._fade: tuple[Backdrop, float] | None = None  # and when it began
         # The plate shown to the user is that of the stretch which served the most frames.
         self._plate: Backdrop | None = None
@@ -108,7 +110,7 @@ class Recording(Analysis):
         stretch.samples, stretch.originals = [], []
         if self._follower and self._follower.lighting and self._backdrop and not stretch.change:
             model, summary = fit_model(samples, self._follower.lighting.background)
-            self._follower.carry_on(model)
+            self._follower.begin_stretch(model)
             last = self._backdrop
             self._fade = Backdrop(last.reading, last.colours, last.detail), picture.time
         else:
@@ -119,16 +121,20 @@ class Recording(Analysis):
             originals += [known] if known else []
             sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
             # The samples have shown whatever leaves, so a fresh model seldom holds a ghost.
-            self._follower = Follower(model, sensitivity, absorb, certain=True, live=False)
+            settling = Settling(absorb, frame.shape, expects_ghosts=False)
+            self._follower = FileFollower(model, sensitivity, settling)
             self._fade = None
         del samples  # the detail needs the room
         self.solver.append({"first_frame": picture.index, **summary._asdict()})
         if self.size != self.working_size:
             self._learn_detail(model, originals)
-        self._plate, self._served = Backdrop(model.at_rest(), picture.colours, self.detail), 0
+        self._plate, self._served = (
+            Backdrop(reader.empty_reading(model), picture.colours, self.detail),
+            0,
+        )
 
     def _learn_detail(self, model: Model, originals: list[Picture]) -> None:
-        read = [(one, model.read(one.planes(self.working_size))) for one in originals]
+        read = [(one, reader.read(model, one.planes(self.working_size))) for one in originals]
         luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)
         colour = None
         if self._draws_background:

@@ -6,10 +6,10 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene import detail as full_size
-from bgsub.scene.mask import without_specks
+from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge.shapes import without_specks
 from bgsub.scene.model import Reading
-from bgsub.video.picture import Colours, Picture
+from bgsub.sources.picture import Colours, Picture
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,4 @@
-"""Many inputs: finding them, running each once, and listing how it went."""
+"""Many inputs: finding them, running each once, and listing how it went.
+
+Start with `runner`. `local` and `cluster` are the two ways to run a `task`.
+"""

@@ -5,9 +5,9 @@ from collections.abc import Generator, Sequence
 from pathlib import Path
 from typing import Any
 
-from bgsub.addresses import public_name
 from bgsub.batch.task import Outcome, Task, run_task
 from bgsub.errors import BgsubError, reason
+from bgsub.options.addresses import public_name
 from bgsub.store.record import pictures_used
 
 CONNECT_SECONDS = 10

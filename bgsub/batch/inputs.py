@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from bgsub.addresses import is_stream
 from bgsub.errors import BgsubError, InputError
-from bgsub.listing import is_litter, natural_key
+from bgsub.options.addresses import is_stream
 from bgsub.pipeline import clip_name
+from bgsub.sources.listing import is_litter, natural_key
 from bgsub.store.record import read_record
 
 VIDEO_SUFFIXES = {

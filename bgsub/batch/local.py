@@ -11,8 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from bgsub.batch.task import Outcome, Task, run_task
-from bgsub.signals import uninterrupted
-from bgsub.threads import POLL_SECONDS
+from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.threads import POLL_SECONDS
 
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:

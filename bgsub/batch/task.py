@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 from bgsub.errors import BgsubError, reason
+from bgsub.options.settings import Settings
 from bgsub.pipeline import separate
-from bgsub.settings import Settings
 from bgsub.store.folder import owned_files
 from bgsub.store.record import Record, fingerprint, read_record
 

@@ -1,1 +1,4 @@
-"""One module for each command: arguments in, messages out."""
+"""The `bgsub` command, and the only package that prints.
+
+Start with `main`. Each subcommand has a module of its name.
+"""

@@ -6,8 +6,8 @@ import re
 import sys
 from typing import NoReturn
 
-from bgsub.addresses import public_name
-from bgsub.checks import unknown
+from bgsub.options.addresses import public_name
+from bgsub.options.checks import unknown
 
 DONE, FAILED, WRONG_CALL, PARTLY_DONE, INTERRUPTED = 0, 1, 2, 3, 130
 

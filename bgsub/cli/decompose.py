@@ -49,8 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: dict[str, Any]) -> int:
-    from bgsub.progress import reporter
     from bgsub.rpca.decompose import decompose
+    from bgsub.runtime.progress import reporter
     from bgsub.store.folder import drafting
     from bgsub.tables.files import read_matrix
 

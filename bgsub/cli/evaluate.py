@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: dict[str, Any]) -> int:
-    from bgsub.evaluation import evaluate
+    from bgsub.scoring.evaluation import evaluate
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # damage is an error here, said once
     measures = evaluate(options["masks"], options["truth"])

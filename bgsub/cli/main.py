@@ -8,10 +8,10 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from bgsub.checks import unknown
 from bgsub.cli import console, decompose, evaluate, separate
 from bgsub.errors import BgsubError, SettingsError, install_advice, reason
-from bgsub.signals import STOP_SIGNALS
+from bgsub.options.checks import unknown
+from bgsub.runtime.signals import STOP_SIGNALS
 from bgsub.version import VERSION
 
 COMMANDS = {"separate": separate, "decompose": decompose, "evaluate": evaluate}

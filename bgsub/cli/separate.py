@@ -7,11 +7,12 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bgsub.addresses import is_stream
-from bgsub.checks import check_number
 from bgsub.cli import console
 from bgsub.errors import SettingsError
-from bgsub.settings import NAMES, OUTPUT_NAMES, Settings
+from bgsub.options.addresses import is_stream
+from bgsub.options.checks import check_number
+from bgsub.options.output_names import OUTPUT_NAMES
+from bgsub.options.settings import NAMES, Settings
 
 if TYPE_CHECKING:
     from bgsub.batch.task import Outcome
@@ -127,7 +128,7 @@ def run(given: dict[str, Any]) -> int:
 
 
 def _from_config(path: str) -> dict[str, Any]:
-    from bgsub.config import read_config
+    from bgsub.options.config import read_config
 
     options = read_config(Path(path), [*NAMES, *COMMAND_OPTIONS])
     try:
@@ -141,8 +142,8 @@ def _from_config(path: str) -> dict[str, Any]:
 
 
 def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: dict[str, Any]) -> int:
-    from bgsub.batch.run import run_batch
-    from bgsub.progress import reporter
+    from bgsub.batch.runner import run_batch
+    from bgsub.runtime.progress import reporter
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings come with each outcome
     tally: Counter[str] = Counter()

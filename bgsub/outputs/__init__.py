@@ -1,1 +1,4 @@
-"""One small class for each output, all fed the same per-frame result."""
+"""One small class for each output, all fed the same `Result` for each frame.
+
+Start with `base` for the interface, and `videos` for examples.
+"""

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bgsub.settings import Settings, seconds
+from bgsub.options.settings import Settings, seconds
 
 SLACK = 1e-6  # seconds of rounding in timestamps
 

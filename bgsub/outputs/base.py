@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from bgsub.analysis.result import Result
+from bgsub.ffmpeg.writer import Encoding, VideoWriter
 from bgsub.outputs.activity import Activity
-from bgsub.video.source import Source
-from bgsub.video.writer import Encoding, VideoWriter
+from bgsub.sources.source import Source
 
 
 @dataclass(frozen=True)

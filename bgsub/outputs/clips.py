@@ -7,10 +7,10 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.errors import OutputError
+from bgsub.ffmpeg.excerpt import write_excerpt
+from bgsub.ffmpeg.writer import BROWSER, VideoWriter
 from bgsub.outputs.activity import SLACK, Event
 from bgsub.outputs.base import Job, Output
-from bgsub.video.excerpt import write_excerpt
-from bgsub.video.writer import BROWSER, VideoWriter
 
 DRAFT = "draft.mp4"
 

@@ -5,7 +5,7 @@ import base64
 import cv2
 import numpy as np
 
-from bgsub.resample import Size, resample
+from bgsub.scene.resample import Size, resample
 
 OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)
 UNWATCHED_LIGHT = 0.45

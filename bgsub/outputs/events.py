@@ -3,9 +3,9 @@
 import csv
 
 from bgsub.analysis.result import Result
+from bgsub.options.times import timecode
 from bgsub.outputs.activity import Event
 from bgsub.outputs.base import Job, Output
-from bgsub.times import timecode
 
 EVENT_COLUMNS = (
     *("event", "start_frame", "end_frame", "start_seconds", "end_seconds"),

@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bgsub.times import timecode
+from bgsub.options.times import timecode
 from bgsub.version import VERSION
 
 

@@ -2,7 +2,7 @@
 
 from bgsub.analysis.result import Result
 from bgsub.outputs.base import Output
-from bgsub.video.images import write_image
+from bgsub.sources.images import write_image
 
 
 class Plate(Output):

@@ -2,24 +2,16 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from pkgutil import resolve_name
 
 from bgsub.analysis.result import Result
-from bgsub.outputs import clips, events, pictures, report, videos
+from bgsub.options.output_names import OUTPUT_CLASSES
 from bgsub.outputs.activity import Moment
 from bgsub.outputs.base import Job, Output
 
-OUTPUTS: dict[str, type[Output]] = {
-    "mask": videos.Mask,
-    "background": videos.Background,
-    "plate": pictures.Plate,
-    "mask-frames": pictures.MaskFrames,
-    "foreground": videos.Foreground,
-    "cutout": videos.Cutout,
-    "preview": videos.Preview,
-    "events": events.Events,
-    "clips": clips.Clips,
-    "report": report.Report,
-}
+
+def output_class(name: str) -> type[Output]:
+    return resolve_name(f"bgsub.outputs.{OUTPUT_CLASSES[name]}")
 
 
 class Outputs:

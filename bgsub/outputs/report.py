@@ -11,7 +11,7 @@ from bgsub.outputs.base import Job, Output
 from bgsub.outputs.clips import clip_name
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.outputs.pages import write_page
-from bgsub.resample import resample
+from bgsub.scene.resample import resample
 
 SCENE_WIDTH, PICTURE_WIDTH, HEAT_WIDTH = 960, 320, 320
 PICTURE_QUALITY = 70

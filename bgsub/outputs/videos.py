@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
+from bgsub.ffmpeg.writer import BILEVEL, BROWSER, TRANSPARENT, Encoding
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import fitted, marked
-from bgsub.resample import resample
-from bgsub.video.writer import BILEVEL, BROWSER, TRANSPARENT, Encoding
+from bgsub.scene.resample import resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 

@@ -1,1 +1,4 @@
-"""Robust PCA with the fraction penalty (Cui, Wen, Li and Peng). Knows matrices, not video."""
+"""Robust PCA with the fraction penalty (Cui, Wen, Li and Peng). It knows matrices, not video.
+
+Start with `decompose`, which chooses the method, then `penalty` and `solver`.
+"""

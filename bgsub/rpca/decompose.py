@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.checks import check_number
 from bgsub.errors import InputError, SettingsError
+from bgsub.options.checks import check_number
 from bgsub.rpca.automatic import PACES, Exact, Noisy, overfits
-from bgsub.rpca.checks import as_matrix
+from bgsub.rpca.decomposition import Decomposition
+from bgsub.rpca.inputs import as_matrix
 from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
 from bgsub.rpca.polish import polish
-from bgsub.rpca.result import Decomposition
 from bgsub.rpca.singular import spectral_norm
 from bgsub.rpca.solver import Iteration, Rule, State, solve
 

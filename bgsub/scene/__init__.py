@@ -1,1 +1,5 @@
-"""Frames to background and masks. Sees arrays, never files."""
+"""The model of a scene, and operations on its planes. It sees arrays, never files.
+
+Start with `model`. `judge` applies a model to a frame, `learn` makes one from samples,
+and `adapt` keeps one up to date.
+"""

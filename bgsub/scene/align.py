@@ -5,8 +5,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.resample import Size
 from bgsub.scene.planes import quantile, reduced, size_of, steepness
+from bgsub.scene.resample import Size
 
 CORNERS = 120
 FEWEST_CORNERS = 12

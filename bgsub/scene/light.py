@@ -5,9 +5,9 @@ from functools import cache
 import cv2
 import numpy as np
 
-from bgsub.resample import Size
 from bgsub.rpca.penalty import fraction, fraction_weight
 from bgsub.scene.planes import brightness, quantile, reduced, resize, size_of
+from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person
@@ -20,6 +20,7 @@ LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure 
 STIFFNESS = 2e-4
 EXPOSURE_STIFFNESS = 0.2  # of that, for exposure itself, which changes most
 LEAST_GAIN = 0.4  # of its mean: a cubic runs wild in corners that have no edges to hold it
+SWITCH_SHARE = 0.08  # a lamp changes the brightness by more than this at once; daylight is slower
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
 
 
@@ -40,6 +41,11 @@ def thumbnail(picture: np.ndarray) -> np.ndarray:
 
 def is_blank(small: np.ndarray) -> bool:
     return bool(small[0].max() < BLANK_LEVELS or small[0].min() > 255 - BLANK_LEVELS)
+
+
+def is_switch(before: float, after: float) -> bool:
+    """Whether a brightness has jumped."""
+    return abs(after - before) > SWITCH_SHARE * before
 
 
 class Subspace:

@@ -1,22 +1,19 @@
 """A scene's background and noise, and how one frame compares with them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.resample import Size, size_within
-from bgsub.scene import evidence, highlights, structure
-from bgsub.scene.align import Aligner, known_area, warped
-from bgsub.scene.light import Subspace, is_blank, thumbnail
-from bgsub.scene.mask import segment
-from bgsub.scene.planes import size_of
+from bgsub.scene import structure
+from bgsub.scene.align import Aligner, warped
+from bgsub.scene.light import Subspace
+from bgsub.scene.resample import Size, size_within
 
+CUES = 4  # planes of noise: one for each cue in `judge.evidence`
 # Frames past the first size are judged at the second, then refined near outlines.
 NATIVE_PIXELS, WORKING_PIXELS = 125_000, 80_000
-REDRAW_LEVELS = 1.5  # L is redrawn only when some part of it would change by more
 
 
 def working_size(size: Size) -> Size:
@@ -64,65 +61,14 @@ class Model:
 
     @classmethod
     def of_picture(cls, plate: np.ndarray) -> "Model":
-        return cls(Subspace(plate), np.zeros((evidence.CUES, *plate.shape[1:]), np.float32))
+        return cls(Subspace(plate), np.zeros((CUES, *plate.shape[1:]), np.float32))
 
     @cached_property
     def signature(self) -> np.ndarray:
         return structure.signature(self.subspace.plate[0])
 
-    def light(self, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
-        background, gain = self.subspace.render(coefficients)
-        weights = evidence.weights(self.noise, background, sensitivity)
-        doubtful = highlights.doubtful_area(self.subspace.plate, background, gain)
-        return Lighting(coefficients, background, weights, doubtful)
-
     def trust(self, frame: np.ndarray) -> np.ndarray:
         return structure.trust(structure.signature(frame[0]), self.signature)
-
-    def read(
-        self,
-        frame: np.ndarray,
-        last: Lighting | None = None,
-        sensitivity: float = 1,
-        same_light: Callable[[np.ndarray], bool] = lambda small: False,
-    ) -> Reading:
-        """Judge a frame.
-
-        `last` is this model's lighting for the frame before, and `same_light` says from a
-        thumbnail whether it can be kept without a new fit.
-        """
-        small = thumbnail(frame)
-        if is_blank(small):
-            return self.at_rest(last or self.light(self.subspace.neutral, sensitivity))
-        warp = self.aligner.find(frame[0])
-        if last and same_light(small):
-            lighting = last
-        else:
-            placed = warped(frame, warp, back=True)
-            small = small if warp is None else thumbnail(placed)
-            lighting = self._relight(small, self.trust(placed), last, sensitivity)
-        weights = warped(lighting.weights, warp)
-        if warp is not None:
-            weights *= known_area(warp, size_of(frame))
-        background = warped(lighting.background, warp)
-        if lighting.doubtful is not None:
-            background = highlights.excused(frame, background, warped(lighting.doubtful, warp))
-        return Reading(frame, lighting, warp, segment(frame, background, weights))
-
-    def _relight(
-        self, small: np.ndarray, trust: np.ndarray, last: Lighting | None, sensitivity: float
-    ) -> Lighting:
-        guess = last.coefficients if last else None
-        coefficients = self.subspace.fit(small, trust, guess)
-        if last and self.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
-            return last
-        return self.light(coefficients, sensitivity)
-
-    def at_rest(self, lighting: Lighting | None = None) -> Reading:
-        """The reading of the empty scene, in the plate's own light unless another is given."""
-        lighting = lighting or self.light(self.subspace.neutral)
-        empty = np.zeros_like(self.noise[0], np.uint8)
-        return Reading(lighting.background, lighting, None, empty, judged=False)
 
     def patched(self, reading: Reading, where: np.ndarray) -> "Model":
         """This model with the frame's own pixels as background `where` a mask is set."""

@@ -9,7 +9,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from bgsub.resample import Size, resample, size_within
+from bgsub.scene.resample import Size, resample, size_within
 
 SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not moved
 

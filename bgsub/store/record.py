@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.errors import OutputError
-from bgsub.listing import list_stills
-from bgsub.settings import Settings
+from bgsub.options.settings import Settings
+from bgsub.sources.listing import list_stills
 
 FORMAT = 1
 NAME = "run.json"

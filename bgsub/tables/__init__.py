@@ -1,1 +1,4 @@
-"""Matrices in files, for `bgsub decompose`."""
+"""Matrices in files, for `bgsub decompose`.
+
+Start with `files`. `delimited` finds the numbers in a CSV file.
+"""

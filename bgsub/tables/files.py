@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from bgsub.errors import InputError, reason
-from bgsub.rpca.result import Decomposition
+from bgsub.options.text_files import read_text
+from bgsub.rpca.decomposition import Decomposition
 from bgsub.tables.delimited import parse_table
-from bgsub.text import read_text
 from bgsub.version import VERSION
 
 SUMMARY_FORMAT = 1

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from bgsub.video.images import write_image
+from bgsub.sources.images import write_image
 from tests.helpers import encode, error_line
 
 LABELS = np.repeat(np.uint8([[255, 255, 255, 0, 0, 0, 50, 50, 85, 170]]), 4, axis=0)

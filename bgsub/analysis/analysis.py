@@ -1,0 +1,88 @@
+"""What the analysis of a file and of a live camera have in common."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.errors import SettingsError
+from bgsub.options.settings import Settings
+from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
+from bgsub.scene.model import Reading, working_size
+from bgsub.scene.resample import Size
+from bgsub.sources.images import read_rgb
+from bgsub.sources.picture import Picture
+
+
+class Analysis(ABC):
+    """Fed a clip's pictures in order."""
+
+    def __init__(self, size: Size, settings: Settings, watched: np.ndarray | None = None):
+        reuse_freed_memory()
+        self.size, self.working_size = size, working_size(size)
+        self.settings, self.watched = settings, watched
+        self.restarts: list[dict[str, Any]] = []
+        self.solver: list[dict[str, Any]] = []
+        self.detail: Detail | None = None
+        self._backdrop: Backdrop | None = None
+        self._judged: Result | None = None
+        self._known = _read_background(settings, size)
+
+    def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result:
+        """`frame` is the picture at the working size, if the caller has that already."""
+        with one_blas_thread:
+            return self._step(
+                picture, picture.planes(self.working_size) if frame is None else frame
+            )
+
+    @abstractmethod
+    def _step(self, picture: Picture, frame: np.ndarray) -> Result: ...
+
+    @abstractmethod
+    def plate(self) -> np.ndarray:
+        """One picture of the empty scene, after at least one step."""
+
+    @property
+    @abstractmethod
+    def panning_at(self) -> float | None:
+        """When the camera was found to pan or zoom."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free whatever reads ahead."""
+
+    def _take_known(self, like: Picture) -> Picture | None:
+        """The user's empty picture, once: it says nothing about the view after a cut."""
+        known, self._known = self._known, None
+        return None if known is None else Picture(like.index, like.time, known, like.colours)
+
+    def _note_restart(self, picture: Picture, reason: str) -> None:
+        self.restarts.append(
+            {"frame": picture.index, "time": round(picture.time, 6), "reason": reason}
+        )
+
+    def _result(
+        self, picture: Picture, reading: Reading, fading: tuple[Backdrop, float] | None = None
+    ) -> Result:
+        if fading or not (self._backdrop and self._backdrop.serves(reading, self.detail)):
+            self._backdrop = Backdrop(reading, picture.colours, self.detail, fading)
+        twin = self._judged if self._judged and self._judged.reading.mask is reading.mask else None
+        result = Result(
+            picture, reading, self._backdrop, self.watched, self.settings.min_area, twin
+        )
+        self._judged = twin or result
+        return result
+
+
+def _read_background(settings: Settings, size: Size) -> np.ndarray | None:
+    if not settings.background:
+        return None
+    image = read_rgb(Path(settings.background))
+    height, width = image.shape[:2]
+    if (width, height) != size:
+        raise SettingsError(
+            f"background {settings.background} is {width}x{height}, "
+            f"but the video is {size[0]}x{size[1]}"
+        )
+    return image

@@ -1,0 +1,203 @@
+"""One ffmpeg process: started safely, its messages read, killed if it hangs, never left behind."""
+
+import os
+import re
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import IO, Any, Self
+
+from bgsub.errors import BgsubError
+from bgsub.runtime.signals import uninterrupted
+
+STALL_SECONDS = 30.0  # this long without a frame is a hang, even for 8K on a slow disk
+TICK_SECONDS = 0.25
+PIPE_BYTES = 1 << 20  # Linux's default of 64 KiB costs dozens of wake-ups for each frame
+LOCAL_ONLY = ["-protocol_whitelist", "file"]  # a playlist in a local file cannot reach the network
+
+_MISSING = (
+    "ffmpeg cannot be run: reinstall it with `pip install --force-reinstall imageio-ffmpeg`, "
+    "or set IMAGEIO_FFMPEG_EXE to ffmpeg 6.1 or later"
+)
+_PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
+
+
+@cache
+def _executable() -> str:
+    import imageio_ffmpeg
+
+    try:
+        return imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        raise BgsubError(_MISSING) from None
+
+
+def file_url(path: Path) -> str:
+    """A name that ffmpeg cannot take for an option or a protocol."""
+    return f"file:{os.path.abspath(path)}"
+
+
+class Ffmpeg:
+    """Use as a context manager. `listen` is called, from a thread, with each line of its log."""
+
+    def __init__(
+        self,
+        arguments: Sequence[str],
+        *,
+        stdin: int | None = subprocess.DEVNULL,
+        level: str = "warning",
+        listen: Callable[[str | None], None] = lambda line: None,
+        patience: float | None = None,
+    ):
+        command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
+        command += ["-loglevel", f"repeat+level+{level}", *arguments]
+        self.stalled = False
+        self._patience = STALL_SECONDS if patience is None else patience
+        self._waited: float | None = None
+        self._errors: deque[str] = deque(maxlen=20)
+        self._closed = threading.Event()
+        self._threads: list[threading.Thread] = []
+        try:
+            with uninterrupted():
+                self._process = _spawn(command, stdin)
+                self._threads = [
+                    threading.Thread(target=job, args=given, daemon=True, name="bgsub-ffmpeg")
+                    for job, given in ((self._drain, (listen,)), (self._watch, ()))
+                ]
+                for thread in self._threads:
+                    thread.start()
+        except KeyboardInterrupt:
+            if self._threads:
+                self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def read_into(self, buffer: memoryview) -> bool:
+        """Fill `buffer` from the process's output; False if that ends first."""
+        assert self._process.stdout
+        with self._watched():
+            return self._process.stdout.readinto(buffer) == len(buffer)  # type: ignore[attr-defined]
+
+    def read_line(self) -> bytes:
+        assert self._process.stdout
+        with self._watched():
+            return self._process.stdout.readline()
+
+    def write(self, *parts: bytes | memoryview) -> bool:
+        """Feed the process; False if it has stopped listening."""
+        assert self._process.stdin
+        with self._watched():
+            try:
+                self._process.stdin.writelines(parts)
+            except (OSError, ValueError):
+                return False
+        return True
+
+    def finish(self, extra_patience: float = 0) -> str | None:
+        """Let the process end by itself. Return why it failed, or None."""
+        self._patience += extra_patience
+        with self._watched():
+            if self._process.stdin:
+                with suppress(OSError):
+                    self._process.stdin.close()
+            status = self._process.wait()
+        self._threads[0].join(STALL_SECONDS)
+        if self.stalled:
+            return f"ffmpeg did not respond for {self._patience:.0f} s"
+        if status < 0:
+            return f"ffmpeg was killed by signal {-status}"
+        # A full disk can be reported as the file closes, with the exit status left at 0.
+        for line in self._errors:
+            if "No space left" in line:
+                return "No space left on device"
+        if status:
+            return self._errors[0] if self._errors else f"ffmpeg failed with status {status}"
+        return None
+
+    @property
+    def crashed(self) -> bool:
+        """After `finish`: whether it hung or was killed, rather than gave up on its input."""
+        return self.stalled or self._process.returncode < 0
+
+    def kill(self) -> None:
+        """Safe from any thread."""
+        self._process.kill()
+
+    @uninterrupted()
+    def close(self) -> None:
+        self.kill()
+        self._process.wait()
+        self._closed.set()
+        for thread in self._threads:
+            thread.join(TICK_SECONDS * 8)
+        for pipe in (self._process.stdin, self._process.stdout):
+            if pipe:
+                with suppress(OSError):
+                    pipe.close()
+
+    @contextmanager
+    def _watched(self) -> Iterator[None]:
+        self._waited = 0.0
+        try:
+            yield
+        finally:
+            self._waited = None
+
+    def _watch(self) -> None:
+        # Counts ticks, not the clock, so that a suspended job is not taken for a hung one.
+        while not self._closed.wait(TICK_SECONDS):
+            if (waited := self._waited) is not None:
+                if waited > self._patience:
+                    self.stalled = True
+                    self.kill()
+                elif self._waited is waited:
+                    self._waited = waited + TICK_SECONDS
+
+    def _drain(self, listen: Callable[[str | None], None]) -> None:
+        assert self._process.stderr
+        with self._process.stderr as log:
+            for raw in log:
+                line = raw.decode(errors="replace").rstrip()
+                if "[error]" in line or "[fatal]" in line:
+                    self._errors.append(_PREFIXES.sub("", line))
+                listen(line)
+        listen(None)
+
+
+def _spawn(command: list[str], stdin: int | None) -> subprocess.Popen[bytes]:
+    # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    try:
+        process = subprocess.Popen(
+            command,
+            stdin=stdin,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env={**os.environ, "AV_LOG_FORCE_NOCOLOR": "1"},
+            **apart,
+        )
+    except OSError:
+        raise BgsubError(_MISSING) from None
+    for pipe in (process.stdin, process.stdout):
+        _enlarge(pipe)
+    return process
+
+
+def _enlarge(pipe: IO[bytes] | None) -> None:
+    if sys.platform == "linux" and pipe:
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)

@@ -1,0 +1,46 @@
+"""Options from a TOML file."""
+
+import datetime
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from bgsub.errors import InputError, SettingsError
+from bgsub.options.checks import unknown
+from bgsub.options.shapes import parse_shapes
+from bgsub.options.text_files import read_text
+
+
+def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
+    """Keys may use - or _. Paths are taken from the file's own folder."""
+    try:
+        table = tomllib.loads(read_text(path))
+    except InputError as error:
+        raise SettingsError(str(error)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path}: not valid TOML: {error}") from None
+    options: dict[str, Any] = {}
+    try:
+        for key, value in table.items():
+            if (name := key.replace("-", "_")) not in known:
+                raise unknown(
+                    "key", key, [one.replace("_", "-") if "-" in key else one for one in known]
+                )
+            if name in options:
+                raise SettingsError(f"{key} is given twice")
+            options[name] = _resolved(name, value, path.parent)
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from None
+    return options
+
+
+def _resolved(name: str, value: Any, folder: Path) -> Any:
+    if isinstance(value, datetime.time):  # TOML reads an unquoted 00:01:30 as a time of day
+        return value.isoformat()
+    if name in ("background", "output") and isinstance(value, str):
+        return str(folder / value)
+    if name in ("region", "ignore"):
+        shapes = parse_shapes(name, value)
+        return [str(folder / shape) if isinstance(shape, str) else shape for shape in shapes]
+    return value

@@ -1,0 +1,15 @@
+"""The one list of outputs. Classes are named, not imported, so that `--help` loads no OpenCV."""
+
+OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs`
+    "mask": "videos.Mask",
+    "background": "videos.Background",
+    "plate": "pictures.Plate",
+    "mask-frames": "pictures.MaskFrames",
+    "foreground": "videos.Foreground",
+    "cutout": "videos.Cutout",
+    "preview": "videos.Preview",
+    "events": "events.Events",
+    "clips": "clips.Clips",
+    "report": "report.Report",
+}
+OUTPUT_NAMES = tuple(OUTPUT_CLASSES)

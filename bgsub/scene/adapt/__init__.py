@@ -1,0 +1,4 @@
+"""Change over time: things that stay or leave, lamps that switch, and new views.
+
+Start with `follower`. Files use it through `stretches`, and live cameras through `online`.
+"""

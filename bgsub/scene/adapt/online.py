@@ -1,0 +1,160 @@
+"""A model that sees only the past, and does a small, even share of upkeep with each frame."""
+
+import math
+from collections import deque
+
+import cv2
+import numpy as np
+
+from bgsub.scene.adapt.follower import Follower
+from bgsub.scene.adapt.settling import LiveSettling
+from bgsub.scene.adapt.views import STEADY_LOOKS, View, Watch
+from bgsub.scene.align import Aligner
+from bgsub.scene.judge import evidence, reader
+from bgsub.scene.learn import lowrank
+from bgsub.scene.learn.restless import is_shuffled
+from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.model import Model, Reading
+from bgsub.scene.planes import reduced, resize, size_of, square
+
+MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
+HISTORY = 24  # thumbnails that the solver works on
+HISTORY_PIXELS = 600
+HISTORY_SECONDS = 1.0  # between them
+CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
+TURNS = 4  # upkeep comes in this many parts, one with each frame
+RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
+
+
+class Online:
+    """The plate and noise are running means outside objects. The solver supplies the basis."""
+
+    def __init__(
+        self, plate: np.ndarray, sensitivity: float, absorb: float, is_empty: bool = False
+    ):
+        """`is_empty` says that the first plate is known to show the scene with nobody in it."""
+        settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
+        self.follower = Follower(Model.of_picture(plate), sensitivity, settling)
+        shape = plate.shape[1:]
+        self.energy = np.zeros((evidence.CUES, *shape), np.float32)  # summed over `count` frames
+        self.count = np.zeros(shape, np.float32)
+        self.occupancy = np.zeros(shape, np.float32)  # a running mean of the mask
+        self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
+        self.summary: lowrank.Summary | None = None
+        self.frames = 0
+        self.solved_at = 0.0
+        self.watch = Watch(CHANGE_LOOKS)
+
+    def view_changed(self, frame: np.ndarray, time: float) -> str | None:
+        """Why this model no longer serves, if it does not."""
+        change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
+        return change.reason if change else None
+
+    def learn(self, reading: Reading, time: float, interval: float, rate: float | None) -> None:
+        """`interval` is the seconds between frames; `rate` replaces the running means' own."""
+        if not reading.judged:
+            return
+        per_frame = min(interval / MEMORY_SECONDS, 0.05) if rate is None else rate
+        per_turn = 1 - (1 - per_frame) ** TURNS
+        mask = reading.in_place(reading.mask)
+        self.frames += 1
+        share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
+        cv2.accumulateWeighted(mask, self.occupancy, share)
+        turn = self.frames % TURNS
+        if turn == 0:
+            self.follower.settle(reading, time)
+        elif turn == 1:
+            self._learn_noise(reading, mask, per_turn)
+        elif turn == 2:
+            if rate is None:  # a young plate is the plain mean of its frames
+                self._learn_plate(reading, mask, max(per_turn, TURNS / (self.frames + TURNS)))
+            else:  # a rate that the caller sets applies under objects too, as it does in OpenCV
+                self._learn_plate(reading, np.zeros_like(mask), per_turn)
+        elif time - self.solved_at >= HISTORY_SECONDS:
+            self.solved_at = time
+            self._learn_basis(reading)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs. The names are those of the saved model's format."""
+        model, lighting = self.follower.model, self.follower.lighting
+        checked = self.follower.settling.checked
+        return self._running_arrays() | {
+            "plate": model.subspace.plate,
+            "basis": model.subspace.basis,
+            "noise": model.noise,
+            "reference": model.aligner.luma,
+            "coefficients": lighting.coefficients if lighting else np.empty(0),
+            "history": np.array(self.history),
+            "clock": np.array(
+                [self.frames, self.solved_at, math.nan if checked is None else checked]
+            ),
+        }
+
+    def restore(self, state: dict[str, np.ndarray], time: float) -> None:
+        for name, array in self._running_arrays().items():
+            array[...] = state[name].reshape(array.shape)
+        noise = state["noise"].reshape(self.energy.shape)
+        model = Model(Subspace(state["plate"], state["basis"]), noise, Aligner(state["reference"]))
+        self.follower.model = model
+        if state["coefficients"].size:
+            self.follower.lighting = reader.light(
+                model, state["coefficients"], self.follower.sensitivity
+            )
+        self.history.extend(state["history"])
+        frames, self.solved_at, checked = state["clock"].tolist()
+        self.frames = int(frames)
+        self.follower.settling.checked = None if math.isnan(checked) else checked
+        # So that a camera which moved while nothing ran is noticed like any other cut.
+        self.watch.looks.extend([View(state["plate"], time=time)] * STEADY_LOOKS)
+
+    def _running_arrays(self) -> dict[str, np.ndarray]:
+        settling = self.follower.settling
+        return {
+            "energy": self.energy,
+            "count": self.count,
+            "occupancy": self.occupancy,
+            "look": settling.look,
+            "behind": settling.behind,
+            "age": settling.age,
+        }
+
+    def _clear(self, mask: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Where the frame may teach the model: outside objects, and on what is only restless."""
+        clear = cv2.dilate(mask, square(7)) == 0
+        if (busy := self.occupancy > 255 * RESTLESS_SHARE).any():
+            clear |= busy & is_shuffled(error)
+        return clear.view(np.uint8)
+
+    def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
+        error = reading.in_place(reading.frame) - reading.lighting.background
+        energy = evidence.energies(error, reading.lighting.background)
+        clear = self._clear(mask, error)
+        for total, cue in zip(self.energy, energy, strict=True):
+            cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
+        cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
+
+    def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
+        model, lighting = self.follower.model, reading.lighting
+        error = reading.in_place(reading.frame) - lighting.background
+        error *= self._clear(mask, error) * np.float32(rate / max(lighting.gain, 0.5))
+        subspace = Subspace(model.subspace.plate + error, model.subspace.basis)
+        noise = evidence.pooled_noise(self.energy, self.count)
+        self.follower.change_model(Model(subspace, noise, model.aligner))
+
+    def _learn_basis(self, reading: Reading) -> None:
+        model = self.follower.model
+        frame, plate = reading.in_place(reading.frame), model.subspace.plate
+        small = reduced(
+            thumbnail(model.subspace.unlit(frame, reading.lighting.coefficients)), HISTORY_PIXELS
+        )
+        self.history.append(
+            np.concatenate([small, resize(model.trust(frame), size_of(small))[None]])
+        )
+        history, start = np.stack(self.history), resize(plate, size_of(small))
+        split = lowrank.split(history[:, :3], start, history[:, 3])
+        basis = lowrank.lift(history[:, :3], start, split.weights, split.covered)[1]
+        subspace = Subspace(plate, resize(basis, size_of(plate)))
+        self.follower.change_model(
+            Model(subspace, model.noise, Aligner(plate[0])), same_light=False
+        )
+        self.summary = split.summary

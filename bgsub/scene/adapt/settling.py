@@ -1,0 +1,135 @@
+"""Decide when foreground has become background: a thing that stayed, or the gap one left."""
+
+import cv2
+import numpy as np
+
+from bgsub.scene.adapt.lamps import SwitchTimer
+from bgsub.scene.judge.ghosts import Regions
+from bgsub.scene.model import Reading
+from bgsub.scene.planes import alike, brightness, chosen_parts, disc, square
+
+CHECK_SECONDS = 0.3  # while ghosts are likely
+LONGEST_CHECK_SECONDS = 2.0  # otherwise, since each check takes time
+GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
+# A ghost with a blurred outline is a close call. It is settled once people would have stirred.
+DOUBTFUL_CONTRAST, DOUBT_SECONDS = 0.9, 4.0
+WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
+FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
+# Age drains this much faster than it grows, so that passers-by only delay a parked car.
+DRAIN = 3.0
+WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
+SURROUND = 15  # a thing's shadow and faint edge are taken along with it
+
+
+class Settling:
+    """Times how long each foreground pixel has kept its colour, and decides what joins the plate.
+
+    Colours are held as shares of the background's brightness, so that they outlast a change of
+    light. While it `expects_ghosts`, it checks more often and also looks for patches of light.
+    That begins at the latest when something first settles.
+    """
+
+    def __init__(self, absorb: float, shape: tuple[int, ...], expects_ghosts: bool):
+        self.absorb, self.expects_ghosts = absorb, expects_ghosts
+        self.switch = SwitchTimer()
+        self.look = np.zeros(shape, np.float32)
+        self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
+        self.age = np.zeros(shape[1:], np.float32)
+        self.checked: float | None = None
+
+    def check(self, reading: Reading, time: float) -> np.ndarray | None:
+        """A mask, in the scene's place, of what should now join the background."""
+        if self.checked is None:
+            self.checked = time
+        elapsed = time - self.checked
+        if elapsed < CHECK_SECONDS - 1e-6 or not reading.judged:
+            return None
+        level = brightness(reading.lighting.background)
+        self.switch.notice(level, time)
+        just_switched = self.switch.is_recent(time)
+        searching = self.expects_ghosts or just_switched
+        if not searching and elapsed < min(self.absorb / 20, LONGEST_CHECK_SECONDS) - 1e-6:
+            return None
+        self.checked, self.switch.level = time, level
+        if not cv2.countNonZero(reading.mask):
+            self.age.fill(0)
+            return None
+        frame, background = reading.in_place(reading.frame), reading.lighting.background
+        mask, look = reading.in_place(reading.mask) > 127, frame / level
+        still = self._grow_older(look, mask, elapsed)
+        arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
+        left = np.zeros_like(mask)
+        resting = still & (self.age >= GHOST_SECONDS - 1e-3)
+        if just_switched and not self.expects_ghosts:
+            # Exposure also jumps when someone walks in. They stop later, and light at once.
+            resting &= self.age >= time - self.switch.time - WARM_UP_SECONDS
+        if (at_rest := _objects_within(mask, resting)).any():
+            regions = Regions(mask, at_rest, frame, background)
+            # What was covered may itself have been a thing, which has now come back.
+            uncovered = _objects_within(at_rest, alike(look, self.behind))
+            left = self._around(uncovered & ~regions.pixels(regions.are_things()), mask, still, 0)
+            unreal = self._unreal(regions, mask, just_switched)
+            arrived |= self._around(unreal, mask, still, 0)
+        if not (settled := arrived | left).any():
+            return None
+        np.copyto(self.behind, background / level, where=arrived & mask)
+        self.behind[:, left] = -1
+        self.age[settled] = 0
+        self.expects_ghosts = True
+        return settled.view(np.uint8)
+
+    def _unreal(self, regions: Regions, mask: np.ndarray, just_switched: bool) -> np.ndarray:
+        """The pixels of the resting regions that are ghosts, or only light."""
+        unreal = self._are_ghosts(regions)
+        if self.expects_ghosts or just_switched:
+            unreal |= regions.are_see_through()
+        if just_switched:  # at other times, a region with no outline may be someone in dull clothes
+            return regions.pixels(unreal | regions.lack_outlines())
+        return _standing_apart(regions.pixels(unreal), mask)
+
+    def _are_ghosts(self, regions: Regions) -> np.ndarray:
+        long_still = regions.means(self.age) >= DOUBT_SECONDS
+        return regions.are_ghosts() | (long_still & regions.are_ghosts(DOUBTFUL_CONTRAST))
+
+    def _grow_older(self, look: np.ndarray, mask: np.ndarray, elapsed: float) -> np.ndarray:
+        still = mask & alike(look, self.look)
+        self.age += still * np.float32((1 + DRAIN) * elapsed) - np.float32(DRAIN * elapsed)
+        np.maximum(self.age, 0, out=self.age)
+        self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
+        return still
+
+    def _around(
+        self, ripe: np.ndarray, mask: np.ndarray, still: np.ndarray, age: float
+    ) -> np.ndarray:
+        if not ripe.any():
+            return ripe
+        solid = cv2.morphologyEx(ripe.view(np.uint8), cv2.MORPH_OPEN, disc(3))
+        moving = (mask & ~ripe & ~(still & (self.age >= age))).view(np.uint8)
+        return cv2.dilate(solid, square(SURROUND)) > cv2.dilate(moving, square(3))
+
+
+class LiveSettling(Settling):
+    """A live model has seen no samples of the light to come, so it takes more for light."""
+
+    def _unreal(self, regions: Regions, mask: np.ndarray, just_switched: bool) -> np.ndarray:
+        unreal = self._are_ghosts(regions)
+        if self.expects_ghosts or just_switched:
+            unreal |= regions.are_see_through() | regions.lack_outlines()
+        return regions.pixels(unreal)
+
+
+def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Without those that may be a piece of something near, such as a leg seen under a desk."""
+    if not parts.any():
+        return parts
+    groups, near = (cv2.dilate(one.view(np.uint8), square(SURROUND)) > 0 for one in (mask, parts))
+    return parts & _objects_within(groups, near)
+
+
+def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """The connected parts of a mask that lie mostly in an area."""
+    if not (mask & area).any():
+        return np.zeros_like(mask)
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
+    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)

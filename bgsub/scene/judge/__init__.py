@@ -1,0 +1,4 @@
+"""From a model and a frame to a mask.
+
+Start with `reader`, which calls the rest in order.
+"""

@@ -1,0 +1,130 @@
+"""From the working size to full size: sharp backgrounds and sharp outlines.
+
+A full-size background is L enlarged, plus the scene's *detail*: what shrinking loses, stored
+as 8 bits around 128.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from bgsub.scene.model import Reading
+from bgsub.scene.planes import mean_filter, size_of, square
+from bgsub.scene.resample import Size, resample
+
+NO_DETAIL = 128
+OUTLINE_SHARE = 0.45  # of the object's contrast: where a blurred edge really lies
+# How strongly the small mask holds the outline in place, by contrast and in levels besides.
+HOLD_SHARE, HOLD_LEVELS = 1.2, 30.0
+
+
+class Box(NamedTuple):
+    """The same part of the picture at both sizes, as (rows, columns)."""
+
+    small: tuple[slice, slice]
+    full: tuple[slice, slice]
+
+    @classmethod
+    def of(
+        cls, rectangle: tuple[int, int, int, int], margin: int, small: Size, full: Size
+    ) -> "Box":
+        def sides(axis: int) -> tuple[slice, slice]:
+            low = max(rectangle[axis] - margin, 0)
+            high = min(rectangle[axis] + rectangle[axis + 2] + margin, small[axis])
+            scale = full[axis] / small[axis]
+            return slice(low, high), slice(round(low * scale), round(high * scale))
+
+        (rows, full_rows), (columns, full_columns) = sides(1), sides(0)
+        return cls((rows, columns), (full_rows, full_columns))
+
+
+def _size(image: np.ndarray) -> Size:
+    return image.shape[1], image.shape[0]
+
+
+def _warped(image: np.ndarray, reading: Reading, flags: int = 0) -> np.ndarray:
+    if reading.warp is None:
+        return image
+    warp = reading.warp * [1, 1, image.shape[1] / reading.mask.shape[1]]
+    return cv2.warpAffine(
+        image, warp, _size(image), flags=cv2.INTER_LINEAR | flags, borderMode=cv2.BORDER_REPLICATE
+    )
+
+
+def high_pass(image: np.ndarray, small: Size, gain: float) -> np.ndarray:
+    """The detail of an 8-bit image lit `gain` times as brightly as the plate."""
+    blurred = cv2.resize(resample(image, small), _size(image))
+    return cv2.addWeighted(image, 1 / gain, blurred, -1 / gain, NO_DETAIL)
+
+
+def detail_of(image: np.ndarray, reading: Reading) -> np.ndarray:
+    """One frame's detail, in the scene's place and light."""
+    placed = _warped(image, reading, cv2.WARP_INVERSE_MAP)
+    return high_pass(placed, size_of(reading.mask), reading.lighting.gain)
+
+
+def enlarged(mask: np.ndarray, like: np.ndarray) -> np.ndarray:
+    return cv2.resize(mask, _size(like), interpolation=cv2.INTER_NEAREST)
+
+
+def clear_of_objects(reading: Reading) -> np.ndarray:
+    return (cv2.dilate(reading.in_place(reading.mask), square(5)) == 0).view(np.uint8)
+
+
+def mean_detail(frames: Iterable[tuple[np.ndarray, Reading]]) -> np.ndarray:
+    """The detail of some frames, averaged where they show the background."""
+    total = count = None
+    for image, reading in frames:
+        clear = clear_of_objects(reading)
+        if total is None or count is None:
+            total, count = np.zeros(image.shape, np.uint16), np.zeros_like(clear)
+        cv2.add(total, detail_of(image, reading), total, enlarged(clear, image), cv2.CV_16U)
+        count += clear
+    assert total is not None and count is not None
+    count = enlarged(count, total)
+    mean = cv2.divide(total, cv2.merge([count] * 3) if total.ndim == 3 else count, dtype=cv2.CV_8U)
+    mean[count == 0] = NO_DETAIL
+    return mean
+
+
+def patched(
+    detail: np.ndarray, image: np.ndarray, reading: Reading, where: np.ndarray
+) -> np.ndarray:
+    """A copy of `detail` with one frame's own `where` a small mask is set."""
+    return cv2.copyTo(detail_of(image, reading), enlarged(where, detail), detail.copy())
+
+
+def _sharpened(small: np.ndarray, detail: np.ndarray, gain: float) -> np.ndarray:
+    return cv2.addWeighted(cv2.resize(small, _size(detail)), 1, detail, gain, -NO_DETAIL * gain)
+
+
+def full_background(small: np.ndarray, detail: np.ndarray, reading: Reading) -> np.ndarray:
+    """`small` is the reading's background as an 8-bit image."""
+    return _sharpened(small, _warped(detail, reading), reading.lighting.gain)
+
+
+def full_mask(
+    luma_in: Callable[[tuple[slice, slice]], np.ndarray], detail: np.ndarray, reading: Reading
+) -> np.ndarray:
+    """Redraw the mask's outlines where the full-size frame parts from the background."""
+    mask = np.zeros(detail.shape, np.uint8)
+    detail = _warped(detail, reading)
+    outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    for outline in outlines:
+        box = Box.of(cv2.boundingRect(outline), 3, size_of(reading.mask), _size(mask))
+        background = reading.background[0][box.small]
+        inside = reading.mask[box.small] * np.float32(1 / 255)
+        gap = np.abs(reading.frame[0][box.small] - background) * inside
+        contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
+        soft = cv2.GaussianBlur(inside, (3, 3), 0)
+        limit = OUTLINE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
+        limit[soft == 0] = 255
+        expected = _sharpened(
+            cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain
+        )
+        limit = cv2.resize(limit.clip(0, 255).astype(np.uint8), _size(expected))
+        differs = cv2.compare(cv2.absdiff(luma_in(box.full), expected), limit, cv2.CMP_GE)
+        mask[box.full] |= cv2.medianBlur(differs, 3)
+    return mask

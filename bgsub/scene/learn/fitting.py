@@ -1,0 +1,116 @@
+"""Learn a model from samples spread over a stretch of a recording."""
+
+from collections.abc import Iterable
+
+import cv2
+import numpy as np
+
+from bgsub.scene import highlights, structure
+from bgsub.scene.align import known_area, warped
+from bgsub.scene.judge import evidence
+from bgsub.scene.judge.shapes import segment
+from bgsub.scene.learn import lowrank
+from bgsub.scene.learn.restless import gusts
+from bgsub.scene.learn.samples import Pictures, Samples, packed
+from bgsub.scene.learn.start import steadiest_picture, without_ghosts
+from bgsub.scene.learn.switches import uncover_light
+from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.model import Model
+from bgsub.scene.planes import disc, resize, size_of, square
+
+Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
+
+NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
+OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
+SHADOW_REACH = 25
+
+
+def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model, lowrank.Summary]:
+    """`start` is a background already known."""
+    known = start is not None
+    looks = [_look(sample) for sample in samples]
+    if start is None:
+        start = _first_picture(samples, looks)
+    unlit, trust, lights = _normalise(samples, looks, start)
+    split = lowrank.split(unlit, start, trust, known)
+
+    def background(subspace: Subspace, index: int) -> np.ndarray:
+        return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
+
+    def residuals(subspace: Subspace, picks: Iterable[int]) -> Iterable[np.ndarray]:
+        for index in picks:
+            expected = background(subspace, index)
+            # In the frame's own levels: dividing by a low gain has magnified the noise.
+            gain = float(lights[index, 0])
+            yield evidence.energies(unlit[index] - expected, expected) * gain**2
+
+    # S also covers shadows and whatever has drifted. Masks are the better judge of what to
+    # leave out, but need a first model to be drawn.
+    picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
+    covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
+    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
+    weights = evidence.weights(_noise(residuals(subspace, picks), covered[picks]), subspace.plate)
+    for index, sample in enumerate(unlit):
+        mask = segment(sample, background(subspace, index), weights)
+        covered[index] = _left_out(mask, covered[index])
+    uncover_light(covered, unlit, lights[:, 0], split.weights)
+    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
+    noise = _noise(residuals(subspace, picks), covered[picks])
+    errors = (unlit[index] - background(subspace, index) for index in picks)
+    if (gusty := gusts(errors, covered[picks] > 0)).any():
+        noise = np.maximum(noise, _noise(residuals(subspace, picks), ~gusty))
+    return Model(_relit(subspace, split.weights, lights), noise), split.summary
+
+
+def _look(frame: np.ndarray) -> Look:
+    return structure.signature(frame[0]), thumbnail(frame)
+
+
+def _first_picture(samples: Pictures, looks: list[Look]) -> np.ndarray:
+    typical = structure.most_typical([signature for signature, _ in looks])
+    unlit = _normalise(samples, looks, samples[typical])[0]
+    return without_ghosts(steadiest_picture(unlit), unlit)
+
+
+def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subspace:
+    """Components were learnt with the gain divided out, but L adds them after the gain."""
+    basis = subspace.basis.copy()
+    for component, shares in zip(basis, np.square(weights.T), strict=True):
+        component *= subspace.gain(np.average(lights, axis=0, weights=shares))
+    return Subspace(subspace.plate, basis)
+
+
+def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
+    """An object, and whatever S holds close to it."""
+    near = cv2.dilate(mask, square(SHADOW_REACH))
+    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
+
+
+def _normalise(
+    samples: Pictures, looks: list[Look], reference: np.ndarray
+) -> tuple[Samples, np.ndarray, np.ndarray]:
+    """The samples in the reference's place and light, and each one's trust and light."""
+    model, light = Model.of_picture(reference), None
+    pictures, trusts, lights = [], [], []
+    for sample, look in zip(samples, looks, strict=True):
+        warp = model.aligner.find(sample[0])
+        frame = warped(sample, warp, back=True)
+        signature, small = look if frame is sample else _look(frame)
+        trusts.append(structure.trust(signature, model.signature))
+        light = model.subspace.fit(small, trusts[-1], light)
+        unlit = model.subspace.unlit(frame, light)
+        if light[0] > 1 + highlights.SAME_GAIN:
+            highlights.restore(unlit, frame, reference)
+        if warp is not None:  # its smeared rim would pass for a scene without outlines
+            np.copyto(unlit, reference, where=known_area(warp, size_of(frame), back=True) == 0)
+        pictures.append(packed(unlit))
+        lights.append(light)
+    return Samples(pictures), np.stack(trusts), np.stack(lights)
+
+
+def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
+    total = np.zeros((evidence.CUES, *covered.shape[1:]), np.float32)
+    for energy, hidden in zip(energies, covered, strict=True):
+        energy *= hidden == 0
+        total += energy
+    return evidence.pooled_noise(total, (covered == 0).sum(axis=0, dtype=np.float32))

@@ -1,0 +1,126 @@
+"""Robust PCA on small copies of the samples, and its lift to the working size."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from bgsub.rpca.solver import solve
+from bgsub.rpca.tolerant import Tolerant
+from bgsub.scene.learn.samples import Pictures
+from bgsub.scene.planes import brightness, resize, size_of, square
+from bgsub.scene.resample import size_within
+
+SOLVER_PIXELS = 6000
+MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
+ITERATIONS = 6
+OUTLIER_DEVIATIONS = 2.5
+WIDEST_CONTINUUM = 3.0  # pooled noise, however wild, is seldom under a third of its usual size
+LEAST_SEEN = 0.04  # every spot shows its background in at least this share of the samples
+NOISE_FLOOR = 0.008  # of the mean brightness; codecs can make a still picture exactly still
+LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
+RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
+LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
+
+
+class Summary(NamedTuple):
+    samples: int
+    rank: int  # the plate counts as 1
+    iterations: int
+    converged: bool
+
+
+class Split(NamedTuple):
+    """What the solver found, for n samples."""
+
+    weights: np.ndarray  # (n, rank): how much of each component each sample holds
+    covered: np.ndarray  # (n, rows, columns) of 0 or 255: where S is not zero
+    summary: Summary
+
+
+def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool = False) -> Split:
+    """Solve for L and S, with the samples' differences from `start` as the columns of M.
+
+    A `known` start does not come from these samples, so none of them need show it.
+    """
+    size = size_within(size_of(start), SOLVER_PIXELS)
+    count = len(samples)
+    matrix = np.stack([resize(sample, size).ravel() for sample in samples], axis=1)
+    matrix -= resize(start, size).reshape(-1, 1)
+    trust = np.square(resize(trust, size)).reshape(count, -1).T
+
+    def sizes(residual: np.ndarray) -> np.ndarray:
+        energy = np.square(residual).reshape(3, size[1], size[0], -1).mean(axis=0)
+        return np.sqrt(np.maximum(cv2.blur(energy, (3, 3)), 0)).reshape(size[0] * size[1], -1)
+
+    def pool(residual: np.ndarray) -> np.ndarray:
+        # Where a sample's edges agree with the start's, a residual is light for L to learn.
+        pooled = sizes(residual)
+        excess = np.exp((np.log(pooled + 0.1) * trust).sum(axis=0) / (trust.sum(axis=0) + 10))
+        return pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
+
+    floor = NOISE_FLOOR * brightness(start)
+    noise = inlier_scale(np.maximum(sizes(matrix), floor))
+    if known and count > 1:
+        # What differs from a known background in every sample is no noise, if it holds still.
+        noise = np.minimum(noise, 2 * inlier_scale(np.maximum(sizes(np.diff(matrix)), floor)))
+    matrix /= np.tile(noise, 3)[:, None]
+    rule = Tolerant(matrix.shape, pool, OUTLIER_DEVIATIONS, min(MAX_RANK, count // 8))
+    history: list[object] = []
+    state, converged = solve(
+        matrix, rule, ITERATIONS, sparse=rule.outliers(matrix), report=history.append
+    )
+    covered = state.sparse.reshape(3, -1, count).any(axis=0).T.reshape(count, size[1], size[0])
+    grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])
+    weights = (state.vectors * count**0.5).astype(np.float32)
+    return Split(weights, grown, Summary(count, 1 + state.rank, len(history), converged))
+
+
+def inlier_scale(sizes: np.ndarray) -> np.ndarray:
+    """For each row, the root mean square of its sizes up to the first gap.
+
+    Leaves in the wind give a continuum, which all counts as noise. A spot that is often hidden
+    gives a few small sizes, then a gap.
+    """
+    ordered = np.sort(sizes, axis=1)
+    scale = np.sqrt(np.cumsum(np.square(ordered), axis=1) / np.arange(1, sizes.shape[1] + 1))
+    gap = np.ones(sizes.shape, bool)
+    gap[:, :-1] = ordered[:, 1:] > OUTLIER_DEVIATIONS * scale[:, :-1]
+    least = int(LEAST_SEEN * sizes.shape[1])
+    gap[:, :least] = False
+    found = scale[np.arange(len(sizes)), gap.argmax(axis=1)]
+    return np.minimum(found, WIDEST_CONTINUUM * scale[:, least]).astype(np.float32)
+
+
+def lift(
+    samples: Pictures, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The plate and basis: each pixel's uncovered samples regressed on the solver's weights."""
+    count, size = len(samples), size_of(start)
+    design = np.hstack([np.ones((count, 1), np.float32), weights])
+    terms = design.shape[1]
+    pairs = design[:, :, None] * design[:, None, :]
+    normal = np.zeros((terms, terms, start[0].size), np.float32)
+    right = np.zeros((terms, 3, start[0].size), np.float32)
+    step = 1 + LIFT_PIXELS // start[0].size
+    for first in range(0, count, step):
+        some = range(first, min(first + step, count))
+        seen = np.array([resize(covered[i], size).ravel() == 0 for i in some], np.float32)
+        values = np.stack([samples[i].reshape(3, -1) for i in some])
+        values *= seen[:, None]
+        normal += np.tensordot(pairs[some], seen, (0, 0))
+        right += np.tensordot(design[some], values, (0, 0))
+    right -= normal[0][:, None] * start.reshape(3, -1)
+    normal[0, 0] += 0.01  # a pixel that is never seen keeps the start
+    for term in range(1, terms):
+        normal[term, term] += RIDGE * count
+    # Gauss-Jordan on all pixels at once; LAPACK would be called once for each.
+    for pivot in range(terms):
+        right[pivot] /= normal[pivot, pivot]
+        normal[pivot] /= normal[pivot, pivot].copy()
+        for row in range(terms):
+            if row != pivot:
+                right[row] -= normal[row, pivot] * right[pivot]
+                normal[row] -= normal[row, pivot] * normal[pivot]
+    pictures = right.reshape(terms, *start.shape)
+    return start + pictures[0], pictures[1:]

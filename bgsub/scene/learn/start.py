@@ -1,0 +1,111 @@
+"""A first picture of the empty scene. The problem is not convex, so the start decides it."""
+
+import cv2
+import numpy as np
+
+from bgsub.scene import structure
+from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
+from bgsub.scene.learn.samples import Pictures
+from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of, steepness
+
+SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
+GHOST_TRIALS = 16
+SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
+STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
+LATER_LOOKS = 12  # it is sought that often, since a scene may be empty only in brief gaps
+# A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
+OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
+GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
+TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
+# Noise is read off the calmest samples of the calmest blocks, since the rest may all be covered.
+CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
+NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
+
+
+def steadiest_picture(samples: Pictures) -> np.ndarray:
+    """For each block, the mean of the look that recurs most, longest and most calmly.
+
+    A median would take whoever lingers. But people sway and leaves never repeat, while the
+    background comes back exactly, early and late, and in neighbouring blocks at once.
+    """
+    count = len(samples)
+    if count < 3:
+        return samples[0].copy()
+    texture, distances = _compare_blocks(samples)
+    apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
+    calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
+    noise = np.quantile(calm, CALM_BLOCKS)
+    level = np.mean([brightness(sample) for sample in samples])
+    spread = float(3 * noise + (SMALLEST_SPREAD * level) ** 2 + 1e-3)
+    alike = distances  # in place: it grows with the square of the count
+    for row in alike:
+        row[...] = 1 / np.square(1 + row / spread)
+
+    # Likeness counts by the time between two samples: lingering is cheap, returning is not.
+    times = np.linspace(0, 1, count, dtype=np.float32)
+    between = np.abs(times - times[:, None]) / count
+    support = np.log(np.einsum("rcij,ij->rci", alike, between) + 1e-4)
+    support += TEXTURE_MERIT * np.log(texture + spread)
+    pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
+    best = (support + 2 * np.stack(pooled, axis=2)).argmax(axis=2)
+
+    weights = np.take_along_axis(alike, best[..., None, None], axis=2)[:, :, 0]
+    weights = np.square(weights)
+    weights /= weights.sum(axis=2, keepdims=True)
+    picture = np.zeros_like(samples[0])
+    for index, sample in enumerate(samples):
+        plane = np.ascontiguousarray(weights[..., index])
+        picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
+    return picture
+
+
+def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
+    """For each block: its variance in each sample, and its mean square change between any two."""
+    cuts = [structure.blocks(reduced(sample, structure.PIXELS)) for sample in samples]
+    texture = np.empty((*cuts[0].shape[:2], len(cuts)), np.float32)
+    distances = np.empty((*texture.shape, len(cuts)), np.float32)
+    for row in range(len(texture)):
+        cut = np.stack([one[row] for one in cuts], axis=1)
+        texture[row] = cut[..., : structure.BLOCK**2].var(axis=2)
+        cut -= cut.mean(axis=1, keepdims=True)
+        products = cut @ cut.swapaxes(1, 2)
+        own = np.einsum("cii->ci", products)
+        distances[row] = np.maximum(own[..., None] + own[:, None] - 2 * products, 0) / cut.shape[-1]
+    return texture, distances
+
+
+def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
+    """Replace whatever has an outline in `picture` and none in a look that lasts or returns.
+
+    Time alone cannot expose a thing that stands perfectly still for most of a clip.
+    """
+    level = GHOST_LEVEL * brightness(picture)
+
+    def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
+
+    picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
+    hold = max(1, round(STILL_SHARE * len(samples)))
+    for index in range(0, len(samples) - hold, step):
+        sample = samples[index]
+        if _sharpness(sample, picture) < SHARP_SHARE:
+            continue
+        contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
+        regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
+        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
+        if regions.any():
+            later = range(index + hold, len(samples), max(hold, len(samples) // LATER_LOOKS))
+            still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
+            judged = Regions(regions > 0, still, sample, picture)
+            gone = judged.pixels(judged.are_ghosts(contrast)).view(np.uint8)
+            np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
+    return picture
+
+
+def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:
+    """The slopes of a sample over those of the picture, in a typical part of it."""
+    seen, expected = (
+        cv2.resize(steepness(one[0]), (8, 8), interpolation=cv2.INTER_AREA) + 1
+        for one in (sample, picture)
+    )
+    return float(np.median(seen / expected))

@@ -1,0 +1,95 @@
+"""Pair masks with their truth, wherever and however the two are stored."""
+
+import re
+from collections.abc import Generator
+from contextlib import closing
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from bgsub.errors import InputError
+from bgsub.options.text_files import read_text
+from bgsub.scoring.metrics import Counts, picture_measures
+from bgsub.sources.images import read_rgb
+from bgsub.sources.listing import SUFFIXES, list_stills
+from bgsub.sources.opening import TIFF_MAGIC, open_clip
+from bgsub.sources.source import Span
+
+Greys = Generator[np.ndarray, None, None]
+
+
+def evaluate(found: Path, truth: Path) -> dict[str, float]:
+    """The measures for two background pictures, or else for two runs of masks."""
+    if _is_one_picture(found) and _is_one_picture(truth):
+        pictures = read_rgb(found), read_rgb(truth)
+        _check_sizes(found, truth, *pictures)
+        return picture_measures(*pictures)
+    found = _within(found, "mask.mkv", "masks")
+    truth = _within(truth, "groundtruth", "truth.mkv")
+    scored = _temporal_roi(truth)
+    counts, lengths = Counts(), [0, 0]
+    with closing(_greys(found)) as masks, closing(_greys(truth)) as labels:
+        for number, (mask, label) in enumerate(zip_longest(masks, labels), 1):
+            lengths[0] += mask is not None
+            lengths[1] += label is not None
+            if mask is not None and label is not None:
+                _check_sizes(found, truth, mask, label)
+                if scored is None or number in scored:
+                    counts.add(_binary(mask) > 127, _binary(label))
+    if lengths[0] != lengths[1]:
+        raise InputError(f"frame counts differ: {found} has {lengths[0]}, {truth} has {lengths[1]}")
+    if counts == Counts():
+        raise InputError(f"{truth}: no pixel is labelled for scoring")
+    return counts.measures()
+
+
+def _binary(grey: np.ndarray) -> np.ndarray:
+    """Some tools write masks as 0 and 1."""
+    return grey * np.uint8(255) if grey.max() == 1 else grey
+
+
+def _is_one_picture(path: Path) -> bool:
+    if not path.is_file() or path.suffix.lower() not in SUFFIXES - {".gif"}:
+        return False
+    with path.open("rb") as file:
+        if file.read(4) not in TIFF_MAGIC:
+            return True
+    with closing(open_clip(path, Span())) as pages:
+        return pages.expected_frames == 1
+
+
+def _within(path: Path, *names: str) -> Path:
+    """A folder of results, or of a CDnet clip, stands for the masks inside it."""
+    return next((path / name for name in names if (path / name).exists()), path)
+
+
+def _temporal_roi(truth: Path) -> range | None:
+    """CDnet's first and last frames to score, counted from 1."""
+    places = (truth, truth.absolute().parent) if truth.is_dir() else ()
+    for path in (place / "temporalROI.txt" for place in places):
+        if path.exists():
+            ends = re.fullmatch(r"\s*(\d+)[\s,;]+(\d+)\s*", read_text(path))
+            if not ends or int(ends[1]) > int(ends[2]):
+                raise InputError(f"{path}: must hold two frame numbers, the first and the last")
+            stills = list_stills(truth)
+            digits = re.search(r"gt(\d+)$", stills[0].stem) if stills else None
+            skipped = max(int(digits[1]) - 1, 0) if digits else 0
+            return range(int(ends[1]) - skipped, int(ends[2]) - skipped + 1)
+    return None
+
+
+def _greys(path: Path) -> Greys:
+    with closing(open_clip(path, Span())) as source, closing(source.frames()) as pictures:
+        for picture in pictures:
+            if not source.complete:
+                break
+            yield picture.luma()
+        if not source.complete:
+            raise InputError(f"cannot be scored: {source.warnings[0]}")
+
+
+def _check_sizes(found: Path, truth: Path, first: np.ndarray, second: np.ndarray) -> None:
+    if first.shape != second.shape:
+        sizes = ["{}x{}".format(*picture.shape[1::-1]) for picture in (first, second)]
+        raise InputError(f"sizes differ: {found} is {sizes[0]}, {truth} is {sizes[1]}")

@@ -1,0 +1,35 @@
+"""Choose the reader for an input."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bgsub.errors import InputError, reason
+from bgsub.sources.source import Source, Span
+from bgsub.sources.stills import Folder, Frames, Tiff
+from bgsub.sources.videofile import VideoFile
+
+Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray]
+
+TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def open_clip(clip: Clip, span: Span, threads: int = 1, fps: float | None = None) -> Source:
+    """A video file, a folder of stills, a TIFF or frames in memory, told apart by content."""
+    if not isinstance(clip, str | os.PathLike):
+        return Frames(clip, span, fps)
+    path = Path(clip)
+    try:
+        if path.is_dir():
+            return Folder(path, span, fps)
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not a regular file; pipe it to `bgsub separate --live -`")
+        with path.open("rb") as file:
+            magic = file.read(4)
+    except OSError as error:
+        raise InputError(f"{path}: {reason(error)}") from None
+    if not magic:
+        raise InputError(f"{path}: the file is empty")
+    return Tiff(path, span, fps) if magic in TIFF_MAGIC else VideoFile(path, span, threads, fps)

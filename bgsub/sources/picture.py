@@ -1,0 +1,80 @@
+"""A decoded frame, kept in the decoder's own layout until something needs another."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from bgsub.scene.resample import Size, resample
+
+ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to full
+
+
+class Colours(NamedTuple):
+    """A luma and chroma convention, given by the shares of red and blue in luma."""
+
+    red: float
+    blue: float
+
+    @property
+    def from_rgb(self) -> np.ndarray:
+        luma = np.array([self.red, 1 - self.red - self.blue, self.blue])
+        blue, red = np.eye(3)[2] - luma, np.eye(3)[0] - luma
+        return np.array([luma, blue / (2 - 2 * self.blue), red / (2 - 2 * self.red)], np.float32)
+
+    def to_rgb(self, planes: np.ndarray) -> np.ndarray:
+        """8-bit RGB from the planes that `Picture.planes` gives."""
+        rgb = cv2.transform(cv2.merge(list(planes)), np.linalg.inv(self.from_rgb))
+        return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb))
+
+
+BT601, BT709 = Colours(0.299, 0.114), Colours(0.2126, 0.0722)
+BGR = Colours(BT601.blue, BT601.red)  # for data in OpenCV's order, which `rgb` then keeps
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """`data` is 8-bit: RGB (height, width, 3), or planar 4:2:0 (height * 3 / 2, width)."""
+
+    index: int
+    time: float
+    data: np.ndarray
+    colours: Colours = BT601
+
+    @property
+    def size(self) -> Size:
+        height, width = self.data.shape[:2]
+        return width, height if self.data.ndim == 3 else height * 2 // 3
+
+    def planes(self, size: Size) -> np.ndarray:
+        """float32 (3, height, width): luma from 0 to 255, then chroma centred on 0."""
+        if self.data.ndim == 3:
+            rgb = np.array(cv2.split(resample(self.data, size)), np.float32)
+            return (self.colours.from_rgb @ rgb.reshape(3, -1)).reshape(rgb.shape)
+        planes = np.empty((3, size[1], size[0]), np.float32)
+        for out, plane, zero, scale in zip(planes, self._yuv(), ZEROS, SCALES, strict=True):
+            small = resample(plane, size)
+            cv2.addWeighted(small, scale, small, 0, -zero * scale, out, cv2.CV_32F)
+        return planes
+
+    def luma(self, part: tuple[slice, ...] = ()) -> np.ndarray:
+        """8-bit, full size, from 0 to 255."""
+        if self.data.ndim == 3:
+            code = cv2.COLOR_BGR2GRAY if self.colours == BGR else cv2.COLOR_RGB2GRAY
+            return cv2.cvtColor(self.data[part], code)
+        luma = self._yuv()[0][part]
+        return cv2.addWeighted(luma, SCALES[0], luma, 0, -ZEROS[0] * SCALES[0])
+
+    def rgb(self) -> np.ndarray:
+        if self.data.ndim == 3:
+            return self.data
+        if self.colours == BT601:
+            return cv2.cvtColor(self.data, cv2.COLOR_YUV2RGB_I420)
+        matrix = np.linalg.inv(self.colours.from_rgb) * SCALES
+        yuv = cv2.merge([cv2.resize(plane, self.size) for plane in self._yuv()])
+        return cv2.transform(yuv, np.column_stack([matrix, -matrix @ ZEROS]))
+
+    def _yuv(self) -> list[np.ndarray]:
+        width, height = self.size
+        return [self.data[:height], *self.data[height:].reshape(2, height // 2, width // 2)]

@@ -1,0 +1,98 @@
+"""What every kind of input has in common."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from dataclasses import dataclass
+from pathlib import Path
+
+from bgsub.ffmpeg.limits import DEFAULT_RATE
+from bgsub.scene.resample import Size
+from bgsub.sources.picture import Picture
+
+MAX_WARNINGS = 200
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The frames wanted: every `every`-th of those with start <= time < end."""
+
+    start: float = 0.0
+    end: float = math.inf
+    every: int = 1
+
+    def has_begun(self, time: float) -> bool:
+        return time >= self.start - 1e-6
+
+    def has_ended(self, time: float) -> bool:
+        return time >= self.end - 1e-6
+
+
+class Source(ABC):
+    """A clip. Reading it fills `warnings`, and clears `complete` if part could not be read."""
+
+    size: Size
+    rate: float = DEFAULT_RATE  # nominal, like `expected_frames`: headers lie
+    expected_frames: int | None = None
+    pixel_aspect: float = 1.0
+    sound: Path | None = None  # the file that holds the clip's audio
+    dropped = 0  # frames of a live stream that came faster than they could be used
+
+    def __init__(self, name: str, span: Span):
+        self.name, self.span = name, span
+        self.warnings: list[str] = []
+        self.complete = True
+
+    @abstractmethod
+    def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
+        """The span's frames.
+
+        A quick look takes about every `stride`-th and reports no damage. Its frames have their
+        own times, but not always their own numbers.
+        """
+
+    def interrupt(self) -> None:  # noqa: B027
+        """From another thread, end any read that is waiting."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free what opening took."""
+
+    def report_damage(self, what: str) -> None:
+        self.complete = False
+        self.warn(what)
+
+    def warn(self, what: str) -> None:
+        message = f"{self.name}: {what}"
+        if len(self.warnings) >= MAX_WARNINGS:
+            message = f"{self.name}: there are more warnings, not listed"
+        if message not in self.warnings:
+            self.warnings.append(message)
+            logger.warning("%s", message)
+
+
+class Timeline:
+    """Makes timestamps rise: after a step back, later frames follow on at the nominal rate."""
+
+    def __init__(self, rate: float):
+        self._interval = 1 / rate
+        self._shift = 0.0
+        self.last: float | None = None
+
+    def place(self, stamp: float, frames_on: int = 1) -> float:
+        time = stamp + self._shift
+        if self.last is None:
+            self._shift, time = self._shift + max(-time, 0), max(time, 0)
+        elif time <= self.last - 4 * self._interval:
+            time = self.last + frames_on * self._interval
+            self._shift = time - stamp
+        elif time <= self.last:  # a repeated or swapped stamp must not delay all that follow
+            time = self.last + min(0.001, self._interval / 2)
+        self.last = time
+        return time
+
+    def resume(self, time: float, stamp: float) -> None:
+        """Let `stamp` mean `time` from here on."""
+        self._shift = time - stamp

@@ -1,0 +1,77 @@
+import cv2
+import numpy as np
+import pytest
+import tifffile
+
+import bgsub
+from bgsub.sources.images import write_image
+from tests.helpers import crossing, f_measure, masks_of, record
+
+
+def save_stills(folder, name):
+    folder.mkdir()
+    for number, frame in enumerate(crossing()[0], 1):
+        write_image(folder / name.format(number), frame)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["img{}.png", "Bild {} é.JPG", "{}.bmp", "{}.webp", "t{}.tif"])
+def test_a_littered_folder_in_natural_order(name, tmp_path):
+    folder = save_stills(tmp_path / "stills", name)
+    for litter in ("Thumbs.db", ".DS_Store", "._" + name.format(1), "notes.txt"):
+        (folder / litter).write_text("not a picture")
+    frames = list(bgsub.stream(folder, fps=2))
+    assert f_measure([frame.mask for frame in frames], crossing()[1]) > 0.85
+    assert frames[7].time == 3.5
+
+
+def test_bad_stills_are_named_and_numbers_do_not_slip(cli, tmp_path):
+    folder = save_stills(tmp_path / "stills", "{}.png")
+    (folder / "1.png").write_bytes(b"")
+    (folder / "20.png").write_bytes((folder / "20.png").read_bytes()[:500])
+    write_image(folder / "25.png", np.zeros((20, 30), np.uint8))
+    done = cli("separate", folder, "-o", "out", "--outputs", "mask-frames", "--quiet")
+    assert done.status == 3
+    assert all(f" {name} " in done.err for name in ("1.png", "20.png", "25.png"))
+    assert record(tmp_path / "out")["frames"] == 60
+    mask = cv2.imread(str(tmp_path / "out/masks/000035.png"), cv2.IMREAD_GRAYSCALE)
+    assert f_measure(mask, crossing()[1][35]) > 0.85
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [lambda clip: clip, lambda clip: clip[..., 1] * np.uint16(16), lambda clip: clip[..., 1] / 9e3],
+    ids=["rgb", "12 bits", "float"],
+)
+def test_a_multi_page_tiff(convert, tmp_path):
+    tifffile.imwrite(tmp_path / "stack.tif", convert(crossing()[0]))
+    assert f_measure(masks_of(tmp_path / "stack.tif"), crossing()[1]) > 0.85
+
+
+def test_a_compressed_tiff(tmp_path):
+    cv2.imwritemulti(str(tmp_path / "lzw.tif"), list(crossing()[0][:5, ..., ::-1]))
+    images = [frame.image for frame in bgsub.stream(tmp_path / "lzw.tif")]
+    assert np.array_equal(images, crossing()[0][:5])
+
+
+def test_a_tiff_that_is_cut_short_is_not_complete(tmp_path):
+    path = tmp_path / "stack.tif"
+    with tifffile.TiffWriter(path) as file:
+        for frame in crossing()[0]:
+            file.write(frame, contiguous=False)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    summary = bgsub.separate(path, tmp_path / "out")
+    assert not summary.complete and 28 <= summary.frames <= 30
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("shape", [(3, 1, 1), (9, 2, 300, 3), (9, 7, 5, 4), (3, 16000, 9)])
+def test_frames_of_odd_shapes(shape, live):
+    frames = np.random.default_rng(0).integers(0, 256, shape, np.uint8)
+    assert masks_of(frames, live=live).shape == shape[:3]
+
+
+@pytest.mark.parametrize("frames", [[], np.zeros((4, 4)), [np.zeros((4, 4)), np.zeros((5, 4))]])
+def test_arrays_that_are_no_clip_are_refused(frames):
+    with pytest.raises(bgsub.InputError, match="shape"):
+        masks_of(frames)

@@ -1,0 +1,162 @@
+"""Real streams, served on 127.0.0.1."""
+
+import http.server
+import signal
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import pytest
+
+import bgsub
+from bgsub.options.addresses import public_name, without_secrets
+from bgsub.sources import streams
+from tests.helpers import (
+    FRAMES,
+    contents,
+    crossing,
+    decode,
+    error_line,
+    f_measure,
+    ffmpeg,
+    ffmpegs,
+    is_writing,
+    posix_only,
+    record,
+    start,
+    timestamps,
+    wait_for,
+)
+from tests.sources.rtsp import rtsp_camera
+
+PASSWORD = "s3cr3t-word"
+
+
+@pytest.fixture(scope="module")
+def jpegs(video):
+    data = ffmpeg("-i", video, "-q:v", "3", "-f", "mjpeg", "-")
+    return [b"\xff\xd8" + part for part in data.split(b"\xff\xd8")[1:]]
+
+
+@contextmanager
+def camera(*sessions, interval=0.02):
+    """An MJPEG camera. Each connection gets the next pictures, then "stall"s or "die"s."""
+    waiting, over = list(sessions), threading.Event()
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            if not waiting:
+                return self.send_error(503)
+            pictures, ending = waiting.pop(0)
+            self.send_response(200)
+            self.send_header("Content-Type", "multipart/x-mixed-replace;boundary=frame")
+            self.end_headers()
+            with suppress(OSError):
+                for jpeg in pictures:
+                    head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
+                    self.wfile.write(head % len(jpeg) + jpeg + b"\r\n")
+                    time.sleep(interval)
+            if ending == "stall":
+                over.wait()
+
+        def log_message(self, *arguments):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://admin:{PASSWORD}@127.0.0.1:{server.server_port}/cam?token={PASSWORD}"
+        finally:
+            over.set()
+            server.shutdown()
+
+
+@pytest.mark.parametrize("ending", ["die", "stall"])
+def test_reconnects_then_gives_up_and_never_shows_the_password(
+    ending, jpegs, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(streams, "SILENCE_SECONDS", 3)
+    with camera((jpegs, ending), (jpegs, "die")) as url:
+        done = cli("separate", "--live", url, "--reconnect", "2")
+    [folder] = tmp_path.iterdir()
+    run = record(folder)
+    assert done.status == 3 and "reconnecting" in done.err and "gave up" in done.err
+    assert 2 * FRAMES - 2 <= run["frames"] + run["dropped_frames"] <= 2 * FRAMES
+    assert len(timestamps(folder / "mask.mkv")) == run["frames"]
+    assert PASSWORD not in f"{done} {folder} {contents(folder)}"
+
+
+@pytest.mark.parametrize("ending", ["die", "stall"])
+def test_an_rtsp_camera_that_asks_for_a_password(ending, video, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(streams, "SILENCE_SECONDS", 3)
+    with rtsp_camera(video, f"admin:{PASSWORD}", ending, "die") as url:
+        done = cli("separate", "--live", url, "--reconnect", "2")
+        refused = cli("separate", "--live", url.replace("admin", "guest"), "-o", "refused")
+    [folder] = tmp_path.iterdir()
+    run = record(folder)
+    assert done.status == 3 and "reconnecting" in done.err
+    assert 2 * FRAMES - 6 <= run["frames"] + run["dropped_frames"] <= 2 * FRAMES
+    assert decode(folder / "mask.mkv").any(axis=(1, 2)).sum() > FRAMES / 2
+    assert refused.status == 1 and "401" in error_line(refused.err)
+    assert PASSWORD not in f"{done} {refused} {folder} {contents(folder)}"
+
+
+def test_frames_that_come_too_fast_are_dropped_and_counted(jpegs, tmp_path, monkeypatch):
+    monkeypatch.setattr(streams, "BACKLOG_FRAMES", 2)
+    with camera((jpegs * 2, "die"), interval=0.045) as url:
+        summary = bgsub.separate(
+            url, tmp_path, live=True, reconnect=0, progress=lambda *report: time.sleep(0.12)
+        )
+    assert summary.dropped_frames > 0
+    assert summary.frames + summary.dropped_frames == 2 * FRAMES
+
+
+@posix_only
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_closes_playable_files(number, jpegs, tmp_path):
+    with camera((jpegs * 3, "stall")) as url:
+        process = start("separate", "--live", url, "-o", tmp_path, "--quiet")
+        wait_for(lambda: is_writing(tmp_path))
+        process.send_signal(number)
+        process.communicate(timeout=60)
+        assert process.returncode == 130 and not ffmpegs(url)
+    for name in ("mask.mkv", "background.mp4"):
+        assert len(timestamps(tmp_path / name)) == record(tmp_path)["frames"] > 0
+
+
+def test_a_camera_that_refuses_gives_one_line(cli, tmp_path):
+    with camera() as url:
+        done = cli("separate", "--live", url)
+        assert cli("separate", url).status == 2
+    assert done.status == 1 and "127.0.0.1" in error_line(done.err) and PASSWORD not in done.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_standard_input_loses_no_frame(video, tmp_path):
+    ffmpeg("-i", video, "-c", "copy", tmp_path / "in.ts")
+    with (tmp_path / "in.ts").open("rb") as file:
+        process = start("separate", "--live", "-", cwd=tmp_path, stdin=file)
+        process.communicate(timeout=60)
+    assert process.returncode == 0
+    assert f_measure(decode(tmp_path / "stdin-bgsub/mask.mkv"), crossing()[1]) > 0.85
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "me:p@ss/w?rd@host/a",
+        "me:%40@host/a",
+        "me:p?key=x@host/a",
+        "host/a?password=x",
+        "host/a?user=me&password=p@ss",
+        "me:p@ss@host/a?user=me@home&pwd=p@ss",
+    ],
+)
+def test_public_names_hold_no_secret(rest):
+    assert public_name(f"rtsp://{rest}") == "rtsp://host/a"
+
+
+def test_a_password_in_the_path_is_hidden():
+    url = "rtsp://host:554/user=me&password=one@two&channel=1"
+    assert public_name(url) == "rtsp://host:554/user=me&password=&channel=1"
+    assert without_secrets("host: no one@two", url) == "host: no ***@***"

@@ -1,0 +1,140 @@
+import os
+import re
+import socket
+
+import numpy as np
+import pytest
+
+import bgsub
+from bgsub.ffmpeg.decoding import DecoderLog
+from tests.helpers import (
+    FRAMES,
+    H264,
+    SIZE,
+    crossing,
+    decode,
+    encode,
+    f_measure,
+    ffmpeg,
+    masks_of,
+    posix_only,
+    record,
+    timestamps,
+)
+
+TONE = ["-f", "lavfi", "-i", "sine=d=2.4"]
+SAVED_AS = {
+    "vp9.webm": ["-c:v", "libvpx-vp9", "-crf", "20", "-deadline", "realtime"],
+    "mpeg2.mpg": ["-q:v", "2"],
+    "mjpeg.avi": ["-c:v", "mjpeg", "-q:v", "2"],
+    "bare.h264": ["-c", "copy"],
+    "wrong-extension.jpg": ["-c", "copy", "-f", "matroska"],
+    "ten-bit.mkv": ["-c:v", "ffv1", "-pix_fmt", "yuv422p10le"],
+    "dim-16-bit.mkv": ["-vf", "format=gray16le,lut=y=val/64", "-c:v", "ffv1"],
+    "grey.mkv": ["-c:v", "ffv1", "-pix_fmt", "gray"],
+    "alpha.mov": ["-c:v", "png", "-pix_fmt", "rgba"],
+    "interlaced.ts": [*H264, "-vf", "setfield=tff", "-flags", "+ilme+ildct"],
+    "late.ts": ["-c", "copy", "-output_ts_offset", "5000"],
+    "wrapping.ts": ["-c", "copy", "-output_ts_offset", "95441.3"],
+    "sound-first.mkv": [*TONE, "-map", "1", "-map", "0", "-c:v", "copy"],
+    "slow.mkv": ["-vf", "setpts=PTS*25", "-fps_mode", "passthrough", *H264],
+}
+
+
+@pytest.mark.parametrize("name", SAVED_AS)
+def test_every_kind_of_file_gives_the_same_masks(name, video, tmp_path):
+    ffmpeg("-i", video, *SAVED_AS[name], tmp_path / name)
+    summary = bgsub.separate(tmp_path / name, tmp_path / "out", outputs="mask")
+    assert summary.complete and not summary.warnings
+    assert f_measure(decode(tmp_path / "out/mask.mkv"), crossing()[1]) > 0.85
+    assert timestamps(tmp_path / "out/mask.mkv")[0] < 0.1
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_rotation_is_applied(turns, video, tmp_path):
+    ffmpeg("-display_rotation", 90 * turns, "-i", video, "-c", "copy", tmp_path / "phone.mov")
+    assert (
+        f_measure(masks_of(tmp_path / "phone.mov"), np.rot90(crossing()[1], turns, (1, 2))) > 0.85
+    )
+
+
+def test_a_cover_picture_is_not_the_video(video, tmp_path):
+    cover = ["-f", "lavfi", "-i", "color=s=64x64:d=0.04", "-map", "1", "-map", "0"]
+    ffmpeg("-i", video, *cover, "-c:v:0", "mjpeg", "-c:v:1", "copy", tmp_path / "cover.mkv")
+    assert masks_of(tmp_path / "cover.mkv").shape == (FRAMES, *SIZE[::-1])
+
+
+def test_joined_files_of_two_sizes_keep_the_first_size_and_rising_times(video, tmp_path):
+    parts = [ffmpeg("-i", video, "-s", s, *H264, "-f", "mpegts", "-") for s in ("192x108", "96x54")]
+    (tmp_path / "joined.ts").write_bytes(b"".join(parts))
+    summary = bgsub.separate(tmp_path / "joined.ts", tmp_path / "out", outputs="mask")
+    assert (summary.frames, summary.width, summary.complete) == (2 * FRAMES, 192, True)
+    assert (np.diff(timestamps(tmp_path / "out/mask.mkv")) > 0).all()
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_one_or_two_frames(count, tmp_path):
+    assert len(masks_of(encode(tmp_path / "short.mp4", crossing()[0][:count]))) == count
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "name", ["-i.mp4", "玄関 [1] 'é'.mp4", "concat:a|b.mp4", "50%d.mp4", "a\nb"]
+)
+def test_any_file_name(name, video, cli, tmp_path):
+    (tmp_path / name).write_bytes(video.read_bytes())
+    assert cli("separate", name, "--outputs", "mask", "--end", "0.4").status == 0
+    assert record(tmp_path / f"{os.path.splitext(name)[0]}-bgsub")["frames"] == 10
+
+
+def test_a_local_playlist_does_not_reach_the_network(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/a.ts"
+        lines = ["#EXTM3U", "#EXT-X-TARGETDURATION:1", "#EXTINF:1,", url, "#EXT-X-ENDLIST"]
+        (tmp_path / "list.m3u8").write_text("\n".join(lines))
+        with pytest.raises(bgsub.InputError):
+            masks_of(tmp_path / "list.m3u8")
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts", ".avi"])
+@pytest.mark.parametrize("harm", ["cut", "hole"])
+def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path):
+    options = [*H264, "-g", "10", "-movflags", "faststart"]
+    path = encode(tmp_path / f"hurt{suffix}", crossing()[0], *options)
+    data = path.read_bytes()
+    middle, hole = len(data) * 11 // 20, len(data) // 20
+    path.write_bytes(data[:middle] + (bytes(hole) + data[middle + hole :]) * (harm == "hole"))
+    done = cli("separate", path.name, "-o", "out", "--quiet")
+    assert (
+        done.status == 3 and path.name in done.err and re.search(r"00:00:0(0\.[6-9]|1\.)", done.err)
+    )
+    assert not record(tmp_path / "out")["complete"]
+    last = timestamps(tmp_path / "out/mask.mkv")[-1]
+    assert last > 2.2 if harm == "hole" else 0.6 < last < 1.6
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts", ".avi", ".h264"])
+def test_a_span_keeps_the_recordings_own_numbers_and_times(suffix, tmp_path):
+    path = encode(tmp_path / f"clip{suffix}", crossing()[0], *H264, "-g", "10")
+    whole = list(bgsub.stream(path))
+    part = list(bgsub.stream(path, start="00:00:00.990", end=1.99, every=3))
+    expected = [frame for frame in whole if 0.99 <= frame.time < 1.99][::3]
+    assert [frame.index for frame in part] == [frame.index for frame in expected]
+    assert [frame.time for frame in part] == pytest.approx([frame.time for frame in expected])
+    assert all(np.array_equal(a.image, b.image) for a, b in zip(part, expected, strict=True))
+
+
+def test_start_seeks_rather_than_decodes_from_the_top(long_video, monkeypatch):
+    decoded, following = [], DecoderLog.next
+    monkeypatch.setattr(DecoderLog, "next", lambda log: decoded.append(1) or following(log))
+    frames = list(bgsub.stream(long_video, start=140, end=141))
+    assert [frame.index for frame in frames] == list(range(3500, 3525))
+    assert len(decoded) < 500
+
+
+def test_a_start_past_the_end_is_an_error(video):
+    with pytest.raises(bgsub.InputError, match="no frames from 00:01:00"):
+        masks_of(video, start=60)
