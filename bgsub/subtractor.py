@@ -67,7 +67,9 @@ class Subtractor:
             )
         self._live.rate = None if learningRate < 0 or learningRate == 1 else learningRate
         time = self._frames / (self._settings.fps or 25.0)
-        mask = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR)).mask
+        result = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
+        assert result  # a live analysis holds nothing back
+        mask = result.mask
         self._frames += learningRate != 0  # no time passes for a frozen model
         if isinstance(fgmask, np.ndarray) and fgmask.shape == mask.shape and fgmask.dtype == "u1":
             fgmask[...] = mask
@@ -109,7 +111,7 @@ class Subtractor:
             loaded._frames = int(facts["frames"])
             if shape:
                 loaded._live = Live((shape[1], shape[0]), loaded._settings)
-                loaded._live.restore(arrays)
+                loaded._live.restore(arrays, BGR)
         except (KeyError, ValueError, TypeError, IndexError, cv2.error):
             raise InputError(f"{path}: the model is damaged") from None
         return loaded

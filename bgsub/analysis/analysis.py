@@ -1,14 +1,18 @@
 """What the analysis of a file and of a live camera have in common."""
 
 from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bgsub.analysis.faint import FaintSearch
 from bgsub.analysis.result import Backdrop, Detail, Result
 from bgsub.errors import SettingsError
-from bgsub.options.settings import Settings
+from bgsub.objects.persistence import Sighting
+from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.scene.model import Reading, working_size
 from bgsub.scene.resample import Size
@@ -19,6 +23,8 @@ from bgsub.sources.picture import Picture
 class Analysis(ABC):
     """Fed a clip's pictures in order."""
 
+    foresight = 0  # frames by which a result waits, for later ones to confirm its faint things
+
     def __init__(self, size: Size, settings: Settings, watched: np.ndarray | None = None):
         reuse_freed_memory()
         self.size, self.working_size = size, working_size(size)
@@ -28,17 +34,38 @@ class Analysis(ABC):
         self.detail: Detail | None = None
         self._backdrop: Backdrop | None = None
         self._judged: Result | None = None
+        self.search = FaintSearch(size, seconds(settings.absorb))
+        self._waiting: deque[tuple[Result, list[Sighting]]] = deque()
         self._known = _read_background(settings, size)
 
-    def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result:
-        """`frame` is the picture at the working size, if the caller has that already."""
+    def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result | None:
+        """The result of the frame `foresight` steps back, if there is one yet.
+
+        `frame` is the picture at the working size, if the caller has that already.
+        """
         with one_blas_thread:
-            return self._step(
-                picture, picture.planes(self.working_size) if frame is None else frame
-            )
+            self._step(picture, picture.planes(self.working_size) if frame is None else frame)
+        return self.release() if len(self._waiting) > self.foresight else None
+
+    def release(self) -> Result | None:
+        """The oldest result that is waiting. Call it after the last step, until there is none."""
+        if not self._waiting:
+            return None
+        result, sightings = self._waiting.popleft()
+        twin = (
+            self._judged
+            if self._judged and self._judged.reading.mask is result.reading.mask
+            else None
+        )
+        result = replace(
+            result, twin=twin, faint=[blob for blob, trail in sightings if trail.confirmed]
+        )
+        self._judged = twin or result
+        return result
 
     @abstractmethod
-    def _step(self, picture: Picture, frame: np.ndarray) -> Result: ...
+    def _step(self, picture: Picture, frame: np.ndarray) -> None:
+        """Judge the frame, and pass its reading to `_queue`."""
 
     @abstractmethod
     def plate(self) -> np.ndarray:
@@ -62,17 +89,15 @@ class Analysis(ABC):
             {"frame": picture.index, "time": round(picture.time, 6), "reason": reason}
         )
 
-    def _result(
+    def _queue(
         self, picture: Picture, reading: Reading, fading: tuple[Backdrop, float] | None = None
-    ) -> Result:
+    ) -> None:
         if fading or not (self._backdrop and self._backdrop.serves(reading, self.detail)):
             self._backdrop = Backdrop(reading, picture.colours, self.detail, fading)
-        twin = self._judged if self._judged and self._judged.reading.mask is reading.mask else None
         result = Result(
-            picture, reading, self._backdrop, self.watched, self.settings.min_area, twin
+            picture, reading, self._backdrop, self.watched, self.settings.min_area, None
         )
-        self._judged = twin or result
-        return result
+        self._waiting.append((result, self.search.look(picture, reading, self.detail)))
 
 
 def _read_background(settings: Settings, size: Size) -> np.ndarray | None:

@@ -6,11 +6,13 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.analysis import Analysis
-from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.analysis.result import Backdrop, Detail
 from bgsub.options.settings import seconds
 from bgsub.scene.adapt.online import Online
+from bgsub.scene.blob import place_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
+from bgsub.scene.judge.specks import SpeckFinder
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import quantile
@@ -46,12 +48,15 @@ class Live(Analysis):
         """All that `restore` needs."""
         assert self.online
         state = self.online.state() | {"last_time": np.array(self.last_time)}
+        state |= self.search.persistence.state()
+        if specks := self.search.specks:
+            state |= {"speck_residual": specks.residual, "speck_tolerance": specks.tolerance}
         for name, detail in (("detail", self.detail), ("draft", self.draft)):
             if detail and detail.colour is not None:
                 state |= {f"{name}_luma": detail.luma, f"{name}_colour": detail.colour}
         return state
 
-    def restore(self, state: dict[str, np.ndarray]) -> None:
+    def restore(self, state: dict[str, np.ndarray], colours: Colours) -> None:
         """Raises KeyError or ValueError if the arrays do not belong together."""
         if state["plate"].shape != (3, *self.working_size[::-1]):
             raise ValueError("the plate has another size")
@@ -64,8 +69,18 @@ class Live(Analysis):
             self.detail = Detail(state["detail_luma"], state["detail_colour"])
         if "draft_luma" in state:
             self.draft = Detail(state["draft_luma"], state["draft_colour"])
+        if "trails" in state:
+            self.search.persistence.restore(state)
+        if self.detail:
+            # Format 1 knew nothing of specks, so they start from its background.
+            follower = self.online.follower
+            empty = empty_reading(follower.model, follower.lighting)
+            half = Picture(0, 0, self.background(colours), colours).half
+            specks = self.search.specks = SpeckFinder.learnt([(half, empty)], follower.sensitivity)
+            specks.residual[...] = state.get("speck_residual", specks.residual)
+            specks.tolerance[...] = state.get("speck_tolerance", specks.tolerance)
 
-    def _step(self, picture: Picture, frame: np.ndarray) -> Result:
+    def _step(self, picture: Picture, frame: np.ndarray) -> None:
         frozen = self.rate == 0
         if self.online and not frozen:
             if reason := self.online.view_changed(frame, picture.time):
@@ -74,14 +89,20 @@ class Live(Analysis):
                 self.online = None
         online = self.online or self._start(picture)
         reading = online.follower.read(frame)
-        result = self._result(picture, reading)
+        self._queue(picture, reading)
         if not frozen:
-            online.learn(reading, picture.time, max(picture.time - self.last_time, 1e-3), self.rate)
+            self.search.learn(picture, reading, online.frames)
+            covered = reading.mask.copy()
+            for thing in self.search.things:
+                covered[place_of(thing, self.working_size[0] / self.size[0])] = 255
+            interval = max(picture.time - self.last_time, 1e-3)
+            settled = online.learn(reading, covered, picture.time, interval, self.rate)
+            if settled is not None and self.search.specks:
+                self.search.specks.adopt(settled)
             self.solver = [online.summary._asdict()] if online.summary else []
             if self.detail and reading.judged:
-                self._renew_strip(result, reading, online.frames % STRIPS)
+                self._renew_strip(picture, reading, online.frames % STRIPS)
         self.last_time = picture.time
-        return result
 
     def _wakes_up(self, frame: np.ndarray) -> bool:
         """Whether a camera that began with black frames now shows something."""
@@ -97,13 +118,15 @@ class Live(Analysis):
         self.online = Online(first.planes(self.working_size), sensitivity, absorb, bool(known))
         self.last_time, self.draft = picture.time, None
         if self.size != self.working_size:
+            empty = empty_reading(self.online.follower.model)
+            self.search.specks = SpeckFinder.learnt([(first.half, empty)], sensitivity)
             images = (first.luma(), first.rgb())
             self.detail = Detail(
                 *(full_size.high_pass(one, self.working_size, 1) for one in images)
             )
         return self.online
 
-    def _renew_strip(self, result: Result, reading: Reading, strip: int) -> None:
+    def _renew_strip(self, picture: Picture, reading: Reading, strip: int) -> None:
         """Published detail is never changed, since outputs may still be drawing with it."""
         assert self.detail and self.detail.colour is not None
         if self.draft is None:
@@ -114,7 +137,7 @@ class Live(Analysis):
         if reading.warp is None and strip * rows < height:
             box = full_size.Box.of((0, strip * rows, width, rows), 0, self.working_size, self.size)
             clear = full_size.clear_of_objects(reading)[box.small]
-            part = Picture(0, 0, result.image[box.full], result.picture.colours)
+            part = Picture(0, 0, picture.rgb()[box.full], picture.colours)
             where = full_size.enlarged(clear, part.data)
             for image, draft in ((part.luma(), self.draft.luma), (part.data, self.draft.colour)):
                 new = full_size.high_pass(image, clear.shape[::-1], reading.lighting.gain)

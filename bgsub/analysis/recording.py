@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from bgsub.analysis.analysis import Analysis
-from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.analysis.result import Backdrop, Detail
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import read_ahead
@@ -17,6 +17,7 @@ from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretc
 from bgsub.scene.adapt.views import LOOK_SECONDS, View
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge import reader
+from bgsub.scene.judge.specks import SpeckFinder
 from bgsub.scene.learn.fitting import fit_model
 from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model, Reading
@@ -26,6 +27,7 @@ from bgsub.sources.source import Source
 ALIKE_FRAMES = 4  # samples closer than this add little but time
 LONGEST_STRIDE = 10  # in case the header's rate is far too high
 ORIGINALS, ORIGINAL_PIXELS = 12, 60_000_000  # full-size frames kept for detail, and their limit
+FORESIGHT, FORESIGHT_PIXELS = 12, 20_000_000  # frames held back for faint things, and their limit
 FADE_SECONDS = 1.0  # from one stretch's background to the next's
 
 
@@ -41,6 +43,7 @@ class Recording(Analysis):
         super().__init__(source.size, settings, watched)
         self._source, self._draws_background, self._progress = source, draws_background, progress
         originals = min(ORIGINALS, max(3, ORIGINAL_PIXELS // math.prod(self.size)))
+        self.foresight = min(FORESIGHT, max(3, FORESIGHT_PIXELS // math.prod(self.size)))
         self._looks = self._look_ahead()
         self._planner = Planner(self._looks, originals if self.size != self.working_size else 0)
         self._plan = iter(self._planner)
@@ -79,20 +82,20 @@ class Recording(Analysis):
                     self._progress("sampling", count * stride, source.expected_frames)
                 yield look
 
-    def _step(self, picture: Picture, frame: np.ndarray) -> Result:
+    def _step(self, picture: Picture, frame: np.ndarray) -> None:
         while self._follower is None or self._following_has_begun(picture, frame):
             self._begin_stretch(picture, frame)
         reading = self._follower.read(frame)
         if self._fade and picture.time >= self._fade[1] + FADE_SECONDS:
             self._fade = None
         fading = self._fade and (self._fade[0], 1 - (picture.time - self._fade[1]) / FADE_SECONDS)
-        result = self._result(picture, reading, fading)
+        self._queue(picture, reading, fading)
+        self.search.learn(picture, reading, self._served)
         if (settled := self._follower.settle(reading, picture.time)) is not None:
             self._patch_detail(picture, reading, settled)
         self._served += 1
         if self._served > self._most_served:
             self._best_plate, self._most_served = self._plate, self._served
-        return result
 
     def _following_has_begun(self, picture: Picture, frame: np.ndarray) -> bool:
         if self._following is None:
@@ -135,6 +138,8 @@ class Recording(Analysis):
 
     def _learn_detail(self, model: Model, originals: list[Picture]) -> None:
         read = [(one, reader.read(model, one.planes(self.working_size))) for one in originals]
+        halves = [(one.half, reading) for one, reading in read]
+        self.search.specks = SpeckFinder.learnt(halves, self.settings.sensitivity)
         luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)
         colour = None
         if self._draws_background:
@@ -142,7 +147,8 @@ class Recording(Analysis):
         self.detail = Detail(luma, colour)
 
     def _patch_detail(self, picture: Picture, reading: Reading, settled: np.ndarray) -> None:
-        if self.detail:
+        if self.detail and self.search.specks:
+            self.search.specks.adopt(settled)
             luma, colour = self.detail.luma, self.detail.colour
             self.detail = Detail(
                 full_size.patched(luma, picture.luma(), reading, settled),

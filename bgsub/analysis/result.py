@@ -1,14 +1,17 @@
 """What every output is fed. Full-size pictures are made when first asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
 
+from bgsub.scene.blob import Blob
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.shapes import without_specks
 from bgsub.scene.model import Reading
+from bgsub.scene.resample import Size
 from bgsub.sources.picture import Colours, Picture
 
 
@@ -53,7 +56,8 @@ class Result:
     backdrop: Backdrop
     watched: np.ndarray | None
     min_area: int
-    twin: "Result | None"  # an earlier frame's result with the very same mask
+    twin: "Result | None"  # an earlier frame's result with the very same distinct things
+    faint: Sequence[Blob] = ()  # the faint things that time has confirmed
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -64,28 +68,50 @@ class Result:
         return self.backdrop.image
 
     @cached_property
-    def mask(self) -> np.ndarray:
+    def distinct(self) -> np.ndarray:
+        """The mask of the distinct things alone, at full size."""
         if self.twin:
-            return self.twin.mask
+            return self.twin.distinct
         if not cv2.countNonZero(self.reading.mask):
-            return np.zeros(self.picture.size[::-1], np.uint8)
-        mask, detail = self.reading.mask, self.backdrop.detail
-        if detail:
-            mask = full_size.full_mask(self.picture.luma, detail.luma, self.reading)
-        if self.watched is not None:
-            mask = mask & self.watched
+            return _empty_mask(self.picture.size)
+        if detail := self.backdrop.detail:
+            return full_size.full_mask(self.picture.luma, detail.luma, self.reading)
+        return self.reading.mask
+
+    @cached_property
+    def uncut_mask(self) -> np.ndarray:
+        """The mask before it is cut to the watched area."""
+        if self._same_as:
+            return self._same_as.uncut_mask
+        mask = self.distinct.copy() if self.faint else self.distinct
+        for blob in self.faint:
+            mask[blob.place] |= blob.pixels
         return without_specks(mask, self.min_area)
+
+    @cached_property
+    def mask(self) -> np.ndarray:
+        if self._same_as:
+            return self._same_as.mask
+        return self.uncut_mask if self.watched is None else self.uncut_mask & self.watched
 
     @cached_property
     def objects(self) -> np.ndarray:
         """A row of x, y, width, height and area for each connected part of the mask."""
-        if self.twin:
-            return self.twin.objects
         left, top, width, height = cv2.boundingRect(self.mask)
         if not width:
             return np.empty((0, 5), int)
         part = self.mask[top : top + height, left : left + width]
         return cv2.connectedComponentsWithStats(part)[2][1:] + np.array([left, top, 0, 0, 0])
+
+    @property
+    def _same_as(self) -> "Result | None":
+        return None if self.faint or not self.twin or self.twin.faint else self.twin
+
+
+@lru_cache(maxsize=1)
+def _empty_mask(size: Size) -> np.ndarray:
+    """One array for all empty frames, which writers then need not convert again."""
+    return np.zeros(size[::-1], np.uint8)
 
 
 class Frame:

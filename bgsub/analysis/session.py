@@ -3,6 +3,7 @@
 import os
 from collections.abc import Generator
 from contextlib import closing
+from itertools import chain, starmap
 
 from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.live import Live
@@ -59,8 +60,8 @@ class Session:
         count, warned = 0, False
         depth = self.queue_depth
         with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
-            for count, (picture, frame) in enumerate(frames, 1):
-                result = analysis.step(picture, frame)
+            stepped = filter(None, starmap(analysis.step, frames))
+            for count, result in enumerate(chain(stepped, iter(analysis.release, None)), 1):
                 if not warned and analysis.panning_at is not None:
                     warned = True
                     source.warn(

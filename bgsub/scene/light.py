@@ -6,13 +6,13 @@ import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
-from bgsub.scene.planes import brightness, quantile, reduced, resize, size_of
+from bgsub.scene.planes import contrast, quantile, reduced, resize, size_of
 from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person
 TINTS = 3  # an offset of luma, and a white balance for each chroma plane
-# Residuals, as shares of the picture's brightness, at which a pixel's weight falls to a quarter.
+# Residuals, as shares of the picture's contrast, at which a pixel's weight falls to a quarter.
 ANNEALING = (0.08, 0.04, 0.02, 0.02)
 LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure the light
 # The pull of every term towards plain exposure, against a perfect fit's pull of 1. It keeps
@@ -60,7 +60,7 @@ class Subspace:
         self.basis = np.empty((0, *plate.shape), np.float32) if basis is None else basis
         self.thumbnail = small = thumbnail(plate)
         self._terms = _gain_terms(size_of(small))
-        self._level = brightness(small)
+        self._level = contrast(small)
         tints = np.zeros((TINTS, *small.shape), np.float32)
         tints[0, 0], tints[1, 1], tints[2, 2] = self._level, small[0], small[0]
         columns = np.concatenate([self._terms[:, None] * small, tints, thumbnail(self.basis)])

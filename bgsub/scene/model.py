@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.align import Aligner, warped
+from bgsub.scene.align import Aligner, known_area, warped
 from bgsub.scene.light import Subspace
+from bgsub.scene.planes import Tone, size_of, square
 from bgsub.scene.resample import Size, size_within
 
 CUES = 4  # planes of noise: one for each cue in `judge.evidence`
@@ -21,12 +23,14 @@ def working_size(size: Size) -> Size:
 
 
 class Lighting(NamedTuple):
-    """L in the scene's own place, with what it was drawn from."""
+    """The background in one light and in the scene's own place, with its thresholds."""
 
     coefficients: np.ndarray
     background: np.ndarray
-    weights: np.ndarray
+    weights: np.ndarray  # for distinct things: see `judge.evidence.weights`
+    faint_weight: np.ndarray  # the same for faint things, and one cue
     doubtful: np.ndarray | None  # see `highlights`
+    tone: Tone
 
     @property
     def gain(self) -> float:
@@ -47,9 +51,24 @@ class Reading:
     def background(self) -> np.ndarray:
         return warped(self.lighting.background, self.warp)
 
+    @cached_property
+    def unknown(self) -> np.ndarray:
+        """1 where the frame shows ground that the model does not."""
+        if self.warp is None:
+            return np.zeros_like(self.mask)
+        return 1 - cv2.erode(known_area(self.warp, size_of(self.mask)), square(3))
+
+    def in_frame(self, picture: np.ndarray) -> np.ndarray:
+        """One of the scene's pictures, of any size, moved to this frame's place."""
+        return warped(picture, self._warp_for(picture))
+
     def in_place(self, picture: np.ndarray) -> np.ndarray:
-        """One of this frame's pictures, moved to the scene's own place."""
-        return warped(picture, self.warp, back=True)
+        """One of this frame's pictures, of any size, moved to the scene's own place."""
+        return warped(picture, self._warp_for(picture), back=True)
+
+    def _warp_for(self, picture: np.ndarray) -> np.ndarray | None:
+        scale = picture.shape[-1] / self.mask.shape[1]
+        return None if self.warp is None else self.warp * [1, 1, scale]
 
 
 class Model:

@@ -5,13 +5,18 @@ centred on 0, so that a change of exposure multiplies all three alike.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from bgsub.scene.resample import Size, resample, size_within
 
-SAME_LEVEL = 0.15  # of the brightness: a pixel this near to what it was has not moved
+ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to these
+BLACK_SHARE = 0.02  # of a picture is darker than its black, which leaves room for a caption
+LEAST_CONTRAST = 12.0  # levels; in a flatter picture, rounding to 8 bits sets the limit
+TONE_PIXELS = 4000  # enough to measure both
+SAME_LEVEL = 0.15  # of the contrast: a pixel this near to what it was has not moved
 
 
 def size_of(picture: np.ndarray) -> Size:
@@ -75,7 +80,7 @@ def square(side: int) -> np.ndarray:
 
 
 def alike(first: np.ndarray, second: np.ndarray, level: float = 1) -> np.ndarray:
-    """Where two pictures of this brightness show the same."""
+    """Where two pictures of this contrast show the same."""
     luma, blue, red = np.abs(first - second)
     return mean_filter(luma + blue + red, 3) < SAME_LEVEL * level
 
@@ -94,5 +99,31 @@ def quantile(values: np.ndarray, share: float) -> float:
 
 
 def brightness(picture: np.ndarray) -> float:
-    """The mean luma, at least 1: the unit of every threshold that must hold in any light."""
+    """The mean luma, at least 1."""
     return max(cv2.mean(picture[0])[0], 1.0)
+
+
+class Tone(NamedTuple):
+    """A picture's own black, and how far its mean luma lies above that.
+
+    Thresholds are shares of `contrast`, so they hold in fog, at night and under any offset.
+    """
+
+    black: float
+    contrast: float
+
+    @property
+    def unlit(self) -> float:
+        """The level of no light at all, which shadows tend to. Even black things reflect some."""
+        return max(self.black - self.contrast, 0.0)
+
+
+def tone(luma: np.ndarray) -> Tone:
+    step = 1 + int((luma.size / TONE_PIXELS) ** 0.5)
+    some = luma[::step, ::step]
+    black = quantile(some, BLACK_SHARE)
+    return Tone(black, max(float(some.mean()) - black, LEAST_CONTRAST))
+
+
+def contrast(picture: np.ndarray) -> float:
+    return tone(picture[0]).contrast

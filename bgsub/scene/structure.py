@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bgsub.scene.planes import gradients, reduced, resize, size_of
+from bgsub.scene.planes import gradients, reduced, resize, size_of, tone
 
 PIXELS = 25_000  # about 160 x 120: fine enough for texture, coarse enough to average noise away
 BLOCK = 8
 FLAT_TRUST = 0.1  # of two flat blocks, against 1 for shared edges
-FLAT_SLOPE = 0.004  # of the mean brightness per pixel: gentler blocks count as having no edges
+FLAT_SLOPE = 0.004  # of the contrast per pixel: gentler blocks count as having no edges
 
 
 def blocks(planes: np.ndarray) -> np.ndarray:
@@ -22,7 +22,7 @@ def signature(luma: np.ndarray) -> np.ndarray:
     """Each block's slopes as a vector of length near 1, or near 0 where it is flat."""
     small = reduced(luma, PIXELS)
     slopes = blocks(np.stack(gradients(small)))
-    flat = (FLAT_SLOPE * float(small.mean()) + 0.05) ** 2 * BLOCK**2
+    flat = (FLAT_SLOPE * tone(small).contrast + 0.05) ** 2 * BLOCK**2
     return slopes / np.sqrt(np.einsum("rcv,rcv->rc", slopes, slopes) + flat)[..., None]
 
 

@@ -1,14 +1,14 @@
 """A decoded frame, kept in the decoder's own layout until something needs another."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from bgsub.scene.planes import SCALES, ZEROS
 from bgsub.scene.resample import Size, resample
-
-ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to full
 
 
 class Colours(NamedTuple):
@@ -49,13 +49,28 @@ class Picture:
 
     def planes(self, size: Size) -> np.ndarray:
         """float32 (3, height, width): luma from 0 to 255, then chroma centred on 0."""
-        if self.data.ndim == 3:
+        is_reduced = 2 * size[0] <= self.size[0] + 1 and min(self.size) > 1
+        if self.data.ndim == 3 and not is_reduced:
             rgb = np.array(cv2.split(resample(self.data, size)), np.float32)
             return (self.colours.from_rgb @ rgb.reshape(3, -1)).reshape(rgb.shape)
         planes = np.empty((3, size[1], size[0]), np.float32)
-        for out, plane, zero, scale in zip(planes, self._yuv(), ZEROS, SCALES, strict=True):
+        stored = self.half if is_reduced else self._yuv()
+        for out, plane, zero, scale in zip(planes, stored, ZEROS, SCALES, strict=True):
             small = resample(plane, size)
             cv2.addWeighted(small, scale, small, 0, -zero * scale, out, cv2.CV_32F)
+        return planes
+
+    @cached_property
+    def half(self) -> np.ndarray:
+        """8-bit luma and chroma in video levels, all at half size: (3, height, width)."""
+        size = max(1, self.size[0] // 2), max(1, self.size[1] // 2)
+        planes = np.empty((3, size[1], size[0]), np.uint8)
+        if self.data.ndim == 3:
+            matrix = np.column_stack([self.colours.from_rgb / np.c_[list(SCALES)], ZEROS])
+            cv2.split(cv2.transform(cv2.resize(self.data, size), matrix), list(planes))
+        else:
+            luma, planes[1], planes[2] = self._yuv()
+            cv2.resize(luma, size, planes[0])
         return planes
 
     def luma(self, part: tuple[slice, ...] = ()) -> np.ndarray:

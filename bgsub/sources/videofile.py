@@ -133,8 +133,8 @@ class VideoFile(Source):
         # A quick look then idles for a stretch, and would do so with eight frames queued.
         queue = ["-thread_queue_size", "1"] if quick_look else []
         filters = ["yadif=deint=interlaced"] if self._probe.interlaced else []
-        due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step})", []
-        if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
+        due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step}-mod(selected_n,2))", []
+        if step > 5 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
             # Frames that no other refers to need not be decoded; times then stand in for counts.
             skip = ["-skip_frame", "noref"]
             due += f"+gte(t-prev_selected_t,{(step - 0.5) / self.rate})"

@@ -11,7 +11,7 @@ import numpy as np
 
 from bgsub.errors import InputError, OutputError, reason
 
-FORMAT = 1
+FORMAT = 2  # it only adds arrays to format 1
 KIND = "bgsub model"
 
 
@@ -50,6 +50,6 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         kind = version = None
     if kind != KIND:
         raise InputError(f"{path}: not a bgsub model, or a damaged one")
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(f"{path}: model format {version} needs a newer bgsub")
     return facts, arrays

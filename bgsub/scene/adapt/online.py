@@ -10,12 +10,12 @@ from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.settling import LiveSettling
 from bgsub.scene.adapt.views import STEADY_LOOKS, View, Watch
 from bgsub.scene.align import Aligner
+from bgsub.scene.blob import place_of
 from bgsub.scene.judge import evidence, reader
 from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.restless import is_shuffled
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Model, Reading
-from bgsub.scene.planes import reduced, resize, size_of, square
+from bgsub.scene.model import Lighting, Model, Reading
+from bgsub.scene.planes import mean_filter, reduced, resize, size_of, square
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on
@@ -24,6 +24,11 @@ HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 TURNS = 4  # upkeep comes in this many parts, one with each frame
 RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
+RESTLESS_WINDOW = 15
+
+
+def _local(plane: np.ndarray) -> np.ndarray:
+    return mean_filter(plane.astype(np.float32, copy=False), RESTLESS_WINDOW)
 
 
 class Online:
@@ -50,20 +55,31 @@ class Online:
         change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
         return change.reason if change else None
 
-    def learn(self, reading: Reading, time: float, interval: float, rate: float | None) -> None:
-        """`interval` is the seconds between frames; `rate` replaces the running means' own."""
+    def learn(
+        self,
+        reading: Reading,
+        covered: np.ndarray,
+        time: float,
+        interval: float,
+        rate: float | None,
+    ) -> np.ndarray | None:
+        """Do one frame's share of upkeep, and return where something settled, if anything did.
+
+        `covered` is the reading's mask with the faint things added. `interval` is the seconds
+        between frames, and `rate` replaces the running means' own.
+        """
         if not reading.judged:
-            return
+            return None
         per_frame = min(interval / MEMORY_SECONDS, 0.05) if rate is None else rate
         per_turn = 1 - (1 - per_frame) ** TURNS
-        mask = reading.in_place(reading.mask)
+        mask = reading.in_place(covered)
         self.frames += 1
         share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
         cv2.accumulateWeighted(mask, self.occupancy, share)
         turn = self.frames % TURNS
         if turn == 0:
-            self.follower.settle(reading, time)
-        elif turn == 1:
+            return self.follower.settle(reading, time)
+        if turn == 1:
             self._learn_noise(reading, mask, per_turn)
         elif turn == 2:
             if rate is None:  # a young plate is the plain mean of its frames
@@ -73,6 +89,7 @@ class Online:
         elif time - self.solved_at >= HISTORY_SECONDS:
             self.solved_at = time
             self._learn_basis(reading)
+        return None
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. The names are those of the saved model's format."""
@@ -118,17 +135,30 @@ class Online:
             "age": settling.age,
         }
 
-    def _clear(self, mask: np.ndarray, error: np.ndarray) -> np.ndarray:
-        """Where the frame may teach the model: outside objects, and on what is only restless."""
+    def _clear(self, mask: np.ndarray, error: np.ndarray, lighting: Lighting) -> np.ndarray:
+        """Where the frame may teach the model: outside objects, and on leaves and water.
+
+        Those stay in the mask for long, bring few new colours, and move light about without
+        changing its sum.
+        """
         clear = cv2.dilate(mask, square(7)) == 0
-        if (busy := self.occupancy > 255 * RESTLESS_SHARE).any():
-            clear |= busy & is_shuffled(error)
+        busy = self.occupancy > 255 * RESTLESS_SHARE
+        if busy.any():
+            place = ..., *place_of(cv2.boundingRect(busy.view(np.uint8)), 1, RESTLESS_WINDOW)
+            error, known, inside = error[place], lighting.background[place], mask[place] > 0
+            step = evidence.PLAIN_STEP * lighting.tone.contrast
+            new = evidence.is_new(known + error, known, step) & inside
+            bias = np.abs([_local(plane) for plane in error]).sum(axis=0)
+            shuffled = 2 * _local(bias) < _local(np.abs(error).sum(axis=0))
+            clear[place] |= busy[place] & shuffled & (3 * _local(new) < _local(inside))
         return clear.view(np.uint8)
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         error = reading.in_place(reading.frame) - reading.lighting.background
-        energy = evidence.energies(error, reading.lighting.background)
-        clear = self._clear(mask, error)
+        energy = evidence.energies(error, reading.lighting.background, reading.lighting.tone)
+        clear = self._clear(mask, error, reading.lighting)
+        # One thing that slips past the mask must not blind the spot.
+        np.minimum(energy, 2 / reading.lighting.weights, out=energy)
         for total, cue in zip(self.energy, energy, strict=True):
             cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
@@ -136,7 +166,9 @@ class Online:
     def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         model, lighting = self.follower.model, reading.lighting
         error = reading.in_place(reading.frame) - lighting.background
-        error *= self._clear(mask, error) * np.float32(rate / max(lighting.gain, 0.5))
+        error *= self._clear(mask, error, reading.lighting) * np.float32(
+            rate / max(lighting.gain, 0.5)
+        )
         subspace = Subspace(model.subspace.plate + error, model.subspace.basis)
         noise = evidence.pooled_noise(self.energy, self.count)
         self.follower.change_model(Model(subspace, noise, model.aligner))

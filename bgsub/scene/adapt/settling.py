@@ -6,7 +6,7 @@ import numpy as np
 from bgsub.scene.adapt.lamps import SwitchTimer
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import alike, brightness, chosen_parts, disc, square
+from bgsub.scene.planes import alike, brightness, chosen_parts, contrast, disc, square
 
 CHECK_SECONDS = 0.3  # while ghosts are likely
 LONGEST_CHECK_SECONDS = 2.0  # otherwise, since each check takes time
@@ -56,7 +56,8 @@ class Settling:
             return None
         frame, background = reading.in_place(reading.frame), reading.lighting.background
         mask, look = reading.in_place(reading.mask) > 127, frame / level
-        still = self._grow_older(look, mask, elapsed)
+        unit = contrast(background) / level
+        still = self._grow_older(look, mask & alike(look, self.look, unit), elapsed)
         arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
         left = np.zeros_like(mask)
         resting = still & (self.age >= GHOST_SECONDS - 1e-3)
@@ -66,7 +67,7 @@ class Settling:
         if (at_rest := _objects_within(mask, resting)).any():
             regions = Regions(mask, at_rest, frame, background)
             # What was covered may itself have been a thing, which has now come back.
-            uncovered = _objects_within(at_rest, alike(look, self.behind))
+            uncovered = _objects_within(at_rest, alike(look, self.behind, unit))
             left = self._around(uncovered & ~regions.pixels(regions.are_things()), mask, still, 0)
             unreal = self._unreal(regions, mask, just_switched)
             arrived |= self._around(unreal, mask, still, 0)
@@ -91,8 +92,7 @@ class Settling:
         long_still = regions.means(self.age) >= DOUBT_SECONDS
         return regions.are_ghosts() | (long_still & regions.are_ghosts(DOUBTFUL_CONTRAST))
 
-    def _grow_older(self, look: np.ndarray, mask: np.ndarray, elapsed: float) -> np.ndarray:
-        still = mask & alike(look, self.look)
+    def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: float) -> np.ndarray:
         self.age += still * np.float32((1 + DRAIN) * elapsed) - np.float32(DRAIN * elapsed)
         np.maximum(self.age, 0, out=self.age)
         self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))

@@ -7,10 +7,10 @@ import numpy as np
 
 from bgsub.scene.judge.reader import REDRAW_LEVELS
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import brightness, square
+from bgsub.scene.planes import contrast, square
 
 STEADY_SHARE = 0.3  # people change less of the picture than this, and a change of light more
-# Fewer pixels than this, changed by this share of the brightness, cannot make or move an object.
+# Fewer pixels than this, changed by this share of the contrast, cannot make or move an object.
 MOVED_PIXELS, MOVED_SHARE = 8, 0.12
 OUTLINE_SLACK = 2.5  # an outline changes that much more as it sways by a fraction of a pixel
 REFIT_FRAMES = 12  # the light is fitted at least this often, since a small lamp changes few pixels
@@ -49,7 +49,7 @@ class Shortcuts:
         change = frame - last.frame
         if np.abs(change[:, ::4, ::4].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
             return True
-        level = MOVED_SHARE * brightness(frame[:, ::4, ::4]) / self._sensitivity
+        level = MOVED_SHARE * contrast(frame) / self._sensitivity
         size = np.abs(change, out=change).max(axis=0)
         outside, not_within = (grow(last.mask, square(3)) == 0 for grow in (cv2.dilate, cv2.erode))
         moved = ((size > level) & outside) | ((size > OUTLINE_SLACK * level) & not_within)

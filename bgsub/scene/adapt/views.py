@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.scene import structure
 from bgsub.scene.align import find_corners, to_bytes, track, travel, warped
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.planes import brightness, quantile, resize, size_of
+from bgsub.scene.planes import contrast, quantile, resize, size_of
 
 LOOK_SECONDS = 0.3
 STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
@@ -17,7 +17,7 @@ RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy o
 STEADY = 0.75
 CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
 NUDGE_PIXELS = 2.0
-# A change of light needs a fresh start if smooth gain leaves this much (of the brightness)
+# A change of light needs a fresh start if smooth gain leaves this much (of the contrast)
 # unexplained on half of the surfaces that are plainly the same.
 RELIT_LEVEL = 0.12
 COLOURLESS, COLOURFUL = 2.0, 6.0  # chroma in levels, under infrared and by day
@@ -49,7 +49,7 @@ class View:
 
     def difference(self, other: "View") -> float:
         """Smaller for the nearer of two views, whether they differ in place or in light."""
-        light = float(np.abs(self.small - other.small).mean()) / brightness(self.small)
+        light = float(np.abs(self.small - other.small).mean()) / contrast(self.small)
         return light - self.likeness(other)
 
     def warp_to(self, other: "View") -> np.ndarray | None:
@@ -93,14 +93,14 @@ def _relit(before: View, after: View) -> bool:
     if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
         return True
     change = quantile(np.abs(after.small - before.small).sum(axis=0), 0.6)
-    if change < RELIT_LEVEL * brightness(before.small):
+    if change < RELIT_LEVEL * contrast(before.small):
         return False
     trust = structure.trust(before.signature, after.signature)
     same = resize(trust, size_of(after.small)) > 0.3
     subspace = Subspace(before.small)
     expected, _ = subspace.render(subspace.fit(after.small, trust))
     misfit = np.abs(after.small - expected).sum(axis=0)
-    level = RELIT_LEVEL * max(brightness(after.small), brightness(before.small))
+    level = RELIT_LEVEL * max(contrast(after.small), contrast(before.small))
     return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
 
 

@@ -1,41 +1,48 @@
-"""How far each pixel is from the background, in units of what that pixel usually does."""
+"""How far each pixel is from the background, in units of its noise and the picture's contrast."""
 
 import cv2
 import numpy as np
 
 from bgsub.scene.model import CUES
-from bgsub.scene.planes import capped, gradients, mean_filter
+from bgsub.scene.planes import Tone, capped, gradients, mean_filter, size_of, square
 
-# Four cues: luma, chroma, slope of luma, and the mean over a small patch, which noise and the
-# flutter of leaves move less than they move single pixels.
-PATCH = 3
+# The cues are luma, chroma, the slope of luma, and the mean over a 3x3 patch. Noise and the
+# flutter of leaves move that mean less than they move single pixels.
 CHROMA_WEIGHT = 1.7  # chroma spans about half the range of luma in real scenes
-SHADOW_DEPTH = 0.65  # a shadow leaves at least this share of the light
-SHADOW_WEIGHT = 0.35  # what darkening counts for, down to that depth
+SHADOW_SHARE = 0.35  # a shadow takes away up to this share of the light, and counts for that share
 
-# A cue is significant at this many of its own deviations, plus these shares of the brightness,
-# which stand for what samples do not show: reflections, glare, ringing around things that pass.
+# A cue is significant at this many of its own deviations, plus these shares of the contrast. The
+# shares stand for what samples do not show: reflections, glare, ringing around things that pass.
 DEVIATIONS = 3.5
 FLOORS = (0.25, 0.1, 0.04, 0.12)
-LOCAL_BRIGHTNESS = 0.5  # the rest is the picture's mean, so that dark corners are not touchy
-DARKEST = 8.0  # levels; below this, rounding to 8 bits is the noise
-NOISE_WINDOW = 5
+# Something faint needs less contrast, since it must also persist and travel.
+FAINT_DEVIATIONS, FAINT_FLOOR = 4.0, 0.06
+ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
+PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
 RESTLESS_WINDOW = 35  # a branch reaches further in a gust than the samples showed
 
 
-def energies(difference: np.ndarray, background: np.ndarray) -> np.ndarray:
+def energies(difference: np.ndarray, background: np.ndarray, tone: Tone) -> np.ndarray:
     """The squared cues, as (CUES, height, width), for a frame less its background."""
     luma, blue, red = difference
     out = np.empty((CUES, *luma.shape), np.float32)
     _sum_squares(out[2], *gradients(luma))
-    shadow = np.maximum(capped(luma, 0), background[0] * (SHADOW_DEPTH - 1))
-    luma = cv2.scaleAdd(shadow, SHADOW_WEIGHT - 1, luma)
+    shadow = cv2.max(capped(luma, 0), capped(tone.unlit - background[0], 0) * SHADOW_SHARE)
+    # Shadows grow with the light, not with the contrast that thresholds follow.
+    weight = SHADOW_SHARE * tone.contrast / (tone.contrast + tone.black - tone.unlit)
+    luma = cv2.scaleAdd(shadow, min(weight, SHADOW_SHARE) - 1, luma)
     _sum_squares(out[0], luma)
     _sum_squares(out[1], blue, red)
-    _sum_squares(out[3], mean_filter(blue, PATCH), mean_filter(red, PATCH))
-    out[3] *= CHROMA_WEIGHT**2
-    cv2.accumulateSquare(mean_filter(luma, PATCH), out[3])
+    out[-1] = patch_energy(luma, blue, red)
     return out
+
+
+def patch_energy(luma: np.ndarray, blue: np.ndarray, red: np.ndarray) -> np.ndarray:
+    """The squared colour difference of each 3x3 patch's mean."""
+    energy = np.square(mean_filter(blue, 3))
+    cv2.accumulateSquare(mean_filter(red, 3), energy)
+    energy *= CHROMA_WEIGHT**2
+    return cv2.accumulateSquare(mean_filter(luma, 3), energy)
 
 
 def _sum_squares(out: np.ndarray, first: np.ndarray, *others: np.ndarray) -> None:
@@ -46,21 +53,54 @@ def _sum_squares(out: np.ndarray, first: np.ndarray, *others: np.ndarray) -> Non
 
 def pooled_noise(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Each cue's variance from its sum over `count` frames, shared among neighbours."""
-    seen = mean_filter(count, NOISE_WINDOW) + 0.3
-    noise = np.stack([mean_filter(plane, NOISE_WINDOW) for plane in total]) / seen
+    seen = mean_filter(count, 5) + 0.3
+    noise = np.stack([mean_filter(plane, 5) for plane in total]) / seen
     for plane in noise:
         np.maximum(plane, mean_filter(plane, RESTLESS_WINDOW), out=plane)
     return noise
 
 
-def weights(noise: np.ndarray, background: np.ndarray, sensitivity: float = 1) -> np.ndarray:
+def weights(
+    noise: np.ndarray, background: np.ndarray, tone: Tone, sensitivity: float = 1
+) -> np.ndarray:
     """One over the energy at which each cue becomes significant."""
-    shared = (1 - LOCAL_BRIGHTNESS) * max(cv2.mean(background[0])[0], 2 * DARKEST)
-    brightness = np.square(mean_filter(background[0], 5) * LOCAL_BRIGHTNESS + shared)
+    # Glare and ringing grow with the light on a spot. The picture's contrast counts for the other
+    # half, so that dark corners are not oversensitive.
+    light = cv2.max(mean_filter(background[0], 5) - tone.black, 0)
+    unit = np.square((light + tone.contrast) / 2)
     out = np.empty_like(noise)
     for plane, variance, floor in zip(out, noise, FLOORS, strict=True):
-        cv2.addWeighted(variance, DEVIATIONS**2, brightness, floor**2, 0, plane)
+        cv2.addWeighted(variance, DEVIATIONS**2, unit, floor**2, 0, plane)
     return np.divide(np.float32(sensitivity**2), out, out=out)
+
+
+def faint_weight(
+    noise: np.ndarray, background: np.ndarray, tone: Tone, sensitivity: float = 1
+) -> np.ndarray:
+    """One over the `patch_energy` at which something faint is worth following.
+
+    Faint traffic passes for noise in the samples. But real unrest is either wide, as water is, or
+    comes from texture that sways. So a narrow, smooth lane gets the noise of its surroundings.
+    """
+    measured = noise[-1]
+    small = cv2.resize(measured, None, fx=1 / 4, fy=1 / 4) if min(measured.shape) > 4 else measured
+    wide = cv2.morphologyEx(small, cv2.MORPH_OPEN, square(RESTLESS_WINDOW // 3))
+    explained = cv2.resize(wide, size_of(measured))
+    for slope in gradients(background[0]):
+        cv2.accumulateSquare(slope, explained)
+    floor = (FAINT_FLOOR * tone.contrast) ** 2 + ROUNDING**2
+    return np.float32(sensitivity**2) / (
+        cv2.min(measured, mean_filter(explained, 3)) * FAINT_DEVIATIONS**2 + floor
+    )
+
+
+def is_new(frame: np.ndarray, background: np.ndarray, slack: float, sway: int = 5) -> np.ndarray:
+    """Where a colour is not among the background's within a window, so that no sway explains it."""
+    rows = background.reshape(-1, background.shape[2])
+    seen = frame.reshape(rows.shape)
+    excess = cv2.max(seen - cv2.dilate(rows, square(sway)), cv2.erode(rows, square(sway)) - seen)
+    luma, blue, red = excess.reshape(frame.shape)
+    return cv2.max(luma, cv2.max(blue, red) * CHROMA_WEIGHT) > slack
 
 
 def score(energy: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -71,6 +111,6 @@ def score(energy: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return cv2.sqrt(total)
 
 
-def contrast(energy: np.ndarray) -> np.ndarray:
-    """Each pixel's own distance from the background in levels, blurred by nothing."""
+def distance(energy: np.ndarray) -> np.ndarray:
+    """Each pixel's own distance from the background in levels, with no pooling."""
     return cv2.sqrt(cv2.scaleAdd(energy[1], CHROMA_WEIGHT**2, energy[0]))

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from bgsub.scene.judge.shadows import SAME_SURFACE
 from bgsub.scene.planes import chosen_parts, disc, gradients, mean_filter, square
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
@@ -12,7 +13,6 @@ NOISE_LEVELS = 3.0
 INSIDE_STRIDE = 7  # a sample of a region is enough for its means
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
 OWN_EDGE, OWN_OUTLINE = 0.3, 0.35
-SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
 
 
 class Regions:

@@ -10,7 +10,7 @@ from bgsub.scene.judge import evidence
 from bgsub.scene.judge.shapes import segment
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
-from bgsub.scene.planes import size_of
+from bgsub.scene.planes import size_of, tone
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -43,15 +43,17 @@ def read(
     background = warped(lighting.background, warp)
     if lighting.doubtful is not None:
         background = highlights.excused(frame, background, warped(lighting.doubtful, warp))
-    return Reading(frame, lighting, warp, segment(frame, background, weights))
+    return Reading(frame, lighting, warp, segment(frame, background, weights, lighting.tone))
 
 
 def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
     """The model's background and thresholds in the light that these coefficients describe."""
     background, gain = model.subspace.render(coefficients)
-    weights = evidence.weights(model.noise, background, sensitivity)
+    levels = tone(background[0])
+    weights = evidence.weights(model.noise, background, levels, sensitivity)
+    faint = evidence.faint_weight(model.noise, background, levels, sensitivity)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, weights, doubtful)
+    return Lighting(coefficients, background, weights, faint, doubtful, levels)
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:

@@ -1,38 +1,55 @@
-"""Find where the background's own texture shows through: a shadow or a patch of light."""
+"""Tell a shadow or a patch of light from a thing: the background's own texture shows through."""
 
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import mean_filter, square
+from bgsub.scene.planes import Tone, gradients, mean_filter, quantile, square, steepness
 
 WINDOW = 7
 MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
-LEAST_LIGHT = 0.4  # darker than this, the texture is lost in noise
-TINT_SHARE = 0.05  # of the brightness: skylight makes shadows a little blue
-PROOF = 5  # a narrower patch can match by chance
-REACH = 15  # the window blurs a patch's rim, so pixels this near with a like gain join it
-GAIN_SLACK = 0.1
+SLACK = 0.1  # in gain, and half that in tint: skylight makes shadows a little blue
 BLACK_LEVELS = 2.0  # keeps ratios calm near black
+SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
+SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; light takes more
 
 
-def see_through(frame: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """True where the frame is the background under more or less light."""
-    seen, known = frame[0] + BLACK_LEVELS, background[0] + BLACK_LEVELS
+def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
+    """True on the pixels where the frame is the background under more or less light."""
+    seen, known = (cv2.max(one[0] - unlit, 0) + BLACK_LEVELS for one in (frame, background))
     seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
     ratio, gain = seen / known, seen_mean / known_mean
     tint = np.abs(frame[1:] - ratio * background[1:])
-    plausible = (ratio > LEAST_LIGHT) & (tint[0] + tint[1] < TINT_SHARE * known_mean + BLACK_LEVELS)
+    plausible = tint[0] + tint[1] < SLACK / 2 * known_mean + BLACK_LEVELS
     texture = gain * (known - known_mean)
     excess = np.square(seen - seen_mean - texture) - MISFIT_SHARE * np.square(texture)
     proven = (plausible & (mean_filter(excess, WINDOW) < 0)).view(np.uint8)
-    proven = cv2.morphologyEx(proven, cv2.MORPH_OPEN, square(PROOF))
+    proven = cv2.morphologyEx(proven, cv2.MORPH_OPEN, square(5))  # less can match by chance
     if not proven.any():
         return proven.view(bool)
-    lightest = cv2.dilate(gain * proven, square(REACH))
-    darkest = cv2.dilate(proven / gain, square(REACH))  # as one over the gain
+    # The window blurs a patch's rim, so pixels within its reach that have a like gain join it.
+    lightest = cv2.dilate(gain * proven, square(2 * WINDOW + 1))
+    darkest = cv2.dilate(proven / gain, square(2 * WINDOW + 1))  # as one over the gain
     return (
         plausible
         & (lightest > 0)
-        & (ratio * cv2.max(darkest, 1) > 1 - GAIN_SLACK)
-        & (ratio < cv2.max(lightest, 1) * (1 + GAIN_SLACK))
+        & (ratio * cv2.max(darkest, 1) > 1 - SLACK)
+        & (ratio < cv2.max(lightest, 1) * (1 + SLACK))
     )
+
+
+def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone: Tone) -> bool:
+    """Whether a whole region, given with a margin, is only more or less light on the background.
+
+    Either the background's texture stays put in it, or it has no outline of its own.
+    """
+    core = cv2.erode(inside, square(5)) > 0
+    seen, known = (
+        cv2.log(cv2.max(one[0] - tone.unlit, 0) + tone.contrast / 4) for one in (frame, background)
+    )
+    if np.count_nonzero(core) > WINDOW**2 / 2:
+        new, old = (np.array([slope[core] for slope in gradients(one)]) for one in (seen, known))
+        if np.vdot(new, old) > SAME_SURFACE * np.sqrt(np.vdot(new, new) * np.vdot(old, old)):
+            return True
+    gain, where = cv2.GaussianBlur(seen - known, (3, 3), 0), inside > 0
+    outline = quantile(steepness(gain)[where], 0.95)
+    return quantile(np.abs(gain[where]), 0.9) > SOFTEST_OUTLINE * outline

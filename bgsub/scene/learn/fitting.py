@@ -10,13 +10,12 @@ from bgsub.scene.align import known_area, warped
 from bgsub.scene.judge import evidence
 from bgsub.scene.judge.shapes import segment
 from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.restless import gusts
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import disc, resize, size_of, square
+from bgsub.scene.planes import disc, resize, size_of, square, tone
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
@@ -32,7 +31,7 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     if start is None:
         start = _first_picture(samples, looks)
     unlit, trust, lights = _normalise(samples, looks, start)
-    split = lowrank.split(unlit, start, trust, known)
+    split, levels = lowrank.split(unlit, start, trust, known), tone(start[0])
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
@@ -42,23 +41,21 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
             expected = background(subspace, index)
             # In the frame's own levels: dividing by a low gain has magnified the noise.
             gain = float(lights[index, 0])
-            yield evidence.energies(unlit[index] - expected, expected) * gain**2
+            yield evidence.energies(unlit[index] - expected, expected, levels) * gain**2
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
     picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    weights = evidence.weights(_noise(residuals(subspace, picks), covered[picks]), subspace.plate)
+    noise = _noise(residuals(subspace, picks), covered[picks])
+    weights = evidence.weights(noise, subspace.plate, levels)
     for index, sample in enumerate(unlit):
-        mask = segment(sample, background(subspace, index), weights)
+        mask = segment(sample, background(subspace, index), weights, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
     noise = _noise(residuals(subspace, picks), covered[picks])
-    errors = (unlit[index] - background(subspace, index) for index in picks)
-    if (gusty := gusts(errors, covered[picks] > 0)).any():
-        noise = np.maximum(noise, _noise(residuals(subspace, picks), ~gusty))
     return Model(_relit(subspace, split.weights, lights), noise), split.summary
 
 

@@ -8,16 +8,15 @@ import numpy as np
 from bgsub.rpca.solver import solve
 from bgsub.rpca.tolerant import Tolerant
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import brightness, resize, size_of, square
+from bgsub.scene.planes import contrast, resize, size_of, square
 from bgsub.scene.resample import size_within
 
 SOLVER_PIXELS = 6000
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
 ITERATIONS = 6
 OUTLIER_DEVIATIONS = 2.5
-WIDEST_CONTINUUM = 3.0  # pooled noise, however wild, is seldom under a third of its usual size
-LEAST_SEEN = 0.04  # every spot shows its background in at least this share of the samples
-NOISE_FLOOR = 0.008  # of the mean brightness; codecs can make a still picture exactly still
+LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
+NOISE_FLOOR = 0.008  # of the contrast; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
@@ -59,7 +58,7 @@ def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool =
         excess = np.exp((np.log(pooled + 0.1) * trust).sum(axis=0) / (trust.sum(axis=0) + 10))
         return pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
 
-    floor = NOISE_FLOOR * brightness(start)
+    floor = NOISE_FLOOR * contrast(start)
     noise = inlier_scale(np.maximum(sizes(matrix), floor))
     if known and count > 1:
         # What differs from a known background in every sample is no noise, if it holds still.
@@ -88,8 +87,7 @@ def inlier_scale(sizes: np.ndarray) -> np.ndarray:
     gap[:, :-1] = ordered[:, 1:] > OUTLIER_DEVIATIONS * scale[:, :-1]
     least = int(LEAST_SEEN * sizes.shape[1])
     gap[:, :least] = False
-    found = scale[np.arange(len(sizes)), gap.argmax(axis=1)]
-    return np.minimum(found, WIDEST_CONTINUUM * scale[:, least]).astype(np.float32)
+    return scale[np.arange(len(sizes)), gap.argmax(axis=1)].astype(np.float32)
 
 
 def lift(

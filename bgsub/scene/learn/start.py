@@ -6,16 +6,16 @@ import numpy as np
 from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import brightness, disc, mean_filter, reduced, size_of, steepness
+from bgsub.scene.planes import contrast, disc, mean_filter, reduced, size_of, steepness
 
-SMALLEST_SPREAD = 0.015  # of the mean brightness: blocks closer than this are the same
+SMALLEST_SPREAD = 0.015  # of the contrast: blocks closer than this are the same
 GHOST_TRIALS = 16
 SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
 LATER_LOOKS = 12  # it is sought that often, since a scene may be empty only in brief gaps
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
 OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
-GHOST_LEVEL = 0.1  # of the mean brightness: a smaller difference has no outline to judge by
+GHOST_LEVEL = 0.1  # of the contrast: a smaller difference has no outline to judge by
 TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
 # Noise is read off the calmest samples of the calmest blocks, since the rest may all be covered.
 CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
@@ -35,7 +35,7 @@ def steadiest_picture(samples: Pictures) -> np.ndarray:
     apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
     calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
     noise = np.quantile(calm, CALM_BLOCKS)
-    level = np.mean([brightness(sample) for sample in samples])
+    level = np.mean([contrast(sample) for sample in samples])
     spread = float(3 * noise + (SMALLEST_SPREAD * level) ** 2 + 1e-3)
     alike = distances  # in place: it grows with the square of the count
     for row in alike:
@@ -79,7 +79,7 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
 
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
     """
-    level = GHOST_LEVEL * brightness(picture)
+    level = GHOST_LEVEL * contrast(picture)
 
     def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
@@ -90,14 +90,14 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
         sample = samples[index]
         if _sharpness(sample, picture) < SHARP_SHARE:
             continue
-        contrast = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
+        limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // LATER_LOOKS))
             still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
             judged = Regions(regions > 0, still, sample, picture)
-            gone = judged.pixels(judged.are_ghosts(contrast)).view(np.uint8)
+            gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture
 

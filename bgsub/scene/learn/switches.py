@@ -10,7 +10,7 @@ import numpy as np
 
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.light import is_switch
-from bgsub.scene.planes import alike, brightness
+from bgsub.scene.planes import alike, contrast
 
 FEWEST_IN_SPELL = 4  # fewer samples between two jumps show only the camera's exposure adapting
 STILL_SHARE = 0.8  # of a spell's samples; in the rest, someone may be passing
@@ -32,7 +32,7 @@ def uncover_light(
 def _uncover(covered: np.ndarray, unlit: Pictures, spell: range, clear_across: np.ndarray) -> None:
     """`spell` runs away from the switch, and `clear_across` is from its other side."""
     usual = np.median([unlit[index] for index in spell[:: 1 + len(spell) // 6]], axis=0)
-    level = brightness(usual)
+    level = contrast(usual)
     same = np.array([alike(unlit[index], usual, level) for index in spell])
     light = clear_across & (same.mean(axis=0) >= STILL_SHARE)
     covered[spell] *= ~(same & light)

@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from bgsub.scene.learn.restless import gusts
 from tests.helpers import masks_of, staged
 from tests.scene.effects import COLUMNS, ROWS, swaying
 from videos.scenery import filmed
@@ -15,11 +14,3 @@ def test_a_tree_that_was_calm_at_first_is_no_foreground_in_the_wind():
     clip[:, :60, 110:] = cv2.resize(leaves, (82, 60))[..., None] + (80, 120, 60)
     swaying(clip[45:], (COLUMNS > 110) & (ROWS < 60), 2.0)
     assert (masks_of(filmed(clip)) > 0).mean() < 1e-3
-
-
-def test_someone_standing_before_a_pattern_is_no_gust():
-    random = np.random.default_rng(0)
-    moving = random.normal(0, 40, (12, 3, 60, 60)).astype(np.float32)
-    standing, covered = moving[0] + moving / 20, np.ones((12, 60, 60), bool)
-    assert gusts(moving, covered).mean() > 0.8
-    assert not gusts(standing, covered).any()

@@ -1,0 +1,81 @@
+"""Pair what is seen in a frame with what was expected there, in near-linear time.
+
+Boxes are rows of left, top, right and bottom.
+"""
+
+import numpy as np
+
+Pairs = tuple[np.ndarray, np.ndarray]  # indices into the first and the second set
+
+
+def corners(boxes: object) -> np.ndarray:
+    """Boxes from rows of x, y, width and height."""
+    rows = np.array(boxes, float).reshape(-1, 4)
+    rows[:, 2:] += rows[:, :2]
+    return rows
+
+
+def centres(boxes: np.ndarray) -> np.ndarray:
+    return (boxes[..., :2] + boxes[..., 2:]) / 2
+
+
+def sides(boxes: np.ndarray) -> np.ndarray:
+    return boxes[..., 2:] - boxes[..., :2]
+
+
+def areas(boxes: np.ndarray) -> np.ndarray:
+    return np.maximum((boxes[..., 2] - boxes[..., 0]) * (boxes[..., 3] - boxes[..., 1]), 1)
+
+
+def common_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of each box in `first` with the box in the same row of `second`."""
+    common = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
+    return common.clip(0).prod(axis=1)
+
+
+def around(boxes: np.ndarray) -> np.ndarray:
+    """The one box that holds them all."""
+    if len(boxes) == 1:
+        return boxes[0]
+    return np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+
+
+def grown(boxes: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """Each box with its own margin on all sides."""
+    return boxes + margins[:, None] * (-1, -1, 1, 1)
+
+
+def touching(first: np.ndarray, second: np.ndarray) -> Pairs:
+    """All pairs of boxes that overlap, by a sweep from left to right."""
+    ours, theirs = _starting_within(first, second, "left"), _starting_within(second, first, "right")
+    rows, columns = np.concatenate([ours[0], theirs[1]]), np.concatenate([ours[1], theirs[0]])
+    meet = (first[rows, 1] < second[columns, 3]) & (second[columns, 1] < first[rows, 3])
+    return rows[meet], columns[meet]
+
+
+def _starting_within(spans: np.ndarray, others: np.ndarray, ties: str) -> Pairs:
+    order = np.argsort(others[:, 0], kind="stable")
+    lefts = others[order, 0]
+    first = np.searchsorted(lefts, spans[:, 0], "left" if ties == "left" else "right")
+    counts = np.maximum(np.searchsorted(lefts, spans[:, 2]) - first, 0)
+    rows = np.repeat(np.arange(len(spans)), counts)
+    return rows, order[np.arange(len(rows)) + (first - np.cumsum(counts) + counts)[rows]]
+
+
+def assign(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int, int]:
+    """The one-to-one choice among these pairs that costs least; leaving a row out costs 1."""
+    allowed = costs < 1
+    rows, columns, costs = rows[allowed], columns[allowed], costs[allowed]
+    order = np.argsort(-costs, kind="stable")
+    cheapest = dict(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
+    if len(set(cheapest.values())) == len(cheapest):
+        return cheapest
+    # SciPy takes a tenth of a short run to load, so it waits for the first real contest.
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    own, width = np.arange(rows.max() + 1), columns.max() + 1
+    places = np.append(rows, own).astype(np.int32), np.append(columns, width + own).astype(np.int32)
+    graph = csr_matrix((1 + np.append(costs, np.ones(len(own))), places))  # 0 would mean no edge
+    pairs = zip(*min_weight_full_bipartite_matching(graph), strict=True)
+    return {int(row): int(column) for row, column in pairs if column < width}

@@ -1,0 +1,62 @@
+"""The geometry of objects' outlines: which pieces belong together, and which are two figures."""
+
+import cv2
+import numpy as np
+
+from bgsub.objects import linking
+from bgsub.scene.blob import Blob
+
+STACK_GAP = 0.3  # of the taller piece: the widest gap between a head and a body
+TALL = 0.6  # of an outline's height: a piece this high may be a figure of its own
+NECK = 0.7  # of the height on either side, to which an outline narrows between two figures
+UPRIGHT = 1.3  # height over width, which a figure exceeds and a car or a dog does not
+SMALLEST_FIGURE = 16  # pixels high; in less, a neck is only noise
+
+
+def figures(part: Blob) -> list[Blob]:
+    """Cut an outline where it narrows between upright figures."""
+    height, width = part.pixels.shape
+    if not (height >= SMALLEST_FIGURE and height / 2 < width < 3 * height):
+        return [part]
+    columns = cv2.reduce(part.pixels, 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F)[0] / 255
+    peaks = np.minimum(np.maximum.accumulate(columns), np.maximum.accumulate(columns[::-1])[::-1])
+    depth = np.where(peaks > TALL * height, columns / peaks, 1)
+    cut = int(depth.argmin())
+    if depth[cut] > NECK:
+        return [part]
+    pieces = figures(Blob.cropped(part.left, part.top, part.pixels[:, :cut]))
+    pieces += figures(Blob.cropped(part.left + cut, part.top, part.pixels[:, cut:]))
+    upright = all(one.pixels.shape[0] > UPRIGHT * one.pixels.shape[1] for one in pieces)
+    return pieces if upright else [part]
+
+
+def stacked(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two boxes share their columns, with a small gap at most, as a head and a body do."""
+    width, height = np.minimum(first[2:], second[2:]) - np.maximum(first[:2], second[:2])
+    sides = np.array([linking.sides(first), linking.sides(second)])
+    return bool(2 * width > sides[:, 0].min() and -height < STACK_GAP * sides[:, 1].max())
+
+
+def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
+    """The chosen boxes in groups, each of which is `stacked`."""
+    groups = {at: [at] for at in chosen}
+    if len(chosen) > 1:
+        near = linking.grown(boxes[chosen], STACK_GAP * linking.sides(boxes[chosen])[:, 1])
+        for row, column in zip(*linking.touching(near, boxes[chosen]), strict=True):
+            ours, theirs = groups[chosen[row]], groups[chosen[column]]
+            if ours is not theirs and stacked(boxes[chosen[row]], boxes[chosen[column]]):
+                ours += theirs
+                groups.update(dict.fromkeys(theirs, ours))
+    return list({id(group): group for group in groups.values()}.values())
+
+
+def fitted_into(boxes: np.ndarray, outline: np.ndarray) -> np.ndarray:
+    """Shift boxes so that each lies inside an outline's box, and together they reach its edges."""
+    sides = np.minimum(linking.sides(boxes), linking.sides(outline))
+    low = np.clip(linking.centres(boxes) - sides / 2, outline[:2], outline[2:] - sides)
+    for axis in (0, 1):
+        first, last = np.argmin(boxes[:, axis]), np.argmax(boxes[:, axis + 2])
+        if first != last:
+            low[first, axis] = outline[axis]
+            low[last, axis] = outline[axis + 2] - sides[last, axis]
+    return np.hstack([low, low + sides])

@@ -1,0 +1,58 @@
+"""A connected part of a frame that may be a thing."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+Place = tuple[slice, slice]  # rows and columns
+
+
+def place_of(box: tuple[int, int, int, int], scale: float = 1, margin: int = 0) -> Place:
+    """The index of an x, y, width and height in a plane `scale` times as large, with a margin."""
+    left, top, width, height = box
+    rows, columns = (
+        slice(max(int(first * scale) - margin, 0), int((first + length - 1) * scale) + 1 + margin)
+        for first, length in ((top, height), (left, width))
+    )
+    return rows, columns
+
+
+@dataclass(frozen=True, eq=False)
+class Blob:
+    """`pixels` is a mask of 0 and 255, whose corner lies at `left` and `top` in the full frame."""
+
+    left: int
+    top: int
+    pixels: np.ndarray
+    strength: float = 0.0  # how many times its threshold it differs from the background
+
+    @classmethod
+    def cropped(cls, left: int, top: int, pixels: np.ndarray, strength: float = 0.0) -> "Blob":
+        """Without the empty margins of `pixels`."""
+        x, y, width, height = cv2.boundingRect(pixels)
+        return cls(left + x, top + y, pixels[y : y + height, x : x + width], strength)
+
+    @property
+    def box(self) -> tuple[int, int, int, int]:
+        """x, y, width and height."""
+        return self.left, self.top, self.pixels.shape[1], self.pixels.shape[0]
+
+    @property
+    def place(self) -> Place:
+        return place_of(self.box)
+
+    @property
+    def area(self) -> int:
+        return cv2.countNonZero(self.pixels)
+
+
+def blobs_of(mask: np.ndarray) -> list[Blob]:
+    """The connected parts of a mask. A part inside another's hole belongs to that one."""
+    blobs = []
+    for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+        left, top, width, height = cv2.boundingRect(outline)
+        pixels = np.zeros((height, width), np.uint8)
+        cv2.drawContours(pixels, [outline], 0, 255, cv2.FILLED, offset=(-left, -top))
+        blobs.append(Blob(left, top, pixels & mask[top : top + height, left : left + width]))
+    return blobs

@@ -1,0 +1,203 @@
+"""Candidates too small for the working size.
+
+Each large frame is compared with the background at half size, in 8 bits, which is cheap. Only the
+spots that stand out there are drawn at full size.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import cv2
+import numpy as np
+
+from bgsub.scene.blob import Blob, Place, place_of
+from bgsub.scene.judge import evidence, faint
+from bgsub.scene.judge.detail import NO_DETAIL
+from bgsub.scene.model import Lighting, Reading
+from bgsub.scene.planes import SCALES, ZEROS, size_of, square
+from bgsub.scene.resample import Size
+
+DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
+STRIPS = 8  # one strip of the picture is learnt with each frame
+
+
+class SpeckFinder:
+    """Holds, at half size, what the working size loses and how far each pixel usually strays.
+
+    Both are running medians that move by one level at a time, so passing traffic hardly shifts
+    them, however steady it is.
+    """
+
+    def __init__(self, residual: np.ndarray, tolerance: np.ndarray, sensitivity: float):
+        self.residual = residual  # (3, height, width) around NO_DETAIL: background less L enlarged
+        self.tolerance, self._sensitivity = tolerance, sensitivity
+        self._lighting: Lighting | None = None
+        self._expected = np.empty_like(residual)
+        self._settled: np.ndarray | None = None
+
+    @classmethod
+    def learnt(
+        cls, frames: Sequence[tuple[np.ndarray, Reading]], sensitivity: float
+    ) -> "SpeckFinder":
+        """From some half-size frames of a scene, each with its reading."""
+        size, residuals = size_of(frames[0][0]), []
+        for half, reading in frames:
+            gain = reading.lighting.gain
+            enlarged = _enlarged(reading.background, size)
+            residual = cv2.addWeighted(_rows(half), 1 / gain, _rows(enlarged), -1 / gain, NO_DETAIL)
+            residuals.append(reading.in_place(residual.reshape(half.shape)))
+        # Where something distinct covers a frame, the last one that was clear there stands in.
+        clear = np.full_like(residuals[0], NO_DETAIL)
+        for index in [*range(len(frames))] * 2:
+            reading = frames[index][1]
+            covered = cv2.dilate(reading.in_place(reading.mask), square(5))
+            where = cv2.resize(covered, size, interpolation=cv2.INTER_NEAREST)
+            for plane, stand_in in zip(residuals[index], clear, strict=True):
+                cv2.copyTo(stand_in, where, plane)
+            clear = residuals[index]
+        typical = _quantile([_rows(one) for one in residuals], 1 / 2).reshape(clear.shape)
+        # From the calmest frames, since a small thing may linger in most of them.
+        tolerance = _quantile([_tolerance_for(_distance(one, typical)) for one in residuals], 1 / 4)
+        return cls(typical, tolerance, sensitivity)
+
+    def adopt(self, where: np.ndarray) -> None:
+        """The next frame is background `where` a working-size mask is set."""
+        self._settled = where
+
+    def find(
+        self,
+        half: np.ndarray,
+        reading: Reading,
+        judged: np.ndarray,
+        sharp_luma: Callable[[Place], np.ndarray],
+    ) -> list[Blob]:
+        """The candidates outside what the working size has `judged`.
+
+        `sharp_luma` gives part of the full-size frame less the scene's detail, as floats.
+        """
+        self._relight(reading.lighting)
+        if self._settled is not None:
+            self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
+        expected = reading.in_frame(self._expected)
+        distance = _distance(half, expected)
+        share, tolerance = 1 / self._sensitivity, reading.in_frame(self.tolerance)
+        floor = share * (
+            2 * evidence.FAINT_FLOOR * reading.lighting.tone.contrast + evidence.ROUNDING
+        )
+        limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
+        marks = cv2.compare(distance, limit, cv2.CMP_GT)
+        if cv2.countNonZero(judged):
+            free = cv2.compare(cv2.dilate(judged, square(5)), 0, cv2.CMP_EQ)
+            marks &= cv2.resize(free, size_of(marks), interpolation=cv2.INTER_NEAREST)
+        if not cv2.countNonZero(marks):
+            return []
+        blobs, largest = [], faint.SMALL_AREA * marks.size / judged.size
+        for place, pixels in faint.regions(cv2.dilate(marks, square(3))):
+            excess = distance[place] / (limit[place] + np.float32(0.5))
+            strength = faint.standing_out(distance[place], excess, pixels)
+            if strength <= 1 or cv2.countNonZero(pixels) > largest:
+                continue
+            seen, known = (one[:, *place].astype(np.float32) for one in (half, expected))
+            if faint.shows_something_new(seen, known, marks[place] & pixels, floor / 2, sway=3):
+                # A thing reaches beyond the pixels that prove it.
+                differs = cv2.dilate((distance[place] > floor).view(np.uint8), square(3))
+                within = cv2.dilate(pixels, square(5)) & differs
+                blobs.append(_at_full_size(seen - known, within, place, sharp_luma, strength))
+        return [
+            blob for blob in blobs if min(blob.pixels.shape) > 1 and blob.area > 4
+        ]  # no hot pixel
+
+    def learn(
+        self,
+        half: np.ndarray,
+        reading: Reading,
+        things: Iterable[tuple[int, int, int, int]],
+        turn: int,
+    ) -> None:
+        """Move one strip a level towards this frame, except on distinct and the boxes of faint `things`."""
+        if reading.warp is not None:
+            return
+        height, small = half.shape[1], reading.mask.shape[0]
+        rows = slice(*(height * (turn % STRIPS + end) // STRIPS for end in (0, 1)))
+        if rows.start == rows.stop:
+            return
+        part = reading.mask[rows.start * small // height : -(-rows.stop * small // height)]
+        size = half.shape[2], rows.stop - rows.start
+        free = cv2.compare(cv2.dilate(part, square(5)), 0, cv2.CMP_EQ) & 1
+        free = cv2.resize(free, size, interpolation=cv2.INTER_NEAREST)
+        for thing in things:
+            down, across = place_of(thing, 0.5, 2)
+            free[max(down.start - rows.start, 0) : max(down.stop - rows.start, 0), across] = 0
+        seen, expected = half[:, rows], self._expected[:, rows]
+        wanted = _tolerance_for(_distance(seen, expected))
+        _step(self.tolerance[rows], wanted, free)
+        for planes in zip(expected, seen, self.residual[:, rows], strict=True):
+            _step(planes[0], planes[1], free, planes[2])
+
+    def _relight(self, lighting: Lighting) -> None:
+        if lighting is not self._lighting:
+            self._lighting, gain = lighting, lighting.gain
+            smooth = _rows(_enlarged(lighting.background, size_of(self.residual)))
+            out = _rows(self._expected)
+            cv2.addWeighted(smooth, 1, _rows(self.residual), gain, -NO_DETAIL * gain, out)
+
+    def _take_in(self, half: np.ndarray, where: np.ndarray, gain: float) -> None:
+        inside = cv2.resize(where, size_of(half), interpolation=cv2.INTER_NEAREST) > 0
+        change = half[:, inside].astype(np.float32) - self._expected[:, inside]
+        self.residual[:, inside] = np.clip(self.residual[:, inside] + change / gain + 0.5, 0, 255)
+        self._expected[:, inside], self._settled = half[:, inside], None
+
+
+def _rows(planes: np.ndarray) -> np.ndarray:
+    """A stack as one tall plane, for OpenCV."""
+    return planes.reshape(-1, planes.shape[-1])
+
+
+def _enlarged(background: np.ndarray, size: Size) -> np.ndarray:
+    """A working-size picture in the 8-bit video levels of a half-size frame."""
+    out = np.empty((3, size[1], size[0]), np.uint8)
+    for plane, small, zero, scale in zip(out, background, ZEROS, SCALES, strict=True):
+        cv2.resize(cv2.convertScaleAbs(small, alpha=1 / scale, beta=zero), size, plane)
+    return out
+
+
+def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    luma, blue, red = (cv2.absdiff(*pair) for pair in zip(first, second, strict=True))
+    return cv2.max(luma, cv2.add(blue, red, blue), luma)
+
+
+def _tolerance_for(distance: np.ndarray) -> np.ndarray:
+    return cv2.blur(cv2.convertScaleAbs(distance, alpha=DEVIATIONS), (3, 3))
+
+
+def _quantile(planes: list[np.ndarray], share: float) -> np.ndarray:
+    """By exchanges of whole planes, which is many times quicker than `np.quantile`."""
+    planes = list(planes)
+    for end in range(len(planes) - 1, int(len(planes) * share) - 1, -1):
+        for at in range(end):
+            pair = planes[at : at + 2]
+            planes[at : at + 2] = cv2.min(*pair), cv2.max(*pair)
+    return planes[int(len(planes) * share)]
+
+
+def _step(plane: np.ndarray, towards: np.ndarray, free: np.ndarray, *along: np.ndarray) -> None:
+    """Move a plane, and others along with it, by a level where `free` is 1."""
+    up, down = (cv2.compare(towards, plane, test) & free for test in (cv2.CMP_GT, cv2.CMP_LT))
+    for moved in (plane, *along):
+        cv2.subtract(cv2.add(moved, up), down, moved)
+
+
+def _at_full_size(
+    difference: np.ndarray,
+    pixels: np.ndarray,
+    place: Place,
+    sharp_luma: Callable[[Place], np.ndarray],
+    strength: float,
+) -> Blob:
+    top, left, (height, width) = 2 * place[0].start, 2 * place[1].start, pixels.shape
+    sharp = sharp_luma((slice(top, top + 2 * height), slice(left, left + 2 * width)))
+    size = size_of(sharp)
+    # The half size gives the difference's level, and the full size what halving it lost.
+    luma = sharp + cv2.resize(difference[0] * SCALES[0] - cv2.resize(sharp, (width, height)), size)
+    chroma = cv2.resize(np.hypot(difference[1], difference[2]) * evidence.CHROMA_WEIGHT, size)
+    within = cv2.resize(pixels, size, interpolation=cv2.INTER_NEAREST)
+    return faint.outlined(np.hypot(luma, chroma), within, left, top, strength)
