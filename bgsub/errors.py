@@ -1,8 +1,13 @@
 """The errors that bgsub raises on purpose. Each message is one line fit to show to a user."""
 
+from bgsub.options.addresses import redact
+
 
 class BgsubError(Exception):
     """Base of every error below; raised itself when a tool that bgsub needs is missing."""
+
+    def __init__(self, message: object = "", *details: object):
+        super().__init__(redact(message) if isinstance(message, str) else message, *details)
 
 
 class InputError(BgsubError, ValueError):

@@ -1,8 +1,10 @@
 """`bgsub.Subtractor`: the live model behind the interface of OpenCV's subtractors."""
 
+import math
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import cv2
 import numpy as np
@@ -12,72 +14,101 @@ from bgsub.errors import InputError
 from bgsub.ffmpeg.limits import check_size
 from bgsub.options.checks import check_number
 from bgsub.options.settings import Settings
+from bgsub.scene.adapt.online import MEMORY_SECONDS
+from bgsub.scene.judge.shadows import cast_shadows
 from bgsub.sources.levels import Levels
 from bgsub.sources.picture import BGR, Picture
 from bgsub.store.model_file import read_model, write_model
+
+MOG2_HISTORY, MOG2_THRESHOLD = 500, 16.0  # OpenCV's defaults, which stand for bgsub's own
+SHADOW = 127
 
 
 class Subtractor:
     """Stands where `cv2.createBackgroundSubtractorMOG2()` stood, and uses only past frames.
 
-    `fps` is the rate at which frames will come, which turns `absorb` and the model's memory
-    into frames. The other options are those of `Settings`.
+    Parameters
+    ----------
+    history
+        Scales the memory of the background and its noise: 500 is 10 s.
+    varThreshold
+        Scales the sensitivity by sqrt(16 / varThreshold), since it is a squared distance.
+    detectShadows
+        Mark shadows 127. Unlike OpenCV's, it is off by default, and masks hold 0 and 255 only.
+    fps
+        The rate at which frames will come, which turns seconds into frames.
+    sensitivity, min_area, absorb, camera
+        As in `Settings`.
 
     Notes
     -----
-    Masks hold 0 and 255 only: shadows are left out, not marked 127. Whoever is in the first
-    frame is background until they move. One object serves one camera, from one thread at a time.
+    Whoever is in the first frame is background until they move. One object serves one camera,
+    from one thread at a time.
     """
 
     def __init__(
         self,
+        history: int = MOG2_HISTORY,
+        varThreshold: float = MOG2_THRESHOLD,
+        detectShadows: bool = False,
         *,
         sensitivity: float = 1.0,
         min_area: int = 0,
         absorb: float | str = Settings.absorb,
         fps: float = 25.0,
+        camera: str = Settings.camera,
     ):
         self._settings = Settings(
-            sensitivity=sensitivity, min_area=min_area, absorb=absorb, fps=fps
+            sensitivity=sensitivity, min_area=min_area, absorb=absorb, fps=fps, camera=camera
         )
         self._live: Live | None = None
         self._layout: tuple[tuple[int, ...], str] = ((), "")
-        self._levels = Levels()
-        self._frames = 0
+        self._levels, self._frames = Levels(), 0
+        self._history, self._threshold = MOG2_HISTORY, MOG2_THRESHOLD
+        self.setHistory(history)
+        self.setVarThreshold(varThreshold)
+        self.setDetectShadows(detectShadows)
 
-    def apply(
-        self, image: np.ndarray, fgmask: np.ndarray | None = None, learningRate: float = -1
-    ) -> np.ndarray:
+    def apply(self, image: Any, fgmask: Any = None, learningRate: float | None = -1) -> Any:
         """The mask of the next frame: uint8, 255 for foreground. The first is empty.
 
-        `image` is grey or colour. `fgmask`, if it has the mask's shape and type, is filled and
-        returned. `learningRate` is negative for automatic, 0 to freeze the model, 1 to restart
-        it from this frame, and in between the share of this frame in the background.
+        `image` is grey or colour; a `cv2.UMat` gives a `cv2.UMat`. `fgmask`, if it has the mask's
+        shape and type, is filled and returned. `learningRate` is negative or None for automatic,
+        0 to freeze the model, 1 to restart it from this frame, and in between the share of this
+        frame in the background.
         """
+        if isinstance(image, cv2.UMat):
+            return _into(fgmask, cv2.UMat(self.apply(image.get(), None, learningRate)))
         check_number("learningRate", learningRate, below=1 + 1e-9)
         layout = _layout_of(image)
         if self._live is None or learningRate == 1:
             check_size("the frame", image.shape[1], image.shape[0])
-            self._live = Live((image.shape[1], image.shape[0]), self._settings)
-            self._layout, self._levels = layout, Levels.of([image])
+            self._start(layout, Levels.of([image]))
         elif layout != self._layout:
             raise InputError(
                 "the frame has shape {} and type {}, but the model was made for {} and {}; "
                 "pass learningRate=1 to start afresh".format(*layout, *self._layout)
             )
-        self._live.rate = None if learningRate < 0 or learningRate == 1 else learningRate
+        elif image.dtype != np.uint8:  # to the model, wider levels are a change of exposure
+            self._levels = self._levels.widened(image)
+        assert self._live
+        self._live.rate = (
+            learningRate if learningRate is not None and 0 <= learningRate < 1 else None
+        )
         time = self._frames / (self._settings.fps or 25.0)
         result = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
         assert result  # a live analysis holds nothing back
-        mask = result.mask
         self._frames += learningRate != 0  # no time passes for a frozen model
-        if isinstance(fgmask, np.ndarray) and fgmask.shape == mask.shape and fgmask.dtype == "u1":
-            fgmask[...] = mask
-            return fgmask
-        return mask.copy()
+        mask = result.mask.copy()
+        if self._marks_shadows:
+            mask |= cv2.resize(cast_shadows(result.reading), mask.shape[::-1]) * np.uint8(SHADOW)
+        return _into(fgmask, mask)
 
-    def getBackgroundImage(self) -> np.ndarray | None:
-        """The background, in the frames' own layout and type; None before the first frame."""
+    def getBackgroundImage(self, backgroundImage: Any = None) -> Any:
+        """The background, in the frames' own layout and type; None before the first frame.
+
+        `backgroundImage`, if it has that shape and type, is filled and returned.
+        """
         if self._live is None:
             return None
         shape, dtype = self._layout
@@ -87,13 +118,48 @@ class Subtractor:
             image = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY if channels == 1 else cv2.COLOR_BGR2BGRA)
         if dtype != "uint8":
             image = ((image - self._levels.offset) / self._levels.gain).astype(dtype)
-        return image.reshape(shape)
+        return _into(backgroundImage, image.reshape(shape))
+
+    def clear(self) -> None:
+        """Forget the model. The next frame may have any size."""
+        self._live, self._layout, self._frames = None, ((), ""), 0
+
+    def getHistory(self) -> int:
+        return self._history
+
+    def setHistory(self, history: int) -> None:
+        """As in OpenCV, 0 or less means the default."""
+        check_number("history", history)
+        self._history = math.ceil(history) if history and history > 0 else MOG2_HISTORY
+        self._tune()
+
+    def getVarThreshold(self) -> float:
+        return self._threshold
+
+    def setVarThreshold(self, varThreshold: float) -> None:
+        """As in OpenCV, 0 or less means the default."""
+        check_number("varThreshold", varThreshold)
+        self._threshold = (
+            float(varThreshold) if varThreshold and varThreshold > 0 else MOG2_THRESHOLD
+        )
+        self._tune()
+
+    def getDetectShadows(self) -> bool:
+        return self._marks_shadows
+
+    def setDetectShadows(self, detectShadows: bool) -> None:
+        self._marks_shadows = bool(detectShadows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the model and its options, so that `load` goes on with no warm-up."""
         options = {
             name: getattr(self._settings, name)
-            for name in ("sensitivity", "min_area", "absorb", "fps")
+            for name in ("sensitivity", "min_area", "absorb", "fps", "camera")
+        }
+        options |= {
+            "history": self._history,
+            "varThreshold": self._threshold,
+            "detectShadows": self._marks_shadows,
         }
         facts = {"layout": self._layout, "levels": self._levels, "frames": self._frames}
         write_model(
@@ -107,14 +173,38 @@ class Subtractor:
         try:
             loaded = cls(**facts["options"])
             shape, dtype = facts["layout"]
-            loaded._layout, loaded._levels = (tuple(shape), dtype), Levels(*facts["levels"])
             loaded._frames = int(facts["frames"])
             if shape:
-                loaded._live = Live((shape[1], shape[0]), loaded._settings)
-                loaded._live.restore(arrays, BGR)
+                loaded._start((tuple(shape), dtype), Levels(*facts["levels"])).restore(arrays, BGR)
         except (KeyError, ValueError, TypeError, IndexError, cv2.error):
             raise InputError(f"{path}: the model is damaged") from None
         return loaded
+
+    def _start(self, layout: tuple[tuple[int, ...], str], levels: Levels) -> Live:
+        self._layout, self._levels = layout, levels
+        self._live = Live((layout[0][1], layout[0][0]), self._settings)
+        self._tune()
+        return self._live
+
+    def _tune(self) -> None:
+        if self._live:
+            sensitivity = self._settings.sensitivity * math.sqrt(MOG2_THRESHOLD / self._threshold)
+            settings = replace(self._settings, sensitivity=min(sensitivity, 999))
+            self._live.tune(settings, MEMORY_SECONDS * self._history / MOG2_HISTORY)
+
+
+def _into(given: Any, result: Any) -> Any:
+    """Fill an output argument as OpenCV does, if it fits."""
+    if isinstance(given, cv2.UMat):
+        return cv2.copyTo(result, None, given)
+    if (
+        isinstance(given, np.ndarray)
+        and isinstance(result, np.ndarray)
+        and (given.shape, given.dtype) == (result.shape, result.dtype)
+    ):
+        given[...] = result
+        return given
+    return result
 
 
 def _layout_of(image: np.ndarray) -> tuple[tuple[int, ...], str]:

@@ -1,14 +1,40 @@
 """What `separate` returns, in words and in a notebook."""
 
 import html
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.outputs.drawing import data_url, marked
+from bgsub.objects.activity import News
+from bgsub.options.times import timecode
+from bgsub.outputs.drawing import data_url, fitted, marked
+from bgsub.sources.source import Source
+
+LISTED_EVENTS = 5
+THUMBNAIL_WIDTH, THUMBNAIL_QUALITY = 192, 60  # for a batch's index; it is kept in run.json
+DROPPED = {  # why an object made no event, and the option that brings it back
+    "brief": ("too brief", "--min-event 0"),
+    "light": ("only light or shadow", "--keep light"),
+    "weather": ("like insects, rain or snow", "--keep weather"),
+    "still": ("changing in place", "--keep still"),
+    "travel": ("travelling too little", "a lower --min-travel"),
+    "large": ("too large", "a higher --max-area"),
+}
+
+
+class Details(NamedTuple):
+    """What a summary shows, but does not promise to programs."""
+
+    pictures: tuple[np.ndarray, ...] = ()
+    events: tuple[str, ...] = ()
+    dropped: Mapping[str, int] = {}
+    outputs: Collection[str] = ()
+    clock: str | None = None  # where the time of day came from
 
 
 @dataclass(frozen=True)
@@ -24,7 +50,7 @@ class Summary:
     warnings: tuple[str, ...]
     events: int | None
     dropped_frames: int
-    _pictures: tuple[np.ndarray, ...] = field(default=(), repr=False, compare=False)
+    _details: Details = field(default=Details(), repr=False, compare=False)
 
     def __str__(self) -> str:
         facts = [f"{_count(self.frames, 'frame')} of {self.width}x{self.height}"]
@@ -34,8 +60,18 @@ class Summary:
             facts.append(f"{self.dropped_frames} dropped")
         if not self.complete:
             facts.append("NOT complete")
-        return (
-            f"{', '.join(facts)}\nWrote to {self.folder}: {', '.join(p.name for p in self.files)}"
+        lines = [", ".join(facts)]
+        if dropped := self._details.dropped:
+            reasons = (
+                f"{dropped[key]} {words} ({option})"
+                for key, (words, option) in DROPPED.items()
+                if key in dropped
+            )
+            lines.append(f"Objects that made no event: {', '.join(reasons)}")
+        if "digest" in self._details.outputs and not self.events:
+            lines.append("With no events, there is no digest.mp4")
+        return "\n".join(
+            [*lines, f"Wrote to {self.folder}: {', '.join(p.name for p in self.files)}"]
         )
 
     def _repr_html_(self) -> str:
@@ -43,30 +79,82 @@ class Summary:
         figures = (
             f'<figure style="display:inline-block;margin:0 8px 0 0"><img src="{data_url(picture)}" '
             f'alt="{title}"><figcaption>{title}</figcaption></figure>'
-            for title, picture in zip(("Busiest frame", "Background"), self._pictures, strict=False)
+            for title, picture in zip(
+                ("Busiest frame", "Background"), self._details.pictures, strict=False
+            )
         )
         return f"<p>{'<br>'.join(map(html.escape, lines))}</p>{''.join(figures)}"
 
 
-class Highlight:
-    """Remembers the frame with the most foreground."""
+def for_terminal(summary: Summary) -> str:
+    """The summary, with its first events and what to do next."""
+    details, (first, *rest) = summary._details, str(summary).splitlines()
+    lines = [first, *details.events]
+    if (more := (summary.events or 0) - len(details.events)) > 0 and details.events:
+        lines.append(f"  and {more} more")
+    if details.clock and details.events:
+        lines.append(f"The time of day is from: {details.clock}")
+    written = {path.name for path in summary.files}
+    if summary.events == 0:
+        advice = (
+            "If something moved, try --sensitivity 2 --overwrite; --outputs preview shows masks"
+        )
+    elif best := [name for name in ("report.html", "digest.mp4", "preview.mp4") if name in written]:
+        advice = f"Next, open {summary.folder / best[0]}"
+    else:
+        table = f"open {summary.folder / 'events.csv'}, or " * ("events.csv" in written)
+        advice = f"Next, {table}run again with --outputs report for a page to watch the events in"
+    return "\n".join([*lines, *rest, advice])
 
-    def __init__(self) -> None:
-        self._best: tuple[int, Result] | None = None
 
-    def add(self, result: Result) -> None:
-        area = cv2.countNonZero(result.reading.mask)
+class Highlights:
+    """Remembers the frame with the most foreground, and the first events."""
+
+    def __init__(self, source: Source):
+        self._source = source
+        self._best: tuple[float, Result] | None = None
+        self._events: list[str] = []
+        self.first_time = 0.0
+
+    def add(self, result: Result, news: News) -> None:
+        area = cv2.countNonZero(result.reading.mask) / result.reading.mask.size
+        area += sum(blob.area for blob in result.faint) / np.prod(result.picture.size)
+        if self._best is None:
+            self.first_time = result.picture.time
         if self._best is None or area > self._best[0]:
             self._best = area, result
+        self.hear(news)
 
-    def pictures(self) -> tuple[np.ndarray, ...]:
+    def hear(self, news: News) -> None:
+        for event in news.ended[: LISTED_EVENTS - len(self._events)]:
+            line = f"  {event.number}: {timecode(event.start.time)} to {timecode(event.end.time)}"
+            if clock := self._source.locate(event.start.time).clock:
+                line += f", at {clock.isoformat(timespec='seconds')}"
+            self._events.append(
+                line + (f", in {', '.join(sorted(event.zones))}" if event.zones else "")
+            )
+
+    def thumbnail(self) -> str | None:
         if self._best is None:
-            return ()
-        result = self._best[1]
+            return None
+        result, size = (
+            self._best[1],
+            fitted(self._source.size, THUMBNAIL_WIDTH, self._source.pixel_aspect),
+        )
+        return data_url(marked(result.image, size, None, result.mask), THUMBNAIL_QUALITY)
+
+    def details(self, dropped: Mapping[str, int], outputs: Collection[str]) -> Details:
+        assert self._best
+        result, clock = self._best[1], self._source.clock
         background = result.picture.colours.to_rgb(result.reading.background)
-        return marked(
-            result.image, background.shape[1::-1], result.watched, result.mask
-        ), background
+        busiest = marked(result.image, background.shape[1::-1], result.watched, result.mask)
+        return Details(
+            (busiest, background),
+            tuple(self._events),
+            dict(dropped),
+            outputs,
+            clock and clock.origin,
+        )
 
 
 def _count(number: int, thing: str) -> str:

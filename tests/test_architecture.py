@@ -9,7 +9,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bgsub"
 LAYERS = [
-    {"errors", "version"},
+    {"options.addresses", "version"},
+    {"errors"},
     {"options", "runtime", "matrix"},
     {"rpca"},
     {"scene", "tables"},
@@ -22,6 +23,7 @@ LAYERS = [
     {"analysis"},
     {"outputs", "subtractor"},
     {"summary"},
+    {"separation"},
     {"pipeline"},
     {"batch"},
     {"cli"},

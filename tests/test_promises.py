@@ -37,6 +37,16 @@ FLAGS = {
     "evaluate": "--json",
 }
 
+# Since 1.1
+CALLS["Subtractor"] = f"history varThreshold detectShadows {CALLS['Subtractor']} camera"
+CALLS["Settings"] += " zone min_travel max_area keep join clock on_event segment max_disk insecure"
+CALLS["Settings"] += " camera annotate"
+FLAGS["separate"] += " --zone --min-travel --max-area --keep --join --clock --on-event --segment"
+FLAGS["separate"] += " --max-disk --insecure --camera --annotate --no-annotate"
+FLAGS["regions"] = "-o --output --config --no-open -q --quiet"
+METHODS = {"apply", "getBackgroundImage", "save", "load", "clear"}
+METHODS |= {a + b for a in ("get", "set") for b in ("History", "VarThreshold", "DetectShadows")}
+
 
 def public(thing):
     return {name for name in dir(thing) if not name.startswith("_")}
@@ -46,7 +56,7 @@ def test_names_and_arguments():
     assert set(bgsub.__all__) == {*CALLS, *ERRORS.split(), "__version__"}
     for name, arguments in CALLS.items():
         assert list(inspect.signature(getattr(bgsub, name)).parameters) == arguments.split()
-    assert public(bgsub.Subtractor) == {"apply", "getBackgroundImage", "save", "load"}
+    assert public(bgsub.Subtractor) == METHODS
 
 
 def test_what_results_hold(tmp_path):
@@ -121,3 +131,26 @@ def test_a_later_format_is_refused_rather_than_misread(tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record(STORED) | {"format": 99}))
     with pytest.raises(bgsub.OutputError, match="newer bgsub"):
         bgsub.separate(crossing()[0], tmp_path, overwrite=True)
+
+
+def test_columns_keep_their_places(video, tmp_path):
+    bgsub.separate([video], tmp_path, outputs="events", join=True)
+    heads = {path.stem: " ".join(table(path)[0]) for path in tmp_path.glob("*.csv")}
+    assert heads == {
+        "events": "event start_frame end_frame start_seconds end_seconds start_timecode "
+        "end_timecode duration peak_area zones objects start_clock end_clock file file_seconds",
+        "boxes": "frame time event x y width height area track file file_seconds",
+        "tracks": "track event start_frame end_frame start_seconds end_seconds duration start_x "
+        "start_y end_x end_y travel width height peak_area zones start_clock end_clock file "
+        "file_seconds",
+    }
+
+
+def test_what_an_alert_holds(video, tmp_path):
+    alerts = []
+    bgsub.separate(video, tmp_path, outputs="events", on_event=alerts.append)
+    for alert in alerts:
+        assert set(alert) == {*table(tmp_path / "events.csv")[0]} | {
+            *("type", "input", "file", "file_seconds", "box", "snapshot", "clip")
+        }
+    assert len(alerts) == 2

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -98,3 +99,50 @@ def test_a_file_that_is_no_model_is_refused(tmp_path):
     for name in ("pickled.npz", "text", "missing"):
         with pytest.raises(bgsub.InputError, match=name):
             bgsub.Subtractor.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda frame: np.float32(frame / 255),
+        lambda frame: frame * np.uint16(257),
+        lambda frame: frame * 7.0,
+    ],
+)
+def test_a_dark_first_frame_does_not_burn_out_the_rest(convert):
+    frames, labels = crossing()
+    live = bgsub.Subtractor()
+    masks = [live.apply(convert(frame)) for frame in (frames[0] // 20, *frames, *frames)]
+    assert f_measure(masks[-len(frames) :], labels) > 0.85
+
+
+def test_code_written_for_mog2(tmp_path):
+    frames, labels = crossing()
+    live = bgsub.Subtractor(300, 16, False)
+    masks = [live.apply(cv2.UMat(frame), None, None).get() for frame in frames]
+    assert f_measure(masks, labels) > 0.85
+    background = np.zeros_like(frames[0])
+    assert live.getBackgroundImage(background) is background and background.any()
+    live.setVarThreshold(40_000)
+    assert not live.apply(frames[30]).any()
+    live.save(tmp_path / "model")
+    loaded = bgsub.Subtractor.load(tmp_path / "model")
+    assert (loaded.getHistory(), loaded.getVarThreshold(), loaded.getDetectShadows()) == (
+        300,
+        40_000,
+        False,
+    )
+    live.clear()
+    assert live.getBackgroundImage() is None and not live.apply(frames[30, :50]).any()
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_shadows_are_127_only_if_asked_for(marked):
+    frames, live = crossing()[0], bgsub.Subtractor(detectShadows=marked)
+    for frame in frames[:8]:
+        live.apply(frame)
+    frame = frames[8].copy()
+    frame[80:105, 20:70] = frame[80:105, 20:70] * 0.72
+    frame[60:100, 120:140] = (20, 40, 200)
+    mask = live.apply(frame)
+    assert (mask[90, 45], mask[80, 130], mask[20, 20]) == (127 * marked, 255, 0)

@@ -7,8 +7,8 @@ import numpy as np
 
 from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.result import Backdrop, Detail
-from bgsub.options.settings import seconds
-from bgsub.scene.adapt.online import Online
+from bgsub.options.settings import Settings, seconds
+from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
@@ -25,6 +25,7 @@ DETAIL_RATE = 0.5
 class Live(Analysis):
     online: Online | None = None
     rate: float | None = None  # OpenCV's learning rate, or None for the model's own
+    memory = MEMORY_SECONDS
     last_time = 0.0
     draft: Detail | None = None  # the next detail, published when every strip is done
 
@@ -65,6 +66,7 @@ class Live(Analysis):
         )
         self.last_time = float(state["last_time"])
         self.online.restore(state, self.last_time)
+        self._known = None
         if self.size != self.working_size:
             self.detail = Detail(state["detail_luma"], state["detail_colour"])
         if "draft_luma" in state:
@@ -79,6 +81,19 @@ class Live(Analysis):
             specks = self.search.specks = SpeckFinder.learnt([(half, empty)], follower.sensitivity)
             specks.residual[...] = state.get("speck_residual", specks.residual)
             specks.tolerance[...] = state.get("speck_tolerance", specks.tolerance)
+
+    def tune(self, settings: Settings, memory: float) -> None:
+        """Go on with another sensitivity, and other seconds of memory."""
+        self.settings, self.memory = settings, memory
+        if self.online:
+            self.online.follower.sensitivity = settings.sensitivity
+            self.online.follower.change_model(self.online.follower.model)
+        if self.search.specks:
+            self.search.specks.sensitivity = settings.sensitivity
+
+    def forget(self) -> None:
+        """Start afresh with the next frame."""
+        self.online = self.detail = None
 
     def _step(self, picture: Picture, frame: np.ndarray) -> None:
         frozen = self.rate == 0
@@ -96,7 +111,7 @@ class Live(Analysis):
             for thing in self.search.things:
                 covered[place_of(thing, self.working_size[0] / self.size[0])] = 255
             interval = max(picture.time - self.last_time, 1e-3)
-            settled = online.learn(reading, covered, picture.time, interval, self.rate)
+            settled = online.learn(reading, covered, picture.time, interval, self.rate, self.memory)
             if settled is not None and self.search.specks:
                 self.search.specks.adopt(settled)
             self.solver = [online.summary._asdict()] if online.summary else []

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from bgsub.scene.blob import Blob
+from bgsub.scene.blob import Blob, blobs_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.shapes import without_specks
 from bgsub.scene.model import Reading
@@ -17,7 +17,7 @@ from bgsub.sources.picture import Colours, Picture
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """The scene's detail (see `scene.detail`); `colour` only where a background will be drawn."""
+    """The scene's detail (see `judge.detail`); `colour` only if a background will be drawn."""
 
     luma: np.ndarray
     colour: np.ndarray | None
@@ -93,6 +93,14 @@ class Result:
         if self._same_as:
             return self._same_as.mask
         return self.uncut_mask if self.watched is None else self.uncut_mask & self.watched
+
+    @cached_property
+    def parts(self) -> list[Blob]:
+        """The connected parts of the uncut mask."""
+        if self._same_as:
+            return self._same_as.parts
+        is_empty = not self.faint and not cv2.countNonZero(self.reading.mask)
+        return [] if is_empty else blobs_of(self.uncut_mask)
 
     @cached_property
     def objects(self) -> np.ndarray:

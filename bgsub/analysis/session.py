@@ -6,17 +6,22 @@ from contextlib import closing
 from itertools import chain, starmap
 
 from bgsub.analysis.analysis import Analysis
+from bgsub.analysis.areas import watched_area, zone_areas
 from bgsub.analysis.live import Live
-from bgsub.analysis.recording import Recording
+from bgsub.analysis.recording import FORESIGHT, Recording
 from bgsub.analysis.result import Result
 from bgsub.errors import InputError, SettingsError
-from bgsub.options.addresses import is_stream, public_name
+from bgsub.objects.activity import Activity, News
+from bgsub.objects.behaviour import FAR_APART
+from bgsub.objects.track import Moment
+from bgsub.options.addresses import is_stream, is_url, public_name, remember
 from bgsub.options.settings import Settings, seconds
-from bgsub.options.times import timecode
+from bgsub.options.times import parse_clock, timecode
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import available_cores, read_ahead
+from bgsub.sources.clock import Clock
+from bgsub.sources.joined import Joined, parts_of
 from bgsub.sources.opening import Clip, open_clip
-from bgsub.sources.regions import watched_area
 from bgsub.sources.source import Source, Span
 from bgsub.sources.streams import Stream
 from bgsub.sources.videofile import VideoFile
@@ -32,14 +37,15 @@ class Session:
 
     def __init__(self, clip: Clip, settings: Settings, draws_background: bool, progress: Progress):
         self.threads = settings.threads or min(available_cores(), MOST_THREADS)
-        self.source = source = _open(clip, settings, self.threads)
+        self.source = source = open_source(clip, settings, self.threads)
         self.queue_depth = max(2, min(12, QUEUE_PIXELS // (source.size[0] * source.size[1])))
-        if self.threads < OVERLAP_THREADS and isinstance(source, VideoFile):
+        if self.threads < OVERLAP_THREADS and isinstance(source, VideoFile | Joined):
             self.queue_depth = 0
         self._progress = progress
         self.analysis: Analysis
         try:
-            watched = watched_area(settings, source.name, source.size, source.pixel_aspect)
+            picture = source.name, source.size, source.pixel_aspect
+            watched, zones = watched_area(settings, *picture), zone_areas(settings, *picture)
             if settings.live:
                 self.analysis = Live(source.size, settings, watched)
             else:
@@ -47,7 +53,21 @@ class Session:
         except BaseException:
             source.close()
             raise
+        self.analysis.search.snapshots = (
+            source.interval >= FAR_APART or 0 < (source.expected_frames or 0) <= FORESIGHT
+        )
+        self.activity = Activity(
+            settings, source.size, source.interval, source.snapshots, watched, zones
+        )
         self.results = self._results()
+
+    def follow(self, result: Result) -> News:
+        """Bring the tracks and events up to this result. Only runs that want them call it."""
+        picture = result.picture
+        now = Moment(picture.index, picture.time)
+        return self.activity.add(
+            now, result.parts, result.uncut_mask, result.reading, picture.after_gap
+        )
 
     def close(self) -> None:
         self.results.close()
@@ -57,17 +77,11 @@ class Session:
     def _results(self) -> Generator[Result, None, None]:
         source, analysis = self.source, self.analysis
         reduced = ((one, one.planes(analysis.working_size)) for one in source.frames())
-        count, warned = 0, False
+        count = 0
         depth = self.queue_depth
         with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
             stepped = filter(None, starmap(analysis.step, frames))
             for count, result in enumerate(chain(stepped, iter(analysis.release, None)), 1):
-                if not warned and analysis.panning_at is not None:
-                    warned = True
-                    source.warn(
-                        f"the camera pans or zooms by {timecode(analysis.panning_at)}; "
-                        "bgsub needs a fixed camera, so the masks are not reliable"
-                    )
                 self._progress("separating", count, source.expected_frames)
                 yield result
         if not count:
@@ -75,12 +89,22 @@ class Session:
             raise InputError(f"{source.name}: has no frames{after}")
 
 
-def _open(clip: Clip, settings: Settings, threads: int) -> Source:
+def open_source(clip: Clip, settings: Settings, threads: int) -> Source:
     span = Span(seconds(settings.start), seconds(settings.end), settings.every)
-    if isinstance(clip, str) and is_stream(clip):
+    source: Source
+    remember([clip] if isinstance(clip, str) else [])
+    if settings.join:
+        source = Joined(parts_of(clip), span, threads, settings.fps)
+    elif isinstance(clip, str) and is_stream(clip):
         if not settings.live:
             raise SettingsError(f"{public_name(clip)}: a stream can be read only with --live")
-        return Stream(clip, span, threads, seconds(settings.reconnect))
-    if isinstance(clip, str) and "://" in clip and not os.path.exists(clip):
+        source = Stream(
+            clip, span, threads, seconds(settings.reconnect), settings.fps, settings.insecure
+        )
+    elif isinstance(clip, str) and is_url(clip) and not os.path.exists(clip):
         raise InputError(f"{public_name(clip)}: not a kind of URL that bgsub reads")
-    return open_clip(clip, span, threads, settings.fps)
+    else:
+        source = open_clip(clip, span, threads, settings.fps)
+    if settings.clock:
+        source.clock = Clock(parse_clock(settings.clock), "--clock")
+    return source

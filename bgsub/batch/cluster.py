@@ -1,43 +1,110 @@
 """Run tasks on a Dask cluster whose workers see the same files."""
 
+import logging
 import os
+import time
 from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from bgsub.batch.task import Outcome, Task, run_task
 from bgsub.errors import BgsubError, reason
 from bgsub.options.addresses import public_name
+from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.threads import POLL_SECONDS
+from bgsub.store.lock import is_locked
 from bgsub.store.record import pictures_used
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 30  # workers are often started along with the command
+STOP_SECONDS = 60  # for a worker that is told to stop, to let go of its result folder
+CHECK_SECONDS = 0.5  # between a worker's looks at whether it should go on
 
 
 def run_on_cluster(
-    tasks: Sequence[Task], address: str, marker: Path
+    tasks: Sequence[Task], address: str, draft: Path
 ) -> Generator[Outcome, None, None]:
-    """Outcomes as they come. `marker` exists only in this machine's output folder."""
+    """Outcomes as they come. Workers go on only while they can see a marker in the `draft`."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise BgsubError(
             '--scheduler needs Dask: run `pip install ".[cluster]"` in bgsub\'s folder'
         ) from None
-    name = public_name(address)
+    name, marker = public_name(address), draft / "running"
+    marker.touch()
+    for logger in ("distributed", "tornado", "asyncio"):  # they print tracebacks for a lost peer
+        logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BgsubError(f"{name}: cannot reach the scheduler ({reason(error)})") from None
-    with client:
+    try:
         _check_workers(client, name, tasks, marker)
-        futures = dict(zip(client.map(run_task, tasks, pure=False), tasks, strict=True))
-        for future in as_completed(futures, loop=client.loop):
+        yield from _gather(client, name, tasks, marker)
+    finally:
+        with uninterrupted():
+            marker.unlink()
+            with suppress(Exception):
+                client.close(timeout=2)
+            deadline = time.monotonic() + STOP_SECONDS
+            while any(is_locked(task.folder) for task in tasks) and time.monotonic() < deadline:
+                time.sleep(POLL_SECONDS)
+
+
+def _gather(
+    client: Any, name: str, tasks: Sequence[Task], marker: Path
+) -> Generator[Outcome, None, None]:
+    futures = dict(
+        zip(client.map(run_on_worker, tasks, marker=marker, pure=False), tasks, strict=True)
+    )
+    lost = BgsubError(f"{name}: the scheduler was lost; run the same command again to go on")
+    while futures:
+        time.sleep(POLL_SECONDS)
+        if client.status != "running":
+            raise lost
+        for future in [one for one in futures if one.status in ("finished", "error", "cancelled")]:
             try:
-                yield future.result()
+                outcome = future.result(timeout=STOP_SECONDS)
+            except TimeoutError:  # its worker went just now, so it is being run again
+                continue
             except Exception as error:  # the task killed several workers, or the scheduler went
+                if isinstance(error, CancelledError) or client.status != "running":
+                    raise lost from None
                 task = futures[future]
-                yield Outcome.failure(task, f"{task.input}: lost on the cluster ({reason(error)})")
+                outcome = Outcome.failure(
+                    task, f"{task.input}: lost on the cluster ({reason(error)})"
+                )
+            del futures[future]
+            yield outcome
+
+
+def run_on_worker(task: Task, marker: Path) -> Outcome:
+    """Dask cannot stop a thread, so the task itself looks out for the batch's or worker's end."""
+    from distributed import Reschedule, get_worker
+
+    worker, checked = get_worker(), time.monotonic()
+    deadline = checked + STOP_SECONDS
+
+    def check(*progress: object) -> None:
+        nonlocal checked
+        if time.monotonic() > checked + CHECK_SECONDS:
+            checked = time.monotonic()
+            if worker.status.name not in ("running", "paused") or not marker.exists():
+                raise KeyboardInterrupt
+
+    try:
+        # A worker that is shutting down may still hold the folder of the file that it hands on.
+        while marker.exists():
+            if not (outcome := run_task(task, check)).is_busy or time.monotonic() > deadline:
+                return outcome
+            time.sleep(CHECK_SECONDS)
+    except KeyboardInterrupt:
+        if marker.exists():
+            raise Reschedule from None
+    return Outcome(task.input, task.folder.name, "pending")
 
 
 def _check_workers(client: Any, name: str, tasks: Sequence[Task], marker: Path) -> None:
@@ -52,7 +119,7 @@ def _check_workers(client: Any, name: str, tasks: Sequence[Task], marker: Path) 
         raise BgsubError(f"{name}: a worker cannot run bgsub ({reason(error)})") from None
     for worker, path in unseen.items():
         if path:
-            shown = marker.parent if path == marker else path
+            shown = marker.parents[1] if path == marker else path
             raise BgsubError(
                 f"{shown}: worker {worker} cannot see it; all need the same storage paths"
             )

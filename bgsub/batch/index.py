@@ -3,13 +3,20 @@
 import csv
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
-from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
+from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME, recorded
 from bgsub.batch.task import Outcome
+from bgsub.batch.timeline import Footage, timeline_of
 from bgsub.errors import OutputError
-from bgsub.outputs.pages import write_page
+from bgsub.options.addresses import redact
+from bgsub.options.text_files import as_cell
+from bgsub.outputs.pages.render import write_page
+from bgsub.store import durable
 
 COLUMNS = ("input", "folder", "status", "frames", "events", "message")
 _SIGNS = {TABLE_NAME: ",".join(COLUMNS).encode(), INDEX_NAME: "· bgsub</title>".encode()}
@@ -24,22 +31,45 @@ def check_free(folder: Path) -> None:
                     raise OutputError(f"{path}: is in the way, and bgsub did not write it")
 
 
-def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
-    def link(outcome: Outcome) -> str:
-        has_report = (folder / outcome.folder / "report.html").exists()
-        return quote(os.fsencode(outcome.folder), safe="") + ("/report.html" if has_report else "/")
+class Row(NamedTuple):
+    outcome: Outcome
+    link: str
+    thumbnail: str | None
+    footage: Footage | None
 
+    @property
+    def start(self) -> str:
+        return f"{self.footage.start:%Y-%m-%d %H:%M:%S}" if self.footage else ""
+
+
+def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
+    outcomes = [replace(one, input=redact(one.input)) for one in outcomes]
     with (draft / TABLE_NAME).open("w", newline="", encoding="utf-8", errors="replace") as file:
         table = csv.writer(file)
         table.writerow(COLUMNS)
-        table.writerows([_as_text(getattr(one, name)) for name in COLUMNS] for one in outcomes)
-    problems = [outcome for outcome in outcomes if not outcome.complete]
-    write_page(draft / INDEX_NAME, "index.html", outcomes=outcomes, problems=problems, link=link)
+        table.writerows([as_cell(getattr(one, name)) for name in COLUMNS] for one in outcomes)
+    rows = [_row(outcome, folder / outcome.folder) for outcome in outcomes]
+    write_page(
+        draft / INDEX_NAME,
+        "index.html",
+        rows=rows,
+        problems=[outcome for outcome in outcomes if not outcome.complete],
+        timeline=timeline_of([row.footage for row in rows if row.footage]),
+    )
     for name in (TABLE_NAME, INDEX_NAME):
-        os.replace(draft / name, folder / name)
+        durable.replace(draft / name, folder / name)
 
 
-def _as_text(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running a file name as a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
+def _row(outcome: Outcome, folder: Path) -> Row:
+    link = (
+        quote(os.fsencode(outcome.folder), safe="")
+        + "/"
+        + "report.html" * (folder / "report.html").exists()
+    )
+    record, footage = recorded(folder) if outcome.frames else {}, None
+    if record.get("clock"):
+        first, last = record["seconds"]
+        start = datetime.fromisoformat(record["clock"]["start"]) + timedelta(seconds=first)
+        footage = Footage(outcome.input, folder, link, start, last - first)
+    thumbnail = str(record.get("thumbnail"))
+    return Row(outcome, link, thumbnail if thumbnail.startswith("data:image/") else None, footage)

@@ -7,19 +7,13 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from bgsub.errors import BgsubError, InputError
-from bgsub.options.addresses import is_stream
+from bgsub.options.addresses import is_stream, is_url
 from bgsub.pipeline import clip_name
-from bgsub.sources.listing import is_litter, natural_key
-from bgsub.store.record import read_record
+from bgsub.sources.listing import VIDEO_SUFFIXES, is_litter, natural_key
+from bgsub.store.record import Record, read_record
 
-VIDEO_SUFFIXES = {
-    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
-    *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".dav", ".y4m", ".nut", ".gif"),
-    *(".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"),
-}
 INDEX_NAME, TABLE_NAME = "index.html", "summary.csv"
 
 
@@ -28,7 +22,7 @@ def expand(words: Sequence[str], recursive: bool, output: Path | None) -> list[s
     found: dict[str, str] = {}
     for word in words:
         matches = [word]
-        if not (is_stream(word) or os.path.lexists(word)) and glob.has_magic(word):
+        if not (is_stream(word) or is_url(word) or os.path.lexists(word)) and glob.has_magic(word):
             matches = sorted(
                 glob.glob(word, recursive=True), key=lambda one: natural_key(Path(one))
             )
@@ -48,7 +42,7 @@ def _videos_under(top: str, output: Path | None) -> Iterator[str]:
         children[:] = sorted(child for child in children if not is_litter(here / child))
         if output:
             children[:] = [c for c in children if (here / c).resolve() != output.resolve()]
-        written = _recorded(here, "files") or []
+        written = recorded(here).get("files", [])
         if any(name.startswith("clips/") for name in written) and "clips" in children:
             children.remove("clips")
         for path in sorted((here / name for name in names if name not in written), key=natural_key):
@@ -60,11 +54,12 @@ def _refuse(error: OSError) -> None:
     raise InputError(f"{error.filename}: {error.strerror}")
 
 
-def _recorded(folder: Path, key: str) -> Any:
+def recorded(folder: Path) -> Record:
+    """Empty if the folder has no run.json that can be read."""
     try:
-        return (read_record(folder) or {}).get(key)
+        return read_record(folder) or {}
     except BgsubError:
-        return None
+        return {}
 
 
 def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
@@ -79,7 +74,7 @@ def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
     for given, name in zip(inputs, plain, strict=True):
         path = os.path.abspath(given)
         tagged = f"{name}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
-        owner = _recorded(output / name, "input")
+        owner = recorded(output / name).get("input")
         free = owner is None and uses[key(name)] == 1 and not (output / tagged).exists()
         names.append(name if owner == path or free else tagged)
     return names

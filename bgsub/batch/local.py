@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -14,13 +15,15 @@ from bgsub.batch.task import Outcome, Task, run_task
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 
+WINDOWS_PROCESSES = 61  # the most that Python's pool accepts there
+
 
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
     """Outcomes as they come."""
     if jobs == 1:
         yield from map(run_task, tasks)
         return
-    waiting = deque(tasks)
+    waiting, jobs = deque(tasks), min(jobs, WINDOWS_PROCESSES) if sys.platform == "win32" else jobs
     while waiting:
         # A process that dies takes the pool's other tasks along; alone, the culprit shows.
         for task in (yield from _until_a_crash(waiting, jobs)):

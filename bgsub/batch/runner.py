@@ -11,7 +11,7 @@ from bgsub.batch.cluster import run_on_cluster
 from bgsub.batch.inputs import folder_names
 from bgsub.batch.local import run_locally
 from bgsub.batch.task import Outcome, Task, finished
-from bgsub.options.settings import Settings
+from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
 from bgsub.runtime.threads import available_cores
 from bgsub.sources.images import read_image
@@ -39,7 +39,11 @@ def run_batch(
         index.check_free(folder)
         tasks = [
             Task(
-                given, Path(os.path.abspath(given)), Path(os.path.abspath(folder / name)), settings
+                given,
+                Path(os.path.abspath(given)),
+                Path(os.path.abspath(folder / name)),
+                settings,
+                draft.name.rpartition("-")[2],
             )
             for given, name in zip(inputs, folder_names(inputs, folder), strict=True)
         ]
@@ -75,4 +79,5 @@ def _with_absolute_paths(settings: Settings) -> Settings:
         background=settings.background and os.path.abspath(settings.background),
         region=absolute(settings.region),
         ignore=absolute(settings.ignore),
+        zone=dict(zip(zones(settings), absolute([*zones(settings).values()]), strict=True)),
     )

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Literal
 
 from bgsub.errors import BgsubError, reason
+from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
-from bgsub.pipeline import separate
-from bgsub.store.folder import owned_files
-from bgsub.store.record import Record, fingerprint, read_record
+from bgsub.runtime.progress import Progress
+from bgsub.separation.plan import plan_for
+from bgsub.separation.separation import separate_into
+from bgsub.store.lock import BusyError
+from bgsub.store.record import Record, read_record
 
 Status = Literal["done", "skipped", "damaged", "failed", "pending"]
 
@@ -21,6 +24,7 @@ class Task:
     path: Path
     folder: Path
     settings: Settings
+    batch: str  # a tag of this run of the batch
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Outcome:
     message: str = ""
     frames: int = 0
     events: int | None = None
+    is_busy: bool = False  # it failed only because another run held its folder
 
     @property
     def complete(self) -> bool:
@@ -38,43 +43,51 @@ class Outcome:
 
     @classmethod
     def failure(cls, task: Task, message: str) -> "Outcome":
-        return cls(task.input, task.folder.name, "failed", message)
+        return cls(task.input, task.folder.name, "failed", redact(message))
 
 
 def finished(task: Task) -> Outcome | None:
-    """The outcome of an earlier run that need not be repeated."""
+    """The outcome, if there is nothing to do."""
+    if is_url(task.input) and not task.path.exists():
+        return Outcome.failure(task, f"{task.input}: a batch reads files, not URLs")
     try:
-        record = None if task.settings.overwrite else read_record(task.folder)
-        if not record or record["interrupted"]:
-            return None
-        if record["fingerprint"] != fingerprint(task.path, task.settings):
-            return None
+        plan = plan_for(task.path, task.folder, task.settings)
     except BgsubError:
         return None
-    whole = all(path.exists() for path in owned_files(task.folder, record))
-    return _outcome(task, record, "skipped") if whole else None
+    if plan.earlier and plan.earlier.get("batch") == task.batch and not plan.earlier["interrupted"]:
+        return _outcome(task, plan.earlier, "done")  # by a worker that was lost afterwards
+    return (
+        _outcome(task, plan.earlier, "skipped")
+        if plan.earlier and plan.action == "nothing"
+        else None
+    )
 
 
-def run_task(task: Task) -> Outcome:
+def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
     """Safe to repeat, as a cluster does when it loses a worker. Only Ctrl-C is raised."""
     try:
         if outcome := finished(task):
             return outcome
-        separate(task.path, task.folder, replace(task.settings, overwrite=True), progress=False)
-        return _outcome(task, read_record(task.folder) or {}, "done")
+        replaces = plan_for(task.path, task.folder, task.settings).action == "replace"
+        separate_into(task.path, task.folder, task.settings, progress, task.batch)
+        note = (
+            f"{task.input}: replaced the earlier results, since the input or the settings changed"
+        )
+        return _outcome(task, read_record(task.folder) or {}, "done", *[note] * replaces)
     except BgsubError as error:
         named = str(task.path) in str(error)
-        return Outcome.failure(task, str(error) if named else f"{task.input}: {error}")
+        failure = Outcome.failure(task, str(error) if named else f"{task.input}: {error}")
+        return replace(failure, is_busy=isinstance(error, BusyError))
     except Exception as error:  # one file must not stop an archive
         return Outcome.failure(task, f"{task.input}: {type(error).__name__}: {reason(error)}")
 
 
-def _outcome(task: Task, record: Record, status: Status) -> Outcome:
+def _outcome(task: Task, record: Record, status: Status, *notes: str) -> Outcome:
     return Outcome(
         task.input,
         task.folder.name,
         status if record["complete"] else "damaged",
-        "; ".join(record["warnings"]),
+        "; ".join([*record["warnings"], *notes]),
         record["frames"],
         record["events"],
     )

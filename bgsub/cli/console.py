@@ -6,7 +6,7 @@ import re
 import sys
 from typing import NoReturn
 
-from bgsub.options.addresses import public_name
+from bgsub.options.addresses import redact
 from bgsub.options.checks import unknown
 
 DONE, FAILED, WRONG_CALL, PARTLY_DONE, INTERRUPTED = 0, 1, 2, 3, 130
@@ -16,9 +16,22 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 def complain(kind: str, message: object) -> None:
     """One line on standard error, whatever a file is called."""
-    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(message))
+    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], redact(str(message)))
     clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{clear_bar}bgsub: {kind}: {text}", file=sys.stderr, flush=True)
+
+
+def say(text: str) -> None:
+    """Lines on standard output."""
+    print(
+        _CONTROL.sub(
+            lambda match: match[0] if match[0] == "\n" else repr(match[0])[1:-1], redact(text)
+        )
+    )
+
+
+def shows_bars(quiet: object) -> bool:
+    return not quiet and sys.stderr.isatty()
 
 
 class WarningLines(logging.Handler):
@@ -30,7 +43,6 @@ class Parser(argparse.ArgumentParser):
     """Reports a wrong call in one line."""
 
     def error(self, message: str) -> NoReturn:
-        message = re.sub(r"\w+://\S+", lambda url: public_name(url[0]), message)
         complain("error", f"{message} (see `{self.prog} --help`)")
         sys.exit(WRONG_CALL)
 

@@ -67,7 +67,7 @@ def run(options: dict[str, Any]) -> int:
                 raise OutputError(f"{target}: exists; use --overwrite to replace it")
         steps = itertools.count(1)
         with (
-            reporter(not quiet, unit="it") as progress,
+            reporter(console.shows_bars(quiet), unit="it") as progress,
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
@@ -86,5 +86,5 @@ def run(options: dict[str, Any]) -> int:
     for note in notes:
         console.complain("warning", f"{path}: {note}")
     if not quiet:
-        print(f"{path.name}: {result}\nWrote to {folder}: {', '.join(names)}")
+        console.say(f"{path.name}: {result}\nWrote to {folder}: {', '.join(names)}")
     return console.DONE

@@ -8,19 +8,21 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from bgsub.cli import console, decompose, evaluate, separate
+from bgsub.cli import console, decompose, evaluate, regions, separate
 from bgsub.errors import BgsubError, SettingsError, install_advice, reason
+from bgsub.options.addresses import remember
 from bgsub.options.checks import unknown
 from bgsub.runtime.signals import STOP_SIGNALS
 from bgsub.version import VERSION
 
-COMMANDS = {"separate": separate, "decompose": decompose, "evaluate": evaluate}
+COMMANDS = {"separate": separate, "regions": regions, "decompose": decompose, "evaluate": evaluate}
 
 DESCRIPTION = """\
-Separate a fixed camera's video into background and moving foreground.
+Find what moves in a video: masks, tracks, events and a clean background.
 
 commands:
   separate    write masks, a background and events for videos or folders of stills
+  regions     draw regions and zones with the mouse, and save them as a config file
   decompose   split a matrix file into low-rank L and sparse S
   evaluate    score masks, or a background picture, against the truth"""
 EXAMPLES = """\
@@ -49,6 +51,9 @@ def parser_for(command: str) -> console.Parser:
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     _prepare_process()
+    remember(words)
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
     command = _command(words)
     parser = parser_for(command)
     options, extras = parser.parse_known_intermixed_args([_as_file(word) for word in words[1:]])

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from bgsub.cli import console
 from bgsub.errors import SettingsError
-from bgsub.options.addresses import is_stream
+from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import NAMES, Settings
+from bgsub.options.settings import CAMERAS, NAMES, NUISANCES, Settings
 
 if TYPE_CHECKING:
     from bgsub.batch.task import Outcome
@@ -24,6 +24,7 @@ COMMAND_OPTIONS: dict[str, type] = {
     "jobs": int,
     "scheduler": str,
 }
+FILE_SUFFIXES = (".mp4", ".mkv", ".avi", ".mov", ".webm", ".gif", ".png", ".jpg", ".csv", ".html")
 EXAMPLES = """\
 examples:
   bgsub separate door.mp4                        masks, background and events in door-bgsub/
@@ -31,10 +32,12 @@ examples:
   bgsub separate night.mkv --outputs report --ignore 0,0,400,40
   bgsub separate stills/ --fps 2 --start 10:00
   bgsub separate archive/ --recursive --jobs 4 -o results
-  bgsub separate --live rtsp://camera/stream --outputs events,clips
+  bgsub separate night/ --join --outputs report,digest
+  bgsub separate --live rtsp://camera/stream --outputs report --on-event ./notify
 
-A TIME is seconds or HH:MM:SS.mmm. A SHAPE is X,Y,WIDTH,HEIGHT, a polygon X1,Y1,X2,Y2,X3,Y3,...
-or a mask picture, in the pixels that a player shows."""
+A TIME is seconds, 1m30s or HH:MM:SS.mmm. A SHAPE is X,Y,WIDTH,HEIGHT, a polygon
+X1,Y1,X2,Y2,X3,Y3,... or a mask picture, in the pixels that a player shows. `bgsub regions INPUT`
+lets you draw them."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,8 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="DIR", help="where to write (default: <name>-bgsub)")
     add(
         "--outputs",
+        action="append",
         metavar="LIST",
-        help=f"any of {', '.join(OUTPUT_NAMES)} (default: {','.join(default.outputs)})",
+        help=f"all, or any of {', '.join(OUTPUT_NAMES)} (default: {','.join(default.outputs)})",
+    )
+    add(
+        "--annotate",
+        action=argparse.BooleanOptionalAction,
+        help="draw the time and boxes into clips and the digest (default: the digest only)",
     )
     add("--overwrite", action="store_true", help="replace earlier results")
     add("-q", "--quiet", action="store_true", help="no progress or summary; warnings still show")
@@ -72,16 +81,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--region", action="append", metavar="SHAPE", help="look only here; repeatable")
     add("--ignore", action="append", metavar="SHAPE", help="never look here; repeatable")
 
+    add("--camera", metavar="|".join(CAMERAS), help="whether it pans or zooms (default: auto)")
+
     add = parser.add_argument_group("time").add_argument
     add("--start", metavar="TIME", help="begin here")
     add("--end", metavar="TIME", help="stop here")
     add("--every", type=int, metavar="N", help="use every Nth frame")
-    add("--fps", type=float, metavar="RATE", help="the rate of stills (default: 25)")
+    add("--fps", type=float, metavar="RATE", help="replaces the input's own times")
+    add("--clock", metavar="DATETIME", help="of the first frame, such as 2026-03-14T21:30:00")
 
     add = parser.add_argument_group("events").add_argument
-    add("--min-event", metavar="TIME", help=f"the least movement (default: {default.min_event:g})")
+    add(
+        "--min-event",
+        metavar="TIME",
+        help=f"how long one object must be seen (default: {default.min_event:g})",
+    )
     add("--merge-gap", metavar="TIME", help=f"the longest pause (default: {default.merge_gap:g})")
     add("--padding", metavar="TIME", help=f"added before and after (default: {default.padding:g})")
+
+    add(
+        "--zone", action="append", metavar="NAME=SHAPE", help="an area that events name; repeatable"
+    )
+    add("--min-travel", type=float, metavar="PIXELS", help="objects that travel less make no event")
+    add("--max-area", type=int, metavar="PIXELS", help="larger objects make no event")
+    add(
+        "--keep",
+        action="append",
+        metavar="LIST",
+        help=f"let these make events too: {', '.join(NUISANCES)}",
+    )
+    add(
+        "--on-event",
+        metavar="COMMAND",
+        help="run as each event starts and ends, with JSON as input",
+    )
 
     add = parser.add_argument_group("live").add_argument
     add(
@@ -95,7 +128,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"retry a lost stream this long, or 'forever' (default: {default.reconnect:g})",
     )
 
+    add(
+        "--segment",
+        metavar="TIME",
+        help=f"the length of a stream's videos (default: {default.segment:g})",
+    )
+    add(
+        "--max-disk", metavar="SIZE", help="delete a stream's oldest videos above this, such as 20G"
+    )
+    add("--insecure", action="store_true", help="accept a camera's certificate unverified")
+
     add = parser.add_argument_group("many inputs").add_argument
+    add("--join", action="store_true", help="the inputs are consecutive parts of one recording")
     add("--recursive", action="store_true", help="search folders for videos")
     add("--jobs", type=int, metavar="N", help="inputs at a time, each in a process")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -103,31 +147,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(given: dict[str, Any]) -> int:
     words = given.pop("inputs")
-    options = _from_config(given.pop("config")) | given if "config" in given else given
+    options = from_config(given.pop("config")) | given if "config" in given else given
+    remember(options.values())
     command = {name: options.pop(name, None) for name in COMMAND_OPTIONS}
     check_number("jobs", command["jobs"], least=1, whole=True)
     settings = Settings(**options)
-    if len(listed := str(command["output"]).split(",")) > 1 and set(listed) <= set(OUTPUT_NAMES):
-        raise SettingsError(f"--output is a folder; did you mean --outputs {command['output']}?")
-
+    _check_output(command["output"])
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.batch.inputs import expand
     from bgsub.pipeline import clip_name, separate
+    from bgsub.summary import for_terminal
 
     output = Path(command["output"]) if command["output"] else None
     inputs = expand(words, bool(command["recursive"]), output)
-    if len(inputs) > 1 or command["recursive"] or command["scheduler"]:
+    clip: Any = inputs[0]
+    if settings.join:
+        if command["scheduler"] or (command["jobs"] or 1) > 1:
+            raise SettingsError(
+                "--join reads one part after another, so it takes no --jobs or --scheduler"
+            )
+        clip = inputs
+        output = output or Path(
+            f"{clip_name(words[0] if os.path.isdir(words[0]) else inputs)}-bgsub"
+        )
+    elif len(inputs) > 1 or command["recursive"] or command["scheduler"]:
         if any(map(is_stream, inputs)):
             raise SettingsError("a stream cannot be part of a batch; run one bgsub for each")
         name = clip_name(words[0]) if len(words) == 1 and Path(words[0]).exists() else "batch"
         return _run_batch(inputs, output or Path(f"{name}-bgsub"), settings, command)
-    summary = separate(inputs[0], output, settings, progress=not command["quiet"])
+    summary = separate(clip, output, settings, progress=console.shows_bars(command["quiet"]))
     if not command["quiet"]:
-        print(f"{clip_name(inputs[0])}: {summary}")
+        console.say(f"{clip_name(clip)}: {for_terminal(summary)}")
     return console.DONE if summary.complete else console.PARTLY_DONE
 
 
-def _from_config(path: str) -> dict[str, Any]:
+def _check_output(output: str | None) -> None:
+    if len(listed := str(output).split(",")) > 1 and set(listed) <= set(OUTPUT_NAMES):
+        raise SettingsError(f"--output is a folder; did you mean --outputs {output}?")
+    if output and output.lower().endswith(FILE_SUFFIXES) and not os.path.isdir(output):
+        raise SettingsError(
+            f"{output}: --output is a folder, not a file; use -o {os.path.splitext(output)[0]}, "
+            "and choose its files with --outputs"
+        )
+
+
+def from_config(path: str) -> dict[str, Any]:
     from bgsub.options.config import read_config
 
     options = read_config(Path(path), [*NAMES, *COMMAND_OPTIONS])
@@ -147,7 +211,7 @@ def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: dic
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings come with each outcome
     tally: Counter[str] = Counter()
-    with reporter(not command["quiet"], unit="file") as progress:
+    with reporter(console.shows_bars(command["quiet"]), unit="file") as progress:
 
         def report(outcome: "Outcome") -> None:
             tally[outcome.status] += 1
@@ -162,6 +226,9 @@ def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: dic
             inputs, folder, settings, command["jobs"] or 1, command["scheduler"], report
         )
     if not command["quiet"]:
-        print(f"{len(inputs)} inputs: " + ", ".join(f"{n} {status}" for status, n in tally.items()))
-        print(f"Wrote to {folder}: a folder for each input, summary.csv, index.html")
+        console.say(
+            f"{len(inputs)} inputs: " + ", ".join(f"{n} {status}" for status, n in tally.items())
+        )
+        console.say(f"Wrote to {folder}: a folder for each input, summary.csv, index.html")
+        console.say(f"Next, open {folder / 'index.html'}")
     return console.DONE if all(one.complete for one in outcomes) else console.PARTLY_DONE

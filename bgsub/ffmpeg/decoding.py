@@ -9,6 +9,7 @@ FRAME_OPTIONS = [
     *("-fps_mode", "passthrough", "-enc_time_base", "filter"),
     *("-stats_enc_pre", "pipe:2", "-stats_enc_pre_fmt", "<frame {ni} {pts} {tb}>"),
 ]
+DEINTERLACE = "yadif=deint=interlaced"  # frames that are not flagged pass untouched
 _STAMP = re.compile(r"<frame (-?\d+) (-?\d+) (\d+)/(\d+)>")
 
 # Decoders remark on much that loses nothing, even at level "error". These mean lost pictures.
@@ -39,7 +40,6 @@ class DecoderLog:
         self._after_seek = after_seek
         self._started = self._suspect = False
         self.damaged = False  # since the last frame; at the end, whether the file was cut short
-        self.has_duration = False
 
     def listen(self, line: str | None) -> None:
         if line is None:
@@ -50,9 +50,7 @@ class DecoderLog:
             time = ticks * numerator / denominator
             self._stamps.put(Stamp(number, time, self.damaged, self._suspect))
             self._started, self.damaged, self._suspect = True, False, False
-        elif re.search(r"Duration: \d", line):
-            self.has_duration = True
-        elif self._after_seek and not self._started:
+        elif line.startswith("[info]") or (self._after_seek and not self._started):
             return
         elif "corrupt input packet" in line and self._is_stream:
             self._suspect = True

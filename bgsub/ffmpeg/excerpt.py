@@ -1,20 +1,81 @@
-"""Trim a video without encoding it again, and lay sound under it."""
+"""Lay sound and chapters under a video, without encoding its pictures again."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from bgsub.ffmpeg.process import LOCAL_ONLY, Ffmpeg, file_url
+from bgsub.ffmpeg.writer import SLOWEST_COPY
+
+SAMPLE_RATE, SAMPLE_BYTES = 48_000, 4  # two channels of 16 bits
+_RAW = ["-f", "s16le", "-ar", str(SAMPLE_RATE), "-ac", "2"]
+
+Chapter = tuple[float, float, str]  # start, end and a title of plain words
 
 
-def write_excerpt(
-    video: Path, target: Path, length: float, sound: Path | None = None, sound_start: float = 0
+class Soundtrack:
+    """Pieces of sound in one raw file, each at its exact place, so that they never drift."""
+
+    def __init__(self, path: Path):
+        self.path = path
+        self.is_silent = True
+        self._seconds = 0.0
+
+    def add(self, file: Path | None, start: float, length: float) -> bool:
+        """False if the sound cannot be read. Silence then stands in, as it does for None."""
+        place, self._seconds = _offset(self._seconds), self._seconds + length
+        if file is None:
+            return True
+        arguments = [*LOCAL_ONLY, "-ss", f"{start:.6f}", "-i", file_url(file), "-map", "0:a:0"]
+        arguments += [
+            "-af",
+            "aresample=async=1:first_pts=0",
+            "-t",
+            f"{length:.6f}",
+            *_RAW,
+            "pipe:1",
+        ]
+        with self.path.open("ab") as track, Ffmpeg(arguments) as ffmpeg:
+            track.truncate(place)
+            while data := ffmpeg.read_some():
+                track.write(data)
+                self.is_silent = False
+            track.truncate(_offset(self._seconds))
+            return ffmpeg.finish() is None
+
+
+def _offset(seconds: float) -> int:
+    return round(seconds * SAMPLE_RATE) * SAMPLE_BYTES
+
+
+def assemble(
+    video: Path, sound: Soundtrack, chapters: Sequence[Chapter], target: Path
 ) -> str | None:
-    """The first `length` seconds, as an MP4. Returns why it failed, or None."""
-    arguments = ["-f", "mp4", "-i", file_url(video)]
-    if sound:
-        arguments += [*LOCAL_ONLY, "-ss", f"{sound_start:.6f}", "-i", file_url(sound)]
-    arguments += ["-map", "0:v", "-c:v", "copy"]
-    if sound:
-        arguments += ["-map", "1:a:0", "-c:a", "aac"]
-    arguments += ["-t", f"{length:.6f}", "-movflags", "+faststart"]
-    with Ffmpeg([*arguments, "-f", "mp4", "-y", file_url(target)]) as ffmpeg:
-        return ffmpeg.finish(extra_patience=length)
+    """Make `target` of the parts, which are used up. Returns why it failed, or None."""
+    failure, notes = None, video.with_suffix(".txt")
+    if sound.is_silent and not chapters:
+        os.replace(video, target)
+    else:
+        inputs, maps = ["-f", "mp4", "-i", file_url(video)], ["-map", "0:v", "-c:v", "copy"]
+        if not sound.is_silent:
+            inputs += [*_RAW, "-i", file_url(sound.path)]
+            maps += ["-map", "1:a", "-c:a", "aac"]
+        if chapters:
+            notes.write_text(_chapter_list(chapters), encoding="utf-8")
+            maps += ["-map_chapters", str(inputs.count("-i"))]
+            inputs += ["-f", "ffmetadata", "-i", file_url(notes)]
+        size = sum(part.stat().st_size for part in (video, sound.path) if part.exists())
+        ending = ["-movflags", "+faststart", "-f", "mp4", "-y", file_url(target)]
+        with Ffmpeg([*inputs, *maps, *ending]) as ffmpeg:
+            failure = ffmpeg.finish(extra_patience=10 * size / SLOWEST_COPY)
+    for part in (video, sound.path, notes):
+        part.unlink(missing_ok=True)
+    return failure
+
+
+def _chapter_list(chapters: Sequence[Chapter]) -> str:
+    return ";FFMETADATA1\n" + "".join(
+        f"[CHAPTER]\nTIMEBASE=1/1000\ntitle={title}\n"
+        f"START={round(start * 1000)}\nEND={round(end * 1000)}\n"
+        for start, end, title in chapters
+    )

@@ -57,7 +57,7 @@ class Ffmpeg:
         command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
         command += ["-loglevel", f"repeat+level+{level}", *arguments]
         self.stalled = False
-        self._patience = STALL_SECONDS if patience is None else patience
+        self.patience = STALL_SECONDS if patience is None else patience
         self._waited: float | None = None
         self._errors: deque[str] = deque(maxlen=20)
         self._closed = threading.Event()
@@ -88,6 +88,12 @@ class Ffmpeg:
         with self._watched():
             return self._process.stdout.readinto(buffer) == len(buffer)  # type: ignore[attr-defined]
 
+    def read_some(self) -> bytes:
+        """Empty at the end."""
+        assert self._process.stdout
+        with self._watched():
+            return self._process.stdout.read(PIPE_BYTES)
+
     def read_line(self) -> bytes:
         assert self._process.stdout
         with self._watched():
@@ -105,7 +111,7 @@ class Ffmpeg:
 
     def finish(self, extra_patience: float = 0) -> str | None:
         """Let the process end by itself. Return why it failed, or None."""
-        self._patience += extra_patience
+        self.patience += extra_patience
         with self._watched():
             if self._process.stdin:
                 with suppress(OSError):
@@ -113,7 +119,7 @@ class Ffmpeg:
             status = self._process.wait()
         self._threads[0].join(STALL_SECONDS)
         if self.stalled:
-            return f"ffmpeg did not respond for {self._patience:.0f} s"
+            return f"ffmpeg did not respond for {self.patience:.0f} s"
         if status < 0:
             return f"ffmpeg was killed by signal {-status}"
         # A full disk can be reported as the file closes, with the exit status left at 0.
@@ -157,7 +163,7 @@ class Ffmpeg:
         # Counts ticks, not the clock, so that a suspended job is not taken for a hung one.
         while not self._closed.wait(TICK_SECONDS):
             if (waited := self._waited) is not None:
-                if waited > self._patience:
+                if waited > self.patience:
                     self.stalled = True
                     self.kill()
                 elif self._waited is waited:

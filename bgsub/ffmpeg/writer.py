@@ -20,6 +20,8 @@ def _to_yuv(rgb: np.ndarray) -> np.ndarray:
     height, width = rgb.shape[:2]
     if height % 2 or width % 2:  # 4:2:0 needs even sides
         rgb = cv2.copyMakeBorder(rgb, 0, height % 2, 0, width % 2, cv2.BORDER_REPLICATE)
+    if rgb.ndim == 2:
+        rgb = cv2.cvtColor(rgb, cv2.COLOR_GRAY2RGB)
     return cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
 
 
@@ -46,6 +48,11 @@ BROWSER = Encoding(
     _BT601,
     "-c:v libx264 -crf 20 -preset superfast -bf 0 -thread_type slice "
     "-pix_fmt yuv420p -movflags +faststart -f mp4",
+)
+# A background hardly changes, so nearly all of its size lies in its key frames.
+STEADY = BROWSER._replace(
+    options="-c:v libx264 -crf 26 -preset superfast -bf 0 -thread_type slice "
+    "-g 3000 -sc_threshold 0 -pix_fmt yuv420p -movflags +faststart -f mp4"
 )
 TRANSPARENT = Encoding(
     b"RGBA",
@@ -74,7 +81,7 @@ class VideoWriter:
         data = self._last[1]
         if self._process is None:
             height, width = image.shape[:2]
-            padded = self._encoding is BROWSER
+            padded = self._encoding.prepare is _to_yuv
             self._process = self._start((width + width % 2 * padded, height + height % 2 * padded))
         if not self._process.write(matroska.frame_header(time, data.nbytes), data.data.cast("B")):
             self._fail(self._process.finish() or "ffmpeg stopped early")

@@ -50,6 +50,7 @@ class Event:
     last_seen: float
     peak_area: int = 0
     peak_box: tuple[int, int, int, int] = (0, 0, 0, 0)  # of the largest object at that peak
+    clearest_box: tuple[int, int, int, int] | None = None  # of the object in its snapshot
     moving: float = 0.0  # seconds in which something was seen
     objects: int = 0
     zones: set[str] = field(default_factory=set)
@@ -94,7 +95,10 @@ class Activity:
         self._hindsight = max(FILTER_HINDSIGHT if filtered else HINDSIGHT, 6 * interval)
         self._hindsight += seconds(settings.min_event)
         self._size, self._interval, self._watched, self.zones = size, interval, watched, zones or {}
-        self._tracker, self._behaviour = Tracker(size), Behaviour(size, settings, interval, snapshots)
+        self._tracker, self._behaviour = (
+            Tracker(size),
+            Behaviour(size, settings, interval, snapshots),
+        )
         self._conducts: dict[Track, Conduct] = {}
         self._recent: deque[_Frame] = deque()  # those whose objects may still come to count
         self._previous: Moment | None = None
@@ -104,7 +108,12 @@ class Activity:
         self.dropped: Counter[str] = Counter()
 
     def add(
-        self, now: Moment, parts: Sequence[Blob], mask: np.ndarray, reading: Reading, after_gap: bool = False
+        self,
+        now: Moment,
+        parts: Sequence[Blob],
+        mask: np.ndarray,
+        reading: Reading,
+        after_gap: bool = False,
     ) -> News:
         """`parts` are those of `mask`, which is not yet cut to the watched area."""
         news, previous = News(), self._previous
@@ -124,7 +133,9 @@ class Activity:
         self._judge([*self._conclude(ended, news), *seen], news)
         if (event := self.current) and previous and self._is_over(event, previous, now):
             self._close(news)
-        while self._recent and self._recent[0].moment.time < now.time - self._hindsight - self.padding:
+        while (
+            self._recent and self._recent[0].moment.time < now.time - self._hindsight - self.padding
+        ):
             self._settle(self._recent.popleft(), news)
         return news
 
@@ -152,12 +163,16 @@ class Activity:
         if not pixels.size:
             return np.zeros((3, COLOUR_BANDS))
         inside = mask[_rows_and_columns(box)]
-        weights = cv2.resize(inside, pixels.shape[:0:-1], interpolation=cv2.INTER_NEAREST) + np.float32(2)
+        weights = cv2.resize(
+            inside, pixels.shape[:0:-1], interpolation=cv2.INTER_NEAREST
+        ) + np.float32(2)
         rows = np.vstack([(pixels * weights).sum(axis=2), weights.sum(axis=1)])
         bands = cv2.resize(rows, (COLOUR_BANDS, 4), interpolation=cv2.INTER_AREA)
         return bands[:3] / bands[3] * COLOUR_WEIGHTS / reading.lighting.tone.contrast
 
-    def _sight(self, conduct: Conduct, mask: np.ndarray, now: Moment, interval: float) -> Box | None:
+    def _sight(
+        self, conduct: Conduct, mask: np.ndarray, now: Moment, interval: float
+    ) -> Box | None:
         """Note where a track is within the watched area, if it is."""
         place, area = _rows_and_columns(conduct.track.box), conduct.track.area
         pixels, x, y = mask[place], place[1].start, place[0].start
@@ -171,7 +186,11 @@ class Activity:
         zones = tuple(name for name, zone in self.zones.items() if (pixels & zone[place]).any())
         box = Box(conduct, x, y, width, height, area, zones)
         if not conduct.first:
-            conduct.first, conduct.first_box, conduct.largest_box = now, box.rectangle, box.rectangle
+            conduct.first, conduct.first_box, conduct.largest_box = (
+                now,
+                box.rectangle,
+                box.rectangle,
+            )
         if conduct.track.area > conduct.peak_area:
             conduct.largest_box = box.rectangle
         conduct.last, conduct.last_box = now, box.rectangle
@@ -200,9 +219,13 @@ class Activity:
         for index in range(0 if admitted else max(len(recent) - 1, 0), len(recent)):
             frame = recent[index]
             counted = [box for box in frame.boxes if box.conduct.number]
-            if counted and (index == len(recent) - 1 or any(box.conduct in fresh for box in counted)):
+            if counted and (
+                index == len(recent) - 1 or any(box.conduct in fresh for box in counted)
+            ):
                 event = self.current
-                if not event or (index and recent[index - 1].moment.time - event.last_seen > self._gap + SLACK):
+                if not event or (
+                    index and recent[index - 1].moment.time - event.last_seen > self._gap + SLACK
+                ):
                     self._open(index, news)
                     return self._extend_over_recent(news)
                 self._extend(event, frame, counted)
@@ -237,7 +260,9 @@ class Activity:
         if event := self.current:
             last = event.last_seen + self.padding + SLACK
             moments = (frame.moment for frame in reversed(self._recent))
-            event.end = max(event.end, next((one for one in moments if one.time <= last), event.end))
+            event.end = max(
+                event.end, next((one for one in moments if one.time <= last), event.end)
+            )
 
     def _is_over(self, event: Event, previous: Moment, now: Moment) -> bool:
         """Not while something that appeared in the pause may yet come to count."""
@@ -270,7 +295,10 @@ class Activity:
 def _trace(event: Event, box: Box) -> None:
     number = box.conduct.number or 0
     if number in event.paths or len(event.paths) < MOST_PATHS:
-        path, point = event.paths.setdefault(number, []), (box.x + box.width // 2, box.y + box.height // 2)
+        path, point = (
+            event.paths.setdefault(number, []),
+            (box.x + box.width // 2, box.y + box.height // 2),
+        )
         path.append(point)
         if len(path) > PATH_POINTS:  # let go of the point that says least
             spans = np.hypot(*(np.array(path[2:]) - path[:-2]).T)
@@ -279,4 +307,6 @@ def _trace(event: Event, box: Box) -> None:
 
 def _rows_and_columns(box: np.ndarray) -> tuple[slice, slice]:
     left, top, right, bottom = box.tolist()
-    return slice(int(top), max(round(bottom), int(top) + 1)), slice(int(left), max(round(right), int(left) + 1))
+    return slice(int(top), max(round(bottom), int(top) + 1)), slice(
+        int(left), max(round(right), int(left) + 1)
+    )

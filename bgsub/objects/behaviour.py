@@ -77,7 +77,9 @@ class Behaviour:
         self._fall: np.ndarray | None = None  # the direction of rain or snow
         self._last: Reading | None = None
 
-    def observe(self, conducts: list[Conduct], reading: Reading, now: Moment, interval: float) -> None:
+    def observe(
+        self, conducts: list[Conduct], reading: Reading, now: Moment, interval: float
+    ) -> None:
         """Gather evidence on the tracks that this frame shows, and renew each one's objection."""
         for conduct in conducts:
             track = conduct.track
@@ -130,9 +132,9 @@ class Behaviour:
         if conduct.is_distinct:
             return conduct.has_moved
         # Something faint may be a piece of what flutters, so it must get away from its place.
-        return conduct.travel > max(LEAST_STEPS * conduct.largest_step, 1.5 * conduct.track.size.max()) or (
-            self._shortest == 0 and conduct.travel > 0
-        )
+        return conduct.travel > max(
+            LEAST_STEPS * conduct.largest_step, 1.5 * conduct.track.size.max()
+        ) or (self._shortest == 0 and conduct.travel > 0)
 
     def _is_weather(self, conduct: Conduct, now: Moment) -> bool:
         """Insects dart about. Rain and snow are small, many, and fall the same way."""
@@ -158,7 +160,9 @@ class Behaviour:
             heading = headings.mean(axis=0)
             # Traffic shares a heading too, but keeps to its road.
             is_everywhere = 2 * np.ptp(places[:, 0]) > self._size[0]
-            self._fall = heading / math.hypot(*heading) if is_everywhere and 2 * heading[1] > 1 else None
+            self._fall = (
+                heading / math.hypot(*heading) if is_everywhere and 2 * heading[1] > 1 else None
+            )
 
     def _gather(self, conduct: Conduct, reading: Reading, now: Moment, interval: float) -> None:
         track = conduct.track
@@ -168,7 +172,9 @@ class Behaviour:
             conduct.surprise += min(track.surprise / (math.sqrt(track.size.prod()) + 2), 2)
         conduct.largest_step = max(conduct.largest_step, track.step)
         progress = float(abs(track.box - track.origin).max())
-        conduct.has_moved |= progress >= max(LEAST_STEPS * conduct.largest_step, track.size.min() / 4, 4)
+        conduct.has_moved |= progress >= max(
+            LEAST_STEPS * conduct.largest_step, track.size.min() / 4, 4
+        )
         place = place_in(reading, track.box, self._size[0], margin=3)
         inside = reading.mask[place]
         if not cv2.countNonZero(inside):

@@ -65,7 +65,9 @@ class Track:
             self.size = self.size + growth
         self.velocity = self.velocity + rate / elapsed * shift
         slack = abs(self.size - sides) / 2
-        self.centre = np.minimum(np.maximum(linking.centres(expected) + shift, centre - slack), centre + slack)
+        self.centre = np.minimum(
+            np.maximum(linking.centres(expected) + shift, centre - slack), centre + slack
+        )
         self.step, self.surprise = float(abs(box - self.box).max()), math.hypot(*shift)
         self.box, self.area, self.seen, self.sightings = box, area, now, self.sightings + 1
         self.trail.append(centre)

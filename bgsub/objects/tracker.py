@@ -31,7 +31,11 @@ class Tracker:
     def add(self, parts: Sequence[Blob], now: Moment, colours: Colours) -> list[Track]:
         """Move the tracks on to this frame, and return those that have ended."""
         interval, self._last_time = now.time - self._last_time, now.time
-        pieces = self._follow([*(one for part in parts for one in outlines.figures(part))], now, colours) if parts else set()
+        pieces = (
+            self._follow([*(one for part in parts for one in outlines.figures(part))], now, colours)
+            if parts
+            else set()
+        )
         ended = [one for one in self.tracks if one in pieces or self._is_lost(one, now, interval)]
         if gone := set(ended):
             self.tracks = [track for track in self.tracks if track not in gone]
@@ -72,7 +76,9 @@ class Tracker:
                     placed = outlines.fitted_into(expected[kept], boxes[column])
                     shares = linking.areas(placed) / linking.areas(placed).sum()
                     for row, box, share in zip(kept, placed, shares, strict=True):
-                        tracks[row].move(box, math.ceil(share * areas[column]), now, overlapped=True)
+                        tracks[row].move(
+                            box, math.ceil(share * areas[column]), now, overlapped=True
+                        )
         for row, own in pieces.items():
             if tracks[row].seen is not now and tracks[row] not in absorbed:
                 area = sum(areas[at] for at in own)
@@ -112,7 +118,7 @@ class Tracker:
     def _candidates(
         self, expected: np.ndarray, boxes: np.ndarray, now: Moment, colours: Colours
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The tracks and parts that are near each other, their common area, and each pair's cost."""
+        """The tracks and parts near each other, their common area, and each pair's cost."""
         waited = np.array([now.time - track.seen.time for track in self.tracks])
         fresh = np.array([track.sightings == 1 for track in self.tracks])
         young = np.array([not track.is_established for track in self.tracks])
@@ -128,13 +134,17 @@ class Tracker:
         growth = np.log(linking.areas(theirs) / linking.areas(ours))
         costs = nearer / reach[rows] + further / (2 * size[rows] + reach[rows]) / 2
         costs += abs(growth) / 2 + fresh[rows] / 3
-        contested = np.flatnonzero((np.bincount(rows)[rows] > 1) | (np.bincount(columns)[columns] > 1))
+        contested = np.flatnonzero(
+            (np.bincount(rows)[rows] > 1) | (np.bincount(columns)[columns] > 1)
+        )
         seen = {column: colours(boxes[column]) for column in set(columns[contested].tolist())}
         for at in contested:
             if (known := self.tracks[rows[at]].colours) is not None:
                 costs[at] += abs(known - seen[columns[at]]).mean()
         common = linking.common_areas(ours, theirs)
-        touch = (common > 0) & (abs(growth) < math.log(MOST_UNLIKE)) | (common > 0) & young[rows] & (growth > 0)
+        touch = (common > 0) & (abs(growth) < math.log(MOST_UNLIKE)) | (common > 0) & young[
+            rows
+        ] & (growth > 0)
         near = (nearer < 1.5 * reach[rows]) & (abs(growth) < math.log(UNLIKE))
         return rows, columns, common, np.where(touch | near, costs / (1 + costs), 1)
 

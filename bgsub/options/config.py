@@ -8,7 +8,7 @@ from typing import Any
 
 from bgsub.errors import InputError, SettingsError
 from bgsub.options.checks import unknown
-from bgsub.options.shapes import parse_shapes
+from bgsub.options.shapes import parse_shapes, parse_zones
 from bgsub.options.text_files import read_text
 
 
@@ -20,8 +20,13 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
         raise SettingsError(str(error)) from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{path}: not valid TOML: {error}") from None
+    except (RecursionError, ValueError):  # the second for a number of thousands of digits
+        raise SettingsError(
+            f"{path}: holds a value that is too deeply nested or too long"
+        ) from None
     options: dict[str, Any] = {}
     try:
+        repr(table)  # dotted keys can nest too deeply for any message to show
         for key, value in table.items():
             if (name := key.replace("-", "_")) not in known:
                 raise unknown(
@@ -32,6 +37,8 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
             options[name] = _resolved(name, value, path.parent)
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
+    except RecursionError:
+        raise SettingsError(f"{path}: holds a value that is too deeply nested") from None
     return options
 
 
@@ -43,4 +50,7 @@ def _resolved(name: str, value: Any, folder: Path) -> Any:
     if name in ("region", "ignore"):
         shapes = parse_shapes(name, value)
         return [str(folder / shape) if isinstance(shape, str) else shape for shape in shapes]
+    if name == "zone":
+        zones = parse_zones(value)
+        return [(zone, str(folder / at) if isinstance(at, str) else at) for zone, at in zones]
     return value

@@ -8,8 +8,10 @@ OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs
     "foreground": "videos.Foreground",
     "cutout": "videos.Cutout",
     "preview": "videos.Preview",
-    "events": "events.Events",
+    "events": "tables.Tables",
     "clips": "clips.Clips",
-    "report": "report.Report",
+    "report": "pages.report.Report",
+    "digest": "clips.Digest",
+    "mask-video": "videos.PlayableMask",
 }
 OUTPUT_NAMES = tuple(OUTPUT_CLASSES)

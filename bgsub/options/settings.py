@@ -2,27 +2,34 @@
 
 import math
 import os
-from collections.abc import Sequence
+import re
+import shlex
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from datetime import datetime
 from typing import Any
 
 from bgsub.errors import SettingsError
+from bgsub.options.addresses import is_url
 from bgsub.options.checks import check_number, unknown
 from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.shapes import Shape, parse_shapes
-from bgsub.options.times import parse_time
+from bgsub.options.shapes import Shape, parse_shapes, parse_zones
+from bgsub.options.times import parse_clock, parse_time
+
+NUISANCES = ("light", "weather", "still")
+CAMERAS = ("auto", "fixed", "moving")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Values are checked, and put in one form, when it is made.
 
-    Times are seconds or "HH:MM:SS.mmm".
+    Times are seconds, "1m30s" or "HH:MM:SS.mmm".
 
     Attributes
     ----------
     outputs
-        What `separate` writes: names, or one comma-separated string.
+        What `separate` writes: names, one comma-separated string, or "all".
     sensitivity
         Multiplies the evidence: 2 finds things half as distinct, 0.5 only twice as distinct.
     min_area
@@ -35,13 +42,14 @@ class Settings:
     start, end, every
         The part of the recording to read, and the step between frames.
     fps
-        The rate of stills (default 25). For a video it replaces the timestamps.
+        The rate of stills, in place of their EXIF times or 25. For a video it replaces
+        the timestamps.
     region, ignore
         Where to look, and where not: each a list of rectangles (x, y, width, height),
         polygons (x1, y1, x2, y2, x3, y3, ...) or mask pictures.
     min_event, merge_gap, padding
-        The least movement that makes an event, the longest pause within one, and the time added
-        before and after it.
+        How long one object must be seen to make an event, the longest pause within an event, and
+        the time added before and after it.
     live
         Use only past frames. Standard input, cameras and URLs need it.
     reconnect
@@ -50,6 +58,29 @@ class Settings:
         A limit on the threads that decode and encode. Results do not depend on it.
     overwrite
         Replace earlier results.
+    zone
+        Named areas that events and tracks report entering: a mapping from names to shapes, or a
+        list of "NAME=SHAPE".
+    min_travel, max_area
+        Objects that travel fewer pixels, or cover more, make no event.
+    keep
+        Kinds of object that make events although they are taken for nuisances: "light",
+        "weather" or "still".
+    join
+        The input is a list or a folder of videos, which are consecutive parts of one recording.
+    clock
+        The date and time of the recording's first frame: a datetime, or ISO 8601.
+    on_event
+        Told as each event starts and ends: a function of a dict, or a command that reads JSON.
+    segment, max_disk
+        For a stream: the length of each continuous video, and the bytes (or "20G") above which
+        its oldest videos are deleted.
+    insecure
+        Accept a stream's certificate without verifying it.
+    camera
+        "fixed", "moving", or "auto" to tell from the footage.
+    annotate
+        Whether clips and the digest show the time and boxes. By default only the digest does.
     """
 
     outputs: Sequence[str] = ("mask", "background", "plate", "events")
@@ -70,6 +101,18 @@ class Settings:
     reconnect: float | str = 60.0
     threads: int | None = None
     overwrite: bool = False
+    zone: Mapping[str, Shape] | Sequence[Any] = ()
+    min_travel: float = 0.0
+    max_area: int | None = None
+    keep: Sequence[str] = ()
+    join: bool = False
+    clock: datetime | str | None = None
+    on_event: Callable[[dict[str, Any]], object] | str | Sequence[str] | None = None
+    segment: float | str = 300.0
+    max_disk: int | str | None = None
+    insecure: bool = False
+    camera: str = "auto"
+    annotate: bool | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -80,11 +123,17 @@ class Settings:
         check_number("every", self.every, least=1, whole=True)
         check_number("fps", self.fps, least=1e-6, below=1001)
         check_number("threads", self.threads, least=1, whole=True)
-        for name in ("live", "overwrite"):
-            if not isinstance(getattr(self, name), bool):
+        check_number("min_travel", self.min_travel, least=0)
+        check_number("max_area", self.max_area, least=1, whole=True)
+        if self.camera not in CAMERAS:
+            raise unknown("camera", str(self.camera), CAMERAS)
+        for name in ("live", "overwrite", "join", "insecure", "annotate"):
+            if not isinstance(getattr(self, name), bool | None):
                 raise SettingsError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if not isinstance(self.background, str | os.PathLike | None):
             raise SettingsError("background must be the path of a picture")
+        if is_url(str(self.background)):
+            raise SettingsError(f"background must be a file, not the URL {self.background}")
         tidy: dict[str, Any] = {
             "outputs": _parse_outputs(self.outputs),
             "sensitivity": float(self.sensitivity),
@@ -96,10 +145,18 @@ class Settings:
             "ignore": parse_shapes("ignore", self.ignore),
             "absorb": _seconds("absorb", self.absorb, endless="never"),
             "reconnect": _seconds("reconnect", self.reconnect, endless="forever"),
+            "zone": parse_zones(self.zone),
+            "min_travel": float(self.min_travel),
+            "max_area": self.max_area and int(self.max_area),
+            "keep": _parse_names("keep", "kind", self.keep, NUISANCES),
+            "clock": None if self.clock is None else parse_clock(self.clock).isoformat(),
+            "on_event": _parse_command(self.on_event),
+            "max_disk": _parse_bytes(self.max_disk),
         }
-        for name in ("start", "end", "min_event", "merge_gap", "padding"):
+        for name in ("start", "end", "min_event", "merge_gap", "padding", "segment"):
             tidy[name] = _seconds(name, getattr(self, name))
         check_number("absorb", None if tidy["absorb"] == "never" else tidy["absorb"], above=0)
+        check_number("segment", tidy["segment"], least=1)
         if tidy["end"] is not None and tidy["end"] <= tidy["start"]:
             raise SettingsError(f"end ({self.end}) must come after start ({self.start})")
         for name, value in tidy.items():
@@ -132,15 +189,52 @@ def _seconds(name: str, value: Any, endless: str | None = None) -> float | str |
     return float(number)
 
 
+def zones(settings: Settings) -> dict[str, Shape]:
+    """The checked zones, by name."""
+    return dict(settings.zone)
+
+
+def _parse_names(option: str, kind: str, given: object, known: Sequence[str]) -> tuple[str, ...]:
+    """Words from `known`, in its order, out of a list or comma-separated text; "all" is each."""
+    entries = [given] if isinstance(given, str) else given
+    if not isinstance(entries, list | tuple | set | frozenset):
+        raise SettingsError(f"{option} must be a list of names, not {given!r}")
+    wanted = {word.strip() for entry in entries for word in str(entry).split(",")} - {""}
+    for word in sorted(wanted - {"all", *known}):
+        raise unknown(kind, word, known)
+    return tuple(name for name in known if name in wanted or "all" in wanted)
+
+
 def _parse_outputs(given: Sequence[str]) -> tuple[str, ...]:
-    words = given.split(",") if isinstance(given, str) else given
-    if not isinstance(words, list | tuple | set | frozenset):
-        raise SettingsError(f"outputs must be a list of names, not {given!r}")
-    wanted = {str(word).strip() for word in words} - {""}
-    for word in sorted(wanted - set(OUTPUT_NAMES)):
-        raise unknown("output", word, OUTPUT_NAMES)
-    if not wanted:
+    if not (wanted := set(_parse_names("outputs", "output", given, OUTPUT_NAMES))):
         raise SettingsError(f"outputs is empty; choose from {', '.join(OUTPUT_NAMES)}")
     if "report" in wanted:
         wanted.add("clips")  # the report plays them
     return tuple(name for name in OUTPUT_NAMES if name in wanted)
+
+
+def _parse_command(given: Any) -> Any:
+    """A function as it is, or a command as its words. No message repeats it: it may hold a key."""
+    if given is None or callable(given):
+        return given
+    try:
+        if isinstance(given, str):
+            given = shlex.split(given.replace("\\", "\\\\") if os.name == "nt" else given)
+    except ValueError as error:
+        raise SettingsError(f"on_event cannot be split into words: {error}") from None
+    if not (
+        isinstance(given, list | tuple) and given and all(isinstance(one, str) for one in given)
+    ):
+        raise SettingsError("on_event must be a command, or from Python a function")
+    return tuple(given)
+
+
+def _parse_bytes(given: Any) -> int | None:
+    if isinstance(given, str):
+        if not (
+            match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", given.strip().upper())
+        ):
+            raise SettingsError(f"max_disk must be a size such as 500M or 20G, not {given!r}")
+        given = float(match[1]) * (1024 if match[3] else 1000) ** " KMGT".index(match[2] or " ")
+    check_number("max_disk", given, least=1)
+    return given and int(given)

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -23,6 +23,24 @@ def parse_shapes(name: str, given: Any) -> tuple[Shape, ...]:
     if parts and all(isinstance(part, Real) or _is_point(part) for part in parts):
         return (_parse(name, parts),)
     return tuple(_parse(name, part) for part in parts)
+
+
+def parse_zones(given: Any) -> tuple[tuple[str, Shape], ...]:
+    """From "NAME=SHAPE", a list of those or of (name, shape) pairs, or a mapping."""
+    if isinstance(given, Mapping):
+        given = list(given.items())
+    zones: dict[str, Shape] = {}
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        pair = entry.rsplit("=", 1) if isinstance(entry, str) else entry
+        if not (isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str)):
+            raise SettingsError(f"zone must be NAME=SHAPE, such as gate=0,0,200,100, not {entry!r}")
+        name = pair[0].strip()
+        if not name or re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", name):
+            raise SettingsError(f"zone {entry!r} needs a name, on one line and in printable text")
+        if name in zones:
+            raise SettingsError(f"zone {name!r} is given twice")
+        zones[name] = _parse(f"zone {name!r}", pair[1])
+    return tuple(zones.items())
 
 
 def _is_point(part: Any) -> bool:

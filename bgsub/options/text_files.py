@@ -33,3 +33,9 @@ def read_text(path: Path, *, words_matter: bool = True) -> str:
             raise InputError(f"{path}: line {line} is not UTF-8 text; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def as_cell(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running a user's text as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -1,10 +1,13 @@
 """Times as people write them."""
 
 import re
+from datetime import datetime
 
 from bgsub.errors import SettingsError
 
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:\.\d*)?)")
+_UNITS = {"ms": 0.001, "d": 86400, "h": 3600, "min": 60, "m": 60, "sec": 1, "s": 1}
+_AMOUNT = rf"(\d+(?:\.\d+)?|\.\d+) ?({'|'.join(_UNITS)}) ?"
 
 
 def timecode(seconds: float) -> str:
@@ -14,14 +17,35 @@ def timecode(seconds: float) -> str:
 
 
 def parse_time(name: str, text: str, word: str | None = None) -> float:
-    """Seconds from "90.5", "1:30.5" or "00:01:30.500". `word` is what else `name` may be."""
+    """Seconds from "90.5", "1m30s" or "00:01:30.500". `word` is what else `name` may be."""
     if match := _CLOCK.fullmatch(text.strip()):
         hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return hours * 3600 + minutes * 60 + seconds
+    if re.fullmatch(f"(?:{_AMOUNT})+", lowered := text.strip().lower()):
+        return sum(float(number) * _UNITS[unit] for number, unit in re.findall(_AMOUNT, lowered))
     try:
         return float(text)
     except ValueError:
         other = f"{word!r}, " if word else ""
         raise SettingsError(
-            f"{name} must be {other}seconds or HH:MM:SS.mmm, not {text!r}"
+            f"{name} must be {other}seconds, a time such as 1m30s, or HH:MM:SS.mmm, not {text!r}"
         ) from None
+
+
+def parse_clock(given: object) -> datetime:
+    """A date with a time of day, in ISO 8601 or as a datetime."""
+    if isinstance(given, datetime):
+        return given
+    try:
+        if isinstance(given, str) and re.search(r"\d[Tt ]\d", given):  # a date alone will not do
+            return datetime.fromisoformat(given.strip().upper())
+    except ValueError:
+        pass
+    raise SettingsError(
+        f"clock must be a date and time such as 2026-03-14T21:30:00+01:00, not {given!r}"
+    )
+
+
+def clock_text(moment: datetime | None) -> str:
+    """ISO 8601 to the millisecond, with the offset if that is known; empty for None."""
+    return moment.isoformat(timespec="milliseconds") if moment else ""

@@ -10,24 +10,31 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.ffmpeg.writer import Encoding, VideoWriter
-from bgsub.outputs.activity import Activity
+from bgsub.objects.activity import Activity, News
+from bgsub.options.settings import Settings
 from bgsub.sources.source import Source
 
 
 @dataclass(frozen=True)
 class Job:
-    folder: Path
+    folder: Path  # a draft, from which whole files are published
     source: Source
     threads: int
     watched: np.ndarray | None
     activity: Activity  # up to date with each frame before any output sees it
-    plate: Callable[[], np.ndarray]  # for use in `close`
+    plate: Callable[[], np.ndarray]
+    settings: Settings
+    continued: Path | None = None  # the results of an earlier live run, which this one adds to
 
     def video(self, name: str, encoding: Encoding) -> VideoWriter:
-        rate = self.source.rate / self.source.span.every
+        source = self.source
         return VideoWriter(
-            self.folder / name, encoding, rate, self.source.pixel_aspect, self.threads
+            self.folder / name, encoding, source.playback_rate, source.pixel_aspect, self.threads
         )
+
+    def segment_name(self, name: str, first_frame: int) -> str:
+        """`mask.mkv` becomes `mask-000007500.mkv`."""
+        return name.replace(".", f"-{first_frame:09}.")
 
 
 class Output(ABC):
@@ -40,9 +47,19 @@ class Output(ABC):
     def __init__(self, job: Job):
         self.job = job
         self.path = job.folder / self.names[0]
+        self.finished: list[str] = []  # whole files, which a run that publishes as it goes takes
 
     @abstractmethod
     def add(self, result: Result) -> None: ...
+
+    def hear(self, news: News) -> None:  # noqa: B027
+        """Take in what has been settled about tracks and events."""
+
+    def checkpoint(self) -> None:  # noqa: B027
+        """In a live run: bring the files up to date, and list them in `finished`."""
+
+    def end_segment(self) -> None:  # noqa: B027
+        """In a long live run: finish the continuous video, and list it in `finished`."""
 
     def close(self) -> None:  # noqa: B027
         """Finish the files."""

@@ -1,77 +1,125 @@
-"""A short video of each event, with the input's sound."""
+"""Videos of the events, with the input's sound: a clip of each, and a digest of all."""
 
-from collections import deque
-
-import cv2
-import numpy as np
-
-from bgsub.analysis.result import Result
 from bgsub.errors import OutputError
-from bgsub.ffmpeg.excerpt import write_excerpt
-from bgsub.ffmpeg.writer import BROWSER, VideoWriter
-from bgsub.outputs.activity import SLACK, Event
-from bgsub.outputs.base import Job, Output
-
-DRAFT = "draft.mp4"
-
-
-def clip_name(event: Event) -> str:
-    return f"clips/event-{event.number:04}.mp4"
+from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
+from bgsub.ffmpeg.writer import BROWSER
+from bgsub.objects.activity import Event
+from bgsub.options.times import timecode
+from bgsub.outputs.base import Job
+from bgsub.outputs.drawing import draw_boxes, draw_caption
+from bgsub.outputs.reel import EventOutput, Shot
 
 
-class Clips(Output):
-    """Records while an event is open, then trims the pause at its end, so that streams work too."""
+def clip_name(number: int) -> str:
+    return f"clips/event-{number:04}.mp4"
 
+
+class Film:
+    """Events, one after another, in one video."""
+
+    def __init__(self, job: Job, draft: str, annotated: bool):
+        self._job, self._annotated = job, annotated
+        self._video = job.folder / f".{draft}.mp4"
+        self._writer = job.video(self._video.name, BROWSER)
+        self._sound = Soundtrack(self._video.with_suffix(".pcm"))
+        self.chapters: list[Chapter] = []
+        self._shift: float | None = None  # from the open event's times to the film's
+        self._start = self._end = 0.0  # of that event, in the film
+
+    @property
+    def is_between_events(self) -> bool:
+        return self._shift is None
+
+    def show(self, shot: Shot) -> None:
+        time, image = self._job.source.playback_time(shot.picture), shot.image
+        if self._shift is None:
+            self._start, self._shift = self._end, self._end - time
+        if self._annotated:
+            image = image.copy()
+            draw_boxes(image, shot.boxes)
+            draw_caption(image, self._when(shot.picture.time))
+        self._writer.write(image, time + self._shift)
+        self._end = time + self._shift + 1 / self._job.source.playback_rate
+
+    def end(self, event: Event) -> None:
+        self._shift, source = None, self._job.source
+        self.chapters.append(
+            (self._start, self._end, f"Event {event.number} at {self._when(event.start.time)}")
+        )
+        for piece in source.sounds(event.start.time, self._end - self._start):
+            if not self._sound.add(*piece):
+                source.warn("the sound cannot be read, so some events are silent")
+
+    def save(self, name: str, with_chapters: bool = False) -> None:
+        self._writer.close()
+        chapters = self.chapters if with_chapters else []
+        if failure := assemble(self._video, self._sound, chapters, self._job.folder / name):
+            raise OutputError(f"cannot write {name}: {failure}")
+
+    def abort(self) -> None:
+        self._writer.abort()
+
+    def _when(self, time: float) -> str:
+        clock = self._job.source.locate(time).clock
+        return clock.strftime("%Y-%m-%d %H:%M:%S") if clock else timecode(time)[:-2]
+
+
+class _Filmed(EventOutput):
+    film: Film | None = None
+
+    def abort(self) -> None:
+        if self.film:
+            self.film.abort()
+
+
+class Clips(_Filmed):
     names = ("clips",)
-    needs_events = True
 
     def __init__(self, job: Job):
         super().__init__(job)
-        self.path.mkdir()
-        self._lead_in: deque[tuple[float, np.ndarray]] = deque()  # as JPEG, to bound the memory
-        self._event: Event | None = None
-        self._writer: VideoWriter | None = None
-        self._times: list[float] = []
+        self.path.mkdir(exist_ok=True)
 
-    def add(self, result: Result) -> None:
-        event, padding = self.job.activity.current, self.job.activity.padding
-        time = result.picture.time
-        if event is not self._event:
+    def show(self, event: Event, shot: Shot) -> None:
+        self.film = self.film or Film(self.job, "clip", bool(self.job.settings.annotate))
+        self.film.show(shot)
+
+    def end(self, event: Event) -> None:
+        assert self.film
+        self.film.end(event)
+        self.film.save(clip_name(event.number))
+        self.film = None
+        self.finished.append(clip_name(event.number))
+
+
+class Digest(_Filmed):
+    """With no events there is no file. A segment ends only between two events."""
+
+    names = ("digest.mp4",)
+    _first_frame = 0
+    _in_segments = _segment_is_over = False
+
+    def show(self, event: Event, shot: Shot) -> None:
+        if not self.film:
+            self.film = Film(self.job, "digest", self.job.settings.annotate is not False)
+            self._first_frame, self._segment_is_over = shot.picture.index, False
+        self.film.show(shot)
+
+    def end(self, event: Event) -> None:
+        assert self.film
+        self.film.end(event)
+        if self._segment_is_over:
             self.close()
-            self._event = event
-            for earlier, jpeg in self._lead_in:
-                if event and earlier >= event.start.time:
-                    self._record(event, cv2.imdecode(jpeg, cv2.IMREAD_COLOR), earlier)
-        if event:
-            self._record(event, result.image, time)
-        if padding and not (event and event.end.time == time):
-            self._lead_in.append((time, cv2.imencode(".jpg", result.image)[1]))
-            while self._lead_in[0][0] < time - padding - SLACK:
-                self._lead_in.popleft()
 
-    def _record(self, event: Event, image: np.ndarray, time: float) -> None:
-        self._writer = self._writer or self.job.video(DRAFT, BROWSER)
-        self._writer.write(image, time - event.start.time)
-        self._times.append(time)
+    def end_segment(self) -> None:
+        self._in_segments = self._segment_is_over = True
+        if self.film and self.film.is_between_events:
+            self.close()
 
     def close(self) -> None:
-        event, draft = self._event, self.job.folder / DRAFT
-        if event and event.number and self._writer:
-            self._writer.close()
-            # Up to just before the first frame that is not the event's.
-            after = [time for time in self._times if time > event.end.time]
-            end = (after[0] if after else event.end.time + 1 / self.job.source.rate) - 1e-4
-            target, length = self.job.folder / clip_name(event), end - event.start.time
-            sound = self.job.source.sound
-            failure = write_excerpt(draft, target, length, sound, event.start.time)
-            if failure and sound and not (failure := write_excerpt(draft, target, length)):
-                self.job.source.warn("the sound cannot be read, so some clips are silent")
-            if failure:
-                raise OutputError(f"cannot write {clip_name(event)}: {failure}")
-        self.abort()
-        draft.unlink(missing_ok=True)
-
-    def abort(self) -> None:
-        if self._writer:
-            self._writer.abort()
-        self._writer, self._event, self._times = None, None, []
+        if self.film:
+            name = self.names[0]
+            if self._in_segments or self.job.continued:
+                name = self.job.segment_name(name, self._first_frame)
+            self.film.save(name, with_chapters=True)
+            self.film = None
+            self.finished.append(name)

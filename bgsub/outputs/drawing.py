@@ -1,14 +1,18 @@
 """Pictures for people to look at."""
 
 import base64
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
 
+from bgsub.objects.activity import Box
 from bgsub.scene.resample import Size, resample
 
 OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)
 UNWATCHED_LIGHT = 0.45
+# Light enough to carry black digits, and distinct with the common kinds of colour blindness.
+TRACK_COLOURS = ((255, 176, 0), (86, 200, 255), (60, 220, 160), (255, 130, 200), (240, 228, 66))
 
 
 def fitted(size: Size, width: int, pixel_aspect: float = 1) -> Size:
@@ -27,7 +31,7 @@ def marked(
         picture[~inside] = picture[~inside] * UNWATCHED_LIGHT
         _outline(picture, inside, BORDER)
     if mask is not None:
-        _outline(picture, resample(mask, size) > 127, OUTLINE)
+        _outline(picture, resample(mask, size) > 63, OUTLINE)  # low, or a speck would vanish
     return picture
 
 
@@ -35,6 +39,62 @@ def _outline(picture: np.ndarray, inside: np.ndarray, colour: tuple[int, int, in
     thickness = 3 + 2 * (picture.shape[1] // 640)
     shrunk = cv2.erode(inside.view(np.uint8), np.ones((thickness, thickness), np.uint8))
     picture[inside > shrunk] = colour
+
+
+def draw_boxes(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
+    """Each object's box and number, on a picture `scale` times the frame's size."""
+    weight = _line_weight(picture)
+    for box in boxes:
+        left, top, width, height = (round(at * scale) for at in box.rectangle)
+        corner = left - 2 * weight, top - 2 * weight
+        cv2.rectangle(
+            picture,
+            corner,
+            (left + width + 2 * weight, top + height + 2 * weight),
+            _colour(box),
+            weight,
+        )
+        _label(picture, str(box.conduct.number), corner, _colour(box))
+
+
+def draw_trails(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
+    for box in boxes:
+        points = np.int32(np.array(box.conduct.track.trail) * scale)
+        cv2.polylines(picture, [points], False, _colour(box), _line_weight(picture), cv2.LINE_AA)
+
+
+def draw_caption(picture: np.ndarray, text: str) -> None:
+    """In the lower left corner, since cameras put their own at the top."""
+    _label(picture, text, (0, len(picture)), (255, 255, 255))
+
+
+def _line_weight(picture: np.ndarray) -> int:
+    return 1 + picture.shape[1] // 640
+
+
+def _colour(box: Box) -> tuple[int, int, int]:
+    return TRACK_COLOURS[(box.conduct.number or 0) % len(TRACK_COLOURS)]
+
+
+def _label(
+    picture: np.ndarray, text: str, corner: tuple[int, int], colour: tuple[int, int, int]
+) -> None:
+    """`corner` is its lower left one. It is moved as far as it takes to stay in the picture."""
+    size, font = max(0.35, picture.shape[1] / 1600), cv2.FONT_HERSHEY_SIMPLEX
+    weight = _line_weight(picture) // 2 or 1
+    width, height = (side + 4 for side in cv2.getTextSize(text, font, size, weight)[0])
+    left, bottom = max(0, min(corner[0], picture.shape[1] - width)), max(corner[1], height)
+    cv2.rectangle(picture, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)
+    cv2.putText(picture, text, (left + 2, bottom - 3), font, size, (0, 0, 0), weight, cv2.LINE_AA)
+
+
+def under_heat(plate: np.ndarray, heat: np.ndarray) -> np.ndarray:
+    """The scene in grey, coloured where `heat`, of any size, is high."""
+    share = cv2.resize(np.sqrt(heat / max(heat.max(), 1)), plate.shape[1::-1])
+    colours = cv2.applyColorMap(np.uint8(255 * share), cv2.COLORMAP_INFERNO)[..., ::-1]
+    cover = np.minimum(3 * share, 0.7)[..., None]
+    grey = 0.85 * plate.mean(axis=2, keepdims=True)
+    return (grey * (1 - cover) + colours * cover).astype(np.uint8)
 
 
 def data_url(image: np.ndarray, quality: int = 85) -> str:

@@ -5,9 +5,11 @@ from contextlib import suppress
 from pkgutil import resolve_name
 
 from bgsub.analysis.result import Result
+from bgsub.objects.activity import News
 from bgsub.options.output_names import OUTPUT_CLASSES
-from bgsub.outputs.activity import Moment
 from bgsub.outputs.base import Job, Output
+from bgsub.outputs.pictures import Snapshots
+from bgsub.outputs.reel import EventOutput, Reel
 
 
 def output_class(name: str) -> type[Output]:
@@ -18,18 +20,46 @@ class Outputs:
     """Every output sees every frame, or the run fails."""
 
     def __init__(self, job: Job, kinds: Iterable[type[Output]]):
-        self._job = job
         self._outputs = [kind(job) for kind in kinds]
-        self.finds_events = any(output.needs_events for output in self._outputs)
-        self.frames = 0
+        of_events = [output for output in self._outputs if isinstance(output, EventOutput)]
+        self._reel = Reel(job.activity, of_events) if of_events else None
+        self._snapshots = [output for output in of_events if isinstance(output, Snapshots)]
+        self._activity = job.activity
 
-    def add(self, result: Result) -> None:
-        if self.finds_events:
-            now = Moment(result.picture.index, result.picture.time)
-            self._job.activity.add(now, int(result.objects[:, 4].sum()))
+    def add(self, result: Result, news: News) -> None:
+        if self._reel:
+            self._reel.add(result.picture, news)
         for output in self._outputs:
+            output.hear(news)
             output.add(result)
-        self.frames += 1
+
+    def hear(self, news: News) -> None:
+        """The news at the end, which comes with no frame."""
+        if self._reel:
+            self._reel.hear(news)
+        for output in self._outputs:
+            output.hear(news)
+
+    def take_snapshot(self) -> None:
+        """Of the event that is open."""
+        for output in self._snapshots:
+            if self._activity.current:
+                output.write(self._activity.current)
+
+    def end_segment(self) -> None:
+        for output in self._outputs:
+            output.end_segment()
+
+    def checkpoint(self) -> None:
+        for output in self._outputs:
+            output.checkpoint()
+
+    def take_finished(self) -> list[str]:
+        """The files that have become whole, videos and pictures before what refers to them."""
+        names = [name for output in self._outputs for name in output.finished]
+        for output in self._outputs:
+            output.finished = []
+        return sorted(dict.fromkeys(names), key=lambda name: name.endswith((".csv", ".html")))
 
     def close(self) -> None:
         for output in self._outputs:

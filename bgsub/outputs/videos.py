@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.ffmpeg.writer import BILEVEL, BROWSER, TRANSPARENT, Encoding
+from bgsub.ffmpeg.writer import BILEVEL, BROWSER, STEADY, TRANSPARENT, Encoding
 from bgsub.outputs.base import Job, Output
-from bgsub.outputs.drawing import fitted, marked
+from bgsub.outputs.drawing import draw_boxes, draw_trails, fitted, marked
 from bgsub.scene.resample import resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
@@ -21,15 +21,30 @@ class VideoOutput(Output):
     def __init__(self, job: Job):
         super().__init__(job)
         self._writer = job.video(self.names[0], self.encoding)
+        self._first_frame: int | None = None  # of the file that is being written
+        self._in_segments = job.continued is not None
+        self._zero = 0.0  # segments count time from their own start, as players expect
 
     @abstractmethod
     def draw(self, result: Result) -> np.ndarray: ...
 
     def add(self, result: Result) -> None:
-        self._writer.write(self.draw(result), result.picture.time)
+        time = self.job.source.playback_time(result.picture)
+        if self._first_frame is None:
+            self._first_frame, self._zero = result.picture.index, time if self._in_segments else 0.0
+        self._writer.write(self.draw(result), time - self._zero)
+
+    def end_segment(self) -> None:
+        self._in_segments = True
+        self.close()
 
     def close(self) -> None:
         self._writer.close()
+        if self._in_segments and self._first_frame is not None:
+            name = self.job.segment_name(self.names[0], self._first_frame)
+            self.path.replace(self.job.folder / name)
+            self.finished.append(name)
+        self._first_frame = None
 
     def abort(self) -> None:
         self._writer.abort()
@@ -43,8 +58,16 @@ class Mask(VideoOutput):
         return result.mask
 
 
+class PlayableMask(VideoOutput):
+    names = ("mask.mp4",)
+
+    def draw(self, result: Result) -> np.ndarray:
+        return result.mask
+
+
 class Background(VideoOutput):
     names = ("background.mp4",)
+    encoding = STEADY
     needs_background = True
 
     def draw(self, result: Result) -> np.ndarray:
@@ -68,11 +91,14 @@ class Cutout(VideoOutput):
 
 class Preview(VideoOutput):
     names = ("preview.mp4",)
-    needs_background = True
+    needs_background = needs_events = True
 
     def draw(self, result: Result) -> np.ndarray:
         size = fitted(result.picture.size, PANEL_WIDTH)
         outlined = marked(result.image, size, self.job.watched, result.mask)
+        counted = [box for box in self.job.activity.boxes if box.conduct.number]
+        for draw in (draw_trails, draw_boxes):
+            draw(outlined, counted, size[0] / result.picture.size[0])
         return cv2.hconcat(
             [resample(result.image, size), resample(result.background, size), outlined]
         )

@@ -31,14 +31,13 @@ def reporter(wanted: Progress | bool | None, unit: str = "frame") -> Iterator[Pr
         if bar is None or bar.desc != phase:
             if bar is not None:
                 bar.close()
-            slow = not (in_notebook() or sys.stderr.isatty())  # a log file needs few lines
             bar = tqdm(
                 desc=phase,
                 total=total,
                 initial=done,
                 unit=unit,
                 leave=False,
-                mininterval=10 if slow else 0.2,
+                mininterval=0.2,
             )
         bar.total = total and max(total, done)
         bar.update(done - bar.n)

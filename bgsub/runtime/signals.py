@@ -53,6 +53,11 @@ class SignalGate:
         while self._waiting:
             self._receive(self._waiting.pop(), None)
 
+    def reopen(self) -> None:
+        """Open it for new signals only. Those that waited repeat one that has been answered."""
+        self._waiting.clear()
+        self._is_shut = False
+
     def _receive(self, number: int, frame: object) -> None:
         if self._is_shut:
             self._waiting.add(number)

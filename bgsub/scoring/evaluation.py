@@ -13,8 +13,9 @@ from bgsub.options.text_files import read_text
 from bgsub.scoring.metrics import Counts, picture_measures
 from bgsub.sources.images import read_rgb
 from bgsub.sources.listing import SUFFIXES, list_stills
-from bgsub.sources.opening import TIFF_MAGIC, open_clip
+from bgsub.sources.opening import open_clip
 from bgsub.sources.source import Span
+from bgsub.sources.tiff import TIFF_MAGIC
 
 Greys = Generator[np.ndarray, None, None]
 

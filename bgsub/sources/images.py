@@ -1,22 +1,32 @@
 """Single picture files, by any name on any system."""
 
 import warnings
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
 
 from bgsub.errors import InputError, reason
 from bgsub.ffmpeg.limits import check_size
-from bgsub.sources.levels import Levels
+from bgsub.sources.levels import Levels, decode_with_opencv, upright
+from bgsub.sources.tiff import TIFF_MAGIC, TiffStack, exif_tags
+
+JPEG_2000_MAGIC = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
 
 
 def read_image(path: Path) -> np.ndarray:
     """Upright, grey or RGB, at the file's own depth."""
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(4)
+            data += b"" if data in TIFF_MAGIC else file.read()
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
+    if data in TIFF_MAGIC:
+        with closing(TiffStack(path)) as stack:
+            return stack.read(0)
     image = _decode(path, data) if data else None
     if image is None or image.ndim not in (2, 3):
         raise InputError(f"{path}: not a picture that can be read")
@@ -28,17 +38,35 @@ def read_rgb(path: Path) -> np.ndarray:
     return Levels.of([image]).to_rgb(image)
 
 
-def write_image(path: Path, image: np.ndarray) -> None:
+def read_exif(path: Path) -> dict[str, Any]:
+    """Empty if there is none, or the file cannot be read."""
+    return exif_tags(
+        path if path.suffix.lower() in (".tif", ".tiff") else _notes(path).get("exif", b"")
+    )
+
+
+def _notes(file: Path | bytes) -> dict[str, Any]:
+    import imageio.v3 as iio
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return iio.immeta(file, plugin="pillow", index=0, exclude_applied=False)
+    except Exception:  # each codec has its own
+        return {}
+
+
+def write_image(path: Path, image: np.ndarray, quality: int | None = None) -> None:
     """Write a grey or RGB picture. `cv2.imwrite` would fail silently on a bad name or full disk."""
     bgr = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
-    path.write_bytes(cv2.imencode(path.suffix, bgr)[1])
+    path.write_bytes(
+        cv2.imencode(path.suffix, bgr, [cv2.IMWRITE_JPEG_QUALITY, quality] if quality else [])[1]
+    )
 
 
 def _decode(path: Path, data: bytes) -> np.ndarray | None:
     """Through imageio, whose readers refuse a truncated file in silence where OpenCV's print."""
     import imageio.v3 as iio
 
-    is_tiff = data[:2] in (b"II", b"MM")
     try:
         with warnings.catch_warnings(action="ignore"):
             shape = iio.improps(data, plugin="pillow", index=0).shape
@@ -49,20 +77,19 @@ def _decode(path: Path, data: bytes) -> np.ndarray | None:
     if shape:
         check_size(str(path), shape[1], shape[0])
     deep_png = data.startswith(b"\x89PNG") and data[24:25] == b"\x10"
-    if shape is None or is_tiff or deep_png or data[:2] in (b"P5", b"P6"):
-        # Pillow would cut deep colour to 8 bits.
-        return _decode_deep(data)
+    if shape is None or deep_png or data.startswith((b"P5", b"P6", *JPEG_2000_MAGIC)):
+        # Pillow would cut deep samples to 8 bits.
+        image = decode_with_opencv(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
+        return image if image is None or image.ndim == 2 else image[..., 2::-1]
     try:
-        return iio.imread(data, plugin="pillow", index=0, mode="RGB", rotate=True)
+        with (
+            warnings.catch_warnings(action="ignore"),
+            iio.imopen(data, "r", plugin="pillow") as file,
+        ):
+            # imageio's own `rotate` mirrors a grey or palette picture along the wrong axis.
+            image = file.read(index=0, mode="RGB")  # type: ignore[call-arg]
+            return upright(
+                image, file.metadata(index=0, exclude_applied=False).get("Orientation", 1)
+            )
     except Exception:  # each codec has its own
         return None
-
-
-def _decode_deep(data: bytes) -> np.ndarray | None:
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-    try:
-        flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
-        image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
-    except cv2.error:
-        return None
-    return image if image is None or image.ndim == 2 else image[..., 2::-1]

@@ -1,10 +1,32 @@
-"""Bring pictures of any depth and channel count to 8-bit RGB."""
+"""Bring pictures of any depth, channel count and orientation to upright 8-bit RGB."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import cv2
 import numpy as np
+
+OVERSHOOT = 12  # levels past the range that are put down to noise
+
+
+def upright(image: np.ndarray, orientation: int) -> np.ndarray:
+    """`orientation` is the tag of TIFF and EXIF, from 1 to 8."""
+    image = image.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else image
+    return image[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+
+
+def decode_with_opencv(data: bytes, flags: int) -> np.ndarray | None:
+    """In OpenCV's own order of colours, and without its complaints on standard error."""
+    logging = getattr(cv2.utils, "logging", cv2)  # where it is depends on the version
+    level = logging.setLogLevel(0)
+    try:
+        return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    except cv2.error:
+        return None
+    finally:
+        logging.setLogLevel(level)
 
 
 def deep_gain(peak: float) -> float:
@@ -40,6 +62,29 @@ class Levels(NamedTuple):
             return cls(255.0)
         gain = 255 / ((high - low) or 1)
         return cls(gain, -low * gain)
+
+    def widened(self, image: np.ndarray) -> "Levels":
+        """These levels if they hold the image, else wider ones. A live camera has no sample."""
+        values = _colour_channels(image)
+        if image.dtype.kind == "f" and not np.isfinite(values.sum()):
+            values = values[np.isfinite(values)]
+        low, high = float(values.min(initial=0)), float(values.max(initial=0))
+        if (
+            low * self.gain + self.offset >= -OVERSHOOT
+            and high * self.gain + self.offset <= 255 + OVERSHOOT
+        ):
+            return self
+        low, high = min(low, -self.offset / self.gain), max(high, (255 - self.offset) / self.gain)
+        wider = Levels.of(
+            [np.array([[low, high]]).astype(np.int64 if image.dtype.kind in "iu" else float)]
+        )
+        # Where no usual range fits, leave room, so that a dawn changes them seldom.
+        is_usual = low == 0 and (image.dtype.kind in "iu" or wider.gain in (1, 255))
+        return (
+            wider
+            if is_usual
+            else Levels(wider.gain / 1.5, wider.offset / 1.5 + (low < 0) * 255 / 6)
+        )
 
     def to_rgb(self, image: np.ndarray) -> np.ndarray:
         """Alpha is dropped."""

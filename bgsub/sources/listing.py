@@ -1,4 +1,4 @@
-"""Which files in a folder are stills, and in what order."""
+"""Which files in a folder are stills or videos, and in what order."""
 
 import os
 import re
@@ -9,6 +9,11 @@ from bgsub.errors import InputError, reason
 SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".dib", ".tif", ".tiff", ".webp", ".gif"),
     *(".pgm", ".ppm", ".pbm", ".pnm", ".jp2", ".avif", ".tga"),
+}
+VIDEO_SUFFIXES = {
+    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
+    *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".dav", ".y4m", ".nut", ".gif"),
+    *(".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"),
 }
 
 
@@ -24,8 +29,16 @@ def natural_key(path: Path) -> tuple[list[str | int], str]:
 
 
 def list_stills(folder: Path) -> list[Path]:
+    return _list(folder, SUFFIXES)
+
+
+def list_videos(folder: Path) -> list[Path]:
+    return _list(folder, VIDEO_SUFFIXES)
+
+
+def _list(folder: Path, suffixes: set[str]) -> list[Path]:
     try:
-        found = [path for path in folder.iterdir() if path.suffix.lower() in SUFFIXES]
+        found = [path for path in folder.iterdir() if path.suffix.lower() in suffixes]
     except OSError as error:
         raise InputError(f"{folder}: {reason(error)}") from None
     return sorted(

@@ -6,20 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.errors import InputError, reason
+from bgsub.errors import InputError, SettingsError, reason
 from bgsub.sources.source import Source, Span
 from bgsub.sources.stills import Folder, Frames, Tiff
+from bgsub.sources.tiff import TIFF_MAGIC
 from bgsub.sources.videofile import VideoFile
 
-Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray]
-
-TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray] | Sequence[str | os.PathLike[str]]
 
 
 def open_clip(clip: Clip, span: Span, threads: int = 1, fps: float | None = None) -> Source:
     """A video file, a folder of stills, a TIFF or frames in memory, told apart by content."""
     if not isinstance(clip, str | os.PathLike):
-        return Frames(clip, span, fps)
+        if isinstance(clip, list | tuple) and any(
+            isinstance(one, str | os.PathLike) for one in clip
+        ):
+            raise SettingsError(
+                "a list of files needs join=True, which reads them as one recording"
+            )
+        return Frames(clip, span, fps)  # type: ignore[arg-type]
     path = Path(clip)
     try:
         if path.is_dir():

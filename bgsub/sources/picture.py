@@ -29,7 +29,8 @@ class Colours(NamedTuple):
         return cv2.convertScaleAbs(np.maximum(rgb, 0, out=rgb))
 
 
-BT601, BT709 = Colours(0.299, 0.114), Colours(0.2126, 0.0722)
+BT601 = Colours(0.299, 0.114)
+MATRICES = {"bt601": BT601, "bt709": Colours(0.2126, 0.0722), "bt2020": Colours(0.2627, 0.0593)}
 BGR = Colours(BT601.blue, BT601.red)  # for data in OpenCV's order, which `rgb` then keeps
 
 
@@ -41,6 +42,7 @@ class Picture:
     time: float
     data: np.ndarray
     colours: Colours = BT601
+    after_gap: bool = False  # the recording was off for some time before this frame
 
     @property
     def size(self) -> Size:

@@ -4,11 +4,17 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from bgsub.ffmpeg.limits import DEFAULT_RATE
+from bgsub.options.addresses import redact
 from bgsub.scene.resample import Size
+from bgsub.sources.clock import Clock
 from bgsub.sources.picture import Picture
 
 MAX_WARNINGS = 200
@@ -31,6 +37,22 @@ class Span:
         return time >= self.end - 1e-6
 
 
+class Location(NamedTuple):
+    """Where and when a moment of the recording is."""
+
+    file: str
+    seconds: float  # within that file
+    clock: datetime | None
+
+
+class Sound(NamedTuple):
+    """A piece of the clip's audio; silence if `path` is None."""
+
+    path: Path | None
+    start: float
+    length: float
+
+
 class Source(ABC):
     """A clip. Reading it fills `warnings`, and clears `complete` if part could not be read."""
 
@@ -39,6 +61,8 @@ class Source(ABC):
     expected_frames: int | None = None
     pixel_aspect: float = 1.0
     sound: Path | None = None  # the file that holds the clip's audio
+    clock: Clock | None = None
+    snapshots = False  # whether the frames are separate pictures, and not a film
     dropped = 0  # frames of a live stream that came faster than they could be used
 
     def __init__(self, name: str, span: Span):
@@ -54,18 +78,45 @@ class Source(ABC):
         own times, but not always their own numbers.
         """
 
+    def glimpses(self, count: int) -> Generator[Picture, None, None]:
+        """About `count` frames from all over the clip, as quickly as can be."""
+        stride = max(1, (self.expected_frames or count * round(self.rate)) // count)
+        with closing(self.frames(stride, quick_look=True)) as pictures:
+            yield from islice(pictures, 2 * count)
+
+    @property
+    def interval(self) -> float:
+        """The usual seconds from one frame that is read to the next."""
+        return self.span.every / self.rate
+
+    @property
+    def playback_rate(self) -> float:
+        """The nominal frames a second of a video made from this clip."""
+        return 1 / self.interval
+
+    def playback_time(self, picture: Picture) -> float:
+        """The frame's timestamp in a video made from this clip."""
+        return picture.time
+
+    def locate(self, time: float) -> Location:
+        return Location(self.name, time, self.clock and self.clock.at(time))
+
+    def sounds(self, start: float, length: float) -> list[Sound]:
+        """The audio of a stretch of the clip, in order."""
+        return [Sound(self.sound, start, length)]
+
     def interrupt(self) -> None:  # noqa: B027
         """From another thread, end any read that is waiting."""
 
     def close(self) -> None:  # noqa: B027
         """Free what opening took."""
 
-    def report_damage(self, what: str) -> None:
+    def report_damage(self, what: str, file: str | None = None) -> None:
         self.complete = False
-        self.warn(what)
+        self.warn(what, file)
 
-    def warn(self, what: str) -> None:
-        message = f"{self.name}: {what}"
+    def warn(self, what: str, file: str | None = None) -> None:
+        message = redact(f"{file or self.name}: {what}")
         if len(self.warnings) >= MAX_WARNINGS:
             message = f"{self.name}: there are more warnings, not listed"
         if message not in self.warnings:

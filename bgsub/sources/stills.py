@@ -1,7 +1,5 @@
 """Clips whose frames can be read in any order: folders, multi-page TIFFs, and arrays."""
 
-import logging
-import math
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
@@ -10,27 +8,36 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from bgsub.errors import InputError, reason
+from bgsub.errors import InputError
 from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
-from bgsub.sources.images import read_image
+from bgsub.sources import clock
+from bgsub.sources.images import read_exif, read_image
 from bgsub.sources.levels import Levels
 from bgsub.sources.listing import list_stills
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Source, Span
+from bgsub.sources.source import Location, Source, Span
+from bgsub.sources.tiff import TiffStack
 
 LEVEL_SAMPLES = 24
 SIZE_VOTES = 5
+BURST_FRAMES = 12  # so few frames in memory are a burst of pictures, not a film
 
 
 class Stills(Source):
     """A still that cannot be read is replaced by the one before, so that numbers do not slip."""
 
-    def __init__(self, name: str, count: int, span: Span, fps: float | None):
+    def __init__(
+        self, name: str, count: int, span: Span, fps: float | None, times: np.ndarray | None = None
+    ):
+        """Videos made from stills that have `times` of their own play at the default rate."""
         super().__init__(name, span)
-        self.rate = fps or DEFAULT_RATE
-        self._count = count
-        first = math.ceil(span.start * self.rate - 1e-6)
-        self._wanted = range(first, math.ceil(min(span.end * self.rate, count) - 1e-6), span.every)
+        self._playback_rate = self.rate = fps or DEFAULT_RATE
+        self._count, self.snapshots = count, not fps
+        self._times = np.arange(count) / self.rate if times is None else times
+        if times is not None:
+            self.rate = 1 / float(np.median(np.diff(times)))
+        first, last = np.searchsorted(self._times, [span.start - 1e-6, span.end - 1e-6])
+        self._wanted = range(first, last, span.every)
         self.expected_frames = len(self._wanted)
         # By vote, since the first picture may be the odd one.
         sizes = [(image.shape[1], image.shape[0]) for image in self._spread(SIZE_VOTES)]
@@ -74,7 +81,14 @@ class Stills(Source):
                 )
                 image = cv2.resize(image, self.size, interpolation=cv2.INTER_AREA)
             last = image
-            yield Picture(index, index / self.rate, image)
+            yield Picture(index, float(self._times[index]), image)
+
+    @property
+    def playback_rate(self) -> float:
+        return self._playback_rate / self.span.every
+
+    def playback_time(self, picture: Picture) -> float:
+        return picture.index / self._playback_rate
 
     def _spread(self, count: int) -> Iterator[np.ndarray]:
         for index in np.unique(np.linspace(0, self._count - 1, count).astype(int)):
@@ -92,8 +106,21 @@ class Folder(Stills):
     def __init__(self, path: Path, span: Span, fps: float | None):
         self._path, self._files = path, list_stills(path)
         if not self._files:
-            raise InputError(f"{path}: the folder holds no pictures (for videos, use --recursive)")
-        super().__init__(str(path), len(self._files), span, fps)
+            raise InputError(
+                f"{path}: the folder holds no pictures (for videos, use --recursive or --join)"
+            )
+        self._taken = clock.of_stills(self._files, read_exif)
+        times = None if fps else clock.times_of(self._taken)
+        super().__init__(str(path), len(self._files), span, fps, times)
+        self._has_own_times, self.clock = times is not None, self._taken[0] if self._taken else None
+        if times is None and not fps and self._count > 1:
+            self.clock = None  # the time of day of any but the first would be a guess
+
+    def locate(self, time: float) -> Location:
+        if not self._has_own_times or (self.clock and self.clock.origin == "--clock"):
+            return super().locate(time)
+        taken = self._taken[min(int(np.searchsorted(self._times, time - 1e-6)), self._count - 1)]
+        return Location(self.name, time, taken and taken.start)
 
     def _read(self, index: int) -> np.ndarray:
         return read_image(self._files[index])
@@ -108,69 +135,20 @@ class Folder(Stills):
 
 class Tiff(Stills):
     def __init__(self, path: Path, span: Span, fps: float | None):
-        import tifffile
-
-        self._path = path
-        problems = _Problems()
-        logger = logging.getLogger("tifffile")
-        logger.addFilter(problems)
+        self._stack = TiffStack(path)
         try:
-            self._tiff = tifffile.TiffFile(path)
-            self._tiff.filehandle.set_lock(True)  # the look ahead reads from another thread
-            self._pages = [page for page in self._tiff.pages if not page.is_reduced]
-            first = self._pages[0]
-            # Past 4 GB, ImageJ writes one page and then the bare pixels of the rest.
-            claimed = (self._tiff.imagej_metadata or {}).get("images", 1)
-            self._bare = len(self._pages) == 1 and claimed > 1 and first.is_contiguous
-            room = (path.stat().st_size - first.dataoffsets[0]) // max(first.nbytes, 1)
-        except Exception as error:  # a broken TIFF can fail in many ways
-            raise InputError(f"{path}: not a TIFF that can be read ({reason(error)})") from None
-        finally:
-            logger.removeFilter(problems)
-        count = min(claimed, room) if self._bare else len(self._pages)
-        super().__init__(str(path), count, span, fps)
-        if count < claimed or (problems.broken_chain and not self._bare):
-            self.report_damage(f"cut short after page {count}")
+            super().__init__(str(path), len(self._stack), span, fps)
+        except BaseException:
+            self.close()
+            raise
+        if not self._stack.is_whole:
+            self.report_damage(f"cut short after frame {len(self._stack)}")
 
     def close(self) -> None:
-        self._tiff.close()
+        self._stack.close()
 
     def _read(self, index: int) -> np.ndarray:
-        page = self._pages[0 if self._bare else index]
-        check_size(self.name, page.imagewidth, page.imagelength)
-        try:
-            if self._bare:
-                offset = page.dataoffsets[0] + index * page.nbytes
-                dtype = page.dtype.newbyteorder(self._tiff.byteorder)
-                image = np.fromfile(self._path, dtype, page.size, offset=offset).reshape(page.shape)
-            else:
-                image = page.asarray()
-        except Exception as error:
-            return self._read_with_opencv(index, reason(error))
-        if page.colormap is not None and page.photometric == 3:
-            return (page.colormap.T[image] >> 8).astype(np.uint8)
-        return np.moveaxis(image, 0, -1) if page.axes.startswith("S") else image
-
-    def _read_with_opencv(self, index: int, failure: str) -> np.ndarray:
-        """For LZW and JPEG, which tifffile cannot unpack by itself."""
-        pages: Sequence[np.ndarray] = ()
-        if "imagecodecs" in failure:
-            data, page = np.memmap(self._path, mode="r"), self._pages[index].index
-            with suppress(cv2.error):
-                pages = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, range=(page, page + 1))[1]
-        if not pages:
-            raise InputError(f"{self.name}: the page cannot be read ({failure})")
-        return pages[0] if pages[0].ndim == 2 else pages[0][..., 2::-1]
-
-
-class _Problems(logging.Filter):
-    """tifffile logs a broken chain of pages and carries on."""
-
-    broken_chain = False
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        self.broken_chain |= record.levelno >= logging.ERROR or "page offset" in record.getMessage()
-        return False
+        return self._stack.read(index)
 
 
 class Frames(Stills):
@@ -187,6 +165,7 @@ class Frames(Stills):
         if np.asarray(frames[0]).dtype.kind not in "biuf":
             raise InputError("frames must hold real numbers")
         super().__init__("frames", len(frames), span, fps)
+        self.snapshots &= len(frames) <= BURST_FRAMES
 
     def _read(self, index: int) -> np.ndarray:
         return np.asarray(self._frames[index])

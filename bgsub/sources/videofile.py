@@ -11,17 +11,27 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.ffmpeg import process as ffmpeg
-from bgsub.ffmpeg.decoding import FRAME_OPTIONS, DecoderLog
-from bgsub.ffmpeg.probe import input_options, probe
+from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog
+from bgsub.ffmpeg.header import usual_matrix
+from bgsub.ffmpeg.probe import Probe, input_options, probe
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.ffmpeg.seeking import Landing, find_landing
 from bgsub.options.times import timecode
+from bgsub.sources import clock
 from bgsub.sources.levels import deep_gain
-from bgsub.sources.picture import BT601, BT709, Picture
+from bgsub.sources.picture import MATRICES, Picture
 from bgsub.sources.source import Source, Span, Timeline
 
 DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
-LEVEL_FRAMES = 250  # key frames looked at to find how much of its range deep footage uses
+SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
+FULL_RANGE = 1 << 14  # deep footage that reaches this, of 16 bits, needs no gain
+# These can turn interlaced at any frame, as a television recording does.
+FIELD_CODECS = {"h264", "hevc", "mpeg2video", "mpeg4", "vc1", "dvvideo", "prores", "dnxhd", "ffv1"}
+# To ordinary range. 203 nits is the reference white of HDR (ITU-R BT.2408).
+TONE_MAP = (
+    "format=yuv444p12le,zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,"
+    "tonemap=mobius:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv444p"
+)
 WELL_STAMPED = ("mov", "matroska")
 
 _DEEP = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
@@ -32,22 +42,42 @@ class _MissedLandingError(Exception):
 
 
 class VideoFile(Source):
-    """Frames come upright, deinterlaced, and at the first frame's size."""
+    """Frames come upright, deinterlaced, and at the first frame's size.
 
-    def __init__(self, path: Path, span: Span, threads: int, fps: float | None = None):
+    A later part of a recording takes its size and colours from a file that it is to be `like`.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        span: Span,
+        threads: int,
+        fps: float | None = None,
+        like: "VideoFile | None" = None,
+        found: Probe | None = None,
+    ):
         super().__init__(str(path), span)
         self._path, self._threads, self._fps = path, threads, fps
-        self._probe = found = probe(path)
+        self._probe = found = found or probe(path)
         self._running: set[Ffmpeg] = set()
-        self.size, self.pixel_aspect = found.size, found.pixel_aspect
-        self.rate = fps or found.rate
+        self.size, self.pixel_aspect = like.size if like else found.size, found.pixel_aspect
+        self.rate = fps or found.track.rate
         self.sound = path if found.has_sound and not fps else None
+        self.clock = clock.of_video(path, found.created)
         if found.duration:
-            seconds = min(found.duration * found.rate / self.rate, span.end) - span.start
+            seconds = min(found.duration * found.track.rate / self.rate, span.end) - span.start
             self.expected_frames = max(1, round(seconds * self.rate / span.every))
-        self._gain = self._find_gain() if _DEEP.search(found.pixel_format) else None
+        is_deep = _DEEP.search(found.pixel_format) and not found.track.is_hdr
+        self._gain = self._find_gain() if is_deep else None
         is_yuv = found.pixel_format.startswith(("yuv", "nv", "uyvy", "yuyv"))
         self._planar = is_yuv and not self._gain and not any(side % 2 for side in self.size)
+        tagged = "bt709" if found.track.is_hdr else found.track.matrix
+        self._stored_matrix: str = tagged or (
+            like._stored_matrix if like else usual_matrix(found.size)
+        )
+        self._matrix: str = (
+            like._matrix if like else self._stored_matrix if self._planar else "bt601"
+        )
         self._landing = find_landing(path, found, span.start) if span.start and not fps else None
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
@@ -56,6 +86,18 @@ class VideoFile(Source):
         except _MissedLandingError:
             self._landing = None
             yield from self._select(stride, quick_look, None)
+
+    def glimpses(self, count: int) -> Generator[Picture, None, None]:
+        """In a long file, the key frame before each of `count` places."""
+        if not self._probe.duration or (self.expected_frames or 0) < count * SEEK_FRAMES:
+            yield from super().glimpses(count)
+            return
+        for time in np.arange(count) * self._probe.duration / count:
+            data, command = self._empty_frame(), self._command(1, None, quick_look=True)
+            seek = ["-noaccurate_seek", "-ss", f"{time:.3f}"]
+            with Ffmpeg([*seek, *command[:-1], "-frames:v", "1", command[-1]]) as process:
+                if process.read_into(data.data.cast("B")):
+                    yield self._picture(round(time * self.rate), time, data)
 
     def interrupt(self) -> None:
         for process in list(self._running):
@@ -79,9 +121,6 @@ class VideoFile(Source):
     def _decode(
         self, step: int, landing: Landing | None, check: bool
     ) -> Generator[Picture, None, None]:
-        width, height = self.size
-        shape = (height * 3 // 2, width) if self._planar else (height, width, 3)
-        colours = BT709 if self._planar and self._probe.bt709 else BT601
         log = DecoderLog(self._probe.container, after_seek=landing is not None)
         timeline = Timeline(self.rate)
         base: int | None = None if landing else 0
@@ -91,7 +130,7 @@ class VideoFile(Source):
         with Ffmpeg(command, listen=log.listen, patience=patience) as process:
             self._running.add(process)
             while True:
-                data = np.empty(shape, np.uint16 if self._gain else np.uint8)
+                data = self._empty_frame()
                 if not process.read_into(data.data.cast("B")) or not (stamp := log.next()):
                     break
                 if base is None and landing:
@@ -113,9 +152,7 @@ class VideoFile(Source):
                     if time > damage_time + DAMAGE_APART_SECONDS:
                         self.report_damage(f"damaged near {timecode(before_time or time)}")
                     damage_time = time
-                if self._gain:
-                    data = cv2.convertScaleAbs(data, alpha=self._gain)
-                yield Picture(number, time, data, colours)
+                yield self._picture(number, time, data)
             failure = process.finish()
             self._running.discard(process)
             if not self._path.exists():
@@ -127,12 +164,22 @@ class VideoFile(Source):
         if check and (failure or log.damaged):
             self.report_damage(f"cut short or damaged at {timecode(timeline.last or 0)}")
 
+    def _empty_frame(self) -> np.ndarray:
+        width, height = self.size
+        shape = (height * 3 // 2, width) if self._planar else (height, width, 3)
+        return np.empty(shape, np.uint16 if self._gain else np.uint8)
+
+    def _picture(self, number: int, time: float, data: np.ndarray) -> Picture:
+        data = cv2.convertScaleAbs(data, alpha=self._gain) if self._gain else data
+        return Picture(number, time, data, MATRICES[self._matrix])
+
     def _command(self, step: int, landing: Landing | None, quick_look: bool) -> list[str]:
         # Everything waits for a quick look. The main read shares the cores with the analysis.
         threads = self._threads if quick_look else max(1, self._threads // 2)
         # A quick look then idles for a stretch, and would do so with eight frames queued.
         queue = ["-thread_queue_size", "1"] if quick_look else []
-        filters = ["yadif=deint=interlaced"] if self._probe.interlaced else []
+        may_interlace = self._probe.interlaced or self._probe.track.codec in FIELD_CODECS
+        filters = [DEINTERLACE] if may_interlace and min(self._probe.size) > 4 else []
         due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step}-mod(selected_n,2))", []
         if step > 5 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
             # Frames that no other refers to need not be decoded; times then stand in for counts.
@@ -140,7 +187,7 @@ class VideoFile(Source):
             due += f"+gte(t-prev_selected_t,{(step - 0.5) / self.rate})"
         if step > 1:
             filters.append(f"select='{due}'")
-        filters.append("scale={}:{}".format(*self.size) + ":out_range=tv" * self._planar)
+        filters += [TONE_MAP] * self._probe.track.is_hdr + [self._scale()]
         seek = []
         if landing:
             seek = ["-copyts", "-noaccurate_seek", "-seek_timestamp", "1"]
@@ -151,17 +198,26 @@ class VideoFile(Source):
             *seek,
             *skip,
             *input_options(self._path),
-            *("-map", f"0:{self._probe.stream}", "-vf", ",".join(filters), *FRAME_OPTIONS),
+            *("-map", f"0:{self._probe.track.number}", "-vf", ",".join(filters), *FRAME_OPTIONS),
             *("-threads", "1", "-pix_fmt", layout, *queue, "-f", "rawvideo", "pipe:1"),
         ]
 
+    def _scale(self) -> str:
+        scale = "scale={}:{}".format(*self.size)
+        if not self._planar or self._matrix != self._stored_matrix:
+            scale += f":in_color_matrix={self._stored_matrix}"
+            scale += f":out_color_matrix={self._matrix}" * self._planar
+        return scale + ":out_range=tv" * self._planar
+
     def _find_gain(self) -> float | None:
-        """For deep footage that uses little of its range, the factor from 16 bits to 8."""
-        arguments = ["-skip_frame", "nokey", *input_options(self._path)]
-        arguments += ["-map", f"0:{self._probe.stream}", "-vf", "scale=128:128:flags=neighbor"]
-        arguments += ["-fps_mode", "passthrough", "-frames:v", str(LEVEL_FRAMES)]
+        """For deep footage that uses little of its range, the factor from 16 bits to 8.
+
+        It reads on until a frame is bright, since a clip may be dark for any length of time.
+        """
+        arguments = [*input_options(self._path), "-map", f"0:{self._probe.track.number}"]
+        arguments += ["-vf", "scale=128:128:flags=neighbor", "-fps_mode", "passthrough"]
         sample, peak = np.empty((128, 128, 3), "<u2"), 0
         with Ffmpeg([*arguments, "-pix_fmt", "rgb48le", "-f", "rawvideo", "pipe:1"]) as process:
-            while process.read_into(sample.data.cast("B")):
+            while peak < FULL_RANGE and process.read_into(sample.data.cast("B")):
                 peak = max(peak, int(sample.max()))
-        return deep_gain(peak) if 0 < peak < 1 << 14 else None
+        return deep_gain(peak) if 0 < peak < FULL_RANGE else None

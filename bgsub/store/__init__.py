@@ -1,4 +1,4 @@
 """What bgsub keeps on disk besides the outputs: run.json, result folders and saved models.
 
-Start with `folder`, which publishes results only when they are whole.
+Start with `folder`, then `publisher`, which moves results into place only when they are whole.
 """

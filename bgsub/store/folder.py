@@ -1,9 +1,11 @@
-"""Results are made in a hidden folder and moved into place only when they are whole."""
+"""A result folder: its lock and draft, and which of its files are bgsub's own."""
 
 import os
+import re
 import shutil
-import tempfile
-from collections.abc import Iterable, Iterator
+import uuid
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -27,7 +29,9 @@ def drafting(folder: Path) -> Iterator[Path]:
         with locked(folder):
             for stale in folder.glob(DRAFT_PREFIX + "*"):  # of a run that was killed
                 shutil.rmtree(stale, ignore_errors=True)
-            draft = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=folder))
+            # Not `mkdtemp`: on Windows, its private permissions would follow the files out.
+            draft = folder / (DRAFT_PREFIX + uuid.uuid4().hex[:8])
+            draft.mkdir()
             try:
                 yield draft
             finally:
@@ -44,76 +48,62 @@ def drafting(folder: Path) -> Iterator[Path]:
                 path.rmdir()  # only if it is still empty
 
 
-def owned_files(folder: Path, record: Record | None) -> set[Path]:
+def owned_names(record: Record | None) -> list[str]:
     """The files that an earlier run wrote, by its own record."""
     if record is None:
-        return set()
-    names = [run_json.NAME, *record["files"]]
+        return []
+    names = list(record["files"])
     for first, last, step in record.get("mask_frames", ()):
         names += [f"masks/{number:06}.png" for number in range(first, last + 1, step)]
     # A record is only text: never follow one out of its folder.
-    return {
-        folder / name for name in names if not Path(name).anchor and ".." not in Path(name).parts
-    }
+    return [name for name in names if not Path(name).anchor and ".." not in Path(name).parts]
+
+
+def belongs_to(file: str, names: Iterable[str]) -> bool:
+    """Whether a file is one of an output's `names`, a segment of one, or inside one."""
+    return re.sub(r"-\d{9,}\.", ".", file.partition("/")[0]) in names
+
+
+def is_whole(folder: Path, record: Record, names: Collection[str]) -> bool:
+    """Whether an output's files are all there, and none is shorter than when it was written.
+
+    Format 1 recorded no sizes. A file that has grown was edited by its user, not damaged.
+    """
+    sizes, found = record.get("sizes", {}), Counter[str]()
+    for name in owned_names(record):
+        if belongs_to(name, names):
+            if not (folder / name).is_file():
+                return False
+            found[size_key(name)] += (folder / name).stat().st_size
+    return all(size >= sizes.get(key, 0) for key, size in found.items())
+
+
+def size_key(name: str) -> str:
+    """Mask frames are too many to list, so only their total size is recorded."""
+    return "masks" if name.startswith("masks/") else name
 
 
 def check_free(
-    folder: Path, names: Iterable[str], owned: set[Path], inputs: Iterable[Path]
+    folder: Path, names: Iterable[str], earlier: Record | None, inputs: Iterable[Path]
 ) -> None:
     """Refuse, before any work, to replace an input or a file that bgsub did not write."""
-    real = {os.path.join(os.path.realpath(folder), path.relative_to(folder)) for path in owned}
-    places = {os.path.dirname(path) for path in real} | {os.path.realpath(folder)}
+    owned = {*owned_names(earlier), *([run_json.NAME] if earlier else [])}
+    home = os.path.realpath(folder)
+    real = {os.path.normpath(os.path.join(home, name)) for name in owned}
+    places = {os.path.dirname(path) for path in real} | {home}
     for given in inputs:
         if os.path.realpath(given) in (places if given.is_dir() else real):
             raise OutputError(f"{folder}: the results would replace or join the input {given}")
     for name in (run_json.NAME, *names):
-        target = folder / name
-        is_series = "." not in name and target.is_dir()
-        for path in target.glob(_SERIES[name]) if is_series else [target]:
-            if os.path.lexists(path) and path not in owned:
+        is_series = "." not in name and (folder / name).is_dir()
+        patterns = [_SERIES[name]] if is_series else [name, name.replace(".", f"-{'[0-9]' * 9}.")]
+        for path in (path for pattern in patterns for path in folder.glob(pattern)):
+            if path.relative_to(folder).as_posix() not in owned:
                 raise OutputError(f"{path}: is in the way, and no run.json says bgsub wrote it")
 
 
-_SERIES = {"masks": "[0-9][0-9][0-9][0-9][0-9]*[0-9].png", "clips": "event-[0-9]*.mp4"}
-
-
-def publish(draft: Path, folder: Path, record: Record, earlier: Record | None) -> Record:
-    """Swap the draft in. At every moment run.json owns all the files, and claims no more."""
-    files = sorted(path for path in draft.rglob("*") if path.is_file())
-    names = [path.relative_to(draft).as_posix() for path in files]
-    numbers = sorted(int(path.stem) for path in files if path.parent.name == "masks")
-    record = record | {
-        "files": [name for name in names if not name.startswith("masks/")],
-        "mask_frames": _runs(numbers),
-    }
-    both = {key: [*record[key], *(earlier or {}).get(key, ())] for key in ("files", "mask_frames")}
-    # Both are written first, since a disk can fill up but a rename needs no room.
-    run_json.write_record(
-        draft / "during", record | both | {"complete": False, "interrupted": True}
-    )
-    run_json.write_record(draft / "after", record)
-    stale = owned_files(folder, earlier) - {folder / run_json.NAME}
-    os.replace(draft / "during", folder / run_json.NAME)
-    for path in stale:
-        path.unlink(missing_ok=True)
-    for parent in {path.parent for path in stale} - {folder}:
-        with suppress(OSError):
-            parent.rmdir()
-    for part in draft.iterdir():
-        if part.is_dir():
-            (folder / part.name).mkdir(exist_ok=True)
-    for name in names:
-        shutil.move(draft / name, folder / name)
-    os.replace(draft / "after", folder / run_json.NAME)
-    return record
-
-
-def _runs(numbers: list[int]) -> list[list[int]]:
-    """Rising numbers as [first, last, step] runs."""
-    runs: list[list[int]] = []
-    for number in numbers:
-        if runs and (runs[-1][0] == runs[-1][1] or number - runs[-1][1] == runs[-1][2]):
-            runs[-1][1:] = number, number - runs[-1][1]
-        else:
-            runs.append([number, number, 1])
-    return runs
+_SERIES = {
+    "masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png",
+    "clips": "clips/event-[0-9]*.mp4",
+    "snapshots": "snapshots/event-[0-9]*.jpg",
+}

@@ -12,6 +12,10 @@ from bgsub.errors import OutputError
 NAME = ".bgsub-lock"
 
 
+class BusyError(OutputError):
+    """Another run holds the lock."""
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     path = folder / NAME
@@ -19,7 +23,7 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         # The holder deletes the file as it leaves, so the one locked here may be gone already.
         if not (_try_lock(descriptor) and _is_at(descriptor, path)):
-            raise OutputError(f"{folder}: another bgsub is writing into this folder")
+            raise BusyError(f"{folder}: another bgsub is writing into this folder")
     except BaseException:
         os.close(descriptor)
         raise
@@ -32,6 +36,14 @@ def locked(folder: Path) -> Iterator[None]:
             path.unlink()
         if sys.platform != "win32":
             os.close(descriptor)
+
+
+def is_locked(folder: Path) -> bool:
+    try:
+        with (folder / NAME).open("rb+") as file:
+            return not _try_lock(file.fileno())
+    except OSError:
+        return False
 
 
 def _is_at(descriptor: int, path: Path) -> bool:
@@ -49,9 +61,6 @@ def _try_lock(descriptor: int) -> bool:
 
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        return error.errno in (
-            errno.ENOLCK,
-            errno.ENOSYS,
-            errno.EOPNOTSUPP,
-        )  # a share with no locks
+        # A network share may have no locks. On macOS, the last two numbers differ.
+        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
     return True

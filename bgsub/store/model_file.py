@@ -10,20 +10,24 @@ from typing import Any
 import numpy as np
 
 from bgsub.errors import InputError, OutputError, reason
+from bgsub.store import durable
 
 FORMAT = 2  # it only adds arrays to format 1
 KIND = "bgsub model"
 
 
-def write_model(path: Path, facts: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+def write_model(
+    path: Path, facts: dict[str, Any], arrays: dict[str, np.ndarray], compressed: bool = True
+) -> None:
     """An earlier file at `path` stays until the new one is whole."""
     header = json.dumps({"kind": KIND, "format": FORMAT, **facts})
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         try:
             with draft.open("wb") as file:
-                np.savez_compressed(file, header=np.array(header), **arrays)  # type: ignore[arg-type]
-            os.replace(draft, path)
+                save = np.savez_compressed if compressed else np.savez
+                save(file, header=np.array(header), **arrays)  # type: ignore[arg-type]
+            durable.replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:

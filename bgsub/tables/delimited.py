@@ -60,7 +60,10 @@ def _sniff(text: str) -> str:
     """The delimiter that makes most of the text numbers. A comma may be decimal, so it yields."""
 
     def merit(delimiter: str) -> float:
-        rows = _rows(text[:SNIFF_CHARACTERS], delimiter)
+        try:
+            rows = _rows(text[:SNIFF_CHARACTERS], delimiter)
+        except InputError:  # with the wrong one, a long line is one cell, and too long a cell
+            return 0
         numeric = sum(
             len(cell) + 1 for row in rows for cell in row.cells if numbers.is_number(cell)
         )

@@ -140,3 +140,37 @@ def test_an_unreachable_scheduler(video, cli, tmp_path, monkeypatch):
         done = cli("separate", video, "--scheduler", f"127.0.0.1:{unused.getsockname()[1]}", "-q")
     assert done.status == 1 and "cannot reach the scheduler" in error_line(done.err)
     assert not list(tmp_path.iterdir())
+
+
+@posix_only
+def test_a_worker_that_is_told_to_stop_hands_its_file_on(dask, long_files, tmp_path):
+    address, add_worker = dask
+    doomed = add_worker()
+    process = start(*long_files, "-o", tmp_path / "far", "--scheduler", address, "--overwrite")
+    wait_for(lambda: list(tmp_path.glob("far/*/run.json")))
+    [done] = tmp_path.glob("far/*/mask.mkv")
+    written = done.stat().st_mtime_ns
+    add_worker()
+    wait_for(lambda: is_writing(tmp_path / "far"))
+    doomed.terminate()
+    assert process.communicate(timeout=200)[1] == "" and process.returncode == 0
+    assert statuses(tmp_path / "far") == ["done"] * 3 and done.stat().st_mtime_ns == written
+    assert all(record(tmp_path / "far" / name)["frames"] == 625 for name in "abc")
+
+
+@posix_only
+@pytest.mark.parametrize("fault", ["ctrl-c", "scheduler"])
+def test_workers_stop_when_the_batch_does(fault, dask, long_video, tmp_path):
+    address, add_worker = dask
+    add_worker()
+    inputs = [shutil.copy(long_video, tmp_path / name) for name in ("a.mp4", "b.mp4")]
+    process = start("separate", *inputs, "-o", tmp_path / "far", "--scheduler", address, "-q")
+    wait_for(lambda: is_writing(tmp_path / "far"))
+    if fault == "ctrl-c":
+        process.send_signal(signal.SIGINT)
+    else:
+        next(one for one in psutil.Process().children() if "scheduler" in one.cmdline()).kill()
+    [line] = process.communicate(timeout=100)[1].splitlines()
+    assert ("interrupted" if fault == "ctrl-c" else "scheduler was lost") in line
+    assert not is_writing(tmp_path) and not ffmpegs(tmp_path)
+    assert not any(record(path.parent)["complete"] for path in tmp_path.glob("far/*/run.json"))

@@ -67,3 +67,34 @@ def test_help_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "bgsub", "separate", "--help"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "argparse" in imported and "numpy" not in imported
+
+
+def test_ordinary_ways_to_ask(video, cli, tmp_path):
+    assert (
+        cli(
+            "separate", video, "-o", "two", "--outputs", "mask", "--outputs", "plate", "--end", "1s"
+        ).status
+        == 0
+    )
+    assert sorted(path.name for path in (tmp_path / "two").iterdir()) == [
+        "background.png",
+        "mask.mkv",
+        "run.json",
+    ]
+    assert cli("separate", video, "-o", "all", "--outputs", "all", "--end", "1m30s").err == ""
+    assert {"digest.mp4", "mask.mp4", "report.html"} <= {
+        path.name for path in (tmp_path / "all").iterdir()
+    }
+    assert "commands:" in cli("help").out and "--zone" in cli("help", "separate").out
+
+
+def test_a_file_name_as_the_output_gets_a_hint(video, cli, tmp_path):
+    assert "-o out," in cli("separate", video, "-o", "out.mp4").err and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "text", ["region = " + "[" * 3000 + "]" * 3000, "zone" + ".a" * 3000 + " = 1"]
+)
+def test_a_deeply_nested_config_gets_one_line(text, video, cli, tmp_path):
+    (tmp_path / "deep.toml").write_text(text)
+    assert "deep.toml" in error_line(cli("separate", video, "--config", "deep.toml").err)

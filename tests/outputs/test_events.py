@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import bgsub
-from tests.helpers import H264, encode, ffmpeg, staged, table, timestamps
+from bgsub.outputs import reel
+from tests.helpers import H264, decode, encode, ffmpeg, staged, table, timestamps
 from videos.scenery import filmed
 
 
@@ -56,3 +57,53 @@ def test_clips_hold_their_events_frames_and_sound(visits, tmp_path):
     assert [len(timestamps(clip)) for clip in clips] == [40, 20]
     sounds = [np.frombuffer(ffmpeg("-i", clip, "-f", "s16le", "-"), np.int16) for clip in clips]
     assert sounds[0].max() < 100 and sounds[1].max() > 10_000
+
+
+def test_the_digest_is_exactly_the_events_with_sound_and_chapters(visits, tmp_path):
+    sound = ["-f", "lavfi", "-i", "aevalsrc='sin(3000*t)*gt(t,9)':d=14"]
+    path = encode(tmp_path / "in.mkv", visits, *sound, *H264, rate=10)
+    bgsub.separate(path, tmp_path / "plain", outputs="digest", padding=0.5, annotate=False)
+    digest = tmp_path / "plain/digest.mp4"
+    wanted = visits[np.r_[5:45, 95:115]].astype(float)
+    assert np.abs(decode(digest, layout="rgb24") - wanted).mean(axis=(1, 2, 3)).max() < 6
+    assert timestamps(digest) == pytest.approx(np.arange(60) / 10)
+    samples = np.frombuffer(
+        ffmpeg("-i", digest, "-ar", 8000, "-ac", 1, "-f", "s16le", "-"), np.int16
+    )
+    assert np.flatnonzero(samples > 5000)[0] / 8000 == pytest.approx(4, abs=0.06)
+    assert ffmpeg("-i", digest, "-f", "ffmetadata", "-").count(b"[CHAPTER]") == 2
+
+
+@pytest.mark.parametrize(("annotate", "drawn"), [(None, [0, 1]), (True, [1, 1]), (False, [0, 0])])
+def test_only_the_digest_is_drawn_on_by_default(annotate, drawn, visits, tmp_path):
+    bgsub.separate(visits, tmp_path, fps=10, outputs="clips,digest", annotate=annotate)
+    firsts = [
+        decode(tmp_path / name, layout="rgb24")[0]
+        for name in ("clips/event-0001.mp4", "digest.mp4")
+    ]
+    assert [
+        (np.abs(one - visits[10].astype(int)).max(axis=2) > 90).sum() > 200 for one in firsts
+    ] == drawn
+
+
+def test_with_no_events_there_is_no_digest(cli, tmp_path):
+    done = cli(
+        "separate", encode(tmp_path / "calm.mp4", filmed(staged()[0])), "--outputs", "digest"
+    )
+    assert "no digest" in done.out and "--sensitivity" in done.out
+    assert [path.name for path in (tmp_path / "calm-bgsub").iterdir()] == ["run.json"]
+
+
+def test_frames_that_wait_as_jpeg_come_out_the_same(visits, tmp_path, monkeypatch):
+    monkeypatch.setattr(reel, "RAW_BYTES", 0)
+    bgsub.separate(
+        encode(tmp_path / "in.mp4", visits, rate=10), tmp_path, outputs="clips", padding=0.5
+    )
+    clip = decode(tmp_path / "clips/event-0001.mp4", layout="rgb24")
+    assert np.abs(clip - visits[5:45].astype(float)).mean(axis=(1, 2, 3)).max() < 6
+
+
+def test_the_terminal_lists_the_first_events(visits, cli, tmp_path):
+    done = cli("separate", encode(tmp_path / "in.mp4", visits, rate=10), "--outputs", "report")
+    assert "2: 00:00:10.000 to 00:00:10.900" in done.out and "open in-bgsub" in done.out
+    assert done.err == ""

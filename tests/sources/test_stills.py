@@ -2,10 +2,11 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import bgsub
 from bgsub.sources.images import write_image
-from tests.helpers import crossing, f_measure, masks_of, record
+from tests.helpers import crossing, f_measure, masks_of, record, table, timestamps
 
 
 def save_stills(folder, name):
@@ -75,3 +76,34 @@ def test_frames_of_odd_shapes(shape, live):
 def test_arrays_that_are_no_clip_are_refused(frames):
     with pytest.raises(bgsub.InputError, match="shape"):
         masks_of(frames)
+
+
+def save_dated(folder, frames, times):
+    folder.mkdir()
+    for number, (frame, time) in enumerate(zip(frames, times, strict=True)):
+        exif = Image.Exif()
+        if time:
+            exif.get_ifd(0x8769).update({0x9003: f"2026:03:14 {time}", 0x9011: "+01:00"})
+        Image.fromarray(frame).save(folder / f"{number}.jpg", exif=exif, quality=92)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "times", [[None] * 5, ["21:30:00"] * 5, ["21:30:00"] * 3 + ["21:30:01"] * 2]
+)
+def test_a_burst_is_an_event(times, tmp_path):
+    folder = save_dated(tmp_path / "trap", crossing()[0][18:43:5], times)
+    assert bgsub.separate(folder, tmp_path / "out").events == 1
+
+
+def test_a_time_lapse_keeps_its_own_times(tmp_path):
+    frames = crossing()[0][[0, 1, 2, 3, 4, 25, 35, 5, 6, 7, 8, 9, 55, 56, 57, 58]]
+    folder = save_dated(tmp_path / "lapse", frames, [f"21:{3 * at:02}:00" for at in range(16)])
+    bgsub.separate(folder, tmp_path / "out")
+    [event] = table(tmp_path / "out/events.csv")
+    assert (event["start_seconds"], event["end_clock"]) == (
+        "900.000",
+        "2026-03-14T21:18:00.000+01:00",
+    )
+    assert record(tmp_path / "out")["clock"]["from"] == "EXIF"
+    assert timestamps(tmp_path / "out/mask.mkv")[-1] < 1

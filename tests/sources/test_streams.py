@@ -2,6 +2,7 @@
 
 import http.server
 import signal
+import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -11,6 +12,7 @@ import pytest
 import bgsub
 from bgsub.options.addresses import public_name, without_secrets
 from bgsub.sources import streams
+from bgsub.sources.images import read_rgb
 from tests.helpers import (
     FRAMES,
     contents,
@@ -160,3 +162,53 @@ def test_a_password_in_the_path_is_hidden():
     url = "rtsp://host:554/user=me&password=one@two&channel=1"
     assert public_name(url) == "rtsp://host:554/user=me&password=&channel=1"
     assert without_secrets("host: no one@two", url) == "host: no ***@***"
+
+
+@pytest.mark.parametrize(("fps", "step"), [(None, 0.2), (2, 0.5)])
+def test_mjpeg_is_timed_as_it_arrives_or_by_fps(fps, step, jpegs):
+    with camera((jpegs[:16], "die"), interval=0.2) as url:
+        times = [frame.time for frame in bgsub.stream(url, live=True, reconnect=0, fps=fps)]
+    assert (times[-2] - times[3]) / (len(times) - 5) == pytest.approx(step, rel=0.25)
+
+
+def test_standard_input_keeps_to_the_size_limit(tmp_path):
+    process = start("separate", "--live", "-", cwd=tmp_path, stdin=subprocess.PIPE)
+    frame = "YUV4MPEG2 W20000 H8 F25:1 Cmono\nFRAME\n" + "a" * 160_000
+    assert "too large" in error_line(process.communicate(frame, timeout=60)[1])
+
+
+def test_a_stream_of_odd_size(tmp_path):
+    ffmpeg(
+        "-f",
+        "lavfi",
+        "-i",
+        "color=0xc82828:s=66x50:d=0.2",
+        "-vf",
+        "format=yuv444p,crop=65:49",
+        "-c:v",
+        "ffv1",
+        tmp_path / "odd.mkv",
+    )
+    with (tmp_path / "odd.mkv").open("rb") as file:
+        start("separate", "--live", "-", "-o", tmp_path, stdin=file).communicate(timeout=60)
+    plate = read_rgb(tmp_path / "background.png")
+    assert plate.shape == (49, 65, 3) and plate[-1, -1] == pytest.approx((200, 40, 40), abs=4)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("separate", "VIDEO", "URL", "-o", "out"),
+        ("separate", "VIDEO", "--background", "URL"),
+        ("separate", "VIDEO", "--ignore", "URL"),
+        ("separate", "VIDEO", "--config", "URL"),
+        ("separate", "VIDEO", "URL", "--join"),
+        ("evaluate", "URL", "VIDEO"),
+        ("decompose", "URL"),
+        ("regions", "URL"),
+    ],
+)
+def test_no_command_shows_a_password(words, video, cli, tmp_path):
+    given = {"VIDEO": video, "URL": f"ftp://me:a {PASSWORD}@127.0.0.1/a.mp4?psw={PASSWORD}"}
+    done = cli(*(given.get(word, word) for word in words))
+    assert done.status and PASSWORD not in f"{done} {contents(tmp_path)}"

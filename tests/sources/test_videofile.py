@@ -7,6 +7,7 @@ import pytest
 
 import bgsub
 from bgsub.ffmpeg.decoding import DecoderLog
+from bgsub.ffmpeg.probe import probe
 from tests.helpers import (
     FRAMES,
     H264,
@@ -138,3 +139,55 @@ def test_start_seeks_rather_than_decodes_from_the_top(long_video, monkeypatch):
 def test_a_start_past_the_end_is_an_error(video):
     with pytest.raises(bgsub.InputError, match="no frames from 00:01:00"):
         masks_of(video, start=60)
+
+
+COLOURS = np.uint8([(200, 40, 40), (40, 170, 60), (50, 60, 200), (128, 128, 128)])
+TO_HDR = (
+    "zscale=rin=pc:tin=bt709:pin=bt709:t={}:p=bt2020:m=bt2020nc:r=tv:npl=203,format=yuv420p10le"
+)
+
+
+@pytest.mark.parametrize(
+    ("width", "conversion", "slack"),
+    [
+        (64, "scale=out_color_matrix=bt2020,format=yuv420p", 4),
+        (65, "scale=out_color_matrix=bt2020,format=yuv444p", 4),
+        (1280, "scale=out_color_matrix=bt709,format=yuv420p,setparams=colorspace=unknown", 4),
+        (64, "format=yuv420p,setparams=colorspace=unknown", 4),
+        (64, "format=gbrp," + TO_HDR.format("arib-std-b67"), 16),
+        (64, "format=gbrp," + TO_HDR.format("smpte2084"), 16),
+    ],
+)
+def test_colours_are_those_that_a_player_shows(width, conversion, slack, tmp_path):
+    frames = np.tile(np.repeat(COLOURS, 16, axis=0)[None, :, None], (2, 1, width, 1))
+    path = encode(tmp_path / "bars.mkv", frames, "-vf", conversion, "-c:v", "ffv1")
+    assert np.abs(next(bgsub.stream(path)).image[8::16, 30] - COLOURS.astype(int)).max() <= slack
+
+
+def test_deep_video_that_starts_dark_is_not_burnt_out(video, tmp_path):
+    dark = "lutyuv=y=16+val/10:u=128:v=128:enable='lt(n,50)',format=yuv420p10le"
+    ffmpeg("-i", video, "-vf", dark, "-c:v", "libx264", tmp_path / "dawn.mp4")
+    *_, last = bgsub.stream(tmp_path / "dawn.mp4")
+    assert last.image.mean() == pytest.approx(crossing()[0][-1].mean(), abs=5)
+
+
+def test_a_file_that_turns_interlaced(tmp_path):
+    combed = np.full((10, 64, 64), 60, np.uint8)
+    combed[::2, ::2] = combed[1::2, 1::2] = 200
+    fields = ("-vf", "setfield=tff", "-flags", "+ilme+ildct")
+    parts = [
+        encode(tmp_path / f"{len(extra)}.ts", combed, *H264, *extra).read_bytes()
+        for extra in ((), fields)
+    ]
+    (tmp_path / "both.ts").write_bytes(b"".join(parts))
+    combs = [
+        np.abs(np.diff(frame.image[:, 9, 0].astype(int))).mean()
+        for frame in bgsub.stream(tmp_path / "both.ts")
+    ]
+    assert len(combs) == 20 and combs[5] > 100 and combs[15] < 40
+
+
+def test_ffmpegs_own_words_in_a_title_and_a_rate_in_thousands(tmp_path):
+    title = "title=Stream mapping:\n  Stream #0:7: Video: png, 99999x99999, 3 fps"
+    path = encode(tmp_path / "fast.mov", crossing()[0], *H264, "-metadata", title, rate=1000)
+    assert probe(path).track.rate == 1000 and len(masks_of(path)) == FRAMES

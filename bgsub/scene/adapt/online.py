@@ -62,15 +62,16 @@ class Online:
         time: float,
         interval: float,
         rate: float | None,
+        memory: float,
     ) -> np.ndarray | None:
         """Do one frame's share of upkeep, and return where something settled, if anything did.
 
         `covered` is the reading's mask with the faint things added. `interval` is the seconds
-        between frames, and `rate` replaces the running means' own.
+        between frames, and the running means last `memory` seconds unless a `rate` is given.
         """
         if not reading.judged:
             return None
-        per_frame = min(interval / MEMORY_SECONDS, 0.05) if rate is None else rate
+        per_frame = min(interval / memory, 0.05) if rate is None else rate
         per_turn = 1 - (1 - per_frame) ** TURNS
         mask = reading.in_place(covered)
         self.frames += 1

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from bgsub.scene.model import Reading
 from bgsub.scene.planes import Tone, gradients, mean_filter, quantile, square, steepness
 
 WINDOW = 7
@@ -35,6 +36,19 @@ def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.n
         & (ratio * cv2.max(darkest, 1) > 1 - SLACK)
         & (ratio < cv2.max(lightest, 1) * (1 + SLACK))
     )
+
+
+def cast_shadows(reading: Reading) -> np.ndarray:
+    """1 where the frame is plainly darker than the background, but of the same hue."""
+    frame, background, tone = reading.frame, reading.background, reading.lighting.tone
+    seen, known = (
+        mean_filter(cv2.max(one[0] - tone.unlit, 0), 3) + BLACK_LEVELS
+        for one in (frame, background)
+    )
+    tint = np.abs(frame[1:] - seen / known * background[1:]).sum(axis=0)
+    significant = np.square(known - seen) * reading.in_frame(reading.lighting.faint_weight) > 1
+    shadow = significant & (seen < (1 - SLACK) * known) & (mean_filter(tint, 3) < SLACK * known)
+    return cv2.morphologyEx(shadow.view(np.uint8), cv2.MORPH_OPEN, square(3))
 
 
 def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone: Tone) -> bool:

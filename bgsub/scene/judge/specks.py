@@ -29,7 +29,7 @@ class SpeckFinder:
 
     def __init__(self, residual: np.ndarray, tolerance: np.ndarray, sensitivity: float):
         self.residual = residual  # (3, height, width) around NO_DETAIL: background less L enlarged
-        self.tolerance, self._sensitivity = tolerance, sensitivity
+        self.tolerance, self.sensitivity = tolerance, sensitivity
         self._lighting: Lighting | None = None
         self._expected = np.empty_like(residual)
         self._settled: np.ndarray | None = None
@@ -79,7 +79,7 @@ class SpeckFinder:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
         expected = reading.in_frame(self._expected)
         distance = _distance(half, expected)
-        share, tolerance = 1 / self._sensitivity, reading.in_frame(self.tolerance)
+        share, tolerance = 1 / self.sensitivity, reading.in_frame(self.tolerance)
         floor = share * (
             2 * evidence.FAINT_FLOOR * reading.lighting.tone.contrast + evidence.ROUNDING
         )
@@ -102,9 +102,8 @@ class SpeckFinder:
                 differs = cv2.dilate((distance[place] > floor).view(np.uint8), square(3))
                 within = cv2.dilate(pixels, square(5)) & differs
                 blobs.append(_at_full_size(seen - known, within, place, sharp_luma, strength))
-        return [
-            blob for blob in blobs if min(blob.pixels.shape) > 1 and blob.area > 4
-        ]  # no hot pixel
+        # A hot pixel is smaller than anything that a lens can draw.
+        return [blob for blob in blobs if min(blob.pixels.shape) > 1 and blob.area > 4]
 
     def learn(
         self,
@@ -113,7 +112,7 @@ class SpeckFinder:
         things: Iterable[tuple[int, int, int, int]],
         turn: int,
     ) -> None:
-        """Move one strip a level towards this frame, except on distinct and the boxes of faint `things`."""
+        """Move one strip a level towards this frame, outside its mask and the faint `things`."""
         if reading.warp is not None:
             return
         height, small = half.shape[1], reading.mask.shape[0]

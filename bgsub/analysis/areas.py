@@ -1,4 +1,4 @@
-"""Turn `region` and `ignore` into the pixels where foreground may be reported."""
+"""Turn regions, ignored areas and zones into masks of the picture."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.errors import SettingsError
-from bgsub.options.settings import Settings
+from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
 from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb
@@ -29,6 +29,17 @@ def watched_area(
     if not area.any():
         raise SettingsError(f"{name}: region and ignore leave nothing of the picture to watch")
     return area
+
+
+def zone_areas(
+    settings: Settings, name: str, size: Size, pixel_aspect: float
+) -> dict[str, np.ndarray]:
+    """For each zone, 0 or 255 for each stored pixel."""
+    shown = (round(size[0] * pixel_aspect), size[1])
+    return {
+        zone: _draw(shape, f"{name}: zone {zone!r}", size, shown) * np.uint8(255)
+        for zone, shape in zones(settings).items()
+    }
 
 
 def _draw(shape: Shape, label: str, size: Size, shown: Size) -> np.ndarray:

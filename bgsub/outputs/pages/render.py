@@ -13,13 +13,14 @@ def _templates() -> Any:
     import jinja2
 
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bgsub.outputs"),
+        loader=jinja2.PackageLoader("bgsub.outputs.pages"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     templates.filters["timecode"] = timecode
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
 
 

@@ -1,0 +1,89 @@
+"""The page on which regions, ignored areas and zones are drawn."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bgsub.analysis.session import Session, open_source
+from bgsub.errors import InputError, OutputError, reason
+from bgsub.options.addresses import is_stream
+from bgsub.options.settings import Settings, zones
+from bgsub.outputs.drawing import data_url, fitted, under_heat
+from bgsub.outputs.pages.render import write_page
+from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.threads import available_cores
+from bgsub.scene.resample import Size, resample
+
+GLIMPSES = 50
+SCENE_WIDTH = 1280
+STREAM_SECONDS = 5
+SIGN = b"<title>Regions of "
+
+
+def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config_name: str) -> None:
+    """`options` are those of a config file to start from. Those that are no shapes are kept."""
+    shapes = Settings(
+        **{key: options[key] for key in ("region", "ignore", "zone") if key in options}
+    )
+    if path.exists() and not (path.is_file() and SIGN in path.read_bytes()[:1000]):
+        raise OutputError(f"{path}: is in the way, and bgsub did not write it")
+    name, size, plate, heat = _survey(clip, bool(options.get("insecure")))
+    named = [("region", "", one) for one in shapes.region] + [
+        ("ignore", "", one) for one in shapes.ignore
+    ]
+    named += [("zone", *pair) for pair in zones(shapes).items()]
+    data = {
+        "size": size,
+        "file": config_name,
+        "shapes": [{"kind": kind, "name": zone, "shape": shape} for kind, zone, shape in named],
+        "others": [
+            _toml_line(key, value)
+            for key, value in options.items()
+            if key not in ("region", "ignore", "zone")
+        ],
+    }
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pictures = {"plate": data_url(plate), "heat": data_url(under_heat(plate, heat))}
+        write_page(path, "regions.html", name=os.path.basename(name) or name, data=data, **pictures)
+    except OSError as error:
+        raise OutputError(f"{path}: cannot write there ({reason(error)})") from None
+
+
+def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarray]:
+    """The input's name and size in a player, its empty scene, and where things were."""
+    live = is_stream(clip)
+    settings = Settings(
+        live=live, end=STREAM_SECONDS if live else None, insecure=insecure, reconnect=0
+    )
+    with closing(open_source(clip, settings, available_cores())) as source:
+        size = fitted(source.size, SCENE_WIDTH, source.pixel_aspect)
+        pictures = source.frames() if live else source.glimpses(GLIMPSES)
+        with closing(pictures):
+            step = max(1, round(source.rate * STREAM_SECONDS / GLIMPSES)) if live else 1
+            frames = [resample(picture.rgb(), size) for picture in islice(pictures, 0, None, step)]
+    if not frames:
+        raise InputError(f"{source.name}: no frame can be decoded")
+    with (
+        frugal_libraries(),
+        closing(Session(frames, Settings(fps=1), True, lambda *report: None)) as session,
+    ):
+        heat = sum((result.mask > 0 for result in session.results), np.zeros(size[::-1]))
+        shown = round(source.size[0] * source.pixel_aspect), source.size[1]
+        return source.name, shown, session.analysis.plate(), heat
+
+
+def _toml_line(key: str, value: Any) -> str:
+    """JSON's strings, numbers and lists are TOML's too."""
+    text = (
+        repr(value)
+        if isinstance(value, float)
+        else json.dumps(value, ensure_ascii=False, default=str)
+    )
+    return f"{key.replace('_', '-')} = {text}"

@@ -1,0 +1,123 @@
+"""report.html: one page that needs no server and no network."""
+
+import json
+import re
+from collections import deque
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from bgsub.analysis.result import Result
+from bgsub.objects.activity import Event, News
+from bgsub.options.addresses import is_url
+from bgsub.outputs.base import Job, Output
+from bgsub.outputs.clips import clip_name
+from bgsub.outputs.drawing import data_url, fitted, marked, under_heat
+from bgsub.outputs.pages.render import write_page
+from bgsub.outputs.pictures import snapshot_name
+from bgsub.outputs.tables import describe_event
+from bgsub.scene.blob import place_of
+
+SCENE_WIDTH, HEAT_WIDTH = 960, 320
+TIMELINE_STEPS = 600
+LIVE_EVENTS = 5000  # the newest that a live run's page lists; events.csv has them all
+_SHOWN = (
+    "event",
+    "start_seconds",
+    "end_seconds",
+    "start_clock",
+    "duration",
+    "peak_area",
+    "zones",
+    "objects",
+)
+
+
+class Report(Output):
+    names = ("report.html",)
+    needs_background = needs_events = True
+
+    def __init__(self, job: Job):
+        super().__init__(job)
+        self._heat = np.zeros(fitted(job.source.size, HEAT_WIDTH)[::-1], np.float64)
+        earlier = _events_of(job.continued / self.names[0]) if job.continued else []
+        self._events = deque(earlier, LIVE_EVENTS if job.settings.live else None)
+        self._areas: list[int] = []  # the largest in each step of time
+        self._step = 0.02
+        self._first: float | None = None
+        self._last, self._frames = 0.0, 0
+
+    def add(self, result: Result) -> None:
+        self._last, self._frames = result.picture.time, self._frames + 1
+        self._first = self._last if self._first is None else self._first
+        counted = [box for box in self.job.activity.boxes if box.conduct.number]
+        self._add_to_timeline(self._last - self._first, sum(box.area for box in counted))
+        for box in counted:
+            self._heat[place_of(box.rectangle, self._heat.shape[1] / result.picture.size[0])] += 1
+
+    def hear(self, news: News) -> None:
+        self._events.extend(map(self._describe, news.ended))
+
+    def checkpoint(self) -> None:
+        self.close()
+        self.finished.append(self.names[0])
+
+    def close(self) -> None:
+        source, first = self.job.source, self._first or 0.0
+        plate = marked(
+            self.job.plate(),
+            fitted(source.size, SCENE_WIDTH, source.pixel_aspect),
+            self.job.watched,
+        )
+        peak, name = max(*self._areas, 1), source.name
+        write_page(
+            self.path,
+            "report.html",
+            name=name if is_url(name) else PurePath(name).name or name,
+            source=source,
+            frames=self._frames,
+            length=self._last - first,
+            has_regions=self.job.watched is not None,
+            plate=data_url(plate),
+            heat=data_url(under_heat(plate, self._heat)),
+            events=list(self._events),
+            event_count=self.job.activity.event_count,
+            moving=sum(event["moving"] for event in self._events),
+            scene={
+                "size": source.size,
+                "aspect": source.pixel_aspect,
+                "first": first,
+                "last": self._last,
+                "levels": [round(100 * (area / peak) ** 0.5) for area in self._areas],
+                "zones": list(self.job.activity.zones),
+            },
+        )
+
+    def _describe(self, event: Event) -> dict[str, Any]:
+        source = self.job.source
+        facts = describe_event(event, source, self.job.activity.zones)
+        return {key: facts[key] for key in _SHOWN} | {
+            "moving": round(event.moving, 2),
+            "box": event.clearest_box or event.peak_box,
+            "paths": {track: np.ravel(path).tolist() for track, path in event.paths.items()},
+            "clip": clip_name(event.number),
+            "snapshot": snapshot_name(event.number),
+        }
+
+    def _add_to_timeline(self, time: float, area: int) -> None:
+        while time / self._step >= 2 * TIMELINE_STEPS:
+            self._areas = [max(self._areas[at : at + 2]) for at in range(0, len(self._areas), 2)]
+            self._step *= 2
+        step = int(time / self._step)
+        self._areas += self._areas[-1:] * (step - len(self._areas))  # a frame lasts until the next
+        self._areas[step:] = [max([area, *self._areas[step:]])]
+
+
+def _events_of(page: Path) -> list[dict[str, Any]]:
+    """Those that an earlier run's report lists."""
+    try:
+        data = re.search(r'id="events">(.*?)</script>', page.read_text(encoding="utf-8"))
+        return json.loads(data[1]) if data else []
+    except (OSError, ValueError):
+        return []

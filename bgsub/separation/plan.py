@@ -1,0 +1,97 @@
+"""Decide what a run makes, and what becomes of the results that its folder already holds."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+from bgsub.options.addresses import is_stream
+from bgsub.options.output_names import OUTPUT_NAMES
+from bgsub.options.settings import Settings
+from bgsub.outputs.base import Output
+from bgsub.outputs.pictures import Snapshots
+from bgsub.outputs.registry import output_class
+from bgsub.sources.joined import parts_of
+from bgsub.sources.opening import Clip
+from bgsub.store import record as run_json
+from bgsub.store.folder import belongs_to, is_whole
+from bgsub.store.record import Record
+
+Action = Literal[
+    "create",  # the folder holds nothing worth keeping, or the user asked to overwrite
+    "add",  # the same analysis, with outputs that are missing or damaged
+    "continue",  # a live run, after another
+    "replace",  # the input or the settings differ from the earlier run's
+    "nothing",  # all that is asked for is there
+]
+
+
+def input_paths(clip: Clip, settings: Settings) -> list[Path]:
+    """Empty for a stream, and for frames in memory."""
+    if settings.join:
+        return parts_of(clip)
+    is_path = isinstance(clip, os.PathLike) or (isinstance(clip, str) and not is_stream(clip))
+    return [Path(clip)] if is_path else []  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Plan:
+    action: Action
+    earlier: Record | None
+    outputs: tuple[str, ...]  # to be made now
+    settings: Settings  # as run.json will record them, with the outputs that are kept
+
+    @property
+    def kinds(self) -> list[type[Output]]:
+        pictured = "report" in self.outputs or self.settings.on_event
+        return [*[Snapshots] * bool(pictured), *map(output_class, self.outputs)]
+
+    @property
+    def names(self) -> list[str]:
+        """The files and folders that it writes."""
+        return [name for kind in self.kinds for name in kind.names]
+
+    def keeps(self, file: str) -> bool:
+        """Whether one of the earlier run's files stays."""
+        return self.action == "continue" or (
+            self.action == "add" and not belongs_to(file, self.names)
+        )
+
+
+def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
+    if settings.on_event:  # an alert names its event's clip
+        settings = replace(settings, outputs=[*settings.outputs, "clips"])
+    earlier, paths, wanted = (
+        run_json.read_record(folder),
+        input_paths(clip, settings),
+        tuple(settings.outputs),
+    )
+    if not earlier or settings.overwrite:
+        return Plan("create", earlier, wanted, settings)
+    if isinstance(clip, str) and is_stream(clip) and earlier.get("next"):
+        return Plan("continue", earlier, wanted, settings)
+    if not paths or earlier["input"] != os.path.abspath(paths[0]):
+        return Plan("replace", earlier, wanted, settings)
+    if earlier["interrupted"]:
+        return Plan("create", earlier, wanted, settings)
+    made = [name for name in earlier["settings"]["outputs"] if name in OUTPUT_NAMES]
+    if not made or earlier["fingerprint"] != run_json.fingerprint(
+        paths, replace(settings, outputs=made)
+    ):
+        return Plan("replace", earlier, wanted, settings)
+    whole = {name for name in made if is_whole(folder, earlier, _files_of(name))}
+    if settings.annotate in (None, earlier["settings"].get("annotate")):
+        settings = replace(settings, annotate=earlier["settings"].get("annotate"))
+    else:
+        whole -= {"clips", "digest"}
+    missing = tuple(name for name in wanted if name not in whole)
+    return Plan(
+        "add" if missing else "nothing",
+        earlier,
+        missing,
+        replace(settings, outputs=[*made, *wanted]),
+    )
+
+
+def _files_of(output: str) -> tuple[str, ...]:
+    return output_class(output).names + Snapshots.names * (output == "report")

@@ -1,0 +1,144 @@
+"""One connection to a stream: its ffmpeg command, and the frames that come of it."""
+
+import re
+import subprocess
+import sys
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, Stamp
+from bgsub.ffmpeg.header import Header, usual_matrix
+from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
+from bgsub.ffmpeg.process import Ffmpeg
+from bgsub.options.addresses import URL, public_name, without_secrets
+from bgsub.scene.resample import Size
+from bgsub.sources.picture import MATRICES, Colours, Picture
+
+NETWORK_PROTOCOLS = "http,https,tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
+SEGMENTED = ("hls", "dash")
+SEGMENT_SECONDS = 120.0  # these are silent for a whole segment at a time
+HEADER_LINES = 2000
+
+
+class Request(NamedTuple):
+    address: str
+    threads: int
+    silence: float  # seconds without a frame, after which the stream counts as lost
+    insecure: bool
+    camera_rate: float = 30.0  # macOS cameras refuse ffmpeg's default, 29.97
+    size: Size | None = None  # a camera may come back at another size
+
+
+class Connection:
+    """`header` and `pixel_aspect` are known after the first frame, and `failure` after the last."""
+
+    def __init__(self, request: Request):
+        self._request, self._lines = request, list[str]()
+        self.log, self.header = DecoderLog("mpegts"), Header("")
+        self.pixel_aspect = 1.0
+        self.failure: str | None = None
+        piped = request.address == "-"
+        self.process = Ffmpeg(
+            _command(request),
+            stdin=None if piped else subprocess.DEVNULL,
+            level="info",
+            listen=self._listen,
+            # ffmpeg's own timeout comes first where there is one, and gives up the last frames.
+            patience=float("inf") if piped else request.silence + 2,
+        )
+
+    def frames(self) -> Generator[tuple[Picture, Stamp], None, None]:
+        """They come as YUV4MPEG, whose first line gives their size."""
+        name, process = public_name(self._request.address), self.process
+        fields = {word[0]: word[1:] for word in process.read_line().decode().split()[1:]}
+        if "H" in fields:
+            width, height = int(fields["W"]), int(fields["H"])
+            check_size(name, width, height)
+            wide, high = map(int, fields.get("A", "0:0").split(":"))
+            self.pixel_aspect, colours = wide / high if wide and high else 1.0, None
+            while process.read_line().startswith(b"FRAME"):
+                data = np.empty(width * height + 2 * -(-width // 2) * -(-height // 2), np.uint8)
+                if not process.read_into(data.data) or not (stamp := self.log.next()):
+                    break
+                if colours is None:
+                    self.header = Header("\n".join(self._lines))
+                    tagged = next((one.matrix for one in self.header.videos), None)
+                    colours = MATRICES[tagged or usual_matrix((width, height))]
+                yield _picture(data, (width, height), colours), stamp
+        failure = process.finish()
+        Header("\n".join(self._lines)).check_size(name)
+        self.failure = failure and without_secrets(failure, self._request.address)
+        if failure and any(
+            "certificate" in line.lower() for line in self._lines if "[error]" in line
+        ):
+            self.failure = "its certificate cannot be verified; --insecure accepts it unverified"
+
+    def offered_rate(self) -> float | None:
+        """The frame rate of the first mode that a macOS camera listed as it refused another."""
+        mode = re.search(r"\d+x\d+@\[[\d.]+ ([\d.]+)\]fps", "\n".join(self._lines))
+        return float(mode[1]) if mode else None
+
+    def _listen(self, line: str | None) -> None:
+        if line and len(self._lines) < HEADER_LINES:
+            self._lines.append(line)
+            if line.startswith(tuple(f"[info] Input #0, {kind}," for kind in SEGMENTED)):
+                self.process.patience = max(self.process.patience, SEGMENT_SECONDS)
+        self.log.listen(line)
+
+
+def _picture(data: np.ndarray, size: Size, colours: Colours) -> Picture:
+    width, height = size
+    if not (width % 2 or height % 2):
+        return Picture(0, 0, data.reshape(-1, width), colours)
+    luma = np.pad(
+        data[: width * height].reshape(height, width), ((0, height % 2), (0, width % 2)), "edge"
+    )
+    even = np.append(luma, data[width * height :]).reshape(-1, luma.shape[1])
+    return Picture(0, 0, np.ascontiguousarray(Picture(0, 0, even, colours).rgb()[:height, :width]))
+
+
+def _command(request: Request) -> list[str]:
+    address = request.address
+    if address == "-":
+        options = ["-protocol_whitelist", "pipe,fd", "-i", "pipe:0"]
+    elif url := URL.match(address):
+        scheme, timeout = url[1].lower(), str(round(request.silence * 1e6))
+        options = ["-protocol_whitelist", NETWORK_PROTOCOLS, "-analyzeduration", "1000000"]
+        if scheme.startswith("rtsp"):
+            options += ["-rtsp_flags", "prefer_tcp", "-timeout", timeout]
+        else:
+            options += ["-rw_timeout", timeout]
+        if scheme.startswith("http"):  # MJPEG's frames must not wait while their rate is guessed
+            options += ["-fpsprobesize", "0"]
+        if scheme in ("https", "rtsps", "rtmps"):
+            options += ["-tls_verify", "0" if request.insecure else "1"]
+        options += ["-i", address]
+    else:
+        options = _camera_options(address.removeprefix("camera:"), request.camera_rate)
+    scale = "scale={}:{}:out_range=tv".format(*request.size or ("iw", "ih"))
+    return [
+        *("-max_error_rate", "1", "-max_pixels", str(MAX_PIXELS), "-filter_threads", "1"),
+        *("-threads", str(request.threads), *options),
+        *("-map", "0:V:0", "-vf", f"{DEINTERLACE},{scale}", *FRAME_OPTIONS),
+        *(
+            "-threads",
+            "1",
+            "-pix_fmt",
+            "yuv420p",
+            "-flush_packets",
+            "1",
+            "-f",
+            "yuv4mpegpipe",
+            "pipe:1",
+        ),
+    ]
+
+
+def _camera_options(device: str, rate: float) -> list[str]:
+    if sys.platform == "darwin":
+        return ["-f", "avfoundation", "-framerate", f"{rate:g}", "-i", f"{device}:none"]
+    if sys.platform == "win32":
+        return ["-f", "dshow", "-i", f"video={device}"]
+    return ["-f", "v4l2", "-i", f"/dev/video{device}" if device.isdigit() else device]

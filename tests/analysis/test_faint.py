@@ -1,0 +1,53 @@
+"""Small and faint things, and what must not pass for them."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bgsub
+from tests.helpers import crossing, f_measure, masks_of, scene
+
+
+def noisy(picture, seed, noise=2):
+    grain = np.empty(picture.shape[:2], np.int16)
+    cv2.setRNGSeed(seed)
+    cv2.randn(grain, 0, noise)
+    return cv2.add(picture, cv2.merge([grain] * 3), dtype=cv2.CV_8U)
+
+
+@settings(max_examples=8)
+@given(st.floats(0.3, 1), st.floats(0, 1))
+def test_contrast_and_offset_change_almost_nothing(contrast, room):
+    frames, labels = crossing()
+    changed = np.uint8(frames * contrast + room * 255 * (1 - contrast) + 0.5)
+    assert f_measure(masks_of(changed), labels) > f_measure(masks_of(frames), labels) - 0.04
+
+
+@pytest.mark.parametrize("how", ["file", "live", "subtractor"])
+@pytest.mark.parametrize("size", [(1920, 1080), (3840, 2160)])
+def test_four_pixels_across_are_found(size, how):
+    empty, frames = cv2.resize(np.uint8(scene((480, 270))), size), []
+    for index in range(26):
+        frames.append(noisy(empty, index))
+        if index >= 8:
+            frames[-1][900:904, 600 + 3 * index :][:, :4] = 10
+        frames[-1][100, 100] = 255 * (index % 2)  # a hot pixel
+    if how == "subtractor":
+        masks = map(bgsub.Subtractor().apply, frames)
+    else:
+        masks = (frame.mask for frame in bgsub.stream(frames, live=how == "live"))
+    for index, mask in enumerate(masks):
+        on_it = cv2.countNonZero(mask[897:907, 597 + 3 * index :][:, :10])
+        assert cv2.countNonZero(mask) == on_it
+        assert on_it >= 8 or index < 14
+
+
+def test_a_faint_thing_counts_only_if_it_travels():
+    frames = np.array([noisy(np.full((120, 160, 3), 180, np.uint8), index) for index in range(60)])
+    for index, frame in enumerate(frames):
+        frame[30:36, 10 + 2 * index :][:, :6] -= 12
+        frame[90:96, 80:86] -= 12 * (index % 3 == 0)
+    masks = masks_of(frames)
+    assert masks[:, 30:36].any(axis=(1, 2)).mean() > 0.9 and not masks[:, 60:].any()

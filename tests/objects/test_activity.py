@@ -1,0 +1,202 @@
+"""Which objects make events, through the whole pipeline."""
+
+import cv2
+import numpy as np
+import pytest
+
+import bgsub
+from tests.helpers import record, scene, table
+from videos.scenery import filmed
+
+SIZE, RATE = (320, 180), 15
+BLUE, RED = (20, 40, 200), (200, 30, 30)
+
+
+def person(picture, x, y=110, height=44, colour=BLUE):
+    radii = round(height / 6), round(height / 2)
+    cv2.ellipse(picture, (round(x), round(y)), radii, 0, 0, 360, colour, -1)
+
+
+def walk(picture, t, first=4, last=7):
+    if first <= t < last:
+        person(picture, 30 + 260 * (t - first) / (last - first))
+
+
+def glow(at, radius):
+    across, down = (
+        np.exp(-(((np.arange(side) - centre) / radius) ** 2))
+        for side, centre in zip(SIZE, at, strict=True)
+    )
+    return np.outer(down, across)[..., None].astype(np.float32)
+
+
+def run(folder, *draws, seconds=11, light=1.0, **options):
+    """The events as (start, end) in seconds. Each of `draws` paints a picture for a time."""
+    clip = np.repeat(scene(SIZE)[None].astype(np.float32) * light, seconds * RATE, axis=0)
+    for index, picture in enumerate(clip):
+        for draw in draws:
+            draw(picture, index / RATE)
+    bgsub.separate(filmed(clip), folder, fps=RATE, outputs="events", overwrite=True, **options)
+    return [
+        (float(row["start_seconds"]), float(row["end_seconds"]))
+        for row in table(folder / "events.csv")
+    ]
+
+
+def moths(picture, t):
+    random = np.random.default_rng(3)
+    for _ in range(25):
+        born, place, speed = (
+            random.uniform(0, 11),
+            random.uniform(20, 170, 2),
+            random.normal(0, 250, 2),
+        )
+        if 0 <= t - born < 0.3:
+            picture += 200 * glow(place + speed * (t - born), 6)
+
+
+def one_circling_moth(picture, t):
+    place = np.array([160, 50]) + np.random.default_rng(round(t * RATE)).normal(0, 9, 2)
+    cv2.circle(picture, np.int32(place).tolist(), 4, (255, 255, 255), -1)
+
+
+def rain(picture, t):
+    for x, y in np.random.default_rng(round(t * RATE)).integers(0, SIZE, (25, 2)).tolist():
+        cv2.line(picture, (x, y), (x + 2, y + 12), (235, 235, 235), 1)
+
+
+def snow(picture, t):
+    for x, y, speed in np.random.default_rng(1).uniform((0, 0, 35), (320, 180, 70), (25, 3)):
+        cv2.circle(
+            picture,
+            (round(x + 5 * np.sin(2 * t + y)), round((y + speed * t) % 180)),
+            2,
+            (250, 250, 250),
+            -1,
+        )
+
+
+def clock(picture, t):
+    picture[4:30, 4:130] = 0
+    cv2.putText(picture, f"14:07:{int(t) + 20}", (6, 26), 0, 0.8, (255, 255, 255), 2)
+
+
+def blinking_light(picture, t):
+    if t % 2 < 0.8:
+        cv2.circle(picture, (250, 40), 7, (255, 60, 30), -1)
+
+
+def headlights(picture, t):
+    for first in (0.5, 7.5):
+        if 0 <= t - first < 3:
+            picture *= 1 + 1.5 * glow((-70 + 155 * (t - first), 120), 40)
+
+
+def cloud_shadow(picture, t):
+    picture *= 1 - 0.55 * np.minimum(2 * glow((-80 + 45 * t, 120), 45), 1)
+
+
+def flicker_bands(picture, t):
+    picture *= 1 + 0.22 * np.sin(np.arange(SIZE[1], dtype=np.float32) / 7 + 9 * t)[:, None, None]
+
+
+NUISANCES = [
+    moths,
+    one_circling_moth,
+    rain,
+    snow,
+    clock,
+    blinking_light,
+    headlights,
+    cloud_shadow,
+    flicker_bands,
+]
+
+
+@pytest.mark.parametrize("nuisance", NUISANCES)
+def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
+    [event] = run(tmp_path, walk, nuisance, light=0.6)
+    assert event == pytest.approx((4, 7), abs=0.7)
+
+
+def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):
+    assert run(tmp_path, blinking_light) == []
+    assert record(tmp_path)["dropped_objects"]["still"] >= 4
+    assert run(tmp_path, blinking_light, keep="still") != []
+
+
+def waves(picture, t):
+    if 4 <= t < 7:
+        person(picture, 160)
+        cv2.line(picture, (160, 100), (round(172 + 8 * np.sin(9 * t)), 80), BLUE, 4)
+
+
+def approaches(picture, t):
+    if 4 <= t < 7:
+        person(picture, 160, 100, 20 + 12 * (t - 4))
+
+
+@pytest.mark.parametrize("visitor", [waves, approaches])
+def test_someone_who_does_not_cross_the_picture_is_an_event(visitor, tmp_path):
+    [event] = run(tmp_path, visitor)
+    assert event == pytest.approx((4, 7), abs=0.5)
+
+
+def test_a_track_survives_a_post(tmp_path):
+    run(
+        tmp_path,
+        walk,
+        lambda picture, t: cv2.rectangle(picture, (148, 0), (172, 180), (70, 70, 70), -1),
+    )
+    [track] = table(tmp_path / "tracks.csv")
+    assert int(track["travel"]) == pytest.approx(255, abs=10)
+
+
+def test_two_who_cross_stay_two(tmp_path):
+    run(
+        tmp_path,
+        walk,
+        lambda picture, t: 4 <= t < 7 and person(picture, 290 - 87 * (t - 4), 114, colour=RED),
+    )
+    tracks, boxes = table(tmp_path / "tracks.csv"), table(tmp_path / "boxes.csv")
+    assert sorted(int(one["end_x"]) - int(one["start_x"]) for one in tracks) == pytest.approx(
+        [-255, 255], abs=10
+    )
+    assert len(boxes) == 2 * len({box["frame"] for box in boxes})
+
+
+def test_zones_are_named_as_text(tmp_path):
+    run(tmp_path, walk, zone={"=gate, north": (0, 80, 60, 60), "sky": (0, 0, 320, 30)})
+    for name in ("events.csv", "tracks.csv"):
+        assert table(tmp_path / name)[0]["zones"] == "'=gate, north"
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"min_travel": 280}, "travel"),
+        ({"min_travel": 200}, None),
+        ({"max_area": 300}, "large"),
+        ({"max_area": 900}, None),
+    ],
+)
+def test_filters(options, reason, tmp_path):
+    assert run(tmp_path, walk, **options) == ([] if reason else [pytest.approx((4, 7), abs=0.2)])
+    assert record(tmp_path)["dropped_objects"] == ({reason: 1} if reason else {})
+
+
+def test_a_car_that_clips_the_corner_of_a_small_region(tmp_path):
+    def car(picture, t):
+        cv2.rectangle(picture, (round(80 * t - 300), 100), (round(80 * t - 220), 140), RED, -1)
+
+    [event] = run(tmp_path, car, region=(150, 85, 20, 20))
+    assert event == pytest.approx((4.6, 5.9), abs=0.2)
+    assert all(
+        int(box["width"]) <= 20 and int(box["height"]) <= 6 for box in table(tmp_path / "boxes.csv")
+    )
+
+
+@pytest.mark.parametrize("zone", ["gate", "=1,2,3,4", "gate=1,2,3", "a=0,0,5,5", "b=0,0,9999,5"])
+def test_a_bad_zone_gets_one_line(zone, video, cli):
+    done = cli("separate", video, "--zone", "a=1,1,5,5", "--zone", zone)
+    assert done.status == 2 and "zone" in done.err and len(done.err.splitlines()) == 1

@@ -1,0 +1,71 @@
+import tomllib
+
+import numpy as np
+import pytest
+
+from tests.helpers import crossing, decode, error_line, f_measure, ffmpeg, table
+
+ZONE = 'the "gate" <b>\\ é'
+
+
+def on_screen(page, x, y):
+    box, (width, _) = page.locator("#canvas").bounding_box(), page.evaluate("data.size")
+    return box["x"] + x * box["width"] / width, box["y"] + y * box["width"] / width
+
+
+def drag(page, start, end):
+    page.locator("#canvas").scroll_into_view_if_needed()
+    page.mouse.move(*on_screen(page, *start))
+    page.mouse.down()
+    page.mouse.move(*on_screen(page, *end), steps=4)
+    page.mouse.up()
+
+
+def save(page, path):
+    with page.expect_download() as download:
+        page.click("#save")
+    download.value.save_as(path)
+    return tomllib.loads(path.read_text("utf-8"))
+
+
+def test_from_drawing_to_masks_on_a_rotated_video(visit, video, cli, tmp_path):
+    ffmpeg("-display_rotation", 90, "-i", video, "-c", "copy", tmp_path / "phone.mov")
+    assert cli("regions", "phone.mov", "--no-open").status == 0
+    page = visit(tmp_path / "phone-regions.html")
+    drag(page, (4, 10), (104, 110))
+    drag(page, (50, 50), (50, 70))
+    page.click("button[value=ignore]")
+    drag(page, (10, 60), (100, 80))
+    drag(page, (10, 140), (50, 160))
+    page.keyboard.press("Delete")
+    for choice in ("zone", "polygon"):
+        page.tap(f"button[value={choice}]")
+    for corner in ((20, 90), (100, 90), (60, 125), (20, 90)):
+        page.touchscreen.tap(*on_screen(page, *corner))
+    page.fill("#shapes input", ZONE)
+    config = save(page, tmp_path / "drawn.toml")
+    assert (
+        config["region"] == [pytest.approx([4, 30, 100, 100], abs=1)] and len(config["ignore"]) == 1
+    )
+
+    assert cli("separate", "phone.mov", "--config", "drawn.toml").status == 0
+    watched = np.zeros((192, 108), np.uint8)
+    watched[30:60, 4:104] = watched[80:130, 4:104] = 1
+    truth = np.rot90(crossing()[1], 1, (1, 2)) * watched
+    assert f_measure(decode(tmp_path / "phone-bgsub/mask.mkv", (108, 192)), truth) > 0.85
+    assert table(tmp_path / "phone-bgsub/events.csv")[0]["zones"] == ZONE
+
+
+def test_an_existing_config_comes_back_whole(visit, long_video, cli, tmp_path):
+    text = 'min-area = 9\nabsorb = inf\nclock = 2026-03-14T21:30:00\nignore = [[1, 2, 30, 40]]\nzone = ["a=0,0,9,0,9,9"]'
+    (tmp_path / "old.toml").write_text(text)
+    cli("regions", long_video, "--config", "old.toml", "-o", "page.html", "--no-open")
+    assert save(visit(tmp_path / "page.html"), tmp_path / "new.toml") == tomllib.loads(text) | {
+        "clock": "2026-03-14 21:30:00",
+        "zone": {"a": [0, 0, 9, 0, 9, 9]},
+    }
+
+
+def test_a_foreign_page_is_not_replaced(video, cli, tmp_path):
+    (tmp_path / "mine.html").write_text("mine")
+    assert "in the way" in error_line(cli("regions", video, "-o", "mine.html", "--no-open").err)

@@ -1,0 +1,69 @@
+"""What becomes of earlier results."""
+
+import os
+import shutil
+
+import pytest
+
+import bgsub
+from tests.helpers import contents, record, table
+
+
+def test_more_outputs_are_added_and_the_rest_kept(video, tmp_path):
+    bgsub.separate(video, tmp_path, outputs="mask,events,mask-frames")
+    before = {
+        path: path.stat().st_mtime_ns for path in contents(tmp_path) if path.name != "run.json"
+    }
+    bgsub.separate(video, tmp_path, outputs="mask,report")
+    bgsub.separate(video, tmp_path, outputs="plate")
+    assert {path: path.stat().st_mtime_ns for path in before} == before
+    assert (tmp_path / "report.html").exists() and record(tmp_path)["events"] == 1
+    with pytest.raises(bgsub.OutputError, match="already holds these"):
+        bgsub.separate(video, tmp_path, outputs="events,report")
+    bgsub.separate(video, tmp_path, outputs="mask", overwrite=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["mask.mkv", "run.json"]
+
+
+@pytest.mark.parametrize("name", ["mask.mkv", "masks/000030.png", "boxes.csv"])
+def test_a_batch_redoes_what_a_power_cut_emptied(name, video, cli, tmp_path):
+    words = (
+        "separate",
+        video.parent / "door*.mp4",
+        "--recursive",
+        "-o",
+        "out",
+        "--outputs",
+        "mask,events,mask-frames",
+    )
+    cli(*words)
+    size = (tmp_path / "out/door" / name).stat().st_size
+    (tmp_path / "out/door" / name).write_bytes(b"")
+    cli(*words)
+    assert (tmp_path / "out/door" / name).stat().st_size == size
+
+
+def test_a_batch_says_when_it_replaces(video, cli, tmp_path):
+    words = (
+        "separate",
+        *(shutil.copy(video, tmp_path / name) for name in ("a.mp4", "b.mp4")),
+        "-o",
+        "out",
+    )
+    cli(*words, "--outputs", "mask")
+    assert cli(*words, "--outputs", "events").err == "" and (tmp_path / "out/a/mask.mkv").exists()
+    assert cli(*words, "--outputs", "events", "--min-area", 9).err.count("replaced") == 2
+    assert "replaced" in table(tmp_path / "out/summary.csv")[0]["message"]
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/fd"), reason="needs /proc")
+def test_every_file_is_synced_before_it_is_published(video, tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(
+        os,
+        "fsync",
+        lambda file: synced.append((os.fstat(file).st_ino, os.readlink(f"/proc/self/fd/{file}"))),
+    )
+    bgsub.separate(video, tmp_path, outputs="mask,report")
+    assert {path.stat().st_ino for path in contents(tmp_path)} <= {
+        inode for inode, name in synced if "draft" in name
+    }
