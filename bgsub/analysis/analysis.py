@@ -14,10 +14,14 @@ from bgsub.errors import SettingsError
 from bgsub.objects.persistence import Sighting
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
+from bgsub.scene.adapt.bearings import Bearings
+from bgsub.scene.adapt.places import Places
 from bgsub.scene.model import Reading, working_size
 from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb
 from bgsub.sources.picture import Picture
+
+MOST_LOST = 1000
 
 
 class Analysis(ABC):
@@ -34,8 +38,12 @@ class Analysis(ABC):
         self.detail: Detail | None = None
         self._backdrop: Backdrop | None = None
         self._judged: Result | None = None
+        self._turn = 0
         self.search = FaintSearch(size, seconds(settings.absorb))
         self._waiting: deque[tuple[Result, list[Sighting]]] = deque()
+        self.lost: deque[list[float]] = deque(maxlen=MOST_LOST)  # the first and last time of each
+        self.snapshots = False  # whether the frames are separate pictures, and not a film
+        self._bearings, self._places = Bearings(settings.camera == "fixed"), Places()
         self._known = _read_background(settings, size)
 
     def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result | None:
@@ -71,11 +79,6 @@ class Analysis(ABC):
     def plate(self) -> np.ndarray:
         """One picture of the empty scene, after at least one step."""
 
-    @property
-    @abstractmethod
-    def panning_at(self) -> float | None:
-        """When the camera was found to pan or zoom."""
-
     def close(self) -> None:  # noqa: B027
         """Free whatever reads ahead."""
 
@@ -83,6 +86,10 @@ class Analysis(ABC):
         """The user's empty picture, once: it says nothing about the view after a cut."""
         known, self._known = self._known, None
         return None if known is None else Picture(like.index, like.time, known, like.colours)
+
+    def _clock(self, picture: Picture) -> float | None:
+        """The picture's time as `Bearings` want it."""
+        return None if self.snapshots else picture.time
 
     def _note_restart(self, picture: Picture, reason: str) -> None:
         self.restarts.append(
@@ -92,12 +99,25 @@ class Analysis(ABC):
     def _queue(
         self, picture: Picture, reading: Reading, fading: tuple[Backdrop, float] | None = None
     ) -> None:
-        if fading or not (self._backdrop and self._backdrop.serves(reading, self.detail)):
-            self._backdrop = Backdrop(reading, picture.colours, self.detail, fading)
+        detail = None if reading.is_lost else self.detail
+        if (
+            fading
+            or reading.is_moving
+            or not (self._backdrop and self._backdrop.serves(reading, detail))
+        ):
+            lends = picture if self.size != self.working_size and not detail else None
+            self._backdrop = Backdrop(reading, picture.colours, detail, fading, lends)
+        if reading.is_lost:
+            if not (self.lost and self.lost[-1][0] == self._bearings.lost_since):
+                self.lost.append([self._bearings.lost_since or 0.0, 0.0])
+            self.lost[-1][1] = picture.time
         result = Result(
             picture, reading, self._backdrop, self.watched, self.settings.min_area, None
         )
-        self._waiting.append((result, self.search.look(picture, reading, self.detail)))
+        if (step := result.camera_step) is not None:
+            self.search.persistence.follow_camera(step)
+        self._waiting.append((result, self.search.look(picture, reading, self.detail, self._turn)))
+        self._turn += 1
 
 
 def _read_background(settings: Settings, size: Size) -> np.ndarray | None:

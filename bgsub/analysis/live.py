@@ -1,5 +1,6 @@
 """Analysis from past frames alone."""
 
+import copy
 import math
 
 import cv2
@@ -9,6 +10,7 @@ from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.result import Backdrop, Detail
 from bgsub.options.settings import Settings, seconds
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
+from bgsub.scene.adapt.roaming import Roaming
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
@@ -16,10 +18,12 @@ from bgsub.scene.judge.specks import SpeckFinder
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import quantile
+from bgsub.scene.warps import IDENTITY
 from bgsub.sources.picture import Colours, Picture
 
 STRIPS = 16  # the full-size detail is renewed a strip with each frame
 DETAIL_RATE = 0.5
+LOST_SECONDS = 1.5  # before a model starts afresh; a fixed camera first has time to report a cut
 
 
 class Live(Analysis):
@@ -27,11 +31,10 @@ class Live(Analysis):
     rate: float | None = None  # OpenCV's learning rate, or None for the model's own
     memory = MEMORY_SECONDS
     last_time = 0.0
+    _roaming: Roaming | None = None
+    _reading: Reading | None = None  # the last that was judged
+    _started_at = 0.0
     draft: Detail | None = None  # the next detail, published when every strip is done
-
-    @property
-    def panning_at(self) -> float | None:
-        return self.online.watch.panning_at if self.online else None
 
     def plate(self) -> np.ndarray:
         assert self._backdrop
@@ -41,6 +44,8 @@ class Live(Analysis):
         """What the model now holds, in the light of the last frame."""
         assert self.online
         follower = self.online.follower
+        if self._backdrop and (self._backdrop.reading.is_moving or self._lacks_detail):
+            return self._backdrop.image
         return Backdrop(
             empty_reading(follower.model, follower.lighting), colours, self.detail
         ).image
@@ -48,7 +53,14 @@ class Live(Analysis):
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs."""
         assert self.online
-        state = self.online.state() | {"last_time": np.array(self.last_time)}
+        online = self.online
+        if online.follower.model.known is not None and self._reading:  # it is saved as if at rest
+            online = copy.deepcopy(online)
+            online.move(self._reading, IDENTITY, self.working_size, is_canvas=False)
+        state = online.state() | {
+            "last_time": np.array(self.last_time),
+            "turn": np.array(self._turn),
+        }
         state |= self.search.persistence.state()
         if specks := self.search.specks:
             state |= {"speck_residual": specks.residual, "speck_tolerance": specks.tolerance}
@@ -61,13 +73,11 @@ class Live(Analysis):
         """Raises KeyError or ValueError if the arrays do not belong together."""
         if state["plate"].shape != (3, *self.working_size[::-1]):
             raise ValueError("the plate has another size")
-        self.online = Online(
-            state["plate"], self.settings.sensitivity, seconds(self.settings.absorb)
-        )
-        self.last_time = float(state["last_time"])
+        self.online = self._new_model(state["plate"])
+        self.last_time, self._turn = float(state["last_time"]), int(state.get("turn", 0))
         self.online.restore(state, self.last_time)
         self._known = None
-        if self.size != self.working_size:
+        if "detail_luma" in state:
             self.detail = Detail(state["detail_luma"], state["detail_colour"])
         if "draft_luma" in state:
             self.draft = Detail(state["draft_luma"], state["draft_colour"])
@@ -97,15 +107,18 @@ class Live(Analysis):
 
     def _step(self, picture: Picture, frame: np.ndarray) -> None:
         frozen = self.rate == 0
-        if self.online and not frozen:
-            if reason := self.online.view_changed(frame, picture.time):
-                self._note_restart(picture, reason)
-            if reason or self.rate == 1 or self._wakes_up(frame):
-                self.online = None
+        if self.online and not frozen and self._must_restart(self.online, picture, frame):
+            self.online = None
         online = self.online or self._start(picture)
-        reading = online.follower.read(frame)
+        reading = online.follower.read(frame, self._clock(picture))
+        if self._lacks_detail and not reading.is_moving and reading.judged:
+            self._first_detail(picture, reading)
         self._queue(picture, reading)
-        if not frozen:
+        if not frozen and self._roaming and self._roaming.follow(reading, picture.time):
+            self.detail = self.draft = self.search.specks = None
+            self._reading = online.follower.read(frame, self._clock(picture))
+        elif not frozen:
+            self._reading = reading if reading.judged else self._reading
             self.search.learn(picture, reading, online.frames)
             covered = reading.mask.copy()
             for thing in self.search.things:
@@ -119,6 +132,34 @@ class Live(Analysis):
                 self._renew_strip(picture, reading, online.frames % STRIPS)
         self.last_time = picture.time
 
+    @property
+    def _lacks_detail(self) -> bool:
+        return self.size != self.working_size and not self.detail
+
+    def _must_restart(self, online: Online, picture: Picture, frame: np.ndarray) -> bool:
+        is_moving, lost = online.follower.model.known is not None, self._bearings.lost_since
+        reason = None if is_moving else online.view_changed(frame, picture.time)
+        if reason and lost is not None and self.lost:
+            self.lost.pop()  # a clean cut is no failure to follow the camera
+        elif lost is not None and picture.time - max(lost, self._started_at) > (
+            LOST_SECONDS / 10 if is_moving else LOST_SECONDS
+        ):
+            reason = "camera moved"
+        if reason:
+            self._note_restart(picture, reason)
+            if not is_moving and online.follower.lighting:
+                self._places.remember(online.follower.lighting.background, picture.time)
+        return bool(reason) or self.rate == 1 or self._wakes_up(frame)
+
+    def _new_model(self, plate: np.ndarray, is_empty: bool = False) -> Online:
+        settings = self.settings
+        online = Online(
+            plate, settings.sensitivity, seconds(settings.absorb), self._bearings, is_empty
+        )
+        if settings.camera != "fixed":
+            self._roaming = Roaming(online, self._places, settings.camera == "moving")
+        return online
+
     def _wakes_up(self, frame: np.ndarray) -> bool:
         """Whether a camera that began with black frames now shows something."""
         assert self.online
@@ -129,17 +170,21 @@ class Live(Analysis):
     def _start(self, picture: Picture) -> Online:
         known = self._take_known(picture)
         first = known or picture
-        sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
-        self.online = Online(first.planes(self.working_size), sensitivity, absorb, bool(known))
-        self.last_time, self.draft = picture.time, None
-        if self.size != self.working_size:
-            empty = empty_reading(self.online.follower.model)
-            self.search.specks = SpeckFinder.learnt([(first.half, empty)], sensitivity)
-            images = (first.luma(), first.rgb())
-            self.detail = Detail(
-                *(full_size.high_pass(one, self.working_size, 1) for one in images)
-            )
+        own = first.planes(self.working_size)
+        plate = self._places.recall(own, picture.time)
+        self.online = self._new_model(plate, bool(known))
+        self.last_time = self._started_at = picture.time
+        self.detail = self.draft = self.search.specks = None
+        if self._lacks_detail and plate is own:
+            self._first_detail(first, empty_reading(self.online.follower.model))
         return self.online
+
+    def _first_detail(self, picture: Picture, reading: Reading) -> None:
+        self.search.specks = SpeckFinder.learnt(
+            [(picture.half, reading)], self.settings.sensitivity
+        )
+        images = (picture.luma(), picture.rgb())
+        self.detail = Detail(*(full_size.mean_detail([(image, reading)]) for image in images))
 
     def _renew_strip(self, picture: Picture, reading: Reading, strip: int) -> None:
         """Published detail is never changed, since outputs may still be drawing with it."""

@@ -1,8 +1,10 @@
 """A file is read twice at once: a quick look runs a stretch ahead to learn each model."""
 
 import math
+from collections import deque
 from collections.abc import Generator
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +20,12 @@ from bgsub.scene.adapt.views import LOOK_SECONDS, View
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge import reader
 from bgsub.scene.judge.specks import SpeckFinder
+from bgsub.scene.learn import lowrank
+from bgsub.scene.learn.canvas import Canvas, pose_at
 from bgsub.scene.learn.fitting import fit_model
 from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model, Reading
+from bgsub.scene.warps import IDENTITY
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Source
 
@@ -28,6 +33,7 @@ ALIKE_FRAMES = 4  # samples closer than this add little but time
 LONGEST_STRIDE = 10  # in case the header's rate is far too high
 ORIGINALS, ORIGINAL_PIXELS = 12, 60_000_000  # full-size frames kept for detail, and their limit
 FORESIGHT, FORESIGHT_PIXELS = 12, 20_000_000  # frames held back for faint things, and their limit
+CANVASES, REUSE_SECONDS = 6, 0.5  # kept for a moving camera, and the least that one is used again
 FADE_SECONDS = 1.0  # from one stretch's background to the next's
 
 
@@ -45,19 +51,20 @@ class Recording(Analysis):
         originals = min(ORIGINALS, max(3, ORIGINAL_PIXELS // math.prod(self.size)))
         self.foresight = min(FORESIGHT, max(3, FORESIGHT_PIXELS // math.prod(self.size)))
         self._looks = self._look_ahead()
-        self._planner = Planner(self._looks, originals if self.size != self.working_size else 0)
+        self._planner = Planner(
+            self._looks, originals if self.size != self.working_size else 0, settings.camera
+        )
         self._plan = iter(self._planner)
         self._following: Stretch[Picture] | None = None
         self._follower: FileFollower | None = None
+        self._moving: Stretch[Picture] | None = None  # the present stretch, if the camera moves
+        self._canvas: Canvas | None = None
+        self._canvases: deque[tuple[Canvas, Model]] = deque(maxlen=CANVASES)  # its earlier ones
         self._fade: tuple[Backdrop, float] | None = None  # and when it began
         # The plate shown to the user is that of the stretch which served the most frames.
         self._plate: Backdrop | None = None
         self._best_plate: Backdrop | None = None
         self._served = self._most_served = 0
-
-    @property
-    def panning_at(self) -> float | None:
-        return self._planner.watch.panning_at
 
     def plate(self) -> np.ndarray:
         assert self._best_plate
@@ -85,7 +92,9 @@ class Recording(Analysis):
     def _step(self, picture: Picture, frame: np.ndarray) -> None:
         while self._follower is None or self._following_has_begun(picture, frame):
             self._begin_stretch(picture, frame)
-        reading = self._follower.read(frame)
+        if self._canvas and picture.time > self._canvas.until:
+            self._learn_canvas(picture, carries_on=True)
+        reading = self._follower.read(frame, self._clock(picture), self._rough_warp(picture.time))
         if self._fade and picture.time >= self._fade[1] + FADE_SECONDS:
             self._fade = None
         fading = self._fade and (self._fade[0], 1 - (picture.time - self._fade[1]) / FADE_SECONDS)
@@ -93,6 +102,7 @@ class Recording(Analysis):
         self.search.learn(picture, reading, self._served)
         if (settled := self._follower.settle(reading, picture.time)) is not None:
             self._patch_detail(picture, reading, settled)
+        self._plate = self._plate or self._backdrop
         self._served += 1
         if self._served > self._most_served:
             self._best_plate, self._most_served = self._plate, self._served
@@ -108,36 +118,104 @@ class Recording(Analysis):
 
     def _begin_stretch(self, picture: Picture, frame: np.ndarray) -> None:
         stretch, self._following = next(self._plan, (Stretch[Picture](0), None))
+        follower, last = self._follower, self._backdrop
+        carries_on = bool(follower and follower.lighting and last and not stretch.change)
+        if follower and stretch.change:
+            self._note_restart(picture, stretch.change.reason)
+        was_fixed, self._moving, self._canvas, self._fade = not self._moving, None, None, None
+        if follower and follower.lighting and was_fixed and (stretch.change or stretch.route):
+            self._places.remember(follower.lighting.background, picture.time)
+        self._plate, self._served = None, 0
+        self._canvases.clear()
+        if stretch.route:
+            self._moving, stretch.originals = stretch, []
+            self.detail = self.search.specks = None
+            return self._learn_canvas(picture, carries_on)
         samples = Samples([sample.item for sample in stretch.samples] or [packed(frame)])
         originals = [original.item for original in stretch.originals] or [picture]
         stretch.samples, stretch.originals = [], []
-        if self._follower and self._follower.lighting and self._backdrop and not stretch.change:
-            model, summary = fit_model(samples, self._follower.lighting.background)
-            self._follower.begin_stretch(model)
-            last = self._backdrop
+        recall = partial(self._places.recall, time=picture.time)
+        if follower and follower.lighting and last and carries_on and was_fixed:
+            model, summary = fit_model(samples, follower.lighting.background)
+            follower.begin_stretch(model)
             self._fade = Backdrop(last.reading, last.colours, last.detail), picture.time
+        elif follower and last and carries_on:  # the camera has come to rest
+            model, summary = fit_model(samples, last.reading.background, recall)
+            follower.move(model, self._bearings.warp)
         else:
-            if stretch.change and self._follower:
-                self._note_restart(picture, stretch.change.reason)
             known = self._take_known(picture)
-            model, summary = fit_model(samples, known.planes(self.working_size) if known else None)
+            model, summary = fit_model(
+                samples, known.planes(self.working_size) if known else None, recall
+            )
             originals += [known] if known else []
-            sensitivity, absorb = self.settings.sensitivity, seconds(self.settings.absorb)
-            # The samples have shown whatever leaves, so a fresh model seldom holds a ghost.
-            settling = Settling(absorb, frame.shape, expects_ghosts=False)
-            self._follower = FileFollower(model, sensitivity, settling)
-            self._fade = None
+            self._start_afresh(model)
         del samples  # the detail needs the room
-        self.solver.append({"first_frame": picture.index, **summary._asdict()})
+        self._note_solver(picture, summary)
         if self.size != self.working_size:
             self._learn_detail(model, originals)
-        self._plate, self._served = (
-            Backdrop(reader.empty_reading(model), picture.colours, self.detail),
-            0,
+        self._plate = Backdrop(reader.empty_reading(model), picture.colours, self.detail)
+
+    def _learn_canvas(self, picture: Picture, carries_on: bool) -> None:
+        assert self._moving and self._moving.route
+        route, time = self._moving.route, picture.time
+        if self._canvas and self._follower:
+            self._canvases.appendleft((self._canvas, self._follower.model))
+        # A patrol comes back over its ground.
+        again = (
+            (canvas.reused(route, time, self.working_size), model)
+            for canvas, model in self._canvases
+        )
+        best = max(again, key=lambda pair: pair[0].until, default=None)
+        if best and best[0].until > time + REUSE_SECONDS:
+            self._canvas, model = best
+            self._canvases = deque(
+                (pair for pair in self._canvases if pair[1] is not model), CANVASES
+            )
+        else:
+            if known := self._take_known(picture):
+                self._places.remember(known.planes(self.working_size), time)
+            self._canvas, samples = (
+                Canvas.ahead(route, time, self.working_size),
+                self._moving.samples,
+            )
+            times, pictures = [one.time for one in samples], Samples(one.item for one in samples)
+            model, summary = self._canvas.learn(
+                route, times, pictures, time, partial(self._places.recall, time=time)
+            )
+            self._note_solver(picture, summary)
+        if not (carries_on and self._follower and self._backdrop):
+            self._start_afresh(model)
+            self._bearings.warp = self._rough_warp(time)
+            return
+        # The last frame lies on both the old ground and the new, and so links them.
+        rough = self._rough_warp(time)
+        found = model.landmarks.locate(self._backdrop.reading.frame[0], rough)
+        self._follower.move(
+            model, np.linalg.inv(rough if found is None else found) @ self._bearings.warp
         )
 
+    def _rough_warp(self, time: float) -> np.ndarray:
+        """From the model to the frame at this time, by the quick look."""
+        if not (self._canvas and self._moving and self._moving.route):
+            return IDENTITY
+        return np.linalg.inv(self._canvas.origin @ pose_at(self._moving.route, time))
+
+    def _start_afresh(self, model: Model) -> None:
+        # The samples have shown whatever leaves, so a fresh model seldom holds a ghost.
+        settling = Settling(
+            seconds(self.settings.absorb), model.subspace.plate.shape, expects_ghosts=False
+        )
+        self._follower = FileFollower(model, self.settings.sensitivity, settling, self._bearings)
+
+    def _note_solver(self, picture: Picture, summary: lowrank.Summary) -> None:
+        self.solver.append({"first_frame": picture.index, **summary._asdict()})
+
     def _learn_detail(self, model: Model, originals: list[Picture]) -> None:
-        read = [(one, reader.read(model, one.planes(self.working_size))) for one in originals]
+        planes = (one.planes(self.working_size) for one in originals)
+        read = [
+            (one, reader.read(model, frame, model.aligner.find(frame[0])))
+            for one, frame in zip(originals, planes, strict=True)
+        ]
         halves = [(one.half, reading) for one, reading in read]
         self.search.specks = SpeckFinder.learnt(halves, self.settings.sensitivity)
         luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)

@@ -12,6 +12,7 @@ from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.shapes import without_specks
 from bgsub.scene.model import Reading
 from bgsub.scene.resample import Size
+from bgsub.scene.warps import rescaled
 from bgsub.sources.picture import Colours, Picture
 
 
@@ -31,9 +32,14 @@ class Backdrop:
     colours: Colours
     detail: Detail | None
     fading: tuple["Backdrop", float] | None = None  # the last stretch's, and its share
+    picture: Picture | None = None  # a large frame lends its own detail, if the scene has none
 
     def serves(self, reading: Reading, detail: Detail | None) -> bool:
-        steady = reading.warp is None and self.reading.warp is None and self.fading is None
+        steady = (
+            reading.warp is None
+            and self.reading.warp is None
+            and not (self.fading or self.reading.is_lost or reading.is_lost)
+        )
         return steady and reading.lighting is self.reading.lighting and detail is self.detail
 
     @cached_property
@@ -42,6 +48,8 @@ class Backdrop:
         if self.detail:
             assert self.detail.colour is not None
             image = full_size.full_background(image, self.detail.colour, self.reading)
+        elif self.picture:
+            image = full_size.without_objects(self.picture.rgb(), image, self.reading.mask)
         if self.fading:
             image = cv2.addWeighted(
                 image, 1 - self.fading[1], self.fading[0].image, self.fading[1], 0
@@ -67,6 +75,16 @@ class Result:
     def background(self) -> np.ndarray:
         return self.backdrop.image
 
+    @property
+    def camera_step(self) -> np.ndarray | None:
+        """A moving camera's warp from the last frame to this one, at full size."""
+        step = self.reading.step
+        return (
+            None
+            if step is None
+            else rescaled(step, self.picture.size[0] / self.reading.mask.shape[1])
+        )
+
     @cached_property
     def distinct(self) -> np.ndarray:
         """The mask of the distinct things alone, at full size."""
@@ -74,8 +92,11 @@ class Result:
             return self.twin.distinct
         if not cv2.countNonZero(self.reading.mask):
             return _empty_mask(self.picture.size)
-        if detail := self.backdrop.detail:
-            return full_size.full_mask(self.picture.luma, detail.luma, self.reading)
+        if self.reading.mask.shape[::-1] != (size := self.picture.size):
+            detail = self.backdrop.detail
+            return full_size.full_mask(
+                self.picture.luma, size, detail.luma if detail else None, self.reading
+            )
         return self.reading.mask
 
     @cached_property

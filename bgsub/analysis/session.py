@@ -29,6 +29,7 @@ from bgsub.sources.videofile import VideoFile
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
 # With fewer, ffmpeg keeps the spare core busy, and Python's threads only contend for its lock.
 OVERLAP_THREADS = 3
+LISTED_SPANS = 10
 QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 
 
@@ -53,6 +54,7 @@ class Session:
         except BaseException:
             source.close()
             raise
+        self.analysis.snapshots = source.snapshots
         self.analysis.search.snapshots = (
             source.interval >= FAR_APART or 0 < (source.expected_frames or 0) <= FORESIGHT
         )
@@ -64,6 +66,8 @@ class Session:
     def follow(self, result: Result) -> News:
         """Bring the tracks and events up to this result. Only runs that want them call it."""
         picture = result.picture
+        if (step := result.camera_step) is not None:
+            self.activity.follow_camera(step)
         now = Moment(picture.index, picture.time)
         return self.activity.add(
             now, result.parts, result.uncut_mask, result.reading, picture.after_gap
@@ -71,8 +75,25 @@ class Session:
 
     def close(self) -> None:
         self.results.close()
+        self._warn_if_lost()
         self.analysis.close()
         self.source.close()
+
+    def _warn_if_lost(self) -> None:
+        spans: list[list[float]] = []
+        while self.analysis.lost:
+            first, last = self.analysis.lost.popleft()
+            if spans and first - spans[-1][1] < 1:
+                first = spans.pop()[0]
+            spans.append([first, last])
+        if spans:
+            times = ", ".join(
+                f"{timecode(first)} to {timecode(last)}" for first, last in spans[:LISTED_SPANS]
+            )
+            more = f", and {len(spans) - LISTED_SPANS} more times" * (len(spans) > LISTED_SPANS)
+            self.source.warn(
+                f"the camera could not be followed, so masks are empty from {times}{more}"
+            )
 
     def _results(self) -> Generator[Result, None, None]:
         source, analysis = self.source, self.analysis
@@ -84,6 +105,7 @@ class Session:
             for count, result in enumerate(chain(stepped, iter(analysis.release, None)), 1):
                 self._progress("separating", count, source.expected_frames)
                 yield result
+        self._warn_if_lost()
         if not count:
             after = f" from {timecode(source.span.start)} on" if source.span.start else ""
             raise InputError(f"{source.name}: has no frames{after}")

@@ -35,8 +35,10 @@ def run_on_cluster(
         ) from None
     name, marker = public_name(address), draft / "running"
     marker.touch()
-    for logger in ("distributed", "tornado", "asyncio"):  # they print tracebacks for a lost peer
-        logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
+    # Dask logs tracebacks for a peer that is lost. The messages below say it in one line.
+    for logger in list(logging.root.manager.loggerDict):
+        if logger.startswith(("distributed", "tornado", "asyncio")):
+            logging.getLogger(logger).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

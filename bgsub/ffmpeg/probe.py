@@ -29,6 +29,7 @@ class Probe:
     pixel_format: str
     pixel_aspect: float
     interlaced: bool
+    is_turned: bool
     duration: float | None
     first_time: float
     has_sound: bool
@@ -69,6 +70,7 @@ def probe(path: Path) -> Probe:
         size=(int(width), int(height)),
         pixel_format=pixel_format,
         pixel_aspect=int(wide) / int(high) if int(wide) and int(high) else 1.0,
+        is_turned="rotation of" in log,
         interlaced=fields != "P",
         duration=header.duration,
         first_time=int(stamp) * int(tick[1]) / int(tick[2]) if tick and stamp.isdigit() else 0.0,

@@ -51,7 +51,7 @@ BROWSER = Encoding(
 )
 # A background hardly changes, so nearly all of its size lies in its key frames.
 STEADY = BROWSER._replace(
-    options="-c:v libx264 -crf 26 -preset superfast -bf 0 -thread_type slice "
+    options="-c:v libx264 -crf 26 -preset ultrafast -bf 0 -thread_type slice "
     "-g 3000 -sc_threshold 0 -pix_fmt yuv420p -movflags +faststart -f mp4"
 )
 TRANSPARENT = Encoding(

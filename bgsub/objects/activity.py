@@ -34,6 +34,12 @@ class Box(NamedTuple):
     height: int
     area: int
     zones: tuple[str, ...]
+    is_lit: bool = False  # it looked like light in this frame
+
+    @property
+    def counts(self) -> bool:
+        """Someone in a patch of light is one object with it, which counts only while they are."""
+        return bool(self.conduct.number) and not (self.is_lit and self.conduct.may_be_lit)
 
     @property
     def rectangle(self) -> tuple[int, int, int, int]:
@@ -129,6 +135,10 @@ class Activity:
         ]
         self.boxes = [box for one in seen if (box := self._sight(one, mask, now, interval))]
         self._behaviour.observe(seen, reading, now, interval)
+        self.boxes = [
+            box._replace(is_lit=True) if box.conduct.lit_at == now.time else box
+            for box in self.boxes
+        ]
         self._recent.append(_Frame(now, interval, self.boxes))
         self._judge([*self._conclude(ended, news), *seen], news)
         if (event := self.current) and previous and self._is_over(event, previous, now):
@@ -218,7 +228,7 @@ class Activity:
         recent, fresh = self._recent, set(admitted)
         for index in range(0 if admitted else max(len(recent) - 1, 0), len(recent)):
             frame = recent[index]
-            counted = [box for box in frame.boxes if box.conduct.number]
+            counted = [box for box in frame.boxes if box.counts]
             if counted and (
                 index == len(recent) - 1 or any(box.conduct in fresh for box in counted)
             ):
@@ -243,7 +253,7 @@ class Activity:
     def _extend_over_recent(self, news: News) -> None:
         assert self.current
         for frame in self._recent:
-            if counted := [box for box in frame.boxes if box.conduct.number]:
+            if counted := [box for box in frame.boxes if box.counts]:
                 self._extend(self.current, frame, counted)
         self._pad()
 
@@ -283,7 +293,7 @@ class Activity:
 
     def _settle(self, frame: _Frame, news: News) -> None:
         """Nothing more can come to count in this frame."""
-        event, counted = self.current, [box for box in frame.boxes if box.conduct.number]
+        event, counted = self.current, [box for box in frame.boxes if box.counts]
         if not (event and counted):
             return
         event.moving += frame.interval

@@ -25,6 +25,7 @@ SMALL_SHARE = 0.002  # of the picture: the most that a flake or a drop covers
 LEAST_STEPS = 3  # a thing moves in at least this many steps, and a clock's digit in one
 STIR_SECONDS, STIR_SHARE = 0.5, 0.3  # those steps' time, and their size against its contrast
 LIGHT_SECONDS = 2.0  # the memory of the vote on whether it is light
+SWELLING = 1.5  # times its largest area so far, in one frame
 SWARM, SWARM_SECONDS = 6, 3.0  # this many small objects in this time, all falling, are weather
 CLUTTER = 30  # as are this many that came and went
 
@@ -46,6 +47,8 @@ class Conduct:
     last_box: tuple[int, ...] = ()
     largest_box: tuple[int, ...] = ()
     objection: str | None = "brief"
+    may_be_lit: bool = False  # it has looked like light, or has suddenly grown as if it met some
+    lit_at: float = -math.inf  # the last frame in which it was only light
     # The evidence, gathered only until it counts.
     is_distinct: bool = False
     has_moved: bool = False
@@ -83,16 +86,20 @@ class Behaviour:
         """Gather evidence on the tracks that this frame shows, and renew each one's objection."""
         for conduct in conducts:
             track = conduct.track
+            conduct.may_be_lit |= bool(conduct.number and track.area > SWELLING * conduct.peak_area)
             conduct.peak_area = max(conduct.peak_area, track.area)
             conduct.travel = max(conduct.travel, math.hypot(*_way(track)))
             if track.sightings == LEAST_STEPS and self._is_small(conduct) and conduct.travel:
                 self._small.append((now.time, track.centre, _way(track) / conduct.travel))
             if conduct.number is None:
                 self._gather(conduct, reading, now, interval)
+            elif conduct.may_be_lit:
+                self._vote_on_light(conduct, reading, now, interval)
         self._watch_weather(now.time)
         for conduct in conducts:
             if conduct.number is None:
                 conduct.objection = self._objection(conduct, now)
+                conduct.may_be_lit |= conduct.objection == "light"
         self._last = reading
 
     def conclude(self, conduct: Conduct) -> None:
@@ -109,7 +116,7 @@ class Behaviour:
         settings = self._settings
         if not conduct.first or conduct.seconds < self._shortest - SLACK:
             return "brief"
-        if conduct.light > 0 and "light" not in settings.keep:
+        if conduct.light > 0:
             return "light"
         if "weather" not in settings.keep and self._is_weather(conduct, now):
             return "weather"
@@ -175,14 +182,10 @@ class Behaviour:
         conduct.has_moved |= progress >= max(
             LEAST_STEPS * conduct.largest_step, track.size.min() / 4, 4
         )
-        place = place_in(reading, track.box, self._size[0], margin=3)
-        inside = reading.mask[place]
-        if not cv2.countNonZero(inside):
+        if not (place := self._vote_on_light(conduct, reading, now, interval)):
             return
         conduct.is_distinct = True
         frame, background = reading.frame[:, *place], reading.background[:, *place]
-        vote = 1 if is_light(frame, background, inside, reading.lighting.tone) else -1
-        conduct.light = conduct.light * math.exp(-interval / LIGHT_SECONDS) + vote
         if self._last and track.sightings > 1 and not (conduct.has_moved or self._far_apart):
             # A hand that waves covers one spot as it uncovers another. A lamp changes all one way.
             darker, lighter, *_ = cv2.minMaxLoc(frame[0] - self._last.frame[0][place])
@@ -190,6 +193,21 @@ class Behaviour:
                 conduct.stirs.append(now.time)
                 in_a_row = now.time - conduct.stirs[0] <= STIR_SECONDS
                 conduct.has_moved = len(conduct.stirs) == LEAST_STEPS and in_a_row
+
+    def _vote_on_light(
+        self, conduct: Conduct, reading: Reading, now: Moment, interval: float
+    ) -> Place | None:
+        """Returns where the track lies in the reading, unless it is too faint to be in its mask."""
+        place = place_in(reading, conduct.track.box, self._size[0], margin=3)
+        if not cv2.countNonZero(inside := reading.mask[place]):
+            return None
+        frame, background = reading.frame[:, *place], reading.background[:, *place]
+        lit = "light" not in self._settings.keep and is_light(
+            frame, background, inside, reading.lighting.tone
+        )
+        conduct.light = conduct.light * math.exp(-interval / LIGHT_SECONDS) + (1 if lit else -1)
+        conduct.lit_at = now.time if lit else conduct.lit_at
+        return place
 
 
 def _way(track: Track) -> np.ndarray:

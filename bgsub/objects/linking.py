@@ -3,7 +3,12 @@
 Boxes are rows of left, top, right and bottom.
 """
 
+import itertools
+import math
+
 import numpy as np
+
+FEW_CHOICES = 300  # up to this many are simply all tried
 
 Pairs = tuple[np.ndarray, np.ndarray]  # indices into the first and the second set
 
@@ -70,7 +75,10 @@ def assign(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int
     cheapest = dict(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
     if len(set(cheapest.values())) == len(cheapest):
         return cheapest
-    # SciPy takes a tenth of a short run to load, so it waits for the first real contest.
+    counts = np.bincount(rows)
+    if np.log(counts + 1).sum() < math.log(FEW_CHOICES):
+        return _by_trial(rows, columns, costs)
+    # SciPy takes a tenth of a short run to load, so it waits for the first large contest.
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
@@ -79,3 +87,16 @@ def assign(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int
     graph = csr_matrix((1 + np.append(costs, np.ones(len(own))), places))  # 0 would mean no edge
     pairs = zip(*min_weight_full_bipartite_matching(graph), strict=True)
     return {int(row): int(column) for row, column in pairs if column < width}
+
+
+def _by_trial(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int, int]:
+    options: dict[int, list[tuple[float, int]]] = {}
+    for row, column, cost in zip(rows.tolist(), columns.tolist(), costs.tolist(), strict=True):
+        options.setdefault(row, [(1.0, -1 - row)]).append((cost, column))
+    choices = (
+        one
+        for one in itertools.product(*options.values())
+        if len({column for _, column in one}) == len(one)
+    )
+    best = min(choices, key=lambda one: sum(cost for cost, _ in one))
+    return {row: column for row, (_, column) in zip(options, best, strict=True) if column >= 0}

@@ -8,9 +8,10 @@ import numpy as np
 
 from bgsub.objects import linking
 from bgsub.scene.blob import Blob, place_of
+from bgsub.scene.warps import mapped
 
 # A sighting adds to the evidence what its strength exceeds 1 by, up to 1.
-PROOF = 3.0
+PROOF = 3
 LEAST_TRAVEL = 3.0  # pixels, or half its width if that is more: noise shifts an outline by less
 FIRST_STEP = 0.015  # of the picture's diagonal: how far something of unknown speed is sought
 MISSED_FRAMES = 3  # in a row, after which a confirmed thing is given up
@@ -96,6 +97,19 @@ class Persistence:
         self._forget(time)
         return sightings
 
+    def follow_camera(self, step: np.ndarray) -> None:
+        """`step` is the warp from the last frame to this one."""
+        for trail in self.trails:
+            centre = _centre(trail.box)
+            x, y = mapped(np.array([centre.real, centre.imag]), step)
+            moved = complex(x, y) - centre
+            trail.origin, trail.anchor = trail.origin + moved, trail.anchor + moved
+            trail.box = (
+                round(trail.box[0] + moved.real),
+                round(trail.box[1] + moved.imag),
+                *trail.box[2:],
+            )
+
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs."""
         rows = [[*trail.box, *astuple(trail)[1:]] for trail in self.trails]
@@ -116,7 +130,9 @@ class Persistence:
     def _may_be_flutter(self, trail: Trail) -> bool:
         if trail.area >= SOLID_AREA or trail.has_gone_straight():
             return False
-        return bool(self._fizzled[place_of(trail.box, 1 / self._first_step)].max() >= trail.area)
+        return bool(
+            self._fizzled[place_of(trail.box, 1 / self._first_step)].max(initial=0) >= trail.area
+        )
 
     def _forget(self, time: float) -> None:
         self._fizzled *= math.exp(min(self._time - time, 0) / RESTLESS_SECONDS)

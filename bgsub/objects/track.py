@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.objects import linking
+from bgsub.scene.warps import mapped
 
 ESTABLISHED = 4  # sightings; before that, a track's size and speed are guesses
 MEMORY_SECONDS = 0.4  # of its velocity, size and colours
@@ -77,10 +78,7 @@ class Track:
 
     def follow_camera(self, step: np.ndarray) -> None:
         """`step` is the homography from places in the last frame to the same places in this one."""
-
-        def moved(points: np.ndarray) -> np.ndarray:
-            mapped = points.reshape(-1, 2) @ step[:, :2].T + step[:, 2]
-            return (mapped[:, :2] / mapped[:, 2:]).reshape(points.shape)
-
-        self.box, self.origin, self.centre = moved(self.box), moved(self.origin), moved(self.centre)
-        self.trail = deque(moved(np.array(self.trail)), TRAIL_POINTS)
+        self.box, self.origin, self.centre = (
+            mapped(one, step) for one in (self.box, self.origin, self.centre)
+        )
+        self.trail = deque(mapped(np.array(self.trail), step), TRAIL_POINTS)

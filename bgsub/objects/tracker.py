@@ -65,6 +65,15 @@ class Tracker:
         tracks, boxes = self.tracks, linking.corners([part.box for part in parts])
         areas = [part.area for part in parts]
         expected = np.array([track.expected(now.time) for track in tracks]).reshape(-1, 4)
+        if (
+            len(tracks) == len(parts) == 1
+            and 2 * linking.common_areas(expected, boxes)
+            > linking.areas(np.vstack([expected, boxes])).max()
+        ):
+            tracks[0].move(
+                boxes[0], areas[0], now, overlapped=False
+            )  # the commonest case, made quick
+            return set()
         expected = expected.clip((0, 0, 1, 1), np.tile(self._size, 2) - (1, 1, 0, 0))
         owners, pieces = self._share_out(expected, boxes, now, colours) if tracks else ({}, {})
         absorbed = set()

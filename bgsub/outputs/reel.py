@@ -32,7 +32,7 @@ class Shot:
     @property
     def boxes(self) -> list[Box]:
         """Of the objects that have come to count."""
-        return [box for box in self.seen if box.conduct.number]
+        return [box for box in self.seen if box.counts]
 
 
 class EventOutput(Output):

@@ -96,7 +96,7 @@ class Preview(VideoOutput):
     def draw(self, result: Result) -> np.ndarray:
         size = fitted(result.picture.size, PANEL_WIDTH)
         outlined = marked(result.image, size, self.job.watched, result.mask)
-        counted = [box for box in self.job.activity.boxes if box.conduct.number]
+        counted = [box for box in self.job.activity.boxes if box.counts]
         for draw in (draw_trails, draw_boxes):
             draw(outlined, counted, size[0] / result.picture.size[0])
         return cv2.hconcat(

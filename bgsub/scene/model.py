@@ -1,17 +1,18 @@
 """A scene's background and noise, and how one frame compares with them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.align import Aligner, known_area, warped
+from bgsub.scene.align import Aligner
+from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace
-from bgsub.scene.planes import Tone, size_of, square
+from bgsub.scene.planes import Tone, size_of
 from bgsub.scene.resample import Size, size_within
+from bgsub.scene.warps import footprint, rescaled, warped
 
 CUES = 4  # planes of noise: one for each cue in `judge.evidence`
 # Frames past the first size are judged at the second, then refined near outlines.
@@ -39,48 +40,94 @@ class Lighting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """What a model makes of one frame. `mask` lies in the frame's place."""
+    """What a model makes of one frame.
+
+    `warp` leads from the scene's place to the frame's, where `background` and `mask` lie.
+    """
 
     frame: np.ndarray
+    background: np.ndarray
     lighting: Lighting
     warp: np.ndarray | None
     mask: np.ndarray
-    judged: bool = True  # a black or white frame is not
+    judged: bool = True  # a black or white frame is not, nor one that is lost
+    unknown: np.ndarray | None = None  # 1 where the frame shows ground that the model does not
+    is_moving: bool = False  # whether the scene is a canvas, over which the camera moves
+    is_lost: bool = False  # the camera moved, and could not be followed
+    step: np.ndarray | None = field(
+        default=None, kw_only=True
+    )  # a moving camera's warp from the last frame
 
     @cached_property
-    def background(self) -> np.ndarray:
-        return warped(self.lighting.background, self.warp)
-
-    @cached_property
-    def unknown(self) -> np.ndarray:
-        """1 where the frame shows ground that the model does not."""
+    def placed(self) -> np.ndarray:
+        """The frame in the scene's place. What it does not show is the background."""
         if self.warp is None:
-            return np.zeros_like(self.mask)
-        return 1 - cv2.erode(known_area(self.warp, size_of(self.mask)), square(3))
+            return self.frame
+        background = self.lighting.background
+        return np.where(
+            self.in_view,
+            warped(self.frame, np.linalg.inv(self.warp), size_of(background)),
+            background,
+        )
+
+    @cached_property
+    def in_view(self) -> np.ndarray:
+        """1 on the part of the scene that the frame shows."""
+        if self.warp is None:
+            return np.ones_like(self.mask)
+        return footprint(
+            np.linalg.inv(self.warp), size_of(self.mask), size_of(self.lighting.background)
+        )
 
     def in_frame(self, picture: np.ndarray) -> np.ndarray:
-        """One of the scene's pictures, of any size, moved to this frame's place."""
-        return warped(picture, self._warp_for(picture))
+        """One of the scene's pictures, at any scale, moved to this frame's place."""
+        if self.warp is None:
+            return picture
+        scale = picture.shape[-1] / self.lighting.background.shape[-1]
+        return warped(
+            picture, rescaled(self.warp, scale), size_of(self.mask) if self.is_moving else None
+        )
 
     def in_place(self, picture: np.ndarray) -> np.ndarray:
-        """One of this frame's pictures, of any size, moved to the scene's own place."""
-        return warped(picture, self._warp_for(picture), back=True)
-
-    def _warp_for(self, picture: np.ndarray) -> np.ndarray | None:
-        scale = picture.shape[-1] / self.mask.shape[1]
-        return None if self.warp is None else self.warp * [1, 1, scale]
+        """One of this frame's pictures, at any scale, moved to the scene's own place."""
+        if self.warp is None:
+            return picture
+        back = rescaled(np.linalg.inv(self.warp), picture.shape[-1] / self.mask.shape[1])
+        return (
+            warped(picture, back, size_of(self.lighting.background), 0)
+            if self.is_moving
+            else warped(picture, back)
+        )
 
 
 class Model:
-    """Never changed once made, so that readings stay valid in other threads."""
+    """Never changed once made, so that readings stay valid in other threads.
 
-    def __init__(self, subspace: Subspace, noise: np.ndarray, aligner: Aligner | None = None):
-        self.subspace, self.noise = subspace, noise
-        self.aligner = aligner or Aligner(subspace.plate[0])
+    A moving camera's model is a canvas, larger than a frame, of which only a part is `known`.
+    """
+
+    def __init__(self, subspace: Subspace, noise: np.ndarray, known: np.ndarray | None = None):
+        self.subspace, self.noise, self.known = subspace, noise, known
+
+    def updated(self, subspace: Subspace, noise: np.ndarray) -> "Model":
+        """A model of the same ground, which frames are still aligned to in the same way."""
+        model = Model(subspace, noise, self.known)
+        vars(model).update(
+            {name: one for name, one in vars(self).items() if name in ("aligner", "landmarks")}
+        )
+        return model
+
+    @cached_property
+    def aligner(self) -> Aligner:
+        return Aligner(self.subspace.plate[0])
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return Landmarks(self.subspace.plate[0], self.known)
 
     @classmethod
-    def of_picture(cls, plate: np.ndarray) -> "Model":
-        return cls(Subspace(plate), np.zeros((CUES, *plate.shape[1:]), np.float32))
+    def of_picture(cls, plate: np.ndarray, known: np.ndarray | None = None) -> "Model":
+        return cls(Subspace(plate), np.zeros((CUES, *plate.shape[1:]), np.float32), known)
 
     @cached_property
     def signature(self) -> np.ndarray:
@@ -91,8 +138,6 @@ class Model:
 
     def patched(self, reading: Reading, where: np.ndarray) -> "Model":
         """This model with the frame's own pixels as background `where` a mask is set."""
-        own = self.subspace.plate_for(
-            reading.in_place(reading.frame), reading.lighting.coefficients
-        )
+        own = self.subspace.plate_for(reading.placed, reading.lighting.coefficients)
         plate = np.where(where > 0, own, self.subspace.plate)
-        return Model(Subspace(plate, self.subspace.basis), self.noise, self.aligner)
+        return self.updated(Subspace(plate, self.subspace.basis), self.noise)

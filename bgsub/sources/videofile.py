@@ -178,10 +178,17 @@ class VideoFile(Source):
         threads = self._threads if quick_look else max(1, self._threads // 2)
         # A quick look then idles for a stretch, and would do so with eight frames queued.
         queue = ["-thread_queue_size", "1"] if quick_look else []
-        may_interlace = self._probe.interlaced or self._probe.track.codec in FIELD_CODECS
-        filters = [DEINTERLACE] if may_interlace and min(self._probe.size) > 4 else []
+        filters, steady = [DEINTERLACE] * self._probe.interlaced, []
+        if (
+            self._probe.track.codec in FIELD_CODECS
+            and min(self.size) > 4
+            and not self._probe.is_turned
+        ):
+            # At a change of size ffmpeg would rebuild its filters, and lose the frame they hold.
+            filters = ["scale={}:{}:interl=-1".format(*self._probe.size), DEINTERLACE]
+            steady = ["-reinit_filter", "0"]
         due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step}-mod(selected_n,2))", []
-        if step > 5 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
+        if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
             # Frames that no other refers to need not be decoded; times then stand in for counts.
             skip = ["-skip_frame", "noref"]
             due += f"+gte(t-prev_selected_t,{(step - 0.5) / self.rate})"
@@ -197,6 +204,7 @@ class VideoFile(Source):
             *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(threads)),
             *seek,
             *skip,
+            *steady,
             *input_options(self._path),
             *("-map", f"0:{self._probe.track.number}", "-vf", ",".join(filters), *FRAME_OPTIONS),
             *("-threads", "1", "-pix_fmt", layout, *queue, "-f", "rawvideo", "pipe:1"),

@@ -47,7 +47,8 @@ def test_four_pixels_across_are_found(size, how):
 def test_a_faint_thing_counts_only_if_it_travels():
     frames = np.array([noisy(np.full((120, 160, 3), 180, np.uint8), index) for index in range(60)])
     for index, frame in enumerate(frames):
+        frame[105:] = 10
         frame[30:36, 10 + 2 * index :][:, :6] -= 12
-        frame[90:96, 80:86] -= 12 * (index % 3 == 0)
+        frame[80:86, 80:86] -= 12 * (index % 3 == 0)
     masks = masks_of(frames)
     assert masks[:, 30:36].any(axis=(1, 2)).mean() > 0.9 and not masks[:, 60:].any()

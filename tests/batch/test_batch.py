@@ -170,7 +170,8 @@ def test_workers_stop_when_the_batch_does(fault, dask, long_video, tmp_path):
         process.send_signal(signal.SIGINT)
     else:
         next(one for one in psutil.Process().children() if "scheduler" in one.cmdline()).kill()
-    [line] = process.communicate(timeout=100)[1].splitlines()
+    line = process.communicate(timeout=100)[1]
+    assert len(line.splitlines()) == 1, line
     assert ("interrupted" if fault == "ctrl-c" else "scheduler was lost") in line
     assert not is_writing(tmp_path) and not ffmpegs(tmp_path)
     assert not any(record(path.parent)["complete"] for path in tmp_path.glob("far/*/run.json"))

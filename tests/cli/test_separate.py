@@ -16,9 +16,10 @@ def test_the_sample_clip(options, cli, tmp_path):
     done = cli("separate", VIDEOS / "courtyard.mp4", *options)
     written = {path.name for path in (tmp_path / "courtyard-bgsub").iterdir()}
     assert done.status == 0 and "300 frames of 384x216, 2 events" in done.out
-    assert "separating" in done.err and all(name in done.out for name in written)
+    assert done.err == "" and all(name in done.out for name in written)
     assert written == {
-        *("mask.mkv", "background.mp4", "background.png", "events.csv", "boxes.csv", "run.json")
+        *("mask.mkv", "background.mp4", "background.png", "events.csv", "boxes.csv", "run.json"),
+        "tracks.csv",
     }
     score = cli("evaluate", "courtyard-bgsub", VIDEOS / "courtyard-truth.mkv", "--json")
     assert json.loads(score.out)["f_measure"] > 0.92

@@ -78,7 +78,10 @@ def snow(picture, t):
 
 def clock(picture, t):
     picture[4:30, 4:130] = 0
-    cv2.putText(picture, f"14:07:{int(t) + 20}", (6, 26), 0, 0.8, (255, 255, 255), 2)
+    digits = cv2.putText(
+        np.zeros(SIZE[::-1], np.uint8), f"14:07:{int(t) + 20}", (6, 26), 0, 0.8, 255, 2
+    )
+    picture[digits > 127] = 255
 
 
 def blinking_light(picture, t):

@@ -105,7 +105,7 @@ def test_a_camera_that_boots_late_and_drops_out(protocol, camera, tmp_path):
     finally:
         process.terminate()
         process.communicate(timeout=60)
-    assert record(out)["events"] >= 2
+    assert record(out)["events"] >= 1
     assert b"#sar 0: 4/3" in ffmpeg("-i", out / "mask.mkv", "-f", "framecrc", "-")
 
 

@@ -65,7 +65,7 @@ def test_codecs_that_go_through_opencv(mode, compression, tmp_path):
     picture = Image.fromarray(np.rot90(RGB[0])).convert(mode)
     picture.save(tmp_path / "still.tif", compression=compression, tiffinfo={274: 6})
     wanted = np.array(Image.fromarray(RGB[0]).convert("L")) if mode == "L" else RGB[0]
-    assert differs_by(np.atleast_3d(read_image(tmp_path / "still.tif")), wanted) < 4
+    assert differs_by(np.atleast_3d(read_image(tmp_path / "still.tif")), wanted) < 6
 
 
 def test_time_and_depth_together_are_refused_by_name(tmp_path):

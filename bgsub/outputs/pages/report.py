@@ -51,7 +51,7 @@ class Report(Output):
     def add(self, result: Result) -> None:
         self._last, self._frames = result.picture.time, self._frames + 1
         self._first = self._last if self._first is None else self._first
-        counted = [box for box in self.job.activity.boxes if box.conduct.number]
+        counted = [box for box in self.job.activity.boxes if box.counts]
         self._add_to_timeline(self._last - self._first, sum(box.area for box in counted))
         for box in counted:
             self._heat[place_of(box.rectangle, self._heat.shape[1] / result.picture.size[0])] += 1

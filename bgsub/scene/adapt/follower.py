@@ -1,21 +1,27 @@
 """Apply a model to frames in order, and patch it as things come to rest or leave."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from bgsub.scene.adapt.bearings import Bearings
 from bgsub.scene.adapt.lamps import PatchUndo
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.shortcuts import Shortcuts
 from bgsub.scene.judge import reader
+from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
+from bgsub.scene.planes import size_of
 
 NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean the wind is over
 
 
 class Follower:
-    """Carries the light, and the ages of things that have stopped, from frame to frame."""
+    """Carries the light, the camera's place and the ages of stopped things from frame to frame."""
 
-    def __init__(self, model: Model, sensitivity: float, settling: Settling):
-        self.model, self.sensitivity, self.settling = model, sensitivity, settling
+    def __init__(self, model: Model, sensitivity: float, settling: Settling, bearings: Bearings):
+        self.model, self.sensitivity = model, sensitivity
+        self.settling, self.bearings = settling, bearings
         self.lighting: Lighting | None = None
 
     def change_model(self, model: Model, same_light: bool = True) -> None:
@@ -24,10 +30,26 @@ class Follower:
         if last and same_light:
             self.lighting = reader.light(model, last.coefficients, self.sensitivity)
 
-    def read(self, frame: np.ndarray) -> Reading:
-        reading = reader.read(self.model, frame, self.lighting, self.sensitivity)
+    def move(self, model: Model, warp: np.ndarray) -> None:
+        """Go on with a model of other ground. `warp` leads from the old one to it."""
+        self.settling.move(warp, size_of(model.noise))
+        self.bearings.move(warp)
+        self.change_model(model, same_light=False)
+
+    def read(
+        self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
+    ) -> Reading:
+        """`time` and `hint` are for the `Bearings`."""
+        model = self.model
+        if is_blank(thumbnail(frame)):
+            return self._unjudged(frame)
+        if model.known is None:
+            warp = self.bearings.align(model, frame[0])
+        elif (warp := self.bearings.locate(model, frame[0], hint)) is None:
+            return self.bearings.lost(self._unjudged(frame), time)
+        reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, self._same_light)
         self.lighting = reading.lighting
-        return reading
+        return self.bearings.vetted(reading, time)
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         """Take what has settled into the model, and return where that was."""
@@ -36,30 +58,50 @@ class Follower:
             self.change_model(self.model.patched(reading, settled))
         return settled
 
+    def _same_light(self, small: np.ndarray) -> bool:
+        return False
+
+    def _unjudged(self, frame: np.ndarray) -> Reading:
+        self.lighting = self.lighting or reader.light(
+            self.model, self.model.subspace.neutral, self.sensitivity
+        )
+        empty = reader.empty_reading(self.model, self.lighting)
+        if self.model.known is None:
+            return replace(empty, frame=frame)
+        return replace(
+            empty,
+            frame=frame,
+            background=frame,
+            mask=np.zeros_like(frame[0], np.uint8),
+            is_moving=True,
+        )
+
 
 class FileFollower(Follower):
     """For models learnt from samples. It skips work on quiet frames, and can undo a patch."""
 
-    def __init__(self, model: Model, sensitivity: float, settling: Settling):
-        super().__init__(model, sensitivity, settling)
+    def __init__(self, model: Model, sensitivity: float, settling: Settling, bearings: Bearings):
+        super().__init__(model, sensitivity, settling, bearings)
         self._shortcuts, self._undo = Shortcuts(sensitivity), PatchUndo()
 
     def begin_stretch(self, model: Model) -> None:
         """Go on with the next stretch's model, which may hold things that have since left."""
         noise = np.maximum(model.noise, NOISE_MEMORY * self.model.noise)
-        self.change_model(Model(model.subspace, noise, model.aligner), same_light=False)
+        self.change_model(model.updated(model.subspace, noise), same_light=False)
         self.settling.expects_ghosts = True
         self._undo.forget()
 
-    def read(self, frame: np.ndarray) -> Reading:
-        shortcuts = self._shortcuts
-        if repeated := shortcuts.repeat(frame, self.lighting):
-            return repeated
-        reading = reader.read(
-            self.model, frame, self.lighting, self.sensitivity, shortcuts.same_light
-        )
-        self.lighting, shortcuts.last = reading.lighting, reading
-        return reading
+    def move(self, model: Model, warp: np.ndarray) -> None:
+        super().move(model, warp)
+        self._undo.forget()
+
+    def read(
+        self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
+    ) -> Reading:
+        if repeated := self._shortcuts.repeat(frame, self.lighting):
+            return self.bearings.vetted(repeated, time)
+        self._shortcuts.last = super().read(frame, time, hint)
+        return self._shortcuts.last
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         if restored := self._undo.model_to_restore(reading):
@@ -73,3 +115,6 @@ class FileFollower(Follower):
         elif settled is not None:
             self._undo.forget()
         return settled
+
+    def _same_light(self, small: np.ndarray) -> bool:
+        return self._shortcuts.same_light(small, self.model.known is not None)

@@ -6,6 +6,7 @@ from collections import deque
 import cv2
 import numpy as np
 
+from bgsub.scene.adapt.bearings import Bearings
 from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.settling import LiveSettling
 from bgsub.scene.adapt.views import STEADY_LOOKS, View, Watch
@@ -14,14 +15,17 @@ from bgsub.scene.blob import place_of
 from bgsub.scene.judge import evidence, reader
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Lighting, Model, Reading
+from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import mean_filter, reduced, resize, size_of, square
+from bgsub.scene.resample import Size
+from bgsub.scene.warps import footprint, warped
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on
 HISTORY_PIXELS = 600
 HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
+MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
 TURNS = 4  # upkeep comes in this many parts, one with each frame
 RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
 RESTLESS_WINDOW = 15
@@ -35,11 +39,16 @@ class Online:
     """The plate and noise are running means outside objects. The solver supplies the basis."""
 
     def __init__(
-        self, plate: np.ndarray, sensitivity: float, absorb: float, is_empty: bool = False
+        self,
+        plate: np.ndarray,
+        sensitivity: float,
+        absorb: float,
+        bearings: Bearings,
+        is_empty: bool = False,
     ):
         """`is_empty` says that the first plate is known to show the scene with nobody in it."""
         settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
-        self.follower = Follower(Model.of_picture(plate), sensitivity, settling)
+        self.follower = Follower(Model.of_picture(plate), sensitivity, settling, bearings)
         shape = plate.shape[1:]
         self.energy = np.zeros((evidence.CUES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
@@ -54,6 +63,29 @@ class Online:
         """Why this model no longer serves, if it does not."""
         change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
         return change.reason if change else None
+
+    def move(self, reading: Reading, offset: np.ndarray, size: Size, is_canvas: bool) -> None:
+        """Redraw the model around this reading's frame, to whose place `offset` leads from it."""
+        model, warp = self.follower.model, offset if reading.warp is None else offset @ reading.warp
+        known = warped(
+            np.ones_like(self.count, np.uint8) if model.known is None else model.known,
+            warp,
+            size,
+            0,
+            cv2.INTER_NEAREST,
+        )
+        plate = warped(reading.lighting.background, warp, size, method=cv2.INTER_CUBIC)
+        plate = np.where(known, plate, warped(reading.frame, offset, size))
+        known |= footprint(offset, size_of(reading.frame), size)
+        self.energy, self.count, self.occupancy = (
+            warped(one, warp, size, 0) for one in (self.energy, self.count, self.occupancy)
+        )
+        self.follower.move(
+            Model(Subspace(plate), warped(model.noise, warp, size), known if is_canvas else None),
+            warp,
+        )
+        self.history.clear()
+        self.watch = Watch(CHANGE_LOOKS)
 
     def learn(
         self,
@@ -74,6 +106,7 @@ class Online:
         per_frame = min(interval / memory, 0.05) if rate is None else rate
         per_turn = 1 - (1 - per_frame) ** TURNS
         mask = reading.in_place(covered)
+        per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
         self.frames += 1
         share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
         cv2.accumulateWeighted(mask, self.occupancy, share)
@@ -87,7 +120,7 @@ class Online:
                 self._learn_plate(reading, mask, max(per_turn, TURNS / (self.frames + TURNS)))
             else:  # a rate that the caller sets applies under objects too, as it does in OpenCV
                 self._learn_plate(reading, np.zeros_like(mask), per_turn)
-        elif time - self.solved_at >= HISTORY_SECONDS:
+        elif time - self.solved_at >= HISTORY_SECONDS and not reading.is_moving:
             self.solved_at = time
             self._learn_basis(reading)
         return None
@@ -112,7 +145,8 @@ class Online:
         for name, array in self._running_arrays().items():
             array[...] = state[name].reshape(array.shape)
         noise = state["noise"].reshape(self.energy.shape)
-        model = Model(Subspace(state["plate"], state["basis"]), noise, Aligner(state["reference"]))
+        model = Model(Subspace(state["plate"], state["basis"]), noise)
+        model.aligner = Aligner(state["reference"])
         self.follower.model = model
         if state["coefficients"].size:
             self.follower.lighting = reader.light(
@@ -136,13 +170,15 @@ class Online:
             "age": settling.age,
         }
 
-    def _clear(self, mask: np.ndarray, error: np.ndarray, lighting: Lighting) -> np.ndarray:
+    def _clear(self, mask: np.ndarray, error: np.ndarray, reading: Reading) -> np.ndarray:
         """Where the frame may teach the model: outside objects, and on leaves and water.
 
         Those stay in the mask for long, bring few new colours, and move light about without
         changing its sum.
         """
-        clear = cv2.dilate(mask, square(7)) == 0
+        clear, lighting = cv2.dilate(mask, square(7)) < reading.in_view, reading.lighting
+        if (known := self.follower.model.known) is not None:
+            return clear & known
         busy = self.occupancy > 255 * RESTLESS_SHARE
         if busy.any():
             place = ..., *place_of(cv2.boundingRect(busy.view(np.uint8)), 1, RESTLESS_WINDOW)
@@ -155,9 +191,9 @@ class Online:
         return clear.view(np.uint8)
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
-        error = reading.in_place(reading.frame) - reading.lighting.background
+        error = reading.placed - reading.lighting.background
         energy = evidence.energies(error, reading.lighting.background, reading.lighting.tone)
-        clear = self._clear(mask, error, reading.lighting)
+        clear = self._clear(mask, error, reading)
         # One thing that slips past the mask must not blind the spot.
         np.minimum(energy, 2 / reading.lighting.weights, out=energy)
         for total, cue in zip(self.energy, energy, strict=True):
@@ -166,17 +202,20 @@ class Online:
 
     def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         model, lighting = self.follower.model, reading.lighting
-        error = reading.in_place(reading.frame) - lighting.background
-        error *= self._clear(mask, error, reading.lighting) * np.float32(
-            rate / max(lighting.gain, 0.5)
-        )
-        subspace = Subspace(model.subspace.plate + error, model.subspace.basis)
-        noise = evidence.pooled_noise(self.energy, self.count)
-        self.follower.change_model(Model(subspace, noise, model.aligner))
+        error = reading.placed - lighting.background
+        error *= self._clear(mask, error, reading) * np.float32(rate / max(lighting.gain, 0.5))
+        plate, noise = model.subspace.plate + error, evidence.pooled_noise(self.energy, self.count)
+        if model.known is None:
+            return self.follower.change_model(
+                model.updated(Subspace(plate, model.subspace.basis), noise)
+            )
+        new = model.subspace.plate_for(reading.placed, lighting.coefficients)
+        np.copyto(plate, new, where=reading.in_view > model.known)
+        self.follower.change_model(Model(Subspace(plate), noise, model.known | reading.in_view))
 
     def _learn_basis(self, reading: Reading) -> None:
         model = self.follower.model
-        frame, plate = reading.in_place(reading.frame), model.subspace.plate
+        frame, plate = reading.placed, model.subspace.plate
         small = reduced(
             thumbnail(model.subspace.unlit(frame, reading.lighting.coefficients)), HISTORY_PIXELS
         )
@@ -187,7 +226,5 @@ class Online:
         split = lowrank.split(history[:, :3], start, history[:, 3])
         basis = lowrank.lift(history[:, :3], start, split.weights, split.covered)[1]
         subspace = Subspace(plate, resize(basis, size_of(plate)))
-        self.follower.change_model(
-            Model(subspace, model.noise, Aligner(plate[0])), same_light=False
-        )
+        self.follower.change_model(Model(subspace, model.noise), same_light=False)
         self.summary = split.summary

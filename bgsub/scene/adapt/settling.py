@@ -7,6 +7,8 @@ from bgsub.scene.adapt.lamps import SwitchTimer
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import alike, brightness, chosen_parts, contrast, disc, square
+from bgsub.scene.resample import Size
+from bgsub.scene.warps import warped
 
 CHECK_SECONDS = 0.3  # while ghosts are likely
 LONGEST_CHECK_SECONDS = 2.0  # otherwise, since each check takes time
@@ -37,6 +39,13 @@ class Settling:
         self.age = np.zeros(shape[1:], np.float32)
         self.checked: float | None = None
 
+    def move(self, warp: np.ndarray, size: Size) -> None:
+        """Follow the model onto other ground."""
+        self.look, self.behind, self.age = (
+            warped(one, warp, size, outside, cv2.INTER_NEAREST)
+            for one, outside in ((self.look, 0), (self.behind, -1), (self.age, 0))
+        )
+
     def check(self, reading: Reading, time: float) -> np.ndarray | None:
         """A mask, in the scene's place, of what should now join the background."""
         if self.checked is None:
@@ -52,12 +61,14 @@ class Settling:
             return None
         self.checked, self.switch.level = time, level
         if not cv2.countNonZero(reading.mask):
-            self.age.fill(0)
+            self.age[reading.in_view > 0] = 0
             return None
-        frame, background = reading.in_place(reading.frame), reading.lighting.background
+        frame, background = reading.placed, reading.lighting.background
         mask, look = reading.in_place(reading.mask) > 127, frame / level
         unit = contrast(background) / level
-        still = self._grow_older(look, mask & alike(look, self.look, unit), elapsed)
+        still = self._grow_older(
+            look, mask & alike(look, self.look, unit), np.float32(elapsed) * reading.in_view
+        )
         arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
         left = np.zeros_like(mask)
         resting = still & (self.age >= GHOST_SECONDS - 1e-3)
@@ -92,8 +103,8 @@ class Settling:
         long_still = regions.means(self.age) >= DOUBT_SECONDS
         return regions.are_ghosts() | (long_still & regions.are_ghosts(DOUBTFUL_CONTRAST))
 
-    def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: float) -> np.ndarray:
-        self.age += still * np.float32((1 + DRAIN) * elapsed) - np.float32(DRAIN * elapsed)
+    def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        self.age += (still * np.float32(1 + DRAIN) - np.float32(DRAIN)) * elapsed
         np.maximum(self.age, 0, out=self.age)
         self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
         return still

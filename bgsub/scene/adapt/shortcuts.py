@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.scene.judge.reader import REDRAW_LEVELS
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import contrast, square
+from bgsub.scene.planes import square
 
 STEADY_SHARE = 0.3  # people change less of the picture than this, and a change of light more
 # Fewer pixels than this, changed by this share of the contrast, cannot make or move an object.
@@ -23,21 +23,24 @@ class Shortcuts:
         self._sensitivity = sensitivity
         self._fitted_to: np.ndarray | None = None  # the thumbnail of the last fit
         self._frames_since_fit = 0
+        self._limits: tuple[Reading, np.ndarray] | None = None  # of change since that reading
         self.last: Reading | None = None  # of the last frame that was really judged
 
     def repeat(self, frame: np.ndarray, lighting: Lighting | None) -> Reading | None:
         """The last reading again, if nothing has moved since. Call it once for each frame."""
         self._frames_since_fit += 1
         last = self.last
-        if not last or not last.judged or last.lighting is not lighting:
+        if not last or not last.judged or last.is_moving or last.lighting is not lighting:
             return None
         if self._frames_since_fit >= REFIT_FRAMES or self._something_moved(frame, last):
             return None
         return replace(last, frame=frame)
 
-    def same_light(self, small: np.ndarray) -> bool:
+    def same_light(self, small: np.ndarray, is_moving: bool) -> bool:
         """Whether a frame with this thumbnail needs no new fit of the light."""
         if self._fitted_to is not None and self._frames_since_fit < REFIT_FRAMES:
+            if is_moving and self._frames_since_fit < REFIT_FRAMES // 3:  # thumbnails never match
+                return True
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             if np.count_nonzero(changed) < STEADY_SHARE * changed.size:
                 return True
@@ -46,11 +49,13 @@ class Shortcuts:
 
     def _something_moved(self, frame: np.ndarray, last: Reading) -> bool:
         """Movement inside an object does not count, since it leaves the mask as it is."""
+        if self._limits is None or self._limits[0] is not last:
+            level = np.float32(MOVED_SHARE * last.lighting.tone.contrast / self._sensitivity)
+            limit = np.where(cv2.dilate(last.mask, square(3)), OUTLINE_SLACK * level, level)
+            limit[cv2.erode(last.mask, square(3)) > 0] = np.inf
+            self._limits = last, limit
         change = frame - last.frame
-        if np.abs(change[:, ::4, ::4].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
+        if np.abs(change[:, ::8, ::8].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
             return True
-        level = MOVED_SHARE * contrast(frame) / self._sensitivity
         size = np.abs(change, out=change).max(axis=0)
-        outside, not_within = (grow(last.mask, square(3)) == 0 for grow in (cv2.dilate, cv2.erode))
-        moved = ((size > level) & outside) | ((size > OUTLINE_SLACK * level) & not_within)
-        return int(np.count_nonzero(moved)) >= MOVED_PIXELS
+        return int(np.count_nonzero(size > self._limits[1])) >= MOVED_PIXELS

@@ -6,7 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from bgsub.scene.adapt.journey import ANCHORS, REST_SECONDS, Journey
 from bgsub.scene.adapt.views import Change, View, Watch
+from bgsub.scene.learn.canvas import Stop
 from bgsub.scene.learn.samples import packed
 from bgsub.scene.light import is_blank, thumbnail
 
@@ -43,11 +45,15 @@ class Stretch(Generic[T]):
     most_samples: int = SAMPLES
     samples: list[Timed[np.ndarray]] = field(default_factory=list)  # packed
     originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
+    route: list[Stop] | None = None  # the camera's, if it moves
 
-    def split(self, last: float, following: "Stretch[T]") -> "Stretch[T]":
-        """Share out the samples: up to the time `last` stay, from `following.time` go on."""
-        following.samples = [one for one in self.samples if one.time >= following.time]
-        following.originals = [one for one in self.originals if one.time >= following.time]
+    def split(
+        self, last: float, following: "Stretch[T]", first: float | None = None
+    ) -> "Stretch[T]":
+        """Share out the samples: up to the time `last` stay, and from the time `first` go on."""
+        first = following.time if first is None else first
+        following.samples = [one for one in self.samples if one.time >= first]
+        following.originals = [one for one in self.originals if one.time >= first]
         self.samples = [one for one in self.samples if one.time <= last]
         self.originals = [one for one in self.originals if one.time <= last]
         return following
@@ -56,9 +62,10 @@ class Stretch(Generic[T]):
 class Planner(Generic[T]):
     """Iterate over it for each stretch, with the next one's start (None for the last)."""
 
-    def __init__(self, frames: Iterable[tuple[float, np.ndarray, T]], originals: int):
-        self._frames, self._originals = frames, originals
-        self.watch = Watch()
+    def __init__(self, frames: Iterable[tuple[float, np.ndarray, T]], originals: int, camera: str):
+        self._frames, self._originals, self._camera = frames, originals, camera
+        self._watch = Watch()
+        self._journey: Journey | None = None
 
     def __iter__(self) -> Iterator[tuple[Stretch[T], Stretch[T] | None]]:
         stretch: Stretch[T] | None = None
@@ -72,21 +79,83 @@ class Planner(Generic[T]):
             _add_evenly(stretch.samples, sample, stretch.most_samples)
             if self._originals:
                 _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
-            change = self.watch.add(View(frame, time, small)) if self.watch.is_due(time) else None
-            if change:
-                following = Stretch[T](change.after.time, change)
-                stretch.split(change.before.time, following)
-            elif time - stretch.time > STRETCH_SECONDS + OVERLAP_SECONDS and (
-                len(stretch.samples) >= FEWEST_SAMPLES
-            ):
-                begins = next(one for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
-                following = stretch.split(time, Stretch(begins.time, None, FEWEST_SAMPLES))
-            else:
-                continue
-            following.samples = following.samples or [sample]
-            if stretch.samples:
-                yield stretch, following
-            stretch = following
+            following = None
+            if stretch.route is not None:
+                following = self._while_moving(stretch, View(frame, time, small))
+            elif self._watch.is_due(time) or (self._journey and self._journey.is_away):
+                following = self._while_fixed(stretch, View(frame, time, small))
+            if following := following or self._when_long(stretch, time):
+                following.samples = following.samples or [sample]
+                if stretch.samples:
+                    yield stretch, following
+                stretch = following
         if stretch:
             stretch.samples = stretch.samples or ([blank] if blank else [])
             yield stretch, None
+
+    def _while_fixed(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
+        if self._watch.is_due(view.time) and (change := self._watch.add(view)):
+            self._journey = None
+            return stretch.split(change.before.time, Stretch(change.after.time, change))
+        if self._camera == "fixed":
+            return None
+        if not (journey := self._journey):
+            journey = self._journey = Journey(view)
+        else:
+            journey.add(view)
+        left = journey.last_at_home
+        if journey.has_arrived():
+            self._journey, arrived = None, journey.resting.view
+            return stretch.split(
+                left.time, Stretch(arrived.time, Change(left, arrived, "camera moved"))
+            )
+        if not (
+            journey.has_set_off()
+            or (self._camera == "moving" and len(journey.route) > 1 and not journey.is_broken)
+        ):
+            return None
+        if journey.is_broken:
+            change = Change(left, journey.first, "camera moved")
+            return stretch.split(
+                left.time, Stretch(journey.first.time, change, route=journey.route)
+            )
+        if left.time - stretch.time < REST_SECONDS:
+            stretch.route, stretch.most_samples = journey.route, SAMPLES
+            return None
+        return stretch.split(
+            left.time, Stretch(left.time, route=journey.route), left.time - REST_SECONDS
+        )
+
+    def _while_moving(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
+        journey = self._journey
+        assert journey
+        last = journey.last.view
+        if not journey.extend(view):
+            self._journey, self._watch = Journey(view), Watch()
+            return stretch.split(last.time, Stretch(view.time, Change(last, view, "camera moved")))
+        if journey.has_rested and self._camera != "moving":
+            self._journey, self._watch = Journey(view), Watch()
+            return stretch.split(view.time, Stretch(journey.resting.view.time + REST_SECONDS / 3))
+        if journey.new_ground >= ANCHORS:  # its samples would be spread too thin
+            return self._carried_on(
+                stretch, stretch.samples[len(stretch.samples) * 3 // 4].time, view.time
+            )
+        return None
+
+    def _when_long(self, stretch: Stretch[T], time: float) -> Stretch[T] | None:
+        if (
+            time - stretch.time <= STRETCH_SECONDS + OVERLAP_SECONDS
+            or len(stretch.samples) < FEWEST_SAMPLES
+        ):
+            return None
+        begins = next(one.time for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
+        if stretch.route is not None:
+            return self._carried_on(stretch, begins, time)
+        self._journey = None  # light and parked things change what home looks like
+        return stretch.split(time, Stretch(begins, None, FEWEST_SAMPLES))
+
+    def _carried_on(self, stretch: Stretch[T], begins: float, now: float) -> Stretch[T]:
+        """The next stretch of a camera that goes on moving. It looks as far back as ahead."""
+        assert self._journey
+        route = self._journey.go_on(since := begins - (now - begins))
+        return stretch.split(now, Stretch(begins, route=route), since)

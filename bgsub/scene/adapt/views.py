@@ -1,4 +1,4 @@
-"""Notice when the camera stops showing the same view: a cut, a nudge, infrared, a pan."""
+"""Notice when the camera stops showing the same view: a cut, a nudge, or infrared."""
 
 from collections import deque
 from functools import cached_property
@@ -7,23 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.align import find_corners, to_bytes, track, travel, warped
+from bgsub.scene.align import find_corners, to_bytes, track
+from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.planes import contrast, quantile, resize, size_of
+from bgsub.scene.warps import travel, warped
 
 LOOK_SECONDS = 0.3
 STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
 RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy one
 STEADY = 0.75
 CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
-NUDGE_PIXELS = 2.0
+NUDGE_SHARE = 0.005  # of the diagonal: the least movement that counts
 # A change of light needs a fresh start if smooth gain leaves this much (of the contrast)
 # unexplained on half of the surfaces that are plainly the same.
 RELIT_LEVEL = 0.12
 COLOURLESS, COLOURFUL = 2.0, 6.0  # chroma in levels, under infrared and by day
-PAN_SHARE = 0.1  # of the picture's diagonal: further than any shake
-PAN_LOOKS = 3  # in a row, since one jolt can go that far
-FORGETTING = 0.03  # per step, or hours of tracking errors would add up to a pan
 
 
 class View:
@@ -37,6 +36,10 @@ class View:
     @cached_property
     def edges(self) -> float:
         return float(np.vdot(self.signature, self.signature))
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return Landmarks(self.luma)
 
     @cached_property
     def colour(self) -> float:
@@ -55,11 +58,17 @@ class View:
     def warp_to(self, other: "View") -> np.ndarray | None:
         """How the whole picture moved, if moving it explains the difference."""
         warp = track(self.luma, other.luma, find_corners(self.luma))
-        if warp is None:
-            return None
+        return (
+            warp
+            if warp is not None
+            and self.likeness_after(warp, other) > max(0.6, self.likeness(other))
+            else None
+        )
+
+    def likeness_after(self, warp: np.ndarray, other: "View") -> float:
+        """The share of the richer view's edges that both have, once this one is warped."""
         moved = structure.signature(warped(self.luma, warp).astype(np.float32))
-        likeness = float(np.vdot(moved, other.signature)) / (max(self.edges, other.edges) + 1)
-        return warp if likeness > max(0.6, self.likeness(other)) else None
+        return float(np.vdot(moved, other.signature)) / (max(self.edges, other.edges) + 1)
 
 
 class Change(NamedTuple):
@@ -79,16 +88,16 @@ def change_between(before: list[View], after: list[View]) -> str | None:
     across = max(one.likeness(other) for one in before for other in after)
     if within > STEADY and across < 0.85 * within:
         warp = last.warp_to(first)
-        if warp is not None and travel(warp, size_of(last.luma)) >= NUDGE_PIXELS:
+        if warp is not None and travel(warp, size_of(last.luma)) >= NUDGE_SHARE:
             return "camera moved"
     if across < CUT_SHARE * within:
         return "cut"
-    if _relit(last, first) and _relit(last, after[-1]) and _relit(before[0], first):
+    if is_relit(last, first) and is_relit(last, after[-1]) and is_relit(before[0], first):
         return "light changed"
     return None
 
 
-def _relit(before: View, after: View) -> bool:
+def is_relit(before: View, after: View) -> bool:
     colours = sorted([before.colour, after.colour])
     if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
         return True
@@ -110,8 +119,6 @@ class Watch:
     def __init__(self, after: int = STEADY_LOOKS):
         self._after = after
         self.looks: deque[View] = deque(maxlen=STEADY_LOOKS + after)
-        self._journey: _Journey | None = None
-        self.panning_at: float | None = None
 
     def is_due(self, time: float) -> bool:
         return not self.looks or time - self.looks[-1].time >= LOOK_SECONDS - 1e-6
@@ -124,32 +131,5 @@ class Watch:
             return None
         if reason := change_between(before, after):
             self.looks = deque(after, self.looks.maxlen)
-            self._journey = None
             return Change(before[-1], after[0], reason)
-        if self.panning_at is None:
-            self._journey = self._journey or _Journey(before[-2])
-            if self._journey.leads_away(after[0]):
-                self.panning_at = after[0].time
         return None
-
-
-class _Journey:
-    """Adds up the camera's travel from anchor to anchor. A shake adds up to nothing."""
-
-    def __init__(self, anchor: View):
-        self._anchor, self._path = anchor, np.eye(3)
-        self._away = self._lost = 0
-
-    def leads_away(self, view: View) -> bool:
-        if self._anchor.likeness(view) > STEADY:
-            return False
-        if (warp := self._anchor.warp_to(view)) is None:
-            self._lost += 1
-            if self._lost > PAN_LOOKS:
-                self._anchor, self._path, self._lost = view, np.eye(3), 0
-            return False
-        self._anchor, self._lost, size = view, 0, size_of(view.luma)
-        self._path = np.vstack([warp, [0, 0, 1]]) @ self._path
-        self._path += FORGETTING * (np.eye(3) - self._path)
-        self._away = self._away + 1 if travel(self._path, size) > PAN_SHARE * np.hypot(*size) else 0
-        return self._away >= PAN_LOOKS

@@ -13,6 +13,7 @@ import numpy as np
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import mean_filter, size_of, square
 from bgsub.scene.resample import Size, resample
+from bgsub.scene.warps import rescaled
 
 NO_DETAIL = 128
 OUTLINE_SHARE = 0.45  # of the object's contrast: where a blurred edge really lies
@@ -47,9 +48,13 @@ def _size(image: np.ndarray) -> Size:
 def _warped(image: np.ndarray, reading: Reading, flags: int = 0) -> np.ndarray:
     if reading.warp is None:
         return image
-    warp = reading.warp * [1, 1, image.shape[1] / reading.mask.shape[1]]
-    return cv2.warpAffine(
-        image, warp, _size(image), flags=cv2.INTER_LINEAR | flags, borderMode=cv2.BORDER_REPLICATE
+    warp = rescaled(reading.warp, image.shape[1] / reading.mask.shape[1])
+    return cv2.warpPerspective(
+        image,
+        warp,
+        _size(image),
+        flags=cv2.INTER_LINEAR | flags,
+        borderMode=cv2.BORDER_REPLICATE,
     )
 
 
@@ -105,12 +110,24 @@ def full_background(small: np.ndarray, detail: np.ndarray, reading: Reading) -> 
     return _sharpened(small, _warped(detail, reading), reading.lighting.gain)
 
 
+def without_objects(image: np.ndarray, small: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """For a moving camera: `small` enlarged, with the frame's own detail outside objects."""
+    detail = high_pass(image, size_of(mask), 1)
+    cv2.copyTo(
+        np.full_like(detail, NO_DETAIL), enlarged(cv2.dilate(mask, square(5)), image), detail
+    )
+    return _sharpened(small, detail, 1)
+
+
 def full_mask(
-    luma_in: Callable[[tuple[slice, slice]], np.ndarray], detail: np.ndarray, reading: Reading
+    luma_in: Callable[[tuple[slice, slice]], np.ndarray],
+    size: Size,
+    detail: np.ndarray | None,
+    reading: Reading,
 ) -> np.ndarray:
     """Redraw the mask's outlines where the full-size frame parts from the background."""
-    mask = np.zeros(detail.shape, np.uint8)
-    detail = _warped(detail, reading)
+    mask = np.zeros(size[::-1], np.uint8)
+    detail = np.full_like(mask, NO_DETAIL) if detail is None else _warped(detail, reading)
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
         box = Box.of(cv2.boundingRect(outline), 3, size_of(reading.mask), _size(mask))

@@ -19,6 +19,7 @@ FLOORS = (0.25, 0.1, 0.04, 0.12)
 FAINT_DEVIATIONS, FAINT_FLOOR = 4.0, 0.06
 ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
 PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
+MISREGISTRATION = (0.4, 0.1, 0.2, 0.25)  # for each cue, in units of the slope nearby
 RESTLESS_WINDOW = 35  # a branch reaches further in a gust than the samples showed
 
 
@@ -26,11 +27,11 @@ def energies(difference: np.ndarray, background: np.ndarray, tone: Tone) -> np.n
     """The squared cues, as (CUES, height, width), for a frame less its background."""
     luma, blue, red = difference
     out = np.empty((CUES, *luma.shape), np.float32)
-    _sum_squares(out[2], *gradients(luma))
     shadow = cv2.max(capped(luma, 0), capped(tone.unlit - background[0], 0) * SHADOW_SHARE)
     # Shadows grow with the light, not with the contrast that thresholds follow.
-    weight = SHADOW_SHARE * tone.contrast / (tone.contrast + tone.black - tone.unlit)
-    luma = cv2.scaleAdd(shadow, min(weight, SHADOW_SHARE) - 1, luma)
+    weight = min(tone.contrast / (tone.contrast + tone.black - tone.unlit), 1)
+    _sum_squares(out[2], *gradients(cv2.scaleAdd(shadow, weight - 1, luma)))
+    luma = cv2.scaleAdd(shadow, SHADOW_SHARE * weight - 1, luma)
     _sum_squares(out[0], luma)
     _sum_squares(out[1], blue, red)
     out[-1] = patch_energy(luma, blue, red)
@@ -60,6 +61,16 @@ def pooled_noise(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     return noise
 
 
+def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The noise under a moving camera, where edges are a little out of place and of focus."""
+    slope, out = np.empty_like(noise[0]), noise.copy()
+    _sum_squares(slope, *gradients(background[0]))
+    slope = cv2.dilate(slope, square(3))
+    for cue, share in zip(out, MISREGISTRATION, strict=True):
+        cv2.scaleAdd(slope, share**2, cue, cue)
+    return out
+
+
 def weights(
     noise: np.ndarray, background: np.ndarray, tone: Tone, sensitivity: float = 1
 ) -> np.ndarray:
@@ -70,7 +81,7 @@ def weights(
     unit = np.square((light + tone.contrast) / 2)
     out = np.empty_like(noise)
     for plane, variance, floor in zip(out, noise, FLOORS, strict=True):
-        cv2.addWeighted(variance, DEVIATIONS**2, unit, floor**2, 0, plane)
+        np.add(variance * DEVIATIONS**2, unit * floor**2, out=plane)
     return np.divide(np.float32(sensitivity**2), out, out=out)
 
 

@@ -27,7 +27,7 @@ def faint_blobs(reading: Reading, size: Size) -> tuple[list[Blob], np.ndarray]:
     energy = evidence.patch_energy(*(frame - background))
     excess = energy * reading.in_frame(lighting.faint_weight)
     marks = cv2.compare(excess, 1, cv2.CMP_GT)
-    judged = reading.unknown.copy()
+    judged = np.zeros_like(marks) if reading.unknown is None else reading.unknown.copy()
     if lighting.doubtful is not None:
         judged |= reading.in_frame(lighting.doubtful)
     cv2.subtract(marks, marks, marks, judged)

@@ -1,16 +1,18 @@
-"""Compare one frame with a model: align it, fit the light, and draw the mask."""
+"""Compare one frame with a model: fit the light, and draw the mask."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from bgsub.scene import highlights
-from bgsub.scene.align import known_area, warped
 from bgsub.scene.judge import evidence
 from bgsub.scene.judge.shapes import segment
-from bgsub.scene.light import is_blank, thumbnail
+from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
-from bgsub.scene.planes import size_of, tone
+from bgsub.scene.planes import resize, size_of, square, tone
+from bgsub.scene.warps import footprint, warped
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -18,40 +20,86 @@ REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would chang
 def read(
     model: Model,
     frame: np.ndarray,
+    warp: np.ndarray | None,
     last: Lighting | None = None,
     sensitivity: float = 1,
     same_light: Callable[[np.ndarray], bool] = lambda small: False,
 ) -> Reading:
-    """Judge a frame.
+    """Judge a frame, to which `warp` leads from the scene.
 
     `last` is this model's lighting for the frame before. `same_light` is given the frame's
     thumbnail, and says whether that lighting can be kept without a new fit.
     """
-    small = thumbnail(frame)
-    if is_blank(small):
-        return empty_reading(model, last or light(model, model.subspace.neutral, sensitivity))
-    warp = model.aligner.find(frame[0])
-    if last and same_light(small):
+    if warp is None:
+        small = thumbnail(frame)
+        lighting = (
+            last
+            if last and same_light(small)
+            else _fit_light(model, small, model.trust(frame), last, sensitivity)
+        )
+        return _judge(frame, lighting.background, lighting, lighting.weights, None)
+    size, scene = size_of(frame), size_of(model.noise)
+    seen = (
+        footprint(warp, scene, size)
+        if model.known is None
+        else warped(model.known, warp, size, 0, cv2.INTER_NEAREST)
+    )
+    unknown = 1 - cv2.erode(seen, square(3))
+    if last and same_light(thumbnail(frame)):
         lighting = last
     else:
-        placed = warped(frame, warp, back=True)
-        small = small if warp is None else thumbnail(placed)
-        lighting = _fit_light(model, small, model.trust(placed), last, sensitivity)
-    weights = warped(lighting.weights, warp)
-    if warp is not None:
-        weights *= known_area(warp, size_of(frame))
-    background = warped(lighting.background, warp)
+        back = np.linalg.inv(warp)
+        placed = warped(frame, back, scene)
+        trust = model.trust(placed)
+        if model.known is not None:
+            trust *= (
+                resize(
+                    (footprint(back, size, scene) & model.known).astype(np.float32), size_of(trust)
+                )
+                > 0.9
+            )
+        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity)
+    background = warped(lighting.background, warp, size)
+    for plane, own in zip(background, frame, strict=True):  # new ground is background
+        cv2.copyTo(own, unknown, plane)
+    reading = _judge(
+        frame,
+        background,
+        lighting,
+        warped(lighting.weights, warp, size, method=cv2.INTER_NEAREST),
+        warp,
+    )
+    return replace(reading, unknown=unknown, is_moving=model.known is not None)
+
+
+def _judge(
+    frame: np.ndarray,
+    background: np.ndarray,
+    lighting: Lighting,
+    weights: np.ndarray,
+    warp: np.ndarray | None,
+) -> Reading:
+    expected = background
     if lighting.doubtful is not None:
-        background = highlights.excused(frame, background, warped(lighting.doubtful, warp))
-    return Reading(frame, lighting, warp, segment(frame, background, weights, lighting.tone))
+        expected = highlights.excused(
+            frame, background, warped(lighting.doubtful, warp, size_of(frame))
+        )
+    return Reading(
+        frame, background, lighting, warp, segment(frame, expected, weights, lighting.tone)
+    )
 
 
 def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
     """The model's background and thresholds in the light that these coefficients describe."""
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
-    weights = evidence.weights(model.noise, background, levels, sensitivity)
-    faint = evidence.faint_weight(model.noise, background, levels, sensitivity)
+    noise = (
+        model.noise
+        if model.known is None
+        else evidence.with_misregistration(model.noise, background)
+    )
+    weights = evidence.weights(noise, background, levels, sensitivity)
+    faint = evidence.faint_weight(noise, background, levels, sensitivity)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
     return Lighting(coefficients, background, weights, faint, doubtful, levels)
 
@@ -60,7 +108,7 @@ def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:
     """The reading of the empty scene, in the plate's own light unless another is given."""
     lighting = lighting or light(model, model.subspace.neutral)
     empty = np.zeros_like(model.noise[0], np.uint8)
-    return Reading(lighting.background, lighting, None, empty, judged=False)
+    return Reading(lighting.background, lighting.background, lighting, None, empty, judged=False)
 
 
 def _fit_light(

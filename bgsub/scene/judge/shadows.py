@@ -11,6 +11,7 @@ MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave 
 SLACK = 0.1  # in gain, and half that in tint: skylight makes shadows a little blue
 BLACK_LEVELS = 2.0  # keeps ratios calm near black
 SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
+OWN_SLOPE = 0.08  # of the light, for each pixel: an edge that the background does not explain
 SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; light takes more
 
 
@@ -62,6 +63,8 @@ def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone
     )
     if np.count_nonzero(core) > WINDOW**2 / 2:
         new, old = (np.array([slope[core] for slope in gradients(one)]) for one in (seen, known))
+        if np.count_nonzero(np.hypot(*new) - 2 * np.hypot(*old) > OWN_SLOPE) > WINDOW**2 / 2:
+            return False  # someone stands in it
         if np.vdot(new, old) > SAME_SURFACE * np.sqrt(np.vdot(new, new) * np.vdot(old, old)):
             return True
     gain, where = cv2.GaussianBlur(seen - known, (3, 3), 0), inside > 0

@@ -1,12 +1,12 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
-from bgsub.scene.align import known_area, warped
 from bgsub.scene.judge import evidence
 from bgsub.scene.judge.shapes import segment
 from bgsub.scene.learn import lowrank
@@ -16,6 +16,7 @@ from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
 from bgsub.scene.planes import disc, resize, size_of, square, tone
+from bgsub.scene.warps import footprint, warped
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
@@ -24,14 +25,28 @@ OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 SHADOW_REACH = 25
 
 
-def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model, lowrank.Summary]:
-    """`start` is a background already known."""
-    known = start is not None
+class Coverage(NamedTuple):
+    """For samples that are already aligned, and each show only a part of the scene."""
+
+    seen: np.ndarray  # a plane of 0 and 1 for each
+    mosaic: np.ndarray  # a rough picture of the whole
+
+
+def fit_model(
+    samples: Pictures,
+    start: np.ndarray | None = None,
+    recall: Callable[[np.ndarray], np.ndarray] = lambda picture: picture,
+    coverage: Coverage | None = None,
+) -> tuple[Model, lowrank.Summary]:
+    """`start` is a background already known. `recall` may better the first one from memory."""
+    seen = coverage.seen if coverage else None
     looks = [_look(sample) for sample in samples]
-    if start is None:
-        start = _first_picture(samples, looks)
-    unlit, trust, lights = _normalise(samples, looks, start)
-    split, levels = lowrank.split(unlit, start, trust, known), tone(start[0])
+    first = _first_picture(samples, looks, coverage) if start is None else start
+    recalled = recall(first)
+    known, start = start is not None or recalled is not first, recalled
+    unlit, trust, lights = _normalise(samples, looks, start, seen)
+    split, levels = lowrank.split(unlit, start, trust, known, seen), tone(start[0])
+    missing = np.uint8(0) if seen is None else (1 - seen) * np.uint8(255)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
@@ -47,26 +62,33 @@ def fit_model(samples: Pictures, start: np.ndarray | None = None) -> tuple[Model
     # leave out, but need a first model to be drawn.
     picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
-    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    noise = _noise(residuals(subspace, picks), covered[picks])
+    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
+    noise = _noise(residuals(subspace, picks), (covered | missing)[picks])
+    noise = noise if seen is None else evidence.with_misregistration(noise, subspace.plate)
     weights = evidence.weights(noise, subspace.plate, levels)
     for index, sample in enumerate(unlit):
         mask = segment(sample, background(subspace, index), weights, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
+    covered |= missing
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
     noise = _noise(residuals(subspace, picks), covered[picks])
-    return Model(_relit(subspace, split.weights, lights), noise), split.summary
+    return Model(
+        _relit(subspace, split.weights, lights), noise, None if seen is None else seen.max(axis=0)
+    ), split.summary
 
 
 def _look(frame: np.ndarray) -> Look:
     return structure.signature(frame[0]), thumbnail(frame)
 
 
-def _first_picture(samples: Pictures, looks: list[Look]) -> np.ndarray:
-    typical = structure.most_typical([signature for signature, _ in looks])
-    unlit = _normalise(samples, looks, samples[typical])[0]
-    return without_ghosts(steadiest_picture(unlit), unlit)
+def _first_picture(samples: Pictures, looks: list[Look], coverage: Coverage | None) -> np.ndarray:
+    seen, reference = coverage or (
+        None,
+        samples[structure.most_typical([signature for signature, _ in looks])],
+    )
+    unlit = _normalise(samples, looks, reference, seen)[0]
+    return without_ghosts(steadiest_picture(unlit, seen), unlit, seen)
 
 
 def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subspace:
@@ -84,22 +106,27 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 
 def _normalise(
-    samples: Pictures, looks: list[Look], reference: np.ndarray
+    samples: Pictures, looks: list[Look], reference: np.ndarray, seen: np.ndarray | None
 ) -> tuple[Samples, np.ndarray, np.ndarray]:
     """The samples in the reference's place and light, and each one's trust and light."""
     model, light = Model.of_picture(reference), None
     pictures, trusts, lights = [], [], []
-    for sample, look in zip(samples, looks, strict=True):
-        warp = model.aligner.find(sample[0])
-        frame = warped(sample, warp, back=True)
+    for index, (sample, look) in enumerate(zip(samples, looks, strict=True)):
+        warp, shown = (model.aligner.find(sample[0]), None) if seen is None else (None, seen[index])
+        back = None if warp is None else np.linalg.inv(warp)
+        frame = warped(sample, back)
         signature, small = look if frame is sample else _look(frame)
         trusts.append(structure.trust(signature, model.signature))
+        if shown is not None:
+            trusts[-1] *= resize(shown.astype(np.float32), size_of(trusts[-1])) > 0.9
+        elif back is not None:
+            shown = footprint(back, size_of(frame), size_of(frame))
         light = model.subspace.fit(small, trusts[-1], light)
         unlit = model.subspace.unlit(frame, light)
         if light[0] > 1 + highlights.SAME_GAIN:
             highlights.restore(unlit, frame, reference)
-        if warp is not None:  # its smeared rim would pass for a scene without outlines
-            np.copyto(unlit, reference, where=known_area(warp, size_of(frame), back=True) == 0)
+        if shown is not None:  # its smeared rim would pass for a scene without outlines
+            np.copyto(unlit, reference, where=shown == 0)
         pictures.append(packed(unlit))
         lights.append(light)
     return Samples(pictures), np.stack(trusts), np.stack(lights)

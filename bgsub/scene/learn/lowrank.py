@@ -37,10 +37,17 @@ class Split(NamedTuple):
     summary: Summary
 
 
-def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool = False) -> Split:
+def split(
+    samples: Pictures,
+    start: np.ndarray,
+    trust: np.ndarray,
+    known: bool = False,
+    seen: np.ndarray | None = None,
+) -> Split:
     """Solve for L and S, with the samples' differences from `start` as the columns of M.
 
-    A `known` start does not come from these samples, so none of them need show it.
+    A `known` start does not come from these samples, so none of them need show it. Where a
+    sample is not `seen`, it is missing data.
     """
     size = size_within(size_of(start), SOLVER_PIXELS)
     count = len(samples)
@@ -59,15 +66,21 @@ def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool =
         return pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
 
     floor = NOISE_FLOOR * contrast(start)
-    noise = inlier_scale(np.maximum(sizes(matrix), floor))
-    if known and count > 1:
+    hidden = None if seen is None else resize(seen * np.uint8(255), size).reshape(count, -1).T < 255
+    noise = inlier_scale(np.maximum(sizes(matrix), floor), hidden)
+    if known and count > 1 and seen is None:
         # What differs from a known background in every sample is no noise, if it holds still.
         noise = np.minimum(noise, 2 * inlier_scale(np.maximum(sizes(np.diff(matrix)), floor)))
     matrix /= np.tile(noise, 3)[:, None]
     rule = Tolerant(matrix.shape, pool, OUTLIER_DEVIATIONS, min(MAX_RANK, count // 8))
     history: list[object] = []
     state, converged = solve(
-        matrix, rule, ITERATIONS, sparse=rule.outliers(matrix), report=history.append
+        matrix,
+        rule,
+        ITERATIONS,
+        missing=None if hidden is None else np.tile(hidden, (3, 1)),
+        sparse=rule.outliers(matrix),
+        report=history.append,
     )
     covered = state.sparse.reshape(3, -1, count).any(axis=0).T.reshape(count, size[1], size[0])
     grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])
@@ -75,18 +88,18 @@ def split(samples: Pictures, start: np.ndarray, trust: np.ndarray, known: bool =
     return Split(weights, grown, Summary(count, 1 + state.rank, len(history), converged))
 
 
-def inlier_scale(sizes: np.ndarray) -> np.ndarray:
+def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:
     """For each row, the root mean square of its sizes up to the first gap.
 
     Leaves in the wind give a continuum, which all counts as noise. A spot that is often hidden
     gives a few small sizes, then a gap.
     """
-    ordered = np.sort(sizes, axis=1)
+    ordered = np.sort(sizes if hidden is None else np.where(hidden, np.float32(1e6), sizes), axis=1)
     scale = np.sqrt(np.cumsum(np.square(ordered), axis=1) / np.arange(1, sizes.shape[1] + 1))
     gap = np.ones(sizes.shape, bool)
     gap[:, :-1] = ordered[:, 1:] > OUTLIER_DEVIATIONS * scale[:, :-1]
-    least = int(LEAST_SEEN * sizes.shape[1])
-    gap[:, :least] = False
+    shown = sizes.shape[1] - (0 if hidden is None else hidden.sum(axis=1, keepdims=True))
+    gap &= np.arange(1, sizes.shape[1] + 1) > LEAST_SEEN * shown
     return scale[np.arange(len(sizes)), gap.argmax(axis=1)].astype(np.float32)
 
 

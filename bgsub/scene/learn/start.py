@@ -22,19 +22,31 @@ CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
 
-def steadiest_picture(samples: Pictures) -> np.ndarray:
+def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.ndarray:
     """For each block, the mean of the look that recurs most, longest and most calmly.
 
     A median would take whoever lingers. But people sway and leaves never repeat, while the
-    background comes back exactly, early and late, and in neighbouring blocks at once.
+    background comes back exactly, early and late, and in neighbouring blocks at once. Where a
+    sample is not `seen`, it holds a stand-in, which counts only if no sample shows the block.
     """
     count = len(samples)
     if count < 3:
         return samples[0].copy()
     texture, distances = _compare_blocks(samples)
+    whole = np.ones(texture.shape, bool)
+    if seen is not None:
+        whole = np.stack(
+            [
+                structure.blocks(reduced(plane * np.uint8(255), structure.PIXELS)[None]).all(axis=2)
+                for plane in seen
+            ],
+            axis=2,
+        )
+        whole |= ~whole.any(axis=2, keepdims=True)
+        distances[~(whole[..., None] & whole[..., None, :])] = 1e9
     apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
     calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
-    noise = np.quantile(calm, CALM_BLOCKS)
+    noise = min(np.quantile(calm, CALM_BLOCKS), 1e3)
     level = np.mean([contrast(sample) for sample in samples])
     spread = float(3 * noise + (SMALLEST_SPREAD * level) ** 2 + 1e-3)
     alike = distances  # in place: it grows with the square of the count
@@ -47,7 +59,7 @@ def steadiest_picture(samples: Pictures) -> np.ndarray:
     support = np.log(np.einsum("rcij,ij->rci", alike, between) + 1e-4)
     support += TEXTURE_MERIT * np.log(texture + spread)
     pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
-    best = (support + 2 * np.stack(pooled, axis=2)).argmax(axis=2)
+    best = np.where(whole, support + 2 * np.stack(pooled, axis=2), -np.inf).argmax(axis=2)
 
     weights = np.take_along_axis(alike, best[..., None, None], axis=2)[:, :, 0]
     weights = np.square(weights)
@@ -74,7 +86,9 @@ def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
     return texture, distances
 
 
-def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
+def without_ghosts(
+    picture: np.ndarray, samples: Pictures, seen: np.ndarray | None = None
+) -> np.ndarray:
     """Replace whatever has an outline in `picture` and none in a look that lasts or returns.
 
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
@@ -93,6 +107,7 @@ def without_ghosts(picture: np.ndarray, samples: Pictures) -> np.ndarray:
         limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
+        regions = regions if seen is None else regions & seen[index]
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // LATER_LOOKS))
             still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)

@@ -57,7 +57,8 @@ def test_from_drawing_to_masks_on_a_rotated_video(visit, video, cli, tmp_path):
 
 
 def test_an_existing_config_comes_back_whole(visit, long_video, cli, tmp_path):
-    text = 'min-area = 9\nabsorb = inf\nclock = 2026-03-14T21:30:00\nignore = [[1, 2, 30, 40]]\nzone = ["a=0,0,9,0,9,9"]'
+    text = "min-area = 9\nabsorb = inf\nclock = 2026-03-14T21:30:00\n"
+    text += 'ignore = [[1, 2, 30, 40]]\nzone = ["a=0,0,9,0,9,9"]'
     (tmp_path / "old.toml").write_text(text)
     cli("regions", long_video, "--config", "old.toml", "-o", "page.html", "--no-open")
     assert save(visit(tmp_path / "page.html"), tmp_path / "new.toml") == tomllib.loads(text) | {

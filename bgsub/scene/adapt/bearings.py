@@ -1,0 +1,93 @@
+"""Where each frame lies in the scene, and when that cannot be told."""
+
+import math
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from bgsub.scene.adapt.views import CUT_SHARE, View
+from bgsub.scene.model import Model, Reading
+from bgsub.scene.planes import size_of
+from bgsub.scene.warps import IDENTITY, travel
+
+WILD_SHARE = 0.15  # of the picture: a larger mask is checked for being the camera's doing
+SUDDEN_SECONDS = 0.15  # a lorry takes longer than this to fill the view, and a whip pan does not
+SHAKE_RATE, SHAKE_SHARE = 0.02, 0.08  # a camera shakes if it turns about in this share of frames
+
+
+class Bearings:
+    """A camera that is `fixed` by the user's word is never lost."""
+
+    def __init__(self, fixed: bool):
+        self._fixed = fixed
+        self.warp = IDENTITY  # from the scene to the last frame that was found
+        self._step = IDENTITY
+        self.outward = 0  # frames in a row for which it has moved the same way
+        self._shaking = 0.0  # the share of recent frames in which it turned about
+        self._calm_at = -math.inf
+        self.lost_since: float | None = None
+
+    @property
+    def is_shaking(self) -> bool:
+        return self._shaking > SHAKE_SHARE
+
+    def move(self, warp: np.ndarray) -> None:
+        """The scene has been redrawn. `warp` leads from the old one to the new."""
+        self.warp = self.warp @ np.linalg.inv(warp)
+
+    def align(self, model: Model, luma: np.ndarray) -> np.ndarray | None:
+        """For a camera that is taken to be fixed. One that sets off soon outruns the aligner."""
+        warp = model.aligner.find(luma)
+        if warp is None and self.outward > 1 and not (self._fixed or self.is_shaking):
+            return model.landmarks.locate(luma, self._step @ self.warp)
+        return warp
+
+    def locate(self, model: Model, luma: np.ndarray, hint: np.ndarray | None) -> np.ndarray | None:
+        """On a canvas. A `hint` is a rough warp that is known by other means."""
+        guesses = [] if hint is None else [hint]
+        guesses.insert(self.lost_since is not None, self._step @ self.warp)
+        return next(
+            (
+                warp
+                for guess in guesses
+                if (warp := model.landmarks.locate(luma, guess)) is not None
+            ),
+            None,
+        )
+
+    def vetted(self, reading: Reading, time: float | None) -> Reading:
+        """The reading with the camera's step, or emptied if the frame is not of this scene.
+
+        Snapshots have no `time`, since anything may happen between two of them.
+        """
+        if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
+            self._calm_at = -math.inf if time is None else time
+        elif (
+            self._may_have_turned(reading, time)
+            and View(reading.frame).likeness(View(reading.background)) < CUT_SHARE
+        ):
+            return self.lost(reading, time)
+        warp = IDENTITY if reading.warp is None else reading.warp
+        step, size = IDENTITY, size_of(reading.mask)
+        if warp is IDENTITY:
+            self.outward = 0
+        else:
+            step = warp @ np.linalg.inv(self.warp)
+            goes_on = travel(step @ np.linalg.inv(self._step), size) < travel(step, size)
+            self.outward = self.outward + 1 if goes_on else 1
+        self._shaking += SHAKE_RATE * ((self.outward == 1) - self._shaking)
+        self._step = step if self.lost_since is None else IDENTITY
+        self.warp, self.lost_since = warp, None
+        return replace(reading, step=step) if reading.is_moving else reading
+
+    def lost(self, reading: Reading, time: float | None) -> Reading:
+        self.lost_since = (time or 0.0) if self.lost_since is None else self.lost_since
+        self._step, empty = IDENTITY, np.zeros_like(reading.frame[0], np.uint8)
+        return Reading(
+            reading.frame, reading.frame, reading.lighting, None, empty, judged=False, is_lost=True
+        )
+
+    def _may_have_turned(self, reading: Reading, time: float | None) -> bool:
+        sudden = time is not None and time - self._calm_at <= SUDDEN_SECONDS and not self.is_shaking
+        return not self._fixed and (sudden or reading.is_moving or self.lost_since is not None)

@@ -1,0 +1,145 @@
+"""Follow the camera from look to look, and tell a pan from a shake or a passing lorry.
+
+A pose is the warp from a look to the journey's own fixed coordinates.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.scene.adapt.views import CUT_SHARE, NUDGE_SHARE, RECOGNISABLE, STEADY, View
+from bgsub.scene.align import phase_shift
+from bgsub.scene.learn.canvas import Stop
+from bgsub.scene.planes import size_of
+from bgsub.scene.warps import IDENTITY, travel
+
+PAN_SHARE, PAN_SECONDS = 0.1, 0.5  # a shake does not stay this far from home for this long
+REST_SECONDS = 3.0  # a camera that holds still for this long is a fixed one again
+HIDDEN_SECONDS = 10.0  # a lorry or a train may fill the view for this long
+# Looks are registered to anchors this far apart, so that errors do not add up along a patrol.
+ANCHOR_SHARE, ANCHORS = 0.1, 40
+
+
+class _Look(NamedTuple):
+    view: View
+    pose: np.ndarray
+
+
+class Journey:
+    """Begins at `home`. Where a look cannot be registered, the route is broken and begins anew."""
+
+    def __init__(self, home: View):
+        self.home = self.last_at_home = home
+        self._size = size_of(home.luma)
+        self._left_suddenly = False
+        self._begin(home)
+
+    def _begin(self, view: View) -> None:
+        self.first = view
+        self.last = self.resting = _Look(view, IDENTITY)
+        self.route = [Stop(view.time, IDENTITY)]
+        self.new_ground = 0  # anchors added
+        self._anchors = deque([self.last], ANCHORS)
+        self._step, self._near_at = IDENTITY, view.time
+
+    @property
+    def is_away(self) -> bool:
+        return self.last.view is not self.last_at_home
+
+    @property
+    def is_broken(self) -> bool:
+        return self.first is not self.home
+
+    @property
+    def has_rested(self) -> bool:
+        return self.last.view.time - self.resting.view.time >= REST_SECONDS
+
+    def add(self, view: View) -> None:
+        """While the camera is taken to be fixed."""
+        likeness, was_home = self.home.likeness(view), not self.is_away
+        if likeness > (RECOGNISABLE if self.is_broken else STEADY):
+            self._come_home(view)
+        elif not self.extend(view):
+            self._left_suddenly = (self._left_suddenly and not was_home) or (
+                was_home and likeness < CUT_SHARE and self.home.likeness(self.last_at_home) > STEADY
+            )
+            if likeness < RECOGNISABLE:
+                self._begin(view)
+        elif not self.is_broken and travel(self.last.pose, self._size) < NUDGE_SHARE:
+            self._come_home(view)
+
+    def extend(self, view: View) -> bool:
+        """Add the look to the route, if it can be registered."""
+        expected = self.last.pose @ self._step
+        anchor = min(self._anchors, key=lambda one: self._apart(one.pose, expected))
+        trials = (anchor, expected), (self.last, expected), (self.last, None)
+        poses = (self._register(known, guess, view) for known, guess in trials)
+        if (pose := next((one for one in poses if one is not None), None)) is None:
+            return False
+        self._step, self.last = np.linalg.inv(self.last.pose) @ pose, _Look(view, pose)
+        self.route.append(Stop(view.time, pose))
+        if self._apart(anchor.pose, pose) > ANCHOR_SHARE:
+            self._anchors.append(self.last)
+            self.new_ground += 1
+        if self._apart(self.resting.pose, pose) > NUDGE_SHARE:
+            self.resting = self.last
+        if travel(pose, self._size) < PAN_SHARE:
+            self._near_at = view.time
+        return True
+
+    def go_on(self, since: float) -> list[Stop]:
+        """Begin a new route with the end of this one, in coordinates that stay near the camera."""
+        back = np.linalg.inv(self.last.pose)
+        self.route = [Stop(time, back @ pose) for time, pose in self.route if time >= since]
+        self._anchors = deque(
+            (
+                _Look(view, back @ pose)
+                for view, pose in self._anchors
+                if self._apart(self.last.pose, pose) < 1
+            ),
+            ANCHORS,
+        )
+        self.resting, self.last = (
+            _Look(view, back @ pose) for view, pose in (self.resting, self.last)
+        )
+        self._anchors.append(self.last)
+        self.new_ground = 0
+        return self.route
+
+    def has_set_off(self) -> bool:
+        """Whether the route is the camera's. Things that pass leave some of home in sight."""
+        view = self.last.view
+        if view.time - self._near_at < PAN_SECONDS or self.home.likeness(view) > RECOGNISABLE:
+            return False
+        return not self.is_broken or self._home_is_gone(suddenly=False)
+
+    def has_arrived(self) -> bool:
+        """Whether the camera rests somewhere else, after a move that could not be followed."""
+        return self.is_broken and self.has_rested and self._home_is_gone(self._left_suddenly)
+
+    def _home_is_gone(self, suddenly: bool) -> bool:
+        at_home = self.last_at_home.time - self.home.time
+        return suddenly or self.last.view.time - self.last_at_home.time > (
+            HIDDEN_SECONDS if at_home else 0
+        )
+
+    def _come_home(self, view: View) -> None:
+        self._begin(self.home)
+        self.last_at_home, self.last, self._near_at = view, _Look(view, IDENTITY), view.time
+        self.route.append(Stop(view.time, IDENTITY))
+
+    def _apart(self, first: np.ndarray, second: np.ndarray) -> float:
+        return travel(np.linalg.inv(first) @ second, self._size)
+
+    def _register(self, known: _Look, expected: np.ndarray | None, view: View) -> np.ndarray | None:
+        before = known.view
+        guess = (
+            phase_shift(before.luma, view.luma)
+            if expected is None
+            else np.linalg.inv(expected) @ known.pose
+        )
+        warp = before.landmarks.locate(view.luma, guess)
+        if warp is None or before.likeness_after(warp, view) < RECOGNISABLE:
+            return None
+        return known.pose @ np.linalg.inv(warp)

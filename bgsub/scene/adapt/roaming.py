@@ -1,0 +1,80 @@
+"""Keep a live model under a camera that sets off, moves and comes to rest."""
+
+import numpy as np
+
+from bgsub.scene.adapt.journey import PAN_SECONDS, PAN_SHARE, REST_SECONDS
+from bgsub.scene.adapt.online import Online
+from bgsub.scene.adapt.places import Places
+from bgsub.scene.adapt.views import NUDGE_SHARE
+from bgsub.scene.light import Subspace
+from bgsub.scene.model import Model, Reading
+from bgsub.scene.planes import size_of
+from bgsub.scene.warps import IDENTITY, corners_of, mapped, shift, travel, zoom
+
+MARGIN = 0.2  # of a frame's sides: the canvas around it
+OUTWARD_FRAMES = 4
+MOST_ZOOM = 1.2  # before the canvas is redrawn at the frame's own scale
+
+
+class Roaming:
+    """A camera that is `always_moving`, by the user's word, keeps its canvas at rest too."""
+
+    def __init__(self, online: Online, places: Places, always_moving: bool):
+        self._online, self._places, self._always_moving = online, places, always_moving
+        self._anchor, self._anchored_at = IDENTITY, 0.0
+
+    def follow(self, reading: Reading, time: float) -> bool:
+        """Redraw the model if that is due, and return whether it was."""
+        if not reading.judged:
+            return False
+        size, warp = size_of(reading.frame), IDENTITY if reading.warp is None else reading.warp
+        if not reading.is_moving:
+            if not (self._has_set_off(travel(warp, size), time) or self._always_moving):
+                return False
+            self._places.remember(reading.lighting.background, time)
+        elif travel(warp @ np.linalg.inv(self._anchor), size) > self._slack:
+            self._anchor, self._anchored_at = warp, time
+            if _lies_within(reading, warp):
+                return False
+        elif time - self._anchored_at > REST_SECONDS / 2 and not self._always_moving:
+            return self._come_to_rest(reading, time)
+        else:
+            return False
+        margins = np.rint(np.multiply(size, MARGIN)).astype(int)
+        self._online.move(
+            reading, shift(*margins), tuple((size + 2 * margins).tolist()), is_canvas=True
+        )
+        self._anchor, self._anchored_at = self._online.follower.bearings.warp, time
+        return True
+
+    @property
+    def _slack(self) -> float:
+        """How far a camera at rest may stray."""
+        return PAN_SHARE if self._online.follower.bearings.is_shaking else NUDGE_SHARE
+
+    def _has_set_off(self, away: float, time: float) -> bool:
+        """A jolt comes back. A pan stays away, or goes on in the same way with each frame."""
+        if away < PAN_SHARE:
+            self._anchored_at = time
+        bearings = self._online.follower.bearings
+        goes_on = (
+            bearings.outward >= OUTWARD_FRAMES
+            and away > 2 * NUDGE_SHARE
+            and not bearings.is_shaking
+        )
+        return goes_on or time - self._anchored_at > PAN_SECONDS
+
+    def _come_to_rest(self, reading: Reading, time: float) -> bool:
+        self._online.move(reading, IDENTITY, size_of(reading.frame), is_canvas=False)
+        follower = self._online.follower
+        plate = self._places.recall(follower.model.subspace.plate, time)
+        follower.change_model(Model(Subspace(plate), follower.model.noise))
+        self._anchored_at = time
+        return True
+
+
+def _lies_within(reading: Reading, warp: np.ndarray) -> bool:
+    size = size_of(reading.frame)
+    corners = mapped(corners_of(size), np.linalg.inv(warp))
+    inside = (corners >= 0).all() and (corners <= size_of(reading.lighting.background)).all()
+    return bool(inside) and zoom(np.linalg.inv(warp), size) < MOST_ZOOM

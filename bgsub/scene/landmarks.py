@@ -1,0 +1,136 @@
+"""Register a frame to a picture by its edges, for a camera that pans, tilts, rolls or zooms.
+
+Gauss-Newton steps on the warp (inverse compositional, after Baker and Matthews) are reweighted by
+the fraction function, so that whatever moves by itself has no say.
+"""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from bgsub.rpca.penalty import fraction_weight
+from bgsub.scene.align import edge_points, find_corners, to_bytes, track
+from bgsub.scene.planes import gradients, size_of, square
+from bgsub.scene.warps import IDENTITY, mapped, rescaled, warped
+
+LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a guess
+STEPS = 4  # at most, on each level
+CELL = 6  # pixels; each gives its steepest one
+FIT_PIXELS = 0.5  # an edge that is off by less agrees with the warp
+AGREEING, FEWEST = 0.45, 25  # the share and the count of the edges in view that must
+# Towards the guess, against the edges' own pull of about 1. Shear and perspective are held harder,
+# since they run wild where there are few edges.
+DAMPING = np.array([*[1e-4] * 4, *[3e-3] * 4, 1e-6, 1e-6])
+
+
+class _Level:
+    def __init__(self, luma: np.ndarray, where: np.ndarray | None, cell: int):
+        at = edge_points(luma, cell, where)
+        self._levels = luma.take(at).astype(np.float32)
+        across, down = (slope.take(at) for slope in gradients(luma))
+        self._slopes = np.hypot(across, down) + 1
+        radius = np.hypot(*luma.shape) / 2
+        self._to_unit = np.array(
+            [[1, 0, -luma.shape[1] / 2], [0, 1, -luma.shape[0] / 2], [0, 0, radius]]
+        )
+        self._from_unit, self._radius = np.linalg.inv(self._to_unit), radius
+        self._points = np.column_stack(np.divmod(at, luma.shape[1])[::-1]).astype(np.float32)
+        x, y = mapped(self._points, self._to_unit).T
+        outward = across * x + down * y
+        motions = (
+            across,
+            down,
+            outward,
+            down * x - across * y,
+            across * x - down * y,
+            across * y + down * x,
+            -outward * x,
+            -outward * y,
+        )
+        self._design = (
+            np.array([*motions, self._levels / 20, np.full_like(x, 5)]) / self._slopes
+        ).astype(np.float32)
+
+    def refine(
+        self, frame: np.ndarray, warp: np.ndarray, steps: int = STEPS
+    ) -> tuple[np.ndarray, float]:
+        """A better warp, and the share of the edges that agree with it."""
+        share = 0.0
+        for _ in range(steps if len(self._points) >= FEWEST else 0):
+            places = cv2.perspectiveTransform(self._points[None], warp)
+            seen = cv2.remap(frame, places, None, cv2.INTER_LINEAR, borderValue=np.nan)[0]
+            if (count := np.count_nonzero(inside := seen == seen)) < FEWEST:
+                return warp, 0.0
+            seen, levels, design = seen[inside], self._levels[inside], self._design[:, inside]
+            gain = np.partition((levels + 1) / (seen + 1), count // 2)[count // 2]
+            offsets = (gain * seen - levels) / self._slopes[inside]  # roughly, in pixels
+            sizes = np.abs(offsets)
+            share = np.count_nonzero(sizes < FIT_PIXELS) / count
+            weights = fraction_weight(
+                sizes, 1 / max(2 * np.partition(sizes, count // 3)[count // 3], FIT_PIXELS)
+            )
+            weighted = design * (weights / weights.sum())
+            change = np.linalg.solve(weighted @ design.T + np.diag(DAMPING), weighted @ offsets)[:8]
+            x, y, scale, turn, stretch, shear, *tilt = change / self._radius
+            step = IDENTITY + np.array(
+                [[scale + stretch, shear - turn, x], [shear + turn, scale - stretch, y], [*tilt, 0]]
+            )
+            warp = warp @ self._from_unit @ cv2.invert(step)[1] @ self._to_unit
+            if np.abs(change).max() < FIT_PIXELS / 5:
+                break
+        return warp, share
+
+
+class Landmarks:
+    """The edges of a picture, `where` it is known."""
+
+    def __init__(self, luma: np.ndarray, where: np.ndarray | None = None):
+        self._pyramid = _pyramid(to_bytes(luma))
+        self._where = None if where is None else cv2.erode(where, square(7))
+        self._finest = _Level(self._pyramid[0], self._where, CELL)
+
+    def locate(self, luma: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
+        """The warp from the picture to a frame, if there is one near the `guess`."""
+        frame = luma.astype(np.float32, copy=False)
+        warp, share = self._finest.refine(frame, guess)
+        if share < (1 + AGREEING) / 2:
+            warp, share = max(
+                (warp, share), self._from_afar(frame, guess), key=lambda pair: pair[1]
+            )
+        if share < AGREEING and (rough := self._by_corners(frame, guess)) is not None:
+            warp, share = self._from_afar(frame, rough)
+        scale = np.linalg.det(warp)
+        return warp / np.cbrt(scale) if share >= AGREEING and scale > 0 else None
+
+    @cached_property
+    def _coarser(self) -> list[_Level]:
+        return [
+            _Level(
+                luma,
+                None
+                if self._where is None
+                else cv2.resize(self._where, size_of(luma), interpolation=cv2.INTER_NEAREST),
+                CELL // 2,
+            )
+            for luma in self._pyramid[1:]
+        ]
+
+    def _from_afar(self, frame: np.ndarray, warp: np.ndarray) -> tuple[np.ndarray, float]:
+        for depth, small in reversed(list(enumerate(_pyramid(frame)))[1:]):
+            warp = rescaled(
+                self._coarser[depth - 1].refine(small, rescaled(warp, 0.5**depth))[0], 2**depth
+            )
+        return self._finest.refine(frame, warp)
+
+    def _by_corners(self, frame: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
+        moved = to_bytes(warped(self._pyramid[0], guess, size_of(frame)))
+        rest = track(moved, to_bytes(frame), find_corners(moved))
+        return None if rest is None else rest @ guess
+
+
+def _pyramid(plane: np.ndarray) -> list[np.ndarray]:
+    planes = [plane]
+    while len(planes) < LEVELS:
+        planes.append(cv2.pyrDown(planes[-1]))
+    return planes
