@@ -53,6 +53,9 @@ class FaintSearch:
                 earlier.sightings.extend(self.persistence.add(found, earlier.picture.time))
         return self.persistence.add(blobs, picture.time, self.snapshots)
 
+    def forget_skipped(self) -> None:
+        self._skipped = []
+
     def learn(self, picture: Picture, reading: Reading, turn: int) -> None:
         if self.specks and reading.judged and not self._skipped:
             self.specks.learn(picture.half, reading, self.things, turn)

@@ -11,6 +11,7 @@ from bgsub.analysis.result import Backdrop, Detail
 from bgsub.options.settings import Settings, seconds
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.adapt.roaming import Roaming
+from bgsub.scene.adapt.shortcuts import Shortcuts
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
@@ -21,7 +22,7 @@ from bgsub.scene.planes import quantile
 from bgsub.scene.warps import IDENTITY
 from bgsub.sources.picture import Colours, Picture
 
-STRIPS = 16  # the full-size detail is renewed a strip with each frame
+STRIPS = 16  # the full-size detail is renewed a strip with every other frame
 DETAIL_RATE = 0.5
 LOST_SECONDS = 1.5  # before a model starts afresh; a fixed camera first has time to report a cut
 
@@ -54,6 +55,10 @@ class Live(Analysis):
         """All that `restore` needs."""
         assert self.online
         online = self.online
+        online.follower.shortcuts = (
+            Shortcuts()
+        )  # so that this model goes on as a restored one would
+        self.search.forget_skipped()
         if online.follower.model.known is not None and self._reading:  # it is saved as if at rest
             online = copy.deepcopy(online)
             online.move(self._reading, IDENTITY, self.working_size, is_canvas=False)
@@ -128,8 +133,8 @@ class Live(Analysis):
             if settled is not None and self.search.specks:
                 self.search.specks.adopt(settled)
             self.solver = [online.summary._asdict()] if online.summary else []
-            if self.detail and reading.judged:
-                self._renew_strip(picture, reading, online.frames % STRIPS)
+            if self.detail and reading.judged and online.frames % 2:
+                self._renew_strip(picture, reading, online.frames // 2 % STRIPS)
         self.last_time = picture.time
 
     @property

@@ -49,10 +49,11 @@ BROWSER = Encoding(
     "-c:v libx264 -crf 20 -preset superfast -bf 0 -thread_type slice "
     "-pix_fmt yuv420p -movflags +faststart -f mp4",
 )
-# A background hardly changes, so nearly all of its size lies in its key frames.
+# A background hardly changes. At a fixed quantiser, a frame that repeats the last costs almost
+# nothing, where rate control would go on refining it.
 STEADY = BROWSER._replace(
-    options="-c:v libx264 -crf 26 -preset ultrafast -bf 0 -thread_type slice "
-    "-g 3000 -sc_threshold 0 -pix_fmt yuv420p -movflags +faststart -f mp4"
+    options="-c:v libx264 -qp 26 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -threads 1 "
+    "-g 1500 -pix_fmt yuv420p -movflags +faststart -f mp4"
 )
 TRANSPARENT = Encoding(
     b"RGBA",

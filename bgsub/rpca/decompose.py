@@ -1,7 +1,7 @@
 """`bgsub.decompose`: check the call, choose the rule, run the solver."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 
 from bgsub.errors import InputError, SettingsError
 from bgsub.options.checks import check_number
-from bgsub.rpca.automatic import PACES, Exact, Noisy, overfits
-from bgsub.rpca.decomposition import Decomposition
-from bgsub.rpca.inputs import as_matrix
+from bgsub.rpca.decomposition import Decomposition, described
+from bgsub.rpca.inputs import as_matrix, total_among
+from bgsub.rpca.modes import Automatic, Split
 from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
-from bgsub.rpca.polish import polish
 from bgsub.rpca.singular import spectral_norm
-from bgsub.rpca.solver import Iteration, Rule, State, solve
+from bgsub.rpca.solver import Iteration, solve
 
-RETRY_ENTRIES = 1_000_000  # larger matrices fail from noise, not from bad luck, and cost more
 SAFE_EXPONENT = 30  # entries within 2^-30 to 2^30 can be squared and summed in float32
 
 
@@ -45,10 +43,12 @@ def decompose(
     Parameters
     ----------
     matrix
-        Real and 2-D; never modified. NaN means unobserved: L fills it, and S is 0 there.
+        Real and 2-D, such as an array or a DataFrame; never modified. NaN, a masked entry or
+        pandas' NA means unobserved: L fills it, and S is 0 there.
         float32 stays float32; anything else becomes float64.
     noise
-        Standard deviation of dense noise on every entry, or "auto" to estimate it.
+        Standard deviation of dense noise on every entry; 0 asks for an exact split. By default,
+        or with "auto", it is measured for each row and column, unless M splits exactly.
     sparsity
         The number of outliers, gamma. Selects the paper's Algorithm 2, which sets lambda by
         equation 31 and mu by equations 32 and 27.
@@ -61,8 +61,8 @@ def decompose(
     epsilon
         The margin in equation 31. Default 0.01.
     tol
-        The paper's algorithms stop at |M - L - S| <= tol max(1, |M|) (equation 33), the
-        automatic one at |M - L - S| <= tol |L|. Default 1e-6.
+        The paper's algorithms stop at |M - L - S| <= tol max(1, |M|) (equation 33), an
+        exact automatic split at |M - L - S| <= tol |L|. Default 1e-6.
     max_iter
         Reaching it gives a `RuntimeWarning` and `converged=False`.
     callback
@@ -84,27 +84,6 @@ def decompose(
 
     wide = given.shape[0] < given.shape[1]
     tall, missing, scale = _prepare(given.T if wide else given, rescale=automatic)
-    top = spectral_norm(tall)
-    if top == 0 or (automatic and tall.shape[1] == 1):
-        # Nothing can be told apart: one row or column is of rank 1 as it stands.
-        whole = np.nan_to_num(given.astype(tall.dtype))
-        return Decomposition(whole, np.zeros_like(whole), int(top > 0), 0, 0, True, 0.0, ())
-
-    rules: list[Rule]
-    if not automatic:
-        a1, a2 = a1 or 1.0, a2 or 1.0
-        mu = mu or first_mu(top, a1)
-        if sparsity is not None:
-            rules = [GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)]
-        else:
-            rules = [GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)]
-    elif noise:
-        level = None if noise == "auto" else float(noise) / scale
-        rules = [Noisy(tall.shape, top, tol, level)]
-    else:
-        paces = PACES if tall.size <= RETRY_ENTRIES else PACES[:1]
-        rules = [Exact(tall.shape, top, pace, tol) for pace in paces]
-
     history: list[Iteration] = []
 
     def report(iteration: Iteration) -> None:
@@ -112,29 +91,27 @@ def decompose(
         if callback:
             callback(iteration)
 
-    def attempt(rule: Rule) -> tuple[Rule, State, bool] | None:
-        """None frees a failed attempt's matrices before the next allocates its own."""
-        state, done = solve(tall, rule, max_iter - len(history), missing=missing, report=report)
-        last = rule is rules[-1] or len(history) == max_iter
-        return (rule, state, done) if last or not overfits(state) else None
-
-    rule, state, converged = next(filter(None, map(attempt, rules)))
-    if automatic and not noise and converged and not overfits(state):
-        polish(state, tol)
-    _warn(state, converged, len(history), noise_is_likely=not noise)
-    low_rank, sparse = state.low_rank, state.sparse
-    low_rank *= scale
-    sparse *= scale
-    return Decomposition(
-        low_rank.T if wide else low_rank,
-        sparse.T if wide else sparse,
-        state.rank,
-        state.outliers,
-        len(history),
-        converged,
-        rule.noise * scale if isinstance(rule, Noisy) else 0.0,
-        tuple(history),
-    )
+    if not tall.any() or (automatic and tall.shape[1] == 1):
+        # Nothing can be told apart: one row or column is of rank 1 as it stands.
+        split = Split(
+            tall.copy(), np.zeros_like(tall), np.ones((tall.shape[1], int(tall.any()))), True
+        )
+    elif automatic:
+        level = None if noise is None or noise == "auto" else float(noise) / scale
+        split = Automatic(tall, missing, tol, max_iter, report).split(level)
+    else:
+        a1, a2 = a1 or 1.0, a2 or 1.0
+        mu = mu or first_mu(spectral_norm(tall), a1)
+        rule = (
+            GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)
+            if sparsity is None
+            else GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)
+        )
+        split = Split.of(*solve(tall, rule, max_iter, missing=missing, report=report))
+    result = described(split, scale, wide, tuple(history))
+    for message in _warnings(given, result, split.explains_nothing, automatic):
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return result
 
 
 def _check_parameters(paper: dict[str, float | None], noise: object, entries: int) -> None:
@@ -174,17 +151,16 @@ def _prepare(given: np.ndarray, rescale: bool) -> tuple[np.ndarray, np.ndarray |
     return matrix, missing if missing.any() else None, scale
 
 
-def _warn(state: State, converged: bool, iterations: int, noise_is_likely: bool) -> None:
-    if not converged:
-        message = f"decompose did not converge in {iterations} iterations; raise max_iter"
-    elif overfits(state):
-        message = (
-            f"L has rank {state.rank} of {state.matrix.shape[1]} and S holds "
-            f"{state.outliers / state.observed:.0%} of the entries, "
-            "so M is not low-rank plus sparse"
+def _warnings(
+    given: np.ndarray, result: Decomposition, explains_nothing: bool, automatic: bool
+) -> Iterator[str]:
+    if not result.converged:
+        yield f"decompose did not converge in {result.iterations} iterations; raise max_iter"
+    elif explains_nothing:
+        yield (
+            f"L has rank {result.rank} of {min(given.shape)} and S holds "
+            f"{result.outliers / given.size:.0%} of the entries, so M is not exactly low-rank plus "
+            f"sparse; to allow for noise, leave out {'noise' if automatic else 'all parameters'}"
         )
-        if noise_is_likely:
-            message += '; if it is noisy, pass noise="auto" or the standard deviation'
-    else:
-        return
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
+    for line in total_among(given):
+        yield f"the last {line} is the sum of the others, and repeats their outliers; drop it"

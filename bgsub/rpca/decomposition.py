@@ -1,15 +1,25 @@
 """What `decompose` returns, and how a notebook shows it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bgsub.errors import InputError
+from bgsub.rpca.inputs import as_matrix
+from bgsub.rpca.modes import Split, split_rows
+from bgsub.rpca.noisy import outlier_deviations
+from bgsub.rpca.polish import DUST
 from bgsub.rpca.solver import Iteration
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """M = low_rank + sparse, plus noise of standard deviation `noise` if that is not 0."""
+    """M = low_rank + sparse, plus noise of a typical standard deviation `noise` if that is not 0.
+
+    low_rank = components * singular_values @ scores. The columns of `components` and the rows of
+    `scores` are orthonormal.
+    """
 
     low_rank: np.ndarray = field(repr=False)
     sparse: np.ndarray = field(repr=False)
@@ -19,6 +29,46 @@ class Decomposition:
     converged: bool
     noise: float
     history: tuple[Iteration, ...] = field(repr=False)
+
+    components: np.ndarray = field(repr=False)
+    singular_values: np.ndarray = field(repr=False)
+    scores: np.ndarray = field(repr=False)
+    _row_noise: np.ndarray | float = field(default=1.0, repr=False)  # as multiples of `noise`
+
+    def transform(self, new_columns: ArrayLike) -> "Decomposition":
+        """Split further columns against these components, which stay as they are.
+
+        The result's `scores` are those of the new columns, and so are not orthonormal.
+        """
+        new = as_matrix(
+            np.reshape(new_columns, (-1, 1)) if np.ndim(new_columns) == 1 else new_columns
+        )
+        if len(new) != len(self.components):
+            raise InputError(
+                f"the new columns have {len(new)} rows, but M had {len(self.components)}"
+            )
+        new = np.ascontiguousarray(new.T, self.low_rank.dtype)
+        typical = float(np.linalg.norm(self.singular_values)) / self.low_rank.size**0.5
+        floor = self.noise or max(1e-6 * typical, 1e-30)
+        cut = outlier_deviations(self.low_rank.size) if self.noise else DUST
+        low_rank, sparse, _ = split_rows(
+            new,
+            None,
+            self.components,
+            floor,
+            self._row_noise,
+            lambda noise: np.full_like(noise, cut * floor),
+        )
+        scores = (low_rank @ self.components / self.singular_values).T
+        return replace(
+            self,
+            low_rank=low_rank.T,
+            sparse=sparse.T,
+            outliers=int(np.count_nonzero(sparse)),
+            scores=scores,
+            iterations=0,
+            history=(),
+        )
 
     def __str__(self) -> str:
         rows, columns = self.low_rank.shape
@@ -46,3 +96,39 @@ class Decomposition:
             f'<text x="10" y="16">1e{top:.0f}</text><text x="10" y="140">1e{bottom:.0f}</text>'
             f'<text x="120" y="158">relative residual, iterations 1 to {len(logs)}</text></svg>'
         )
+
+
+def described(
+    split: Split, scale: float, wide: bool, history: tuple[Iteration, ...]
+) -> Decomposition:
+    """The split of a tall matrix, which was M over `scale`, and turned if M was `wide`."""
+    low_rank, sparse, kind = split.low_rank, split.sparse, split.low_rank.dtype
+    basis = np.linalg.qr(split.vectors)[0].astype(kind)
+    left, values, turn = np.linalg.svd(low_rank @ basis, full_matrices=False)
+    rank = int(np.count_nonzero(values > values.max(initial=0) * np.finfo(kind).eps))
+    left, values, right = left[:, :rank], values[:rank] * scale, (basis @ turn.T)[:, :rank]
+    low_rank *= scale
+    sparse *= scale
+    noise, rows = 0.0, None
+    if split.row_noise is not None and split.column_noise is not None:
+        noise, rows = (
+            float(np.median(split.row_noise)) * scale,
+            split.column_noise if wide else split.row_noise,
+        )
+    if wide:
+        low_rank, sparse, left, right = low_rank.T, sparse.T, right, left
+    signs = np.where(left.sum(axis=0) < 0, -1, 1).astype(kind)  # so that a background is positive
+    return Decomposition(
+        low_rank,
+        sparse,
+        rank,
+        int(np.count_nonzero(sparse)),
+        len(history),
+        split.converged,
+        noise,
+        history,
+        left * signs,
+        values,
+        (right * signs).T,
+        1.0 if rows is None else rows / np.median(rows),
+    )

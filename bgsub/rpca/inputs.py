@@ -1,5 +1,8 @@
 """Turn what a caller passes into what the solver needs, or say what is wrong with it."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +13,8 @@ def as_matrix(given: ArrayLike) -> np.ndarray:
     """A finite-or-NaN 2-D array of real numbers; not a copy if `given` already is one."""
     if hasattr(given, "toarray"):
         given = given.toarray()
+    if hasattr(given, "columns") and hasattr(given, "iloc"):
+        given = _from_data_frame(given)
     if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "biuf":
         given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:
@@ -28,3 +33,25 @@ def as_matrix(given: ArrayLike) -> np.ndarray:
         row, column = np.unravel_index(infinite.argmax(), matrix.shape)
         raise InputError(f"the matrix is infinite at [{row}, {column}]; mark unknown entries NaN")
     return matrix
+
+
+def _from_data_frame(table: Any) -> np.ndarray:
+    for name, kind in table.dtypes.items():
+        if kind.kind not in "biuf":
+            raise InputError(
+                f"column {name!r} holds {kind}, not numbers; drop it, or make it the index"
+            )
+    single = all(kind.kind == "f" and kind.itemsize == 4 for kind in table.dtypes)
+    return table.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+
+
+def total_among(matrix: np.ndarray) -> Iterator[str]:
+    """Yields "row" or "column" if the last one is the sum of the others, but for rounding."""
+    for name, lines in (("row", matrix), ("column", matrix.T)):
+        if len(lines) > 3 and lines.shape[1] > 2:
+            some = np.nan_to_num(lines[:, :: 1 + lines.shape[1] // 100].astype(float))
+            if (
+                some[-1].any()
+                and np.abs(some[:-1].sum(axis=0) - some[-1]).mean() < 2e-3 * np.abs(some[-1]).mean()
+            ):
+                yield name

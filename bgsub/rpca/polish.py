@@ -10,10 +10,17 @@ TRIALS = 500  # enough to draw a clean subset at rank 10 with a third of a row c
 MOST_STUCK_SHARE = 0.05  # more than this is a failed decomposition, not a few unlucky rows
 
 
-def polish(state: State, tol: float) -> None:
-    """Clear rounding dust out of S, and refit the rows that ended in a local minimum."""
+def dust_level(state: State, tol: float) -> float:
     precision = max(tol, float(np.finfo(state.matrix.dtype).eps))
-    dust = DUST * precision * state.low_rank_norm / np.sqrt(state.matrix.size)
+    return float(DUST * precision * state.low_rank_norm / np.sqrt(state.matrix.size))
+
+
+def polish(state: State, tol: float) -> int:
+    """Clear rounding dust out of S, and refit the rows that ended in a local minimum.
+
+    Returns how many rows still prove nothing.
+    """
+    dust = dust_level(state, tol)
     exact = np.empty(len(state.matrix), int)
     for rows in row_blocks(state.matrix.shape):
         block = state.sparse[rows]
@@ -24,8 +31,9 @@ def polish(state: State, tol: float) -> None:
     stuck = np.flatnonzero(exact <= 2 * proof)
     if state.rank and 0 < len(stuck) <= MOST_STUCK_SHARE * len(exact):
         for row in stuck.tolist():
-            _refit(state, row, dust, to_beat=max(proof, exact[row]))
+            exact[row] = _refit(state, row, dust, to_beat=max(proof, exact[row])) or exact[row]
     state.outliers = int(np.count_nonzero(state.sparse))
+    return int(np.count_nonzero((exact <= proof) & state.sparse.any(axis=1)))
 
 
 def _seen(state: State, rows: slice | int) -> np.ndarray:
@@ -34,17 +42,22 @@ def _seen(state: State, rows: slice | int) -> np.ndarray:
     )
 
 
-def _refit(state: State, row: int, dust: float, to_beat: int) -> None:
-    """In a short row, chance can gather too many outliers. Try exact fits to random subsets."""
+def _refit(state: State, row: int, dust: float, to_beat: int) -> int:
+    """In a short row, chance can gather too many outliers. Try exact fits to random subsets.
+
+    Returns how many entries a better fit has, or 0.
+    """
     seen = _seen(state, row)
     basis, values = state.vectors[seen], state.matrix[row, seen]
     if len(values) <= to_beat:
-        return
+        return 0
     draws = np.random.default_rng(0).random((TRIALS, len(values)))
     subsets = draws.argsort(axis=1)[:, : state.rank]
     fits = (np.linalg.pinv(basis[subsets]) @ values[subsets][..., None])[..., 0]
     agrees = np.abs(fits @ basis.T - values) <= dust
     best = agrees[agrees.sum(axis=1).argmax()]
-    if best.sum() > to_beat:
-        state.low_rank[row] = state.vectors @ np.linalg.lstsq(basis[best], values[best], None)[0]
-        state.sparse[row, seen] = np.where(best, 0, values - state.low_rank[row, seen])
+    if best.sum() <= to_beat:
+        return 0
+    state.low_rank[row] = state.vectors @ np.linalg.lstsq(basis[best], values[best], None)[0]
+    state.sparse[row, seen] = np.where(best, 0, values - state.low_rank[row, seen])
+    return int(best.sum())

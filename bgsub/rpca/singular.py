@@ -23,7 +23,7 @@ Blocks = Callable[[], Iterable[np.ndarray]]
 def row_blocks(shape: tuple[int, ...]) -> list[slice]:
     """Slices that cover the rows of a matrix, none much shorter than it is wide."""
     rows, columns = shape
-    step = max(columns, BLOCK_ENTRIES // columns)
+    step = max(min(columns, 1000), BLOCK_ENTRIES // columns)
     return [slice(top, top + step) for top in range(0, rows, step)]
 
 

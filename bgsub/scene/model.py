@@ -12,7 +12,7 @@ from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace
 from bgsub.scene.planes import Tone, size_of
 from bgsub.scene.resample import Size, size_within
-from bgsub.scene.warps import footprint, rescaled, warped
+from bgsub.scene.warps import footprint, rescaled, warped, without_rim
 
 CUES = 4  # planes of noise: one for each cue in `judge.evidence`
 # Frames past the first size are judged at the second, then refined near outlines.
@@ -75,9 +75,10 @@ class Reading:
         """1 on the part of the scene that the frame shows."""
         if self.warp is None:
             return np.ones_like(self.mask)
-        return footprint(
+        area = footprint(
             np.linalg.inv(self.warp), size_of(self.mask), size_of(self.lighting.background)
         )
+        return without_rim(area) if self.is_moving else area
 
     def in_frame(self, picture: np.ndarray) -> np.ndarray:
         """One of the scene's pictures, at any scale, moved to this frame's place."""

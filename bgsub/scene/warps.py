@@ -5,10 +5,11 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import size_of
+from bgsub.scene.planes import size_of, square
 from bgsub.scene.resample import Size
 
 IDENTITY = np.eye(3)
+RIM = 3  # pixels
 
 
 def shift(across: float, down: float) -> np.ndarray:
@@ -70,3 +71,8 @@ def footprint(warp: np.ndarray, source: Size, size: Size) -> np.ndarray:
     """1 where a picture of size `source`, so warped, shows something of its own, else 0."""
     corners = mapped(corners_of((source[0] - 1, source[1] - 1)), warp).clip(-1e4, 1e4)
     return cv2.fillConvexPoly(np.zeros(size[::-1], np.uint8), np.int32(np.rint(corners)), 1)
+
+
+def without_rim(area: np.ndarray) -> np.ndarray:
+    """A mask less its outer pixels, those at the picture's edge included."""
+    return cv2.erode(area, square(2 * RIM + 1), borderValue=0)

@@ -23,6 +23,7 @@ from bgsub.sources.picture import MATRICES, Picture
 from bgsub.sources.source import Source, Span, Timeline
 
 DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
+MANY_FRAMES = 1000  # so many more than are sampled, that it does not matter which are seen
 SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
 FULL_RANGE = 1 << 14  # deep footage that reaches this, of 16 bits, needs no gain
 # These can turn interlaced at any frame, as a television recording does.
@@ -188,7 +189,8 @@ class VideoFile(Source):
             filters = ["scale={}:{}:interl=-1".format(*self._probe.size), DEINTERLACE]
             steady = ["-reinit_filter", "0"]
         due, skip = f"isnan(prev_selected_n)+gte(n-prev_selected_n,{step}-mod(selected_n,2))", []
-        if step > 2 and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
+        is_thin = step > 5 or (step > 2 and (self.expected_frames or 0) > MANY_FRAMES)
+        if is_thin and self._probe.container.startswith(WELL_STAMPED) and not self._fps:
             # Frames that no other refers to need not be decoded; times then stand in for counts.
             skip = ["-skip_frame", "noref"]
             due += f"+gte(t-prev_selected_t,{(step - 0.5) / self.rate})"

@@ -1,12 +1,11 @@
 """Where each frame lies in the scene, and when that cannot be told."""
 
-import math
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.views import CUT_SHARE, View
+from bgsub.scene.adapt.views import CUT_SHARE, STEADY, View
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
@@ -25,7 +24,7 @@ class Bearings:
         self._step = IDENTITY
         self.outward = 0  # frames in a row for which it has moved the same way
         self._shaking = 0.0  # the share of recent frames in which it turned about
-        self._calm_at = -math.inf
+        self._calm: tuple[float, Reading] | None = None  # the last with a small mask
         self.lost_since: float | None = None
 
     @property
@@ -62,11 +61,8 @@ class Bearings:
         Snapshots have no `time`, since anything may happen between two of them.
         """
         if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
-            self._calm_at = -math.inf if time is None else time
-        elif (
-            self._may_have_turned(reading, time)
-            and View(reading.frame).likeness(View(reading.background)) < CUT_SHARE
-        ):
+            self._calm = None if time is None else (time, reading)
+        elif self._may_have_turned(reading, time) and _likeness(reading) < CUT_SHARE:
             return self.lost(reading, time)
         warp = IDENTITY if reading.warp is None else reading.warp
         step, size = IDENTITY, size_of(reading.mask)
@@ -89,5 +85,17 @@ class Bearings:
         )
 
     def _may_have_turned(self, reading: Reading, time: float | None) -> bool:
-        sudden = time is not None and time - self._calm_at <= SUDDEN_SECONDS and not self.is_shaking
-        return not self._fixed and (sudden or reading.is_moving or self.lost_since is not None)
+        if self._fixed or reading.is_moving or self.lost_since is not None:
+            return not self._fixed
+        if (
+            self.is_shaking
+            or time is None
+            or not self._calm
+            or time - self._calm[0] > SUDDEN_SECONDS
+        ):
+            return False
+        return _likeness(self._calm[1]) > STEADY  # water and leaves never match their background
+
+
+def _likeness(reading: Reading) -> float:
+    return View(reading.frame).likeness(View(reading.background))

@@ -23,6 +23,7 @@ class Follower:
         self.model, self.sensitivity = model, sensitivity
         self.settling, self.bearings = settling, bearings
         self.lighting: Lighting | None = None
+        self.shortcuts = Shortcuts()
 
     def change_model(self, model: Model, same_light: bool = True) -> None:
         """Go on with another model of the same scene."""
@@ -40,16 +41,10 @@ class Follower:
         self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
     ) -> Reading:
         """`time` and `hint` are for the `Bearings`."""
-        model = self.model
-        if is_blank(thumbnail(frame)):
-            return self._unjudged(frame)
-        if model.known is None:
-            warp = self.bearings.align(model, frame[0])
-        elif (warp := self.bearings.locate(model, frame[0], hint)) is None:
-            return self.bearings.lost(self._unjudged(frame), time)
-        reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, self._same_light)
-        self.lighting = reading.lighting
-        return self.bearings.vetted(reading, time)
+        if repeated := self.shortcuts.repeat(frame, self.lighting, self.sensitivity):
+            return self.bearings.vetted(repeated, time)
+        self.shortcuts.last = self._judge(frame, time, hint)
+        return self.shortcuts.last
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         """Take what has settled into the model, and return where that was."""
@@ -58,8 +53,18 @@ class Follower:
             self.change_model(self.model.patched(reading, settled))
         return settled
 
-    def _same_light(self, small: np.ndarray) -> bool:
-        return False
+    def _judge(self, frame: np.ndarray, time: float | None, hint: np.ndarray | None) -> Reading:
+        model, small = self.model, thumbnail(frame)
+        if is_blank(small):
+            return self._unjudged(frame)
+        if model.known is None:
+            warp = self.bearings.align(model, frame[0])
+        elif (warp := self.bearings.locate(model, frame[0], hint)) is None:
+            return self.bearings.lost(self._unjudged(frame), time)
+        same_light = self.shortcuts.same_light(small, is_moving=model.known is not None)
+        reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, same_light)
+        self.lighting = reading.lighting
+        return self.bearings.vetted(reading, time)
 
     def _unjudged(self, frame: np.ndarray) -> Reading:
         self.lighting = self.lighting or reader.light(
@@ -78,11 +83,11 @@ class Follower:
 
 
 class FileFollower(Follower):
-    """For models learnt from samples. It skips work on quiet frames, and can undo a patch."""
+    """For models learnt from samples. It can undo a patch that a passing light caused."""
 
     def __init__(self, model: Model, sensitivity: float, settling: Settling, bearings: Bearings):
         super().__init__(model, sensitivity, settling, bearings)
-        self._shortcuts, self._undo = Shortcuts(sensitivity), PatchUndo()
+        self._undo = PatchUndo()
 
     def begin_stretch(self, model: Model) -> None:
         """Go on with the next stretch's model, which may hold things that have since left."""
@@ -94,14 +99,6 @@ class FileFollower(Follower):
     def move(self, model: Model, warp: np.ndarray) -> None:
         super().move(model, warp)
         self._undo.forget()
-
-    def read(
-        self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
-    ) -> Reading:
-        if repeated := self._shortcuts.repeat(frame, self.lighting):
-            return self.bearings.vetted(repeated, time)
-        self._shortcuts.last = super().read(frame, time, hint)
-        return self._shortcuts.last
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         if restored := self._undo.model_to_restore(reading):
@@ -115,6 +112,3 @@ class FileFollower(Follower):
         elif settled is not None:
             self._undo.forget()
         return settled
-
-    def _same_light(self, small: np.ndarray) -> bool:
-        return self._shortcuts.same_light(small, self.model.known is not None)

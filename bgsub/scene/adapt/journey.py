@@ -60,7 +60,7 @@ class Journey:
         likeness, was_home = self.home.likeness(view), not self.is_away
         if likeness > (RECOGNISABLE if self.is_broken else STEADY):
             self._come_home(view)
-        elif not self.extend(view):
+        elif not self.extend(view, strictly=True):
             self._left_suddenly = (self._left_suddenly and not was_home) or (
                 was_home and likeness < CUT_SHARE and self.home.likeness(self.last_at_home) > STEADY
             )
@@ -69,11 +69,15 @@ class Journey:
         elif not self.is_broken and travel(self.last.pose, self._size) < NUDGE_SHARE:
             self._come_home(view)
 
-    def extend(self, view: View) -> bool:
-        """Add the look to the route, if it can be registered."""
+    def extend(self, view: View, strictly: bool = False) -> bool:
+        """Add the look to the route, if it can be registered.
+
+        `strictly` is to an anchor alone. Waves drift from look to look too, but do not last.
+        """
         expected = self.last.pose @ self._step
         anchor = min(self._anchors, key=lambda one: self._apart(one.pose, expected))
-        trials = (anchor, expected), (self.last, expected), (self.last, None)
+        near = anchor if strictly else self.last
+        trials = [(anchor, expected), *[(near, expected)] * (near is not anchor), (near, None)]
         poses = (self._register(known, guess, view) for known, guess in trials)
         if (pose := next((one for one in poses if one is not None), None)) is None:
             return False

@@ -27,6 +27,7 @@ HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
 TURNS = 4  # upkeep comes in this many parts, one with each frame
+YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
 RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
 RESTLESS_WINDOW = 15
 
@@ -104,23 +105,27 @@ class Online:
         if not reading.judged:
             return None
         per_frame = min(interval / memory, 0.05) if rate is None else rate
-        per_turn = 1 - (1 - per_frame) ** TURNS
+        # A fixed scene that is well known changes slowly, and needs only every other round.
+        rounds = 1 + (self.frames > YOUNG_FRAMES and rate is None and not reading.is_moving)
+        per_turn = 1 - (1 - per_frame) ** (rounds * TURNS)
         mask = reading.in_place(covered)
         per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
         self.frames += 1
         share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
         cv2.accumulateWeighted(mask, self.occupancy, share)
-        turn = self.frames % TURNS
-        if turn == 0:
+        turn = self.frames % (rounds * TURNS)
+        if turn % TURNS == 0:
             return self.follower.settle(reading, time)
         if turn == 1:
             self._learn_noise(reading, mask, per_turn)
         elif turn == 2:
             if rate is None:  # a young plate is the plain mean of its frames
-                self._learn_plate(reading, mask, max(per_turn, TURNS / (self.frames + TURNS)))
+                self._learn_plate(
+                    reading, mask, max(per_turn, rounds * TURNS / (self.frames + TURNS))
+                )
             else:  # a rate that the caller sets applies under objects too, as it does in OpenCV
                 self._learn_plate(reading, np.zeros_like(mask), per_turn)
-        elif time - self.solved_at >= HISTORY_SECONDS and not reading.is_moving:
+        elif turn == 3 and time - self.solved_at >= HISTORY_SECONDS and not reading.is_moving:
             self.solved_at = time
             self._learn_basis(reading)
         return None

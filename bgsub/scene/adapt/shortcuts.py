@@ -1,4 +1,4 @@
-"""The work that a file may skip. A live camera skips none, so that every call takes as long."""
+"""The work that may be skipped on a frame that is much like the last."""
 
 from dataclasses import replace
 
@@ -19,27 +19,32 @@ REFIT_FRAMES = 12  # the light is fitted at least this often, since a small lamp
 class Shortcuts:
     """Says when the last mask, or the last fit of the light, still serves."""
 
-    def __init__(self, sensitivity: float):
-        self._sensitivity = sensitivity
+    def __init__(self) -> None:
         self._fitted_to: np.ndarray | None = None  # the thumbnail of the last fit
         self._frames_since_fit = 0
         self._limits: tuple[Reading, np.ndarray] | None = None  # of change since that reading
         self.last: Reading | None = None  # of the last frame that was really judged
 
-    def repeat(self, frame: np.ndarray, lighting: Lighting | None) -> Reading | None:
+    def repeat(
+        self, frame: np.ndarray, lighting: Lighting | None, sensitivity: float
+    ) -> Reading | None:
         """The last reading again, if nothing has moved since. Call it once for each frame."""
         self._frames_since_fit += 1
         last = self.last
         if not last or not last.judged or last.is_moving or last.lighting is not lighting:
             return None
-        if self._frames_since_fit >= REFIT_FRAMES or self._something_moved(frame, last):
+        if self._frames_since_fit >= REFIT_FRAMES or self._something_moved(
+            frame, last, sensitivity
+        ):
             return None
         return replace(last, frame=frame)
 
     def same_light(self, small: np.ndarray, is_moving: bool) -> bool:
         """Whether a frame with this thumbnail needs no new fit of the light."""
         if self._fitted_to is not None and self._frames_since_fit < REFIT_FRAMES:
-            if is_moving and self._frames_since_fit < REFIT_FRAMES // 3:  # thumbnails never match
+            # When the camera moves, thumbnails never match, and only their level can be compared.
+            same_level = abs(small[0].mean() - self._fitted_to[0].mean()) < 2 * REDRAW_LEVELS
+            if is_moving and same_level and self._frames_since_fit < REFIT_FRAMES // 3:
                 return True
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             if np.count_nonzero(changed) < STEADY_SHARE * changed.size:
@@ -47,10 +52,10 @@ class Shortcuts:
         self._fitted_to, self._frames_since_fit = small, 0
         return False
 
-    def _something_moved(self, frame: np.ndarray, last: Reading) -> bool:
+    def _something_moved(self, frame: np.ndarray, last: Reading, sensitivity: float) -> bool:
         """Movement inside an object does not count, since it leaves the mask as it is."""
         if self._limits is None or self._limits[0] is not last:
-            level = np.float32(MOVED_SHARE * last.lighting.tone.contrast / self._sensitivity)
+            level = np.float32(MOVED_SHARE * last.lighting.tone.contrast / sensitivity)
             limit = np.where(cv2.dilate(last.mask, square(3)), OUTLINE_SLACK * level, level)
             limit[cv2.erode(last.mask, square(3)) > 0] = np.inf
             self._limits = last, limit

@@ -1,6 +1,5 @@
 """Compare one frame with a model: fit the light, and draw the mask."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import cv2
@@ -12,7 +11,7 @@ from bgsub.scene.judge.shapes import segment
 from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
 from bgsub.scene.planes import resize, size_of, square, tone
-from bgsub.scene.warps import footprint, warped
+from bgsub.scene.warps import footprint, warped, without_rim
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -23,20 +22,17 @@ def read(
     warp: np.ndarray | None,
     last: Lighting | None = None,
     sensitivity: float = 1,
-    same_light: Callable[[np.ndarray], bool] = lambda small: False,
+    same_light: bool = False,
 ) -> Reading:
     """Judge a frame, to which `warp` leads from the scene.
 
-    `last` is this model's lighting for the frame before. `same_light` is given the frame's
-    thumbnail, and says whether that lighting can be kept without a new fit.
+    `last` is this model's lighting for the frame before. With the `same_light`, it is kept without
+    a new fit.
     """
     if warp is None:
-        small = thumbnail(frame)
-        lighting = (
-            last
-            if last and same_light(small)
-            else _fit_light(model, small, model.trust(frame), last, sensitivity)
-        )
+        if not (last and same_light):
+            last = _fit_light(model, thumbnail(frame), model.trust(frame), last, sensitivity)
+        lighting = last
         return _judge(frame, lighting.background, lighting, lighting.weights, None)
     size, scene = size_of(frame), size_of(model.noise)
     seen = (
@@ -44,8 +40,9 @@ def read(
         if model.known is None
         else warped(model.known, warp, size, 0, cv2.INTER_NEAREST)
     )
-    unknown = 1 - cv2.erode(seen, square(3))
-    if last and same_light(thumbnail(frame)):
+    # Many cameras have a dark rim, which stays in the frame as the scene moves.
+    unknown = 1 - (cv2.erode(seen, square(3)) if model.known is None else without_rim(seen))
+    if last and same_light:
         lighting = last
     else:
         back = np.linalg.inv(warp)

@@ -17,7 +17,7 @@ from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import Size
-from bgsub.scene.warps import corners_of, footprint, mapped, shift, warped, zoom
+from bgsub.scene.warps import corners_of, footprint, mapped, shift, warped, without_rim, zoom
 
 MOST_FRAMES = 2.2  # the area of a canvas
 MOST_ZOOM = 1.5  # between the frames that one canvas serves; further ones differ in sharpness
@@ -111,7 +111,7 @@ class Canvas(NamedTuple):
             served[0]: warps[served[0]]
         }
         laid = Samples(packed(warped(samples[at], warp, self.size)) for at, warp in exact.items())
-        seen = np.array([footprint(warp, frame, self.size) for warp in exact.values()])
+        seen = np.array([without_rim(footprint(warp, frame, self.size)) for warp in exact.values()])
         return fit_model(
             laid,
             recall=recall,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.rpca.solver import solve
 from bgsub.rpca.tolerant import Tolerant
 from bgsub.scene.learn.samples import Pictures
@@ -110,7 +111,6 @@ def lift(
     count, size = len(samples), size_of(start)
     design = np.hstack([np.ones((count, 1), np.float32), weights])
     terms = design.shape[1]
-    pairs = design[:, :, None] * design[:, None, :]
     normal = np.zeros((terms, terms, start[0].size), np.float32)
     right = np.zeros((terms, 3, start[0].size), np.float32)
     step = 1 + LIFT_PIXELS // start[0].size
@@ -118,20 +118,13 @@ def lift(
         some = range(first, min(first + step, count))
         seen = np.array([resize(covered[i], size).ravel() == 0 for i in some], np.float32)
         values = np.stack([samples[i].reshape(3, -1) for i in some])
-        values *= seen[:, None]
-        normal += np.tensordot(pairs[some], seen, (0, 0))
-        right += np.tensordot(design[some], values, (0, 0))
+        for total, part in zip(
+            (normal, right), normal_equations(values, seen, design[some]), strict=True
+        ):
+            total += part
     right -= normal[0][:, None] * start.reshape(3, -1)
     normal[0, 0] += 0.01  # a pixel that is never seen keeps the start
     for term in range(1, terms):
         normal[term, term] += RIDGE * count
-    # Gauss-Jordan on all pixels at once; LAPACK would be called once for each.
-    for pivot in range(terms):
-        right[pivot] /= normal[pivot, pivot]
-        normal[pivot] /= normal[pivot, pivot].copy()
-        for row in range(terms):
-            if row != pivot:
-                right[row] -= normal[row, pivot] * right[pivot]
-                normal[row] -= normal[row, pivot] * normal[pivot]
-    pictures = right.reshape(terms, *start.shape)
+    pictures = solve_all(normal, right).reshape(terms, *start.shape)
     return start + pictures[0], pictures[1:]

@@ -1,0 +1,208 @@
+"""Robust PCA of data with dense noise, which may differ by row and by column.
+
+Run to an exact M = L + S, the solver would put the noise into L until it had full rank. Here L
+grows a few components at a time, and only by those that stand out of what noise could give.
+Between those steps, rows and columns are refitted in turn under the fraction function's weights.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgsub.rpca.regression import (
+    deviations,
+    regress,
+    restraint,
+    robust_weights,
+    row_medians,
+    usual_sizes,
+)
+from bgsub.rpca.singular import spectrum
+
+# A component must pass the largest singular value of white noise by the first margin. Real noise
+# is correlated, so it must also have a gap under it, or else pass by the second margin.
+WHITE_MARGIN, GAP, PLAIN_MARGIN = 1.15, 1.2, 3.3
+LEAST_SPREAD = 0.04  # a component that lives on a smaller share of the rows or columns belongs in S
+QUIETEST = 0.3  # of the typical column's noise
+SETTLED = 0.03  # L's change per entry, in deviations of the noise
+ROUNDS_TO_GROW = 3  # of refitting, before L may grow again
+MOST_ROUNDS = 60
+
+Pool = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass
+class Factors:
+    """L = left right', and the noise of an entry is its row's times its column's."""
+
+    left: np.ndarray
+    right: np.ndarray
+    row_noise: np.ndarray
+    column_noise: np.ndarray
+    rounds: int = 0
+    converged: bool = False
+
+    @property
+    def rank(self) -> int:
+        return self.right.shape[1]
+
+
+def outlier_deviations(entries: int) -> float:
+    """Further than Gaussian noise reaches in so many entries."""
+    return math.sqrt(2 * math.log(10 * entries))
+
+
+def _some_rows(matrix: np.ndarray) -> np.ndarray:
+    return np.sort(matrix[:: 1 + matrix.size // 20_000], axis=1)
+
+
+def repeats_values(matrix: np.ndarray) -> bool:
+    """As rounded, counted and compressed data do."""
+    values = (some := _some_rows(matrix))[some == some]
+    return 2 * len(np.unique(values)) < len(values)
+
+
+def noise_floor(matrix: np.ndarray) -> float:
+    """Values that repeat exactly are still no surer than their last digit."""
+    steps = np.diff(some := _some_rows(matrix), axis=1)
+    least = np.where(steps > 0, steps, np.inf).min(axis=1)
+    digit = (
+        float(np.quantile(least[least < np.inf], 0.25))
+        if repeats_values(matrix) and least.min() < np.inf
+        else 0.0
+    )
+    return max(
+        digit / 2, 8 * float(np.finfo(matrix.dtype).eps * np.nan_to_num(np.abs(some)).mean()), 1e-30
+    )
+
+
+def evened(levels: np.ndarray, count: int) -> np.ndarray:
+    """Noise levels, each from `count` entries, drawn together as far as chance would part them."""
+    typical = np.median(logs := np.log(levels))
+    doubt = 2 / math.sqrt(max(count, 1))
+    return np.exp(logs - np.clip(logs - typical, -doubt, doubt))
+
+
+def median_start(matrix: np.ndarray) -> Factors:
+    """Each row's median, times a gain for each column."""
+    left = row_medians(matrix)
+    large = np.abs(left) >= max(np.median(np.abs(left)), 1e-30)
+    right = (
+        row_medians((matrix[large] / left[large, None]).T)
+        if large.any()
+        else np.ones_like(matrix[0])
+    )
+    rank = int(large.any() and right.mean() > right.std())
+    return Factors(
+        left[:, None][:, :rank], right[:, None][:, :rank], np.ones_like(left), np.ones_like(right)
+    )
+
+
+def factorise(
+    matrix: np.ndarray,
+    factors: Factors,
+    floor: float,
+    most_rank: int,
+    most_rounds: int = MOST_ROUNDS,
+    report: Callable[[Factors, np.ndarray], object] = lambda factors, residual: None,
+) -> Factors:
+    """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`."""
+    since_growth, moved = int(factors.rank == 0) * ROUNDS_TO_GROW, math.inf
+    residual = matrix - factors.left @ factors.right.T
+    while factors.rounds < most_rounds:
+        factors.rounds += 1
+        noise = _measure_noise(factors, np.abs(residual), floor)
+        if since_growth >= ROUNDS_TO_GROW or moved < SETTLED:
+            grew, since_growth = _grow(factors, residual / noise, most_rank), 0
+            if not grew and moved < SETTLED:
+                _prune(factors)
+                factors.converged = True
+                report(factors, residual)
+                break
+            residual = matrix - factors.left @ factors.right.T
+        before, weights = (
+            residual,
+            robust_weights(np.abs(residual) / noise) / np.square(noise / noise.max()),
+        )
+        pull = np.minimum(
+            restraint(factors.left, usual_sizes(factors.left)) * float(noise.max()) ** 2, 1e20
+        )
+        factors.left += regress(residual, weights, factors.right, pull, factors.left)
+        factors.right += regress(
+            (matrix - factors.left @ factors.right.T).T, weights.T, factors.left
+        )
+        _orthogonalise(factors)
+        residual = matrix - factors.left @ factors.right.T
+        moved, since_growth = (
+            float(np.nanmean(np.minimum(np.abs(residual - before) / noise, 1))),
+            since_growth + 1,
+        )
+        report(factors, residual)
+    return factors
+
+
+def _measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndarray:
+    height, width = sizes.shape
+    rows = np.maximum(deviations(sizes / factors.column_noise, factors.rank), floor)
+    factors.row_noise = evened(rows, width - factors.rank)
+    columns = deviations(np.maximum(sizes, floor / 2).T / factors.row_noise, factors.rank)
+    columns = evened(np.where(columns > 0, columns, 1), height - factors.rank)
+    # A row must not be fitted to its few quietest entries alone.
+    factors.column_noise = np.maximum(columns / np.median(columns), QUIETEST)
+    return np.outer(factors.row_noise, factors.column_noise)
+
+
+def _grow(factors: Factors, scaled: np.ndarray, most_rank: int) -> bool:
+    """Add the components that stand out of a residual whose noise has deviation 1."""
+    height, width = scaled.shape
+    kept = np.nan_to_num(scaled) * robust_weights(np.abs(scaled))
+    values, vectors = spectrum(lambda: [kept])
+    room = min(most_rank - factors.rank, width - 1)
+    if room <= 0 or not values[0]:
+        return False
+    # The noise that would be left after each component, since those not yet taken inflate it.
+    spare = np.maximum(width - factors.rank - np.arange(1, room + 1), 1)
+    rest = np.sqrt(
+        np.cumsum(np.square(values[::-1]))[::-1][1 : room + 1] / (spare * (height - factors.rank))
+    )
+    edge = np.maximum(rest, 1e-3) * (math.sqrt(height) + np.sqrt(spare))
+    top = values[:room]
+    stands_out = ((top > WHITE_MARGIN * edge) & (top > GAP * values[1 : room + 1])) | (
+        top > PLAIN_MARGIN * edge
+    )
+    count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
+    right = vectors[:, :count].astype(kept.dtype)
+    left = kept @ right
+    spread = np.minimum(_spread(left), _spread(right)) > LEAST_SPREAD
+    factors.left = np.hstack([factors.left, left[:, spread] * factors.row_noise[:, None]])
+    factors.right = np.hstack([factors.right, right[:, spread] * factors.column_noise[:, None]])
+    return bool(spread.any())
+
+
+def _prune(factors: Factors) -> None:
+    """Drop what the start brought along, or an inflated noise let in, and is only noise."""
+    left, right = (
+        factors.left / factors.row_noise[:, None],
+        factors.right / factors.column_noise[:, None],
+    )
+    keep = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) > WHITE_MARGIN * (
+        len(left) ** 0.5 + len(right) ** 0.5
+    )
+    factors.left, factors.right = factors.left[:, keep], factors.right[:, keep]
+
+
+def _spread(vectors: np.ndarray) -> np.ndarray:
+    """For each column, about the share of its entries that carry it."""
+    squares = np.square(vectors, dtype=float)
+    return np.square(squares.mean(axis=0)) / (np.square(squares).mean(axis=0) + 1e-300)
+
+
+def _orthogonalise(factors: Factors) -> None:
+    """The same L, with orthonormal vectors on the right, the strongest first."""
+    if factors.rank:
+        basis, triangle = np.linalg.qr(factors.right)
+        left = factors.left @ triangle.T
+        turn = spectrum(lambda: [left])[1].astype(left.dtype)
+        factors.left, factors.right = left @ turn, basis @ turn
