@@ -63,7 +63,8 @@ def test_what_results_hold(tmp_path):
     frames = crossing()[0][:3]
     assert public(next(bgsub.stream(frames))) == {"index", "time", "image", "background", "mask"}
     assert public(bgsub.decompose(np.ones((3, 3)))) == {
-        *("low_rank", "sparse", "rank", "outliers", "iterations", "converged", "noise", "history")
+        *("low_rank", "sparse", "rank", "outliers", "iterations", "converged", "noise", "history"),
+        *("components", "singular_values", "scores", "transform"),
     }
     summary = bgsub.separate(frames, tmp_path)
     assert public(summary) == {

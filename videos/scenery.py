@@ -127,3 +127,16 @@ def filmed(clip: np.ndarray, noise: float = 2.0, seed: int = 0) -> np.ndarray:
     """8-bit frames with sensor noise."""
     grain = np.random.default_rng(seed).standard_normal(clip.shape, np.float32)
     return np.clip(clip + noise * grain + 0.5, 0, 255).astype(np.uint8)
+
+
+def through_camera(
+    clip: np.ndarray, size: tuple[int, int], lefts: np.ndarray, zooms: np.ndarray, turns: np.ndarray
+) -> np.ndarray:
+    """Frames or labels through a camera that pans along the middle, zooms, and rolls by degrees."""
+    method, seen = cv2.INTER_NEAREST if clip.ndim == 3 else cv2.INTER_LINEAR, []
+    for picture, left, zoom, turn in zip(clip, lefts, zooms, turns, strict=True):
+        middle = left + size[0] / 2, len(picture) / 2
+        warp = cv2.getRotationMatrix2D(middle, turn, zoom)
+        warp[:, 2] += np.divide(size, 2) - middle
+        seen.append(cv2.warpAffine(picture, warp, size, flags=method))
+    return np.array(seen)

@@ -12,6 +12,7 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.adapt.roaming import Roaming
 from bgsub.scene.adapt.shortcuts import Shortcuts
+from bgsub.scene.adapt.views import RELIT
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
@@ -152,7 +153,7 @@ class Live(Analysis):
             reason = "camera moved"
         if reason:
             self._note_restart(picture, reason)
-            if not is_moving and online.follower.lighting:
+            if not is_moving and reason != RELIT and online.follower.lighting:
                 self._places.remember(online.follower.lighting.background, picture.time)
         return bool(reason) or self.rate == 1 or self._wakes_up(frame)
 

@@ -16,7 +16,7 @@ from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
-from bgsub.scene.adapt.views import LOOK_SECONDS, View
+from bgsub.scene.adapt.views import LOOK_SECONDS, RELIT, View
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge import reader
 from bgsub.scene.judge.specks import SpeckFinder
@@ -122,8 +122,9 @@ class Recording(Analysis):
         carries_on = bool(follower and follower.lighting and last and not stretch.change)
         if follower and stretch.change:
             self._note_restart(picture, stretch.change.reason)
+        has_turned = stretch.change.reason != RELIT if stretch.change else stretch.route
         was_fixed, self._moving, self._canvas, self._fade = not self._moving, None, None, None
-        if follower and follower.lighting and was_fixed and (stretch.change or stretch.route):
+        if follower and follower.lighting and was_fixed and has_turned:
             self._places.remember(follower.lighting.background, picture.time)
         self._plate, self._served = None, 0
         self._canvases.clear()
@@ -189,7 +190,7 @@ class Recording(Analysis):
             return
         # The last frame lies on both the old ground and the new, and so links them.
         rough = self._rough_warp(time)
-        found = model.landmarks.locate(self._backdrop.reading.frame[0], rough)
+        found = model.landmarks.locate(self._backdrop.reading.frame[0], [rough])
         self._follower.move(
             model, np.linalg.inv(rough if found is None else found) @ self._bearings.warp
         )

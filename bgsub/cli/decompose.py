@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from bgsub.errors import InputError, OutputError
 EXAMPLES = """\
 examples:
   bgsub decompose readings.csv                 L.csv and S.csv in readings-bgsub/
-  bgsub decompose M.npy --noise auto -o out
+  bgsub decompose M.npy --noise 0 -o out
   bgsub decompose data.mat --variable M --sparsity 24000
 
 Empty cells and NaN are missing entries, which L fills."""
@@ -32,7 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("matrix", type=Path, metavar="MATRIX", help="a .npy, .npz, .mat or .csv file")
     add("-o", "--output", type=Path, metavar="DIR", help="where to write (default: <name>-bgsub)")
     add("--variable", metavar="NAME", help="which array of an .npz or .mat")
-    add("--noise", type=_noise, metavar="SIGMA", help="deviation of dense noise, or 'auto'")
+    add(
+        "--noise",
+        type=_noise,
+        metavar="SIGMA",
+        help="of dense noise; 0 for none (default: measured)",
+    )
     add("--tol", type=float, metavar="X", help="the relative residual to stop at")
     add("--max-iter", type=int, metavar="N", help="the iteration limit (default: 1000)")
     add("--overwrite", action="store_true", help="replace earlier results")
@@ -51,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: dict[str, Any]) -> int:
     from bgsub.rpca.decompose import decompose
     from bgsub.runtime.progress import reporter
+    from bgsub.store import durable
     from bgsub.store.folder import drafting
     from bgsub.tables.files import read_matrix
 
@@ -58,7 +63,7 @@ def run(options: dict[str, Any]) -> int:
     folder = options.pop("output", Path(f"{path.stem}-bgsub"))
     quiet, overwrite = options.pop("quiet", False), options.pop("overwrite", False)
     file = read_matrix(path, options.pop("variable", None))
-    names = [f"L{file.suffix}", f"S{file.suffix}", "summary.json"]
+    names = file.names
     with drafting(folder) as draft:
         for target in (folder / name for name in names if (folder / name).exists()):
             if target.samefile(path):
@@ -79,12 +84,16 @@ def run(options: dict[str, Any]) -> int:
                 )
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-        notes = [str(one.message).replace('noise="auto"', "--noise auto") for one in caught]
+        notes = [str(one.message) for one in caught]
+        for column in file.table.empty_columns if file.table else ():
+            notes.append(f"column {column} is empty, so L and S are 0 there")
         file.write_result(draft, result, notes)
         for name in names:
-            os.replace(draft / name, folder / name)
+            durable.replace(draft / name, folder / name)
     for note in notes:
         console.complain("warning", f"{path}: {note}")
     if not quiet:
+        if file.table and file.table.left_out:
+            console.say(f"Left out of the matrix: {', '.join(file.table.left_out)}")
         console.say(f"{path.name}: {result}\nWrote to {folder}: {', '.join(names)}")
     return console.DONE

@@ -13,5 +13,6 @@ OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs
     "report": "pages.report.Report",
     "digest": "clips.Digest",
     "mask-video": "videos.PlayableMask",
+    "panorama": "pictures.Panorama",
 }
 OUTPUT_NAMES = tuple(OUTPUT_CLASSES)

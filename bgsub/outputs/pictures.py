@@ -1,13 +1,18 @@
 """Outputs that are still pictures."""
 
+import math
+
 from bgsub.analysis.result import Result
 from bgsub.objects.activity import Event
-from bgsub.outputs.base import Output
+from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import draw_boxes, fitted
 from bgsub.outputs.reel import EventOutput, Shot
+from bgsub.scene.adapt.mosaic import Mosaic
+from bgsub.scene.planes import size_of
 from bgsub.scene.resample import resample
 from bgsub.sources.images import write_image
 
+PANORAMA_SECONDS = 2.0  # between looks at a camera that rests, in case of a cut
 SNAPSHOT_WIDTH = 1280
 CUT_OFF_MERIT = 0.2  # of an object at the picture's edge, which is seldom all there
 
@@ -29,6 +34,37 @@ class Plate(Output):
 
     def close(self) -> None:
         write_image(self.path, self.job.plate())
+
+
+class Panorama(Output):
+    names = ("panorama.png",)
+    needs_background = True
+
+    def __init__(self, job: Job):
+        super().__init__(job)
+        self._mosaic, self._added_at = Mosaic(), -math.inf
+        self._last: Result | None = None
+
+    def add(self, result: Result) -> None:
+        reading, time = result.reading, result.picture.time
+        is_due = reading.step is not None and self._mosaic.follow(
+            reading.step, size_of(reading.mask)
+        )
+        self._last = result if reading.judged else self._last
+        if reading.judged and (is_due or time > self._added_at + PANORAMA_SECONDS):
+            self._mosaic.add(reading.background, result.background)
+            self._added_at = time
+
+    def end_segment(self) -> None:
+        self.close()
+        self.finished.append(self.names[0])
+
+    def close(self) -> None:
+        if self._last:
+            self._mosaic.add(self._last.reading.background, self._last.background)
+        write_image(
+            self.path, self._mosaic.picture if len(self._mosaic.views) > 1 else self.job.plate()
+        )
 
 
 class MaskFrames(Output):

@@ -49,7 +49,7 @@ def total_among(matrix: np.ndarray) -> Iterator[str]:
     """Yields "row" or "column" if the last one is the sum of the others, but for rounding."""
     for name, lines in (("row", matrix), ("column", matrix.T)):
         if len(lines) > 3 and lines.shape[1] > 2:
-            some = np.nan_to_num(lines[:, :: 1 + lines.shape[1] // 100].astype(float))
+            some = np.nan_to_num(lines[:, : max(3, 50_000 // len(lines))].astype(float))
             if (
                 some[-1].any()
                 and np.abs(some[:-1].sum(axis=0) - some[-1]).mean() < 2e-3 * np.abs(some[-1]).mean()

@@ -44,6 +44,15 @@ class Factors:
     rounds: int = 0
     converged: bool = False
 
+    @classmethod
+    def of_nothing(cls, matrix: np.ndarray) -> "Factors":
+        return cls(
+            matrix[:, :0].copy(),
+            matrix[:0].T.copy(),
+            np.ones_like(matrix[:, 0]),
+            np.ones_like(matrix[0]),
+        )
+
     @property
     def rank(self) -> int:
         return self.right.shape[1]
@@ -107,15 +116,35 @@ def factorise(
     most_rank: int,
     most_rounds: int = MOST_ROUNDS,
     report: Callable[[Factors, np.ndarray], object] = lambda factors, residual: None,
+    pool: Pool | None = None,
 ) -> Factors:
-    """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`."""
+    """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`.
+
+    A `pool` turns residuals into sizes that take their neighbours into account. The matrix must
+    then have noise of deviation 1 already.
+    """
+
+    def weigh(scaled: np.ndarray) -> np.ndarray:
+        return (
+            robust_weights(np.abs(scaled))
+            if pool is None
+            else np.square(robust_weights(pool(scaled))) * (scaled == scaled)
+        )
+
     since_growth, moved = int(factors.rank == 0) * ROUNDS_TO_GROW, math.inf
     residual = matrix - factors.left @ factors.right.T
     while factors.rounds < most_rounds:
         factors.rounds += 1
-        noise = _measure_noise(factors, np.abs(residual), floor)
+        noise = (
+            np.ones_like(residual[:1]) if pool else _measure_noise(factors, np.abs(residual), floor)
+        )
         if since_growth >= ROUNDS_TO_GROW or moved < SETTLED:
-            grew, since_growth = _grow(factors, residual / noise, most_rank), 0
+            grew, since_growth = (
+                _grow(
+                    factors, residual / noise, weigh(residual / noise), most_rank, pool is not None
+                ),
+                0,
+            )
             if not grew and moved < SETTLED:
                 _prune(factors)
                 factors.converged = True
@@ -124,7 +153,7 @@ def factorise(
             residual = matrix - factors.left @ factors.right.T
         before, weights = (
             residual,
-            robust_weights(np.abs(residual) / noise) / np.square(noise / noise.max()),
+            weigh(residual / noise) / np.square(noise / noise.max()),
         )
         pull = np.minimum(
             restraint(factors.left, usual_sizes(factors.left)) * float(noise.max()) ** 2, 1e20
@@ -154,10 +183,12 @@ def _measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndar
     return np.outer(factors.row_noise, factors.column_noise)
 
 
-def _grow(factors: Factors, scaled: np.ndarray, most_rank: int) -> bool:
+def _grow(
+    factors: Factors, scaled: np.ndarray, weights: np.ndarray, most_rank: int, is_known: bool
+) -> bool:
     """Add the components that stand out of a residual whose noise has deviation 1."""
     height, width = scaled.shape
-    kept = np.nan_to_num(scaled) * robust_weights(np.abs(scaled))
+    kept = np.nan_to_num(scaled) * weights
     values, vectors = spectrum(lambda: [kept])
     room = min(most_rank - factors.rank, width - 1)
     if room <= 0 or not values[0]:
@@ -167,11 +198,13 @@ def _grow(factors: Factors, scaled: np.ndarray, most_rank: int) -> bool:
     rest = np.sqrt(
         np.cumsum(np.square(values[::-1]))[::-1][1 : room + 1] / (spare * (height - factors.rank))
     )
-    edge = np.maximum(rest, 1e-3) * (math.sqrt(height) + np.sqrt(spare))
+    edge = np.maximum(rest, 1 / 2) * (math.sqrt(height) + np.sqrt(spare))
     top = values[:room]
     stands_out = ((top > WHITE_MARGIN * edge) & (top > GAP * values[1 : room + 1])) | (
         top > PLAIN_MARGIN * edge
     )
+    if is_known:
+        stands_out = top > PLAIN_MARGIN * (math.sqrt(height) + math.sqrt(width))
     count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
     right = vectors[:, :count].astype(kept.dtype)
     left = kept @ right

@@ -180,4 +180,8 @@ def _fit_block(
         moved = np.sqrt(np.square(change) @ np.square(vectors).mean(axis=0))
         if not len(active := active[moved > level / 10]):
             break
+    if usual is not None:  # now that the outliers are known, they need not inflate the noise
+        _, sizes, level = measured(values, found)
+        inliers = np.where(sizes < 2 * FLAT_DEVIATIONS * level[:, None], sizes, np.nan)
+        noise = np.maximum(deviations(inliers, vectors.shape[1]), floor)
     return found, noise

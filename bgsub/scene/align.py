@@ -5,8 +5,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import gradients, quantile, reduced, square, steepness
-from bgsub.scene.warps import IDENTITY, shift, warped
+from bgsub.scene.planes import gradients, quantile, reduced, size_of, square, steepness
+from bgsub.scene.warps import IDENTITY, shift, travel, warped
 
 CORNERS = 120
 FEWEST_CORNERS = 12
@@ -18,6 +18,7 @@ STEADY_PIXELS = 0.3
 # A warp must cut the typical misfit on edges to this share: a large mover or a tree cannot.
 CLEAR_GAIN = 0.75
 TIGHT, LOOSE = 1.5, 4.0  # how far, in pixels, a corner may stray from the common movement
+FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 SHIFT_PIXELS = 6000
 
 
@@ -109,6 +110,8 @@ class Aligner:
             jolt = phase_shift(self.luma, luma)
             rest = track(self._reference, warped(frame, np.linalg.inv(jolt)), self._corners, LOOSE)
             warp = jolt if rest is None else jolt @ rest
+        if travel(warp, size_of(luma)) > FURTHEST:
+            return None
         return (
             warp
             if self._misfit(warped(luma, np.linalg.pinv(warp))) <= CLEAR_GAIN * misfit

@@ -4,6 +4,7 @@ Gauss-Newton steps on the warp (inverse compositional, after Baker and Matthews)
 the fraction function, so that whatever moves by itself has no say.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import cv2
@@ -18,7 +19,8 @@ LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a gues
 STEPS = 4  # at most, on each level
 CELL = 6  # pixels; each gives its steepest one
 FIT_PIXELS = 0.5  # an edge that is off by less agrees with the warp
-AGREEING, FEWEST = 0.45, 25  # the share and the count of the edges in view that must
+AGREEING, FEWEST = 0.4, 25  # the share and the count of the edges in view that must
+SURE = 0.65  # with this share, no other guess is tried
 # Towards the guess, against the edges' own pull of about 1. Shear and perspective are held harder,
 # since they run wild where there are few edges.
 DAMPING = np.array([*[1e-4] * 4, *[3e-3] * 4, 1e-6, 1e-6])
@@ -29,7 +31,7 @@ class _Level:
         at = edge_points(luma, cell, where)
         self._levels = luma.take(at).astype(np.float32)
         across, down = (slope.take(at) for slope in gradients(luma))
-        self._slopes = np.hypot(across, down) + 1
+        self._slopes, self._upright = np.hypot(across, down) + 1, np.abs(across) > np.abs(down)
         radius = np.hypot(*luma.shape) / 2
         self._to_unit = np.array(
             [[1, 0, -luma.shape[1] / 2], [0, 1, -luma.shape[0] / 2], [0, 0, radius]]
@@ -52,12 +54,11 @@ class _Level:
             np.array([*motions, self._levels / 20, np.full_like(x, 5)]) / self._slopes
         ).astype(np.float32)
 
-    def refine(
-        self, frame: np.ndarray, warp: np.ndarray, steps: int = STEPS
-    ) -> tuple[np.ndarray, float]:
+    def refine(self, frame: np.ndarray, warp: np.ndarray) -> tuple[np.ndarray, float]:
         """A better warp, and the share of the edges that agree with it."""
-        share = 0.0
-        for _ in range(steps if len(self._points) >= FEWEST else 0):
+        if len(self._points) < FEWEST:
+            return warp, 0.0
+        for _ in range(STEPS):
             places = cv2.perspectiveTransform(self._points[None], warp)
             seen = cv2.remap(frame, places, None, cv2.INTER_LINEAR, borderValue=np.nan)[0]
             if (count := np.count_nonzero(inside := seen == seen)) < FEWEST:
@@ -66,7 +67,6 @@ class _Level:
             gain = np.partition((levels + 1) / (seen + 1), count // 2)[count // 2]
             offsets = (gain * seen - levels) / self._slopes[inside]  # roughly, in pixels
             sizes = np.abs(offsets)
-            share = np.count_nonzero(sizes < FIT_PIXELS) / count
             weights = fraction_weight(
                 sizes, 1 / max(2 * np.partition(sizes, count // 3)[count // 3], FIT_PIXELS)
             )
@@ -79,7 +79,14 @@ class _Level:
             warp = warp @ self._from_unit @ cv2.invert(step)[1] @ self._to_unit
             if np.abs(change).max() < FIT_PIXELS / 5:
                 break
-        return warp, share
+        # The courses of a brick wall agree with any shift along them, so each direction counts.
+        fits, upright = sizes < FIT_PIXELS, self._upright[inside]
+        shares = [
+            fits[part].mean()
+            for part in (upright, ~upright)
+            if np.count_nonzero(part) >= FEWEST / 2
+        ]
+        return warp, float(min(shares))
 
 
 class Landmarks:
@@ -90,18 +97,32 @@ class Landmarks:
         self._where = None if where is None else cv2.erode(where, square(7))
         self._finest = _Level(self._pyramid[0], self._where, CELL)
 
-    def locate(self, luma: np.ndarray, guess: np.ndarray) -> np.ndarray | None:
-        """The warp from the picture to a frame, if there is one near the `guess`."""
-        frame = luma.astype(np.float32, copy=False)
-        warp, share = self._finest.refine(frame, guess)
-        if share < (1 + AGREEING) / 2:
-            warp, share = max(
-                (warp, share), self._from_afar(frame, guess), key=lambda pair: pair[1]
-            )
-        if share < AGREEING and (rough := self._by_corners(frame, guess)) is not None:
-            warp, share = self._from_afar(frame, rough)
-        scale = np.linalg.det(warp)
-        return warp / np.cbrt(scale) if share >= AGREEING and scale > 0 else None
+    def locate(
+        self, luma: np.ndarray, guesses: Iterable[np.ndarray], least: float = AGREEING
+    ) -> np.ndarray | None:
+        """The best warp from the picture to a frame near any of the guesses, if one is good.
+
+        `least` is the share of the edges that must agree with it.
+        """
+        best, most = IDENTITY, 0.0
+        for warp, share in self._trials(luma.astype(np.float32, copy=False), guesses):
+            if share > most and (scale := np.linalg.det(warp)) > 0:
+                best, most = warp / np.cbrt(scale), share
+            if most >= SURE:
+                break
+        return best if most >= least else None
+
+    def _trials(
+        self, frame: np.ndarray, guesses: Iterable[np.ndarray]
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        """The cheapest first."""
+        tried = []
+        for guess in guesses:
+            tried.append(guess)
+            yield self._finest.refine(frame, guess)
+            yield self._from_afar(frame, guess)
+        if (rough := self._by_corners(frame, tried[0])) is not None:
+            yield self._from_afar(frame, rough)
 
     @cached_property
     def _coarser(self) -> list[_Level]:

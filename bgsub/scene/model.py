@@ -32,6 +32,7 @@ class Lighting(NamedTuple):
     faint_weight: np.ndarray  # the same for faint things, and one cue
     doubtful: np.ndarray | None  # see `highlights`
     tone: Tone
+    sensitivity: float
 
     @property
     def gain(self) -> float:

@@ -20,7 +20,17 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def parse_table(text: str) -> np.ndarray:
+class Table(NamedTuple):
+    """The numbers, and the text around them."""
+
+    matrix: np.ndarray
+    header: list[str] | None  # over the labels and the numbers
+    labels: list[list[str]]  # on the left of each row
+    left_out: list[str]
+    empty_columns: list[int]  # counted from 1, as in the file
+
+
+def parse_table(text: str) -> Table:
     """Raises InputError with the line and the cause."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], "\n" + text[declared.end() :]
@@ -29,8 +39,12 @@ def parse_table(text: str) -> np.ndarray:
     rows = _rows(text, delimiter)
     start = _first_data_row(rows)
     above, body = rows[:start], rows[start:]
+    widest = max(len(row.cells) for row in body)
     body = _even_out(body, above[-1] if above else None)
     header = above[-1].cells if above and sum(map(bool, above[-1].cells)) > 1 else None
+    if len(above) > 1 and header and all(map(numbers.is_missing, header)):  # a row of units
+        above, header = [*above[:-2], above[-1], above[-2]], above[-2].cells
+    left_out = [f"line {row.line}" for row in (above[:-1] if header else above)]
     if header is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
         header, body = body[0].cells, body[1:]
     first = _label_columns(body, header)
@@ -39,7 +53,23 @@ def parse_table(text: str) -> np.ndarray:
         last -= 1
     cells = [Row(row.line, row.cells[first:last]) for row in body]
     mark = _decimal_mark(cells, delimiter, first)
-    return np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
+    matrix = np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
+    if header:
+        header = [""] * (len(header) == len(body[0].cells) - 1 and first > 0) + header
+    blank = [at for at in range(widest) if not any(row.cells[at : at + 1] > [""] for row in body)]
+    left_out += [
+        f"column {at + 1}" + " (empty)" * (at in blank)
+        for at in range(widest)
+        if at >= last or (at < first and at in blank)
+    ]
+    named = [at for at in range(first) if at not in blank]
+    return Table(
+        matrix,
+        header and [(header + [""] * last)[at] for at in (*named, *range(first, last))],
+        [[row.cells[at] for at in named] for row in body],
+        left_out,
+        [at + 1 for at in blank if first <= at < last],
+    )
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from bgsub.errors import InputError, reason
-from bgsub.options.text_files import read_text
+from bgsub.options.text_files import as_cell, read_text
 from bgsub.rpca.decomposition import Decomposition
-from bgsub.tables.delimited import parse_table
+from bgsub.tables.delimited import Table, parse_table
 from bgsub.version import VERSION
 
 SUMMARY_FORMAT = 1
@@ -21,6 +21,17 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 class MatrixFile:
     suffix: str
     matrix: np.ndarray
+    table: Table | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Of the files that `write_result` writes."""
+        labelled = ["L-labelled.csv", "S-labelled.csv"] * self._has_labels
+        return [f"L{self.suffix}", f"S{self.suffix}", *labelled, "summary.json"]
+
+    @property
+    def _has_labels(self) -> bool:
+        return bool(self.table and (self.table.header or self.table.labels[0]))
 
     def write_result(self, folder: Path, result: Decomposition, warnings: list[str]) -> None:
         """L and S in this file's format, and summary.json."""
@@ -45,6 +56,16 @@ class MatrixFile:
         else:
             with path.open("w", newline="", encoding="utf-8") as file:
                 csv.writer(file).writerows((row + 0.0).tolist() for row in matrix)
+        if self.table and self._has_labels:
+            with (folder / f"{name}-labelled.csv").open("w", newline="", encoding="utf-8") as file:
+                rows = (
+                    [*map(as_cell, label), *(row + 0.0).tolist()]
+                    for label, row in zip(self.table.labels, matrix, strict=True)
+                )
+                csv.writer(file).writerows(
+                    [map(as_cell, self.table.header)] if self.table.header else []
+                )
+                csv.writer(file).writerows(rows)
 
 
 def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
@@ -53,7 +74,8 @@ def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
     if suffix in TEXT_SUFFIXES:
         text = read_text(path, words_matter=False)
         try:
-            return MatrixFile(".csv", parse_table(text))
+            table = parse_table(text)
+            return MatrixFile(".csv", table.matrix, table)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     if suffix not in (".npy", ".npz", ".mat"):

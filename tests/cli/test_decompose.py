@@ -5,7 +5,7 @@ import pytest
 import scipy.io
 
 from benchmarks.problems import gaussian_problem, relative_error
-from tests.helpers import error_line
+from tests.helpers import error_line, table
 
 FORMATS = {
     ".npy": (np.save, np.load),
@@ -34,3 +34,25 @@ def test_a_bad_matrix_gets_one_line(array, cause, cli, tmp_path):
     done = cli("decompose", "m.npy", "--quiet")
     assert done.status == 1 and "m.npy" in done.err and cause in error_line(done.err)
     assert not (tmp_path / "m-bgsub").exists()
+
+
+def test_labels_are_copied_and_what_is_left_out_is_said(cli, tmp_path):
+    rows = [
+        [f"=site {row}", row, 2 * row, "", 3 * row, 5 * row, 11 * row, "ok"] for row in range(1, 9)
+    ]
+    lines = ["Visits", "site,a,b,c,d,e,total,note", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "m.csv").write_text("\n".join(lines))
+    done = cli("decompose", "m.csv")
+    assert (
+        "line 1, column 8" in done.out
+        and "column 4 is empty" in done.err
+        and "last column is the sum" in done.err
+    )
+    last = table(tmp_path / "m-bgsub/L-labelled.csv")[-1]
+    assert (last["site"], float(last["e"])) == ("'=site 8", pytest.approx(40, abs=1e-3))
+    assert np.loadtxt(tmp_path / "m-bgsub/L.csv", delimiter=",").shape == (8, 6)
+
+
+def test_a_csv_of_6000_columns(cli, tmp_path):
+    np.savetxt(tmp_path / "m.csv", np.outer(range(1, 4), np.linspace(1, 2, 6000)), delimiter=",")
+    assert "3 x 6000: rank 1" in cli("decompose", "m.csv").out

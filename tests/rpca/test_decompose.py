@@ -1,5 +1,6 @@
 import tracemalloc
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 import bgsub
 from benchmarks.problems import gaussian_problem, paper_problem, relative_error
 from bgsub.rpca.penalty import Prox
+from tests.helpers import decode, encode, scene, staged
+from videos.scenery import Walker, filmed
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -64,7 +67,7 @@ def test_commutes_with_scaling_transposing_and_permuting(seed, exponent):
     assert relative_error(bgsub.decompose(matrix[order]).low_rank, plain[order]) < 1e-5
 
 
-@pytest.mark.parametrize("noise", [0.05, "auto"])
+@pytest.mark.parametrize("noise", [0.05, "auto", None])
 def test_noise_stays_out_of_both_parts(noise):
     low_rank, sparse = gaussian_problem(200, 150, 5, 0.1)
     sparse += np.sign(sparse)
@@ -75,12 +78,12 @@ def test_noise_stays_out_of_both_parts(noise):
     assert result.noise == pytest.approx(0.05, rel=0.1)
 
 
-def test_a_plain_call_on_noise_names_the_option():
+def test_an_exact_split_of_noise_says_what_to_do():
     matrix = sum(gaussian_problem(80, 60, 3, 0.1)) + np.random.default_rng(1).normal(
         0, 0.1, (80, 60)
     )
-    with pytest.warns(RuntimeWarning, match='noise="auto"'):
-        bgsub.decompose(matrix)
+    with pytest.warns(RuntimeWarning, match="leave out noise"):
+        assert bgsub.decompose(matrix, noise=0).noise == 0
 
 
 def test_fills_missing_entries_and_leaves_the_input_alone():
@@ -143,3 +146,79 @@ def test_degenerate_matrices_just_work(matrix):
 def test_refuses_with_the_cause(matrix, options, cause):
     with pytest.raises(bgsub.BgsubError, match=cause):
         bgsub.decompose(matrix, **options)
+
+
+NOISES = {
+    "rounded": lambda clean, random: np.round(clean),
+    "heavy-tailed": lambda clean, random: clean + 0.2 * random.standard_t(3, clean.shape),
+    "by row": lambda clean, random: (
+        clean + random.normal(0, np.geomspace(0.01, 1, len(clean)), clean.T.shape).T
+    ),
+    "with gaps": lambda clean, random: np.where(
+        random.random(clean.shape) < 0.15, np.nan, np.round(clean)
+    ),
+}
+
+
+@pytest.mark.parametrize("shape", [(200, 150), (4000, 40), (40, 4000)])
+@pytest.mark.parametrize("kind", NOISES)
+def test_any_kind_of_noise_needs_no_argument(kind, shape):
+    low_rank, sparse = (5 * part for part in gaussian_problem(*shape, 4, 0.06))
+    matrix = NOISES[kind](low_rank + sparse + 10 * np.sign(sparse), np.random.default_rng(1))
+    result = bgsub.decompose(matrix)
+    assert (
+        result.rank == 4 and result.noise > 0 and relative_error(result.low_rank, low_rank) < 0.02
+    )
+    assert (result.sparse[(sparse != 0) & (matrix == matrix)] != 0).mean() > 0.99
+
+
+def test_whole_numbers_that_split_exactly_still_do():
+    random = np.random.default_rng(0)
+    low_rank = random.integers(0, 5, (120, 3)) @ random.integers(0, 5, (3, 80))
+    result = bgsub.decompose(
+        low_rank + random.choice([0, 1, -9], low_rank.shape, p=[0.9, 0.05, 0.05])
+    )
+    assert result.noise == 0 and relative_error(result.low_rank, low_rank) < 1e-5
+
+
+def test_in_encoded_video_someone_who_lingers_stays_in_s(tmp_path):
+    clip, labels = staged(
+        Walker([(15, -0.2), (25, 0.5), (55, 0.5), (65, 1.2)], height=0.7), frames=100
+    )
+    light = np.where(np.arange(100)[:, None, None] < 50, 1, np.linspace(0.6, 0.9, 192))
+    clip *= light[..., None]
+    frames = decode(encode(tmp_path / "a.mp4", filmed(clip), "-c:v", "libx264"))
+    result = bgsub.decompose(bgsub.to_matrix(frames))
+    found = np.abs(bgsub.to_frames(result.sparse, frames.shape[1:])) > 25
+    visible = np.abs(frames - cv2.cvtColor(scene(), cv2.COLOR_RGB2GRAY) * light) > 25
+    assert result.converged and 2 <= result.rank <= 10
+    assert (
+        found[labels == 255].mean() > 0.95 * visible[labels == 255].mean()
+        and found[labels == 0].mean() < 0.005
+    )
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("shape", [(150, 90), (60, 300)])
+def test_factors_and_new_columns(shape, noise):
+    low_rank, sparse = gaussian_problem(*shape, 3, 0.08)
+    matrix = low_rank + sparse + np.random.default_rng(1).normal(0, noise, shape)
+    result = bgsub.decompose(matrix[:, 10:])
+    assert result.components * result.singular_values @ result.scores == pytest.approx(
+        result.low_rank, abs=1e-4
+    )
+    assert result.components.T @ result.components == pytest.approx(np.eye(3))
+    new = result.transform(np.ma.masked_array(matrix[:, :10], np.eye(shape[0], 10)))
+    assert relative_error(new.low_rank, low_rank[:, :10]) < 1e-5 + noise / 2
+    assert np.abs(new.sparse - sparse[:, :10])[10:].max() < 1e-4 + 8 * noise
+    with pytest.raises(bgsub.InputError, match="rows"):
+        result.transform(matrix[1:])
+
+
+def test_a_data_frame_of_nullable_types():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame(np.outer(range(1, 13), [1, 3, 4, 9, 5])).astype("Int64")
+    table.iloc[2, 1] = pandas.NA
+    assert bgsub.decompose(table).low_rank[2, 1] == pytest.approx(9, abs=1e-3)
+    with pytest.raises(bgsub.InputError, match="column 'site'"):
+        bgsub.decompose(table.assign(site="north"))

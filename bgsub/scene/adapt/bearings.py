@@ -5,7 +5,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.views import CUT_SHARE, STEADY, View
+from bgsub.scene.adapt.views import NUDGE_SHARE, RECOGNISABLE, STEADY, View
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
@@ -39,21 +39,14 @@ class Bearings:
         """For a camera that is taken to be fixed. One that sets off soon outruns the aligner."""
         warp = model.aligner.find(luma)
         if warp is None and self.outward > 1 and not (self._fixed or self.is_shaking):
-            return model.landmarks.locate(luma, self._step @ self.warp)
+            return model.landmarks.locate(luma, [self._step @ self.warp])
         return warp
 
     def locate(self, model: Model, luma: np.ndarray, hint: np.ndarray | None) -> np.ndarray | None:
         """On a canvas. A `hint` is a rough warp that is known by other means."""
         guesses = [] if hint is None else [hint]
         guesses.insert(self.lost_since is not None, self._step @ self.warp)
-        return next(
-            (
-                warp
-                for guess in guesses
-                if (warp := model.landmarks.locate(luma, guess)) is not None
-            ),
-            None,
-        )
+        return model.landmarks.locate(luma, guesses)
 
     def vetted(self, reading: Reading, time: float | None) -> Reading:
         """The reading with the camera's step, or emptied if the frame is not of this scene.
@@ -62,16 +55,18 @@ class Bearings:
         """
         if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
             self._calm = None if time is None else (time, reading)
-        elif self._may_have_turned(reading, time) and _likeness(reading) < CUT_SHARE:
+        elif self._may_have_turned(reading, time) and _likeness(reading) < RECOGNISABLE:
             return self.lost(reading, time)
         warp = IDENTITY if reading.warp is None else reading.warp
         step, size = IDENTITY, size_of(reading.mask)
-        if warp is IDENTITY:
+        if warp is not IDENTITY:
+            step = warp @ np.linalg.inv(self.warp)
+        if step is IDENTITY or (length := travel(step, size)) < NUDGE_SHARE / 5:
             self.outward = 0
         else:
-            step = warp @ np.linalg.inv(self.warp)
-            goes_on = travel(step @ np.linalg.inv(self._step), size) < travel(step, size)
-            self.outward = self.outward + 1 if goes_on else 1
+            self.outward = (
+                self.outward + 1 if travel(step @ np.linalg.inv(self._step), size) < length else 1
+            )
         self._shaking += SHAKE_RATE * ((self.outward == 1) - self._shaking)
         self._step = step if self.lost_since is None else IDENTITY
         self.warp, self.lost_since = warp, None
@@ -87,15 +82,14 @@ class Bearings:
     def _may_have_turned(self, reading: Reading, time: float | None) -> bool:
         if self._fixed or reading.is_moving or self.lost_since is not None:
             return not self._fixed
-        if (
-            self.is_shaking
-            or time is None
-            or not self._calm
-            or time - self._calm[0] > SUDDEN_SECONDS
-        ):
+        if self.is_shaking or time is None or not self._calm:
+            return False
+        if self.outward > 1:  # it was setting off
+            return True
+        if time - self._calm[0] > SUDDEN_SECONDS:
             return False
         return _likeness(self._calm[1]) > STEADY  # water and leaves never match their background
 
 
 def _likeness(reading: Reading) -> float:
-    return View(reading.frame).likeness(View(reading.background))
+    return View(reading.frame).likeness_after(IDENTITY, View(reading.background))

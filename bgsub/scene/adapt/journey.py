@@ -4,6 +4,7 @@ A pose is the warp from a look to the journey's own fixed coordinates.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -76,10 +77,10 @@ class Journey:
         """
         expected = self.last.pose @ self._step
         anchor = min(self._anchors, key=lambda one: self._apart(one.pose, expected))
-        near = anchor if strictly else self.last
-        trials = [(anchor, expected), *[(near, expected)] * (near is not anchor), (near, None)]
-        poses = (self._register(known, guess, view) for known, guess in trials)
-        if (pose := next((one for one in poses if one is not None), None)) is None:
+        pose = self._register(anchor, expected, view)
+        if pose is None and not strictly and anchor is not self.last:
+            pose = self._register(self.last, expected, view)
+        if pose is None:
             return False
         self._step, self.last = np.linalg.inv(self.last.pose) @ pose, _Look(view, pose)
         self.route.append(Stop(view.time, pose))
@@ -136,14 +137,17 @@ class Journey:
     def _apart(self, first: np.ndarray, second: np.ndarray) -> float:
         return travel(np.linalg.inv(first) @ second, self._size)
 
-    def _register(self, known: _Look, expected: np.ndarray | None, view: View) -> np.ndarray | None:
+    def _register(self, known: _Look, expected: np.ndarray, view: View) -> np.ndarray | None:
+        def guesses() -> Iterator[np.ndarray]:
+            yield np.linalg.inv(expected) @ known.pose
+            yield (
+                phase_shift(self.last.view.luma, view.luma)
+                @ np.linalg.inv(self.last.pose)
+                @ known.pose
+            )
+
         before = known.view
-        guess = (
-            phase_shift(before.luma, view.luma)
-            if expected is None
-            else np.linalg.inv(expected) @ known.pose
-        )
-        warp = before.landmarks.locate(view.luma, guess)
+        warp = before.landmarks.locate(view.luma, guesses())
         if warp is None or before.likeness_after(warp, view) < RECOGNISABLE:
             return None
         return known.pose @ np.linalg.inv(warp)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.scene.adapt.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.align import FEWEST_CORNERS, LOOSE, to_bytes
-from bgsub.scene.landmarks import Landmarks
+from bgsub.scene.landmarks import SURE, Landmarks
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import footprint, warped, zoom
 
@@ -17,7 +17,9 @@ PLACE_SECONDS = 600.0  # after which too much has come and gone
 MOST_ZOOM = 1.3  # a plate that is enlarged by more is too blurred
 
 
-class _Place:
+class Place:
+    """A view's background, which can be found in another from any offset."""
+
     def __init__(self, plate: np.ndarray, time: float = 0.0):
         self.plate, self.time, self.luma = plate, time, to_bytes(plate[0])
 
@@ -30,7 +32,7 @@ class _Place:
         ).detectAndCompute(self.luma, None)
         return np.array([point.pt for point in points], np.float32), descriptions
 
-    def warp_to(self, other: "_Place") -> np.ndarray | None:
+    def warp_to(self, other: "Place") -> np.ndarray | None:
         (points, ours), (other_points, theirs) = self.features, other.features
         if ours is None or theirs is None:
             return None
@@ -47,20 +49,20 @@ class _Place:
         )
         if rough is None or agree.sum() < FEWEST_CORNERS:
             return None
-        warp = Landmarks(self.luma).locate(other.luma, np.vstack([rough, [0, 0, 1]]))
+        warp = Landmarks(self.luma).locate(other.luma, [np.vstack([rough, [0, 0, 1]])], SURE)
         return warp if warp is not None and zoom(warp, size_of(self.luma)) < MOST_ZOOM else None
 
 
 class Places:
     def __init__(self) -> None:
-        self._places: deque[_Place] = deque(maxlen=PLACES)
+        self._places: deque[Place] = deque(maxlen=PLACES)
 
     def remember(self, plate: np.ndarray, time: float) -> None:
-        self._places.appendleft(_Place(plate, time))
+        self._places.appendleft(Place(plate, time))
 
     def recall(self, picture: np.ndarray, time: float) -> np.ndarray:
         """The picture with a remembered background laid over it, or else the picture itself."""
-        here, size = _Place(picture), size_of(picture)
+        here, size = Place(picture), size_of(picture)
         for place in self._places:
             if time - place.time < PLACE_SECONDS and (warp := place.warp_to(here)) is not None:
                 inside, known = (

@@ -80,7 +80,7 @@ class Settling:
             # What was covered may itself have been a thing, which has now come back.
             uncovered = _objects_within(at_rest, alike(look, self.behind, unit))
             left = self._around(uncovered & ~regions.pixels(regions.are_things()), mask, still, 0)
-            unreal = self._unreal(regions, mask, just_switched)
+            unreal = self._unreal(regions, mask, time)
             arrived |= self._around(unreal, mask, still, 0)
         if not (settled := arrived | left).any():
             return None
@@ -90,8 +90,9 @@ class Settling:
         self.expects_ghosts = True
         return settled.view(np.uint8)
 
-    def _unreal(self, regions: Regions, mask: np.ndarray, just_switched: bool) -> np.ndarray:
+    def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
         """The pixels of the resting regions that are ghosts, or only light."""
+        just_switched = self.switch.is_recent(time)
         unreal = self._are_ghosts(regions)
         if self.expects_ghosts or just_switched:
             unreal |= regions.are_see_through()
@@ -122,10 +123,15 @@ class Settling:
 class LiveSettling(Settling):
     """A live model has seen no samples of the light to come, so it takes more for light."""
 
-    def _unreal(self, regions: Regions, mask: np.ndarray, just_switched: bool) -> np.ndarray:
+    def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
         unreal = self._are_ghosts(regions)
-        if self.expects_ghosts or just_switched:
+        if self.expects_ghosts or self.switch.is_recent(time):
             unreal |= regions.are_see_through() | regions.lack_outlines()
+        if self.switch.is_recent(time) and (since := time - self.switch.time) > WARM_UP_SECONDS:
+            # It came with the switch, and has not stirred since.
+            unreal |= (
+                np.abs(regions.means(self.age) - since + WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
+            )
         return regions.pixels(unreal)
 
 

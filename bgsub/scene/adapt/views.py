@@ -13,6 +13,7 @@ from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.planes import contrast, quantile, resize, size_of
 from bgsub.scene.warps import travel, warped
 
+RELIT = "light changed"  # the reason for a fresh start in the same place
 LOOK_SECONDS = 0.3
 STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
 RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy one
@@ -93,7 +94,7 @@ def change_between(before: list[View], after: list[View]) -> str | None:
     if across < CUT_SHARE * within:
         return "cut"
     if is_relit(last, first) and is_relit(last, after[-1]) and is_relit(before[0], first):
-        return "light changed"
+        return RELIT
     return None
 
 

@@ -32,7 +32,7 @@ def faint_blobs(reading: Reading, size: Size) -> tuple[list[Blob], np.ndarray]:
         judged |= reading.in_frame(lighting.doubtful)
     cv2.subtract(marks, marks, marks, judged)
     distinct = cv2.dilate(reading.mask, square(5))
-    slack, blobs = evidence.FAINT_FLOOR * lighting.tone.contrast, []
+    slack, blobs = evidence.FAINT_FLOOR * lighting.tone.contrast / lighting.sensitivity, []
     for place, pixels in regions(marks | distinct):
         area = cv2.countNonZero(pixels)
         if area > SMALL_AREA:

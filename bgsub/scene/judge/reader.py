@@ -82,7 +82,11 @@ def _judge(
             frame, background, warped(lighting.doubtful, warp, size_of(frame))
         )
     return Reading(
-        frame, background, lighting, warp, segment(frame, expected, weights, lighting.tone)
+        frame,
+        background,
+        lighting,
+        warp,
+        segment(frame, expected, weights, lighting.tone, lighting.sensitivity),
     )
 
 
@@ -98,7 +102,7 @@ def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lig
     weights = evidence.weights(noise, background, levels, sensitivity)
     faint = evidence.faint_weight(noise, background, levels, sensitivity)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, weights, faint, doubtful, levels)
+    return Lighting(coefficients, background, weights, faint, doubtful, levels, sensitivity)
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:

@@ -39,7 +39,11 @@ MARGIN = 32  # how far an object is followed beyond the box around all cores
 
 
 def segment(
-    frame: np.ndarray, background: np.ndarray, weights: np.ndarray, tone: Tone
+    frame: np.ndarray,
+    background: np.ndarray,
+    weights: np.ndarray,
+    tone: Tone,
+    sensitivity: float = 1,
 ) -> np.ndarray:
     """The mask, 0 or 255. `weights` are those of `evidence.weights`."""
     mask = np.zeros(frame.shape[1:], np.uint8)
@@ -54,7 +58,7 @@ def segment(
     frame, background = frame[suspect][near], background[suspect][near]
     opaque = ~see_through(frame, background, tone.unlit)
     extent = _extent(score[near] * opaque, cores[near])
-    step = evidence.PLAIN_STEP * tone.contrast
+    step = evidence.PLAIN_STEP * tone.contrast / sensitivity
     new = evidence.is_new(frame, background, step)
     shapes = _solid_with_cores(extent, cores[near] & opaque, new)
     shapes = _trim(shapes, evidence.distance(energy[near]))

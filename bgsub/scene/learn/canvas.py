@@ -104,7 +104,7 @@ class Canvas(NamedTuple):
         # A first mosaic, of samples whose poses agree, corrects those of the others.
         mosaic = self._mosaic(samples, {at: warps[at] for at in served})
         found = {
-            at: mosaic.landmarks.locate(samples[at][0], np.linalg.inv(warps[at]))
+            at: mosaic.landmarks.locate(samples[at][0], [np.linalg.inv(warps[at])])
             for at in _spread(useful, CANVAS_SAMPLES)
         }
         exact = {at: np.linalg.inv(warp) for at, warp in found.items() if warp is not None} or {

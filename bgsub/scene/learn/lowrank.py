@@ -5,16 +5,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.rpca.noisy import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
-from bgsub.rpca.solver import solve
-from bgsub.rpca.tolerant import Tolerant
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import contrast, resize, size_of, square
 from bgsub.scene.resample import size_within
 
 SOLVER_PIXELS = 6000
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
-ITERATIONS = 6
+ROUNDS = 4
 OUTLIER_DEVIATIONS = 2.5
 LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
 NOISE_FLOOR = 0.008  # of the contrast; codecs can make a still picture exactly still
@@ -62,9 +61,9 @@ def split(
 
     def pool(residual: np.ndarray) -> np.ndarray:
         # Where a sample's edges agree with the start's, a residual is light for L to learn.
-        pooled = sizes(residual)
+        pooled = sizes(residual if hidden is None else np.nan_to_num(residual))
         excess = np.exp((np.log(pooled + 0.1) * trust).sum(axis=0) / (trust.sum(axis=0) + 10))
-        return pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
+        return np.tile(pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust)), (3, 1))
 
     floor = NOISE_FLOOR * contrast(start)
     hidden = None if seen is None else resize(seen * np.uint8(255), size).reshape(count, -1).T < 255
@@ -73,20 +72,18 @@ def split(
         # What differs from a known background in every sample is no noise, if it holds still.
         noise = np.minimum(noise, 2 * inlier_scale(np.maximum(sizes(np.diff(matrix)), floor)))
     matrix /= np.tile(noise, 3)[:, None]
-    rule = Tolerant(matrix.shape, pool, OUTLIER_DEVIATIONS, min(MAX_RANK, count // 8))
-    history: list[object] = []
-    state, converged = solve(
-        matrix,
-        rule,
-        ITERATIONS,
-        missing=None if hidden is None else np.tile(hidden, (3, 1)),
-        sparse=rule.outliers(matrix),
-        report=history.append,
+    if hidden is not None:
+        matrix[np.tile(hidden, (3, 1))] = np.nan
+    factors = factorise(
+        matrix, Factors.of_nothing(matrix), 1, min(MAX_RANK, count // 8), ROUNDS, pool=pool
     )
-    covered = state.sparse.reshape(3, -1, count).any(axis=0).T.reshape(count, size[1], size[0])
+    outlying = pool(matrix - factors.left @ factors.right.T)[: len(noise)] > OUTLIER_DEVIATIONS
+    covered = outlying.T.reshape(count, size[1], size[0])
     grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])
-    weights = (state.vectors * count**0.5).astype(np.float32)
-    return Split(weights, grown, Summary(count, 1 + state.rank, len(history), converged))
+    weights = (factors.right * count**0.5).astype(np.float32)
+    return Split(
+        weights, grown, Summary(count, 1 + factors.rank, factors.rounds, factors.converged)
+    )
 
 
 def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:

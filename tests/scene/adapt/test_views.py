@@ -1,10 +1,6 @@
 """Changes of the whole view."""
 
-import cv2
-import numpy as np
-import pytest
-
-from tests.helpers import CROSSING, SIZE, f_measure, masks_of, scene, staged
+from tests.helpers import CROSSING, f_measure, masks_of, staged
 from tests.scene.effects import GOOD
 from videos.scenery import Walker, filmed
 
@@ -22,14 +18,3 @@ def test_black_and_white_frames_give_empty_masks():
     masks = masks_of(frames)
     assert not masks[[0, 1, 30, 40]].any()
     assert f_measure(masks, labels) > GOOD
-
-
-@pytest.mark.parametrize(("pan", "zoom"), [(1.2, 0), (0, 0.005)], ids=["pan", "zoom"])
-def test_a_moving_camera_gets_a_warning(pan, zoom, caplog):
-    warps = [cv2.getRotationMatrix2D((96, 54), 0, 1 + zoom * n) for n in range(100)]
-    frames = [
-        cv2.warpAffine(scene((384, 216)), warp - [[0, 0, pan * n], [0, 0, 0]], SIZE)
-        for n, warp in enumerate(warps)
-    ]
-    masks_of(filmed(np.array(frames)))
-    assert "pans or zooms" in caplog.text

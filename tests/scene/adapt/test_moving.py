@@ -1,0 +1,134 @@
+"""Cameras that pan and zoom."""
+
+import tracemalloc
+
+import cv2
+import numpy as np
+import pytest
+
+import bgsub
+from bgsub.sources.images import read_rgb
+from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
+from videos.scenery import Walker, filmed, through_camera
+
+WIDE, VIEW = (512, 288), (224, 144)
+BOTH = pytest.mark.parametrize("live", [False, True], ids=["file", "live"])
+
+
+def film(walkers, times, lefts, zooms=(1,), turn=0.0):
+    """Frames and labels, from a camera whose left edge and zoom are given at some frame numbers."""
+    clip, labels = staged(*walkers, frames=times[-1] + 1, size=WIDE)
+    numbers = np.arange(len(clip))
+    route = (
+        np.interp(numbers, times, lefts),
+        np.interp(numbers, times, np.resize(zooms, len(times))),
+        turn * numbers,
+    )
+    return filmed(through_camera(clip, VIEW, *route)), through_camera(labels, VIEW, *route)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "move",
+    [
+        {"lefts": (20, 250)},
+        {"lefts": (140, 140), "zooms": (0.8, 1.5)},
+        {"lefts": (100, 180), "turn": 0.15},
+    ],
+    ids=["pan", "zoom", "roll"],
+)
+def test_someone_is_found_while_the_camera_moves(move, live, caplog):
+    frames, labels = film([Walker([(15, 0.85), (99, 0.3)], 0.68, 0.25)], (0, 99), **move)
+    assert (
+        f_measure(masks_of(frames, live=live), labels) > (0.7 if live else 0.85)
+        and not caplog.messages
+    )
+
+
+def test_the_subtractor_follows_too_and_can_be_saved_meanwhile(tmp_path):
+    frames, labels = film([Walker([(15, 0.85), (99, 0.3)], 0.68, 0.25)], (0, 99), (20, 250))
+    live = bgsub.Subtractor()
+    masks = [live.apply(frame) for frame in frames[:70]]
+    assert live.getBackgroundImage().shape == frames[0].shape
+    live.save(tmp_path / "model")
+    masks += map(bgsub.Subtractor.load(tmp_path / "model").apply, frames[70:])
+    assert f_measure(masks, labels) > 0.6
+
+
+@BOTH
+def test_a_patrol_of_an_empty_yard_has_no_event(live, tmp_path):
+    frames, _ = film([], (0, 90, 140, 230, 280, 330), (20, 20, 260, 260, 20, 20))
+    summary = bgsub.separate(frames, tmp_path, live=live, outputs="events,plate,panorama")
+    assert summary.events == 0 and not summary.warnings
+    assert read_rgb(tmp_path / "background.png").shape == frames[0].shape
+    panorama = read_rgb(tmp_path / "panorama.png")[4:140, 4:450]
+    assert cv2.matchTemplate(np.uint8(scene(WIDE)), panorama, cv2.TM_CCOEFF_NORMED).max() > 0.9
+
+
+@BOTH
+@pytest.mark.parametrize("move", [40, 1], ids=["pan", "cut"])
+def test_a_view_is_known_on_return(move, live):
+    arrives = Walker([(149, -1), (150, 0.2)], 0.68, 0.25)
+    frames, labels = film(
+        [arrives], (0, 90, 90 + move, 220, 220 + move, 400), (20, 20, 280, 280, 20, 20)
+    )
+    assert f_measure(masks_of(frames, live=live)[-50:], labels[-50:]) > 0.8
+
+
+@BOTH
+def test_a_whip_pan_gives_empty_masks_and_one_warning(live, tmp_path):
+    frames, _ = film([], (0, 100, 112, 230), (20, 20, 280, 280))
+    frames[101:112] = [cv2.blur(frame, (61, 5)) for frame in frames[101:112]]
+    summary = bgsub.separate(frames, tmp_path, live=live, outputs="mask,events")
+    [warning] = summary.warnings
+    assert "00:00:04.0" in warning and summary.events == 0
+    assert decode(tmp_path / "mask.mkv", VIEW).mean(axis=(1, 2)).max() < 0.05 * 255
+
+
+@BOTH
+def test_a_lorry_that_fills_the_view_is_not_a_pan(live, tmp_path):
+    clip, _ = staged(frames=260, size=VIEW)
+    lorry = cv2.resize(
+        np.random.default_rng(0).uniform(20, 235, (12, 50, 3)),
+        (600, VIEW[1]),
+        interpolation=cv2.INTER_NEAREST,
+    )
+    for number in range(80, 180):
+        columns = np.arange(VIEW[0]) + 600 - 8 * (number - 80)
+        inside = (columns >= 0) & (columns < 600)
+        clip[number][:, inside] = lorry[:, columns[inside]]
+    summary = bgsub.separate(filmed(clip), tmp_path, live=live, outputs="mask,events")
+    assert summary.events == 1 and not summary.warnings and not record(tmp_path)["restarts"]
+    assert decode(tmp_path / "mask.mkv", VIEW)[112:150].mean() > 0.8 * 255
+
+
+def test_a_track_allows_for_the_cameras_motion(tmp_path):
+    """The camera follows the walker, who so stands still in the picture."""
+    frames, _ = film([Walker([(0, 0.25), (99, 0.7)], 0.68, 0.25)], (0, 99), (20, 250))
+    bgsub.separate(frames, tmp_path, outputs="events")
+    [track] = table(tmp_path / "tracks.csv")
+    assert int(track["travel"]) == pytest.approx(230, abs=20)
+
+
+def test_the_user_can_overrule():
+    frames, _ = film([], (0, 59), (20, 250))
+    assert (
+        masks_of(frames, camera="fixed").mean() > 10 > 10 * masks_of(frames, camera="moving").mean()
+    )
+
+
+def test_memory_is_bounded_over_full_circles(tmp_path):
+    ring = np.hstack([scene((256, 144), seed) for seed in range(3)])
+
+    def peak(turns):
+        frames = filmed(
+            np.array([np.roll(ring, -8 * at, axis=1)[:, :160] for at in range(96 * turns)])
+        )
+        tracemalloc.start()
+        summary = bgsub.separate(frames, tmp_path / str(turns), outputs="events,panorama")
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert summary.events == 0 and read_rgb(summary.files[-2]).shape[1] < 1.3 * 768
+        return used
+
+    assert peak(4) < 1.3 * peak(2)
