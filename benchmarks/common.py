@@ -15,7 +15,7 @@ import numpy as np
 
 BGSUB = (sys.executable, "-m", "bgsub")
 SAMPLE = Path(__file__).parents[1] / "videos/courtyard.mp4"
-REPEATS = 3
+REPEATS = int(os.environ.get("BGSUB_REPEATS", 3))
 
 
 def footage() -> Path:

@@ -1,10 +1,11 @@
-"""F-measures on the labelled clips: python -m benchmarks.masks [peers copies stages]"""
+"""F-measures on the labelled clips: python -m benchmarks.masks [peers stages copies rank limits]"""
 
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from multiprocessing import Pool
+from pathlib import Path
 from unittest import mock
 
 import cv2
@@ -14,35 +15,24 @@ import bgsub
 from benchmarks.common import bgr_frames, footage, print_table
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.scoring.metrics import Counts
+from videos.scenery import Walker, courtyard, filmed, stage
 
 Pair = tuple[np.ndarray, np.ndarray]
 
-# Each stage, and what stands in for it: names under `bgsub`, with their replacements.
+FOLDERS = ("clips", "clips-hard", "clips-moving")
+NO_COMPONENTS = "the solver's components, by smooth gain alone"
+# Each stage, and what stands in for it: names under `bgsub.scene`, with their replacements.
 STAGES: dict[str, dict[str, object]] = {
     "nothing": {},
-    "fraction penalty, by the soft threshold and L1 weights": {
-        "rpca.tolerant.HARDNESS": 1e-3,
-        "scene.light.fraction": lambda size, a: size,
-        "scene.light.fraction_weight": lambda size, a: 1 / np.maximum(a * size, 1),
-    },
-    "L, by a still picture": {"scene.light.Subspace.fit": lambda self, *given: self.neutral},
-    "the solver's components, by smooth gain alone": {"scene.learn.lowrank.MAX_RANK": 0},
+    "L, by a still picture": {"light.Subspace.fit": lambda self, *given: self.neutral},
+    NO_COMPONENTS: {"learn.lowrank.MAX_RANK": 0},
     "the start, by the median": {
-        "scene.learn.fitting.steadiest_picture": lambda samples: np.median(list(samples), axis=0),
-        "scene.learn.fitting.without_ghosts": lambda picture, samples: picture,
+        "learn.fitting.steadiest_picture": lambda samples, seen: np.median(list(samples), axis=0),
+        "learn.fitting.without_ghosts": lambda picture, *rest: picture,
     },
-    "ghost removal in the start": {
-        "scene.learn.fitting.without_ghosts": lambda picture, rest: picture
-    },
-    "alignment": {"scene.align.STEADY_PIXELS": np.inf},
-    "trust in shared edges": {"scene.structure.trust": lambda one, other: np.ones((4, 4), "f")},
-    "masks in the second lift": {"scene.learn.fitting._left_out": lambda mask, sparse: sparse},
-    "each pixel's own noise": {"scene.judge.evidence.DEVIATIONS": 0},
-    "less weight for darkening": {"scene.judge.evidence.SHADOW_WEIGHT": 1},
-    "the see-through test": {"scene.judge.shadows.MISFIT_SHARE": 0},
-    "halo removal": {"scene.judge.shapes.HALO_SHARE": 0},
-    "hole filling": {"scene.judge.shapes.HOLE_SHARE": 0},
-    "trimming": {"scene.judge.shapes.TRIM_SHARE": 0},
+    "each pixel's own noise": {"judge.evidence.DEVIATIONS": 0},
+    "the see-through test": {"judge.shadows.MISFIT_SHARE": 0},
+    "faint things": {"judge.faint.standing_out": lambda *given: 0},
 }
 
 
@@ -63,55 +53,163 @@ def _resized(factor: float) -> Callable[[np.ndarray, np.ndarray], Pair]:
 
 COPIES: dict[str, Callable[[np.ndarray, np.ndarray], Pair]] = {
     "mirrored and reversed": lambda frames, labels: (frames[::-1, :, ::-1], labels[::-1, :, ::-1]),
+    "a quarter of the contrast": lambda frames, labels: (frames // 4 + 150, labels),
     "half as long": _shortened,
     "0.7 times the size": _resized(0.7),
-    "2.5 times the size": _resized(2.5),
 }
 
 
-def score(name: str, stage: str = "nothing", copy: str | None = None, live: bool = False) -> float:
-    clip = footage() / "clips" / name / "input.mp4"
-    labels = np.array([label[..., 0] for label in bgr_frames(clip.with_name("truth.mkv"))])
-    if copy:
-        clip, labels = COPIES[copy](np.array(list(bgr_frames(clip)))[..., ::-1], labels)
+def f_measure(
+    clip: object, labels: np.ndarray, stage: str = "nothing", live: bool = False
+) -> float:
     counts = Counts()
     with ExitStack() as patches, frugal_libraries():
         for target, replacement in STAGES[stage].items():
-            patches.enter_context(mock.patch(f"bgsub.{target}", replacement))
+            patches.enter_context(mock.patch(f"bgsub.scene.{target}", replacement))
         for frame, label in zip(bgsub.stream(clip, live=live), labels, strict=True):
             mask = cv2.resize(frame.mask, label.shape[::-1], interpolation=cv2.INTER_AREA)
             counts.add(mask > 127, np.ascontiguousarray(label))
     return counts.measures()["f_measure"]
 
 
-def main(parts: list[str]) -> None:
-    peers = json.loads((footage() / "clips/peers.json").read_text())
-    names = sorted(peers, key=str.lower)
+def score(
+    folder: Path, stage: str = "nothing", copy: str | None = None, live: bool = False
+) -> float:
+    clip, labels = (
+        folder / "input.mp4",
+        np.array([one[..., 0].copy() for one in bgr_frames(folder / "truth.mkv")]),
+    )
+    if copy:
+        clip, labels = COPIES[copy](np.array(list(bgr_frames(clip)))[..., ::-1], labels)
+    return f_measure(clip, labels, stage, live)
 
-    def scores(*options: object) -> np.ndarray:
-        with Pool() as pool:
-            return np.array(pool.starmap(score, [(name, *options) for name in names], 1))
 
-    def beside(label: str, found: np.ndarray) -> list[str]:
-        change, worst = found - plain, int(np.argmin(found - plain))
-        means = f"{found.mean():.3f}", f"{change.mean():+.3f}"
-        return [label, *means, f"{names[worst]} {change[worst]:+.3f}"]
+def clips_in(*folders: str) -> list[Path]:
+    found = (
+        truth.parent for folder in folders for truth in footage().glob(f"{folder}/*/truth.mkv")
+    )
+    return sorted(found, key=lambda clip: clip.name.lower())
 
-    plain, head = scores(), ["mean F", "change", "worst change"]
-    if "peers" in parts:
-        methods = list(peers[names[0]])
-        others = [[peers[name][method] for name in names] for method in methods]
-        columns = np.array([plain, scores("nothing", None, True), *others])
-        rows = zip([*names, "**mean**"], [*columns.T, columns.mean(axis=1)], strict=True)
-        print_table(
-            ["clip", "bgsub", "bgsub live", *methods],
-            ([label, *(f"{value:.3f}" for value in row)] for label, row in rows),
+
+def scores(clips: list[Path], *options: object) -> np.ndarray:
+    with Pool() as pool:
+        return np.array(pool.starmap(score, [(clip, *options) for clip in clips], 1))
+
+
+def beside_peers(folder: str) -> None:
+    peers, clips = json.loads((footage() / folder / "peers.json").read_text()), clips_in(folder)
+    methods = list(peers[clips[0].name])
+    others = [[peers[clip.name][method] for clip in clips] for method in methods]
+    columns = np.array([scores(clips), scores(clips, "nothing", None, True), *others])
+    rows = zip(
+        [*(clip.name for clip in clips), "**mean**"],
+        [*columns.T, columns.mean(axis=1)],
+        strict=True,
+    )
+    print_table(
+        [f"`{folder}`", "bgsub", "bgsub live", *methods],
+        ([label, *(f"{value:.3f}" for value in row)] for label, row in rows),
+    )
+
+
+def changes(clips: list[Path], variants: dict[str, tuple[object, ...]]) -> Iterator[list[str]]:
+    plain = scores(clips)
+    for label, options in variants.items():
+        change = scores(clips, *options) - plain
+        worst = int(np.argmin(change))
+        yield [label, f"{change.mean():+.3f}", f"{clips[worst].name} {change[worst]:+.3f}"]
+
+
+def changing_scenes() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """The synthetic courtyard with two people in it, under changes that no smooth gain explains."""
+    size, count, random = (320, 180), 240, np.random.default_rng(0)
+    walkers = (
+        Walker([(0, -0.1), (120, 1.1)], height=0.6),
+        Walker([(110, 1.1), (239, -0.1)], 0.7, 0.4, (200, 50, 40)),
+    )
+    clip, labels = stage(courtyard(size), walkers, count)
+    rows, columns = np.indices(size[::-1], np.float32)
+    times = np.arange(count, dtype=np.float32)[:, None, None]
+    lamps = sum(
+        0.7 * (np.hypot(columns - x, 1.5 * (rows - 120)) < 55) * (times // period % 2)
+        for x, period in ((70, 45), (240, 70))
+    )
+    yield (
+        "two lamps with sharp cones, switched separately",
+        clip * (0.55 + lamps)[..., None],
+        labels,
+    )
+    screen, slides = (
+        clip.copy(),
+        cv2.resize(random.uniform(30, 220, (12, 8, 3)), (90, 180), interpolation=0),
+    )
+    screen[:, 30:90, 110:200] = slides.reshape(3, 60, 90, 3)[np.arange(count) // 20 % 3]
+    yield "a screen that cycles through three slides", screen, labels
+    patch = np.clip((40 - np.abs(columns - 0.4 * rows - 60 - times / 8)) / 4, 0, 1) * (rows > 95)
+    yield "a patch of sunlight that creeps", clip * (0.65 + 0.6 * patch)[..., None], labels
+    waves = np.sin(rows * 0.6 + 2 * np.sin(columns / 17) + 0.5 * times) * (rows > 130)
+    yield "regular waves", clip + 30 * waves[..., None], labels
+
+
+def rank_rows() -> Iterator[list[str]]:
+    stages = "nothing", NO_COMPONENTS
+    for name, clip, labels in changing_scenes():
+        yield [
+            f"synthetic: {name}",
+            *(f"{f_measure(filmed(clip), labels, one):.3f}" for one in stages),
+        ]
+    for clip in clips_in("clips", "clips-hard"):
+        if clip.name in ("Lobby", "HallRelit", "Camouflage", "birds"):
+            yield [clip.name, *(f"{score(clip, one):.3f}" for one in stages)]
+
+
+def limit_rows() -> Iterator[list[object]]:
+    """The least contrast at which a moving square is found in 80% of its frames, in 1080p."""
+    empty = cv2.resize(courtyard((480, 270)), (1920, 1080))
+    calm = [filmed(empty, seed=seed) for seed in range(10)]
+    order = np.random.default_rng(0).integers(0, len(calm), 30)
+
+    def is_found(side: int, depth: int) -> bool:
+        frames, lefts = [calm[at].copy() for at in order], 500 + np.arange(30) * (2 + side // 2)
+        places = [np.s_[880 : 880 + side, left : left + side] for left in lefts]
+        for frame, place in zip(frames, places, strict=True):
+            frame[place] = np.maximum(frame[place], depth) - depth
+        masks = (frame.mask for frame in bgsub.stream(frames))
+        return (
+            np.mean(
+                [mask[place].mean() > 255 / 4 for mask, place in zip(masks, places, strict=True)]
+            )
+            >= 0.8
         )
+
+    for side in (2, 3, 4, 8, 24):
+        yield [
+            side,
+            next(
+                (depth for depth in (8, 12, 16, 24, 32, 48, 64, 128) if is_found(side, depth)),
+                "not found",
+            ),
+        ]
+
+
+def main(parts: list[str]) -> None:
+    head = ["change in mean F", "worst change"]
+    for folder in FOLDERS if "peers" in parts else ():
+        beside_peers(folder)
     if "stages" in parts:
-        print_table(["taken out", *head], (beside(one, scores(one)) for one in list(STAGES)[1:]))
+        print_table(
+            ["taken out", *head],
+            changes(clips_in(*FOLDERS[:2]), {one: (one,) for one in list(STAGES)[1:]}),
+        )
     if "copies" in parts:
-        print_table(["copy", *head], (beside(one, scores("nothing", one)) for one in COPIES))
+        print_table(
+            ["copy", *head], changes(clips_in("clips"), {one: ("nothing", one) for one in COPIES})
+        )
+    if "rank" in parts:
+        print_table(["clip", "with components", "without"], rank_rows())
+    if "limits" in parts:
+        print_table(["side, in pixels", "grey levels darker"], limit_rows())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["peers", "stages", "copies"])
+    main(sys.argv[1:] or ["peers", "stages", "copies", "rank", "limits"])

@@ -1,11 +1,17 @@
-"""Long files, large frames, many files: python -m benchmarks.scale [length size night batch]"""
+"""Long files, large frames, many files: python -m benchmarks.scale [length day parts batch]"""
 
 import json
 import shutil
+import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
 
 from benchmarks.common import BGSUB, SAMPLE, bgr_frames, ffmpeg, print_table, time_and_memory
 
@@ -27,10 +33,8 @@ def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, flo
 
 def rows(scratch: Path, cases: list[tuple[str, int, int]]) -> Iterator[list[object]]:
     for size, rate, seconds in cases:
-        frames, time, *peaks = measure(scratch, size, rate, seconds)
-        each = f"{1000 * time / frames:.1f} ms"
-        memory = [f"{peak:.0f} MB" for peak in peaks]
-        yield [size, f"{seconds / 60:g} min", frames, f"{time:.0f} s", each, *memory]
+        frames, _, *peaks = measure(scratch, size, rate, seconds)
+        yield [size, f"{seconds / 60:g} min", frames, *(f"{peak:.0f} MB" for peak in peaks)]
 
 
 def batch_rows(scratch: Path) -> Iterator[list[str]]:
@@ -41,33 +45,93 @@ def batch_rows(scratch: Path) -> Iterator[list[str]]:
         shutil.copy(archive / "0.mp4", archive / f"{number}.mp4")
     words = "separate", archive, "--recursive", "--jobs", 2, "-o", scratch / "batch", "--quiet"
     for label in ("first run", "second run, all skipped"):
-        time, *_ = time_and_memory(*BGSUB, *words)
-        yield [label, f"{time:.0f} s", f"{1000 * time / TINY_CLIPS:.0f} ms"]
+        seconds, *_ = time_and_memory(*BGSUB, *words)
+        yield [label, f"{seconds:.0f} s", f"{1000 * seconds / TINY_CLIPS:.0f} ms"]
 
 
-CASES = {
-    "length": [("768x432", 5, seconds) for seconds in (30, 120, 300, 1200)],
-    "size": [("1920x1080", 1, 180), ("1920x1080", 1, 1800), ("3840x2160", 1, 180)],
-    "night": [("160x90", 1, 8 * 3600)],
-}
+def day_rows(scratch: Path) -> Iterator[list[object]]:
+    """A live run, fed 24 hours through a pipe at full speed, with an event in each minute."""
+    import psutil
+
+    minute, out = scratch / "minute.mp4", scratch / "day"
+    ffmpeg(
+        "-i",
+        SAMPLE,
+        "-vf",
+        "trim=0:8,setpts=PTS*3,fps=1/2,scale=128:72,tpad=stop=26:stop_mode=clone",
+        "-frames:v",
+        30,
+        minute,
+    )
+    loop = [
+        imageio_ffmpeg.get_ffmpeg_exe(),
+        "-v",
+        "error",
+        "-stream_loop",
+        str(24 * 60 - 1),
+        "-i",
+        minute,
+    ]
+    with subprocess.Popen(
+        [*loop, "-c", "copy", "-f", "matroska", "-"], stdout=subprocess.PIPE
+    ) as camera:
+        words = (
+            "separate",
+            "--live",
+            "-",
+            "-o",
+            out,
+            "-q",
+            "--outputs",
+            "mask,events,report",
+            "--max-disk",
+            "5M",
+        )
+        process, peaks = psutil.Popen([*BGSUB, *map(str, words)], stdin=camera.stdout), {}
+        while process.poll() is None:
+            with suppress(psutil.Error, OSError):
+                run = json.loads((out / "run.json").read_text())
+                now = run["events"], process.memory_info().rss // 10**6, process.num_fds()
+                quarter = min(int(run["seconds"][1] / 6 / 3600), 3)
+                peaks[quarter] = np.maximum(peaks.get(quarter, 0), now)
+            time.sleep(0.2)
+    if process.returncode:
+        sys.exit("the live run failed")
+    for quarter, (events, memory, files) in peaks.items():
+        yield [f"{6 * quarter} to {6 * quarter + 6}", events, f"{memory} MB", files]
+
+
+def part_rows(scratch: Path) -> Iterator[list[object]]:
+    for count in (10, TINY_CLIPS):
+        (folder := scratch / f"parts-{count}").mkdir()
+        ffmpeg(
+            "-ss", 2, "-i", SAMPLE, "-vf", "scale=96:54,fps=2", "-frames:v", 10, folder / "0.mp4"
+        )
+        for number in range(1, count):
+            shutil.copy(folder / "0.mp4", folder / f"{number}.mp4")
+        seconds, own, whole = time_and_memory(
+            *BGSUB, "separate", folder, "--join", "-o", f"{folder}-out", "-q"
+        )
+        yield [count, f"{seconds:.0f} s", f"{own:.0f} MB", f"{whole:.0f} MB"]
+
+
+LENGTHS = [("768x432", 5, 180), ("768x432", 5, 900), ("1920x1080", 1, 180), ("1920x1080", 1, 600)]
 
 
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
-        if cases := [case for part in parts for case in CASES.get(part, [])]:
-            head = [
-                "size",
-                "footage",
-                "frames",
-                "time",
-                "per frame",
-                "peak of Python",
-                "with ffmpeg",
-            ]
-            print_table(head, rows(Path(name), cases))
+        memory = ["peak of Python", "with ffmpeg"]
+        if "length" in parts:
+            print_table(["size", "footage", "frames", *memory], rows(Path(name), LENGTHS))
+        if "day" in parts:
+            print_table(
+                ["hours", "events so far", "peak memory", "open files"], day_rows(Path(name))
+            )
+        if "parts" in parts:
+            print_table(["parts", "time", *memory], part_rows(Path(name)))
         if "batch" in parts:
             print_table([f"{TINY_CLIPS} tiny clips", "time", "per file"], batch_rows(Path(name)))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or [*CASES, "batch"])
+    main(sys.argv[1:] or ["length", "day", "parts", "batch"])

@@ -1,4 +1,4 @@
-"""`decompose` beside convex PCP: python -m benchmarks.solver [speed region]"""
+"""`decompose` beside its peers: python -m benchmarks.solver [speed video region]"""
 
 import sys
 import tracemalloc
@@ -7,14 +7,18 @@ from collections.abc import Iterator
 from multiprocessing import Pool
 from pathlib import Path
 
+import cv2
 import numpy as np
 from pyrpca import rpca_pcp_ialm
+from rpca import RobustPCA
 from threadpoolctl import threadpool_limits
 
 import bgsub
-from benchmarks.common import median_seconds, print_table, seconds
+from benchmarks.common import bgr_frames, footage, median_seconds, print_table, seconds
 from benchmarks.problems import gaussian_problem, relative_error
+from bgsub.scoring.metrics import Counts
 
+VIDEOS = ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2")
 SIDE = 200
 RANKS, SHARES = np.arange(10, 81, 10), np.arange(0.1, 0.61, 0.1)
 RECOVERED = 1e-4
@@ -25,30 +29,73 @@ def convex(matrix: np.ndarray) -> np.ndarray:
     return rpca_pcp_ialm(matrix, 1 / np.sqrt(max(matrix.shape)), verbose=False)[0]
 
 
-def peak_memory(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-    """In multiples of M, M included; and L."""
+def peak_memory(matrix: np.ndarray) -> float:
+    """In multiples of M, M included."""
     tracemalloc.start()
-    low_rank = bgsub.decompose(matrix).low_rank
+    bgsub.decompose(matrix)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return 1 + peak / matrix.nbytes, low_rank
+    return 1 + peak / matrix.nbytes
+
+
+def told_the_rank(matrix: np.ndarray, rank: int) -> np.ndarray:
+    """AccAltProj."""
+    return RobustPCA(n_components=rank, verbose=False).fit(matrix).low_rank_
 
 
 def speed_rows() -> Iterator[list[str]]:
     low_rank, sparse = gaussian_problem(20_000, 200, 5, 0.1)
-    matrix = low_rank + sparse
-    peer, own = median_seconds(lambda: convex(matrix), lambda: bgsub.decompose(matrix))
-    memory, found = peak_memory(matrix)
-    times = f"{peer:.1f} s", f"{own:.1f} s", f"{peer / own:.1f}x"
-    yield ["20000x200", *times, f"{relative_error(found, low_rank):.0e}", f"{memory:.1f} M"]
+    matrix, found = low_rank + sparse, {}
+    solvers = {
+        "pyrpca (convex)": convex,
+        "rpca (AccAltProj), told the rank": lambda matrix: told_the_rank(matrix, 5),
+        "bgsub": lambda matrix: bgsub.decompose(matrix).low_rank,
+    }
+    times = median_seconds(
+        *(lambda name=name: found.update({name: solvers[name](matrix)}) for name in solvers)
+    )
+    for name, time in zip(solvers, times, strict=True):
+        memory = f"{peak_memory(matrix):.1f} M" if name == "bgsub" else ""
+        yield [
+            name,
+            f"{time:.1f} s",
+            f"{times[0] / time:.1f}x",
+            f"{relative_error(found[name], low_rank):.0e}",
+            memory,
+        ]
 
-    low_rank, matrix = (part.astype(np.float32) for part in gaussian_problem(500_000, 375, 5, 0.1))
-    matrix += low_rank
-    results = []
-    own = seconds(lambda: results.extend(peak_memory(matrix)))
-    memory, found = results
-    error = f"{relative_error(found, low_rank):.0e}"
-    yield [f"500000x375, {found.dtype}", "", f"{own:.0f} s", "", error, f"{memory:.1f} M"]
+
+def video_row(name: str) -> list[object]:
+    """200 labelled frames, grey and 160x120. Entries over 25 levels from L count as foreground."""
+    folder = footage() / "clips" / name
+    pairs = [
+        (
+            cv2.resize(
+                cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY), (160, 120), interpolation=cv2.INTER_AREA
+            ),
+            cv2.resize(labels[..., 0], (160, 120), interpolation=cv2.INTER_NEAREST),
+        )
+        for frame, labels in zip(
+            bgr_frames(folder / "input.mp4"), bgr_frames(folder / "truth.mkv"), strict=True
+        )
+        if (labels != 85).any()
+    ]
+    frames, truth = zip(
+        *(pairs[at] for at in np.unique(np.linspace(0, len(pairs) - 1, 200).astype(int))),
+        strict=True,
+    )
+    matrix, labels, found = (
+        bgsub.to_matrix(frames).astype(float),
+        bgsub.to_matrix(truth).astype(np.uint8),
+        [],
+    )
+    own = seconds(lambda: found.append(bgsub.decompose(matrix)))
+    peer = seconds(lambda: found.append(convex(matrix)))
+    scores = []
+    for background in (found[0].low_rank, found[1], np.median(matrix, axis=1, keepdims=True)):
+        (counts := Counts()).add(np.abs(matrix - background) > 25, labels)
+        scores.append(f"{counts.measures()['f_measure']:.2f}")
+    return [name, *scores, found[0].rank, f"{peer / own:.0f}x"]
 
 
 def errors(rank: int, share: float) -> list[float]:
@@ -74,8 +121,13 @@ def draw_region() -> None:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["speed", "region"]
+    parts = sys.argv[1:] or ["speed", "video", "region"]
     if "speed" in parts:
-        print_table(["M", "pyrpca", "bgsub", "ratio", "error of L", "peak memory"], speed_rows())
+        print_table(["solver", "time", "speed", "error of L", "peak memory"], speed_rows())
+    if "video" in parts:
+        print_table(
+            ["clip", "F, bgsub", "pyrpca", "median", "rank", "speed over pyrpca"],
+            map(video_row, VIDEOS),
+        )
     if "region" in parts:
         draw_region()

@@ -1,14 +1,16 @@
-"""bgsub beside MOG2 and pyrpca: python -m benchmarks.speed [command live stages pyrpca]"""
+"""bgsub beside its peers: python -m benchmarks.speed [command live events objects]
 
-import cProfile
+`events` needs DVR-Scan, in an environment of its own: set DVR_SCAN to its `dvr-scan` program.
+"""
+
 import itertools
-import pstats
+import os
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import cv2
 import numpy as np
@@ -26,17 +28,11 @@ from benchmarks.common import (
     run,
     seconds,
 )
+from bgsub.analysis.session import Session
 from bgsub.runtime.cores import frugal_libraries
 
 LIVE_FRAMES = 600
-STAGES = {
-    "waiting for the decoder": ("process.py", "read_into"),
-    "to the working size": ("picture.py", "planes"),
-    "fitting the model": ("fitting.py", "fit_model"),
-    "judging frames": ("follower.py", "read"),
-    "absorbing": ("follower.py", "settle"),
-    "outlines at full size": ("result.py", "mask"),
-}
+PAN = "scale=1152:-2,crop=768:432:x='192+190*sin(n/40)':y='200+150*sin(n/65)'"
 
 
 def command_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
@@ -51,8 +47,6 @@ def command_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
         )
         for work, own in (("to `mask.mkv`", masks), ("default outputs", defaults)):
             yield [f"{label}, {work}", f"{peer:.1f} s", f"{own:.1f} s", f"{peer / own:.1f}x"]
-    [help_time] = median_seconds(partial(run, *BGSUB, "--help"))
-    yield ["`bgsub --help`", "", f"{help_time:.2f} s", ""]
 
 
 def live_rows(videos: dict[str, Path]) -> Iterator[list[str]]:
@@ -72,60 +66,86 @@ def live_rows(videos: dict[str, Path]) -> Iterator[list[str]]:
         yield [label, f"{peer:.1f} ms", f"{own:.1f} ms", f"{peer / own:.1f}x", f"{tail:.1f}"]
 
 
-def stage_seconds(video: Path) -> list[str]:
-    """All in one thread, under the profiler, and with nothing written."""
-    profile = cProfile.Profile()
-    with (
-        mock.patch("bgsub.analysis.session.read_ahead", lambda items, *rest: items),
-        mock.patch("bgsub.analysis.recording.read_ahead", lambda items, *rest: items),
-        frugal_libraries(),
-    ):
-        total = seconds(lambda: profile.runcall(sum, (f.mask.size for f in bgsub.stream(video))))
-    spent = dict.fromkeys(STAGES.values(), 0.0)
-    for (file, _, function), (*_, inclusive, _) in pstats.Stats(profile).stats.items():
-        if (key := (Path(file).name, function)) in spent:
-            spent[key] = max(spent[key], inclusive)
-    return [f"{time:.1f} s" for time in (*spent.values(), total - sum(spent.values()))]
+def event_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
+    for label, video in videos.items():
+        peer, own = median_seconds(
+            partial(run, os.environ["DVR_SCAN"], "-i", video, "--scan-only", "--quiet"),
+            partial(
+                run,
+                *BGSUB,
+                "separate",
+                video,
+                "-o",
+                scratch / "out",
+                "-q",
+                "--overwrite",
+                "--outputs",
+                "events",
+            ),
+        )
+        yield [label, f"{peer:.1f} s", f"{own:.1f} s", f"{peer / own:.1f}x"]
 
 
-def pyrpca_rows() -> Iterator[list[str]]:
-    from pyrpca import rpca_pcp_ialm
+def swarm(count: int) -> list[np.ndarray]:
+    """So many discs, each circling in a cell of its own."""
+    cells, frames = np.indices((20, 25)).reshape(2, -1)[::-1].T[:count] * 36 + 18, []
+    for step in range(40):
+        frames.append(np.full((720, 900), 180, np.uint8))
+        for number, cell in enumerate(cells):
+            centre = cell + 11 * np.array([np.cos(step / 4 + number), np.sin(step / 4 + number)])
+            cv2.circle(frames[-1], centre.astype(int).tolist(), 5, 40, -1)
+    return frames
 
-    clip = itertools.islice(bgr_frames(footage() / "clips/highway/input.mp4"), 500, 700)
-    frames = np.array(list(clip))[..., ::-1].copy()
 
-    def convex() -> object:
-        matrix = bgsub.to_matrix(frames).astype(float) / 255
-        return rpca_pcp_ialm(matrix, 1 / np.sqrt(len(matrix)), verbose=False)
-
-    def own() -> object:
-        return [
-            (
-                frame.background,
-                cv2.subtract(frame.image, frame.background, None, frame.mask, cv2.CV_16S),
-            )
-            for frame in bgsub.stream(frames)
-        ]
-
-    [mine], peer = median_seconds(own), seconds(convex)  # it takes minutes, so it runs once
-    yield ["200 colour frames to L and S", f"{peer:.0f} s", f"{mine:.2f} s", f"{peer / mine:.0f}x"]
+def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
+    """The time in tracks and events, against the rest of the analysis."""
+    for label, clip in clips.items():
+        session, spent, objects = (
+            Session(clip, bgsub.Settings(), False, lambda *report: None),
+            0.0,
+            0,
+        )
+        with frugal_libraries():
+            start = time.perf_counter()
+            for result in session.results:
+                objects += len(result.parts)
+                spent += seconds(partial(session.follow, result))
+        whole = time.perf_counter() - start
+        yield [label, f"{spent / whole:.0%}", f"{1e6 * spent / objects:.0f} µs"]
 
 
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch, original = Path(name), footage() / "videos/one-by-one-person-detection.mp4"
-        videos = {"768x432": original, "1920x1080": scratch / "large.mp4"}
-        ffmpeg("-i", original, "-frames:v", 600, "-s", "1920x1080", videos["1920x1080"])
+        busy = footage() / "tracks/PETS09-S2L1/input.mp4"
+
+        def copy(source: Path, frames: int, filters: str) -> Path:
+            path = scratch / f"{len(list(scratch.iterdir()))}.mp4"
+            ffmpeg("-i", source, "-frames:v", frames, "-vf", filters, "-preset", "veryfast", path)
+            return path
+
+        videos = {"768x432": original, "1920x1080": copy(original, 600, "scale=1920:1080")}
         if "command" in parts:
-            print_table(["command", "MOG2 loop", "bgsub", "ratio"], command_rows(videos, scratch))
+            others = {"3840x2160": copy(original, 150, "scale=3840:2160"), "768x576, busy": busy}
+            others["768x432, busy and panning"] = copy(busy, 500, PAN)
+            print_table(
+                ["command", "MOG2 loop", "bgsub", "ratio"], command_rows(videos | others, scratch)
+            )
         if "live" in parts:
             print_table(["`apply`", "MOG2", "bgsub", "ratio", "p99 / median"], live_rows(videos))
-        if "stages" in parts:
-            columns = map(stage_seconds, videos.values())
-            print_table(["stage", *videos], zip([*STAGES, "the rest"], *columns, strict=True))
-        if "pyrpca" in parts:
-            print_table(["`highway`", "pyrpca", "bgsub", "ratio"], pyrpca_rows())
+        if "events" in parts:
+            print_table(
+                ["events", "DVR-Scan", "bgsub", "ratio"],
+                event_rows(videos | {"768x576, busy": busy}, scratch),
+            )
+        if "objects" in parts:
+            clips = {"768x432": original, "768x576, busy": busy} | {
+                f"{count} discs": swarm(count) for count in (50, 500)
+            }
+            print_table(
+                ["clip", "share of the run", "for each object and frame"], tracking_rows(clips)
+            )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["command", "live", "stages", "pyrpca"])
+    main(sys.argv[1:] or ["command", "live", "objects", *["events"] * ("DVR_SCAN" in os.environ)])

@@ -16,6 +16,7 @@ LAYERS = [
     {"scene", "tables"},
     {"scene.judge"},
     {"scene.learn"},
+    {"scene.camera"},
     {"scene.adapt", "objects"},
     {"ffmpeg"},
     {"sources"},

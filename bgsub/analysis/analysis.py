@@ -14,8 +14,8 @@ from bgsub.errors import SettingsError
 from bgsub.objects.persistence import Sighting
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
-from bgsub.scene.adapt.bearings import Bearings
-from bgsub.scene.adapt.places import Places
+from bgsub.scene.camera.bearings import Bearings
+from bgsub.scene.camera.places import Places
 from bgsub.scene.model import Reading, working_size
 from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb

@@ -12,8 +12,8 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.adapt.roaming import Roaming
 from bgsub.scene.adapt.shortcuts import Shortcuts
-from bgsub.scene.adapt.views import RELIT
 from bgsub.scene.blob import place_of
+from bgsub.scene.camera.views import RELIT
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.judge.specks import SpeckFinder

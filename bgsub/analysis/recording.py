@@ -16,12 +16,12 @@ from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, Planner, Stretch
-from bgsub.scene.adapt.views import LOOK_SECONDS, RELIT, View
+from bgsub.scene.camera.canvas import Canvas, pose_at
+from bgsub.scene.camera.views import LOOK_SECONDS, RELIT, View
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge import reader
 from bgsub.scene.judge.specks import SpeckFinder
 from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.canvas import Canvas, pose_at
 from bgsub.scene.learn.fitting import fit_model
 from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model, Reading

@@ -50,7 +50,7 @@ class Conduct:
     may_be_lit: bool = False  # it has looked like light, or has suddenly grown as if it met some
     lit_at: float = -math.inf  # the last frame in which it was only light
     # The evidence, gathered only until it counts.
-    is_distinct: bool = False
+    distinct_frames: int = 0  # in which it was more than faint
     has_moved: bool = False
     largest_step: float = 0.0
     surprise: float = 0.0  # summed, in its own sizes
@@ -108,7 +108,7 @@ class Behaviour:
         if self._is_small(conduct) and not track.is_established:
             self._fizzled.append(track.seen.time)
         if self._far_apart and track.sightings <= LEAST_STEPS and conduct.objection == "still":
-            conduct.is_distinct = conduct.has_moved = True  # it had no chance to show movement
+            conduct.distinct_frames, conduct.has_moved = LEAST_STEPS, True  # it had no time to move
         conduct.grown = -math.inf, 0
         conduct.objection = self._objection(conduct, track.seen)
 
@@ -136,7 +136,7 @@ class Behaviour:
     def _is_lively(self, conduct: Conduct) -> bool:
         if self._snapshots or conduct.peak_area > LARGE_SHARE * math.prod(self._size):
             return True
-        if conduct.is_distinct:
+        if 2 * conduct.distinct_frames > conduct.track.sightings:
             return conduct.has_moved
         # Something faint may be a piece of what flutters, so it must get away from its place.
         return conduct.travel > max(
@@ -184,7 +184,7 @@ class Behaviour:
         )
         if not (place := self._vote_on_light(conduct, reading, now, interval)):
             return
-        conduct.is_distinct = True
+        conduct.distinct_frames += 1
         frame, background = reading.frame[:, *place], reading.background[:, *place]
         if self._last and track.sightings > 1 and not (conduct.has_moved or self._far_apart):
             # A hand that waves covers one spot as it uncovers another. A lamp changes all one way.

@@ -8,7 +8,7 @@ from bgsub.scene.blob import Blob
 
 STACK_GAP = 0.3  # of the taller piece: the widest gap between a head and a body
 TALL = 0.6  # of an outline's height: a piece this high may be a figure of its own
-NECK = 0.7  # of the height on either side, to which an outline narrows between two figures
+NECK = 0.8  # of the height on either side, to which an outline narrows between two figures
 UPRIGHT = 1.3  # height over width, which a figure exceeds and a car or a dog does not
 SMALLEST_FIGURE = 16  # pixels high; in less, a neck is only noise
 

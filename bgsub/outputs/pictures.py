@@ -7,7 +7,7 @@ from bgsub.objects.activity import Event
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import draw_boxes, fitted
 from bgsub.outputs.reel import EventOutput, Shot
-from bgsub.scene.adapt.mosaic import Mosaic
+from bgsub.scene.camera.mosaic import Mosaic
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import resample
 from bgsub.sources.images import write_image

@@ -5,7 +5,15 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import gradients, quantile, reduced, size_of, square, steepness
+from bgsub.scene.planes import (
+    SUMMARY_PIXELS,
+    gradients,
+    quantile,
+    reduced,
+    size_of,
+    square,
+    steepness,
+)
 from bgsub.scene.warps import IDENTITY, shift, travel, warped
 
 CORNERS = 120
@@ -19,7 +27,6 @@ STEADY_PIXELS = 0.3
 CLEAR_GAIN = 0.75
 TIGHT, LOOSE = 1.5, 4.0  # how far, in pixels, a corner may stray from the common movement
 FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
-SHIFT_PIXELS = 6000
 
 
 def track(
@@ -47,7 +54,7 @@ def track(
 
 def phase_shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The warp that is a plain shift, by phase correlation."""
-    small = [reduced(plane, SHIFT_PIXELS).astype(np.float32) for plane in (before, after)]
+    small = [reduced(plane, SUMMARY_PIXELS).astype(np.float32) for plane in (before, after)]
     (across, down), _ = cv2.phaseCorrelate(*(plane - plane.mean() for plane in small))
     scale = before.shape[1] / small[0].shape[1]
     return shift(across * scale, down * scale)
@@ -85,7 +92,7 @@ class Aligner:
         step = SIDE_PIXELS * np.where(across > down, 1, luma.shape[1])
         self._levels = self._reference.take(edges).astype(np.float32)
         self._edges, self._sides = edges, np.clip([edges - step, edges + step], 0, luma.size - 1)
-        self._around = self._reference.take(self._sides).sum(axis=0, dtype=np.float32)
+        self._beside = self._reference.take(self._sides).astype(np.float32)
         self._slopes = np.hypot(across, down)
 
     @cached_property
@@ -98,11 +105,7 @@ class Aligner:
             return None
         if (misfit := self._misfit(luma)) < STEADY_PIXELS:
             return None
-        # Bands from a flickering lamp travel too, but leave each edge as it was against its sides.
-        if (
-            self._misfit(luma, (self._around + 1) / (luma.take(self._sides).sum(axis=0) + 1))
-            < STEADY_PIXELS
-        ):
+        if self._only_light_changed(luma):
             return None
         frame = to_bytes(luma)
         warp = track(self._reference, frame, self._corners)
@@ -118,8 +121,18 @@ class Aligner:
             else None
         )
 
-    def _misfit(self, luma: np.ndarray, gains: np.ndarray | None = None) -> float:
+    def _only_light_changed(self, luma: np.ndarray) -> bool:
+        """Bands from a flickering lamp travel, but leave an edge and its sides in proportion."""
+        beside = luma.take(self._sides)
+        gains = (self._beside.sum(axis=0) + 1) / (beside.sum(axis=0) + 1)
+        errors = np.maximum(
+            np.abs(gains * luma.take(self._edges) - self._levels),
+            np.abs(gains * beside[0] - self._beside[0]),
+        )
+        return quantile(errors / self._slopes, 0.5) < 2 * STEADY_PIXELS
+
+    def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""
         seen = luma.take(self._edges)
-        gain = quantile((self._levels + 1) / (seen + 1), 0.5) if gains is None else gains
+        gain = quantile((self._levels + 1) / (seen + 1), 0.5)
         return quantile(np.abs(gain * seen - self._levels) / self._slopes, 0.5)

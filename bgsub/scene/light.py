@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
-from bgsub.scene.planes import contrast, quantile, reduced, resize, size_of
+from bgsub.scene.planes import quantile, reduced, resize, size_of, tone
 from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
@@ -58,9 +58,15 @@ class Subspace:
     def __init__(self, plate: np.ndarray, basis: np.ndarray | None = None):
         self.plate = plate
         self.basis = np.empty((0, *plate.shape), np.float32) if basis is None else basis
-        self.thumbnail = small = thumbnail(plate)
+        self.thumbnail = thumbnail(plate)
+        levels = tone(self.thumbnail[0])
+        # The gain acts on what lies above the level of no light, which haze or an offset raises.
+        self._level, self._floor = (
+            levels.contrast,
+            np.array([levels.unlit, 0, 0], np.float32)[:, None, None],
+        )
+        small = self.thumbnail - self._floor
         self._terms = _gain_terms(size_of(small))
-        self._level = contrast(small)
         tints = np.zeros((TINTS, *small.shape), np.float32)
         tints[0, 0], tints[1, 1], tints[2, 2] = self._level, small[0], small[0]
         columns = np.concatenate([self._terms[:, None] * small, tints, thumbnail(self.basis)])
@@ -77,11 +83,12 @@ class Subspace:
         `small` is the frame's thumbnail, `trust` a plane of prior weights of any size, and
         `guess` one more start to try.
         """
+        small = small - self._floor
         target = small.ravel()
         prior = resize(trust, size_of(small)).ravel()
         if prior.mean() < LEAST_TRUST:
             return self.neutral if guess is None else guess
-        ratios = (small[0].ravel() + 1) / (self._columns[0, : len(prior)] + 1)
+        ratios = (small[0].ravel() + 1) / np.maximum(self._columns[0, : len(prior)] + 1, 1)
         exposure = quantile(ratios[prior >= prior.mean() * 0.999], 0.5)
         starts = [self.neutral, self.neutral * exposure, *([] if guess is None else [guess])]
         costs = [
@@ -118,10 +125,10 @@ class Subspace:
         """L for these coefficients, and the gain in it."""
         offset, blue, red, *weights = coefficients[len(self._terms) :]
         gain = self.gain(coefficients)
-        picture = self.plate * gain
-        picture[1] += blue * self.plate[0]
-        picture[2] += red * self.plate[0]
-        picture[0] += offset * self._level
+        picture, lit = self.plate * gain, self.plate[0] - self._floor[0]
+        picture[1] += blue * lit
+        picture[2] += red * lit
+        picture[0] += offset * self._level + self._floor[0] * (1 - gain)
         for weight, component in zip(weights, self.basis, strict=True):
             picture += weight * component
         np.clip(picture[0], 0, 255, out=picture[0])
@@ -135,9 +142,10 @@ class Subspace:
     def unlit(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The frame as it would look under the plate's light: gain and tint undone."""
         offset, blue, red = coefficients[len(self._terms) :][:TINTS]
-        picture = frame.copy()
-        picture[0] -= offset * self._level
-        picture[1] -= blue * self.plate[0]
-        picture[2] -= red * self.plate[0]
+        picture, lit = frame.copy(), self.plate[0] - self._floor[0]
+        picture[0] -= offset * self._level + self._floor[0]
+        picture[1] -= blue * lit
+        picture[2] -= red * lit
         picture /= self.gain(coefficients)
+        picture[0] += self._floor[0]
         return picture

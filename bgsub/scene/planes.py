@@ -15,7 +15,10 @@ from bgsub.scene.resample import Size, resample, size_within
 ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to these
 BLACK_SHARE = 0.02  # of a picture is darker than its black, which leaves room for a caption
 LEAST_CONTRAST = 12.0  # levels; in a flatter picture, rounding to 8 bits sets the limit
-TONE_PIXELS = 4000  # enough to measure both
+SUMMARY_PIXELS = 6000  # enough to measure what holds for a whole picture
+PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
+ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
+EDGE_SHARE = 0.45  # of a step's height: where a blurred edge really lies
 SAME_LEVEL = 0.15  # of the contrast: a pixel this near to what it was has not moved
 
 
@@ -119,7 +122,7 @@ class Tone(NamedTuple):
 
 
 def tone(luma: np.ndarray) -> Tone:
-    step = 1 + int((luma.size / TONE_PIXELS) ** 0.5)
+    step = 1 + int((luma.size / SUMMARY_PIXELS) ** 0.5)
     some = luma[::step, ::step]
     black = quantile(some, BLACK_SHARE)
     return Tone(black, max(float(some.mean()) - black, LEAST_CONTRAST))

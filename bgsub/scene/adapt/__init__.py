@@ -1,4 +1,4 @@
-"""Change over time: things that stay or leave, lamps that switch, and new views.
+"""Change over time: things that stay or leave, lamps that switch, and a camera that moves on.
 
 Start with `follower`. Files use it through `stretches`, and live cameras through `online`.
 """

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgsub.scene.adapt.bearings import Bearings
 from bgsub.scene.adapt.lamps import PatchUndo
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.shortcuts import Shortcuts
+from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.judge import reader
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading

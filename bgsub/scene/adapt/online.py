@@ -6,17 +6,17 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.bearings import Bearings
 from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.settling import LiveSettling
-from bgsub.scene.adapt.views import STEADY_LOOKS, View, Watch
 from bgsub.scene.align import Aligner
 from bgsub.scene.blob import place_of
+from bgsub.scene.camera.bearings import Bearings
+from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
 from bgsub.scene.judge import evidence, reader
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.planes import mean_filter, reduced, resize, size_of, square
+from bgsub.scene.planes import PLAIN_STEP, mean_filter, reduced, resize, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
 
@@ -28,7 +28,7 @@ CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
 TURNS = 4  # upkeep comes in this many parts, one with each frame
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
-RESTLESS_SECONDS, RESTLESS_SHARE = 8.0, 0.45  # leaves and water stay in the mask for this much
+RESTLESS_SHARE = 0.45  # of that memory, for which leaves and water stay in the mask
 RESTLESS_WINDOW = 15
 
 
@@ -111,7 +111,7 @@ class Online:
         mask = reading.in_place(covered)
         per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
         self.frames += 1
-        share = max(min(interval / RESTLESS_SECONDS, 0.05), 1 / self.frames)
+        share = max(min(interval / MEMORY_SECONDS, 0.05), 1 / self.frames)
         cv2.accumulateWeighted(mask, self.occupancy, share)
         turn = self.frames % (rounds * TURNS)
         if turn % TURNS == 0:
@@ -188,7 +188,7 @@ class Online:
         if busy.any():
             place = ..., *place_of(cv2.boundingRect(busy.view(np.uint8)), 1, RESTLESS_WINDOW)
             error, known, inside = error[place], lighting.background[place], mask[place] > 0
-            step = evidence.PLAIN_STEP * lighting.tone.contrast
+            step = PLAIN_STEP * lighting.tone.contrast
             new = evidence.is_new(known + error, known, step) & inside
             bias = np.abs([_local(plane) for plane in error]).sum(axis=0)
             shuffled = 2 * _local(bias) < _local(np.abs(error).sum(axis=0))

@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 
 from bgsub.scene.adapt.lamps import SwitchTimer
+from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import alike, brightness, chosen_parts, contrast, disc, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import warped
 
-CHECK_SECONDS = 0.3  # while ghosts are likely
-LONGEST_CHECK_SECONDS = 2.0  # otherwise, since each check takes time
+LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
 # A ghost with a blurred outline is a close call. It is settled once people would have stirred.
 DOUBTFUL_CONTRAST, DOUBT_SECONDS = 0.9, 4.0
@@ -51,7 +51,7 @@ class Settling:
         if self.checked is None:
             self.checked = time
         elapsed = time - self.checked
-        if elapsed < CHECK_SECONDS - 1e-6 or not reading.judged:
+        if elapsed < LOOK_SECONDS - 1e-6 or not reading.judged:
             return None
         level = brightness(reading.lighting.background)
         self.switch.notice(level, time)

@@ -7,11 +7,10 @@ import numpy as np
 
 from bgsub.scene.judge.reader import REDRAW_LEVELS
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import square
+from bgsub.scene.planes import SAME_LEVEL, square
 
 STEADY_SHARE = 0.3  # people change less of the picture than this, and a change of light more
-# Fewer pixels than this, changed by this share of the contrast, cannot make or move an object.
-MOVED_PIXELS, MOVED_SHARE = 8, 0.12
+MOVED_PIXELS = 8  # fewer changed pixels cannot make or move a distinct object
 OUTLINE_SLACK = 2.5  # an outline changes that much more as it sways by a fraction of a pixel
 REFIT_FRAMES = 12  # the light is fitted at least this often, since a small lamp changes few pixels
 
@@ -55,7 +54,7 @@ class Shortcuts:
     def _something_moved(self, frame: np.ndarray, last: Reading, sensitivity: float) -> bool:
         """Movement inside an object does not count, since it leaves the mask as it is."""
         if self._limits is None or self._limits[0] is not last:
-            level = np.float32(MOVED_SHARE * last.lighting.tone.contrast / sensitivity)
+            level = np.float32(SAME_LEVEL * last.lighting.tone.contrast / sensitivity)
             limit = np.where(cv2.dilate(last.mask, square(3)), OUTLINE_SLACK * level, level)
             limit[cv2.erode(last.mask, square(3)) > 0] = np.inf
             self._limits = last, limit

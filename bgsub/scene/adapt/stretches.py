@@ -6,9 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from bgsub.scene.adapt.journey import ANCHORS, REST_SECONDS, Journey
-from bgsub.scene.adapt.views import Change, View, Watch
-from bgsub.scene.learn.canvas import Stop
+from bgsub.scene.camera.canvas import Stop
+from bgsub.scene.camera.journey import ANCHORS, REST_SECONDS, Journey
+from bgsub.scene.camera.views import Change, View, Watch
 from bgsub.scene.learn.samples import packed
 from bgsub.scene.light import is_blank, thumbnail
 

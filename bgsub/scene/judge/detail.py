@@ -11,12 +11,11 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import mean_filter, size_of, square
+from bgsub.scene.planes import EDGE_SHARE, mean_filter, size_of, square
 from bgsub.scene.resample import Size, resample
 from bgsub.scene.warps import rescaled
 
 NO_DETAIL = 128
-OUTLINE_SHARE = 0.45  # of the object's contrast: where a blurred edge really lies
 # How strongly the small mask holds the outline in place, by contrast and in levels besides.
 HOLD_SHARE, HOLD_LEVELS = 1.2, 30.0
 
@@ -136,7 +135,7 @@ def full_mask(
         gap = np.abs(reading.frame[0][box.small] - background) * inside
         contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
         soft = cv2.GaussianBlur(inside, (3, 3), 0)
-        limit = OUTLINE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
+        limit = EDGE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
         limit[soft == 0] = 255
         expected = _sharpened(
             cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain

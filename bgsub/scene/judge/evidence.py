@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import CUES
-from bgsub.scene.planes import Tone, capped, gradients, mean_filter, size_of, square
+from bgsub.scene.planes import ROUNDING, Tone, capped, gradients, mean_filter, size_of, square
 
 # The cues are luma, chroma, the slope of luma, and the mean over a 3x3 patch. Noise and the
 # flutter of leaves move that mean less than they move single pixels.
@@ -17,8 +17,6 @@ DEVIATIONS = 3.5
 FLOORS = (0.25, 0.1, 0.04, 0.12)
 # Something faint needs less contrast, since it must also persist and travel.
 FAINT_DEVIATIONS, FAINT_FLOOR = 4.0, 0.06
-ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
-PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
 MISREGISTRATION = (0.4, 0.1, 0.2, 0.25)  # for each cue, in units of the slope nearby
 RESTLESS_WINDOW = 35  # a branch reaches further in a gust than the samples showed
 

@@ -4,12 +4,11 @@ import cv2
 import numpy as np
 
 from bgsub.scene.judge.shadows import SAME_SURFACE
-from bgsub.scene.planes import chosen_parts, disc, gradients, mean_filter, square
+from bgsub.scene.planes import ROUNDING, chosen_parts, disc, gradients, mean_filter, square
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
 DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
-NOISE_LEVELS = 3.0
 INSIDE_STRIDE = 7  # a sample of a region is enough for its means
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
 OWN_EDGE, OWN_OUTLINE = 0.3, 0.35
@@ -91,4 +90,4 @@ def _across(regions: np.ndarray, outline: np.ndarray) -> np.ndarray:
 def _contrast(picture: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """The step in colour across an outline, plus what noise alone would give."""
     colours = picture.reshape(3, -1).take(sides, axis=1).mean(axis=2)
-    return np.abs(colours[:, 0] - colours[:, 1]).sum(axis=0) + NOISE_LEVELS
+    return np.abs(colours[:, 0] - colours[:, 1]).sum(axis=0) + ROUNDING

@@ -4,12 +4,11 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import Tone, gradients, mean_filter, quantile, square, steepness
+from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, quantile, square, steepness
 
 WINDOW = 7
 MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
 SLACK = 0.1  # in gain, and half that in tint: skylight makes shadows a little blue
-BLACK_LEVELS = 2.0  # keeps ratios calm near black
 SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
 OWN_SLOPE = 0.08  # of the light, for each pixel: an edge that the background does not explain
 SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; light takes more
@@ -17,11 +16,11 @@ SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; ligh
 
 def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
     """True on the pixels where the frame is the background under more or less light."""
-    seen, known = (cv2.max(one[0] - unlit, 0) + BLACK_LEVELS for one in (frame, background))
+    seen, known = (cv2.max(one[0] - unlit, 0) + ROUNDING for one in (frame, background))
     seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
     ratio, gain = seen / known, seen_mean / known_mean
     tint = np.abs(frame[1:] - ratio * background[1:])
-    plausible = tint[0] + tint[1] < SLACK / 2 * known_mean + BLACK_LEVELS
+    plausible = tint[0] + tint[1] < SLACK / 2 * known_mean + ROUNDING
     texture = gain * (known - known_mean)
     excess = np.square(seen - seen_mean - texture) - MISFIT_SHARE * np.square(texture)
     proven = (plausible & (mean_filter(excess, WINDOW) < 0)).view(np.uint8)
@@ -43,8 +42,7 @@ def cast_shadows(reading: Reading) -> np.ndarray:
     """1 where the frame is plainly darker than the background, but of the same hue."""
     frame, background, tone = reading.frame, reading.background, reading.lighting.tone
     seen, known = (
-        mean_filter(cv2.max(one[0] - tone.unlit, 0), 3) + BLACK_LEVELS
-        for one in (frame, background)
+        mean_filter(cv2.max(one[0] - tone.unlit, 0), 3) + ROUNDING for one in (frame, background)
     )
     tint = np.abs(frame[1:] - seen / known * background[1:]).sum(axis=0)
     significant = np.square(known - seen) * reading.in_frame(reading.lighting.faint_weight) > 1

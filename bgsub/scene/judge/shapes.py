@@ -8,6 +8,8 @@ import numpy as np
 from bgsub.scene.judge import evidence
 from bgsub.scene.judge.shadows import see_through
 from bgsub.scene.planes import (
+    EDGE_SHARE,
+    PLAIN_STEP,
     Tone,
     capped,
     chosen_parts,
@@ -32,9 +34,7 @@ CORE_CAP, EXTENT_CAP = 3.0, 1.85
 HALO_SHARE = 0.33
 HALO_CELLS = 7
 HOLE_SHARE = 0.06  # of an object's area: smaller holes are filled
-# Pooling widens a shape. Outline pixels under this share of the nearby contrast are shed.
-TRIM_SHARE = 0.45
-TRIM_WINDOW = 13
+TRIM_WINDOW = 13  # around an outline, in which its contrast is measured
 MARGIN = 32  # how far an object is followed beyond the box around all cores
 
 
@@ -58,7 +58,7 @@ def segment(
     frame, background = frame[suspect][near], background[suspect][near]
     opaque = ~see_through(frame, background, tone.unlit)
     extent = _extent(score[near] * opaque, cores[near])
-    step = evidence.PLAIN_STEP * tone.contrast / sensitivity
+    step = PLAIN_STEP * tone.contrast / sensitivity
     new = evidence.is_new(frame, background, step)
     shapes = _solid_with_cores(extent, cores[near] & opaque, new)
     shapes = _trim(shapes, evidence.distance(energy[near]))
@@ -112,8 +112,9 @@ def _solid_with_cores(extent: np.ndarray, cores: np.ndarray, new: np.ndarray) ->
 
 
 def _trim(shapes: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Pooling widens a shape, so the faint pixels of its outline are shed."""
     peak = cv2.dilate(mean_filter(distance, 3), square(TRIM_WINDOW))
-    firm = shapes * (distance > TRIM_SHARE * peak)
+    firm = shapes * (distance > EDGE_SHARE * peak)
     return cv2.medianBlur(firm | cv2.erode(shapes, disc(3)), 3)
 
 

@@ -13,7 +13,7 @@ from bgsub.scene.blob import Blob, Place, place_of
 from bgsub.scene.judge import evidence, faint
 from bgsub.scene.judge.detail import NO_DETAIL
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import SCALES, ZEROS, size_of, square
+from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, size_of, square
 from bgsub.scene.resample import Size
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
@@ -80,9 +80,7 @@ class SpeckFinder:
         expected = reading.in_frame(self._expected)
         distance = _distance(half, expected)
         share, tolerance = 1 / self.sensitivity, reading.in_frame(self.tolerance)
-        floor = share * (
-            2 * evidence.FAINT_FLOOR * reading.lighting.tone.contrast + evidence.ROUNDING
-        )
+        floor = share * (2 * evidence.FAINT_FLOOR * reading.lighting.tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
         marks = cv2.compare(distance, limit, cv2.CMP_GT)
         if cv2.countNonZero(judged):

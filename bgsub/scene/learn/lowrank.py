@@ -8,15 +8,14 @@ import numpy as np
 from bgsub.rpca.noisy import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import contrast, resize, size_of, square
+from bgsub.scene.planes import SUMMARY_PIXELS, contrast, resize, size_of, square
 from bgsub.scene.resample import size_within
 
-SOLVER_PIXELS = 6000
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
 ROUNDS = 4
 OUTLIER_DEVIATIONS = 2.5
 LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
-NOISE_FLOOR = 0.008  # of the contrast; codecs can make a still picture exactly still
+NOISE_FLOOR = 0.015  # of the contrast; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
@@ -49,7 +48,7 @@ def split(
     A `known` start does not come from these samples, so none of them need show it. Where a
     sample is not `seen`, it is missing data.
     """
-    size = size_within(size_of(start), SOLVER_PIXELS)
+    size = size_within(size_of(start), SUMMARY_PIXELS)
     count = len(samples)
     matrix = np.stack([resize(sample, size).ravel() for sample in samples], axis=1)
     matrix -= resize(start, size).reshape(-1, 1)

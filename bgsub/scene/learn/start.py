@@ -5,20 +5,16 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
+from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import contrast, disc, mean_filter, reduced, size_of, steepness
+from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, size_of, steepness
 
-SMALLEST_SPREAD = 0.015  # of the contrast: blocks closer than this are the same
-GHOST_TRIALS = 16
+GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
-LATER_LOOKS = 12  # it is sought that often, since a scene may be empty only in brief gaps
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
 OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
-GHOST_LEVEL = 0.1  # of the contrast: a smaller difference has no outline to judge by
 TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
-# Noise is read off the calmest samples of the calmest blocks, since the rest may all be covered.
-CALM_SAMPLES, CALM_BLOCKS = 0.08, 0.15
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
 
@@ -45,10 +41,11 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
         whole |= ~whole.any(axis=2, keepdims=True)
         distances[~(whole[..., None] & whole[..., None, :])] = 1e9
     apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
-    calm = np.quantile(np.diagonal(distances, apart, 2, 3), CALM_SAMPLES, axis=2)
-    noise = min(np.quantile(calm, CALM_BLOCKS), 1e3)
+    # Noise is read off the calmest samples of the calmest blocks, since the rest may be covered.
+    calm = np.quantile(np.diagonal(distances, apart, 2, 3), LEAST_SEEN, axis=2)
+    noise = min(np.quantile(calm, LEAST_SEEN), 1e3)
     level = np.mean([contrast(sample) for sample in samples])
-    spread = float(3 * noise + (SMALLEST_SPREAD * level) ** 2 + 1e-3)
+    spread = float(3 * noise + (NOISE_FLOOR * level) ** 2 + 1e-3)
     alike = distances  # in place: it grows with the square of the count
     for row in alike:
         row[...] = 1 / np.square(1 + row / spread)
@@ -93,7 +90,7 @@ def without_ghosts(
 
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
     """
-    level = GHOST_LEVEL * contrast(picture)
+    level = PLAIN_STEP * contrast(picture)
 
     def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
@@ -109,7 +106,7 @@ def without_ghosts(
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
         regions = regions if seen is None else regions & seen[index]
         if regions.any():
-            later = range(index + hold, len(samples), max(hold, len(samples) // LATER_LOOKS))
+            later = range(index + hold, len(samples), max(hold, len(samples) // GHOST_TRIALS))
             still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
             judged = Regions(regions > 0, still, sample, picture)
             gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)

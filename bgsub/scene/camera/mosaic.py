@@ -10,7 +10,7 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.places import Place
+from bgsub.scene.camera.places import Place
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import Size, resample

@@ -10,7 +10,7 @@ from bgsub.scene import structure
 from bgsub.scene.align import find_corners, to_bytes, track
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.planes import contrast, quantile, resize, size_of
+from bgsub.scene.planes import SAME_LEVEL, contrast, quantile, resize, size_of
 from bgsub.scene.warps import travel, warped
 
 RELIT = "light changed"  # the reason for a fresh start in the same place
@@ -20,9 +20,6 @@ RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy o
 STEADY = 0.75
 CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
 NUDGE_SHARE = 0.005  # of the diagonal: the least movement that counts
-# A change of light needs a fresh start if smooth gain leaves this much (of the contrast)
-# unexplained on half of the surfaces that are plainly the same.
-RELIT_LEVEL = 0.12
 COLOURLESS, COLOURFUL = 2.0, 6.0  # chroma in levels, under infrared and by day
 
 
@@ -99,18 +96,19 @@ def change_between(before: list[View], after: list[View]) -> str | None:
 
 
 def is_relit(before: View, after: View) -> bool:
+    """Whether the light has changed by more than a smooth gain explains on the same surfaces."""
     colours = sorted([before.colour, after.colour])
     if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
         return True
     change = quantile(np.abs(after.small - before.small).sum(axis=0), 0.6)
-    if change < RELIT_LEVEL * contrast(before.small):
+    if change < SAME_LEVEL * contrast(before.small):
         return False
     trust = structure.trust(before.signature, after.signature)
     same = resize(trust, size_of(after.small)) > 0.3
     subspace = Subspace(before.small)
     expected, _ = subspace.render(subspace.fit(after.small, trust))
     misfit = np.abs(after.small - expected).sum(axis=0)
-    level = RELIT_LEVEL * max(contrast(after.small), contrast(before.small))
+    level = SAME_LEVEL * max(contrast(after.small), contrast(before.small))
     return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.align import FEWEST_CORNERS, LOOSE, to_bytes
+from bgsub.scene.camera.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.landmarks import SURE, Landmarks
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import footprint, warped, zoom

@@ -5,13 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.views import NUDGE_SHARE, RECOGNISABLE, STEADY, View
+from bgsub.scene import structure
+from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, STEADY
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
 
 WILD_SHARE = 0.15  # of the picture: a larger mask is checked for being the camera's doing
-SUDDEN_SECONDS = 0.15  # a lorry takes longer than this to fill the view, and a whip pan does not
+SUDDEN_SECONDS = 0.11  # a lorry takes longer than this to fill the view, and a whip pan does not
 SHAKE_RATE, SHAKE_SHARE = 0.02, 0.08  # a camera shakes if it turns about in this share of frames
 
 
@@ -55,7 +56,7 @@ class Bearings:
         """
         if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
             self._calm = None if time is None else (time, reading)
-        elif self._may_have_turned(reading, time) and _likeness(reading) < RECOGNISABLE:
+        elif self._may_have_turned(reading, time) and _likeness(reading) < CUT_SHARE:
             return self.lost(reading, time)
         warp = IDENTITY if reading.warp is None else reading.warp
         step, size = IDENTITY, size_of(reading.mask)
@@ -84,12 +85,22 @@ class Bearings:
             return not self._fixed
         if self.is_shaking or time is None or not self._calm:
             return False
-        if self.outward > 1:  # it was setting off
-            return True
-        if time - self._calm[0] > SUDDEN_SECONDS:
-            return False
-        return _likeness(self._calm[1]) > STEADY  # water and leaves never match their background
+        # Water and leaves never match their background, so a sudden mismatch says nothing there.
+        is_sudden = time - self._calm[0] <= SUDDEN_SECONDS
+        return is_sudden and (self.outward > 1 or _likeness(self._calm[1]) > STEADY)
 
 
 def _likeness(reading: Reading) -> float:
-    return View(reading.frame).likeness_after(IDENTITY, View(reading.background))
+    """The share of edges that frame and background have in common, upright or level ones.
+
+    The lesser counts, since a pan leaves the level ones in place.
+    """
+    seen, known = (
+        np.array(np.split(structure.signature(one[0]), 2, axis=2))
+        for one in (reading.frame, reading.background)
+    )
+    shared, *own = (
+        (one * other).sum(axis=(1, 2, 3))
+        for one, other in ((seen, known), (seen, seen), (known, known))
+    )
+    return float((shared / (np.maximum(*own) + 1)).min())

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.scene.adapt.views import CUT_SHARE, NUDGE_SHARE, RECOGNISABLE, STEADY, View
 from bgsub.scene.align import phase_shift
-from bgsub.scene.learn.canvas import Stop
+from bgsub.scene.camera.canvas import Stop
+from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, RECOGNISABLE, STEADY, View
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
 
