@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import cache
 from multiprocessing import Pool
 from pathlib import Path
 from unittest import mock
@@ -91,16 +92,17 @@ def clips_in(*folders: str) -> list[Path]:
     return sorted(found, key=lambda clip: clip.name.lower())
 
 
-def scores(clips: list[Path], *options: object) -> np.ndarray:
+@cache
+def scores(folder: str, *options: object) -> np.ndarray:
     with Pool() as pool:
-        return np.array(pool.starmap(score, [(clip, *options) for clip in clips], 1))
+        return np.array(pool.starmap(score, [(clip, *options) for clip in clips_in(folder)], 1))
 
 
 def beside_peers(folder: str) -> None:
     peers, clips = json.loads((footage() / folder / "peers.json").read_text()), clips_in(folder)
     methods = list(peers[clips[0].name])
     others = [[peers[clip.name][method] for clip in clips] for method in methods]
-    columns = np.array([scores(clips), scores(clips, "nothing", None, True), *others])
+    columns = np.array([scores(folder), scores(folder, "nothing", None, True), *others])
     rows = zip(
         [*(clip.name for clip in clips), "**mean**"],
         [*columns.T, columns.mean(axis=1)],
@@ -112,10 +114,10 @@ def beside_peers(folder: str) -> None:
     )
 
 
-def changes(clips: list[Path], variants: dict[str, tuple[object, ...]]) -> Iterator[list[str]]:
-    plain = scores(clips)
+def changes(folder: str, variants: dict[str, tuple[object, ...]]) -> Iterator[list[str]]:
+    clips, plain = clips_in(folder), scores(folder)
     for label, options in variants.items():
-        change = scores(clips, *options) - plain
+        change = scores(folder, *options) - plain
         worst = int(np.argmin(change))
         yield [label, f"{change.mean():+.3f}", f"{clips[worst].name} {change[worst]:+.3f}"]
 
@@ -199,12 +201,10 @@ def main(parts: list[str]) -> None:
     if "stages" in parts:
         print_table(
             ["taken out", *head],
-            changes(clips_in(*FOLDERS[:2]), {one: (one,) for one in list(STAGES)[1:]}),
+            changes("clips-hard", {one: (one,) for one in list(STAGES)[1:]}),
         )
     if "copies" in parts:
-        print_table(
-            ["copy", *head], changes(clips_in("clips"), {one: ("nothing", one) for one in COPIES})
-        )
+        print_table(["copy", *head], changes("clips", {one: ("nothing", one) for one in COPIES}))
     if "rank" in parts:
         print_table(["clip", "with components", "without"], rank_rows())
     if "limits" in parts:

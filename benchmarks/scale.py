@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.common import BGSUB, SAMPLE, bgr_frames, ffmpeg, print_table, time_and_memory
 
 SAMPLE_SECONDS = 15
-TINY_CLIPS = 1000
+TINY_CLIPS, MANY_PARTS = 200, 1000
 
 
 def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, float, float, float]:
@@ -102,7 +102,7 @@ def day_rows(scratch: Path) -> Iterator[list[object]]:
 
 
 def part_rows(scratch: Path) -> Iterator[list[object]]:
-    for count in (10, TINY_CLIPS):
+    for count in (10, MANY_PARTS):
         (folder := scratch / f"parts-{count}").mkdir()
         ffmpeg(
             "-ss", 2, "-i", SAMPLE, "-vf", "scale=96:54,fps=2", "-frames:v", 10, folder / "0.mp4"
@@ -115,7 +115,7 @@ def part_rows(scratch: Path) -> Iterator[list[object]]:
         yield [count, f"{seconds:.0f} s", f"{own:.0f} MB", f"{whole:.0f} MB"]
 
 
-LENGTHS = [("768x432", 5, 180), ("768x432", 5, 900), ("1920x1080", 1, 180), ("1920x1080", 1, 600)]
+LENGTHS = [("768x432", 5, 180), ("768x432", 5, 600), ("1920x1080", 1, 180), ("1920x1080", 1, 420)]
 
 
 def main(parts: list[str]) -> None:

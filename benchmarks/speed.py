@@ -126,7 +126,7 @@ def main(parts: list[str]) -> None:
 
         videos = {"768x432": original, "1920x1080": copy(original, 600, "scale=1920:1080")}
         if "command" in parts:
-            others = {"3840x2160": copy(original, 150, "scale=3840:2160"), "768x576, busy": busy}
+            others = {"3840x2160": copy(original, 100, "scale=3840:2160"), "768x576, busy": busy}
             others["768x432, busy and panning"] = copy(busy, 500, PAN)
             print_table(
                 ["command", "MOG2 loop", "bgsub", "ratio"], command_rows(videos | others, scratch)

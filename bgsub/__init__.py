@@ -1,4 +1,4 @@
-"""Separate a fixed camera's video into background and moving foreground by robust PCA."""
+"""Separate video into background and moving foreground by robust PCA."""
 
 import importlib
 from typing import TYPE_CHECKING

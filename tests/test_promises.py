@@ -13,7 +13,7 @@ import pytest
 import bgsub
 from bgsub.cli.main import parser_for
 from bgsub.options.settings import NAMES
-from tests.helpers import crossing, f_measure, record, table
+from tests.helpers import crossing, encode, f_measure, record, start, table
 
 STORED = Path(__file__).parent / "store/format-1"
 
@@ -155,3 +155,20 @@ def test_what_an_alert_holds(video, tmp_path):
             *("type", "input", "file", "file_seconds", "box", "snapshot", "clip")
         }
     assert len(alerts) == 2
+
+
+def test_a_stored_model_of_format_2_opens_with_its_options():
+    frames, labels = (stack[30, ::2, ::2] for stack in crossing())
+    loaded = bgsub.Subtractor.load(STORED.with_name("format-2") / "door.model")
+    assert loaded.getHistory() == 300 and f_measure(loaded.apply(frames), labels) > 0.7
+
+
+def test_a_stored_live_run_of_format_2_is_carried_on(tmp_path):
+    shutil.copytree(STORED.with_name("format-2") / "live", tmp_path / "live")
+    stored = record(tmp_path / "live")
+    with encode(tmp_path / "feed.ts", crossing()[0]).open("rb") as file:
+        start(
+            "separate", "--live", "-", "-o", tmp_path / "live", "--outputs", "events", stdin=file
+        ).communicate(timeout=60)
+    assert [row["event"] for row in table(tmp_path / "live/events.csv")] == ["1", "2"]
+    assert stored.keys() <= record(tmp_path / "live").keys()

@@ -1,4 +1,4 @@
-"""Draw the synthetic clip, its true masks and the README's animation: python -m videos.make"""
+"""Draw the synthetic clip and its true masks: python -m videos.make"""
 
 import subprocess
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 import imageio_ffmpeg
 import numpy as np
 
-import bgsub
 from videos.scenery import Walker, courtyard, filmed, stage
 
 HERE = Path(__file__).parent
@@ -34,13 +33,6 @@ def main() -> None:
     video = HERE / "courtyard.mp4"
     encode(video, filmed(clip, 3, SEED), "-c:v libx264 -crf 20 -pix_fmt yuv420p")
     encode(HERE / "courtyard-truth.mkv", labels, "-c:v ffv1")
-
-    panels = [
-        np.hstack([frame.image, frame.background, np.dstack([frame.mask] * 3)])
-        for frame in bgsub.stream(video, every=3, end=6.5)
-    ]
-    palette = "scale=768:-1,hqdn3d,split[a][b];[a]palettegen=64[p];[b][p]paletteuse=dither=none"
-    encode(HERE.parent / "docs/pictures/demo.gif", np.array(panels), f"-vf {palette}", RATE / 3)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ HINDSIGHT, FILTER_HINDSIGHT = 2.5, 20.0
 BREAK_INTERVALS = 10  # no event spans a stretch of this many missing frames
 MOST_PATHS, PATH_POINTS = 12, 24  # kept with an event, for drawing
 COLOUR_BANDS = 4  # a track is described by the mean colour of this many bands, from top to bottom
-COLOUR_WEIGHTS = np.array([[4.0], [12.0], [12.0]])  # of luma and chroma, over the contrast
+COLOUR_WEIGHTS = np.array([[8.0], [24.0], [24.0]])  # of luma and chroma, over the contrast
 
 
 class Box(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from bgsub.objects import linking
 from bgsub.scene.warps import mapped
 
-ESTABLISHED = 4  # sightings; before that, a track's size and speed are guesses
-MEMORY_SECONDS = 0.4  # of its velocity and size
-SUDDEN = 1.3  # a side that changes by this factor is partly hidden, or partly another's
-HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.5  # how much slower size and velocity are learnt then
+ESTABLISHED = 6  # sightings; before that, a track's size and speed are guesses
+MEMORY_SECONDS = 0.55  # of its velocity and size
+SUDDEN = 1.2  # a side that changes by this factor is partly hidden, or partly another's
+HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.2  # how much slower size and velocity are learnt then
 COLOUR_RATE = 0.1  # for each look, since clothes change little
 TRAIL_POINTS = 50  # recent places, for drawing
 
@@ -33,7 +33,6 @@ class Track:
         self.velocity = np.zeros(2)  # pixels a second
         self.colours: np.ndarray | None = None
         self._colourings = 0
-        self.met: dict[Track, float] = {}  # those it has shared an outline with, and when last
         self.origin = box  # its first box, which moves with the camera
         self.step = 0.0  # the furthest that an edge of its box moved in the last frame
         self.surprise = 0.0  # how far it then was from where it was expected
@@ -82,13 +81,6 @@ class Track:
         self.colours = (
             colours if self.colours is None else self.colours + rate * (colours - self.colours)
         )
-
-    def change_places(self, other: "Track") -> None:
-        """For two that were taken for each other as they parted."""
-        for name in ("box", "area", "centre", "size", "velocity"):
-            ours = getattr(self, name)
-            setattr(self, name, getattr(other, name))
-            setattr(other, name, ours)
 
     def follow_camera(self, step: np.ndarray) -> None:
         """`step` is the homography from places in the last frame to the same places in this one."""

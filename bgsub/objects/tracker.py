@@ -1,6 +1,5 @@
 """Link the connected parts of successive masks into tracks, from past frames alone."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -17,10 +16,6 @@ SEARCH_SIZES = 3.0  # its own sizes a second: how fast something of unknown spee
 SMALL_REACH = 0.012  # of the picture's diagonal: the least distance at which that is sought
 UNLIKE, MOST_UNLIKE = 3.0, 10.0  # areas that differ by more are not one object, apart and touching
 GROWTH = 1.2  # pieces are joined while they make an object no more than this much larger
-# For this long after two have parted, their colours may show that they were mixed up, by fitting
-# this much better the other way round.
-DOUBT_SECONDS, BETTER_FIT = 1.5, 0.8
-CROWD = 6  # of more in one outline, the rest are not checked
 COLOUR_SECONDS = 0.12  # between looks at a track's colours
 
 Colours = Callable[[np.ndarray], np.ndarray]  # describes a box; people differ by about 1 in it
@@ -46,8 +41,9 @@ class Tracker:
             self.tracks = [track for track in self.tracks if track not in gone]
         if len(self.tracks) > 1 and now.time - self._coloured_at >= COLOUR_SECONDS:
             self._coloured_at = now.time
-            alone = (one for one in self.tracks if one.seen is now and one.overlapped_since is None)
-            _check_colours({track: colours(track.box) for track in alone}, now)
+            for track in self.tracks:
+                if track.seen is now and track.overlapped_since is None:
+                    track.recolour(colours(track.box))
         return ended
 
     def end_all(self) -> list[Track]:
@@ -86,8 +82,6 @@ class Tracker:
                 kept = self._in_their_own_right(rows, expected, now)
                 absorbed |= {tracks[row] for row in rows if row not in kept}
                 if len(kept) > 1:
-                    for first, second in itertools.permutations(kept[:CROWD], 2):
-                        tracks[first].met[tracks[second]] = now.time
                     placed = outlines.fitted_into(expected[kept], boxes[column])
                     shares = linking.areas(placed) / linking.areas(placed).sum()
                     for row, box, share in zip(kept, placed, shares, strict=True):
@@ -173,32 +167,25 @@ class Tracker:
             met = track.overlapped_since or now.time
             stayed = now.time - met > min(TOGETHER_SECONDS, 4 * (met - track.born.time))
             is_limb = any(
-                2 * sizes[at] < linking.areas(other) and outlines.stacked(box, other)
-                for other in expected[kept]
+                2 * sizes[at] < linking.areas(expected[row])
+                and outlines.stacked(box, expected[row])
+                and not _goes_its_own_way(track, tracks[row])
+                for row in kept
             )
             if track.is_established and not (stayed or is_limb):
                 kept.append(rows[at])
         return kept
 
 
-def _check_colours(seen: dict[Track, np.ndarray], now: Moment) -> None:
-    """Put right the tracks that have just parted, and renew the colours of the others."""
-
-    def misfit(track: Track, place: Track) -> float:
-        return math.inf if track.colours is None else float(abs(track.colours - seen[place]).mean())
-
-    for track in seen:
-        track.met = {
-            other: time for other, time in track.met.items() if now.time - time < DOUBT_SECONDS
-        }
-        for other in (one for one in track.met if one in seen):
-            if misfit(track, other) + misfit(other, track) < BETTER_FIT * (
-                misfit(track, track) + misfit(other, other)
-            ):
-                track.change_places(other)
-                seen[track], seen[other] = seen[other], seen[track]
-        if not track.met or track.colours is None:
-            track.recolour(seen[track])
+def _goes_its_own_way(track: Track, other: Track) -> bool:
+    """As someone far does who passes behind someone near, and a limb or a flag does not."""
+    has_travelled = math.dist(track.centre, linking.centres(track.origin)) > 2 * track.size.max()
+    is_sizable = MOST_UNLIKE * track.size.prod() > other.size.prod()
+    return (
+        is_sizable
+        and has_travelled
+        and 2 * math.dist(track.velocity, other.velocity) > math.hypot(*other.velocity)
+    )
 
 
 def _is_piece(track: Track, held: np.ndarray, part: np.ndarray, common: float, now: Moment) -> bool:

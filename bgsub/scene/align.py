@@ -129,7 +129,7 @@ class Aligner:
             np.abs(gains * luma.take(self._edges) - self._levels),
             np.abs(gains * beside[0] - self._beside[0]),
         )
-        return quantile(errors / self._slopes, 0.5) < 2 * STEADY_PIXELS
+        return quantile(errors / self._slopes, 0.75) < 2 * STEADY_PIXELS
 
     def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""

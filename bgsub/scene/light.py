@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
-from bgsub.scene.planes import quantile, reduced, resize, size_of, tone
+from bgsub.scene.planes import SAME_LEVEL, quantile, reduced, resize, size_of, tone
 from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
@@ -73,6 +73,8 @@ class Subspace:
         self._columns = columns.reshape(len(columns), -1)
         self._stiffness = STIFFNESS * np.square(self._columns).sum(axis=1) + 1e-3
         self._stiffness[0] *= EXPOSURE_STIFFNESS
+        # Where components redraw the picture, the plate's edges say nothing about what to trust.
+        self.varies = np.abs(thumbnail(self.basis)).sum(axis=(0, 1)) > SAME_LEVEL * self._level
         self.neutral = np.eye(len(columns), dtype=np.float32)[0]
 
     def fit(
@@ -85,12 +87,20 @@ class Subspace:
         """
         small = small - self._floor
         target = small.ravel()
-        prior = resize(trust, size_of(small)).ravel()
+        prior = resize(trust, size_of(small)).flatten()
         if prior.mean() < LEAST_TRUST:
             return self.neutral if guess is None else guess
+        prior[self.varies.ravel()] = np.maximum(prior[self.varies.ravel()], 1 / 2)
         ratios = (small[0].ravel() + 1) / np.maximum(self._columns[0, : len(prior)] + 1, 1)
         exposure = quantile(ratios[prior >= prior.mean() * 0.999], 0.5)
         starts = [self.neutral, self.neutral * exposure, *([] if guess is None else [guess])]
+        if self.varies.any():  # a component can jump too far for the fit to find its way
+            plain, jumped = starts[-1], starts[-1].copy()
+            parts = self._columns[-len(self.basis) :]
+            jumped[-len(parts) :] += np.linalg.lstsq(
+                parts @ parts.T, parts @ (target - plain @ self._columns), rcond=None
+            )[0]
+            starts.append(jumped)
         costs = [
             prior @ fraction(self._misfit(target, start), 1 / (ANNEALING[-1] * self._level))
             for start in starts

@@ -1,5 +1,7 @@
 """Which objects make events, through the whole pipeline."""
 
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
@@ -203,3 +205,10 @@ def test_a_car_that_clips_the_corner_of_a_small_region(tmp_path):
 def test_a_bad_zone_gets_one_line(zone, video, cli):
     done = cli("separate", video, "--zone", "a=1,1,5,5", "--zone", zone)
     assert done.status == 2 and "zone" in done.err and len(done.err.splitlines()) == 1
+
+
+def test_someone_far_who_passes_behind_someone_near_is_still_one_track(tmp_path):
+    summary = bgsub.separate(
+        Path(__file__).parents[2] / "videos/courtyard.mp4", tmp_path, outputs="events"
+    )
+    assert summary.events == 2 and len(table(tmp_path / "tracks.csv")) == 3

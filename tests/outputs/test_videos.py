@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import cv2
+import imageio.v3 as iio
 import numpy as np
 import pytest
 
@@ -79,3 +82,18 @@ def test_results_do_not_depend_on_the_threads(video, tmp_path):
         bgsub.separate(tmp_path / "large.mp4", tmp_path / str(threads), threads=threads)
     one, four = (decode(tmp_path / name / "mask.mkv", (640, 360)) for name in "14")
     assert one.any() and np.array_equal(one, four)
+
+
+def test_masks_can_be_read_as_the_manual_says(uneven):
+    wanted, path = decode(uneven / "mask.mkv"), str(uneven / "mask.mkv")
+    assert next(iio.imiter(path, plugin="FFMPEG")).shape == (*wanted[0].shape, 3)
+    with pytest.importorskip("av").open(path) as file:
+        assert np.array_equal(
+            [frame.to_ndarray(format="gray") for frame in file.decode(video=0)], wanted
+        )
+
+
+def test_a_background_is_smaller_than_its_input(tmp_path):
+    video = Path(__file__).parents[2] / "videos/courtyard.mp4"
+    bgsub.separate(video, tmp_path, outputs="background")
+    assert (tmp_path / "background.mp4").stat().st_size < video.stat().st_size / 4

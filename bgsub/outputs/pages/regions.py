@@ -72,9 +72,13 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
         raise InputError(f"{source.name}: no frame can be decoded")
     with (
         frugal_libraries(),
-        closing(Session(frames, Settings(fps=1), True, lambda *report: None)) as session,
+        closing(
+            Session(frames, Settings(fps=1, camera="fixed"), True, lambda *report: None)
+        ) as session,
     ):
-        heat = sum((result.mask > 0 for result in session.results), np.zeros(size[::-1]))
+        heat = np.zeros(size[::-1])
+        for result in session.results:  # a frame in which the light jumped must not flood the map
+            heat += result.mask / (1 + 20 * result.mask.mean() / 255) ** 2
         shown = round(source.size[0] * source.pixel_aspect), source.size[1]
         return source.name, shown, session.analysis.plate(), heat
 

@@ -18,6 +18,7 @@ from bgsub.outputs.pages.render import write_page
 from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import describe_event
 from bgsub.scene.blob import place_of
+from bgsub.scene.resample import resample
 
 SCENE_WIDTH, HEAT_WIDTH = 960, 320
 TIMELINE_STEPS = 600
@@ -53,8 +54,11 @@ class Report(Output):
         self._first = self._last if self._first is None else self._first
         counted = [box for box in self.job.activity.boxes if box.counts]
         self._add_to_timeline(self._last - self._first, sum(box.area for box in counted))
+        if counted:
+            small = resample(result.mask, self._heat.shape[::-1])
         for box in counted:
-            self._heat[place_of(box.rectangle, self._heat.shape[1] / result.picture.size[0])] += 1
+            place = place_of(box.rectangle, small.shape[1] / result.picture.size[0])
+            self._heat[place] += small[place]
 
     def hear(self, news: News) -> None:
         self._events.extend(map(self._describe, news.ended))

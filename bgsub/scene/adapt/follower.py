@@ -61,7 +61,9 @@ class Follower:
             warp = self.bearings.align(model, frame[0])
         elif (warp := self.bearings.locate(model, frame[0], hint)) is None:
             return self.bearings.lost(self._unjudged(frame), time)
-        same_light = self.shortcuts.same_light(small, is_moving=model.known is not None)
+        same_light = self.shortcuts.same_light(
+            small, model.subspace.varies, is_moving=model.known is not None
+        )
         reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, same_light)
         self.lighting = reading.lighting
         return self.bearings.vetted(reading, time)

@@ -38,15 +38,19 @@ class Shortcuts:
             return None
         return replace(last, frame=frame)
 
-    def same_light(self, small: np.ndarray, is_moving: bool) -> bool:
-        """Whether a frame with this thumbnail needs no new fit of the light."""
+    def same_light(self, small: np.ndarray, varies: np.ndarray, is_moving: bool) -> bool:
+        """Whether a frame with this thumbnail needs no new fit of the light.
+
+        `varies` marks where the model's components act, in the thumbnail.
+        """
         if self._fitted_to is not None and self._frames_since_fit < REFIT_FRAMES:
             # When the camera moves, thumbnails never match, and only their level can be compared.
             same_level = abs(small[0].mean() - self._fitted_to[0].mean()) < 2 * REDRAW_LEVELS
             if is_moving and same_level and self._frames_since_fit < REFIT_FRAMES // 3:
                 return True
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
-            if np.count_nonzero(changed) < STEADY_SHARE * changed.size:
+            parts = [changed, changed[varies]] if not is_moving and varies.any() else [changed]
+            if all(part.mean() < STEADY_SHARE for part in parts):
                 return True
         self._fitted_to, self._frames_since_fit = small, 0
         return False

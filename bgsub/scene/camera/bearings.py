@@ -56,8 +56,11 @@ class Bearings:
         """
         if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
             self._calm = None if time is None else (time, reading)
-        elif self._may_have_turned(reading, time) and _likeness(reading) < CUT_SHARE:
-            return self.lost(reading, time)
+        elif self._may_have_turned(reading, time):
+            # A branch that swings before a fixed camera leaves some of the view in place.
+            is_at_rest = not reading.is_moving and self.lost_since is None
+            if _likeness(reading) < CUT_SHARE / (1 + is_at_rest):
+                return self.lost(reading, time)
         warp = IDENTITY if reading.warp is None else reading.warp
         step, size = IDENTITY, size_of(reading.mask)
         if warp is not IDENTITY:

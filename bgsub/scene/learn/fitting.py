@@ -44,8 +44,8 @@ def fit_model(
     first = _first_picture(samples, looks, coverage) if start is None else start
     recalled = recall(first)
     known, start = start is not None or recalled is not first, recalled
-    unlit, trust, lights = _normalise(samples, looks, start, seen)
-    split, levels = lowrank.split(unlit, start, trust, known, seen), tone(start[0])
+    unlit, trust, lights, shakes = _normalise(samples, looks, start, seen)
+    split, levels = lowrank.split(unlit, start, trust, known, seen, shakes), tone(start[0])
     missing = np.uint8(0) if seen is None else (1 - seen) * np.uint8(255)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
@@ -107,14 +107,14 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 def _normalise(
     samples: Pictures, looks: list[Look], reference: np.ndarray, seen: np.ndarray | None
-) -> tuple[Samples, np.ndarray, np.ndarray]:
-    """The samples in the reference's place and light, and each one's trust and light."""
+) -> tuple[Samples, np.ndarray, np.ndarray, bool]:
+    """The samples in the reference's place and light, their trust and light, and if most moved."""
     model, light = Model.of_picture(reference), None
-    pictures, trusts, lights = [], [], []
+    pictures, trusts, lights, moved = [], [], [], 0
     for index, (sample, look) in enumerate(zip(samples, looks, strict=True)):
         warp, shown = (model.aligner.find(sample[0]), None) if seen is None else (None, seen[index])
         back = None if warp is None else np.linalg.inv(warp)
-        frame = warped(sample, back)
+        frame, moved = warped(sample, back), moved + (back is not None)
         signature, small = look if frame is sample else _look(frame)
         trusts.append(structure.trust(signature, model.signature))
         if shown is not None:
@@ -129,7 +129,7 @@ def _normalise(
             np.copyto(unlit, reference, where=shown == 0)
         pictures.append(packed(unlit))
         lights.append(light)
-    return Samples(pictures), np.stack(trusts), np.stack(lights)
+    return Samples(pictures), np.stack(trusts), np.stack(lights), 2 * moved > len(samples)
 
 
 def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:

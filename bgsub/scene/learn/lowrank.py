@@ -7,6 +7,7 @@ import numpy as np
 
 from bgsub.rpca.noisy import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
+from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import SUMMARY_PIXELS, contrast, resize, size_of, square
 from bgsub.scene.resample import size_within
@@ -42,6 +43,7 @@ def split(
     trust: np.ndarray,
     known: bool = False,
     seen: np.ndarray | None = None,
+    shakes: bool = False,
 ) -> Split:
     """Solve for L and S, with the samples' differences from `start` as the columns of M.
 
@@ -73,9 +75,12 @@ def split(
     matrix /= np.tile(noise, 3)[:, None]
     if hidden is not None:
         matrix[np.tile(hidden, (3, 1))] = np.nan
-    factors = factorise(
-        matrix, Factors.of_nothing(matrix), 1, min(MAX_RANK, count // 8), ROUNDS, pool=pool
-    )
+    # Under shake, components would learn each sample's blur, and hide it from the noise.
+    most_rank = 0 if shakes else min(MAX_RANK, count // 8)
+    first = Factors.of_nothing(matrix)
+    if hidden is None:
+        first = cycles(matrix, np.tile(sizes(matrix) > 2 * OUTLIER_DEVIATIONS, (3, 1)), most_rank)
+    factors = factorise(matrix, first, 1, most_rank, ROUNDS, pool=pool)
     outlying = pool(matrix - factors.left @ factors.right.T)[: len(noise)] > OUTLIER_DEVIATIONS
     covered = outlying.T.reshape(count, size[1], size[0])
     grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])

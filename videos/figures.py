@@ -1,0 +1,55 @@
+"""Draw the manual's pictures from the synthetic clip: python -m videos.figures"""
+
+import tempfile
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import bgsub
+from benchmarks.common import bgr_frames
+from bgsub.analysis.session import Session
+from bgsub.scene.judge import evidence
+from videos.make import HERE, RATE, encode
+
+VIDEO, PICTURES = HERE / "courtyard.mp4", HERE.parent / "docs/pictures"
+FRAME = 62
+
+
+def draw_demo() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        bgsub.separate(VIDEO, folder, outputs="preview")
+        panels = np.array(list(islice(bgr_frames(Path(folder, "preview.mp4")), 0, 130, 3)))
+    palette = "scale=768:-1,hqdn3d,split[a][b];[a]palettegen=96[p];[b][p]paletteuse=dither=none"
+    encode(PICTURES / "demo.gif", panels[..., ::-1].copy(), f"-vf {palette}", RATE / 3)
+
+
+def draw_stages() -> None:
+    with closing(Session(VIDEO, bgsub.Settings(), True, lambda *report: None)) as session:
+        result = next(islice(session.results, FRAME, None))
+    reading, lighting = result.reading, result.reading.lighting
+    difference = reading.frame - reading.background
+    score = evidence.score(
+        evidence.energies(difference, reading.background, lighting.tone), lighting.weights
+    )
+    stages = {
+        "1. The frame": (result.image, 255),
+        "2. L, in this frame's light": (result.background, 255),
+        "3. Their difference": (np.abs(difference).sum(axis=0), 100),
+        "4. What luma must differ by": (lighting.weights[0] ** -0.5, 50),
+        "5. The score of all cues": (score, 4),
+        "6. The mask": (result.mask, 255),
+    }
+    figure, plots = plt.subplots(2, 3, figsize=(9, 3.9), layout="constrained")
+    for plot, (title, (picture, white)) in zip(plots.flat, stages.items(), strict=True):
+        plot.imshow(picture, cmap="gray", vmin=0, vmax=white)
+        plot.set_title(title, fontsize=10)
+        plot.axis("off")
+    figure.savefig(PICTURES / "stages.jpg", dpi=100)
+
+
+if __name__ == "__main__":
+    draw_demo()
+    draw_stages()
