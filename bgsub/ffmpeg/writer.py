@@ -52,7 +52,7 @@ BROWSER = Encoding(
 # A background hardly changes. At a fixed quantiser, a frame that repeats the last costs almost
 # nothing, where rate control would go on refining it.
 STEADY = BROWSER._replace(
-    options="-c:v libx264 -qp 26 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -threads 1 "
+    options="-c:v libx264 -qp 24 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -threads 1 "
     "-g 1500 -pix_fmt yuv420p -movflags +faststart -f mp4"
 )
 TRANSPARENT = Encoding(

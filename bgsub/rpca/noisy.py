@@ -146,7 +146,7 @@ def factorise(
                 0,
             )
             if not grew and moved < SETTLED:
-                _prune(factors)
+                _prune(factors, LEAST_SPREAD * (pool is None))
                 factors.converged = True
                 report(factors, residual)
                 break
@@ -214,8 +214,8 @@ def _grow(
     return bool(spread.any())
 
 
-def _prune(factors: Factors) -> None:
-    """Drop what the start brought along, or an inflated noise let in, and is only noise."""
+def _prune(factors: Factors, least_spread: float) -> None:
+    """Drop components that are only noise, or that refitting has narrowed to a few rows."""
     left, right = (
         factors.left / factors.row_noise[:, None],
         factors.right / factors.column_noise[:, None],
@@ -223,6 +223,7 @@ def _prune(factors: Factors) -> None:
     keep = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) > WHITE_MARGIN * (
         len(left) ** 0.5 + len(right) ** 0.5
     )
+    keep &= _spread(left) >= least_spread  # such as someone who lingers
     factors.left, factors.right = factors.left[:, keep], factors.right[:, keep]
 
 

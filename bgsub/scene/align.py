@@ -1,5 +1,6 @@
 """Follow a shaking camera."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import cv2
@@ -105,23 +106,29 @@ class Aligner:
             return None
         if (misfit := self._misfit(luma)) < STEADY_PIXELS:
             return None
-        if self._only_light_changed(luma):
-            return None
-        frame = to_bytes(luma)
-        warp = track(self._reference, frame, self._corners)
-        if warp is None:  # a jolt blurs the corners, and carries them out of reach
-            jolt = phase_shift(self.luma, luma)
-            rest = track(self._reference, warped(frame, np.linalg.inv(jolt)), self._corners, LOOSE)
-            warp = jolt if rest is None else jolt @ rest
-        if travel(warp, size_of(luma)) > FURTHEST:
-            return None
-        return (
-            warp
-            if self._misfit(warped(luma, np.linalg.pinv(warp))) <= CLEAR_GAIN * misfit
-            else None
-        )
+        best, least = None, CLEAR_GAIN * misfit
+        for warp in self._guesses(luma):
+            if travel(warp, size_of(luma)) > FURTHEST:
+                continue
+            steadied = warped(luma, np.linalg.pinv(warp))
+            if (left := self._misfit(steadied)) > least:
+                continue
+            if self._misfit_in_any_light(steadied) < self._misfit_in_any_light(luma):
+                best, least = warp, left
+                if left < STEADY_PIXELS / 2:
+                    break
+        return best
 
-    def _only_light_changed(self, luma: np.ndarray) -> bool:
+    def _guesses(self, luma: np.ndarray) -> Iterator[np.ndarray]:
+        frame = to_bytes(luma)
+        if (warp := track(self._reference, frame, self._corners)) is not None:
+            yield warp
+        # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
+        jolt = phase_shift(self.luma, luma)
+        rest = track(self._reference, warped(frame, np.linalg.inv(jolt)), self._corners, LOOSE)
+        yield jolt if rest is None else jolt @ rest
+
+    def _misfit_in_any_light(self, luma: np.ndarray) -> float:
         """Bands from a flickering lamp travel, but leave an edge and its sides in proportion."""
         beside = luma.take(self._sides)
         gains = (self._beside.sum(axis=0) + 1) / (beside.sum(axis=0) + 1)
@@ -129,7 +136,7 @@ class Aligner:
             np.abs(gains * luma.take(self._edges) - self._levels),
             np.abs(gains * beside[0] - self._beside[0]),
         )
-        return quantile(errors / self._slopes, 0.75) < 2 * STEADY_PIXELS
+        return quantile(errors / self._slopes, 0.75)
 
     def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""

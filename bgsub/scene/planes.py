@@ -58,6 +58,11 @@ def capped(plane: np.ndarray, most: float) -> np.ndarray:
     return cv2.threshold(plane, most, 0, cv2.THRESH_TRUNC)[1]  # thrice as quick as np.minimum
 
 
+def positive_part(plane: np.ndarray) -> np.ndarray:
+    # Not `cv2.max(plane, 0)`, which takes a plane of one pixel for the scalar.
+    return cv2.threshold(plane, 0, 0, cv2.THRESH_TOZERO)[1]
+
+
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Slopes across and down, in levels per pixel."""
     return (

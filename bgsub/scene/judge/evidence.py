@@ -4,7 +4,16 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import CUES
-from bgsub.scene.planes import ROUNDING, Tone, capped, gradients, mean_filter, size_of, square
+from bgsub.scene.planes import (
+    ROUNDING,
+    Tone,
+    capped,
+    gradients,
+    mean_filter,
+    positive_part,
+    size_of,
+    square,
+)
 
 # The cues are luma, chroma, the slope of luma, and the mean over a 3x3 patch. Noise and the
 # flutter of leaves move that mean less than they move single pixels.
@@ -75,7 +84,7 @@ def weights(
     """One over the energy at which each cue becomes significant."""
     # Glare and ringing grow with the light on a spot. The picture's contrast counts for the other
     # half, so that dark corners are not oversensitive.
-    light = cv2.max(mean_filter(background[0], 5) - tone.black, 0)
+    light = positive_part(mean_filter(background[0], 5) - tone.black)
     unit = np.square((light + tone.contrast) / 2)
     out = np.empty_like(noise)
     for plane, variance, floor in zip(out, noise, FLOORS, strict=True):

@@ -4,7 +4,16 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, quantile, square, steepness
+from bgsub.scene.planes import (
+    ROUNDING,
+    Tone,
+    gradients,
+    mean_filter,
+    positive_part,
+    quantile,
+    square,
+    steepness,
+)
 
 WINDOW = 7
 MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
@@ -16,7 +25,7 @@ SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; ligh
 
 def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
     """True on the pixels where the frame is the background under more or less light."""
-    seen, known = (cv2.max(one[0] - unlit, 0) + ROUNDING for one in (frame, background))
+    seen, known = (positive_part(one[0] - unlit) + ROUNDING for one in (frame, background))
     seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
     ratio, gain = seen / known, seen_mean / known_mean
     tint = np.abs(frame[1:] - ratio * background[1:])
@@ -33,8 +42,8 @@ def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.n
     return (
         plausible
         & (lightest > 0)
-        & (ratio * cv2.max(darkest, 1) > 1 - SLACK)
-        & (ratio < cv2.max(lightest, 1) * (1 + SLACK))
+        & (ratio * np.maximum(darkest, 1) > 1 - SLACK)
+        & (ratio < np.maximum(lightest, 1) * (1 + SLACK))
     )
 
 
@@ -42,7 +51,7 @@ def cast_shadows(reading: Reading) -> np.ndarray:
     """1 where the frame is plainly darker than the background, but of the same hue."""
     frame, background, tone = reading.frame, reading.background, reading.lighting.tone
     seen, known = (
-        mean_filter(cv2.max(one[0] - tone.unlit, 0), 3) + ROUNDING for one in (frame, background)
+        mean_filter(positive_part(one[0] - tone.unlit), 3) + ROUNDING for one in (frame, background)
     )
     tint = np.abs(frame[1:] - seen / known * background[1:]).sum(axis=0)
     significant = np.square(known - seen) * reading.in_frame(reading.lighting.faint_weight) > 1
@@ -57,7 +66,8 @@ def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone
     """
     core = cv2.erode(inside, square(5)) > 0
     seen, known = (
-        cv2.log(cv2.max(one[0] - tone.unlit, 0) + tone.contrast / 4) for one in (frame, background)
+        cv2.log(positive_part(one[0] - tone.unlit) + tone.contrast / 4)
+        for one in (frame, background)
     )
     if np.count_nonzero(core) > WINDOW**2 / 2:
         new, old = (np.array([slope[core] for slope in gradients(one)]) for one in (seen, known))

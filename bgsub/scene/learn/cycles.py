@@ -41,9 +41,14 @@ def cycles(matrix: np.ndarray, outlying: np.ndarray, most_rank: int) -> Factors:
     misfit, spread = (
         row_quantiles(np.abs(one), 1 - LEAST_DUTY)[0] for one in (matrix[rows] - fitted, fitted)
     )
-    above = fitted > (fitted.min(axis=1, keepdims=True) + fitted.max(axis=1, keepdims=True)) / 2
-    recurs = (np.diff(above, axis=1).sum(axis=1) >= FEWEST_CHANGES) & (
-        misfit < 2 + (1 - EXPLAINED) * spread
+    least, most = fitted.min(axis=1), fitted.max(axis=1)
+    above = fitted > (least + most)[:, None] / 2
+    # Something that stays, or leaves only for moments, is a visitor.
+    alternates = (most - least > spread / 2) & (np.abs(above.mean(axis=1) - 0.5) < 0.5 - LEAST_DUTY)
+    recurs = (
+        alternates
+        & (np.diff(above, axis=1).sum(axis=1) >= FEWEST_CHANGES)
+        & (misfit < 2 + (1 - EXPLAINED) * spread)
     )
     if recurs.sum() >= LEAST_SHARE * len(matrix):
         factors.left, factors.right = (
