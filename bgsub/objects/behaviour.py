@@ -24,6 +24,7 @@ LARGE_SHARE = 0.02  # of the picture: more than a clock or a pilot lamp, so it n
 SMALL_SHARE = 0.002  # of the picture: the most that a flake or a drop covers
 LEAST_STEPS = 3  # a thing moves in at least this many steps, and a clock's digit in one
 STIR_SECONDS, STIR_SHARE = 0.5, 0.3  # those steps' time, and their size against its contrast
+REST_SECONDS, SOLID_SHARE = 2.0, 2 / 3  # longer than a lamp blinks; of its box, as an oval fills
 LIGHT_SECONDS = 2.0  # the memory of the vote on whether it is light
 SWELLING = 1.5  # times its largest area so far, in one frame
 SWARM, SWARM_SECONDS = 6, 3.0  # this many small objects in this time, all falling, are weather
@@ -79,11 +80,13 @@ class Behaviour:
         self._fizzled: deque[float] = deque(maxlen=CLUTTER)
         self._fall: np.ndarray | None = None  # the direction of rain or snow
         self._last: Reading | None = None
+        self._opening: Moment | None = None
 
     def observe(
         self, conducts: list[Conduct], reading: Reading, now: Moment, interval: float
     ) -> None:
         """Gather evidence on the tracks that this frame shows, and renew each one's objection."""
+        self._opening = self._opening or now
         for conduct in conducts:
             track = conduct.track
             conduct.may_be_lit |= bool(conduct.number and track.area > SWELLING * conduct.peak_area)
@@ -137,11 +140,22 @@ class Behaviour:
         if self._snapshots or conduct.peak_area > LARGE_SHARE * math.prod(self._size):
             return True
         if 2 * conduct.distinct_frames > conduct.track.sightings:
-            return conduct.has_moved
+            streaks = self._shortest == 0 and conduct.travel > conduct.track.size.max()
+            return conduct.has_moved or streaks or self._rests_from_the_start(conduct)
         # Something faint may be a piece of what flutters, so it must get away from its place.
         return conduct.travel > max(
             LEAST_STEPS * conduct.largest_step, 1.5 * conduct.track.size.max()
         ) or (self._shortest == 0 and conduct.travel > 0)
+
+    def _rests_from_the_start(self, conduct: Conduct) -> bool:
+        """Its arrival was not seen, so a body that lies there, solid unlike a digit, must count."""
+        track = conduct.track
+        return (
+            track.born is self._opening
+            and conduct.seconds >= REST_SECONDS
+            and not self._is_small(conduct)
+            and track.area > SOLID_SHARE * track.size.prod()
+        )
 
     def _is_weather(self, conduct: Conduct, now: Moment) -> bool:
         """Insects dart about. Rain and snow are small, many, and fall the same way."""

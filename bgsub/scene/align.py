@@ -125,8 +125,11 @@ class Aligner:
             yield warp
         # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
         jolt = phase_shift(self.luma, luma)
-        rest = track(self._reference, warped(frame, np.linalg.inv(jolt)), self._corners, LOOSE)
-        yield jolt if rest is None else jolt @ rest
+        nearer = warped(frame, np.linalg.inv(jolt))
+        for slack in (LOOSE, TIGHT):
+            if (rest := track(self._reference, nearer, self._corners, slack)) is not None:
+                yield jolt @ rest
+        yield jolt
 
     def _misfit_in_any_light(self, luma: np.ndarray) -> float:
         """Bands from a flickering lamp travel, but leave an edge and its sides in proportion."""

@@ -130,6 +130,23 @@ def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):
     assert run(tmp_path, blinking_light, keep="still") != []
 
 
+def test_an_animal_that_rests_from_the_first_frame_is_an_event_from_there(tmp_path):
+    def sleeper(picture, t):
+        cv2.ellipse(picture, (round(60 + 70 * max(t - 5, 0)), 140), (14, 8), 0, 0, 360, BLUE, -1)
+
+    [event] = run(tmp_path, sleeper)
+    assert event == pytest.approx((0, 9), abs=0.5)
+
+
+def test_a_streak_of_three_frames_is_an_event_if_brief_ones_are_asked_for(tmp_path):
+    def streak(picture, t):
+        if 0 <= (step := round((t - 4) * RATE)) < 3:
+            cv2.line(picture, (60 + 30 * step, 130), (90 + 30 * step, 136), BLUE, 3)
+
+    [event] = run(tmp_path, streak, min_event=0)
+    assert event == pytest.approx((4, 4.2), abs=0.2)
+
+
 def waves(picture, t):
     if 4 <= t < 7:
         person(picture, 160)
