@@ -9,7 +9,9 @@ from typing import NamedTuple
 from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
 from bgsub.scene.resample import Size
 
-_TRACK = re.compile(r"^\[info\]   Stream #0:(\d+)\S*: (Video|Audio): (\w+)(.*)", re.MULTILINE)
+# A track is indented further if it belongs to a group, as one with a timecode does.
+_TRACK = re.compile(r"(?m)^\[info\] +Stream #0:(\d+)\S*: (Video|Audio): (\w+)(.*)")
+_METADATA = re.compile(r"(?m)^\[info\]( +)Metadata:\n(?:\[info\]\1 .*\n?)*")
 
 
 class Track(NamedTuple):
@@ -54,7 +56,9 @@ class Header:
     def __init__(self, log: str):
         self._log = log
         self._text = re.split(r"(?m)^\[info\] Stream mapping:$", log)[0]
-        self.tracks = [Track(int(number), *rest) for number, *rest in _TRACK.findall(self._text)]
+        listed = _TRACK.findall(_METADATA.sub("", self._text))
+        # Groups are printed first, and may share a track.
+        self.tracks = sorted({Track(int(number), *rest) for number, *rest in listed})
         self.videos = [
             one for one in self.tracks if one.kind == "Video" and "(attached pic)" not in one.text
         ]

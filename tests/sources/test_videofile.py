@@ -38,6 +38,8 @@ SAVED_AS = {
     "late.ts": ["-c", "copy", "-output_ts_offset", "5000"],
     "wrapping.ts": ["-c", "copy", "-output_ts_offset", "95441.3"],
     "sound-first.mkv": [*TONE, "-map", "1", "-map", "0", "-c:v", "copy"],
+    "timecode.mp4": [*TONE, "-c:v", "copy", "-timecode", "15:44:35:10"],
+    "timecode.mov": ["-c", "copy", "-timecode", "01:00:00:00"],
     "slow.mkv": ["-vf", "setpts=PTS*25", "-fps_mode", "passthrough", *H264],
 }
 
@@ -191,3 +193,10 @@ def test_ffmpegs_own_words_in_a_title_and_a_rate_in_thousands(tmp_path):
     title = "title=Stream mapping:\n  Stream #0:7: Video: png, 99999x99999, 3 fps"
     path = encode(tmp_path / "fast.mov", crossing()[0], *H264, "-metadata", title, rate=1000)
     assert probe(path).track.rate == 1000 and len(masks_of(path)) == FRAMES
+
+
+def test_a_tag_named_like_a_track_is_no_track(video, tmp_path):
+    tag = "Stream #0:0[0x1](eng)=Video: png, 99999x99999, 3 fps"
+    options = "-c", "copy", "-movflags", "use_metadata_tags", "-metadata", tag
+    ffmpeg("-i", video, *options, tmp_path / "tagged.mp4")
+    assert probe(tmp_path / "tagged.mp4").track.codec == "h264"
