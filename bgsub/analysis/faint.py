@@ -66,8 +66,8 @@ class FaintSearch:
         return [trail.box for trail in self.persistence.trails if trail.confirmed]
 
     def _candidates(self, picture: Picture, reading: Reading, detail: Detail | None) -> list[Blob]:
-        blobs, judged = [], None
-        if True:
+        blobs, judged = faint_blobs(reading, picture.size)
+        if not (self.specks and detail):
             return blobs
 
         def sharp_luma(place: Place) -> np.ndarray:

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from bgsub.scene.model import CUES
 from bgsub.scene.planes import (
     ROUNDING,
     Tone,
@@ -16,7 +17,6 @@ from bgsub.scene.planes import (
 
 # The cues are luma, chroma, the slope of luma, and the mean over a 3x3 patch. Noise and the
 # flutter of leaves move that mean less than they move single pixels.
-CUES = 4
 CHROMA_WEIGHT = 1.7  # chroma spans about half the range of luma in real scenes
 SHADOW_SHARE = 0.35  # a shadow takes away up to this share of the light, and counts for that share
 

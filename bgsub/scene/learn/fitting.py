@@ -7,15 +7,15 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
-from bgsub.scene.judge import noise
-from bgsub.scene.judge.decision import cut, decide
+from bgsub.scene.judge import evidence
+from bgsub.scene.judge.shapes import segment
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import disc, mean_filter, resize, size_of, square, tone
+from bgsub.scene.planes import disc, resize, size_of, square, tone
 from bgsub.scene.warps import footprint, warped
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
@@ -23,7 +23,6 @@ Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 SHADOW_REACH = 25
-WILDEST = 12
 
 
 class Coverage(NamedTuple):
@@ -57,26 +56,25 @@ def fit_model(
             expected = background(subspace, index)
             # In the frame's own levels: dividing by a low gain has magnified the noise.
             gain = float(lights[index, 0])
-            yield noise.energies((unlit[index] - expected) * gain)
+            yield evidence.energies(unlit[index] - expected, expected, levels) * gain**2
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
     picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
-    variances = _noise(residuals(subspace, picks), (covered | missing)[picks])
-    if seen is not None:
-        variances = noise.with_misregistration(variances, subspace.plate)
-    precision = noise.precision(variances, levels)
+    noise = _noise(residuals(subspace, picks), (covered | missing)[picks])
+    noise = noise if seen is None else evidence.with_misregistration(noise, subspace.plate)
+    weights = evidence.weights(noise, subspace.plate, levels)
     for index, sample in enumerate(unlit):
-        mask = cut(decide(sample, background(subspace, index), precision, levels))
+        mask = segment(sample, background(subspace, index), weights, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    variances = _noise(residuals(subspace, picks), covered[picks])
+    noise = _noise(residuals(subspace, picks), covered[picks])
     return Model(
-        _relit(subspace, split.weights, lights), variances, None if seen is None else seen.max(axis=0)
+        _relit(subspace, split.weights, lights), noise, None if seen is None else seen.max(axis=0)
     ), split.summary
 
 
@@ -135,22 +133,8 @@ def _normalise(
 
 
 def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
-    """Variances from the samples' `energies` outside what is `covered`.
-
-    None counts for more than a multiple of its pixel's median, which a third of outliers cannot
-    move far.
-    """
-    size = size_of(covered)
-    half = (size[0] + 1) // 2, (size[1] + 1) // 2
-    clear = np.float32(resize(covered, half) == 0)[:, None]
-    stack = np.stack([resize(energy, half) for energy in energies]) * clear
-    share = np.stack([mean_filter(plane[0], 3) for plane in clear])[:, None]
-    for planes in stack:
-        for plane in planes:
-            plane[...] = mean_filter(plane, 3)
-    ordered = np.where(share > 0.3, stack / np.maximum(share, 0.3), np.float32(np.inf))
-    ordered = np.sort(np.moveaxis(ordered, 0, -1))
-    middle = (share > 0.3).sum(axis=0)[..., None] // 2
-    median = np.minimum(np.take_along_axis(ordered, middle, -1)[..., 0], 1e6)
-    kept = stack <= (WILDEST * median + 4) * share
-    return resize((stack * kept).sum(axis=0) / ((share * kept).sum(axis=0) + np.float32(0.3)), size)
+    total = np.zeros((evidence.CUES, *covered.shape[1:]), np.float32)
+    for energy, hidden in zip(energies, covered, strict=True):
+        energy *= hidden == 0
+        total += energy
+    return evidence.pooled_noise(total, (covered == 0).sum(axis=0, dtype=np.float32))
