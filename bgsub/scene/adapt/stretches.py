@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.scene.camera.canvas import Stop
 from bgsub.scene.camera.journey import ANCHORS, REST_SECONDS, Journey
-from bgsub.scene.camera.views import Change, View, Watch
+from bgsub.scene.camera.views import LOOK_SECONDS, Change, View, Watch
 from bgsub.scene.learn.samples import packed
 from bgsub.scene.light import is_blank, thumbnail
 
@@ -82,7 +82,7 @@ class Planner(Generic[T]):
             following = None
             if stretch.route is not None:
                 following = self._while_moving(stretch, View(frame, time, small))
-            elif self._watch.is_due(time) or (self._journey and self._journey.is_away):
+            elif self._needs_look(time, stretch):
                 following = self._while_fixed(stretch, View(frame, time, small))
             if following := following or self._when_long(stretch, time):
                 following.samples = following.samples or [sample]
@@ -92,6 +92,11 @@ class Planner(Generic[T]):
         if stretch:
             stretch.samples = stretch.samples or ([blank] if blank else [])
             yield stretch, None
+
+    def _needs_look(self, time: float, stretch: Stretch[T]) -> bool:
+        """A clip may open in the middle of a pan, which rare looks could not link up."""
+        is_away = bool(self._journey and self._journey.is_away)
+        return is_away or self._watch.is_due(time) or time - stretch.time < LOOK_SECONDS
 
     def _while_fixed(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
         if self._watch.is_due(view.time) and (change := self._watch.add(view)):

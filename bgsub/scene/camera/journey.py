@@ -12,6 +12,7 @@ import numpy as np
 from bgsub.scene.align import phase_shift
 from bgsub.scene.camera.canvas import Stop
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, RECOGNISABLE, STEADY, View
+from bgsub.scene.landmarks import AGREEING
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
 
@@ -147,7 +148,9 @@ class Journey:
             )
 
         before = known.view
-        warp = before.landmarks.locate(view.luma, guesses())
-        if warp is None or before.likeness_after(warp, view) < RECOGNISABLE:
-            return None
-        return known.pose @ np.linalg.inv(warp)
+        # Few of the edges in blurred grass agree exactly. Then the pictures must, as a whole.
+        for edges, likeness in ((AGREEING, RECOGNISABLE), (AGREEING / 2, STEADY)):
+            warp = before.landmarks.locate(view.luma, guesses(), edges)
+            if warp is not None and before.likeness_after(warp, view) >= likeness:
+                return known.pose @ np.linalg.inv(warp)
+        return None

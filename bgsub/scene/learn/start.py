@@ -91,27 +91,42 @@ def without_ghosts(
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
     """
     level = PLAIN_STEP * contrast(picture)
-
-    def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
-
-    picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
+    step = -(-len(samples) // GHOST_TRIALS)
+    trials = range(0, len(samples), step)
+    picture = picture.copy()
+    # Water never repeats, and so loses to a smooth hull. Yet it is what is there most.
+    usual = np.median([samples[index] for index in trials], axis=0)
+    if seen is None:
+        regions = _regions_between(usual, picture, level)
+        _replace_ghosts(picture, usual, Regions(regions, regions, usual, picture), OPENING_CONTRAST)
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
         sample = samples[index]
         if _sharpness(sample, picture) < SHARP_SHARE:
             continue
         limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
-        regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
-        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
-        regions = regions if seen is None else regions & seen[index]
+        regions = _regions_between(sample, picture, level)
+        regions = regions if seen is None else regions & (seen[index] > 0)
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // GHOST_TRIALS))
-            still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
-            judged = Regions(regions > 0, still, sample, picture)
-            gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)
-            np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
+            still = np.any([~_differs(sample, samples[other], level) for other in later], axis=0)
+            _replace_ghosts(picture, sample, Regions(regions, still, sample, picture), limit)
     return picture
+
+
+def _differs(first: np.ndarray, second: np.ndarray, level: float) -> np.ndarray:
+    return mean_filter(np.abs(first - second).sum(axis=0), 3) > level
+
+
+def _regions_between(first: np.ndarray, second: np.ndarray, level: float) -> np.ndarray:
+    regions = _differs(first, second, level).view(np.uint8)
+    regions = cv2.morphologyEx(regions, cv2.MORPH_OPEN, disc(3))
+    return cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7)) > 0
+
+
+def _replace_ghosts(picture: np.ndarray, other: np.ndarray, regions: Regions, limit: float) -> None:
+    gone = regions.pixels(regions.are_ghosts(limit)).view(np.uint8)
+    np.copyto(picture, other, where=cv2.dilate(gone, disc(7)) > 0)
 
 
 def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:
