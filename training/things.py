@@ -127,9 +127,8 @@ def draw_thing(random: Random, ground: np.ndarray, height: float) -> Thing:
 
     behind = ground[int(middle[1]), int(middle[0])] + 1
     palette = np.array([_part_colour(random, behind) for _ in range(256 // 32)], np.float32)
-    if (
-        random.random() < 0.2 + 2 / height
-    ):  # all of one colour, as in a dark coat or a thermal picture
+    # All of one colour: a dark coat, a thermal picture, or too far away to show its parts.
+    if random.random() < 0.2 + 2 / height:
         palette = palette[1] * np.float32(np.exp(random.normal(0, 0.15, (len(palette), 1))))
     elif draw is _vehicle:
         palette[4:6] = random.uniform(8, (90, 35))[:, None] * np.float32([0.95, 1, 1.05])

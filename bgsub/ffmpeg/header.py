@@ -11,6 +11,7 @@ from bgsub.scene.resample import Size
 
 # A track is indented further if it belongs to a group, as one with a timecode does.
 _TRACK = re.compile(r"(?m)^\[info\] +Stream #0:(\d+)\S*: (Video|Audio): (\w+)(.*)")
+# Tags are taken out first, since one may be named like a track.
 _METADATA = re.compile(r"(?m)^\[info\]( +)Metadata:\n(?:\[info\]\1 .*\n?)*")
 
 

@@ -14,13 +14,12 @@ from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
 from bgsub.scene.judge.decision import judged
 from bgsub.scene.judge.detail import NO_DETAIL
-from bgsub.scene.judge.windows import CONTEXT, window_around
+from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE, window_around
 from bgsub.scene.model import Lighting, Reading
 from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, size_of, square
 from bgsub.scene.resample import Size
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
-LEAST_SHARE = 0.08  # of the contrast, by which it must differ besides
 STRIPS = 8  # one strip of the picture is learnt with each frame
 SMALL_AREA = 150  # working pixels; the working size draws a larger thing well enough
 MOST_SPOTS = 12  # in a frame; the clearest are looked at, so that rain cannot take all the time
@@ -74,7 +73,7 @@ class CloseUp:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
         expected, tolerance = reading.in_frame(self._expected), reading.in_frame(self.tolerance)
         tone, share = reading.lighting.tone, 1 / self.sensitivity
-        floor = share * (LEAST_SHARE * tone.contrast + ROUNDING)
+        floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
         excess = cv2.subtract(_distance(half, expected), limit)
         if not cv2.countNonZero(excess):

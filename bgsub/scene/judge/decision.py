@@ -5,10 +5,12 @@ import math
 import cv2
 import numpy as np
 
+from bgsub.scene.blob import place_of
 from bgsub.scene.judge.features import features
 from bgsub.scene.judge.network import log_odds
+from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.judge.windows import CONTEXT, SUSPECT_DEVIATIONS, energy, suspects, windows_around
-from bgsub.scene.planes import Tone, mean_filter
+from bgsub.scene.planes import Tone, mean_filter, square
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 CUT = 110  # of 255; a little under a half, since real outlines are softer than generated ones
@@ -27,7 +29,7 @@ def decide(
     `precision` is that of `noise.precision`.
     """
     confidence = np.zeros(frame.shape[1:], np.uint8)
-    for window in windows_around(suspects(frame - background, precision, sensitivity)):
+    for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
         part = (..., *window)
         found = judged(frame[part], background[part], precision[part], tone, sensitivity)
         np.maximum(confidence[window], found, out=confidence[window])
@@ -41,6 +43,10 @@ def judged(
     odds = log_odds(features(frame, background, precision, tone))
     odds += SENSITIVITY_POWER * math.log(sensitivity)
     confidence = cv2.convertScaleAbs(np.tanh(odds / 2), alpha=127.5, beta=127.5)
+    if cv2.countNonZero(sure := cut(confidence)) > WINDOW**2:
+        place = place_of(cv2.boundingRect(sure), margin=WINDOW)
+        light = see_through(frame[:, *place], background[:, *place], tone.unlit).view(np.uint8)
+        confidence[place][cv2.morphologyEx(light, cv2.MORPH_CLOSE, square(3)) > 0] = 0
     return cv2.max(confidence, _doubt(energy(frame - background, precision) * sensitivity**2))
 
 

@@ -7,17 +7,18 @@ import numpy as np
 
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.network import STRIDE
-from bgsub.scene.planes import mean_filter, square
+from bgsub.scene.planes import Tone, capped, mean_filter, square
 from bgsub.scene.resample import Size
 
 SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
+SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
 CONTEXT = 8  # pixels around what differs, in which the network sees the background
 CALL_PIXELS = 3000  # a call costs as much as this many pixels, so near windows are joined
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
 
-def energy(residual: np.ndarray, precision: np.ndarray) -> np.ndarray:
+def energy(residual: np.ndarray, precision: np.ndarray | list[np.ndarray]) -> np.ndarray:
     """The square of a residual over its noise. `precision` is one over the noise's deviations."""
     total = np.square(residual[0] * precision[0])
     for chroma in residual[1:]:
@@ -25,10 +26,14 @@ def energy(residual: np.ndarray, precision: np.ndarray) -> np.ndarray:
     return total
 
 
-def suspects(residual: np.ndarray, precision: np.ndarray, sensitivity: float) -> np.ndarray:
+def suspects(
+    residual: np.ndarray, precision: np.ndarray, tone: Tone, sensitivity: float
+) -> np.ndarray:
     """A mask of what differs from the background."""
     least = SUSPECT_DEVIATIONS / sensitivity
-    return cv2.compare(mean_filter(energy(residual, precision), 3), least**2, cv2.CMP_GT)
+    finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
+    bounded = [capped(plane, finest) for plane in precision[:2]]
+    return cv2.compare(mean_filter(energy(residual, bounded), 3), least**2, cv2.CMP_GT)
 
 
 def windows_around(marks: np.ndarray) -> list[Place]:

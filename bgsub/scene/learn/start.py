@@ -10,6 +10,8 @@ from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, size_of, steepness
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
+MEDIAN_SAMPLES = 25
+BRIEF_SHARE = 0.2  # of the clip; a look that spans less of it is no better than a passer-by's
 SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
@@ -22,8 +24,9 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
     """For each block, the mean of the look that recurs most, longest and most calmly.
 
     A median would take whoever lingers. But people sway and leaves never repeat, while the
-    background comes back exactly, early and late, and in neighbouring blocks at once. Where a
-    sample is not `seen`, it holds a stand-in, which counts only if no sample shows the block.
+    background comes back exactly, early and late, and in neighbouring blocks at once. Where no
+    look lasts or returns, as on water, the median is the best there is. Where a sample is not
+    `seen`, it holds a stand-in, which counts only if no sample shows the block.
     """
     count = len(samples)
     if count < 3:
@@ -65,7 +68,17 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
     for index, sample in enumerate(samples):
         plane = np.ascontiguousarray(weights[..., index])
         picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
+    if seen is None:
+        is_brief = weights @ times**2 - (weights @ times) ** 2 < BRIEF_SHARE**2 / 12
+        where = cv2.resize(is_brief.view(np.uint8), size_of(picture), None, 0, 0, cv2.INTER_NEAREST)
+        picture[:, where > 0] = _median(samples, where > 0)
     return picture
+
+
+def _median(samples: Pictures, where: np.ndarray) -> np.ndarray:
+    picks = np.unique(np.linspace(0, len(samples) - 1, MEDIAN_SAMPLES, dtype=int))
+    values = np.stack([samples[index][:, where] for index in picks], axis=-1)
+    return np.sort(values)[..., len(picks) // 2]
 
 
 def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
@@ -91,42 +104,27 @@ def without_ghosts(
     Time alone cannot expose a thing that stands perfectly still for most of a clip.
     """
     level = PLAIN_STEP * contrast(picture)
-    step = -(-len(samples) // GHOST_TRIALS)
-    trials = range(0, len(samples), step)
-    picture = picture.copy()
-    # Water never repeats, and so loses to a smooth hull. Yet it is what is there most.
-    usual = np.median([samples[index] for index in trials], axis=0)
-    if seen is None:
-        regions = _regions_between(usual, picture, level)
-        _replace_ghosts(picture, usual, Regions(regions, regions, usual, picture), OPENING_CONTRAST)
+
+    def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
+
+    picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
         sample = samples[index]
         if _sharpness(sample, picture) < SHARP_SHARE:
             continue
         limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
-        regions = _regions_between(sample, picture, level)
-        regions = regions if seen is None else regions & (seen[index] > 0)
+        regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
+        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
+        regions = regions if seen is None else regions & seen[index]
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // GHOST_TRIALS))
-            still = np.any([~_differs(sample, samples[other], level) for other in later], axis=0)
-            _replace_ghosts(picture, sample, Regions(regions, still, sample, picture), limit)
+            still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
+            judged = Regions(regions > 0, still, sample, picture)
+            gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)
+            np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
     return picture
-
-
-def _differs(first: np.ndarray, second: np.ndarray, level: float) -> np.ndarray:
-    return mean_filter(np.abs(first - second).sum(axis=0), 3) > level
-
-
-def _regions_between(first: np.ndarray, second: np.ndarray, level: float) -> np.ndarray:
-    regions = _differs(first, second, level).view(np.uint8)
-    regions = cv2.morphologyEx(regions, cv2.MORPH_OPEN, disc(3))
-    return cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7)) > 0
-
-
-def _replace_ghosts(picture: np.ndarray, other: np.ndarray, regions: Regions, limit: float) -> None:
-    gone = regions.pixels(regions.are_ghosts(limit)).view(np.uint8)
-    np.copyto(picture, other, where=cv2.dilate(gone, disc(7)) > 0)
 
 
 def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:
