@@ -56,6 +56,8 @@ def track(
 def phase_shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The warp that is a plain shift, by phase correlation."""
     small = [reduced(plane, SUMMARY_PIXELS).astype(np.float32) for plane in (before, after)]
+    if min(small[0].shape) < 2:  # OpenCV refuses a single row or column
+        return IDENTITY
     (across, down), _ = cv2.phaseCorrelate(*(plane - plane.mean() for plane in small))
     scale = before.shape[1] / small[0].shape[1]
     return shift(across * scale, down * scale)
