@@ -104,13 +104,18 @@ class Landmarks:
 
         `least` is the share of the edges that must agree with it.
         """
+        warp, share = self.best_fit(luma, guesses)
+        return warp if share >= least else None
+
+    def best_fit(self, luma: np.ndarray, guesses: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
+        """The best warp, however poor, and the share of the edges that agree with it."""
         best, most = IDENTITY, 0.0
         for warp, share in self._trials(luma.astype(np.float32, copy=False), guesses):
             if share > most and (scale := np.linalg.det(warp)) > 0:
                 best, most = warp / np.cbrt(scale), share
             if most >= SURE:
                 break
-        return best if most >= least else None
+        return best, most
 
     def _trials(
         self, frame: np.ndarray, guesses: Iterable[np.ndarray]

@@ -148,9 +148,9 @@ class Journey:
             )
 
         before = known.view
-        # Few of the edges in blurred grass agree exactly. Then the pictures must, as a whole.
-        for edges, likeness in ((AGREEING, RECOGNISABLE), (AGREEING / 2, STEADY)):
-            warp = before.landmarks.locate(view.luma, guesses(), edges)
-            if warp is not None and before.likeness_after(warp, view) >= likeness:
-                return known.pose @ np.linalg.inv(warp)
-        return None
+        warp, agreeing = before.landmarks.best_fit(view.luma, guesses())
+        # In blurred grass few edges agree exactly, so the pictures must be more alike as a whole.
+        needed = RECOGNISABLE if agreeing >= AGREEING else STEADY
+        if agreeing < AGREEING / 2 or before.likeness_after(warp, view) < needed:
+            return None
+        return known.pose @ np.linalg.inv(warp)

@@ -10,7 +10,7 @@ from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, size_of, steepness
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
-MEDIAN_SAMPLES = 25
+MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough
 BRIEF_SHARE = 0.2  # of the clip; a look that spans less of it is no better than a passer-by's
 SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
@@ -68,10 +68,13 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
     for index, sample in enumerate(samples):
         plane = np.ascontiguousarray(weights[..., index])
         picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
-    if seen is None:
-        is_brief = weights @ times**2 - (weights @ times) ** 2 < BRIEF_SHARE**2 / 12
-        where = cv2.resize(is_brief.view(np.uint8), size_of(picture), None, 0, 0, cv2.INTER_NEAREST)
-        picture[:, where > 0] = _median(samples, where > 0)
+    # Times that are spread evenly over a span have a variance of a twelfth of its square.
+    time_variance = weights @ times**2 - (weights @ times) ** 2
+    is_brief = time_variance < BRIEF_SHARE**2 / 12
+    if seen is None and is_brief.any():
+        blocks = is_brief.view(np.uint8)
+        where = cv2.resize(blocks, size_of(picture), interpolation=cv2.INTER_NEAREST) > 0
+        picture[:, where] = _median(samples, where)
     return picture
 
 
