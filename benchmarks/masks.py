@@ -1,4 +1,7 @@
-"""F-measures on the labelled clips: python -m benchmarks.masks [peers stages copies rank limits]"""
+"""F-measures on the labelled clips.
+
+python -m benchmarks.masks [peers stages scales copies rank limits]
+"""
 
 import json
 import sys
@@ -14,14 +17,16 @@ import numpy as np
 
 import bgsub
 from benchmarks.common import bgr_frames, footage, print_table
+from benchmarks.scales import IN_PLACE_OF_THE_NETWORK
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.scoring.metrics import Counts
 from videos.scenery import Walker, courtyard, filmed, stage
 
 Pair = tuple[np.ndarray, np.ndarray]
 
-FOLDERS = ("clips", "clips-hard", "clips-moving")
+FOLDERS = ("clips", "clips-hard", "clips-moving", "clips-rough")
 NO_COMPONENTS = "the solver's components, by smooth gain alone"
+NO_NETWORK = "the network, by a test at several scales"
 # Each stage, and what stands in for it: names under `bgsub.scene`, with their replacements.
 STAGES: dict[str, dict[str, object]] = {
     "nothing": {},
@@ -31,9 +36,8 @@ STAGES: dict[str, dict[str, object]] = {
         "learn.fitting.steadiest_picture": lambda samples, seen: np.median(list(samples), axis=0),
         "learn.fitting.without_ghosts": lambda picture, *rest: picture,
     },
-    "each pixel's own noise": {"judge.evidence.DEVIATIONS": 0},
-    "the see-through test": {"judge.shadows.MISFIT_SHARE": 0},
-    "faint things": {"judge.faint.standing_out": lambda *given: 0},
+    NO_NETWORK: IN_PLACE_OF_THE_NETWORK,
+    "doubtful things": {"judge.candidates.DOUBTFUL": 256},
 }
 
 
@@ -203,6 +207,10 @@ def main(parts: list[str]) -> None:
             ["taken out", *head],
             changes("clips-hard", {one: (one,) for one in list(STAGES)[1:]}),
         )
+    if "scales" in parts:
+        means = ([one, scores(one).mean(), scores(one, NO_NETWORK).mean()] for one in FOLDERS)
+        rows = ([folder, f"{ours:.3f}", f"{peer:.3f}"] for folder, ours, peer in means)
+        print_table(["mean F", "network", "test at several scales"], rows)
     if "copies" in parts:
         print_table(["copy", *head], changes("clips", {one: ("nothing", one) for one in COPIES}))
     if "rank" in parts:
@@ -212,4 +220,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["peers", "stages", "copies", "rank", "limits"])
+    main(sys.argv[1:] or ["peers", "stages", "scales", "copies", "rank", "limits"])

@@ -11,7 +11,6 @@ import numpy as np
 import bgsub
 from benchmarks.common import bgr_frames
 from bgsub.analysis.session import Session
-from bgsub.scene.judge import evidence
 from videos.make import HERE, RATE, encode
 
 VIDEO, PICTURES = HERE / "courtyard.mp4", HERE.parent / "docs/pictures"
@@ -31,15 +30,12 @@ def draw_stages() -> None:
         result = next(islice(session.results, FRAME, None))
     reading, lighting = result.reading, result.reading.lighting
     difference = reading.frame - reading.background
-    score = evidence.score(
-        evidence.energies(difference, reading.background, lighting.tone), lighting.weights
-    )
     stages = {
         "1. The frame": (result.image, 255),
         "2. L, in this frame's light": (result.background, 255),
         "3. Their difference": (np.abs(difference).sum(axis=0), 100),
-        "4. What luma must differ by": (lighting.weights[0] ** -0.5, 50),
-        "5. The score of all cues": (score, 4),
+        "4. The noise in luma": (1 / lighting.precision[0], 15),
+        "5. The confidence": (reading.confidence, 255),
         "6. The mask": (result.mask, 255),
     }
     figure, plots = plt.subplots(2, 3, figsize=(9, 3.9), layout="constrained")

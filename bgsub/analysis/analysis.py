@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bgsub.analysis.faint import FaintSearch
+from bgsub.analysis.lapses import Lapses
 from bgsub.analysis.result import Backdrop, Detail, Result
 from bgsub.errors import SettingsError
 from bgsub.objects.persistence import Sighting
@@ -16,12 +17,12 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.places import Places
+from bgsub.scene.judge.floods import is_unexplained
+from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Reading, working_size
 from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb
 from bgsub.sources.picture import Picture
-
-MOST_LOST = 1000
 
 
 class Analysis(ABC):
@@ -41,7 +42,8 @@ class Analysis(ABC):
         self._turn = 0
         self.search = FaintSearch(size, seconds(settings.absorb))
         self._waiting: deque[tuple[Result, list[Sighting]]] = deque()
-        self.lost: deque[list[float]] = deque(maxlen=MOST_LOST)  # the first and last time of each
+        self.lost = Lapses("the camera could not be followed")
+        self.unexplained = Lapses("the picture changed in a way that the model could not explain")
         self.snapshots = False  # whether the frames are separate pictures, and not a film
         self._bearings, self._places = Bearings(settings.camera == "fixed"), Places()
         self._known = _read_background(settings, size)
@@ -108,15 +110,17 @@ class Analysis(ABC):
             lends = picture if self.size != self.working_size and not detail else None
             self._backdrop = Backdrop(reading, picture.colours, detail, fading, lends)
         if reading.is_lost:
-            if not (self.lost and self.lost[-1][0] == self._bearings.lost_since):
-                self.lost.append([self._bearings.lost_since or 0.0, 0.0])
-            self.lost[-1][1] = picture.time
+            self.lost.add(picture.time, self._bearings.lost_since or 0.0)
+        elif is_unexplained(reading):  # the model still learns from the mask, and so recovers
+            self.unexplained.add(picture.time)
+            emptied = unjudged(reading.frame, reading.background, reading.lighting)
+            reading = replace(emptied, step=reading.step)
         result = Result(
             picture, reading, self._backdrop, self.watched, self.settings.min_area, None
         )
         if (step := result.camera_step) is not None:
             self.search.persistence.follow_camera(step)
-        self._waiting.append((result, self.search.look(picture, reading, self.detail, self._turn)))
+        self._waiting.append((result, self.search.look(picture, reading, self._turn)))
         self._turn += 1
 
 

@@ -15,8 +15,8 @@ from bgsub.scene.adapt.shortcuts import Shortcuts
 from bgsub.scene.blob import place_of
 from bgsub.scene.camera.views import RELIT
 from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.judge.reader import empty_reading
-from bgsub.scene.judge.specks import SpeckFinder
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import quantile
@@ -68,8 +68,8 @@ class Live(Analysis):
             "turn": np.array(self._turn),
         }
         state |= self.search.persistence.state()
-        if specks := self.search.specks:
-            state |= {"speck_residual": specks.residual, "speck_tolerance": specks.tolerance}
+        if close_up := self.search.close_up:
+            state |= {"speck_residual": close_up.residual, "speck_tolerance": close_up.tolerance}
         for name, detail in (("detail", self.detail), ("draft", self.draft)):
             if detail and detail.colour is not None:
                 state |= {f"{name}_luma": detail.luma, f"{name}_colour": detail.colour}
@@ -94,9 +94,9 @@ class Live(Analysis):
             follower = self.online.follower
             empty = empty_reading(follower.model, follower.lighting)
             half = Picture(0, 0, self.background(colours), colours).half
-            specks = self.search.specks = SpeckFinder.learnt([(half, empty)], follower.sensitivity)
-            specks.residual[...] = state.get("speck_residual", specks.residual)
-            specks.tolerance[...] = state.get("speck_tolerance", specks.tolerance)
+            close_up = self.search.close_up = CloseUp.learnt([(half, empty)], follower.sensitivity)
+            close_up.residual[...] = state.get("speck_residual", close_up.residual)
+            close_up.tolerance[...] = state.get("speck_tolerance", close_up.tolerance)
 
     def tune(self, settings: Settings, memory: float) -> None:
         """Go on with another sensitivity, and other seconds of memory."""
@@ -104,8 +104,8 @@ class Live(Analysis):
         if self.online:
             self.online.follower.sensitivity = settings.sensitivity
             self.online.follower.change_model(self.online.follower.model)
-        if self.search.specks:
-            self.search.specks.sensitivity = settings.sensitivity
+        if self.search.close_up:
+            self.search.close_up.sensitivity = settings.sensitivity
 
     def forget(self) -> None:
         """Start afresh with the next frame."""
@@ -121,7 +121,7 @@ class Live(Analysis):
             self._first_detail(picture, reading)
         self._queue(picture, reading)
         if not frozen and self._roaming and self._roaming.follow(reading, picture.time):
-            self.detail = self.draft = self.search.specks = None
+            self.detail = self.draft = self.search.close_up = None
             self._reading = online.follower.read(frame, self._clock(picture))
         elif not frozen:
             self._reading = reading if reading.judged else self._reading
@@ -131,8 +131,8 @@ class Live(Analysis):
                 covered[place_of(thing, self.working_size[0] / self.size[0])] = 255
             interval = max(picture.time - self.last_time, 1e-3)
             settled = online.learn(reading, covered, picture.time, interval, self.rate, self.memory)
-            if settled is not None and self.search.specks:
-                self.search.specks.adopt(settled)
+            if settled is not None and self.search.close_up:
+                self.search.close_up.adopt(settled)
             self.solver = [online.summary._asdict()] if online.summary else []
             if self.detail and reading.judged and online.frames % 2:
                 self._renew_strip(picture, reading, online.frames // 2 % STRIPS)
@@ -145,8 +145,8 @@ class Live(Analysis):
     def _must_restart(self, online: Online, picture: Picture, frame: np.ndarray) -> bool:
         is_moving, lost = online.follower.model.known is not None, self._bearings.lost_since
         reason = None if is_moving else online.view_changed(frame, picture.time)
-        if reason and lost is not None and self.lost:
-            self.lost.pop()  # a clean cut is no failure to follow the camera
+        if reason and lost is not None:
+            self.lost.take_back_last()  # a clean cut is no failure to follow the camera
         elif lost is not None and picture.time - max(lost, self._started_at) > (
             LOST_SECONDS / 10 if is_moving else LOST_SECONDS
         ):
@@ -180,15 +180,13 @@ class Live(Analysis):
         plate = self._places.recall(own, picture.time)
         self.online = self._new_model(plate, bool(known))
         self.last_time = self._started_at = picture.time
-        self.detail = self.draft = self.search.specks = None
+        self.detail = self.draft = self.search.close_up = None
         if self._lacks_detail and plate is own:
             self._first_detail(first, empty_reading(self.online.follower.model))
         return self.online
 
     def _first_detail(self, picture: Picture, reading: Reading) -> None:
-        self.search.specks = SpeckFinder.learnt(
-            [(picture.half, reading)], self.settings.sensitivity
-        )
+        self.search.close_up = CloseUp.learnt([(picture.half, reading)], self.settings.sensitivity)
         images = (picture.luma(), picture.rgb())
         self.detail = Detail(*(full_size.mean_detail([(image, reading)]) for image in images))
 

@@ -20,7 +20,7 @@ from bgsub.scene.camera.canvas import Canvas, pose_at
 from bgsub.scene.camera.views import LOOK_SECONDS, RELIT, View
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge import reader
-from bgsub.scene.judge.specks import SpeckFinder
+from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.fitting import fit_model
 from bgsub.scene.learn.samples import Samples, packed
@@ -130,7 +130,7 @@ class Recording(Analysis):
         self._canvases.clear()
         if stretch.route:
             self._moving, stretch.originals = stretch, []
-            self.detail = self.search.specks = None
+            self.detail = self.search.close_up = None
             return self._learn_canvas(picture, carries_on)
         samples = Samples([sample.item for sample in stretch.samples] or [packed(frame)])
         originals = [original.item for original in stretch.originals] or [picture]
@@ -218,7 +218,7 @@ class Recording(Analysis):
             for one, frame in zip(originals, planes, strict=True)
         ]
         halves = [(one.half, reading) for one, reading in read]
-        self.search.specks = SpeckFinder.learnt(halves, self.settings.sensitivity)
+        self.search.close_up = CloseUp.learnt(halves, self.settings.sensitivity)
         luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)
         colour = None
         if self._draws_background:
@@ -226,8 +226,8 @@ class Recording(Analysis):
         self.detail = Detail(luma, colour)
 
     def _patch_detail(self, picture: Picture, reading: Reading, settled: np.ndarray) -> None:
-        if self.detail and self.search.specks:
-            self.search.specks.adopt(settled)
+        if self.detail and self.search.close_up:
+            self.search.close_up.adopt(settled)
             luma, colour = self.detail.luma, self.detail.colour
             self.detail = Detail(
                 full_size.patched(luma, picture.luma(), reading, settled),

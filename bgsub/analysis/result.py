@@ -7,9 +7,8 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from bgsub.scene.blob import Blob, blobs_of
+from bgsub.scene.blob import Blob, blobs_of, without_specks
 from bgsub.scene.judge import detail as full_size
-from bgsub.scene.judge.shapes import without_specks
 from bgsub.scene.model import Reading
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import rescaled

@@ -29,7 +29,6 @@ from bgsub.sources.videofile import VideoFile
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
 # With fewer, ffmpeg keeps the spare core busy, and Python's threads only contend for its lock.
 OVERLAP_THREADS = 3
-LISTED_SPANS = 10
 QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 
 
@@ -75,25 +74,14 @@ class Session:
 
     def close(self) -> None:
         self.results.close()
-        self._warn_if_lost()
+        self._warn_of_lapses()
         self.analysis.close()
         self.source.close()
 
-    def _warn_if_lost(self) -> None:
-        spans: list[list[float]] = []
-        while self.analysis.lost:
-            first, last = self.analysis.lost.popleft()
-            if spans and first - spans[-1][1] < 1:
-                first = spans.pop()[0]
-            spans.append([first, last])
-        if spans:
-            times = ", ".join(
-                f"{timecode(first)} to {timecode(last)}" for first, last in spans[:LISTED_SPANS]
-            )
-            more = f", and {len(spans) - LISTED_SPANS} more times" * (len(spans) > LISTED_SPANS)
-            self.source.warn(
-                f"the camera could not be followed, so masks are empty from {times}{more}"
-            )
+    def _warn_of_lapses(self) -> None:
+        for lapses in (self.analysis.lost, self.analysis.unexplained):
+            if warning := lapses.warning():
+                self.source.warn(warning)
 
     def _results(self) -> Generator[Result, None, None]:
         source, analysis = self.source, self.analysis
@@ -105,7 +93,7 @@ class Session:
             for count, result in enumerate(chain(stepped, iter(analysis.release, None)), 1):
                 self._progress("separating", count, source.expected_frames)
                 yield result
-        self._warn_if_lost()
+        self._warn_of_lapses()
         if not count:
             after = f" from {timecode(source.span.start)} on" if source.span.start else ""
             raise InputError(f"{source.name}: has no frames{after}")

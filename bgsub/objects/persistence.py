@@ -8,9 +8,10 @@ import numpy as np
 
 from bgsub.objects import linking
 from bgsub.scene.blob import Blob, place_of
+from bgsub.scene.judge.decision import CUT
 from bgsub.scene.warps import mapped
 
-# A sighting adds to the evidence what its strength exceeds 1 by, up to 1.
+# A sighting adds to the evidence its confidence over that of a mask, up to 1.
 PROOF = 3
 LEAST_TRAVEL = 3.0  # pixels, or half its width if that is more: noise shifts an outline by less
 FIRST_STEP = 0.015  # of the picture's diagonal: how far something of unknown speed is sought
@@ -43,12 +44,21 @@ class Trail:
         self.step = step if self.sightings == 1 else (self.step + step) / 2
         self.box, self.area, self.missed = blob.box, blob.area, 0
         self.sightings += 1
-        if (away := abs(centre - self.anchor)) >= max(LEAST_TRAVEL, min(blob.pixels.shape) / 2):
+        least = LEAST_TRAVEL if _is_plain(blob) else max(LEAST_TRAVEL, min(blob.pixels.shape) / 2)
+        if (away := abs(centre - self.anchor)) >= least:
             self.anchor, self.anchored_at, self.path = centre, time, self.path + away
 
     def has_gone_straight(self) -> bool:
         away = abs(_centre(self.box) - self.origin)
         return away > max(1.5 * max(self.box[2:]) + LEAST_TRAVEL, STRAIGHT * self.path)
+
+
+def _weight(blob: Blob) -> float:
+    return min(255 * blob.confidence / CUT, 1)
+
+
+def _is_plain(blob: Blob) -> bool:
+    return blob.area >= SOLID_AREA and 255 * blob.confidence > CUT
 
 
 def _centre(box: tuple[int, int, int, int]) -> complex:
@@ -86,11 +96,9 @@ class Persistence:
                 (trail := known).extend(blob, time)
             else:
                 trail = Trail(blob.box, blob.area, _centre(blob.box), _centre(blob.box), time)
-                trail.confirmed = (
-                    alone and not known and blob.area >= SOLID_AREA and blob.strength >= PROOF
-                )
+                trail.confirmed = alone and not known and _is_plain(blob)
                 self.trails.append(trail)
-            trail.evidence += min(blob.strength - 1, 1)
+            trail.evidence += _weight(blob)
             if not trail.confirmed and trail.path and trail.evidence >= PROOF:
                 trail.confirmed = not self._may_be_flutter(trail)
             sightings.append(Sighting(blob, trail))

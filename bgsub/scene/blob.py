@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from bgsub.scene.planes import chosen_parts
+
 Place = tuple[slice, slice]  # rows and columns
 
 
@@ -25,13 +27,13 @@ class Blob:
     left: int
     top: int
     pixels: np.ndarray
-    strength: float = 0.0  # how many times its threshold it differs from the background
+    confidence: float = 1.0  # that it is a thing, from 0 to 1
 
     @classmethod
-    def cropped(cls, left: int, top: int, pixels: np.ndarray, strength: float = 0.0) -> "Blob":
+    def cropped(cls, left: int, top: int, pixels: np.ndarray, confidence: float = 1.0) -> "Blob":
         """Without the empty margins of `pixels`."""
         x, y, width, height = cv2.boundingRect(pixels)
-        return cls(left + x, top + y, pixels[y : y + height, x : x + width], strength)
+        return cls(left + x, top + y, pixels[y : y + height, x : x + width], confidence)
 
     @property
     def box(self) -> tuple[int, int, int, int]:
@@ -56,3 +58,11 @@ def blobs_of(mask: np.ndarray) -> list[Blob]:
         cv2.drawContours(pixels, [outline], 0, 255, cv2.FILLED, offset=(-left, -top))
         blobs.append(Blob(left, top, pixels & mask[top : top + height, left : left + width]))
     return blobs
+
+
+def without_specks(mask: np.ndarray, min_area: float) -> np.ndarray:
+    """Drop the objects of fewer than `min_area` pixels."""
+    if min_area <= 1 or not cv2.countNonZero(mask):
+        return mask
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
+    return chosen_parts(labels, stats[:, cv2.CC_STAT_AREA] >= min_area) * np.uint8(255)

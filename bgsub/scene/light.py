@@ -1,17 +1,19 @@
 """A frame's background as a combination of a few pictures, fitted past the foreground."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
-from bgsub.scene.planes import SAME_LEVEL, quantile, reduced, resize, size_of, tone
+from bgsub.scene import response
+from bgsub.scene.planes import SAME_LEVEL, quantile, reduced, resize, size_of
 from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person
-TINTS = 3  # an offset of luma, and a white balance for each chroma plane
+GAINS = (GAIN_DEGREE + 1) * (GAIN_DEGREE + 2) // 2
+LIGHT_TERMS = GAINS + len(response.TERMS)  # the coefficients before those of the basis
 # Residuals, as shares of the picture's contrast, at which a pixel's weight falls to a quarter.
 ANNEALING = (0.08, 0.04, 0.02, 0.02)
 LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure the light
@@ -49,33 +51,33 @@ def is_switch(before: float, after: float) -> bool:
 
 
 class Subspace:
-    """L = plate x smooth gain + tint + basis . weights, which is linear in its coefficients.
+    """L = plate x smooth gain + camera's response + basis . weights: linear in its coefficients.
 
-    The gain and tint cover exposure, white balance and daylight that no sample showed. The basis
-    holds what the solver found besides.
+    The gain and the response cover exposure, white balance and daylight that no sample showed.
+    The basis holds what the solver found besides.
     """
 
     def __init__(self, plate: np.ndarray, basis: np.ndarray | None = None):
         self.plate = plate
         self.basis = np.empty((0, *plate.shape), np.float32) if basis is None else basis
         self.thumbnail = thumbnail(plate)
-        levels = tone(self.thumbnail[0])
-        # The gain acts on what lies above the level of no light, which haze or an offset raises.
-        self._level, self._floor = (
-            levels.contrast,
-            np.array([levels.unlit, 0, 0], np.float32)[:, None, None],
-        )
-        small = self.thumbnail - self._floor
-        self._terms = _gain_terms(size_of(small))
-        tints = np.zeros((TINTS, *small.shape), np.float32)
-        tints[0, 0], tints[1, 1], tints[2, 2] = self._level, small[0], small[0]
-        columns = np.concatenate([self._terms[:, None] * small, tints, thumbnail(self.basis)])
+        self._response = response.Response(self.thumbnail)
+        self._level = self._response.tone.contrast
+        self._terms = _gain_terms(size_of(self.thumbnail))
+        gains = self._terms[:, None] * self.thumbnail
+        responses = response.terms(self._response.sources(self.thumbnail))
+        components = thumbnail(self.basis)
+        columns = np.concatenate([gains, responses, components])
         self._columns = columns.reshape(len(columns), -1)
         self._stiffness = STIFFNESS * np.square(self._columns).sum(axis=1) + 1e-3
         self._stiffness[0] *= EXPOSURE_STIFFNESS
         # Where components redraw the picture, the plate's edges say nothing about what to trust.
-        self.varies = np.abs(thumbnail(self.basis)).sum(axis=(0, 1)) > SAME_LEVEL * self._level
+        self.varies = np.abs(components).sum(axis=(0, 1)) > SAME_LEVEL * self._level
         self.neutral = np.eye(len(columns), dtype=np.float32)[0]
+
+    @cached_property
+    def _sources(self) -> np.ndarray:
+        return self._response.sources(self.plate)
 
     def fit(
         self, small: np.ndarray, trust: np.ndarray, guess: np.ndarray | None = None
@@ -85,28 +87,20 @@ class Subspace:
         `small` is the frame's thumbnail, `trust` a plane of prior weights of any size, and
         `guess` one more start to try.
         """
-        small = small - self._floor
         target = small.ravel()
         prior = resize(trust, size_of(small)).flatten()
         if prior.mean() < LEAST_TRUST:
             return self.neutral if guess is None else guess
         prior[self.varies.ravel()] = np.maximum(prior[self.varies.ravel()], 1 / 2)
-        ratios = (small[0].ravel() + 1) / np.maximum(self._columns[0, : len(prior)] + 1, 1)
-        exposure = quantile(ratios[prior >= prior.mean() * 0.999], 0.5)
-        starts = [self.neutral, self.neutral * exposure, *([] if guess is None else [guess])]
-        if self.varies.any():  # a component can jump too far for the fit to find its way
-            plain, jumped = starts[-1], starts[-1].copy()
-            parts = self._columns[-len(self.basis) :]
-            jumped[-len(parts) :] += np.linalg.lstsq(
-                parts @ parts.T, parts @ (target - plain @ self._columns), rcond=None
-            )[0]
-            starts.append(jumped)
-        costs = [
-            prior @ fraction(self._misfit(target, start), 1 / (ANNEALING[-1] * self._level))
-            for start in starts
-        ]
-        rest = self.neutral if guess is None else self.neutral * guess[0]
+        starts = [self.neutral, *self._exposures(target, prior)]
+        if guess is not None:
+            starts.append(guess)
+        if self.varies.any():
+            starts.append(self._jumped(target, starts[-1]))
+        sharpness = 1 / (ANNEALING[-1] * self._level)
+        costs = [prior @ fraction(self._misfit(target, start), sharpness) for start in starts]
         coefficients = starts[int(np.argmin(costs))]
+        rest = self.neutral if guess is None else self.neutral * guess[0]
         # The last frame's light, if it still fits best, is too near to need annealing.
         for share in ANNEALING[-2:] if coefficients is guess else ANNEALING:
             scale = share * self._level * max(coefficients[0], 0.5)
@@ -118,6 +112,28 @@ class Subspace:
             coefficients = np.linalg.solve(normal, right).astype(np.float32)
         return coefficients
 
+    def _exposures(self, target: np.ndarray, prior: np.ndarray) -> list[np.ndarray]:
+        """Starts that match the trusted pixels' median: by exposure, and by offsets alone."""
+        trusted = np.flatnonzero(prior >= prior.mean() * 0.999)
+        seen = target.reshape(3, -1).take(trusted, axis=1)
+        known = self._columns[0].reshape(3, -1).take(trusted, axis=1)
+        exposure = quantile((seen[0] + 1) / (known[0] + 1), 0.5)
+        starts = []
+        for gain in (exposure, 1):
+            start = self.neutral * gain
+            for term, gaps in zip(response.OFFSETS, seen - gain * known, strict=True):
+                start[GAINS + term] = quantile(gaps, 0.5) / self._level
+            starts.append(start)
+        return starts
+
+    def _jumped(self, target: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """A component can jump too far for the fit to find its way."""
+        parts = self._columns[LIGHT_TERMS:]
+        left = target - start @ self._columns
+        jumped = start.copy()
+        jumped[LIGHT_TERMS:] += np.linalg.lstsq(parts @ parts.T, parts @ left, rcond=None)[0]
+        return jumped
+
     def _misfit(self, target: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         return np.abs(target - coefficients @ self._columns).reshape(3, -1).sum(axis=0)
 
@@ -126,36 +142,27 @@ class Subspace:
         return float(np.abs((first - second) @ self._columns).max())
 
     def gain(self, coefficients: np.ndarray) -> np.ndarray:
-        field = np.tensordot(coefficients[: len(self._terms)], self._terms, 1)
-        return cv2.resize(
-            np.maximum(field, max(LEAST_GAIN * coefficients[0], 0.05)), size_of(self.plate)
-        )
+        field = np.tensordot(coefficients[:GAINS], self._terms, 1)
+        least = max(LEAST_GAIN * coefficients[0], 0.05)
+        return cv2.resize(np.maximum(field, least), size_of(self.plate))
 
     def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """L for these coefficients, and the gain in it."""
-        offset, blue, red, *weights = coefficients[len(self._terms) :]
+        """L for these coefficients, clipped as a camera clips it, and the gain in it."""
         gain = self.gain(coefficients)
-        picture, lit = self.plate * gain, self.plate[0] - self._floor[0]
-        picture[1] += blue * lit
-        picture[2] += red * lit
-        picture[0] += offset * self._level + self._floor[0] * (1 - gain)
-        for weight, component in zip(weights, self.basis, strict=True):
+        picture = response.added(self._sources, coefficients[GAINS:LIGHT_TERMS])
+        picture += self.plate * gain
+        for weight, component in zip(coefficients[LIGHT_TERMS:], self.basis, strict=True):
             picture += weight * component
         np.clip(picture[0], 0, 255, out=picture[0])
         return picture, gain
 
     def plate_for(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The plate with which these coefficients would render the frame."""
-        weights = coefficients[len(self._terms) + TINTS :]
-        return self.unlit(frame - np.tensordot(weights, self.basis, 1), coefficients)
+        components = np.tensordot(coefficients[LIGHT_TERMS:], self.basis, 1)
+        return self.unlit(frame - components, coefficients)
 
     def unlit(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """The frame as it would look under the plate's light: gain and tint undone."""
-        offset, blue, red = coefficients[len(self._terms) :][:TINTS]
-        picture, lit = frame.copy(), self.plate[0] - self._floor[0]
-        picture[0] -= offset * self._level + self._floor[0]
-        picture[1] -= blue * lit
-        picture[2] -= red * lit
+        """The frame as it would look under the plate's light: gain and response undone."""
+        picture = frame - response.added(self._sources, coefficients[GAINS:LIGHT_TERMS])
         picture /= self.gain(coefficients)
-        picture[0] += self._floor[0]
         return picture

@@ -14,7 +14,7 @@ from bgsub.scene.planes import Tone, size_of
 from bgsub.scene.resample import Size, size_within
 from bgsub.scene.warps import footprint, rescaled, warped, without_rim
 
-CUES = 4  # planes of noise: one for each cue in `judge.evidence`
+NOISE_PLANES = 3  # see `judge.noise.energies`
 # Frames past the first size are judged at the second, then refined near outlines.
 NATIVE_PIXELS, WORKING_PIXELS = 125_000, 80_000
 
@@ -24,12 +24,11 @@ def working_size(size: Size) -> Size:
 
 
 class Lighting(NamedTuple):
-    """The background in one light and in the scene's own place, with its thresholds."""
+    """The background in one light and in the scene's own place, with its noise."""
 
     coefficients: np.ndarray
     background: np.ndarray
-    weights: np.ndarray  # for distinct things: see `judge.evidence.weights`
-    faint_weight: np.ndarray  # the same for faint things, and one cue
+    precision: np.ndarray  # one over the noise's deviations
     doubtful: np.ndarray | None  # see `highlights`
     tone: Tone
     sensitivity: float
@@ -50,6 +49,7 @@ class Reading:
     background: np.ndarray
     lighting: Lighting
     warp: np.ndarray | None
+    confidence: np.ndarray  # that each pixel shows a thing, from 0 to 255
     mask: np.ndarray
     judged: bool = True  # a black or white frame is not, nor one that is lost
     unknown: np.ndarray | None = None  # 1 where the frame shows ground that the model does not
@@ -129,7 +129,7 @@ class Model:
 
     @classmethod
     def of_picture(cls, plate: np.ndarray, known: np.ndarray | None = None) -> "Model":
-        return cls(Subspace(plate), np.zeros((CUES, *plate.shape[1:]), np.float32), known)
+        return cls(Subspace(plate), np.zeros((NOISE_PLANES, *plate.shape[1:]), np.float32), known)
 
     @cached_property
     def signature(self) -> np.ndarray:

@@ -11,8 +11,9 @@ import numpy as np
 
 from bgsub.errors import InputError, OutputError, reason
 from bgsub.store import durable
+from bgsub.store.model_versions import upgraded
 
-FORMAT = 2  # it only adds arrays to format 1
+FORMAT = 3
 KIND = "bgsub model"
 
 
@@ -56,4 +57,7 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         raise InputError(f"{path}: not a bgsub model, or a damaged one")
     if version not in range(1, FORMAT + 1):
         raise InputError(f"{path}: model format {version} needs a newer bgsub")
-    return facts, arrays
+    try:
+        return facts, upgraded(arrays, version)
+    except (KeyError, ValueError, IndexError):
+        raise InputError(f"{path}: the model is damaged") from None

@@ -72,16 +72,9 @@ class Follower:
         self.lighting = self.lighting or reader.light(
             self.model, self.model.subspace.neutral, self.sensitivity
         )
-        empty = reader.empty_reading(self.model, self.lighting)
         if self.model.known is None:
-            return replace(empty, frame=frame)
-        return replace(
-            empty,
-            frame=frame,
-            background=frame,
-            mask=np.zeros_like(frame[0], np.uint8),
-            is_moving=True,
-        )
+            return reader.unjudged(frame, self.lighting.background, self.lighting)
+        return replace(reader.unjudged(frame, frame, self.lighting), is_moving=True)
 
 
 class FileFollower(Follower):

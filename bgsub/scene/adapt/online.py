@@ -12,10 +12,10 @@ from bgsub.scene.align import Aligner
 from bgsub.scene.blob import place_of
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
-from bgsub.scene.judge import evidence, reader
+from bgsub.scene.judge import noise, reader
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Model, Reading
+from bgsub.scene.model import NOISE_PLANES, Model, Reading
 from bgsub.scene.planes import PLAIN_STEP, mean_filter, reduced, resize, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
@@ -30,6 +30,15 @@ TURNS = 4  # upkeep comes in this many parts, one with each frame
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
 RESTLESS_SHARE = 0.45  # of that memory, for which leaves and water stay in the mask
 RESTLESS_WINDOW = 15
+WILDEST = 6
+
+
+def _is_new(frame: np.ndarray, background: np.ndarray, slack: float) -> np.ndarray:
+    """Where a colour is not among the background's nearby, so that no sway explains it."""
+    rows = background.reshape(-1, background.shape[2])
+    seen = frame.reshape(rows.shape)
+    excess = cv2.max(seen - cv2.dilate(rows, square(5)), cv2.erode(rows, square(5)) - seen)
+    return excess.reshape(frame.shape).max(axis=0) > slack
 
 
 def _local(plane: np.ndarray) -> np.ndarray:
@@ -51,7 +60,7 @@ class Online:
         settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
         self.follower = Follower(Model.of_picture(plate), sensitivity, settling, bearings)
         shape = plate.shape[1:]
-        self.energy = np.zeros((evidence.CUES, *shape), np.float32)  # summed over `count` frames
+        self.energy = np.zeros((NOISE_PLANES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
         self.occupancy = np.zeros(shape, np.float32)  # a running mean of the mask
         self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
@@ -149,8 +158,8 @@ class Online:
     def restore(self, state: dict[str, np.ndarray], time: float) -> None:
         for name, array in self._running_arrays().items():
             array[...] = state[name].reshape(array.shape)
-        noise = state["noise"].reshape(self.energy.shape)
-        model = Model(Subspace(state["plate"], state["basis"]), noise)
+        variances = state["noise"].reshape(self.energy.shape)
+        model = Model(Subspace(state["plate"], state["basis"]), variances)
         model.aligner = Aligner(state["reference"])
         self.follower.model = model
         if state["coefficients"].size:
@@ -189,7 +198,7 @@ class Online:
             place = ..., *place_of(cv2.boundingRect(busy.view(np.uint8)), 1, RESTLESS_WINDOW)
             error, known, inside = error[place], lighting.background[place], mask[place] > 0
             step = PLAIN_STEP * lighting.tone.contrast
-            new = evidence.is_new(known + error, known, step) & inside
+            new = _is_new(known + error, known, step) & inside
             bias = np.abs([_local(plane) for plane in error]).sum(axis=0)
             shuffled = 2 * _local(bias) < _local(np.abs(error).sum(axis=0))
             clear[place] |= busy[place] & shuffled & (3 * _local(new) < _local(inside))
@@ -197,10 +206,10 @@ class Online:
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         error = reading.placed - reading.lighting.background
-        energy = evidence.energies(error, reading.lighting.background, reading.lighting.tone)
+        energy = noise.energies(error)
         clear = self._clear(mask, error, reading)
         # One thing that slips past the mask must not blind the spot.
-        np.minimum(energy, 2 / reading.lighting.weights, out=energy)
+        np.minimum(energy, np.square(WILDEST / reading.lighting.precision), out=energy)
         for total, cue in zip(self.energy, energy, strict=True):
             cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
@@ -209,14 +218,15 @@ class Online:
         model, lighting = self.follower.model, reading.lighting
         error = reading.placed - lighting.background
         error *= self._clear(mask, error, reading) * np.float32(rate / max(lighting.gain, 0.5))
-        plate, noise = model.subspace.plate + error, evidence.pooled_noise(self.energy, self.count)
+        plate = model.subspace.plate + error
+        variances = noise.pooled(self.energy, self.count)
         if model.known is None:
             return self.follower.change_model(
-                model.updated(Subspace(plate, model.subspace.basis), noise)
+                model.updated(Subspace(plate, model.subspace.basis), variances)
             )
         new = model.subspace.plate_for(reading.placed, lighting.coefficients)
         np.copyto(plate, new, where=reading.in_view > model.known)
-        self.follower.change_model(Model(Subspace(plate), noise, model.known | reading.in_view))
+        self.follower.change_model(Model(Subspace(plate), variances, model.known | reading.in_view))
 
     def _learn_basis(self, reading: Reading) -> None:
         model = self.follower.model

@@ -7,6 +7,7 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, STEADY
+from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
@@ -78,10 +79,8 @@ class Bearings:
 
     def lost(self, reading: Reading, time: float | None) -> Reading:
         self.lost_since = (time or 0.0) if self.lost_since is None else self.lost_since
-        self._step, empty = IDENTITY, np.zeros_like(reading.frame[0], np.uint8)
-        return Reading(
-            reading.frame, reading.frame, reading.lighting, None, empty, judged=False, is_lost=True
-        )
+        self._step = IDENTITY
+        return replace(unjudged(reading.frame, reading.frame, reading.lighting), is_lost=True)
 
     def _may_have_turned(self, reading: Reading, time: float | None) -> bool:
         if self._fixed or reading.is_moving or self.lost_since is not None:

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights
-from bgsub.scene.judge import evidence
-from bgsub.scene.judge.shapes import segment
+from bgsub.scene.judge import noise
+from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
 from bgsub.scene.planes import resize, size_of, square, tone
@@ -33,7 +33,7 @@ def read(
         if not (last and same_light):
             last = _fit_light(model, thumbnail(frame), model.trust(frame), last, sensitivity)
         lighting = last
-        return _judge(frame, lighting.background, lighting, lighting.weights, None)
+        return _judge(frame, lighting.background, lighting, lighting.precision, None)
     size, scene = size_of(frame), size_of(model.noise)
     seen = (
         footprint(warp, scene, size)
@@ -63,7 +63,7 @@ def read(
         frame,
         background,
         lighting,
-        warped(lighting.weights, warp, size, method=cv2.INTER_NEAREST),
+        warped(lighting.precision, warp, size, method=cv2.INTER_NEAREST),
         warp,
     )
     return replace(reading, unknown=unknown, is_moving=model.known is not None)
@@ -73,7 +73,7 @@ def _judge(
     frame: np.ndarray,
     background: np.ndarray,
     lighting: Lighting,
-    weights: np.ndarray,
+    precision: np.ndarray,
     warp: np.ndarray | None,
 ) -> Reading:
     expected = background
@@ -81,35 +81,32 @@ def _judge(
         expected = highlights.excused(
             frame, background, warped(lighting.doubtful, warp, size_of(frame))
         )
-    return Reading(
-        frame,
-        background,
-        lighting,
-        warp,
-        segment(frame, expected, weights, lighting.tone, lighting.sensitivity),
-    )
+    confidence = decide(frame, expected, precision, lighting.tone, lighting.sensitivity)
+    return Reading(frame, background, lighting, warp, confidence, cut(confidence))
 
 
 def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
-    """The model's background and thresholds in the light that these coefficients describe."""
+    """The model's background and noise in the light that these coefficients describe."""
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
-    noise = (
-        model.noise
-        if model.known is None
-        else evidence.with_misregistration(model.noise, background)
-    )
-    weights = evidence.weights(noise, background, levels, sensitivity)
-    faint = evidence.faint_weight(noise, background, levels, sensitivity)
+    variances = model.noise
+    if model.known is not None:
+        variances = noise.with_misregistration(variances, background)
+    precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, weights, faint, doubtful, levels, sensitivity)
+    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity)
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:
     """The reading of the empty scene, in the plate's own light unless another is given."""
     lighting = lighting or light(model, model.subspace.neutral)
-    empty = np.zeros_like(model.noise[0], np.uint8)
-    return Reading(lighting.background, lighting.background, lighting, None, empty, judged=False)
+    return unjudged(lighting.background, lighting.background, lighting)
+
+
+def unjudged(frame: np.ndarray, background: np.ndarray, lighting: Lighting) -> Reading:
+    """The reading of a frame that cannot be compared with the model."""
+    nothing = np.zeros(frame.shape[1:], np.uint8)
+    return Reading(frame, background, lighting, None, nothing, nothing, judged=False)
 
 
 def _fit_light(

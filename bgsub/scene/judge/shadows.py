@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from bgsub.scene.judge.windows import SUSPECT_DEVIATIONS
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
     ROUNDING,
@@ -54,7 +55,8 @@ def cast_shadows(reading: Reading) -> np.ndarray:
         mean_filter(positive_part(one[0] - tone.unlit), 3) + ROUNDING for one in (frame, background)
     )
     tint = np.abs(frame[1:] - seen / known * background[1:]).sum(axis=0)
-    significant = np.square(known - seen) * reading.in_frame(reading.lighting.faint_weight) > 1
+    precision = reading.in_frame(reading.lighting.precision[0])
+    significant = (known - seen) * precision > SUSPECT_DEVIATIONS
     shadow = significant & (seen < (1 - SLACK) * known) & (mean_filter(tint, 3) < SLACK * known)
     return cv2.morphologyEx(shadow.view(np.uint8), cv2.MORPH_OPEN, square(3))
 

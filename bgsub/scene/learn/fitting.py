@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
-from bgsub.scene.judge import evidence
-from bgsub.scene.judge.shapes import segment
+from bgsub.scene.judge import noise
+from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
@@ -56,26 +56,26 @@ def fit_model(
             expected = background(subspace, index)
             # In the frame's own levels: dividing by a low gain has magnified the noise.
             gain = float(lights[index, 0])
-            yield evidence.energies(unlit[index] - expected, expected, levels) * gain**2
+            yield noise.energies((unlit[index] - expected) * gain)
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
     picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
-    noise = _noise(residuals(subspace, picks), (covered | missing)[picks])
-    noise = noise if seen is None else evidence.with_misregistration(noise, subspace.plate)
-    weights = evidence.weights(noise, subspace.plate, levels)
+    variances = noise.of_samples(residuals(subspace, picks), (covered | missing)[picks])
+    if seen is not None:
+        variances = noise.with_misregistration(variances, subspace.plate)
+    precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
-        mask = segment(sample, background(subspace, index), weights, levels)
+        mask = cut(decide(sample, background(subspace, index), precision, levels))
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    noise = _noise(residuals(subspace, picks), covered[picks])
-    return Model(
-        _relit(subspace, split.weights, lights), noise, None if seen is None else seen.max(axis=0)
-    ), split.summary
+    variances = noise.of_samples(residuals(subspace, picks), covered[picks])
+    ground = None if seen is None else seen.max(axis=0)
+    return Model(_relit(subspace, split.weights, lights), variances, ground), split.summary
 
 
 def _look(frame: np.ndarray) -> Look:
@@ -130,11 +130,3 @@ def _normalise(
         pictures.append(packed(unlit))
         lights.append(light)
     return Samples(pictures), np.stack(trusts), np.stack(lights), 2 * moved > len(samples)
-
-
-def _noise(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
-    total = np.zeros((evidence.CUES, *covered.shape[1:]), np.float32)
-    for energy, hidden in zip(energies, covered, strict=True):
-        energy *= hidden == 0
-        total += energy
-    return evidence.pooled_noise(total, (covered == 0).sum(axis=0, dtype=np.float32))

@@ -1,26 +1,31 @@
-"""Candidates too small for the working size.
+"""A closer look at large frames, for things that are too small for the working size.
 
-Each large frame is compared with the background at half size, in 8 bits, which is cheap. Only the
-spots that stand out there are drawn at full size.
+Each is compared with the background at half size, in 8 bits, which is cheap. The spots that stand
+out there get the same decision as the working size does.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import cv2
 import numpy as np
 
-from bgsub.scene.blob import Blob, Place, place_of
-from bgsub.scene.judge import evidence, faint
+from bgsub.scene.blob import Blob, Place, blobs_of, place_of
+from bgsub.scene.judge import noise
+from bgsub.scene.judge.candidates import candidates
+from bgsub.scene.judge.decision import judged
 from bgsub.scene.judge.detail import NO_DETAIL
+from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE, window_around
 from bgsub.scene.model import Lighting, Reading
 from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, size_of, square
 from bgsub.scene.resample import Size
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
+SMALL_AREA = 150  # working pixels; the working size draws a larger thing well enough
+MOST_SPOTS = 12  # in a frame; the clearest are looked at, so that rain cannot take all the time
 
 
-class SpeckFinder:
+class CloseUp:
     """Holds, at half size, what the working size loses and how far each pixel usually strays.
 
     Both are running medians that move by one level at a time, so passing traffic hardly shifts
@@ -35,9 +40,7 @@ class SpeckFinder:
         self._settled: np.ndarray | None = None
 
     @classmethod
-    def learnt(
-        cls, frames: Sequence[tuple[np.ndarray, Reading]], sensitivity: float
-    ) -> "SpeckFinder":
+    def learnt(cls, frames: Sequence[tuple[np.ndarray, Reading]], sensitivity: float) -> "CloseUp":
         """From some half-size frames of a scene, each with its reading."""
         size, residuals = size_of(frames[0][0]), []
         for half, reading in frames:
@@ -63,45 +66,27 @@ class SpeckFinder:
         """The next frame is background `where` a working-size mask is set."""
         self._settled = where
 
-    def find(
-        self,
-        half: np.ndarray,
-        reading: Reading,
-        judged: np.ndarray,
-        sharp_luma: Callable[[Place], np.ndarray],
-    ) -> list[Blob]:
-        """The candidates outside what the working size has `judged`.
-
-        `sharp_luma` gives part of the full-size frame less the scene's detail, as floats.
-        """
+    def find(self, half: np.ndarray, reading: Reading) -> list[Blob]:
+        """The candidates, at full size, apart from the large things in the reading's mask."""
         self._relight(reading.lighting)
         if self._settled is not None:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
-        expected = reading.in_frame(self._expected)
-        distance = _distance(half, expected)
-        share, tolerance = 1 / self.sensitivity, reading.in_frame(self.tolerance)
-        floor = share * (2 * evidence.FAINT_FLOOR * reading.lighting.tone.contrast + ROUNDING)
+        expected, tolerance = reading.in_frame(self._expected), reading.in_frame(self.tolerance)
+        tone, share = reading.lighting.tone, 1 / self.sensitivity
+        floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
-        marks = cv2.compare(distance, limit, cv2.CMP_GT)
-        if cv2.countNonZero(judged):
-            free = cv2.compare(cv2.dilate(judged, square(5)), 0, cv2.CMP_EQ)
-            marks &= cv2.resize(free, size_of(marks), interpolation=cv2.INTER_NEAREST)
-        if not cv2.countNonZero(marks):
+        excess = cv2.subtract(_distance(half, expected), limit)
+        if not cv2.countNonZero(excess):
             return []
-        blobs, largest = [], faint.SMALL_AREA * marks.size / judged.size
-        for place, pixels in faint.regions(cv2.dilate(marks, square(3))):
-            excess = distance[place] / (limit[place] + np.float32(0.5))
-            strength = faint.standing_out(distance[place], excess, pixels)
-            if strength <= 1 or cv2.countNonZero(pixels) > largest:
-                continue
-            seen, known = (one[:, *place].astype(np.float32) for one in (half, expected))
-            if faint.shows_something_new(seen, known, marks[place] & pixels, floor / 2, sway=3):
-                # A thing reaches beyond the pixels that prove it.
-                differs = cv2.dilate((distance[place] > floor).view(np.uint8), square(3))
-                within = cv2.dilate(pixels, square(5)) & differs
-                blobs.append(_at_full_size(seen - known, within, place, sharp_luma, strength))
-        # A hot pixel is smaller than anything that a lens can draw.
-        return [blob for blob in blobs if min(blob.pixels.shape) > 1 and blob.area > 4]
+        taken = cv2.resize(_taken(reading), size_of(half), interpolation=cv2.INTER_NEAREST)
+        blobs = []
+        for window in _clearest_spots(cv2.subtract(excess, taken)):
+            frame, background = (_planes(one[:, *window]) for one in (half, expected))
+            precision = noise.precision(_variances(tolerance[window]), tone)
+            confidence = judged(frame, background, precision, tone, self.sensitivity)
+            corner = window[1].start, window[0].start
+            blobs += candidates(confidence, taken[window], (2, 2), corner)
+        return blobs
 
     def learn(
         self,
@@ -183,18 +168,40 @@ def _step(plane: np.ndarray, towards: np.ndarray, free: np.ndarray, *along: np.n
         cv2.subtract(cv2.add(moved, up), down, moved)
 
 
-def _at_full_size(
-    difference: np.ndarray,
-    pixels: np.ndarray,
-    place: Place,
-    sharp_luma: Callable[[Place], np.ndarray],
-    strength: float,
-) -> Blob:
-    top, left, (height, width) = 2 * place[0].start, 2 * place[1].start, pixels.shape
-    sharp = sharp_luma((slice(top, top + 2 * height), slice(left, left + 2 * width)))
-    size = size_of(sharp)
-    # The half size gives the difference's level, and the full size what halving it lost.
-    luma = sharp + cv2.resize(difference[0] * SCALES[0] - cv2.resize(sharp, (width, height)), size)
-    chroma = cv2.resize(np.hypot(difference[1], difference[2]) * evidence.CHROMA_WEIGHT, size)
-    within = cv2.resize(pixels, size, interpolation=cv2.INTER_NEAREST)
-    return faint.outlined(np.hypot(luma, chroma), within, left, top, strength)
+def _taken(reading: Reading) -> np.ndarray:
+    """255 where a closer look has nothing to add, at the working size."""
+    taken = np.zeros_like(reading.mask)
+    for blob in blobs_of(reading.mask):
+        if blob.area > SMALL_AREA:
+            taken[blob.place] |= blob.pixels
+    if reading.unknown is not None:
+        taken[reading.unknown > 0] = 255
+    if reading.lighting.doubtful is not None:
+        taken[reading.in_frame(reading.lighting.doubtful) > 0] = 255
+    return cv2.dilate(taken, square(5))
+
+
+def _clearest_spots(excess: np.ndarray) -> list[Place]:
+    """Windows around the places where a frame exceeds its tolerance by most."""
+    left, top, width, height = cv2.boundingRect(excess)
+    if not width:
+        return []
+    near = cv2.dilate(excess[top : top + height, left : left + width], square(CONTEXT + 1))
+    outlines, _ = cv2.findContours(
+        near, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
+    )
+    spots = [cv2.boundingRect(outline) for outline in outlines]
+    spots.sort(key=lambda spot: -cv2.sumElems(excess[place_of(spot)])[0])
+    return [window_around(spot, size_of(excess)) for spot in spots[:MOST_SPOTS]]
+
+
+def _planes(half: np.ndarray) -> np.ndarray:
+    """From 8-bit video levels to those that scenes are analysed in."""
+    zeros, scales = (np.float32(one)[:, None, None] for one in (ZEROS, SCALES))
+    return (half - zeros) * scales
+
+
+def _variances(tolerance: np.ndarray) -> np.ndarray:
+    """The `noise.energies` that go with a tolerance. Chroma and patches stray half as far."""
+    deviation = tolerance * np.float32(SCALES[0] / (DEVIATIONS * noise.MEDIAN_DEVIATIONS))
+    return np.square(deviation * np.float32([1, 1 / 2, 1 / 2])[:, None, None])

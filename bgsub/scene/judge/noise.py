@@ -1,0 +1,66 @@
+"""How far each pixel strays from the background when nothing is there."""
+
+from collections.abc import Iterable
+
+import cv2
+import numpy as np
+
+from bgsub.scene.judge.features import PATCH
+from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, resize, size_of, square
+
+# Codecs can make a still picture exactly still, so no deviation counts as less than these levels
+# plus this share of the contrast.
+LEAST_LEVELS = 0.4
+LEAST_SHARE = 0.008
+WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, and not noise
+_PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none
+MEDIAN_DEVIATIONS = 0.675  # the median size of normal noise
+MISREGISTRATION = (0.4, 0.1, 0.15)  # pixels by which a moving camera's edges seem to be off
+
+
+def energies(residual: np.ndarray) -> np.ndarray:
+    """The squares of a residual in luma, in chroma, and in the mean luma of a patch."""
+    luma, blue, red = residual
+    return np.stack([luma * luma, blue * blue + red * red, np.square(mean_filter(luma, PATCH))])
+
+
+def pooled(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """Variances from the `energies` summed over `count` frames, shared among neighbours."""
+    seen = mean_filter(count, PATCH) + _PRIOR
+    return np.stack([mean_filter(plane, PATCH) for plane in total]) / seen
+
+
+def of_samples(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
+    """Variances from some samples' `energies`, outside what is `covered` in each.
+
+    Each is a mean without the samples far above the median, which a third of outliers cannot move
+    much. It is worked out at half size, since neighbours share their noise.
+    """
+    size = size_of(covered)
+    half = (size[0] + 1) // 2, (size[1] + 1) // 2
+    clear = (resize(covered, half) == 0).astype(np.float32)[:, None]
+    totals = _shared(np.stack([resize(energy, half) for energy in energies]) * clear)
+    counts = _shared(clear)
+    is_seen = counts > 1 / 3
+    means = np.where(is_seen, totals / np.maximum(counts, 1 / 3), np.float32(255**2))
+    middle = is_seen.sum(axis=0)[..., None] // 2
+    median = np.take_along_axis(np.sort(np.moveaxis(means, 0, -1)), middle, -1)[..., 0]
+    kept = totals <= (WILDEST**2 * median + ROUNDING**2) * counts
+    return resize((totals * kept).sum(axis=0) / ((counts * kept).sum(axis=0) + _PRIOR), size)
+
+
+def _shared(stack: np.ndarray) -> np.ndarray:
+    return np.array([[mean_filter(plane, 3) for plane in planes] for planes in stack])
+
+
+def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The noise under a moving camera, where edges are a little out of place and of focus."""
+    across, down = gradients(background[0])
+    slope = cv2.dilate(across * across + down * down, square(3))
+    return noise + np.square(np.float32(MISREGISTRATION))[:, None, None] * slope
+
+
+def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:
+    """One over the deviation, for each of these variances."""
+    least = LEAST_LEVELS + LEAST_SHARE * tone.contrast
+    return 1 / np.sqrt(noise + np.float32(least**2))

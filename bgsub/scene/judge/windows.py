@@ -1,0 +1,88 @@
+"""The parts of a frame that differ enough from the background to be worth the network's time."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from bgsub.scene.blob import Place
+from bgsub.scene.judge.network import STRIDE
+from bgsub.scene.planes import Tone, capped, mean_filter, square
+from bgsub.scene.resample import Size
+
+SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
+SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
+CONTEXT = 8  # pixels around what differs, in which the network sees the background
+CALL_PIXELS = 3000  # a call costs as much as this many pixels, so near windows are joined
+
+Box = tuple[int, int, int, int]  # left, top, right, bottom
+
+
+def energy(residual: np.ndarray, precision: np.ndarray | list[np.ndarray]) -> np.ndarray:
+    """The square of a residual over its noise. `precision` is one over the noise's deviations."""
+    total = np.square(residual[0] * precision[0])
+    for chroma in residual[1:]:
+        cv2.accumulateSquare(chroma * precision[1], total)
+    return total
+
+
+def suspects(
+    residual: np.ndarray, precision: np.ndarray, tone: Tone, sensitivity: float
+) -> np.ndarray:
+    """A mask of what differs from the background."""
+    least = SUSPECT_DEVIATIONS / sensitivity
+    finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
+    bounded = [capped(plane, finest) for plane in precision[:2]]
+    return cv2.compare(mean_filter(energy(residual, bounded), 3), least**2, cv2.CMP_GT)
+
+
+def windows_around(marks: np.ndarray) -> list[Place]:
+    """Windows that hold all that a mask marks, with some background around it."""
+    if not cv2.countNonZero(marks):
+        return []
+    near = cv2.dilate(marks, square(2 * CONTEXT + 1))
+    outlines, _ = cv2.findContours(near, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    rectangles = map(cv2.boundingRect, outlines)
+    boxes = [(x, y, x + width, y + height) for x, y, width, height in rectangles]
+    height, width = marks.shape
+    return [
+        (_whole_strides(top, bottom, height), _whole_strides(left, right, width))
+        for left, top, right, bottom in _joined(boxes)
+    ]
+
+
+def window_around(rectangle: Sequence[int], size: Size) -> Place:
+    """The window for one x, y, width and height in a picture of this size."""
+    left, top, width, height = rectangle
+    return (
+        _whole_strides(top - CONTEXT, top + height + CONTEXT, size[1]),
+        _whole_strides(left - CONTEXT, left + width + CONTEXT, size[0]),
+    )
+
+
+def _joined(boxes: list[Box]) -> list[Box]:
+    """Two boxes become one wherever that is less work."""
+    apart: list[Box] = []
+    while boxes:
+        box = boxes.pop()
+        for other in apart:
+            both = (*map(min, box[:2], other[:2]), *map(max, box[2:], other[2:]))
+            if _cost(both) <= _cost(box) + _cost(other):
+                apart.remove(other)
+                boxes.append(both)
+                break
+        else:
+            apart.append(box)
+    return apart
+
+
+def _cost(box: Box) -> int:
+    left, top, right, bottom = box
+    return (right - left) * (bottom - top) + CALL_PIXELS
+
+
+def _whole_strides(first: int, last: int, limit: int) -> slice:
+    """A span widened evenly to a multiple of the network's stride, as far as there is room."""
+    length = min(last - first + (first - last) % STRIDE, limit)
+    start = min(max((first + last - length) // 2, 0), limit - length)
+    return slice(start, start + length)

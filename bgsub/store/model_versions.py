@@ -1,0 +1,29 @@
+"""Bring the arrays of a model that an earlier release saved to the present format."""
+
+import numpy as np
+
+from bgsub.scene.light import GAINS, thumbnail
+from bgsub.scene.planes import tone
+
+KEPT_CUES = [0, 1, 3]  # of format 2's noise: luma, chroma and patch, but no longer the slope
+
+
+def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
+    """Format 2 only added arrays to format 1. Raises KeyError or ValueError if they are damaged."""
+    if version >= 3 or "plate" not in arrays:
+        return arrays
+    shape = 4, *arrays["plate"].shape[1:]
+    planes = {name: arrays[name].reshape(shape)[KEPT_CUES] for name in ("noise", "energy")}
+    return arrays | planes | {"coefficients": _coefficients(arrays)}
+
+
+def _coefficients(arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """The last frame's light. Eight terms of the camera's response now follow the first 13."""
+    old = arrays["coefficients"]
+    if not old.size:
+        return old
+    new = np.insert(old, 13, np.zeros(8))
+    # The gain used to act on what lies above the level of no light. The offset makes up for that.
+    levels = tone(thumbnail(arrays["plate"])[0])
+    new[GAINS] += levels.unlit * (1 - old[0]) / levels.contrast
+    return new

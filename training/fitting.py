@@ -1,0 +1,73 @@
+"""Fit the network's weights to generated lessons."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from training.examples import Lesson, example
+from training.network import Network
+from training.textures import Random
+
+WINDOWS = ((48, 48), (64, 80), (96, 64), (96, 96), (96, 96), (128, 128))  # as bgsub cuts them
+BATCH_PIXELS = 110_000
+KERNEL_RATE, OTHER_RATE = 0.01, 0.004
+DECAY = 0.02
+DICE_WEIGHT = 0.3
+
+
+def fit(
+    network: Network,
+    lessons: Sequence[Lesson],
+    steps: int,
+    random: Random,
+    report: Callable[[int, float], None],
+) -> None:
+    network.train().to(memory_format=torch.channels_last)
+    kernels = [one for one in network.parameters() if one.ndim == 4]
+    kernels = [one for one in kernels if one is not network.head.weight]
+    others = [one for one in network.parameters() if all(one is not kernel for kernel in kernels)]
+    momenta = [torch.zeros_like(kernel) for kernel in kernels]
+    adam = torch.optim.AdamW(others, weight_decay=0)
+    for step in range(steps):
+        pace = min((step + 1) / 50, 1, 1.4 * (1 - step / steps))
+        planes, answers = _batch(random, lessons)
+        loss = _loss(functional.pixel_shuffle(network(planes), 2), answers)
+        network.zero_grad()
+        loss.backward()
+        adam.param_groups[0]["lr"] = pace * OTHER_RATE
+        adam.step()
+        for kernel, momentum in zip(kernels, momenta, strict=True):
+            _orthogonal_step(kernel, momentum, pace * KERNEL_RATE)
+        report(step, loss.item())
+    network.eval()
+
+
+def _batch(random: Random, lessons: Sequence[Lesson]) -> tuple[torch.Tensor, torch.Tensor]:
+    size = WINDOWS[random.integers(len(WINDOWS))]
+    chosen = random.integers(len(lessons), size=round(BATCH_PIXELS / np.prod(size)))
+    planes, answers = zip(*(example(random, lessons[at], size) for at in chosen), strict=True)
+    inputs = torch.from_numpy(np.stack(planes)).contiguous(memory_format=torch.channels_last)
+    return inputs, torch.from_numpy(np.stack(answers))
+
+
+def _loss(odds: torch.Tensor, answers: torch.Tensor) -> torch.Tensor:
+    """Cross-entropy and Dice loss by window, so that small things count as large ones do."""
+    entropy = functional.binary_cross_entropy_with_logits(odds, answers, reduction="none")
+    found, true = odds[:, 0].sigmoid(), answers[:, 0]
+    at_stake = (found.detach() + true).sum((1, 2)) + 40
+    balanced = entropy.sum((1, 2, 3)) / (at_stake * true[0].numel()).sqrt()
+    overlap = (2 * (found * true).sum((1, 2)) + 4) / ((found + true).sum((1, 2)) + 4)
+    return balanced.mean() + DICE_WEIGHT * (1 - overlap.mean())
+
+
+@torch.no_grad()
+def _orthogonal_step(kernel: torch.Tensor, momentum: torch.Tensor, rate: float) -> None:
+    """Go equally far along each singular vector of the gradient, as the Muon optimiser does."""
+    momentum.lerp_(kernel.grad, 0.07)
+    direction = kernel.grad.lerp(momentum, 0.93).reshape(len(kernel), -1)
+    values, vectors = torch.linalg.eigh(direction @ direction.T)
+    sizes = (values.clamp(min=0) + 1e-5 * values[-1] + 1e-30).sqrt()
+    whitened = (vectors / sizes) @ vectors.T @ direction
+    kernel.mul_(1 - rate * DECAY).sub_(rate * whitened.reshape(kernel.shape))

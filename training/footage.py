@@ -1,0 +1,92 @@
+"""Short labelled clips: samples of a scene, and then frames with things in it."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from training.camera import Camera, compressed
+from training.places import Place, region, tinted, unforeseen_light
+from training.textures import SIDE, Random, blurred, overlay, spread
+from training.things import Sun, Thing, draw_thing, shadow_of, with_reflection
+
+SAMPLES, FRAMES = 8, 5  # of each clip
+REEL = 16  # clips that are compressed together, since ffmpeg is slow to start
+
+
+class Clip(NamedTuple):
+    pictures: np.ndarray  # 8-bit RGB: the samples, and then the frames
+    things: np.ndarray  # how far things cover each frame, from 0 to 255
+    haze: float  # the level of no light
+
+
+def reel(random: Random) -> list[Clip]:
+    clips = [_clip(random) for _ in range(REEL)]
+    if random.random() < 0.25:
+        return clips
+    pictures = compressed(np.concatenate([c.pictures for c in clips]), random.integers(12, 31))
+    parts = np.split(pictures, REEL)
+    return [clip._replace(pictures=part) for clip, part in zip(clips, parts, strict=True)]
+
+
+def _clip(random: Random) -> Clip:
+    place, camera, stage = Place(random), Camera(random), Stage(random)
+    samples = [place.look() for _ in range(SAMPLES)]
+    frames, covers = [], []
+    for _ in range(FRAMES):
+        frame, cover = stage.shown(place.look(), stage.cast(place.still))
+        frames.append(frame * unforeseen_light(random))
+        covers.append(cover)
+    pictures = np.array([camera.film(picture) for picture in (*samples, *frames)])
+    return Clip(pictures, np.uint8(255 * np.clip(covers, 0, 1)), camera.haze)
+
+
+class Stage:
+    """The sizes, shadows and surroundings that the things of one clip share."""
+
+    def __init__(self, random: Random):
+        self._random = random
+        is_far = random.random() < 0.25
+        self._height = spread(random, 3, 12) if is_far else spread(random, 10, 330)
+        self._sun = Sun.drawn(random) if random.random() < 0.7 else None
+        self._gloss = random.uniform(0.15, 0.6) if random.random() < 0.27 else 0
+        self._opacity = spread(random, 0.12, 0.8) if random.random() < 0.3 else 1  # mist
+        self._in_view = np.ones((SIDE, SIDE), np.float32)
+        if random.random() < 0.25 and (post := region(random)).mean() < 0.4:
+            self._in_view -= post
+
+    def cast(self, ground: np.ndarray) -> list[Thing]:
+        random = self._random
+        if random.random() < 0.1:
+            return []
+        count = random.integers(1, 3 + int(min(9, 130 / self._height)))
+        heights = self._height * np.exp(random.normal(0, 0.45, count))
+        return [draw_thing(random, ground, float(height)) for height in heights]
+
+    def shown(self, picture: np.ndarray, things: list[Thing]) -> tuple[np.ndarray, np.ndarray]:
+        """The picture with the things in it, and how far they cover it."""
+        random = self._random
+        covered = np.zeros((SIDE, SIDE), np.float32)
+        if things and self._sun:
+            picture = self._shaded(picture, things, self._sun)
+        for thing in sorted(things, key=lambda one: one.foot[1]):
+            if self._sun and random.random() < 0.08:  # only its shadow is in view
+                continue
+            if self._gloss:
+                picture = with_reflection(random, picture, thing, self._gloss * self._opacity)
+            cover = thing.cover * self._in_view
+            paint = thing.paint
+            if self._opacity < 1:  # mist dulls a thing, but the ground does not show through it
+                paint = cv2.addWeighted(paint, self._opacity, _mean(picture), 1 - self._opacity, 0)
+            picture = overlay(picture, paint, cover)
+            covered = np.maximum(covered, cover)
+        return picture, covered
+
+    def _shaded(self, picture: np.ndarray, things: list[Thing], sun: Sun) -> np.ndarray:
+        shadow = np.max([shadow_of(self._random, thing, sun) for thing in things], axis=0)
+        shadow = blurred(shadow, min(sun.softness, 0.5 + self._height / 12)) * self._in_view
+        return picture * (1 - tinted(shadow, (1 - sun.light) * self._opacity))
+
+
+def _mean(picture: np.ndarray) -> np.ndarray:
+    return cv2.blur(picture, (31, 31))
