@@ -43,11 +43,12 @@ class Camera:
         return blurred(noise, self._grain) * float(self._noise * (1 + self._grain))
 
 
-def compressed(frames: np.ndarray, quality: int) -> np.ndarray:
-    """RGB frames after H.264 at this constant rate factor."""
+def compressed(frames: np.ndarray, quality: int, key_interval: int) -> np.ndarray:
+    """RGB frames after H.264 at this constant rate factor, with so many frames to a key frame."""
     ffmpeg = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-threads", "1"]
     raw = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{SIDE}x{SIDE}"]
     codec = ["-c:v", "libx264", "-preset", "veryfast", "-crf", str(quality), "-threads", "1"]
+    codec += ["-g", str(key_interval)]
     encode = [*ffmpeg, *raw, "-i", "-", *codec, "-pix_fmt", "yuv420p", "-f", "h264", "-"]
     decode = [*ffmpeg, "-f", "h264", "-i", "-", *raw, "-"]
     data = frames.tobytes()

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.features import features
-from bgsub.scene.planes import LEAST_CONTRAST, Tone, tone
+from bgsub.scene.planes import LEAST_CONTRAST, Tone, disc, mean_filter, tone
 from bgsub.sources.picture import BT601, Picture
 from training.footage import SAMPLES, Clip, reel
 from training.textures import SIDE, Random, field, spread
@@ -21,9 +21,10 @@ class Lesson(NamedTuple):
 
     frames: np.ndarray
     background: np.ndarray
-    deviations: np.ndarray
+    precision: np.ndarray
     tone: Tone
     things: np.ndarray
+    decoys: np.ndarray  # at half size: what differs from the background and is no thing
 
 
 def use_one_thread() -> None:
@@ -41,21 +42,47 @@ def lessons(seed: int, number: int) -> list[Lesson]:
 def _lesson(random: Random, clip: Clip) -> Lesson:
     pictures = np.array([Picture(0, 0, rgb, BT601).planes((SIDE, SIDE)) for rgb in clip.pictures])
     samples, frames = pictures[:SAMPLES], pictures[SAMPLES:]
-    background = samples.mean(axis=0)
-    total = sum(noise.energies(sample - background) for sample in samples)
-    variances = noise.pooled(total, np.full((SIDE, SIDE), SAMPLES - 1, np.float32))
+    background, variances = _model(random, samples, clip.things[:SAMPLES])
     # A stretch's samples may have been calmer or wilder than the frame.
     variances *= cv2.exp(random.uniform(0, 0.6) * field(random, 40))
-    if random.random() < 0.05:  # a live model that has seen one frame
+    things = clip.things[SAMPLES:]
+    kind = random.random()
+    if kind < 0.03:  # a live model that has seen one frame
         background = samples[-1]
         variances *= random.choice([0, 0.3])
+    elif kind < 0.09:  # the gap that a thing leaves is marked too, for `settling` to judge
+        background, frames = frames[0], frames[1:]
+        things = np.maximum(things[0], things[1:])
+    levels = _wider_tone(random, background[0], clip.haze)
+    precision = noise.precision(np.maximum(variances, 0), levels)
+    differs = np.stack([_differs(frame - background, precision, levels) for frame in frames])
+    near = np.stack([cv2.dilate(cover, disc(7)) for cover in things])
     return Lesson(
         np.uint8(np.clip(frames + CHROMA_ZERO + 0.5, 0, 255)),
         np.float16(background),
-        np.float16(np.sqrt(np.maximum(variances, 0))),
-        _wider_tone(random, background[0], clip.haze),
-        clip.things,
+        np.float16(precision),
+        levels,
+        things,
+        (differs > near)[:, ::2, ::2].copy(),
     )
+
+
+def _differs(residual: np.ndarray, precision: np.ndarray, levels: Tone) -> np.ndarray:
+    """1 where a residual stands out from the noise, and is large enough to be seen."""
+    size = mean_filter(np.abs(residual).sum(axis=0), 3)
+    return np.uint8((size * precision[0] > 4) & (size > 0.08 * levels.contrast))
+
+
+def _model(
+    random: Random, samples: np.ndarray, things: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The plate and the noise, as bgsub learns them when it overlooks some of the things."""
+    is_found = random.random(SAMPLES) < random.uniform(0, 1.3)
+    covered = np.stack([cv2.dilate(cover, disc(5)) for cover in things]) * is_found[:, None, None]
+    weights = np.float32(covered == 0)[:, None] + np.float32(0.01)
+    plate = (weights * samples).sum(axis=0) / weights.sum(axis=0)
+    variances = noise.of_samples((noise.energies(sample - plate) for sample in samples), covered)
+    return plate, variances * np.float32(SAMPLES / (SAMPLES - 1))
 
 
 def _wider_tone(random: Random, luma: np.ndarray, haze: float) -> Tone:
@@ -71,26 +98,26 @@ def _wider_tone(random: Random, luma: np.ndarray, haze: float) -> Tone:
 def example(random: Random, lesson: Lesson, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
     """The planes of one window of one frame, and the answer for each of its pixels."""
     index = random.integers(len(lesson.frames))
-    place = (..., *_window(random, lesson.things[index], size))
+    place = (..., *_window(random, lesson, index, size))
     frame = lesson.frames[index][place] - CHROMA_ZERO
     background = np.float32(lesson.background[place])
-    variances = np.square(np.float32(lesson.deviations[place]) * spread(random, 0.75, 1.4))
-    planes = features(frame, background, noise.precision(variances, lesson.tone), lesson.tone)
+    precision = np.float32(lesson.precision[place]) * spread(random, 0.75, 1.3)
+    planes = features(frame, background, precision, lesson.tone)
     thing = np.float32(lesson.things[index][place]) / 255
     # A pixel that is half covered counts, as it does for people who label footage.
     answers = np.clip(thing[None] * 3 - 0.8, 0, 1)
     if random.random() < 0.5:
         planes, answers = planes[..., ::-1], answers[..., ::-1]
-    if random.random() < 0.5:  # OpenCV's order of colours
-        planes = planes[[0, 1, 3, 2, *range(4, len(planes))]]
     return planes, answers
 
 
-def _window(random: Random, cover: np.ndarray, size: tuple[int, int]) -> list[slice]:
-    """Anywhere, but more often around a thing."""
+def _window(random: Random, lesson: Lesson, index: int, size: tuple[int, int]) -> list[slice]:
+    """Around a thing or a decoy, as bgsub's windows are, and now and then anywhere."""
     corner = random.integers(0, SIDE + 1 - np.array(size))
-    inside = np.argwhere(cover[::2, ::2] > 127)
-    if len(inside) and random.random() < 0.5:
-        corner = 2 * random.choice(inside) - np.int64(random.uniform(0.1, 0.9, 2) * size)
+    kind = random.random()
+    marks = lesson.things[index, ::2, ::2] > 127 if kind < 0.45 else lesson.decoys[index]
+    if kind < 0.9 and len(inside := np.flatnonzero(marks)):
+        centre = 2 * np.array(np.divmod(random.choice(inside), SIDE // 2))
+        corner = centre - np.int64(random.uniform(0.1, 0.9, 2) * size)
         corner = corner.clip(0, SIDE - np.array(size))
     return [slice(first, first + length) for first, length in zip(corner, size, strict=True)]

@@ -10,7 +10,7 @@ from training.examples import Lesson, example
 from training.network import Network
 from training.textures import Random
 
-WINDOWS = ((48, 48), (64, 80), (96, 64), (96, 96), (96, 96), (128, 128))  # as bgsub cuts them
+WINDOWS = ((32, 32), (48, 48), (64, 80), (96, 64), (96, 96), (128, 128))  # as bgsub cuts them
 BATCH_PIXELS = 110_000
 KERNEL_RATE, OTHER_RATE = 0.01, 0.004
 DECAY = 0.02
@@ -56,9 +56,9 @@ def _loss(odds: torch.Tensor, answers: torch.Tensor) -> torch.Tensor:
     """Cross-entropy and Dice loss by window, so that small things count as large ones do."""
     entropy = functional.binary_cross_entropy_with_logits(odds, answers, reduction="none")
     found, true = odds[:, 0].sigmoid(), answers[:, 0]
-    at_stake = (found.detach() + true).sum((1, 2)) + 40
+    at_stake = (found.detach() + true).sum((1, 2)) + 20
     balanced = entropy.sum((1, 2, 3)) / (at_stake * true[0].numel()).sqrt()
-    overlap = (2 * (found * true).sum((1, 2)) + 4) / ((found + true).sum((1, 2)) + 4)
+    overlap = (2 * (found * true).sum((1, 2)) + 3) / ((found + true).sum((1, 2)) + 3)
     return balanced.mean() + DICE_WEIGHT * (1 - overlap.mean())
 
 

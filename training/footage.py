@@ -1,5 +1,6 @@
 """Short labelled clips: samples of a scene, and then frames with things in it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -16,7 +17,7 @@ REEL = 16  # clips that are compressed together, since ffmpeg is slow to start
 
 class Clip(NamedTuple):
     pictures: np.ndarray  # 8-bit RGB: the samples, and then the frames
-    things: np.ndarray  # how far things cover each frame, from 0 to 255
+    things: np.ndarray  # how far things cover each picture, from 0 to 255
     haze: float  # the level of no light
 
 
@@ -24,21 +25,31 @@ def reel(random: Random) -> list[Clip]:
     clips = [_clip(random) for _ in range(REEL)]
     if random.random() < 0.25:
         return clips
-    pictures = compressed(np.concatenate([c.pictures for c in clips]), random.integers(12, 31))
+    # A codec holds a calm picture still, until a key frame jolts it.
+    key_interval = random.choice([SAMPLES, SAMPLES + 2, 250])
+    pictures = np.concatenate([clip.pictures for clip in clips])
+    pictures = compressed(pictures, random.integers(12, 35), key_interval)
     parts = np.split(pictures, REEL)
     return [clip._replace(pictures=part) for clip, part in zip(clips, parts, strict=True)]
 
 
 def _clip(random: Random) -> Clip:
     place, camera, stage = Place(random), Camera(random), Stage(random)
-    samples = [place.look() for _ in range(SAMPLES)]
-    frames, covers = [], []
-    for _ in range(FRAMES):
-        frame, cover = stage.shown(place.look(), stage.cast(place.still))
-        frames.append(frame * unforeseen_light(random))
+    is_busy = random.random() < 0.12  # things pass in the samples too
+    lingerer = stage.lingerer(place.still) if random.random() < 0.16 else None
+    # What stirs in a tree is seldom a thing, and what stirs in a room mostly is.
+    empty_share = 0.35 if place.is_restless else 0.08
+    pictures, covers = [], []
+    for index in range(SAMPLES + FRAMES):
+        is_frame = index >= SAMPLES
+        is_empty = random.random() < empty_share or not (is_frame or is_busy)
+        things = [] if is_empty else stage.cast(place.still)
+        if lingerer:
+            things += lingerer()
+        picture, cover = stage.shown(place.look(), things)
+        pictures.append(camera.film(picture * unforeseen_light(random) if is_frame else picture))
         covers.append(cover)
-    pictures = np.array([camera.film(picture) for picture in (*samples, *frames)])
-    return Clip(pictures, np.uint8(255 * np.clip(covers, 0, 1)), camera.haze)
+    return Clip(np.array(pictures), np.uint8(255 * np.clip(covers, 0, 1)), camera.haze)
 
 
 class Stage:
@@ -46,8 +57,8 @@ class Stage:
 
     def __init__(self, random: Random):
         self._random = random
-        is_far = random.random() < 0.25
-        self._height = spread(random, 3, 12) if is_far else spread(random, 10, 330)
+        is_far = random.random() < 0.3
+        self._height = spread(random, 3, 14) if is_far else spread(random, 10, 330)
         self._sun = Sun.drawn(random) if random.random() < 0.7 else None
         self._gloss = random.uniform(0.15, 0.6) if random.random() < 0.27 else 0
         self._opacity = spread(random, 0.12, 0.8) if random.random() < 0.3 else 1  # mist
@@ -57,11 +68,22 @@ class Stage:
 
     def cast(self, ground: np.ndarray) -> list[Thing]:
         random = self._random
-        if random.random() < 0.1:
-            return []
         count = random.integers(1, 3 + int(min(9, 130 / self._height)))
         heights = self._height * np.exp(random.normal(0, 0.45, count))
         return [draw_thing(random, ground, float(height)) for height in heights]
+
+    def lingerer(self, ground: np.ndarray) -> Callable[[], list[Thing]]:
+        """Something that hardly gets anywhere, and so marks the plate and the noise."""
+        random = self._random
+        thing = draw_thing(random, ground, min(self._height, spread(random, 20, 90)))
+        reach = thing.height * spread(random, 0.12, 0.6)
+        presence = random.uniform(0.6, 1.2)
+
+        def glimpse() -> list[Thing]:
+            offset = random.normal(0, (reach, reach / 2))
+            return [thing.shifted(offset)] if random.random() < presence else []
+
+        return glimpse
 
     def shown(self, picture: np.ndarray, things: list[Thing]) -> tuple[np.ndarray, np.ndarray]:
         """The picture with the things in it, and how far they cover it."""
@@ -79,7 +101,8 @@ class Stage:
             if self._opacity < 1:  # mist dulls a thing, but the ground does not show through it
                 paint = cv2.addWeighted(paint, self._opacity, _mean(picture), 1 - self._opacity, 0)
             picture = overlay(picture, paint, cover)
-            covered = np.maximum(covered, cover)
+            # All of a tiny thing is outline, and its blur counts towards it.
+            covered = np.maximum(covered, cover * (1 + 5 / thing.height))
         return picture, covered
 
     def _shaded(self, picture: np.ndarray, things: list[Thing], sun: Sun) -> np.ndarray:

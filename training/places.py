@@ -62,16 +62,18 @@ class Place:
             self.still = overlay(self.still, parked.paint, parked.cover)
         self.still *= tinted(cv2.exp(random.uniform(0, 0.25) * field(random, 70)), (1, 1, 1))
         for chance, add in (
-            (0.2, self._add_foliage),
-            (0.16, self._add_branches),
-            (0.28, self._add_water),
+            (0.18, self._add_foliage),
+            (0.2, self._add_branches),
+            (0.22, self._add_water),
             (0.06, self._add_smoke),
-            (0.04, self._add_screen),
+            (0.03, self._add_screen),
             (0.02, self._add_snow),
-            (0.22, self._add_shake),
         ):
             if random.random() < chance:
                 add()
+        self.is_restless = bool(self._unrests)
+        if random.random() < 0.22:
+            self._add_shake()
 
     def look(self) -> np.ndarray:
         picture = self.still
@@ -105,13 +107,16 @@ class Place:
     def _add_branches(self) -> None:
         """Sparse leaves before a calm ground, over which a gust carries them further than usual."""
         random = self._random
-        leaves = surface(random, colour(random) * 0.6, random.uniform(0.2, 0.6))
+        leaves = surface(random, colour(random) * 0.6, random.uniform(0.1, 0.6))
+        if random.random() < 0.4:
+            sky = surface(random, random.uniform(170, 260) * np.float32([0.9, 0.95, 1]), 0.02)
+            self.still = overlay(self.still, sky, self._area(0.4))
         density = 2.2 * blurred(region(random), spread(random, 2, 15)) - 2.4
-        cover = np.clip(3 * (fractal(random, spread(random, 1.5, 4), 0.2) + density) + 1, 0, 1)
+        cover = np.clip(3 * (fractal(random, spread(random, 1.5, 6), 0.2) + density) + 1, 0, 1)
         reach = spread(random, 2, 12)
 
         def swing(picture: np.ndarray) -> np.ndarray:
-            gust = reach * float(np.exp(random.normal(0, 0.5)))
+            gust = reach * float(np.exp(random.normal(0, 0.75)))
             across = COLUMNS + gust * field(random, 50)
             down = ROWS + 0.6 * gust * field(random, 50)
             paint, moved = (
@@ -141,6 +146,25 @@ class Place:
             return picture * cv2.exp(tinted(waves, tint))
 
         self._unrests.append(ripple)
+        if random.random() < 0.3:
+            self._add_surf(area, base)
+
+    def _add_surf(self, area: np.ndarray, water: np.ndarray) -> None:
+        """A breaker or a wake: a ragged front, with foam that thins out behind it."""
+        random = self._random
+        foam = np.float32(water + (255 - water) * random.uniform(0.15, 1))
+        depth, finest = spread(random, 5, 50), spread(random, 1.2, 4)
+        shore = ROWS + random.normal(0, 0.15) * COLUMNS
+
+        def wash(picture: np.ndarray) -> np.ndarray:
+            behind = random.uniform(-SIDE / 2, 2 * SIDE) - shore + 3 * fractal(random, 5, 1, 3)
+            density = np.clip(behind / 2, 0, 1) * cv2.exp(-np.abs(behind) / depth)
+            density *= np.clip(1 + 0.5 * field(random, 50), 0, 1.3)
+            cover = np.clip(density * (0.8 + 0.4 * fractal(random, finest, 0.3, 3)), 0, 1)
+            trough = 1 - random.uniform(0, 0.25) * cv2.exp(-np.abs(behind + 2) / 3) * area
+            return overlay(picture * tinted(trough, (1, 1, 1)), foam, cover * area)
+
+        self._unrests.append(wash)
 
     def _add_smoke(self) -> None:
         random = self._random

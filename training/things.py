@@ -179,7 +179,7 @@ class Sun(NamedTuple):
         reach = random.normal(0, (0.9, 0.4))
         reach[1] += np.copysign(0.15, reach[1])
         is_hard = random.random() < 0.5
-        left = random.uniform(0.25, 0.7) if is_hard else random.uniform(0.55, 0.93)
+        left = random.uniform(0.2, 0.65) if is_hard else random.uniform(0.55, 0.93)
         blue = random.normal(0.04, 0.05) * (1 - left) * 2
         light = np.float32(left * np.exp(np.array([-blue, 0, blue]) + random.normal(0, 0.01, 3)))
         return cls(reach, light, spread(random, 0.5, 1.6) if is_hard else spread(random, 1.2, 7))

@@ -1,13 +1,13 @@
 """What every output is fed. Full-size pictures are made when first asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
 
-from bgsub.scene.blob import Blob, blobs_of, without_specks
+from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.model import Reading
 from bgsub.scene.resample import Size
@@ -116,11 +116,20 @@ class Result:
 
     @cached_property
     def parts(self) -> list[Blob]:
-        """The connected parts of the uncut mask."""
+        """The connected parts of the uncut mask, each with its surest pixel's confidence."""
         if self._same_as:
             return self._same_as.parts
-        is_empty = not self.faint and not cv2.countNonZero(self.reading.mask)
-        return [] if is_empty else blobs_of(self.uncut_mask)
+        if not self.faint and not cv2.countNonZero(self.reading.mask):
+            return []
+        confidence = self.reading.confidence.copy()
+        scale = confidence.shape[1] / self.picture.size[0]
+        for blob in self.faint:  # a closer look may have been surer
+            own = confidence[place_of(blob.box, scale)]
+            np.maximum(own, round(255 * blob.confidence), out=own)
+        return [
+            replace(part, confidence=confidence[place_of(part.box, scale)].max(initial=0) / 255)
+            for part in blobs_of(self.uncut_mask)
+        ]
 
     @cached_property
     def objects(self) -> np.ndarray:

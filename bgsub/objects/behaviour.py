@@ -15,6 +15,7 @@ from bgsub.objects import linking
 from bgsub.objects.track import Moment, Track
 from bgsub.options.settings import Settings, seconds
 from bgsub.scene.blob import Place, place_of
+from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
 
@@ -51,8 +52,8 @@ class Conduct:
     may_be_lit: bool = False  # it has looked like light, or has suddenly grown as if it met some
     lit_at: float = -math.inf  # the last frame in which it was only light
     # The evidence, gathered only until it counts.
-    distinct_frames: int = 0  # in which it was more than faint
     has_moved: bool = False
+    is_glimpse: bool = False  # it was in too few frames, too far apart, to be seen moving
     largest_step: float = 0.0
     surprise: float = 0.0  # summed, in its own sizes
     light: float = 0.0  # votes for, less votes against
@@ -111,7 +112,7 @@ class Behaviour:
         if self._is_small(conduct) and not track.is_established:
             self._fizzled.append(track.seen.time)
         if self._far_apart and track.sightings <= LEAST_STEPS and conduct.objection == "still":
-            conduct.distinct_frames, conduct.has_moved = LEAST_STEPS, True  # it had no time to move
+            conduct.is_glimpse = True
         conduct.grown = -math.inf, 0
         conduct.objection = self._objection(conduct, track.seen)
 
@@ -137,9 +138,10 @@ class Behaviour:
         return conduct.peak_area < SMALL_SHARE * math.prod(self._size)
 
     def _is_lively(self, conduct: Conduct) -> bool:
-        if self._snapshots or conduct.peak_area > LARGE_SHARE * math.prod(self._size):
+        is_large = conduct.peak_area > LARGE_SHARE * math.prod(self._size)
+        if self._snapshots or conduct.is_glimpse or is_large:
             return True
-        if 2 * conduct.distinct_frames > conduct.track.sightings:
+        if 255 * conduct.track.confidence > CUT:
             streaks = self._shortest == 0 and conduct.travel > conduct.track.size.max()
             return conduct.has_moved or streaks or self._rests_from_the_start(conduct)
         # Something faint may be a piece of what flutters, so it must get away from its place.
@@ -198,7 +200,6 @@ class Behaviour:
         )
         if not (place := self._vote_on_light(conduct, reading, now, interval)):
             return
-        conduct.distinct_frames += 1
         frame, background = reading.frame[:, *place], reading.background[:, *place]
         if self._last and track.sightings > 1 and not (conduct.has_moved or self._far_apart):
             # A hand that waves covers one spot as it uncovers another. A lamp changes all one way.

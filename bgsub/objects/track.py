@@ -29,6 +29,7 @@ class Track:
         self.box, self.area = box, area  # as last seen, or as estimated in an overlap
         self.born = self.seen = now
         self.sightings = 1
+        self.confidence = 0.0  # the mask stage's, from 0 to 1, as a mean over the sightings
         self.centre, self.size = linking.centres(box), linking.sides(box)  # hidden parts included
         self.velocity = np.zeros(2)  # pixels a second
         self.colours: np.ndarray | None = None
@@ -74,6 +75,10 @@ class Track:
         self.step, self.surprise = float(abs(box - self.box).max()), math.hypot(*shift)
         self.box, self.area, self.seen, self.sightings = box, area, now, self.sightings + 1
         self.trail.append(centre)
+
+    def weigh(self, confidence: float) -> None:
+        """Take the confidence of the last sighting."""
+        self.confidence += (confidence - self.confidence) / self.sightings
 
     def recolour(self, colours: np.ndarray) -> None:
         self._colourings += 1

@@ -39,6 +39,8 @@ class Tracker:
         ended = [one for one in self.tracks if one in pieces or self._is_lost(one, now, interval)]
         if gone := set(ended):
             self.tracks = [track for track in self.tracks if track not in gone]
+        if seen := [track for track in self.tracks if track.seen is now]:
+            _weigh(seen, parts)
         if len(self.tracks) > 1 and now.time - self._coloured_at >= COLOUR_SECONDS:
             self._coloured_at = now.time
             for track in self.tracks:
@@ -175,6 +177,16 @@ class Tracker:
             if track.is_established and not (stayed or is_limb):
                 kept.append(rows[at])
         return kept
+
+
+def _weigh(tracks: Sequence[Track], parts: Sequence[Blob]) -> None:
+    """Give each track the confidence of the surest part in its box."""
+    boxes = np.array([track.box for track in tracks])
+    rows, columns = linking.touching(boxes, linking.corners([part.box for part in parts]))
+    surest = np.zeros(len(tracks))
+    np.maximum.at(surest, rows, [parts[column].confidence for column in columns])
+    for track, confidence in zip(tracks, surest.tolist(), strict=True):
+        track.weigh(confidence)
 
 
 def _goes_its_own_way(track: Track, other: Track) -> bool:

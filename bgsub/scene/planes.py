@@ -63,6 +63,11 @@ def positive_part(plane: np.ndarray) -> np.ndarray:
     return cv2.threshold(plane, 0, 0, cv2.THRESH_TOZERO)[1]
 
 
+def above(plane: np.ndarray, level: float) -> np.ndarray:
+    """255 where an 8-bit plane exceeds the level. `cv2.compare` fails on one pixel, as above."""
+    return cv2.threshold(plane, level, 255, cv2.THRESH_BINARY)[1]
+
+
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Slopes across and down, in levels per pixel."""
     return (

@@ -209,7 +209,7 @@ class Online:
         energy = noise.energies(error)
         clear = self._clear(mask, error, reading)
         # One thing that slips past the mask must not blind the spot.
-        np.minimum(energy, np.square(WILDEST / reading.lighting.precision), out=energy)
+        np.minimum(energy, np.square(WILDEST / reading.lighting.precision[:-1]), out=energy)
         for total, cue in zip(self.energy, energy, strict=True):
             cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)

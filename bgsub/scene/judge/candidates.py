@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsub.scene.blob import Blob, blobs_of
 from bgsub.scene.judge.decision import CUT, DOUBTFUL
+from bgsub.scene.planes import above
 
 
 def candidates(
@@ -22,15 +23,13 @@ def candidates(
 
     The plane may be a window, whose `corner` lies at this x and y.
     """
-    for blob in blobs_of(cv2.compare(confidence, DOUBTFUL, cv2.CMP_GE)):
+    for blob in blobs_of(above(confidence, DOUBTFUL)):
         if cv2.countNonZero(taken[blob.place] & blob.pixels):
             continue
         own = confidence[blob.place] & blob.pixels
         peak = int(own.max())
         first = np.add(corner, (blob.left, blob.top))
         first, last = np.rint(np.multiply([first, first + own.shape[::-1]], scale)).astype(int)
-        pixels = cv2.compare(
-            cv2.resize(own, (last - first).tolist()), min(peak / 2, CUT), cv2.CMP_GE
-        )
+        pixels = above(cv2.resize(own, (last - first).tolist()), min(peak / 2, CUT))
         if cv2.countNonZero(pixels):
             yield Blob.cropped(*first.tolist(), pixels, peak / 255)

@@ -5,12 +5,10 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.scene.blob import place_of
 from bgsub.scene.judge.features import features
-from bgsub.scene.judge.network import log_odds
-from bgsub.scene.judge.shadows import WINDOW, see_through
+from bgsub.scene.judge.network import log_odds, padded
 from bgsub.scene.judge.windows import CONTEXT, SUSPECT_DEVIATIONS, energy, suspects, windows_around
-from bgsub.scene.planes import Tone, mean_filter, square
+from bgsub.scene.planes import Tone, above, mean_filter
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 CUT = 110  # of 255; a little under a half, since real outlines are softer than generated ones
@@ -40,13 +38,11 @@ def judged(
     frame: np.ndarray, background: np.ndarray, precision: np.ndarray, tone: Tone, sensitivity: float
 ) -> np.ndarray:
     """The confidence in one window."""
-    odds = log_odds(features(frame, background, precision, tone))
+    _, height, width = frame.shape
+    planes = features(*map(padded, (frame, background, precision)), tone)
+    odds = log_odds(planes)[:height, :width]
     odds += SENSITIVITY_POWER * math.log(sensitivity)
     confidence = cv2.convertScaleAbs(np.tanh(odds / 2), alpha=127.5, beta=127.5)
-    if cv2.countNonZero(sure := cut(confidence)) > WINDOW**2:
-        place = place_of(cv2.boundingRect(sure), margin=WINDOW)
-        light = see_through(frame[:, *place], background[:, *place], tone.unlit).view(np.uint8)
-        confidence[place][cv2.morphologyEx(light, cv2.MORPH_CLOSE, square(3)) > 0] = 0
     return cv2.max(confidence, _doubt(energy(frame - background, precision) * sensitivity**2))
 
 
@@ -61,4 +57,4 @@ def _doubt(energies: np.ndarray) -> np.ndarray:
 
 def cut(confidence: np.ndarray) -> np.ndarray:
     """The mask, of 0 and 255."""
-    return cv2.compare(confidence, CUT, cv2.CMP_GT)
+    return above(confidence, CUT)

@@ -6,44 +6,63 @@ The weights were learnt on exactly these planes, so a change here calls for `pyt
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import Tone, mean_filter, positive_part
+from bgsub.scene.planes import Tone, mean_filter, positive_part, square
 
-PLANES = 9
+PLANES = 13
 PATCH = 5  # pixels; noise and the flutter of leaves move a patch's mean less than a pixel
 
 
 def features(
     frame: np.ndarray, background: np.ndarray, precision: np.ndarray, tone: Tone
 ) -> np.ndarray:
-    """The planes, as (PLANES, height, width). `precision` is one over the noise's deviations.
+    """The planes, as (PLANES, height, width). `precision` is that of `noise.precision`.
 
-    Four hold the residual over its noise: in luma, in the mean luma of a patch, and in hue. Four
-    tell a thing from a change of light: the ratio of frame to background, the texture of each,
-    and the frame's brightness. The last is the noise itself, which shows where leaves are near.
+    Most are sizes without a sign, which would cost so small a network half of its channels.
     """
     planes = np.empty((PLANES, *frame.shape[1:]), np.float32)
-    residual = frame[0] - background[0]
-    np.multiply(residual, precision[0], out=planes[0])
-    np.multiply(mean_filter(residual, PATCH), precision[2], out=planes[1])
-
     seen = _light(frame[0], tone)
     expected = _light(background[0], tone)
+    luma = frame[0] - background[0]
     # A shadow takes away chroma along with luma, and so leaves no residual in hue.
-    np.subtract(frame[1:], cv2.min(seen / expected, 1.0) * background[1:], out=planes[2:4])
-    planes[2:4] *= precision[1]
+    dimming = cv2.min(seen / expected, 1.0)
+    hue = cv2.absdiff(frame[1], dimming * background[1])
+    hue += cv2.absdiff(frame[2], dimming * background[2])
 
-    log_seen = np.log(seen)
+    # The residual over its noise: in luma, in the mean luma of a patch, in hue, and in all.
+    np.multiply(luma, precision[0], out=planes[0])
+    np.multiply(mean_filter(luma, PATCH), precision[2], out=planes[1])
+    np.multiply(hue, precision[1], out=planes[2])
+    np.add(np.abs(planes[0]), planes[2], out=planes[3])
+
+    # The residual as a share of the largest near it. An outline lies where that is a half.
+    step = np.abs(luma) + hue
+    np.divide(step, cv2.dilate(step, square(PATCH)) + 2 / precision[0], out=planes[4])
+
+    # What tells a thing from a change of light: brightness, gain, and whether texture is kept.
+    log_seen = np.log(seen, out=planes[5])
     log_expected = np.log(expected)
-    np.subtract(log_seen, log_expected, out=planes[4])
-    np.subtract(log_seen, mean_filter(log_seen, PATCH), out=planes[5])
-    np.subtract(log_expected, mean_filter(log_expected, PATCH), out=planes[6])
-    planes[7] = log_seen
-    np.log(precision[0] * np.float32(tone.contrast / 20), out=planes[8])
+    np.subtract(log_seen, log_expected, out=planes[6])
+    new_texture = log_seen - mean_filter(log_seen, PATCH)
+    old_texture = log_expected - mean_filter(log_expected, PATCH)
+    np.abs(new_texture, out=planes[7])
+    np.abs(old_texture, out=planes[8])
+    cv2.absdiff(new_texture, old_texture, planes[9])
+
+    # The noise, here and all around, shows where leaves and water are near.
+    np.log(precision[::3] * np.float32(tone.contrast / 20), out=planes[10:12])
+
+    # What is left of the residual if the background may have swayed by a patch.
+    reach = square(2 * PATCH + 1)
+    lighter = frame[0] - cv2.dilate(background[0], reach)
+    darker = cv2.erode(background[0], reach) - frame[0]
+    np.multiply(positive_part(cv2.max(lighter, darker)), precision[3], out=planes[12])
+
     # Each plane's usual size becomes about 1, and the root keeps extremes from swamping the rest.
-    planes *= np.float32([0.5, 0.5, 0.5, 0.5, 8, 25, 25, 1.5, 1.5])[:, None, None]
-    size = np.abs(planes)
-    size += 1
-    planes /= np.sqrt(size, out=size)
+    planes *= np.float32([0.5, 0.5, 0.5, 0.5, 4, 1.5, 8, 25, 25, 25, 1.5, 1.5, 0.5])[:, None, None]
+    for plane in planes:
+        size = np.abs(plane)
+        size += 1
+        plane /= np.sqrt(size, out=size)
     return planes
 
 

@@ -11,11 +11,16 @@ STRIDE = 16  # it halves a picture four times, so its sides must be multiples of
 _threads = threading.local()  # an OpenCV network holds its buffers, and cannot be shared
 
 
-def log_odds(planes: np.ndarray) -> np.ndarray:
-    """From `features`: the log odds that each pixel shows a thing."""
+def padded(planes: np.ndarray) -> np.ndarray:
+    """With the last row and column repeated up to whole strides."""
     _, height, width = planes.shape
-    if height % STRIDE or width % STRIDE:
-        planes = np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "edge")
+    if not (height % STRIDE or width % STRIDE):
+        return planes
+    return np.pad(planes, ((0, 0), (0, -height % STRIDE), (0, -width % STRIDE)), "edge")
+
+
+def log_odds(planes: np.ndarray) -> np.ndarray:
+    """From `features` of whole strides: the log odds that each pixel shows a thing."""
     network = _network()
     network.setInput(planes[None])
     # It answers at half size, with a channel for each of a cell's four pixels.
@@ -23,7 +28,7 @@ def log_odds(planes: np.ndarray) -> np.ndarray:
     odds = np.empty(planes.shape[1:], np.float32)
     for row, column in np.ndindex(2, 2):
         odds[row::2, column::2] = cells[row, column]
-    return odds[:height, :width]
+    return odds
 
 
 def _network() -> cv2.dnn.Net:

@@ -13,6 +13,7 @@ from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, resize, s
 LEAST_LEVELS = 0.4
 LEAST_SHARE = 0.008
 WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, and not noise
+SURROUNDINGS = 45  # pixels; about as far as a gust carries a branch, to either side
 _PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none
 MEDIAN_DEVIATIONS = 0.675  # the median size of normal noise
 MISREGISTRATION = (0.4, 0.1, 0.15)  # pixels by which a moving camera's edges seem to be off
@@ -53,6 +54,19 @@ def _shared(stack: np.ndarray) -> np.ndarray:
     return np.array([[mean_filter(plane, 3) for plane in planes] for planes in stack])
 
 
+def without_spots(variances: np.ndarray) -> np.ndarray:
+    """With each restless spot that is narrower than `SURROUNDINGS` made as calm as they are.
+
+    Water and trees are wide. A spot is more likely a slow thing, which would hide in its own noise.
+    """
+    ceilings = []
+    for plane in variances:
+        calmest = cv2.erode(plane, square(SURROUNDINGS))
+        # Further than it was eroded, since a tree has a ragged fringe.
+        ceilings.append(cv2.dilate(calmest, square(3 * SURROUNDINGS // 2)))
+    return np.minimum(variances, 2 * np.stack(ceilings))  # the calmest is about half the usual
+
+
 def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
     """The noise under a moving camera, where edges are a little out of place and of focus."""
     across, down = gradients(background[0])
@@ -61,6 +75,9 @@ def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarra
 
 
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:
-    """One over the deviation, for each of these variances."""
+    """One over the deviation: for each of these variances, and then of luma all around."""
     least = LEAST_LEVELS + LEAST_SHARE * tone.contrast
-    return 1 / np.sqrt(noise + np.float32(least**2))
+    deviations = np.empty((len(noise) + 1, *noise.shape[1:]), np.float32)
+    np.sqrt(noise + np.float32(least**2), out=deviations[:-1])
+    deviations[-1] = mean_filter(deviations[0], SURROUNDINGS)
+    return np.reciprocal(deviations, out=deviations)

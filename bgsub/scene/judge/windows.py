@@ -29,11 +29,11 @@ def energy(residual: np.ndarray, precision: np.ndarray | list[np.ndarray]) -> np
 def suspects(
     residual: np.ndarray, precision: np.ndarray, tone: Tone, sensitivity: float
 ) -> np.ndarray:
-    """A mask of what differs from the background."""
+    """1 on what differs from the background."""
     least = SUSPECT_DEVIATIONS / sensitivity
     finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
     bounded = [capped(plane, finest) for plane in precision[:2]]
-    return cv2.compare(mean_filter(energy(residual, bounded), 3), least**2, cv2.CMP_GT)
+    return (mean_filter(energy(residual, bounded), 3) > least**2).view(np.uint8)
 
 
 def windows_around(marks: np.ndarray) -> list[Place]:

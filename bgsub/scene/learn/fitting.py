@@ -66,6 +66,8 @@ def fit_model(
     variances = noise.of_samples(residuals(subspace, picks), (covered | missing)[picks])
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
+    elif not shakes:  # under shake, every edge is a restless spot
+        variances = noise.without_spots(variances)
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
         mask = cut(decide(sample, background(subspace, index), precision, levels))
