@@ -9,16 +9,17 @@ import cv2
 import numpy as np
 from scipy.stats import chi2
 
-from bgsub.scene.judge import noise
+from bgsub.scene.judge import closeup, noise
 from bgsub.scene.planes import Tone, disc, mean_filter
 
 SIDES = (3, 7, 15)  # of the patches
-FALSE_ALARMS = 1e-3  # for each frame and scale
-SHADOW_SHARE = 0.3  # of the light: so much darkening counts for that share
+FALSE_ALARMS = 0.05  # for each frame and scale
+SHADOW_SHARE = 0.15  # of the light: so much darkening counts for that share
 LEAST_SHARE = 0.03  # of the contrast, for reflections and glare that no sample showed
-PIXEL_DEVIATIONS = 2.0  # a pixel in a significant patch belongs to the thing beyond these
+PIXEL_DEVIATIONS = 3.0  # a pixel in a significant patch belongs to the thing beyond these
 
 _energies = noise.energies
+_variances = closeup._variances
 _with_misregistration = noise.with_misregistration
 
 
@@ -32,6 +33,12 @@ def energies(residual: np.ndarray) -> np.ndarray:
 def with_misregistration(variances: np.ndarray, background: np.ndarray) -> np.ndarray:
     usual = _with_misregistration(variances[:3], background)
     return np.concatenate([usual, variances[3:] + (usual[2] - variances[2])])
+
+
+def close_variances(tolerance: np.ndarray) -> np.ndarray:
+    """The closer look knows only each pixel's noise, which a patch is taken to average down."""
+    usual = _variances(tolerance)
+    return np.concatenate([usual, *(usual[:2] / side for side in SIDES)])
 
 
 def decide(
@@ -60,6 +67,8 @@ def _chi_square(residual: np.ndarray, luma: np.ndarray, chroma: np.ndarray) -> n
 IN_PLACE_OF_THE_NETWORK = {
     "judge.noise.energies": energies,
     "judge.noise.with_misregistration": with_misregistration,
+    "judge.closeup._variances": close_variances,
+    "judge.closeup.judged": decide,
     "judge.reader.decide": decide,
     "learn.fitting.decide": decide,
 }

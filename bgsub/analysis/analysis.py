@@ -17,6 +17,7 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.places import Places
+from bgsub.scene.judge import closeup
 from bgsub.scene.judge.floods import is_unexplained
 from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Reading, working_size
@@ -33,6 +34,7 @@ class Analysis(ABC):
     def __init__(self, size: Size, settings: Settings, watched: np.ndarray | None = None):
         reuse_freed_memory()
         self.size, self.working_size = size, working_size(size)
+        self._looks_closer = closeup.is_worthwhile(size, self.working_size)
         self.settings, self.watched = settings, watched
         self.restarts: list[dict[str, Any]] = []
         self.solver: list[dict[str, Any]] = []

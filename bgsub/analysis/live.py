@@ -89,7 +89,7 @@ class Live(Analysis):
             self.draft = Detail(state["draft_luma"], state["draft_colour"])
         if "trails" in state:
             self.search.persistence.restore(state)
-        if self.detail:
+        if self.detail and self._looks_closer:
             # Format 1 knew nothing of specks, so they start from its background.
             follower = self.online.follower
             empty = empty_reading(follower.model, follower.lighting)
@@ -186,7 +186,9 @@ class Live(Analysis):
         return self.online
 
     def _first_detail(self, picture: Picture, reading: Reading) -> None:
-        self.search.close_up = CloseUp.learnt([(picture.half, reading)], self.settings.sensitivity)
+        if self._looks_closer:
+            halves = [(picture.half, reading)]
+            self.search.close_up = CloseUp.learnt(halves, self.settings.sensitivity)
         images = (picture.luma(), picture.rgb())
         self.detail = Detail(*(full_size.mean_detail([(image, reading)]) for image in images))
 

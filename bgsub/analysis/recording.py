@@ -217,8 +217,9 @@ class Recording(Analysis):
             (one, reader.read(model, frame, model.aligner.find(frame[0])))
             for one, frame in zip(originals, planes, strict=True)
         ]
-        halves = [(one.half, reading) for one, reading in read]
-        self.search.close_up = CloseUp.learnt(halves, self.settings.sensitivity)
+        if self._looks_closer:
+            halves = [(one.half, reading) for one, reading in read]
+            self.search.close_up = CloseUp.learnt(halves, self.settings.sensitivity)
         luma = full_size.mean_detail((one.luma(), reading) for one, reading in read)
         colour = None
         if self._draws_background:
@@ -226,8 +227,9 @@ class Recording(Analysis):
         self.detail = Detail(luma, colour)
 
     def _patch_detail(self, picture: Picture, reading: Reading, settled: np.ndarray) -> None:
-        if self.detail and self.search.close_up:
+        if self.search.close_up:
             self.search.close_up.adopt(settled)
+        if self.detail:
             luma, colour = self.detail.luma, self.detail.colour
             self.detail = Detail(
                 full_size.patched(luma, picture.luma(), reading, settled),

@@ -181,6 +181,10 @@ class Tracker:
 
 def _weigh(tracks: Sequence[Track], parts: Sequence[Blob]) -> None:
     """Give each track the confidence of the surest part in its box."""
+    if len(parts) == 1:  # the commonest case, made quick
+        for track in tracks:
+            track.weigh(parts[0].confidence)
+        return
     boxes = np.array([track.box for track in tracks])
     rows, columns = linking.touching(boxes, linking.corners([part.box for part in parts]))
     surest = np.zeros(len(tracks))

@@ -32,4 +32,5 @@ def candidates(
         first, last = np.rint(np.multiply([first, first + own.shape[::-1]], scale)).astype(int)
         pixels = above(cv2.resize(own, (last - first).tolist()), min(peak / 2, CUT))
         if cv2.countNonZero(pixels):
-            yield Blob.cropped(*first.tolist(), pixels, peak / 255)
+            left, top = first.tolist()
+            yield Blob.cropped(left, top, pixels, peak / 255)

@@ -1,9 +1,11 @@
 """A closer look at large frames, for things that are too small for the working size.
 
 Each is compared with the background at half size, in 8 bits, which is cheap. The spots that stand
-out there get the same decision as the working size does.
+out most there get the same decision as the working size does.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import cv2
@@ -12,17 +14,23 @@ import numpy as np
 from bgsub.scene.blob import Blob, Place, blobs_of, place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
-from bgsub.scene.judge.decision import judged
+from bgsub.scene.judge.decision import DOUBTFUL, judged
 from bgsub.scene.judge.detail import NO_DETAIL
-from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE, window_around
+from bgsub.scene.judge.network import STRIDE
+from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, size_of, square
+from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, size_of, square
 from bgsub.scene.resample import Size
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
 SMALL_AREA = 150  # working pixels; the working size draws a larger thing well enough
-MOST_SPOTS = 12  # in a frame; the clearest are looked at, so that rain cannot take all the time
+MOST_PIXELS = 14_000  # judged in a frame, so that rain cannot take all the time
+
+
+def is_worthwhile(size: Size, working_size: Size) -> bool:
+    """Whether half the size is at least twice as fine as the working size."""
+    return round(size[0] / working_size[0]) >= 4
 
 
 class CloseUp:
@@ -79,13 +87,19 @@ class CloseUp:
         if not cv2.countNonZero(excess):
             return []
         taken = cv2.resize(_taken(reading), size_of(half), interpolation=cv2.INTER_NEAREST)
-        blobs = []
-        for window in _clearest_spots(cv2.subtract(excess, taken)):
-            frame, background = (_planes(one[:, *window]) for one in (half, expected))
-            precision = noise.precision(_variances(tolerance[window]), tone)
-            confidence = judged(frame, background, precision, tone, self.sensitivity)
-            corner = window[1].start, window[0].start
-            blobs += candidates(confidence, taken[window], (2, 2), corner)
+        blobs: list[Blob] = []
+        for windows in _clearest_spots(cv2.subtract(excess, taken)):
+            # One call judges them all, one below another, since calls cost more than pixels here.
+            frame, background, spread = (
+                np.concatenate([picture[..., *window] for window in windows], axis=-2)
+                for picture in (half, expected, tolerance)
+            )
+            precision = noise.precision(_variances(spread), tone)
+            found = judged(_planes(frame), _planes(background), precision, tone, self.sensitivity)
+            for window, own in zip(windows, np.split(found, len(windows)), strict=True):
+                corner = window[1].start, window[0].start
+                blobs += candidates(own, taken[window], (2, 2), corner)
+                taken[window] |= above(own, DOUBTFUL)  # windows may overlap
         return blobs
 
     def learn(
@@ -181,8 +195,8 @@ def _taken(reading: Reading) -> np.ndarray:
     return cv2.dilate(taken, square(5))
 
 
-def _clearest_spots(excess: np.ndarray) -> list[Place]:
-    """Windows around the places where a frame exceeds its tolerance by most."""
+def _clearest_spots(excess: np.ndarray) -> list[list[Place]]:
+    """Square windows where a frame exceeds its tolerance by most, in groups of one size."""
     left, top, width, height = cv2.boundingRect(excess)
     if not width:
         return []
@@ -192,16 +206,29 @@ def _clearest_spots(excess: np.ndarray) -> list[Place]:
     )
     spots = [cv2.boundingRect(outline) for outline in outlines]
     spots.sort(key=lambda spot: -cv2.sumElems(excess[place_of(spot)])[0])
-    return [window_around(spot, size_of(excess)) for spot in spots[:MOST_SPOTS]]
+    groups: dict[int, list[Place]] = defaultdict(list)
+    spare = MOST_PIXELS
+    for x, y, wide, tall in spots:
+        side = STRIDE * math.ceil((max(wide, tall) + CONTEXT) / STRIDE)
+        if side**2 <= spare / 2:  # one spot must not crowd out the rest
+            spare -= side**2
+            rows = _span(y + tall // 2, side, excess.shape[0])
+            groups[side].append((rows, _span(x + wide // 2, side, excess.shape[1])))
+    return list(groups.values())
+
+
+def _span(middle: int, side: int, limit: int) -> slice:
+    first = max(min(middle - side // 2, limit - side), 0)
+    return slice(first, first + side)
 
 
 def _planes(half: np.ndarray) -> np.ndarray:
     """From 8-bit video levels to those that scenes are analysed in."""
-    zeros, scales = (np.float32(one)[:, None, None] for one in (ZEROS, SCALES))
+    zeros, scales = (np.array(one, np.float32)[:, None, None] for one in (ZEROS, SCALES))
     return (half - zeros) * scales
 
 
 def _variances(tolerance: np.ndarray) -> np.ndarray:
     """The `noise.energies` that go with a tolerance. Chroma and patches stray half as far."""
     deviation = tolerance * np.float32(SCALES[0] / (DEVIATIONS * noise.MEDIAN_DEVIATIONS))
-    return np.square(deviation * np.float32([1, 1 / 2, 1 / 2])[:, None, None])
+    return np.square(deviation * np.array([1, 1 / 2, 1 / 2], np.float32)[:, None, None])

@@ -7,8 +7,15 @@ import numpy as np
 
 from bgsub.scene.judge.features import features
 from bgsub.scene.judge.network import log_odds, padded
-from bgsub.scene.judge.windows import CONTEXT, SUSPECT_DEVIATIONS, energy, suspects, windows_around
-from bgsub.scene.planes import Tone, above, mean_filter
+from bgsub.scene.judge.windows import (
+    CONTEXT,
+    SUSPECT_DEVIATIONS,
+    energy,
+    is_bulky,
+    suspects,
+    windows_around,
+)
+from bgsub.scene.planes import Tone, above, mean_filter, resize, size_of
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 CUT = 110  # of 255; a little under a half, since real outlines are softer than generated ones
@@ -27,9 +34,14 @@ def decide(
     `precision` is that of `noise.precision`.
     """
     confidence = np.zeros(frame.shape[1:], np.uint8)
-    for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
-        part = (..., *window)
-        found = judged(frame[part], background[part], precision[part], tone, sensitivity)
+    pictures = frame, background, precision
+    marks = suspects(frame - background, precision, tone, sensitivity)
+    for window in windows_around(marks):
+        size = width, height = size_of(marks[window])
+        # A bulky thing loses little at half size, where the network sees more of it for less work.
+        coarse = ((width + 1) // 2, (height + 1) // 2) if is_bulky(marks[window]) else size
+        seen, known, weights = (resize(one[:, *window], coarse) for one in pictures)
+        found = resize(judged(seen, known, weights, tone, sensitivity), size)
         np.maximum(confidence[window], found, out=confidence[window])
     return confidence
 
@@ -39,7 +51,7 @@ def judged(
 ) -> np.ndarray:
     """The confidence in one window."""
     _, height, width = frame.shape
-    planes = features(*map(padded, (frame, background, precision)), tone)
+    planes = features(padded(frame), padded(background), padded(precision), tone)
     odds = log_odds(planes)[:height, :width]
     odds += SENSITIVITY_POWER * math.log(sensitivity)
     confidence = cv2.convertScaleAbs(np.tanh(odds / 2), alpha=127.5, beta=127.5)

@@ -16,6 +16,7 @@ from bgsub.scene.resample import Size, resample
 from bgsub.scene.warps import rescaled
 
 NO_DETAIL = 128
+BAND = 7  # working pixels across an outline, within which it may be redrawn
 # How strongly the small mask holds the outline in place, by contrast and in levels besides.
 HOLD_SHARE, HOLD_LEVELS = 1.2, 30.0
 
@@ -134,7 +135,7 @@ def full_mask(
         inside = reading.mask[box.small] * np.float32(1 / 255)
         gap = np.abs(reading.frame[0][box.small] - background) * inside
         contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
-        soft = cv2.GaussianBlur(inside, (3, 3), 0)
+        soft = cv2.GaussianBlur(inside, (BAND, BAND), 0)
         limit = EDGE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
         limit[soft == 0] = 255
         expected = _sharpened(

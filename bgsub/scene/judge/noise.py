@@ -71,7 +71,7 @@ def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarra
     """The noise under a moving camera, where edges are a little out of place and of focus."""
     across, down = gradients(background[0])
     slope = cv2.dilate(across * across + down * down, square(3))
-    return noise + np.square(np.float32(MISREGISTRATION))[:, None, None] * slope
+    return noise + np.square(np.array(MISREGISTRATION, np.float32))[:, None, None] * slope
 
 
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:

@@ -1,18 +1,16 @@
 """The parts of a frame that differ enough from the background to be worth the network's time."""
 
-from collections.abc import Sequence
-
 import cv2
 import numpy as np
 
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.planes import Tone, capped, mean_filter, square
-from bgsub.scene.resample import Size
 
 SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
 SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
 CONTEXT = 8  # pixels around what differs, in which the network sees the background
+BULK = 25  # pixels; an outline that is half a pixel off costs so wide a thing only 4%
 CALL_PIXELS = 3000  # a call costs as much as this many pixels, so near windows are joined
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
@@ -51,13 +49,10 @@ def windows_around(marks: np.ndarray) -> list[Place]:
     ]
 
 
-def window_around(rectangle: Sequence[int], size: Size) -> Place:
-    """The window for one x, y, width and height in a picture of this size."""
-    left, top, width, height = rectangle
-    return (
-        _whole_strides(top - CONTEXT, top + height + CONTEXT, size[1]),
-        _whole_strides(left - CONTEXT, left + width + CONTEXT, size[0]),
-    )
+def is_bulky(marks: np.ndarray) -> bool:
+    """Whether most of what a mask marks lies in parts that are `BULK` wide and high."""
+    bulk = cv2.morphologyEx(marks, cv2.MORPH_OPEN, square(BULK), borderValue=0)
+    return 2 * cv2.countNonZero(bulk) > cv2.countNonZero(marks)
 
 
 def _joined(boxes: list[Box]) -> list[Box]:
@@ -66,7 +61,9 @@ def _joined(boxes: list[Box]) -> list[Box]:
     while boxes:
         box = boxes.pop()
         for other in apart:
-            both = (*map(min, box[:2], other[:2]), *map(max, box[2:], other[2:]))
+            left, top = map(min, box[:2], other[:2])
+            right, bottom = map(max, box[2:], other[2:])
+            both = left, top, right, bottom
             if _cost(both) <= _cost(box) + _cost(other):
                 apart.remove(other)
                 boxes.append(both)
