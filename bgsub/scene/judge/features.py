@@ -10,6 +10,8 @@ from bgsub.scene.planes import Tone, mean_filter, positive_part, square
 
 PLANES = 13
 PATCH = 5  # pixels; noise and the flutter of leaves move a patch's mean less than a pixel
+# These bring the usual size of the first nine planes to about 1.
+_SCALES = np.array([0.5] * 5 + [8] + [25] * 3, np.float32)[:, None, None]
 
 
 def features(
@@ -34,35 +36,36 @@ def features(
     np.multiply(hue, precision[1], out=planes[2])
     np.add(np.abs(planes[0]), planes[2], out=planes[3])
 
-    # The residual as a share of the largest near it. An outline lies where that is a half.
-    step = np.abs(luma) + hue
-    np.divide(step, cv2.dilate(step, square(PATCH)) + 2 / precision[0], out=planes[4])
-
-    # What tells a thing from a change of light: brightness, gain, and whether texture is kept.
-    log_seen = np.log(seen, out=planes[5])
-    log_expected = np.log(expected)
-    np.subtract(log_seen, log_expected, out=planes[6])
-    new_texture = log_seen - mean_filter(log_seen, PATCH)
-    old_texture = log_expected - mean_filter(log_expected, PATCH)
-    np.abs(new_texture, out=planes[7])
-    np.abs(old_texture, out=planes[8])
-    cv2.absdiff(new_texture, old_texture, planes[9])
-
-    # The noise, here and all around, shows where leaves and water are near.
-    np.log(precision[::3] * np.float32(tone.contrast / 20), out=planes[10:12])
-
-    # What is left of the residual if the background may have swayed by a patch.
+    # What is left of it if the background may have swayed by a patch.
     reach = square(2 * PATCH + 1)
     lighter = frame[0] - cv2.dilate(background[0], reach)
     darker = cv2.erode(background[0], reach) - frame[0]
-    np.multiply(positive_part(cv2.max(lighter, darker)), precision[3], out=planes[12])
+    np.multiply(positive_part(cv2.max(lighter, darker)), precision[3], out=planes[4])
 
-    # Each plane's usual size becomes about 1, and the root keeps extremes from swamping the rest.
-    planes *= np.float32([0.5, 0.5, 0.5, 0.5, 4, 1.5, 8, 25, 25, 25, 1.5, 1.5, 0.5])[:, None, None]
-    for plane in planes:
-        size = np.abs(plane)
-        size += 1
-        plane /= np.sqrt(size, out=size)
+    # What tells a thing from a change of light: the gain, and whether texture is kept.
+    log_seen = np.log(seen)
+    log_expected = np.log(expected)
+    np.subtract(log_seen, log_expected, out=planes[5])
+    new_texture = log_seen - mean_filter(log_seen, PATCH)
+    old_texture = log_expected - mean_filter(log_expected, PATCH)
+    np.abs(new_texture, out=planes[6])
+    np.abs(old_texture, out=planes[7])
+    cv2.absdiff(new_texture, old_texture, planes[8])
+
+    # A root keeps extremes from swamping the rest.
+    unbounded = planes[: len(_SCALES)]
+    unbounded *= _SCALES
+    size = np.abs(unbounded)
+    size += 1
+    unbounded /= np.sqrt(size, out=size)
+
+    # The residual as a share of the largest near it. An outline lies where that is a half.
+    step = np.abs(luma) + hue
+    np.divide(2 * step, cv2.dilate(step, square(PATCH)) + 2 / precision[0], out=planes[9])
+
+    # The brightness, and the noise here and all around, which shows where leaves are near.
+    planes[10] = log_seen
+    np.log(precision[::3] * np.float32(tone.contrast / 20), out=planes[11:])
     return planes
 
 
