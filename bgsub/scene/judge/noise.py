@@ -1,6 +1,7 @@
 """How far each pixel strays from the background when nothing is there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -14,6 +15,7 @@ LEAST_LEVELS = 0.4
 LEAST_SHARE = 0.008
 WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, and not noise
 SURROUNDINGS = 45  # pixels; about as far as a gust carries a branch, to either side
+SPOT, FRINGE = 31, 32  # pixels: unrest that is wider is no one thing, and reaches this far
 _PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none
 MEDIAN_DEVIATIONS = 0.675  # the median size of normal noise
 MISREGISTRATION = (0.4, 0.1, 0.15)  # pixels by which a moving camera's edges seem to be off
@@ -54,17 +56,25 @@ def _shared(stack: np.ndarray) -> np.ndarray:
     return np.array([[mean_filter(plane, 3) for plane in planes] for planes in stack])
 
 
-def without_spots(variances: np.ndarray) -> np.ndarray:
-    """With each restless spot that is narrower than `SURROUNDINGS` made as calm as they are.
+def wide_unrest(variances: np.ndarray) -> np.ndarray:
+    """The most noise that a wide area nearby has all over, as water and trees do."""
+    calmest = (cv2.erode(plane, square(SPOT)) for plane in variances)
+    return np.stack([cv2.dilate(plane, square(SPOT + 2 * FRINGE)) for plane in calmest])
 
-    Water and trees are wide. A spot is more likely a slow thing, which would hide in its own noise.
+
+def without_spots(variances: np.ndarray) -> np.ndarray:
+    """A narrow restless spot is most likely a slow thing, which would hide in its own noise."""
+    return np.minimum(variances, 2 * wide_unrest(variances))  # the calmest is half the usual
+
+
+def with_gusts(variances: np.ndarray, energies: Sequence[np.ndarray]) -> np.ndarray:
+    """Near wide unrest, what was left out as a thing or an outlier counts too, up to its level.
+
+    A rare gust or breaker that is once taken for a thing would otherwise never be learnt.
     """
-    ceilings = []
-    for plane in variances:
-        calmest = cv2.erode(plane, square(SURROUNDINGS))
-        # Further than it was eroded, since a tree has a ragged fringe.
-        ceilings.append(cv2.dilate(calmest, square(3 * SURROUNDINGS // 2)))
-    return np.minimum(variances, 2 * np.stack(ceilings))  # the calmest is about half the usual
+    mean = reduce(np.add, energies) / len(energies)
+    plain = np.stack([mean_filter(plane, 3 * PATCH) for plane in mean])
+    return np.maximum(variances, np.minimum(plain, wide_unrest(variances)))
 
 
 def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:

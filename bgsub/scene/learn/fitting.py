@@ -58,12 +58,16 @@ def fit_model(
             gain = float(lights[index, 0])
             yield noise.energies((unlit[index] - expected) * gain)
 
+    def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
+        picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
+        energies = list(residuals(subspace, picks))
+        return noise.with_gusts(noise.of_samples(energies, covered[picks]), energies)
+
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
-    picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
     covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
-    variances = noise.of_samples(residuals(subspace, picks), (covered | missing)[picks])
+    variances = variances_of(subspace, covered | missing)
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
     elif not shakes:  # under shake, every edge is a restless spot
@@ -75,7 +79,7 @@ def fit_model(
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    variances = noise.of_samples(residuals(subspace, picks), covered[picks])
+    variances = variances_of(subspace, covered)
     ground = None if seen is None else seen.max(axis=0)
     return Model(_relit(subspace, split.weights, lights), variances, ground), split.summary
 
