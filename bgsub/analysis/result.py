@@ -104,6 +104,11 @@ class Result:
         if self._same_as:
             return self._same_as.uncut_mask
         mask = self.distinct.copy() if self.faint else self.distinct
+        # Only a closer look overlaps a distinct thing, and it is the sharper picture of it.
+        for blob in self.faint:
+            while cv2.countNonZero(shared := mask[blob.place] & blob.pixels):
+                x, y = cv2.minMaxLoc(shared)[3]
+                cv2.floodFill(mask, None, (blob.left + x, blob.top + y), 0, flags=8)
         for blob in self.faint:
             mask[blob.place] |= blob.pixels
         return without_specks(mask, self.min_area)

@@ -18,8 +18,8 @@ from bgsub.scene.judge.windows import (
 from bgsub.scene.planes import Tone, above, mean_filter, resize, size_of
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
-CUT = 110  # of 255; a little under a half, since real outlines are softer than generated ones
-DOUBTFUL = 20  # the least confidence that is worth following in time
+CUT = 127  # of 255: even odds
+DOUBTFUL = 40  # the least confidence that is worth following in time
 
 
 def decide(

@@ -16,7 +16,7 @@ from bgsub.scene.resample import Size, resample
 from bgsub.scene.warps import rescaled
 
 NO_DETAIL = 128
-BAND = 7  # working pixels across an outline, within which it may be redrawn
+BAND = 7  # working pixels across an outline, over which the small mask's hold fades
 # How strongly the small mask holds the outline in place, by contrast and in levels besides.
 HOLD_SHARE, HOLD_LEVELS = 1.2, 30.0
 
@@ -137,7 +137,7 @@ def full_mask(
         contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
         soft = cv2.GaussianBlur(inside, (BAND, BAND), 0)
         limit = EDGE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
-        limit[soft == 0] = 255
+        limit[cv2.dilate(inside, square(3)) == 0] = 255
         expected = _sharpened(
             cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain
         )
