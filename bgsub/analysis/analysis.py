@@ -18,6 +18,7 @@ from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.places import Places
 from bgsub.scene.judge import closeup
+from bgsub.scene.judge.candidates import distinct
 from bgsub.scene.judge.floods import is_unexplained
 from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Reading, working_size
@@ -41,6 +42,7 @@ class Analysis(ABC):
         self.detail: Detail | None = None
         self._backdrop: Backdrop | None = None
         self._judged: Result | None = None
+        self._masks: tuple[np.ndarray, np.ndarray] | None = None  # the last, and its distinct parts
         self._turn = 0
         self.search = FaintSearch(size, seconds(settings.absorb))
         self._waiting: deque[tuple[Result, list[Sighting]]] = deque()
@@ -117,6 +119,7 @@ class Analysis(ABC):
             self.unexplained.add(picture.time)
             emptied = unjudged(reading.frame, reading.background, reading.lighting)
             reading = replace(emptied, step=reading.step)
+        reading = self._with_distinct_mask(reading)
         result = Result(
             picture, reading, self._backdrop, self.watched, self.settings.min_area, None
         )
@@ -124,6 +127,12 @@ class Analysis(ABC):
             self.search.persistence.follow_camera(step)
         self._waiting.append((result, self.search.look(picture, reading, self._turn)))
         self._turn += 1
+
+    def _with_distinct_mask(self, reading: Reading) -> Reading:
+        """The model keeps clear of the whole mask, but only its distinct parts count at once."""
+        if self._masks is None or self._masks[0] is not reading.mask:  # or the frame is a repeat
+            self._masks = reading.mask, distinct(reading, self.size[0] / self.working_size[0])
+        return replace(reading, mask=self._masks[1])
 
 
 def _read_background(settings: Settings, size: Size) -> np.ndarray | None:

@@ -18,6 +18,7 @@ from bgsub.scene.blob import Place, place_of
 from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
+from bgsub.scene.planes import SAME_LEVEL
 
 SLACK = 1e-6  # seconds of rounding in timestamps
 FAR_APART = 0.4  # seconds between frames, from which movement can hardly be followed
@@ -54,6 +55,7 @@ class Conduct:
     # The evidence, gathered only until it counts.
     has_moved: bool = False
     is_glimpse: bool = False  # it was in too few frames, too far apart, to be seen moving
+    solid_share: float = 1.0  # of its mask, which also covers the gaps between a digit's strokes
     largest_step: float = 0.0
     surprise: float = 0.0  # summed, in its own sizes
     light: float = 0.0  # votes for, less votes against
@@ -156,7 +158,7 @@ class Behaviour:
             track.born is self._opening
             and conduct.seconds >= REST_SECONDS
             and not self._is_small(conduct)
-            and track.area > SOLID_SHARE * track.size.prod()
+            and conduct.solid_share * track.area > SOLID_SHARE * track.size.prod()
         )
 
     def _is_weather(self, conduct: Conduct, now: Moment) -> bool:
@@ -201,6 +203,8 @@ class Behaviour:
         if not (place := self._vote_on_light(conduct, reading, now, interval)):
             return
         frame, background = reading.frame[:, *place], reading.background[:, *place]
+        differs = abs(frame - background).sum(axis=0) > SAME_LEVEL * reading.lighting.tone.contrast
+        conduct.solid_share = cv2.mean(differs.view(np.uint8), reading.mask[place])[0]
         if self._last and track.sightings > 1 and not (conduct.has_moved or self._far_apart):
             # A hand that waves covers one spot as it uncovers another. A lamp changes all one way.
             darker, lighter, *_ = cv2.minMaxLoc(frame[0] - self._last.frame[0][place])

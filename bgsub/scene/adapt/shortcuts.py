@@ -5,9 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from bgsub.scene.adapt.settling import SURROUND
+from bgsub.scene.judge.decision import DOUBTFUL
 from bgsub.scene.judge.reader import REDRAW_LEVELS
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import SAME_LEVEL, square
+from bgsub.scene.planes import SAME_LEVEL, above, square
 
 STEADY_SHARE = 0.3  # people change less of the picture than this, and a change of light more
 MOVED_PIXELS = 8  # fewer changed pixels cannot make or move a distinct object
@@ -32,11 +34,16 @@ class Shortcuts:
         last = self.last
         if not last or not last.judged or last.is_moving or last.lighting is not lighting:
             return None
-        if self._frames_since_fit >= REFIT_FRAMES or self._something_moved(
-            frame, last, sensitivity
-        ):
+        if self._frames_since_fit >= REFIT_FRAMES:
             return None
-        return replace(last, frame=frame)
+        change = frame - last.frame
+        if np.abs(change[:, ::8, ::8].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
+            return None
+        moved = np.abs(change, out=change).max(axis=0) > self._limits_of(last, sensitivity)
+        if (count := np.count_nonzero(moved)) >= MOVED_PIXELS:
+            return None
+        # The few that moved were not judged, so a live model must not learn them.
+        return replace(last, frame=np.where(moved, last.frame, frame) if count else frame)
 
     def same_light(self, small: np.ndarray, varies: np.ndarray, is_moving: bool) -> bool:
         """Whether a frame with this thumbnail needs no new fit of the light.
@@ -55,15 +62,14 @@ class Shortcuts:
         self._fitted_to, self._frames_since_fit = small, 0
         return False
 
-    def _something_moved(self, frame: np.ndarray, last: Reading, sensitivity: float) -> bool:
-        """Movement inside an object does not count, since it leaves the mask as it is."""
+    def _limits_of(self, last: Reading, sensitivity: float) -> np.ndarray:
+        """How far each pixel may change. Movement inside an object leaves the mask as it is."""
         if self._limits is None or self._limits[0] is not last:
             level = np.float32(SAME_LEVEL * last.lighting.tone.contrast / sensitivity)
             limit = np.where(cv2.dilate(last.mask, square(3)), OUTLINE_SLACK * level, level)
             limit[cv2.erode(last.mask, square(3)) > 0] = np.inf
+            # What is small or doubtful must be seen to travel, however faint it is.
+            solid = cv2.dilate(cv2.erode(last.mask, square(7)), square(2 * SURROUND + 1))
+            limit[above(last.confidence, DOUBTFUL) > solid] = 0
             self._limits = last, limit
-        change = frame - last.frame
-        if np.abs(change[:, ::8, ::8].mean(axis=(1, 2))).max() > REDRAW_LEVELS / 2:
-            return True
-        size = np.abs(change, out=change).max(axis=0)
-        return int(np.count_nonzero(size > self._limits[1])) >= MOVED_PIXELS
+        return self._limits[1]

@@ -10,7 +10,25 @@ import numpy as np
 
 from bgsub.scene.blob import Blob, blobs_of
 from bgsub.scene.judge.decision import CUT, DOUBTFUL
+from bgsub.scene.model import Reading
 from bgsub.scene.planes import above
+
+DISTINCT_AREA = 45  # pixels that differ by the whole contrast, or more that differ by less
+
+
+def distinct(reading: Reading, scale: float) -> np.ndarray:
+    """The mask without what is very small or faint, in a frame `scale` times the working size.
+
+    A codec's blotch or a leaf looks just like such a thing, so those are left as candidates.
+    """
+    mask, lighting = reading.mask.copy(), reading.lighting
+    # A codec's blotches do not grow with the frame, so a large frame needs fewer working pixels.
+    least = DISTINCT_AREA * lighting.tone.contrast / (lighting.sensitivity * scale)
+    for blob in blobs_of(mask):
+        residual = reading.frame[:, *blob.place] - reading.background[:, *blob.place]
+        if cv2.mean(np.abs(residual).sum(axis=0), blob.pixels)[0] * blob.area < least:
+            mask[blob.place] &= ~blob.pixels
+    return mask
 
 
 def candidates(

@@ -11,11 +11,10 @@ from bgsub.scene.judge.windows import (
     CONTEXT,
     SUSPECT_DEVIATIONS,
     energy,
-    is_bulky,
     suspects,
     windows_around,
 )
-from bgsub.scene.planes import Tone, above, mean_filter, resize, size_of
+from bgsub.scene.planes import Tone, above, mean_filter
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 CUT = 127  # of 255: even odds
@@ -34,14 +33,9 @@ def decide(
     `precision` is that of `noise.precision`.
     """
     confidence = np.zeros(frame.shape[1:], np.uint8)
-    pictures = frame, background, precision
-    marks = suspects(frame - background, precision, tone, sensitivity)
-    for window in windows_around(marks):
-        size = width, height = size_of(marks[window])
-        # A bulky thing loses little at half size, where the network sees more of it for less work.
-        coarse = ((width + 1) // 2, (height + 1) // 2) if is_bulky(marks[window]) else size
-        seen, known, weights = (resize(one[:, *window], coarse) for one in pictures)
-        found = resize(judged(seen, known, weights, tone, sensitivity), size)
+    for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
+        part = (..., *window)
+        found = judged(frame[part], background[part], precision[part], tone, sensitivity)
         np.maximum(confidence[window], found, out=confidence[window])
     return confidence
 
@@ -68,5 +62,5 @@ def _doubt(energies: np.ndarray) -> np.ndarray:
 
 
 def cut(confidence: np.ndarray) -> np.ndarray:
-    """The mask, of 0 and 255."""
+    """255 where a thing is more likely than not."""
     return above(confidence, CUT)

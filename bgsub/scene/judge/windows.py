@@ -10,7 +10,6 @@ from bgsub.scene.planes import Tone, capped, mean_filter, square
 SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
 SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
 CONTEXT = 8  # pixels around what differs, in which the network sees the background
-BULK = 35  # pixels; an outline that is half a pixel off costs so wide a thing only 3%
 CALL_PIXELS = 3000  # a call costs as much as this many pixels, so near windows are joined
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
@@ -47,12 +46,6 @@ def windows_around(marks: np.ndarray) -> list[Place]:
         (_whole_strides(top, bottom, height), _whole_strides(left, right, width))
         for left, top, right, bottom in _joined(boxes)
     ]
-
-
-def is_bulky(marks: np.ndarray) -> bool:
-    """Whether most of what a mask marks lies in parts that are `BULK` wide and high."""
-    bulk = cv2.morphologyEx(marks, cv2.MORPH_OPEN, square(BULK), borderValue=0)
-    return 2 * cv2.countNonZero(bulk) > cv2.countNonZero(marks)
 
 
 def _joined(boxes: list[Box]) -> list[Box]:

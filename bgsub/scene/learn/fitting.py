@@ -7,15 +7,17 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
+from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
+from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import disc, resize, size_of, square, tone
+from bgsub.scene.planes import Tone, alike, disc, resize, size_of, square, tone
 from bgsub.scene.warps import footprint, warped
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
@@ -74,7 +76,9 @@ def fit_model(
         variances = noise.without_spots(variances)
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
-        mask = cut(decide(sample, background(subspace, index), precision, levels))
+        expected = background(subspace, index)
+        mask = cut(decide(sample, expected, precision, levels))
+        _clear_light(mask, sample, expected, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
@@ -103,6 +107,18 @@ def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subsp
     for component, shares in zip(basis, np.square(weights.T), strict=True):
         component *= subspace.gain(np.average(lights, axis=0, weights=shares))
     return Subspace(subspace.plate, basis)
+
+
+def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, levels: Tone) -> None:
+    """A lamp's sharp cone may look like a thing, but if texture shows through, L must learn it."""
+    if cv2.countNonZero(mask):
+        place = place_of(cv2.boundingRect(mask), margin=WINDOW)
+        seen, known = sample[:, *place], expected[:, *place]
+        light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
+        light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
+        wide = cv2.erode(light, square(SHADOW_REACH), borderValue=0)  # a faint thing passes too
+        light &= cv2.dilate(wide, square(2 * SHADOW_REACH + 1))
+        mask[place][cv2.dilate(light, square(OBJECT_MARGIN)) > 0] = 0
 
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:

@@ -5,18 +5,22 @@ import numpy as np
 import pytest
 
 import bgsub
-from tests.helpers import SIZE, masks_of, record, scene, staged
+from tests.helpers import SIZE, decode, masks_of, record, scene, staged
 from videos.scenery import filmed
 
 
-def test_frames_that_the_model_cannot_explain_are_empty_and_counted(tmp_path):
+def test_frames_that_the_model_cannot_explain_are_empty_and_counted(tmp_path, monkeypatch):
+    def flooded(frame, background, *rest):
+        """No generated fault floods the network, so it is made to fail on any change of hue."""
+        return np.uint8(np.abs(frame - background)[1:].sum(axis=0) > 10) * np.uint8(255)
+
+    monkeypatch.setattr("bgsub.scene.judge.reader.decide", flooded)
     clip, _ = staged()
     rows, columns = np.indices(SIZE[::-1])
     bands = (columns // 24 + rows // 54) % 2  # as a decoder's fault leaves them
-    clip[30:33] += np.where(bands[..., None], (70, -50, 40), (-60, 30, -70))
-    frames = filmed(clip)
-    assert not masks_of(frames)[30:33].any()
-    bgsub.separate(frames, tmp_path, outputs="mask")
+    clip[30:33] += np.where(bands[..., None], (50, -30, 30), (-50, 30, -50))
+    bgsub.separate(filmed(clip), tmp_path, outputs="mask", live=True)
+    assert not decode(tmp_path / "mask.mkv")[30:33].any()
     [warning] = record(tmp_path)["warnings"]
     assert "could not explain" in warning and "00:00:01.200 to 00:00:01.280 (3 frames)" in warning
 

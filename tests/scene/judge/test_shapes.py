@@ -36,7 +36,7 @@ def test_the_pulse_of_key_frames_is_no_foreground(tmp_path):
 
 def test_sensitivity_reaches_faint_things_and_min_area_drops_small_ones():
     clip, _ = staged()
-    clip[29:32, 70:90, 20:50] = scene()[70:90, 20:50].mean(axis=(0, 1)) - (10, 5, 0)
+    clip[29:32, 74:86, 29:41] = scene()[74:86, 29:41].mean(axis=(0, 1)) - (4, 2, 0)
     clip[20:40, 70:80, 120:130] = (0, 0, 255)
     frames = filmed(clip)
 
