@@ -37,7 +37,7 @@ STAGES: dict[str, dict[str, object]] = {
         "learn.fitting.without_ghosts": lambda picture, *rest: picture,
     },
     NO_NETWORK: IN_PLACE_OF_THE_NETWORK,
-    "doubtful things": {"judge.candidates.DOUBTFUL": 256},
+    "doubtful things": {"judge.candidates.DOUBTFUL": 255},
 }
 
 

@@ -172,3 +172,9 @@ def test_a_stored_live_run_of_format_2_is_carried_on(tmp_path):
         ).communicate(timeout=60)
     assert [row["event"] for row in table(tmp_path / "live/events.csv")] == ["1", "2"]
     assert stored.keys() <= record(tmp_path / "live").keys()
+
+
+def test_a_stored_model_of_format_3_opens_with_its_options():
+    frames, labels = (stack[30, ::2, ::2] for stack in crossing())
+    loaded = bgsub.Subtractor.load(STORED.with_name("format-3") / "door.model")
+    assert loaded.getHistory() == 300 and f_measure(loaded.apply(frames), labels) > 0.7

@@ -49,8 +49,10 @@ class Roaming:
 
     @property
     def _slack(self) -> float:
-        """How far a camera at rest may stray."""
-        return PAN_SHARE if self._online.follower.bearings.is_shaking else NUDGE_SHARE
+        """How far a camera at rest may stray. A slow zoom may jitter too, but it also goes on."""
+        bearings = self._online.follower.bearings
+        only_shakes = bearings.is_shaking and bearings.outward < OUTWARD_FRAMES
+        return PAN_SHARE if only_shakes else NUDGE_SHARE
 
     def _has_set_off(self, away: float, time: float) -> bool:
         """A jolt comes back. A pan stays away, or goes on in the same way with each frame."""
