@@ -130,7 +130,8 @@ class Analysis(ABC):
 
     def _with_distinct_mask(self, reading: Reading) -> Reading:
         """The model keeps clear of the whole mask, but only its distinct parts count at once."""
-        if self._masks is None or self._masks[0] is not reading.mask:  # or the frame is a repeat
+        # Repeated frames must go on sharing one array, by which `release` knows them.
+        if self._masks is None or self._masks[0] is not reading.mask:
             self._masks = reading.mask, distinct(reading, self.size[0] / self.working_size[0])
         return replace(reading, mask=self._masks[1])
 

@@ -13,7 +13,8 @@ from bgsub.scene.warps import mapped
 
 # A sighting adds to the evidence its confidence over that of a mask, up to 1.
 PROOF = 3
-LEAST_TRAVEL = 3.0  # pixels, or half its width if that is more: noise shifts an outline by less
+# Noise shifts an outline by less. A small or doubtful thing must also go half its own width.
+LEAST_TRAVEL = 3.0  # pixels
 FIRST_STEP = 0.015  # of the picture's diagonal: how far something of unknown speed is sought
 MISSED_FRAMES = 3  # in a row, after which a confirmed thing is given up
 # Where candidates have come to nothing within this time, as on fluttering tape or leaves, a small

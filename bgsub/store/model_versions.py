@@ -9,7 +9,10 @@ KEPT_CUES = [0, 1, 3]  # of format 2's noise: luma, chroma and patch, but no lon
 
 
 def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
-    """Format 2 only added arrays to format 1. Raises KeyError or ValueError if they are damaged."""
+    """Formats 1 and 2 are converted alike, since the second only added arrays to the first.
+
+    Raises KeyError, IndexError or ValueError if the arrays are damaged.
+    """
     if version >= 3 or "plate" not in arrays:
         return arrays
     shape = 4, *arrays["plate"].shape[1:]

@@ -16,7 +16,15 @@ from bgsub.scene.judge import noise, reader
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import PLAIN_STEP, mean_filter, reduced, resize, size_of, square
+from bgsub.scene.planes import (
+    PLAIN_STEP,
+    beyond_sway,
+    mean_filter,
+    reduced,
+    resize,
+    size_of,
+    square,
+)
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
 
@@ -30,14 +38,13 @@ TURNS = 4  # upkeep comes in this many parts, one with each frame
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
 RESTLESS_SHARE = 0.45  # of that memory, for which leaves and water stay in the mask
 RESTLESS_WINDOW = 15
-WILDEST = 6
+WILDEST = 6  # deviations; a larger residual adds only this much to the noise
 
 
 def _is_new(frame: np.ndarray, background: np.ndarray, slack: float) -> np.ndarray:
     """Where a colour is not among the background's nearby, so that no sway explains it."""
     rows = background.reshape(-1, background.shape[2])
-    seen = frame.reshape(rows.shape)
-    excess = cv2.max(seen - cv2.dilate(rows, square(5)), cv2.erode(rows, square(5)) - seen)
+    excess = beyond_sway(frame.reshape(rows.shape), rows, 5)
     return excess.reshape(frame.shape).max(axis=0) > slack
 
 

@@ -6,7 +6,7 @@ The weights were learnt on exactly these planes, so a change here calls for `pyt
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import Tone, mean_filter, positive_part, square
+from bgsub.scene.planes import Tone, beyond_sway, mean_filter, positive_part, square
 
 PLANES = 13
 PATCH = 5  # pixels; noise and the flutter of leaves move a patch's mean less than a pixel
@@ -19,7 +19,7 @@ def features(
 ) -> np.ndarray:
     """The planes, as (PLANES, height, width). `precision` is that of `noise.precision`.
 
-    Most are sizes without a sign, which would cost so small a network half of its channels.
+    Most are absolute values: so small a network would spend half its channels on taking them.
     """
     planes = np.empty((PLANES, *frame.shape[1:]), np.float32)
     seen = _light(frame[0], tone)
@@ -37,10 +37,8 @@ def features(
     np.add(np.abs(planes[0]), planes[2], out=planes[3])
 
     # What is left of it if the background may have swayed by a patch.
-    reach = square(2 * PATCH + 1)
-    lighter = frame[0] - cv2.dilate(background[0], reach)
-    darker = cv2.erode(background[0], reach) - frame[0]
-    np.multiply(positive_part(cv2.max(lighter, darker)), precision[3], out=planes[4])
+    unswayed = beyond_sway(frame[0], background[0], 2 * PATCH + 1)
+    np.multiply(unswayed, precision[3], out=planes[4])
 
     # What tells a thing from a change of light: the gain, and whether texture is kept.
     log_seen = np.log(seen)
