@@ -27,9 +27,15 @@ def program(name):
     )
 
 
+def free_ports(count):
+    """All are held at once, since a port that has been let go may be given out again."""
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [probe.getsockname()[1] for probe in probes]
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    return free_ports(1)[0]
 
 
 def is_open(port):
@@ -62,7 +68,8 @@ def camera(launch, video, tmp_path):
     server = program("mediamtx")
     subject = ("-subj", "/CN=camera", "-keyout", "server.key", "-out", "server.crt")
     launch(program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject).wait()
-    ports = {name: free_port() for name in ("rtsp", "rtsps", "rtmp", "rtmps", "hls")}
+    protocols = ("rtsp", "rtsps", "rtmp", "rtmps", "hls")
+    ports = dict(zip(protocols, free_ports(len(protocols)), strict=True))
     config = {f"{name}Address": f"127.0.0.1:{port}" for name, port in ports.items()}
     config |= {
         "rtspTransports": ["tcp"],
@@ -77,8 +84,10 @@ def camera(launch, video, tmp_path):
         "paths": {"cam": {}},
     }
     (tmp_path / "server.yml").write_text(json.dumps(config))
-    launch(server, "server.yml")
-    wait_for(lambda: is_open(ports["hls"]))
+    with (tmp_path / "server.log").open("w") as log:
+        process = launch(server, "server.yml", stdout=log)
+    wait_for(lambda: is_open(ports["hls"]) or process.poll() is not None)
+    assert process.poll() is None, (tmp_path / "server.log").read_text()
     urls = {name: f"{name}://127.0.0.1:{port}/cam" for name, port in ports.items()}
     urls["hls"] = f"http://127.0.0.1:{ports['hls']}/cam/index.m3u8"
     source = (imageio_ffmpeg.get_ffmpeg_exe(), "-re", "-stream_loop", -1, "-i", video)
