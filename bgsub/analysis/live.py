@@ -114,7 +114,10 @@ class Live(Analysis):
     def _step(self, picture: Picture, frame: np.ndarray) -> None:
         frozen = self.rate == 0
         if self.online and not frozen and self._must_restart(self.online, picture, frame):
-            self.online = None
+            was_moving = self.online.follower.model.known is not None
+            self._start(picture)
+            if was_moving and self._roaming:
+                self._roaming.carry_on()
         online = self.online or self._start(picture)
         reading = online.follower.read(frame, self._clock(picture))
         if self._lacks_detail and not reading.is_moving and reading.judged:

@@ -22,6 +22,11 @@ class Roaming:
     def __init__(self, online: Online, places: Places, always_moving: bool):
         self._online, self._places, self._always_moving = online, places, always_moving
         self._anchor, self._anchored_at = IDENTITY, 0.0
+        self._is_under_way = False
+
+    def carry_on(self) -> None:
+        """The last model was lost on the move. A fixed one would smear before it saw the pan."""
+        self._is_under_way = True
 
     def follow(self, reading: Reading, time: float) -> bool:
         """Redraw the model if that is due, and return whether it was."""
@@ -29,8 +34,10 @@ class Roaming:
             return False
         size, warp = size_of(reading.frame), IDENTITY if reading.warp is None else reading.warp
         if not reading.is_moving:
-            if not (self._has_set_off(travel(warp, size), time) or self._always_moving):
+            is_known_to_move = self._always_moving or self._is_under_way
+            if not (self._has_set_off(travel(warp, size), time) or is_known_to_move):
                 return False
+            self._is_under_way = False
             self._places.remember(reading.lighting.background, time)
         elif travel(warp @ np.linalg.inv(self._anchor), size) > self._slack:
             self._anchor, self._anchored_at = warp, time

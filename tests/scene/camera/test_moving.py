@@ -1,12 +1,17 @@
 """Cameras that pan and zoom."""
 
 import tracemalloc
+from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 
 import bgsub
+from bgsub.scene.camera.bearings import Bearings
+from bgsub.scene.judge.reader import empty_reading
+from bgsub.scene.model import Model
+from bgsub.scene.warps import travel
 from bgsub.sources.images import read_rgb
 from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
 from videos.scenery import Walker, filmed, through_camera
@@ -83,6 +88,25 @@ def test_a_whip_pan_gives_empty_masks_and_one_warning(live, tmp_path):
     [warning] = summary.warnings
     assert "00:00:04.0" in warning and summary.events == 0
     assert decode(tmp_path / "mask.mkv", VIEW).mean(axis=(1, 2)).max() < 0.05 * 255
+
+
+def test_a_live_camera_that_was_lost_during_a_fast_pan_is_followed_on():
+    frames, _ = film([], (0, 40, 60, 90), (10, 40, 100, 280))
+    frames[60:66] = [cv2.blur(frame, (61, 25)) for frame in frames[60:66]]
+    shown = list(bgsub.stream(frames, live=True))[72:]
+    assert max(frame.mask.mean() for frame in shown) < 0.02 * 255
+    assert max(cv2.absdiff(frame.image, frame.background).mean() for frame in shown) < 6
+
+
+def test_edges_that_the_last_mask_hid_are_not_expected_to_agree():
+    plate = np.float32(scene(VIEW)).transpose(2, 0, 1).copy()
+    model = Model.of_picture(plate, known=np.ones(VIEW[::-1], np.uint8))
+    luma, mask = plate[0].copy(), np.zeros(VIEW[::-1], np.uint8)
+    luma[:, :160], mask[:, :160] = luma.mean(), 255
+    bearings = Bearings(fixed=False)
+    assert bearings.locate(model, luma, None) is None
+    bearings.vetted(replace(empty_reading(model), mask=mask), 0.0)
+    assert travel(bearings.locate(model, luma, None), VIEW) < 0.005
 
 
 @BOTH
