@@ -9,22 +9,13 @@ import numpy as np
 from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.settling import LiveSettling
 from bgsub.scene.align import Aligner
-from bgsub.scene.blob import place_of
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
 from bgsub.scene.judge import noise, reader
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import (
-    PLAIN_STEP,
-    beyond_sway,
-    mean_filter,
-    reduced,
-    resize,
-    size_of,
-    square,
-)
+from bgsub.scene.planes import reduced, resize, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
 
@@ -36,20 +27,8 @@ CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
 TURNS = 4  # upkeep comes in this many parts, one with each frame
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
-RESTLESS_SHARE = 0.45  # of that memory, for which leaves and water stay in the mask
-RESTLESS_WINDOW = 15
 WILDEST = 6  # deviations; a larger residual adds only this much to the noise
-
-
-def _is_new(frame: np.ndarray, background: np.ndarray, slack: float) -> np.ndarray:
-    """Where a colour is not among the background's nearby, so that no sway explains it."""
-    rows = background.reshape(-1, background.shape[2])
-    excess = beyond_sway(frame.reshape(rows.shape), rows, 5)
-    return excess.reshape(frame.shape).max(axis=0) > slack
-
-
-def _local(plane: np.ndarray) -> np.ndarray:
-    return mean_filter(plane.astype(np.float32, copy=False), RESTLESS_WINDOW)
+GUST = 2.5  # times the deviation of wide unrest nearby: the most that is learnt under the mask
 
 
 class Online:
@@ -69,7 +48,6 @@ class Online:
         shape = plate.shape[1:]
         self.energy = np.zeros((NOISE_PLANES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
-        self.occupancy = np.zeros(shape, np.float32)  # a running mean of the mask
         self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
         self.summary: lowrank.Summary | None = None
         self.frames = 0
@@ -94,9 +72,7 @@ class Online:
         plate = warped(reading.lighting.background, warp, size, method=cv2.INTER_CUBIC)
         plate = np.where(known, plate, warped(reading.frame, offset, size))
         known |= footprint(offset, size_of(reading.frame), size)
-        self.energy, self.count, self.occupancy = (
-            warped(one, warp, size, 0) for one in (self.energy, self.count, self.occupancy)
-        )
+        self.energy, self.count = (warped(one, warp, size, 0) for one in (self.energy, self.count))
         self.follower.move(
             Model(Subspace(plate), warped(model.noise, warp, size), known if is_canvas else None),
             warp,
@@ -127,8 +103,6 @@ class Online:
         mask = reading.in_place(covered)
         per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
         self.frames += 1
-        share = max(min(interval / MEMORY_SECONDS, 0.05), 1 / self.frames)
-        cv2.accumulateWeighted(mask, self.occupancy, share)
         turn = self.frames % (rounds * TURNS)
         if turn % TURNS == 0:
             return self.follower.settle(reading, time)
@@ -185,38 +159,28 @@ class Online:
         return {
             "energy": self.energy,
             "count": self.count,
-            "occupancy": self.occupancy,
             "look": settling.look,
             "behind": settling.behind,
             "age": settling.age,
         }
 
-    def _clear(self, mask: np.ndarray, error: np.ndarray, reading: Reading) -> np.ndarray:
-        """Where the frame may teach the model: outside objects, and on leaves and water.
-
-        Those stay in the mask for long, bring few new colours, and move light about without
-        changing its sum.
-        """
-        clear, lighting = cv2.dilate(mask, square(7)) < reading.in_view, reading.lighting
-        if (known := self.follower.model.known) is not None:
-            return clear & known
-        busy = self.occupancy > 255 * RESTLESS_SHARE
-        if busy.any():
-            place = ..., *place_of(cv2.boundingRect(busy.view(np.uint8)), 1, RESTLESS_WINDOW)
-            error, known, inside = error[place], lighting.background[place], mask[place] > 0
-            step = PLAIN_STEP * lighting.tone.contrast
-            new = _is_new(known + error, known, step) & inside
-            bias = np.abs([_local(plane) for plane in error]).sum(axis=0)
-            shuffled = 2 * _local(bias) < _local(np.abs(error).sum(axis=0))
-            clear[place] |= busy[place] & shuffled & (3 * _local(new) < _local(inside))
-        return clear.view(np.uint8)
+    def _clear(self, mask: np.ndarray, reading: Reading) -> np.ndarray:
+        """1 where the frame shows known ground, away from objects."""
+        clear = (cv2.dilate(mask, square(7)) < reading.in_view).view(np.uint8)
+        known = self.follower.model.known
+        return clear if known is None else clear & known
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
-        error = reading.placed - reading.lighting.background
-        energy = noise.energies(error)
-        clear = self._clear(mask, error, reading)
+        model, clear = self.follower.model, self._clear(mask, reading)
+        energy = noise.energies(reading.placed - reading.lighting.background)
         # One thing that slips past the mask must not blind the spot.
         np.minimum(energy, np.square(WILDEST / reading.lighting.precision[:-1]), out=energy)
+        if model.known is None and cv2.countNonZero(mask):
+            # Leaves that are once taken for a thing would otherwise never be learnt.
+            unrest = noise.wide_unrest(model.noise)
+            gusty = (unrest[0] > model.noise[0]) & (reading.in_view > clear)
+            np.minimum(energy, GUST**2 * unrest, out=energy, where=gusty)
+            clear |= gusty
         for total, cue in zip(self.energy, energy, strict=True):
             cv2.accumulateWeighted(cue * np.float32(1 / rate), total, rate, clear)
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
@@ -224,7 +188,7 @@ class Online:
     def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
         model, lighting = self.follower.model, reading.lighting
         error = reading.placed - lighting.background
-        error *= self._clear(mask, error, reading) * np.float32(rate / max(lighting.gain, 0.5))
+        error *= self._clear(mask, reading) * np.float32(rate / max(lighting.gain, 0.5))
         plate = model.subspace.plate + error
         variances = noise.pooled(self.energy, self.count)
         if model.known is None:

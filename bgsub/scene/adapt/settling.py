@@ -13,8 +13,6 @@ from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
-# A ghost with a blurred outline is a close call. It is settled once people would have stirred.
-DOUBTFUL_CONTRAST, DOUBT_SECONDS = 0.9, 4.0
 WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
@@ -93,16 +91,12 @@ class Settling:
     def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
         """The pixels of the resting regions that are ghosts, or only light."""
         just_switched = self.switch.is_recent(time)
-        unreal = self._are_ghosts(regions)
+        unreal = regions.are_ghosts()
         if self.expects_ghosts or just_switched:
             unreal |= regions.are_see_through()
         if just_switched:  # at other times, a region with no outline may be someone in dull clothes
             return regions.pixels(unreal | regions.lack_outlines())
         return _standing_apart(regions.pixels(unreal), mask)
-
-    def _are_ghosts(self, regions: Regions) -> np.ndarray:
-        long_still = regions.means(self.age) >= DOUBT_SECONDS
-        return regions.are_ghosts() | (long_still & regions.are_ghosts(DOUBTFUL_CONTRAST))
 
     def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         self.age += (still * np.float32(1 + DRAIN) - np.float32(DRAIN)) * elapsed
@@ -124,7 +118,7 @@ class LiveSettling(Settling):
     """A live model has seen no samples of the light to come, so it takes more for light."""
 
     def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
-        unreal = self._are_ghosts(regions)
+        unreal = regions.are_ghosts()
         if self.expects_ghosts or self.switch.is_recent(time):
             unreal |= regions.are_see_through() | regions.lack_outlines()
         if self.switch.is_recent(time) and (since := time - self.switch.time) > WARM_UP_SECONDS:

@@ -16,10 +16,9 @@ LEAST_SHARE = 0.008
 WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, and not noise
 SURROUNDINGS = 45  # pixels; about as far as a gust carries a branch, to either side
 SPOT = 31  # pixels; a restless area that is wider is water or leaves, and not one slow thing
-FRINGE = 32  # pixels beyond such an area, which its rare gusts may reach
 _PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none
 MEDIAN_DEVIATIONS = 0.675  # the median size of normal noise
-MISREGISTRATION = (0.4, 0.1, 0.15)  # pixels by which a moving camera's edges seem to be off
+MISREGISTRATION = 0.4  # pixels by which a moving camera's edges seem to be off
 
 
 def energies(residual: np.ndarray) -> np.ndarray:
@@ -58,9 +57,14 @@ def _shared(stack: np.ndarray) -> np.ndarray:
 
 
 def wide_unrest(variances: np.ndarray) -> np.ndarray:
-    """The most noise that a wide area nearby has all over, as water and trees do."""
-    calmest = (cv2.erode(plane, square(SPOT)) for plane in variances)
-    return np.stack([cv2.dilate(plane, square(SPOT + 2 * FRINGE)) for plane in calmest])
+    """The most noise that a wide area nearby has all over, as water and trees do.
+
+    Rare gusts are taken to reach as far beyond such an area as it must be wide.
+    """
+    side = SPOT // 2  # every other pixel is enough, and eight times as quick
+    calmest = (cv2.erode(plane[::2, ::2], square(side)) for plane in variances)
+    widest = np.stack([cv2.dilate(plane, square(3 * side)) for plane in calmest])
+    return resize(widest, size_of(variances))
 
 
 def without_spots(variances: np.ndarray) -> np.ndarray:
@@ -80,9 +84,9 @@ def with_gusts(variances: np.ndarray, energies: Sequence[np.ndarray]) -> np.ndar
 
 def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
     """The noise under a moving camera, where edges are a little out of place and of focus."""
-    across, down = gradients(background[0])
-    slope = cv2.dilate(across * across + down * down, square(3))
-    return noise + np.square(np.array(MISREGISTRATION, np.float32))[:, None, None] * slope
+    across, down = map(np.stack, zip(*map(gradients, background), strict=True))
+    off_by_a_pixel = [cv2.dilate(plane, square(3)) for plane in energies(across) + energies(down)]
+    return noise + MISREGISTRATION**2 * np.stack(off_by_a_pixel)
 
 
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:
