@@ -15,7 +15,7 @@ from bgsub.objects import linking
 from bgsub.objects.track import Moment, Track
 from bgsub.options.settings import Settings, seconds
 from bgsub.scene.blob import Place, place_of
-from bgsub.scene.judge.decision import CUT
+from bgsub.scene.judge.decision import EVEN_ODDS
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import SAME_LEVEL
@@ -143,7 +143,7 @@ class Behaviour:
         is_large = conduct.peak_area > LARGE_SHARE * math.prod(self._size)
         if self._snapshots or conduct.is_glimpse or is_large:
             return True
-        if 255 * conduct.track.confidence > CUT:
+        if conduct.track.confidence > EVEN_ODDS:
             streaks = self._shortest == 0 and conduct.travel > conduct.track.size.max()
             return conduct.has_moved or streaks or self._rests_from_the_start(conduct)
         # Something faint may be a piece of what flutters, so it must get away from its place.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-FEW_CHOICES = 300  # up to this many are simply all tried
+FEW_CHOICES = 300  # up to this many choices, or pairs of boxes, are simply all tried
 
 Pairs = tuple[np.ndarray, np.ndarray]  # indices into the first and the second set
 
@@ -52,6 +52,10 @@ def grown(boxes: np.ndarray, margins: np.ndarray) -> np.ndarray:
 
 def touching(first: np.ndarray, second: np.ndarray) -> Pairs:
     """All pairs of boxes that overlap, by a sweep from left to right."""
+    if len(first) * len(second) <= FEW_CHOICES:
+        meet = (first[:, None, :2] < second[:, 2:]) & (second[:, :2] < first[:, None, 2:])
+        rows, columns = np.nonzero(meet[..., 0] & meet[..., 1])
+        return rows, columns
     ours, theirs = _starting_within(first, second, "left"), _starting_within(second, first, "right")
     rows, columns = np.concatenate([ours[0], theirs[1]]), np.concatenate([ours[1], theirs[0]])
     meet = (first[rows, 1] < second[columns, 3]) & (second[columns, 1] < first[rows, 3])

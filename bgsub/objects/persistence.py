@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.objects import linking
 from bgsub.scene.blob import Blob, place_of
-from bgsub.scene.judge.decision import CUT
+from bgsub.scene.judge.decision import EVEN_ODDS
 from bgsub.scene.warps import mapped
 
 # A sighting adds to the evidence its confidence over that of a mask, up to 1.
@@ -55,11 +55,11 @@ class Trail:
 
 
 def _weight(blob: Blob) -> float:
-    return min(255 * blob.confidence / CUT, 1)
+    return min(blob.confidence / EVEN_ODDS, 1)
 
 
 def _is_plain(blob: Blob) -> bool:
-    return blob.area >= SOLID_AREA and 255 * blob.confidence > CUT
+    return blob.area >= SOLID_AREA and blob.confidence > EVEN_ODDS
 
 
 def _centre(box: tuple[int, int, int, int]) -> complex:

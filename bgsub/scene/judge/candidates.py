@@ -4,6 +4,7 @@ A candidate counts only once it has persisted and travelled, which `objects.pers
 """
 
 from collections.abc import Iterator
+from itertools import accumulate
 
 import cv2
 import numpy as np
@@ -25,8 +26,9 @@ def distinct(reading: Reading, scale: float) -> np.ndarray:
     # A codec's blotches do not grow with the frame, so a large frame needs fewer working pixels.
     least = DISTINCT_AREA * lighting.tone.contrast / (lighting.sensitivity * scale)
     for blob in blobs_of(mask):
-        residual = reading.frame[:, *blob.place] - reading.background[:, *blob.place]
-        if cv2.mean(np.abs(residual).sum(axis=0), blob.pixels)[0] * blob.area < least:
+        pairs = zip(reading.frame[:, *blob.place], reading.background[:, *blob.place], strict=True)
+        sums = (cv2.norm(*pair, cv2.NORM_L1, blob.pixels) for pair in pairs)
+        if all(total < least for total in accumulate(sums)):  # luma alone mostly settles it
             mask[blob.place] &= ~blob.pixels
     return mask
 

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.scene.judge.features import features
+from bgsub.scene.judge.features import PATCH, features
 from bgsub.scene.judge.network import log_odds, padded
 from bgsub.scene.judge.windows import (
     CONTEXT,
@@ -14,10 +14,11 @@ from bgsub.scene.judge.windows import (
     suspects,
     windows_around,
 )
-from bgsub.scene.planes import Tone, above, mean_filter
+from bgsub.scene.planes import Tone, above, capped, mean_filter
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
-CUT = 127  # of 255: even odds
+EVEN_ODDS = 0.5  # the confidence above which a pixel is in the mask
+CUT = int(255 * EVEN_ODDS)
 DOUBTFUL = 40  # the least confidence that is worth following in time
 
 
@@ -34,8 +35,9 @@ def decide(
     """
     confidence = np.zeros(frame.shape[1:], np.uint8)
     for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
-        part = (..., *window)
-        found = judged(frame[part], background[part], precision[part], tone, sensitivity)
+        # Copies, since NumPy is slow on the short rows of a view.
+        parts = (picture[..., *window].copy() for picture in (frame, background, precision))
+        found = judged(*parts, tone, sensitivity)
         np.maximum(confidence[window], found, out=confidence[window])
     return confidence
 
@@ -49,16 +51,17 @@ def judged(
     odds = log_odds(planes)[:height, :width]
     odds += SENSITIVITY_POWER * math.log(sensitivity)
     confidence = cv2.convertScaleAbs(np.tanh(odds / 2), alpha=127.5, beta=127.5)
-    return cv2.max(confidence, _doubt(energy(frame - background, precision) * sensitivity**2))
+    return cv2.max(confidence, _doubt(energy(frame - background, precision), sensitivity))
 
 
-def _doubt(energies: np.ndarray) -> np.ndarray:
+def _doubt(energies: np.ndarray, sensitivity: float) -> np.ndarray:
     """A few pixels have no shape to be judged by. If they stand alone, time must judge them."""
-    spot = mean_filter(energies, 3)
     side = 2 * CONTEXT + 1
-    around = (side**2 * mean_filter(energies, side) - 25 * mean_filter(energies, 5)) / side**2
-    ratio = spot / (SUSPECT_DEVIATIONS**2 * np.maximum(2 * around, 1))
-    return cv2.convertScaleAbs(np.minimum(ratio * (2 * DOUBTFUL), CUT) * (ratio > 1 / 2))
+    around = mean_filter(energies, side) - (PATCH / side) ** 2 * mean_filter(energies, PATCH)
+    usual = np.maximum(around, 1 / (2 * sensitivity**2))
+    scale = DOUBTFUL / SUSPECT_DEVIATIONS**2
+    doubt = cv2.divide(mean_filter(energies, 3), usual, scale=scale, dtype=cv2.CV_8U)
+    return capped(doubt, CUT) & above(doubt, DOUBTFUL)
 
 
 def cut(confidence: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from bgsub.scene.planes import Tone, capped, mean_filter, square
 SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
 SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
 CONTEXT = 8  # pixels around what differs, in which the network sees the background
-CALL_PIXELS = 3000  # a call costs as much as this many pixels, so near windows are joined
+CALL_PIXELS = 2500  # a call costs as much as this many pixels, so near windows are joined
 
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 
