@@ -107,6 +107,13 @@ class Landmarks:
         warp, share = self.best_fit(luma, guesses)
         return warp if share >= least else None
 
+    def locate_past(
+        self, luma: np.ndarray, things: np.ndarray, guess: np.ndarray
+    ) -> np.ndarray | None:
+        """Like `locate`, but only close to the guess, and by the edges that no `things` hide."""
+        warp, share = self._finest.refine(np.where(things, np.float32(np.nan), luma), guess)
+        return warp / np.cbrt(np.linalg.det(warp)) if share >= AGREEING else None
+
     def best_fit(self, luma: np.ndarray, guesses: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
         """The best warp, however poor, and the share of the edges that agree with it."""
         best, most = IDENTITY, 0.0

@@ -8,7 +8,6 @@ import numpy as np
 from bgsub.scene import structure
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, STEADY
 from bgsub.scene.judge.reader import unjudged
-from bgsub.scene.landmarks import AGREEING
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
@@ -28,7 +27,7 @@ class Bearings:
         self.outward = 0  # frames in a row for which it has moved the same way
         self._shaking = 0.0  # the share of recent frames in which it turned about
         self._calm: tuple[float, Reading] | None = None  # the last with a small mask
-        self._covered = 0.0  # the share of the last frame that its mask took up
+        self._mask: np.ndarray | None = None  # of the last frame, if that was found
         self.lost_since: float | None = None
 
     @property
@@ -50,16 +49,18 @@ class Bearings:
         """On a canvas. A `hint` is a rough warp that is known by other means."""
         guesses = [] if hint is None else [hint]
         guesses.insert(self.lost_since is not None, self._step @ self.warp)
-        # Edges that things hide cannot agree.
-        return model.landmarks.locate(luma, guesses, AGREEING * (1 - self._covered))
+        warp = model.landmarks.locate(luma, guesses)
+        if warp is None and self._mask is not None:
+            return model.landmarks.locate_past(luma, self._mask, guesses[0])
+        return warp
 
     def vetted(self, reading: Reading, time: float | None) -> Reading:
         """The reading with the camera's step, or emptied if the frame is not of this scene.
 
         Snapshots have no `time`, since anything may happen between two of them.
         """
-        self._covered = cv2.countNonZero(reading.mask) / reading.mask.size
-        if self._covered < WILD_SHARE:
+        self._mask = reading.mask
+        if cv2.countNonZero(reading.mask) < WILD_SHARE * reading.mask.size:
             self._calm = None if time is None else (time, reading)
         elif self._may_have_turned(reading, time):
             # A branch that swings before a fixed camera leaves some of the view in place.
@@ -83,7 +84,7 @@ class Bearings:
 
     def lost(self, reading: Reading, time: float | None) -> Reading:
         self.lost_since = (time or 0.0) if self.lost_since is None else self.lost_since
-        self._step, self._covered = IDENTITY, 0.0
+        self._step, self._mask = IDENTITY, None
         return replace(unjudged(reading.frame, reading.frame, reading.lighting), is_lost=True)
 
     def _may_have_turned(self, reading: Reading, time: float | None) -> bool:

@@ -36,8 +36,10 @@ def decide(
     confidence = np.zeros(frame.shape[1:], np.uint8)
     for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
         # Copies, since NumPy is slow on the short rows of a view.
-        parts = (picture[..., *window].copy() for picture in (frame, background, precision))
-        found = judged(*parts, tone, sensitivity)
+        seen, expected, own_precision = (
+            picture[..., *window].copy() for picture in (frame, background, precision)
+        )
+        found = judged(seen, expected, own_precision, tone, sensitivity)
         np.maximum(confidence[window], found, out=confidence[window])
     return confidence
 

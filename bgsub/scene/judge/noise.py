@@ -1,7 +1,6 @@
 """How far each pixel strays from the background when nothing is there."""
 
-from collections.abc import Iterable, Sequence
-from functools import reduce
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -72,13 +71,12 @@ def without_spots(variances: np.ndarray) -> np.ndarray:
     return np.minimum(variances, 2 * wide_unrest(variances))  # the calmest is half the usual
 
 
-def with_gusts(variances: np.ndarray, energies: Sequence[np.ndarray]) -> np.ndarray:
+def with_gusts(variances: np.ndarray, mean_energy: np.ndarray) -> np.ndarray:
     """Near wide unrest, what was left out as a thing or an outlier counts too, up to its level.
 
     A rare gust or breaker that is once taken for a thing would otherwise never be learnt.
     """
-    mean = reduce(np.add, energies) / len(energies)
-    plain = np.stack([mean_filter(plane, 3 * PATCH) for plane in mean])
+    plain = np.stack([mean_filter(plane, 3 * PATCH) for plane in mean_energy])
     return np.maximum(variances, np.minimum(plain, wide_unrest(variances)))
 
 

@@ -1,6 +1,6 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -16,7 +16,7 @@ from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Model
+from bgsub.scene.model import NOISE_PLANES, Model
 from bgsub.scene.planes import Tone, alike, disc, resize, size_of, square, tone
 from bgsub.scene.warps import footprint, warped
 
@@ -53,17 +53,19 @@ def fit_model(
     def background(subspace: Subspace, index: int) -> np.ndarray:
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
 
-    def residuals(subspace: Subspace, picks: Iterable[int]) -> Iterable[np.ndarray]:
-        for index in picks:
-            expected = background(subspace, index)
-            # In the frame's own levels: dividing by a low gain has magnified the noise.
-            gain = float(lights[index, 0])
-            yield noise.energies((unlit[index] - expected) * gain)
-
     def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
         picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
-        energies = list(residuals(subspace, picks))
-        return noise.with_gusts(noise.of_samples(energies, covered[picks]), energies)
+        total = np.zeros((NOISE_PLANES, *start.shape[1:]), np.float32)
+
+        def energy_of(index: int) -> np.ndarray:
+            # In the frame's own levels: dividing by a low gain has magnified the noise.
+            gain = float(lights[index, 0])
+            energy = noise.energies((unlit[index] - background(subspace, index)) * gain)
+            np.add(total, energy, out=total)  # summed on the way, since all would take 50 MB
+            return energy
+
+        variances = noise.of_samples(map(energy_of, picks), covered[picks])
+        return noise.with_gusts(variances, total / len(picks))
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.

@@ -102,7 +102,7 @@ def test_edges_that_the_last_mask_hid_are_not_expected_to_agree():
     plate = np.float32(scene(VIEW)).transpose(2, 0, 1).copy()
     model = Model.of_picture(plate, known=np.ones(VIEW[::-1], np.uint8))
     luma, mask = plate[0].copy(), np.zeros(VIEW[::-1], np.uint8)
-    luma[:, :160], mask[:, :160] = luma.mean(), 255
+    luma[:, :170], mask[:, :170] = luma[::-1, :170] + 30, 255
     bearings = Bearings(fixed=False)
     assert bearings.locate(model, luma, None) is None
     bearings.vetted(replace(empty_reading(model), mask=mask), 0.0)
