@@ -121,7 +121,9 @@ class LiveSettling(Settling):
         unreal = regions.are_ghosts()
         if self.expects_ghosts or self.switch.is_recent(time):
             unreal |= regions.are_see_through() | regions.lack_outlines()
-        if self.switch.is_recent(time) and (since := time - self.switch.time) > WARM_UP_SECONDS:
+        if not self.switch.is_recent(time):
+            return _standing_apart(regions.pixels(unreal), mask)
+        if (since := time - self.switch.time) > WARM_UP_SECONDS:
             # It came with the switch, and has not stirred since.
             unreal |= (
                 np.abs(regions.means(self.age) - since + WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
