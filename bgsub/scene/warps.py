@@ -9,6 +9,7 @@ from bgsub.scene.planes import size_of, square
 from bgsub.scene.resample import Size
 
 IDENTITY = np.eye(3)
+MOST_ZOOM = 1.22  # between a plate and a frame that it serves; further ones differ in sharpness
 RIM = 3  # pixels
 
 

@@ -9,11 +9,10 @@ from bgsub.scene.camera.views import NUDGE_SHARE
 from bgsub.scene.light import Subspace
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of
-from bgsub.scene.warps import IDENTITY, corners_of, mapped, shift, travel, zoom
+from bgsub.scene.warps import IDENTITY, MOST_ZOOM, corners_of, mapped, shift, travel, zoom
 
 MARGIN = 0.2  # of a frame's sides: the canvas around it
 OUTWARD_FRAMES = 4
-MOST_ZOOM = 1.2  # before the canvas is redrawn at the frame's own scale
 
 
 class Roaming:

@@ -17,10 +17,18 @@ from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import Size
-from bgsub.scene.warps import corners_of, footprint, mapped, shift, warped, without_rim, zoom
+from bgsub.scene.warps import (
+    MOST_ZOOM,
+    corners_of,
+    footprint,
+    mapped,
+    shift,
+    warped,
+    without_rim,
+    zoom,
+)
 
 MOST_FRAMES = 2.2  # the area of a canvas
-MOST_ZOOM = 1.5  # between the frames that one canvas serves; further ones differ in sharpness
 MARGIN = 8  # pixels, since poses are rough
 CANVAS_SAMPLES, MOSAIC_SAMPLES = 32, 7
 
@@ -79,7 +87,7 @@ class Canvas(NamedTuple):
             if (
                 (corners < 0).any()
                 or (corners > self.size).any()
-                or zoom(warp, frame) > MOST_ZOOM**0.5 + 0.05
+                or zoom(warp, frame) > MOST_ZOOM + 0.05
             ):
                 return self._replace(until=until)
             until = stop.time
@@ -98,7 +106,7 @@ class Canvas(NamedTuple):
         useful = [
             at
             for at, warp in enumerate(warps)
-            if zoom(warp, frame) < MOST_ZOOM**1.5 and self._overlap(warp, frame) > 1 / 4
+            if zoom(warp, frame) < MOST_ZOOM**3 and self._overlap(warp, frame) > 1 / 4
         ]
         served = [at for at in useful if now <= times[at] <= self.until] or useful or [0]
         # A first mosaic, of samples whose poses agree, corrects those of the others.
@@ -149,7 +157,7 @@ def _fits(poses: list[np.ndarray], frame: Size) -> bool:
     low, high = _bounds(warps, frame)
     return (
         bool(np.prod(high - low) < MOST_FRAMES * math.prod(frame))
-        and zoom(warps[-1], frame) < MOST_ZOOM
+        and zoom(warps[-1], frame) < MOST_ZOOM**2  # the canvas has the middle frame's scale
     )
 
 

@@ -10,11 +10,10 @@ from bgsub.scene.align import FEWEST_CORNERS, LOOSE, to_bytes
 from bgsub.scene.camera.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.landmarks import SURE, Landmarks
 from bgsub.scene.planes import size_of
-from bgsub.scene.warps import footprint, warped, zoom
+from bgsub.scene.warps import MOST_ZOOM, footprint, warped, zoom
 
 PLACES = 12  # about as many presets as a dome camera patrols
 PLACE_SECONDS = 600.0  # after which too much has come and gone
-MOST_ZOOM = 1.3  # a plate that is enlarged by more is too blurred
 
 
 class Place:
