@@ -31,7 +31,9 @@ def test_masks_of_files_beat_the_peers(footage):
     [
         ("clips/HallRelit", True, 0.9),
         ("clips/Lobby", True, 0.8),
+        ("clips/office", True, 0.96),
         ("clips-hard/HallFar", False, 0.72),
+        ("clips-hard/HallFar", True, 0.78),
         ("clips-hard/freeway", False, 0.55),
         ("clips-hard/Camouflage", True, 0.95),
         ("clips-rough/canoe", False, 0.91),

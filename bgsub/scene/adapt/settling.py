@@ -118,17 +118,16 @@ class LiveSettling(Settling):
     """A live model has seen no samples of the light to come, so it takes more for light."""
 
     def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
-        unreal = regions.are_ghosts()
-        if self.expects_ghosts or self.switch.is_recent(time):
-            unreal |= regions.are_see_through() | regions.lack_outlines()
-        if not self.switch.is_recent(time):
-            return _standing_apart(regions.pixels(unreal), mask)
+        ghosts, just_switched = regions.pixels(regions.are_ghosts()), self.switch.is_recent(time)
+        if not (self.expects_ghosts or just_switched):
+            return ghosts
+        light = regions.are_see_through() | regions.lack_outlines()
+        if not just_switched:
+            return ghosts | _standing_apart(regions.pixels(light), mask)
         if (since := time - self.switch.time) > WARM_UP_SECONDS:
             # It came with the switch, and has not stirred since.
-            unreal |= (
-                np.abs(regions.means(self.age) - since + WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
-            )
-        return regions.pixels(unreal)
+            light |= np.abs(regions.means(self.age) - since + WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
+        return ghosts | regions.pixels(light)
 
 
 def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:

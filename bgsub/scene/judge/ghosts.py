@@ -46,11 +46,17 @@ class Regions:
         return shared > SAME_SURFACE * np.sqrt(each[0] * each[1])
 
     def lack_outlines(self) -> np.ndarray:
-        """Whether it fades out as light does, with no edge of its own in the frame."""
+        """Whether it fades out as light does, with no edge of its own in the frame.
+
+        A region that is too narrow to look into, such as someone far away, cannot show that.
+        """
+        regions = (self._labels > 0).view(np.uint8)
+        cores = self._labels[cv2.erode(regions, square(2 * max(DEPTHS) + 1)) > 0]
+        is_wide = np.bincount(cores, minlength=self._count) > 0
         new, old = (picture.reshape(3, -1)[:, self._inside] for picture in self._pictures)
         gap = self._mean(self._inside, np.abs(new - old).sum(axis=0))
         own = self._seen - self._expected > OWN_EDGE * gap[self._labels.take(self._outline)]
-        return self._mean(self._outline, own | self._hidden) < OWN_OUTLINE
+        return is_wide & (self._mean(self._outline, own | self._hidden) < OWN_OUTLINE)
 
     def means(self, plane: np.ndarray) -> np.ndarray:
         """Each part's mean of a plane."""
