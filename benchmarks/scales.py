@@ -20,7 +20,6 @@ PIXEL_DEVIATIONS = 3.0  # a pixel in a significant patch belongs to the thing be
 
 _energies = noise.energies
 _variances = closeup._variances
-_with_misregistration = noise.with_misregistration
 
 
 def energies(residual: np.ndarray) -> np.ndarray:
@@ -28,11 +27,6 @@ def energies(residual: np.ndarray) -> np.ndarray:
     patches = ([mean_filter(plane, side) for plane in residual] for side in SIDES)
     scales = [one for luma, blue, red in patches for one in (luma**2, (blue**2 + red**2) / 2)]
     return np.concatenate([_energies(residual), scales])
-
-
-def with_misregistration(variances: np.ndarray, background: np.ndarray) -> np.ndarray:
-    usual = _with_misregistration(variances[:3], background)
-    return np.concatenate([usual, variances[3:] + (usual[2] - variances[2])])
 
 
 def close_variances(tolerance: np.ndarray) -> np.ndarray:
@@ -66,7 +60,6 @@ def _chi_square(residual: np.ndarray, luma: np.ndarray, chroma: np.ndarray) -> n
 # Names under `bgsub.scene`, with their replacements.
 IN_PLACE_OF_THE_NETWORK = {
     "judge.noise.energies": energies,
-    "judge.noise.with_misregistration": with_misregistration,
     "judge.closeup._variances": close_variances,
     "judge.closeup.judged": decide,
     "judge.reader.decide": decide,

@@ -16,7 +16,7 @@ from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import NOISE_PLANES, Model
+from bgsub.scene.model import Model
 from bgsub.scene.planes import Tone, alike, disc, resize, size_of, square, tone
 from bgsub.scene.warps import footprint, warped
 
@@ -55,13 +55,14 @@ def fit_model(
 
     def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
         picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
-        total = np.zeros((NOISE_PLANES, *start.shape[1:]), np.float32)
+        total = np.zeros((), np.float32)
 
         def energy_of(index: int) -> np.ndarray:
+            nonlocal total
             # In the frame's own levels: dividing by a low gain has magnified the noise.
             gain = float(lights[index, 0])
             energy = noise.energies((unlit[index] - background(subspace, index)) * gain)
-            np.add(total, energy, out=total)  # summed on the way, since all would take 50 MB
+            total = total + energy  # summed on the way, since all would take 50 MB
             return energy
 
         variances = noise.of_samples(map(energy_of, picks), covered[picks])
