@@ -12,12 +12,11 @@ from bgsub.scene.align import Aligner
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
 from bgsub.scene.judge import noise, reader
-from bgsub.scene.judge.decision import DOUBTFUL
+from bgsub.scene.judge.decision import with_doubts
 from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.fitting import SHADOW_REACH
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import above, reduced, resize, size_of, square
+from bgsub.scene.planes import reduced, resize, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
 
@@ -168,9 +167,7 @@ class Online:
 
     def _clear(self, mask: np.ndarray, reading: Reading) -> np.ndarray:
         """1 where the frame shows known ground, away from objects and the doubts beside them."""
-        # Otherwise the model would eat into someone who stands still, from where it is least sure.
-        doubtful = reading.in_place(above(reading.confidence, DOUBTFUL))
-        mask = mask | (doubtful & cv2.dilate(mask, square(SHADOW_REACH)))
+        mask = with_doubts(mask, reading.in_place(reading.confidence))
         clear = (cv2.dilate(mask, square(7)) < reading.in_view).view(np.uint8)
         known = self.follower.model.known
         return clear if known is None else clear & known

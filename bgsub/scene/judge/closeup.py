@@ -57,7 +57,8 @@ class CloseUp:
             residual = cv2.addWeighted(_rows(half), 1 / gain, _rows(enlarged), -1 / gain, NO_DETAIL)
             residuals.append(reading.in_place(residual.reshape(half.shape)))
         # Where something distinct covers a frame, the last one that was clear there stands in.
-        clear = np.full_like(residuals[0], NO_DETAIL)
+        # Where none is clear, as among people who linger, their median is the best there is.
+        clear = _median(residuals)
         for index in [*range(len(frames))] * 2:
             reading = frames[index][1]
             covered = cv2.dilate(reading.in_place(reading.mask), square(5))
@@ -65,7 +66,7 @@ class CloseUp:
             for plane, stand_in in zip(residuals[index], clear, strict=True):
                 cv2.copyTo(stand_in, where, plane)
             clear = residuals[index]
-        typical = _quantile([_rows(one) for one in residuals], 1 / 2).reshape(clear.shape)
+        typical = _median(residuals)
         # From the calmest frames, since a small thing may linger in most of them.
         tolerance = _quantile([_tolerance_for(_distance(one, typical)) for one in residuals], 1 / 4)
         return cls(typical, tolerance, sensitivity)
@@ -163,6 +164,10 @@ def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _tolerance_for(distance: np.ndarray) -> np.ndarray:
     return cv2.blur(cv2.convertScaleAbs(distance, alpha=DEVIATIONS), (3, 3))
+
+
+def _median(pictures: list[np.ndarray]) -> np.ndarray:
+    return _quantile([_rows(one) for one in pictures], 1 / 2).reshape(pictures[0].shape)
 
 
 def _quantile(planes: list[np.ndarray], share: float) -> np.ndarray:

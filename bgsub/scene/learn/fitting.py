@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.scene import highlights, structure
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
-from bgsub.scene.judge.decision import cut, decide
+from bgsub.scene.judge.decision import SHADOW_REACH, cut, decide, with_doubts
 from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
@@ -24,7 +24,6 @@ Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
-SHADOW_REACH = 25
 
 
 class Coverage(NamedTuple):
@@ -80,7 +79,8 @@ def fit_model(
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
         expected = background(subspace, index)
-        mask = cut(decide(sample, expected, precision, levels))
+        confidence = decide(sample, expected, precision, levels)
+        mask = with_doubts(cut(confidence), confidence)
         _clear_light(mask, sample, expected, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
