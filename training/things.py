@@ -115,20 +115,12 @@ def _box(random: Random, sketch: Sketch) -> None:
     sketch.polygon([(-half, 0), (half, 0), (half, 1), (-half, 1)], 1)
 
 
-def draw_thing(
-    random: Random, ground: np.ndarray, height: float, near: np.ndarray | None = None
-) -> Thing:
-    """A thing on the `ground`, parts of which may be of the ground's own colour.
-
-    It stands anywhere, or `near` another's foot, so that narrow gaps show between them.
-    """
+def draw_thing(random: Random, ground: np.ndarray, height: float) -> Thing:
+    """A thing somewhere on the `ground`, parts of which may be of the ground's own colour."""
     draw = random.choice([_person, _vehicle, _animal, _lump, _box], p=[0.42, 0.24, 0.1, 0.19, 0.05])
     height *= 1 if draw is _person else 0.6
     middle = random.uniform(0, SIDE, 2)
     foot = middle + np.array([0, height * random.uniform(0.2, 0.7)])
-    if near is not None:
-        foot = near + height * random.normal((0, -0.1), (0.55, 0.15))
-        middle = np.clip(foot - (0, height / 2), 0, SIDE - 1)
     tilt = random.choice([0.04, 0.25, 1.5], p=[0.6, 0.25, 0.15])
     sketch = Sketch(foot, height, random.normal(0, tilt))
     draw(random, sketch)
@@ -203,9 +195,9 @@ def shadow_of(random: Random, thing: Thing, sun: Sun) -> np.ndarray:
 
 
 def with_reflection(random: Random, picture: np.ndarray, thing: Thing, gloss: float) -> np.ndarray:
-    """A thing's image in a polished floor or in water. It may show the dark underside."""
+    """A thing's dim image in a polished floor or in water."""
     warp = np.array([[1, 0, 0], [0, -1, 2 * thing.foot[1]]])
-    paint = cv2.warpAffine(thing.paint, warp, (SIDE, SIDE)) * min(random.uniform(0.1, 1.6), 1)
+    paint = cv2.warpAffine(thing.paint, warp, (SIDE, SIDE))
     cover = cv2.warpAffine(thing.cover, warp, (SIDE, SIDE))
     below = np.abs(np.arange(SIDE) - thing.foot[1]) / (thing.height * random.uniform(0.3, 1.2))
     cover *= np.float32(gloss * np.exp(-below))[:, None]

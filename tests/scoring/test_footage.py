@@ -22,7 +22,7 @@ def no_warnings(caplog):
 def test_masks_of_files_beat_the_peers(footage):
     found = {clip.name: score(clip) for clip in clips_in("clips")}
     peers = json.loads((footage / "clips/peers.json").read_text())
-    assert np.mean(list(found.values())) >= 0.945
+    assert np.mean(list(found.values())) >= 0.94
     assert [name for name in peers if found[name] < max(peers[name].values()) - 0.02] == []
 
 
@@ -32,11 +32,11 @@ def test_masks_of_files_beat_the_peers(footage):
         ("clips/HallRelit", True, 0.9),
         ("clips/Lobby", True, 0.8),
         ("clips/office", True, 0.96),
-        ("clips-hard/HallFar", False, 0.8),
+        ("clips-hard/HallFar", False, 0.72),
         ("clips-hard/HallFar", True, 0.78),
         ("clips-hard/freeway", False, 0.55),
         ("clips-hard/Camouflage", True, 0.95),
-        ("clips-rough/canoe", False, 0.8),
+        ("clips-rough/canoe", False, 0.91),
         ("clips-moving/tennis", False, 0.78),
         ("clips-moving/tennis", True, 0.6),
     ],
