@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,6 +19,8 @@ def test_the_sweep_finds_each_overlapping_pair_once(first, second):
         if (ours[:2] < theirs[2:]).all() and (theirs[:2] < ours[2:]).all()
     ]
     assert sorted(zip(*linking.touching(first, second), strict=True)) == overlap
+    with mock.patch.object(linking, "FEW_CHOICES", -1):  # so few boxes would skip the sweep
+        assert sorted(zip(*linking.touching(first, second), strict=True)) == overlap
 
 
 def test_a_contest_is_settled_for_the_least_total_cost():
