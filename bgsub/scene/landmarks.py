@@ -112,14 +112,14 @@ class Landmarks:
     ) -> np.ndarray | None:
         """Like `locate`, but only close to the guess, and by the edges that no `things` hide."""
         warp, share = self._finest.refine(np.where(things, np.float32(np.nan), luma), guess)
-        return warp / np.cbrt(np.linalg.det(warp)) if share >= AGREEING else None
+        return _of_unit_volume(warp) if share >= AGREEING else None
 
     def best_fit(self, luma: np.ndarray, guesses: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
         """The best warp, however poor, and the share of the edges that agree with it."""
         best, most = IDENTITY, 0.0
         for warp, share in self._trials(luma.astype(np.float32, copy=False), guesses):
-            if share > most and (scale := np.linalg.det(warp)) > 0:
-                best, most = warp / np.cbrt(scale), share
+            if share > most and (scaled := _of_unit_volume(warp)) is not None:
+                best, most = scaled, share
             if most >= SURE:
                 break
         return best, most
@@ -160,6 +160,12 @@ class Landmarks:
         moved = to_bytes(warped(self._pyramid[0], guess, size_of(frame)))
         rest = track(moved, to_bytes(frame), find_corners(moved))
         return None if rest is None else rest @ guess
+
+
+def _of_unit_volume(warp: np.ndarray) -> np.ndarray | None:
+    """The same warp with a determinant of 1. None if it mirrors the picture, as no camera does."""
+    volume = np.linalg.det(warp)
+    return warp / np.cbrt(volume) if volume > 0 else None
 
 
 def _pyramid(plane: np.ndarray) -> list[np.ndarray]:

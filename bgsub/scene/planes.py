@@ -98,13 +98,6 @@ def alike(first: np.ndarray, second: np.ndarray, level: float = 1) -> np.ndarray
     return mean_filter(luma + blue + red, 3) < SAME_LEVEL * level
 
 
-def beyond_sway(plane: np.ndarray, background: np.ndarray, side: int) -> np.ndarray:
-    """How far each pixel lies outside the range of the background in a square around it."""
-    lighter = plane - cv2.dilate(background, square(side))
-    darker = cv2.erode(background, square(side)) - plane
-    return positive_part(cv2.max(lighter, darker))
-
-
 def chosen_parts(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """True on the connected parts that `chosen` marks by their labels; never on label 0."""
     if not chosen[1:].any():

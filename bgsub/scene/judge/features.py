@@ -6,7 +6,7 @@ The weights were learnt on exactly these planes, so a change here calls for `pyt
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import Tone, beyond_sway, mean_filter, positive_part, square
+from bgsub.scene.planes import Tone, mean_filter, positive_part, square
 
 PLANES = 13
 PATCH = 5  # pixels; noise and the flutter of leaves move a patch's mean less than a pixel
@@ -37,7 +37,7 @@ def features(
     np.add(np.abs(planes[0]), planes[2], out=planes[3])
 
     # What is left of it if the background may have swayed by a patch.
-    unswayed = beyond_sway(frame[0], background[0], 2 * PATCH + 1)
+    unswayed = _beyond_sway(frame[0], background[0], 2 * PATCH + 1)
     np.multiply(unswayed, precision[3], out=planes[4])
 
     # What tells a thing from a change of light: the gain, and whether texture is kept.
@@ -65,6 +65,13 @@ def features(
     planes[10] = log_seen
     np.log(precision[::3] * np.float32(tone.contrast / 20), out=planes[11:])
     return planes
+
+
+def _beyond_sway(plane: np.ndarray, background: np.ndarray, side: int) -> np.ndarray:
+    """How far each pixel lies outside the range of the background in a square around it."""
+    lighter = plane - cv2.dilate(background, square(side))
+    darker = cv2.erode(background, square(side)) - plane
+    return positive_part(cv2.max(lighter, darker))
 
 
 def _light(luma: np.ndarray, tone: Tone) -> np.ndarray:

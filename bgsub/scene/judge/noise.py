@@ -60,7 +60,7 @@ def wide_unrest(variances: np.ndarray) -> np.ndarray:
 
     Rare gusts are taken to reach as far beyond such an area as it must be wide.
     """
-    side = SPOT // 2  # every other pixel is enough, and eight times as quick
+    side = SPOT // 2  # every other pixel is enough
     calmest = (cv2.erode(plane[::2, ::2], square(side)) for plane in variances)
     widest = np.stack([cv2.dilate(plane, square(3 * side)) for plane in calmest])
     return resize(widest, size_of(variances))
