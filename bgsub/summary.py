@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import News
+from bgsub.objects.records import News
 from bgsub.options.times import timecode
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.sources.source import Source
@@ -22,6 +22,7 @@ DROPPED = {  # why an object made no event, and the option that brings it back
     "light": ("only light or shadow", "--keep light"),
     "weather": ("like insects, rain or snow", "--keep weather"),
     "still": ("changing in place", "--keep still"),
+    "part": ("like a tail, shadow or reflection of another", "--keep part"),
     "travel": ("travelling too little", "a lower --min-travel"),
     "large": ("too large", "a higher --max-area"),
 }

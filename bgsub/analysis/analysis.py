@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bgsub.analysis.faint import FaintSearch
 from bgsub.analysis.lapses import Lapses
 from bgsub.analysis.result import Backdrop, Detail, Result
+from bgsub.analysis.search import Finds, Search
 from bgsub.errors import SettingsError
-from bgsub.objects.persistence import Sighting
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.scene.camera.bearings import Bearings
@@ -44,8 +43,8 @@ class Analysis(ABC):
         self._judged: Result | None = None
         self._masks: tuple[np.ndarray, np.ndarray] | None = None  # the last, and its distinct parts
         self._turn = 0
-        self.search = FaintSearch(size, seconds(settings.absorb))
-        self._waiting: deque[tuple[Result, list[Sighting]]] = deque()
+        self.search = Search(size, seconds(settings.absorb))
+        self._waiting: deque[Finds] = deque()
         self.lost = Lapses("the camera could not be followed")
         self.unexplained = Lapses("the picture changed in a way that the model could not explain")
         self.snapshots = False  # whether the frames are separate pictures, and not a film
@@ -63,19 +62,7 @@ class Analysis(ABC):
 
     def release(self) -> Result | None:
         """The oldest result that is waiting. Call it after the last step, until there is none."""
-        if not self._waiting:
-            return None
-        result, sightings = self._waiting.popleft()
-        twin = (
-            self._judged
-            if self._judged and self._judged.reading.mask is result.reading.mask
-            else None
-        )
-        result = replace(
-            result, twin=twin, faint=[blob for blob, trail in sightings if trail.confirmed]
-        )
-        self._judged = twin or result
-        return result
+        return self._waiting.popleft().final() if self._waiting else None
 
     @abstractmethod
     def _step(self, picture: Picture, frame: np.ndarray) -> None:
@@ -120,17 +107,18 @@ class Analysis(ABC):
             emptied = unjudged(reading.frame, reading.background, reading.lighting)
             reading = replace(emptied, step=reading.step)
         reading = self._with_distinct_mask(reading)
+        is_repeat = self._judged and self._judged.reading.mask is reading.mask
+        twin = self._judged if is_repeat else None
         result = Result(
-            picture, reading, self._backdrop, self.watched, self.settings.min_area, None
+            picture, reading, self._backdrop, self.watched, self.settings.min_area, twin
         )
-        if (step := result.camera_step) is not None:
-            self.search.persistence.follow_camera(step)
-        self._waiting.append((result, self.search.look(picture, reading, self._turn)))
+        self._judged = twin or result
+        self._waiting.append(self.search.look(result, self._turn))
         self._turn += 1
 
     def _with_distinct_mask(self, reading: Reading) -> Reading:
         """The model keeps clear of the whole mask, but only its distinct parts count at once."""
-        # Repeated frames must go on sharing one array, by which `release` knows them.
+        # Repeated frames must go on sharing one array, by which `_queue` knows them.
         if self._masks is None or self._masks[0] is not reading.mask:
             self._masks = reading.mask, distinct(reading, self.size[0] / self.working_size[0])
         return replace(reading, mask=self._masks[1])

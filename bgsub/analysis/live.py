@@ -67,7 +67,7 @@ class Live(Analysis):
             "last_time": np.array(self.last_time),
             "turn": np.array(self._turn),
         }
-        state |= self.search.persistence.state()
+        state |= self.search.tracker.state()
         if close_up := self.search.close_up:
             state |= {"speck_residual": close_up.residual, "speck_tolerance": close_up.tolerance}
         for name, detail in (("detail", self.detail), ("draft", self.draft)):
@@ -87,8 +87,8 @@ class Live(Analysis):
             self.detail = Detail(state["detail_luma"], state["detail_colour"])
         if "draft_luma" in state:
             self.draft = Detail(state["draft_luma"], state["draft_colour"])
-        if "trails" in state:
-            self.search.persistence.restore(state)
+        if "tracker_clock" in state:
+            self.search.tracker.restore(state)
         if self.detail and self._looks_closer:
             # Format 1 knew nothing of specks, so they start from its background.
             follower = self.online.follower

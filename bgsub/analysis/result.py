@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
+from bgsub.objects.track import Sighting, Track
 from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.model import Reading
@@ -56,15 +57,19 @@ class Backdrop:
         return image
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Result:
+    """Its last three fields are set as it leaves the analysis, before `mask` is asked for."""
+
     picture: Picture
     reading: Reading
     backdrop: Backdrop
     watched: np.ndarray | None
     min_area: int
     twin: "Result | None"  # an earlier frame's result with the very same distinct things
-    faint: Sequence[Blob] = ()  # the faint things that time has confirmed
+    faint: Sequence[Blob] = ()  # the faint things that time has proven
+    sightings: Sequence[Sighting] = ()
+    ended: Sequence[Track] = ()
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -121,19 +126,17 @@ class Result:
 
     @cached_property
     def parts(self) -> list[Blob]:
-        """The connected parts of the uncut mask, each with its surest pixel's confidence."""
-        if self._same_as:
-            return self._same_as.parts
-        if not self.faint and not cv2.countNonZero(self.reading.mask):
+        """The connected parts of `distinct`, each with its surest pixel's confidence."""
+        if self.twin:
+            return self.twin.parts
+        if not cv2.countNonZero(self.reading.mask):
             return []
-        confidence = self.reading.confidence.copy()
+        confidence = self.reading.confidence
         scale = confidence.shape[1] / self.picture.size[0]
-        for blob in self.faint:  # a closer look may have been surer
-            own = confidence[place_of(blob.box, scale)]
-            np.maximum(own, round(255 * blob.confidence), out=own)
         return [
             replace(part, confidence=confidence[place_of(part.box, scale)].max(initial=0) / 255)
-            for part in blobs_of(self.uncut_mask)
+            for part in blobs_of(self.distinct)
+            if part.area >= self.min_area
         ]
 
     @cached_property

@@ -11,9 +11,8 @@ from bgsub.analysis.live import Live
 from bgsub.analysis.recording import FORESIGHT, Recording
 from bgsub.analysis.result import Result
 from bgsub.errors import InputError, SettingsError
-from bgsub.objects.activity import Activity, News
-from bgsub.objects.behaviour import FAR_APART
-from bgsub.objects.track import Moment
+from bgsub.objects.activity import Activity
+from bgsub.objects.records import Moment, News
 from bgsub.options.addresses import is_stream, is_url, public_name, remember
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import parse_clock, timecode
@@ -29,6 +28,7 @@ from bgsub.sources.videofile import VideoFile
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
 # With fewer, ffmpeg keeps the spare core busy, and Python's threads only contend for its lock.
 OVERLAP_THREADS = 3
+FAR_APART = 0.4  # seconds between frames, from which movement can hardly be followed
 QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 
 
@@ -54,7 +54,7 @@ class Session:
             source.close()
             raise
         self.analysis.snapshots = source.snapshots
-        self.analysis.search.snapshots = (
+        self.analysis.search.tracker.snapshots = (
             source.interval >= FAR_APART or 0 < (source.expected_frames or 0) <= FORESIGHT
         )
         self.activity = Activity(
@@ -69,7 +69,12 @@ class Session:
             self.activity.follow_camera(step)
         now = Moment(picture.index, picture.time)
         return self.activity.add(
-            now, result.parts, result.uncut_mask, result.reading, picture.after_gap
+            now,
+            result.sightings,
+            result.ended,
+            result.uncut_mask,
+            result.reading,
+            picture.after_gap,
         )
 
     def close(self) -> None:

@@ -38,6 +38,19 @@ def common_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return common.clip(0).prod(axis=1)
 
 
+def shift(first: np.ndarray, second: np.ndarray) -> float:
+    """How far a box has moved as a whole. One that only grows or shrinks has not."""
+    left, top, right, bottom = (second - first).tolist()
+    across, down = sorted((left, right, 0))[1], sorted((top, bottom, 0))[1]
+    return math.hypot(across, down)
+
+
+def gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Between each box in `first` and each in `second`, across or down. It is 0 if they meet."""
+    apart = np.maximum(first[:, None, :2] - second[:, 2:], second[:, :2] - first[:, None, 2:])
+    return apart.max(axis=2).clip(0)
+
+
 def around(boxes: np.ndarray) -> np.ndarray:
     """The one box that holds them all."""
     if len(boxes) == 1:

@@ -1,66 +1,85 @@
 """One object, from the frame in which it appears to the one in which it is lost."""
 
 import math
-from collections import deque
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsub.objects import linking
+from bgsub.objects.looks import CELLS
+from bgsub.scene.blob import Blob
 from bgsub.scene.warps import mapped
 
-ESTABLISHED = 6  # sightings; before that, a track's size and speed are guesses
+ESTABLISHED = 6  # sightings; from fewer, a track's size and speed are guesses
 MEMORY_SECONDS = 0.55  # of its velocity and size
 SUDDEN = 1.2  # a side that changes by this factor is partly hidden, or partly another's
-HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.2  # how much slower size and velocity are learnt then
-COLOUR_RATE = 0.1  # for each look, since clothes change little
-TRAIL_POINTS = 50  # recent places, for drawing
+HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.7  # how much slower size and velocity are learnt then
+PORTRAIT_RATE = 0.1  # for each new one, since clothes change little
 
 
-class Moment(NamedTuple):
-    frame: int
-    time: float
-
-
+@dataclass(eq=False)
 class Track:
-    """Boxes are left, top, right and bottom, in full-size pixels."""
+    """Boxes are left, top, right and bottom, in full-size pixels. Times are seconds.
 
-    def __init__(self, box: np.ndarray, area: int, now: Moment):
-        self.box, self.area = box, area  # as last seen, or as estimated in an overlap
-        self.born = self.seen = now
-        self.sightings = 1
-        self.confidence = 0.0  # the mask stage's, from 0 to 1, as a mean over the sightings
-        self.centre, self.size = linking.centres(box), linking.sides(box)  # hidden parts included
-        self.velocity = np.zeros(2)  # pixels a second
-        self.colours: np.ndarray | None = None
-        self._colourings = 0
-        self.origin = box  # its first box, which moves with the camera
-        self.step = 0.0  # the furthest that an edge of its box moved in the last frame
-        self.surprise = 0.0  # how far it then was from where it was expected
-        self.overlapped_since: float | None = None
-        self.gap: tuple[float, float] | None = None  # where and when it split into left and right
-        self.trail = deque([self.centre], TRAIL_POINTS)
+    Every field is a number or an array of one shape, so that a live model can be saved.
+    """
+
+    box: np.ndarray  # as last seen, or as estimated in an overlap
+    origin: np.ndarray  # its first box, which moves with the camera
+    centre: np.ndarray  # with `size`, this includes its hidden parts
+    size: np.ndarray
+    velocity: np.ndarray  # pixels a second
+    portrait: np.ndarray
+    born: float
+    seen: float
+    anchor: np.ndarray  # its box where it had last travelled to, or else where it began
+    anchored_at: float
+    path: float = 0.0  # the length of its way from anchor to anchor
+    sightings: int = 1
+    evidence: float = 0.0  # the sightings, each by its confidence
+    is_proven: bool = False  # whether its weak detections belong in the mask
+    portraits: int = 0
+    portrayed_at: float = -math.inf
+    alone_at: float = -math.inf  # when it last had an outline to itself
+    gap: float = 0.0  # where it split into left and right
+    gap_at: float = -math.inf
+
+    @classmethod
+    def starting(cls, box: np.ndarray, time: float) -> "Track":
+        centre, portrait = linking.centres(box), np.zeros((4, CELLS, CELLS), np.float32)
+        size, velocity = linking.sides(box), np.zeros(2)
+        return cls(box, box, centre, size, velocity, portrait, time, time, box, time, alone_at=time)
 
     @property
     def is_established(self) -> bool:
         return self.sightings >= ESTABLISHED
 
+    @property
+    def travel(self) -> float:
+        """How far it is from where it appeared."""
+        return math.dist(linking.centres(self.box), linking.centres(self.origin))
+
     def expected(self, time: float) -> np.ndarray:
         """Its box at a later time."""
-        centre = self.centre + self.velocity * (time - self.seen.time)
+        centre = self.centre + self.velocity * (time - self.seen)
         return np.concatenate([centre - self.size / 2, centre + self.size / 2])
 
-    def move(self, box: np.ndarray, area: int, now: Moment, overlapped: bool) -> None:
-        """Take a new sighting. While it is `overlapped` by another, the box is an estimate."""
-        elapsed = max(now.time - self.seen.time, 1e-6)
+    def move(self, box: np.ndarray, time: float, overlapped: bool) -> float:
+        """Take a new sighting, and return how far it is from where it was expected.
+
+        While it is `overlapped` by another, the box is an estimate.
+        """
+        elapsed = max(time - self.seen, 1e-6)
         rate = max(1 - math.exp(-elapsed / MEMORY_SECONDS), 1 / self.sightings)
-        expected, sides, centre = self.expected(now.time), linking.sides(box), linking.centres(box)
+        expected, sides, centre = self.expected(time), linking.sides(box), linking.centres(box)
         low, high = box[:2] - expected[:2], box[2:] - expected[2:]
         shift = (low + high) / 2
         if overlapped:
-            self.overlapped_since, rate = self.overlapped_since or now.time, rate * OVERLAP_RATE
+            rate *= OVERLAP_RATE
         else:
-            self.overlapped_since, growth = None, rate * (sides - self.size)
+            self.alone_at = time
+            growth = rate * (sides - self.size)
             hidden = SUDDEN * sides < self.size
             sudden = hidden | (sides > SUDDEN * self.size)
             if self.is_established and sudden.any():  # only the edge that held its place is true
@@ -69,27 +88,48 @@ class Track:
             self.size = self.size + growth
         self.velocity = self.velocity + rate / elapsed * shift
         slack = abs(self.size - sides) / 2
-        self.centre = np.minimum(
-            np.maximum(linking.centres(expected) + shift, centre - slack), centre + slack
-        )
-        self.step, self.surprise = float(abs(box - self.box).max()), math.hypot(*shift)
-        self.box, self.area, self.seen, self.sightings = box, area, now, self.sightings + 1
-        self.trail.append(centre)
+        moved = linking.centres(expected) + shift
+        self.centre = np.minimum(np.maximum(moved, centre - slack), centre + slack)
+        self.box, self.seen = box, time
+        self.sightings += 1
+        return math.hypot(*shift)
 
-    def weigh(self, confidence: float) -> None:
-        """Take the confidence of the last sighting."""
-        self.confidence += (confidence - self.confidence) / self.sightings
-
-    def recolour(self, colours: np.ndarray) -> None:
-        self._colourings += 1
-        rate = max(1 / self._colourings, COLOUR_RATE)
-        self.colours = (
-            colours if self.colours is None else self.colours + rate * (colours - self.colours)
-        )
+    def portray(self, portrait: np.ndarray, time: float) -> None:
+        self.portraits += 1
+        rate = max(1 / self.portraits, PORTRAIT_RATE)
+        self.portrait = self.portrait + rate * (portrait - self.portrait)
+        self.portrayed_at = time
 
     def follow_camera(self, step: np.ndarray) -> None:
         """`step` is the homography from places in the last frame to the same places in this one."""
-        self.box, self.origin, self.centre = (
-            mapped(one, step) for one in (self.box, self.origin, self.centre)
-        )
-        self.trail = deque(mapped(np.array(self.trail), step), TRAIL_POINTS)
+        places = self.box, self.origin, self.centre, self.anchor
+        self.box, self.origin, self.centre, self.anchor = (mapped(one, step) for one in places)
+
+
+def as_arrays(tracks: list[Track]) -> dict[str, np.ndarray]:
+    """The names are those of the saved model's format."""
+    return {
+        f"track_{field.name}": np.array([getattr(track, field.name) for track in tracks])
+        for field in fields(Track)
+    }
+
+
+def from_arrays(arrays: dict[str, np.ndarray]) -> list[Track]:
+    columns = (arrays[f"track_{field.name}"] for field in fields(Track))
+    rows = zip(*(one.tolist() if one.ndim == 1 else one for one in columns), strict=True)
+    return [Track(*row) for row in rows]
+
+
+class Sighting(NamedTuple):
+    """A track in one frame. It is read frames later, when the track itself has moved on."""
+
+    track: Track
+    box: np.ndarray
+    area: int
+    confidence: float  # of its surest pixel
+    is_strong: bool
+    weak: list[Blob]  # its detections that enter the mask only if the track is proven
+    way: np.ndarray  # how far each edge has moved over the ground since it appeared
+    surprise: float  # how far it is from where it was expected
+    is_overlapped: bool  # it shares an outline, so its box and area are estimates
+    is_proven: bool = False  # as the track was when this frame left the analysis

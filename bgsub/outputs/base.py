@@ -10,7 +10,8 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.ffmpeg.writer import Encoding, VideoWriter
-from bgsub.objects.activity import Activity, News
+from bgsub.objects.activity import Activity
+from bgsub.objects.records import News
 from bgsub.options.settings import Settings
 from bgsub.sources.source import Source
 

@@ -3,7 +3,7 @@
 from bgsub.errors import OutputError
 from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
 from bgsub.ffmpeg.writer import BROWSER
-from bgsub.objects.activity import Event
+from bgsub.objects.records import Event
 from bgsub.options.times import timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from bgsub.objects.activity import Box
+from bgsub.objects.records import Box
 from bgsub.scene.resample import Size, resample
 
 OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)
@@ -59,7 +59,7 @@ def draw_boxes(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> N
 
 def draw_trails(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
     for box in boxes:
-        points = np.int32(np.array(box.conduct.track.trail) * scale)
+        points = np.int32(np.array(box.conduct.trail) * scale)
         cv2.polylines(picture, [points], False, _colour(box), _line_weight(picture), cv2.LINE_AA)
 
 

@@ -1,20 +1,25 @@
 """Hand outputs exactly the frames of each event, though an event is known only in hindsight."""
 
+import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import Activity, Box, Event, News
+from bgsub.objects.activity import Activity
+from bgsub.objects.records import Box, Event, News
+from bgsub.objects.verdict import SLACK
 from bgsub.outputs.base import Output
+from bgsub.outputs.spool import Spool
 from bgsub.sources.picture import Picture
 
-RAW_BYTES = 48 << 20  # of waiting frames; later ones wait as JPEG
+HELD_BYTES = 48 << 20  # of waiting frames; older ones wait on disk, as JPEG
 JPEG_QUALITY = 95  # well above that of the videos made from them
 
 
@@ -53,46 +58,61 @@ class EventOutput(Output):
 class Reel:
     """Holds each frame until it has joined an event, or no longer can."""
 
-    def __init__(self, activity: Activity, outputs: Sequence[EventOutput]):
+    def __init__(self, activity: Activity, outputs: Sequence[EventOutput], folder: Path):
         self._activity, self._outputs = activity, outputs
-        self._waiting: deque[tuple[Shot, bool]] = deque()  # and whether its data is JPEG
-        self._raw_bytes = 0
+        self._spool = Spool(folder)
+        self._spooled: deque[Shot] = deque()  # the oldest, whose pictures wait on disk
+        self._held: deque[Shot] = deque()
+        self._held_bytes = 0
 
     def add(self, picture: Picture, news: News) -> None:
-        self._waiting.append((Shot(picture, self._activity.boxes), False))
-        self._raw_bytes += picture.data.nbytes
+        self._held.append(Shot(picture, self._activity.boxes))
+        self._held_bytes += picture.data.nbytes
         self.hear(news)
-        earliest = self._activity.earliest_start()
-        while self._waiting and self._waiting[0][0].picture.time < earliest - 1e-3:
-            self._take(unpack=False)
-        if (
-            self._raw_bytes > RAW_BYTES
-            and self._waiting
-            and self._waiting[-1][0].picture is picture
-        ):
-            jpeg = cv2.imencode(".jpg", picture.data, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1]
-            self._waiting[-1] = Shot(replace(picture, data=jpeg), self._activity.boxes), True
-            self._raw_bytes -= picture.data.nbytes
+        self._drop_before(self._activity.timeline.earliest_start())
+        while self._held_bytes > HELD_BYTES:
+            shot = self._take_held()
+            quality = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY]
+            self._spool.put(cv2.imencode(".jpg", shot.picture.data, quality)[1].tobytes())
+            self._spooled.append(Shot(replace(shot.picture, data=np.empty(0)), shot.seen))
 
     def hear(self, news: News) -> None:
         for event in news.ended:
             self._play(event)
             for output in self._outputs:
                 output.end(event)
-        if self._activity.current:
-            self._play(self._activity.current)
+        if current := self._activity.timeline.current:
+            self._play(current)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    @property
+    def _oldest_time(self) -> float:
+        shots = self._spooled or self._held
+        return shots[0].picture.time if shots else math.inf
 
     def _play(self, event: Event) -> None:
-        while self._waiting and (time := self._waiting[0][0].picture.time) <= event.end.time:
-            shot = self._take(unpack=time >= event.start.time)
-            for output in self._outputs if time >= event.start.time else ():
+        self._drop_before(event.start.time)
+        while self._oldest_time <= event.end.time:
+            shot = self._take_spooled() if self._spooled else self._take_held()
+            for output in self._outputs:
                 output.show(event, shot)
 
-    def _take(self, unpack: bool) -> Shot:
-        shot, is_jpeg = self._waiting.popleft()
-        if not is_jpeg:
-            self._raw_bytes -= shot.picture.data.nbytes
-        elif unpack:
-            data = cv2.imdecode(shot.picture.data, cv2.IMREAD_UNCHANGED)
-            shot.picture = replace(shot.picture, data=data)
-        return shot
+    def _drop_before(self, time: float) -> None:
+        while self._oldest_time < time - SLACK:
+            if self._spooled:
+                self._spooled.popleft()
+                self._spool.drop()
+            else:
+                self._take_held()
+
+    def _take_held(self) -> Shot:
+        self._held_bytes -= self._held[0].picture.data.nbytes
+        return self._held.popleft()
+
+    def _take_spooled(self) -> Shot:
+        shot = self._spooled.popleft()
+        data = cv2.imdecode(np.frombuffer(self._spool.peek(), np.uint8), cv2.IMREAD_UNCHANGED)
+        self._spool.drop()
+        return Shot(replace(shot.picture, data=data), shot.seen)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pkgutil import resolve_name
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import News
+from bgsub.objects.records import News
 from bgsub.options.output_names import OUTPUT_CLASSES
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.pictures import Snapshots
@@ -22,7 +22,7 @@ class Outputs:
     def __init__(self, job: Job, kinds: Iterable[type[Output]]):
         self._outputs = [kind(job) for kind in kinds]
         of_events = [output for output in self._outputs if isinstance(output, EventOutput)]
-        self._reel = Reel(job.activity, of_events) if of_events else None
+        self._reel = Reel(job.activity, of_events, job.folder) if of_events else None
         self._snapshots = [output for output in of_events if isinstance(output, Snapshots)]
         self._activity = job.activity
 
@@ -43,8 +43,8 @@ class Outputs:
     def take_snapshot(self) -> None:
         """Of the event that is open."""
         for output in self._snapshots:
-            if self._activity.current:
-                output.write(self._activity.current)
+            if self._activity.timeline.current:
+                output.write(self._activity.timeline.current)
 
     def end_segment(self) -> None:
         for output in self._outputs:
@@ -66,6 +66,9 @@ class Outputs:
             output.close()
 
     def abort(self) -> None:
+        if self._reel:
+            with suppress(OSError):
+                self._reel.close()
         for output in self._outputs:
             with suppress(OSError):
                 output.abort()

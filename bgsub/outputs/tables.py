@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import Event, News
-from bgsub.objects.behaviour import Conduct
+from bgsub.objects.records import Conduct, Event, News, centre_of
 from bgsub.options.text_files import as_cell
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
@@ -25,6 +24,7 @@ TRACK_COLUMNS = (
     *("zones", "start_clock", "end_clock"),
 )
 PART_COLUMNS = ("file", "file_seconds")  # added to each table of a joined recording
+SCORE_COLUMN = ("score",)  # the last of events and tracks
 WAITING_ROWS = 2000  # are written at a time
 
 
@@ -47,8 +47,8 @@ def describe_event(event: Event, source: Source, zones: Iterable[str]) -> dict[s
     place = source.locate(start)
     return dict(
         zip(
-            (*EVENT_COLUMNS, *PART_COLUMNS),
-            (*values, place.file, round(place.seconds, 3)),
+            (*EVENT_COLUMNS, *PART_COLUMNS, *SCORE_COLUMN),
+            (*values, place.file, round(place.seconds, 3), round(event.score, 3)),
             strict=True,
         )
     )
@@ -62,7 +62,7 @@ class _Table:
         self._rows: list[list[object]] = []
 
     def add(self, *cells: object) -> None:
-        self._rows.append([_text(cell) for cell in cells[: len(self._columns)]])
+        self._rows.append([_text(cell) for cell in cells])
         if len(self._rows) >= WAITING_ROWS:
             self.write()
 
@@ -84,11 +84,11 @@ class Tables(Output):
 
     def __init__(self, job: Job):
         super().__init__(job)
+        parts = PART_COLUMNS * job.settings.join
+        self._event_columns = EVENT_COLUMNS + parts + SCORE_COLUMN
+        columns = self._event_columns, BOX_COLUMNS + parts, TRACK_COLUMNS + parts + SCORE_COLUMN
         self._tables = self._events, self._boxes, self._tracks = [
-            _Table(job.folder / name, columns + PART_COLUMNS * job.settings.join)
-            for name, columns in zip(
-                self.names, (EVENT_COLUMNS, BOX_COLUMNS, TRACK_COLUMNS), strict=True
-            )
+            _Table(job.folder / name, own) for name, own in zip(self.names, columns, strict=True)
         ]
 
     def add(self, result: Result) -> None:
@@ -96,16 +96,13 @@ class Tables(Output):
 
     def hear(self, news: News) -> None:
         for (frame, time), event, box in news.rows:
-            part = self._part(time) if self.job.settings.join else ()
-            self._boxes.add(
-                frame, time, event.number, *box.rectangle, box.area, box.conduct.number, *part
-            )
+            facts = *box.rectangle, box.area, box.conduct.number
+            self._boxes.add(frame, time, event.number, *facts, *self._part(time))
         for conduct in news.tracks:
             self._add_track(conduct)
         for event in news.ended:
-            self._events.add(
-                *describe_event(event, self.job.source, self.job.activity.zones).values()
-            )
+            described = describe_event(event, self.job.source, self.job.activity.zones)
+            self._events.add(*(described[column] for column in self._event_columns))
 
     def checkpoint(self) -> None:
         self.close()
@@ -115,21 +112,18 @@ class Tables(Output):
         for table in self._tables:
             table.write()
 
-    def _part(self, time: float) -> tuple[str, float]:
-        return self.job.source.locate(time)[:2]
+    def _part(self, time: float) -> tuple[object, ...]:
+        return self.job.source.locate(time)[:2] if self.job.settings.join else ()
 
     def _add_track(self, one: Conduct) -> None:
         assert one.first and one.last
-        start, end = one.first.time, one.last.time
-        centres = [
-            box[axis] + box[axis + 2] // 2
-            for box in (one.first_box, one.last_box)
-            for axis in (0, 1)
-        ]
+        ((first, start), first_box), ((last, end), last_box) = one.first, one.last
         self._tracks.add(
-            *(one.number, one.event, one.first.frame, one.last.frame, start, end, end - start),
-            *(*centres, round(one.travel), *one.largest_box[2:], one.peak_area),
+            *(one.number, one.event, first, last, start, end, end - start),
+            *(*centre_of(first_box), *centre_of(last_box)),
+            *(round(one.evidence.travel), *one.largest_box[2:], one.evidence.peak_area),
             [zone for zone in self.job.activity.zones if zone in one.zones],
             *(clock_text(self.job.source.locate(time).clock) for time in (start, end)),
             *self._part(start),
+            one.score,
         )

@@ -1,6 +1,7 @@
 """A connected part of a frame that may be a thing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -44,9 +45,16 @@ class Blob:
     def place(self) -> Place:
         return place_of(self.box)
 
-    @property
+    @cached_property
     def area(self) -> int:
         return cv2.countNonZero(self.pixels)
+
+    def overlaps(self, other: "Blob") -> bool:
+        """Whether they share a pixel."""
+        left, top = max(self.left, other.left), max(self.top, other.top)
+        ours, theirs = (one.pixels[top - one.top :, left - one.left :] for one in (self, other))
+        height, width = map(min, ours.shape, theirs.shape)
+        return bool((ours[:height, :width] & theirs[:height, :width]).any())
 
 
 def blobs_of(mask: np.ndarray) -> list[Blob]:

@@ -9,7 +9,7 @@ from bgsub.analysis.live import Live
 from bgsub.analysis.result import Result
 from bgsub.analysis.session import Session
 from bgsub.errors import OutputError
-from bgsub.objects.activity import News
+from bgsub.objects.records import News
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import clock_text
 from bgsub.outputs.base import Job
@@ -102,7 +102,7 @@ class Separation:
             self._model = SavedModel(folder, analysis, seconds(settings.segment))
             if after := self._before.get("next"):
                 source.carry_on(after["frame"], after["seconds"], after["clock"])
-                session.activity.event_count, session.activity.track_count = (
+                session.activity.timeline.count, session.activity.track_count = (
                     after["event"] - 1,
                     after["track"] - 1,
                 )
@@ -233,7 +233,7 @@ class Separation:
             "complete": source.complete and not interrupted,
             "interrupted": interrupted,
             "warnings": list(source.warnings),
-            "events": activity.event_count if self._finds_events else None,
+            "events": activity.timeline.count if self._finds_events else None,
             "dropped_objects": Counter(before.get("dropped_objects")) + activity.dropped
             if self._finds_events
             else None,
@@ -256,7 +256,7 @@ class Separation:
                 "frame": frame,
                 "seconds": time,
                 "clock": clock_text(source.locate(time).clock),
-                "event": activity.event_count + 1,
+                "event": activity.timeline.count + 1,
                 "track": activity.track_count + 1,
             }
         return record

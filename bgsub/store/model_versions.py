@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from bgsub.objects import linking
+from bgsub.objects.track import Track, as_arrays
+from bgsub.objects.tracker import USUAL_INTERVAL
 from bgsub.scene.light import GAINS, thumbnail
 from bgsub.scene.planes import tone
 
@@ -17,7 +20,21 @@ def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarra
         return arrays
     shape = 4, *arrays["plate"].shape[1:]
     planes = {name: arrays[name].reshape(shape)[KEPT_CUES] for name in ("noise", "energy")}
-    return arrays | planes | {"coefficients": _coefficients(arrays)}
+    tracks = _tracks(arrays) if "trails" in arrays else {}
+    return arrays | planes | tracks | {"coefficients": _coefficients(arrays)}
+
+
+def _tracks(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Format 2 kept the faint things as rows of complex numbers, with places as x + yj."""
+    time, tracks = float(arrays["trail_time"]), []
+    for row in arrays["trails"]:
+        *_, anchored_at, _, path, evidence, sightings, _, is_proven = row.real.tolist()
+        track = Track.starting(linking.corners(row[:4].real)[0], time)
+        track.velocity = np.array([row[8].real, row[8].imag]) / USUAL_INTERVAL
+        track.anchored_at, track.path, track.evidence = anchored_at, path, evidence
+        track.sightings, track.is_proven = int(sightings), bool(is_proven)
+        tracks.append(track)
+    return as_arrays(tracks) | {"tracker_clock": np.array([time, time, USUAL_INTERVAL, True])}
 
 
 def _coefficients(arrays: dict[str, np.ndarray]) -> np.ndarray:

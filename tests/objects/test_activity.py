@@ -229,3 +229,52 @@ def test_someone_far_who_passes_behind_someone_near_is_still_one_track(tmp_path)
         Path(__file__).parents[2] / "videos/courtyard.mp4", tmp_path, outputs="events"
     )
     assert summary.events == 2 and len(table(tmp_path / "tracks.csv")) == 3
+
+
+def grazer(picture, t):
+    """It is there from the start, and moves off only late."""
+    cv2.ellipse(picture, (round(60 + 30 * max(t - 12, 0)), 140), (14, 8), 0, 0, 360, RED, -1)
+
+
+def test_an_event_covers_the_whole_life_of_a_track_that_proves_itself_after_another(tmp_path):
+    [event] = run(tmp_path, walk, grazer, seconds=28)
+    assert event == pytest.approx((0, 21), abs=0.5)
+    tracks = table(tmp_path / "tracks.csv")
+    assert sorted(float(one["start_seconds"]) for one in tracks) == pytest.approx([0, 4], abs=0.1)
+
+
+def test_live_the_alert_names_the_true_start(tmp_path):
+    def lurker(picture, t):
+        if 2 <= t < 10:
+            person(picture, 60 + 60 * max(t - 8, 0))
+
+    alerts = []
+    run(tmp_path, lurker, live=True, on_event=alerts.append)
+    assert [alert["type"] for alert in alerts] == ["start", "end"]
+    assert alerts[0]["start_seconds"] == pytest.approx(2, abs=0.1)
+
+
+def test_a_region_that_is_crossed_in_a_moment_has_its_event(tmp_path):
+    [(start, end)] = run(tmp_path, walk, region=(160, 80, 4, 60))
+    assert 5.3 < start < end < 5.8
+
+
+def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
+    def mirrored(picture, t):
+        if 4 <= t < 7:
+            cv2.circle(picture, (round(30 + 260 * (t - 4) / 3), 146), 3, BLUE, -1)
+
+    run(tmp_path, walk, mirrored)
+    assert len(table(tmp_path / "tracks.csv")) == 1
+    assert record(tmp_path)["dropped_objects"] == {"part": 1}
+    run(tmp_path, walk, mirrored, keep="part")
+    assert len(table(tmp_path / "tracks.csv")) == 2
+
+
+def test_the_score_is_the_last_column_and_an_events_is_its_best_tracks(tmp_path):
+    run(tmp_path, walk, waves)
+    [event], tracks = table(tmp_path / "events.csv"), table(tmp_path / "tracks.csv")
+    assert list(event)[-1] == list(tracks[0])[-1] == "score"
+    scores = [float(track["score"]) for track in tracks]
+    assert 1 / 3 <= min(scores) <= max(scores) < 1
+    assert float(event["score"]) == pytest.approx(max(scores), abs=0.02)

@@ -1,5 +1,6 @@
 """report.html: one page that needs no server and no network."""
 
+import heapq
 import json
 import re
 from collections import deque
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import Event, News
+from bgsub.objects.records import Conduct, Event, News
 from bgsub.options.addresses import is_url
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.clips import clip_name
@@ -19,10 +20,12 @@ from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import describe_event
 from bgsub.scene.blob import place_of
 from bgsub.scene.resample import resample
+from bgsub.summary import DROPPED
 
 SCENE_WIDTH, HEAT_WIDTH = 960, 320
 TIMELINE_STEPS = 600
 LIVE_EVENTS = 5000  # the newest that a live run's page lists; events.csv has them all
+LISTED_REJECTS = 200  # those with the highest scores
 _SHOWN = (
     "event",
     "start_seconds",
@@ -32,6 +35,7 @@ _SHOWN = (
     "peak_area",
     "zones",
     "objects",
+    "score",
 )
 
 
@@ -44,6 +48,7 @@ class Report(Output):
         self._heat = np.zeros(fitted(job.source.size, HEAT_WIDTH)[::-1], np.float64)
         earlier = _events_of(job.continued / self.names[0]) if job.continued else []
         self._events = deque(earlier, LIVE_EVENTS if job.settings.live else None)
+        self._rejects: list[dict[str, Any]] = []
         self._areas: list[int] = []  # the largest in each step of time
         self._step = 0.02
         self._first: float | None = None
@@ -62,6 +67,9 @@ class Report(Output):
 
     def hear(self, news: News) -> None:
         self._events.extend(map(self._describe, news.ended))
+        self._rejects += map(_describe_reject, news.rejected)
+        if len(self._rejects) > 2 * LISTED_REJECTS:
+            self._rejects = _likeliest(self._rejects)
 
     def checkpoint(self) -> None:
         self.close()
@@ -86,7 +94,10 @@ class Report(Output):
             plate=data_url(plate),
             heat=data_url(under_heat(plate, self._heat)),
             events=list(self._events),
-            event_count=self.job.activity.event_count,
+            event_count=self.job.activity.timeline.count,
+            rejects=_likeliest(self._rejects),
+            dropped=self.job.activity.dropped,
+            reasons=DROPPED,
             moving=sum(event["moving"] for event in self._events),
             scene={
                 "size": source.size,
@@ -116,6 +127,20 @@ class Report(Output):
         step = int(time / self._step)
         self._areas += self._areas[-1:] * (step - len(self._areas))  # a frame lasts until the next
         self._areas[step:] = [max([area, *self._areas[step:]])]
+
+
+def _describe_reject(conduct: Conduct) -> dict[str, Any]:
+    return {
+        "start": conduct.evidence.born,
+        "seconds": conduct.evidence.seconds,
+        "box": conduct.largest_box,
+        "reason": conduct.objection,
+        "score": conduct.score,
+    }
+
+
+def _likeliest(rejects: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return heapq.nlargest(LISTED_REJECTS, rejects, key=lambda one: (one["score"], one["seconds"]))
 
 
 def _events_of(page: Path) -> list[dict[str, Any]]:

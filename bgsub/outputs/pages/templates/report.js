@@ -11,16 +11,21 @@ const ORDERS = {
   newest: (a, b) => b.event - a.event,
   length: (a, b) => b.duration - a.duration,
   size: (a, b) => b.peak_area - a.peak_area,
+  score: (a, b) => (b.score ?? 0) - (a.score ?? 0),  // an earlier release's events have none
   zone: (a, b) => !a.zones.length - !b.zones.length || a.zones.join().localeCompare(b.zones.join()),
 };
 let shown = events, current = null, startAt = 0;
+
+// The objects that made no event are drawn on the background, which the page holds only once.
+byId("plate")?.setAttribute("href", document.querySelector(".scene img").src);
 
 const two = number => String(Math.floor(number)).padStart(2, "0");
 const timecode = seconds => `${two(seconds / 3600)}:${two(seconds / 60 % 60)}:${two(seconds % 60)}`;
 const when = event => event.start_clock.slice(0, 19).replace("T", " ") ||
   `${timecode(event.start_seconds)} – ${timecode(event.end_seconds)}`;
 const about = event => [
-  `${event.duration.toFixed(1)} s`, `peak ${event.peak_area.toLocaleString("en")} pixels`, ...event.zones,
+  `${event.duration.toFixed(1)} s`, `peak ${event.peak_area.toLocaleString("en")} pixels`,
+  ...(event.score === undefined ? [] : [`score ${event.score.toFixed(2)}`]), ...event.zones,
 ].join(" · ");
 
 // The snapshot, enlarged around the object and the paths.

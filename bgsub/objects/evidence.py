@@ -1,0 +1,147 @@
+"""Measure a whole track, sighting by sighting, for the `verdict`."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from bgsub.objects import linking
+from bgsub.objects.looks import place_in
+from bgsub.objects.track import Sighting
+from bgsub.objects.verdict import Measures
+from bgsub.scene.judge.decision import CUT
+from bgsub.scene.judge.shadows import is_light
+from bgsub.scene.model import Reading
+from bgsub.scene.planes import above
+
+JITTER = 2  # working pixels by which noise moves an outline
+FLUENT_SECONDS = 0.1  # between frames; where they are further apart, anything seems to jerk
+WEAK_SHARE = 0.5  # what a weak detection is worth beside a strong one
+LOOK_SECONDS = 0.2  # between looks at its pixels, which take time
+OUTWEIGHS = 8  # a thing has this many times the weight of its tail, shadow or reflection
+LEASH = 0.25  # of its length: the distance at which its weight counts half
+
+
+class Evidence:
+    """`size` is the frame's."""
+
+    def __init__(self, first: Sighting, size: tuple[int, int], time: float):
+        self._size, self._start = size, first.way
+        self.latest, self.born, self.seen = first, time, time
+        self.is_shown = False  # whether it has been in the mask
+        self.is_thing = False  # set once the verdict has said so
+        self.counts = False  # and once it is also in the watched area
+        self.seconds = 0.0
+        self.peak_area = 0
+        self.travel = 0.0  # the furthest that it has been from where it appeared
+        self.heading = np.zeros(2)  # from there to where it is
+        self.falling_seconds = 0.0  # among rain or snow
+        self.rivals = 0  # the most tracks of its size that had lately come to nothing
+        self._sightings = self._total_area = 0
+        self._sure_seconds = self._life = self._jerks = 0.0
+        self._last_step = self._reach = self._jitter = 0.0
+        self._steady_way = np.zeros(4)
+        self._looks = self._lit_looks = 0
+        self._looked_at = -math.inf
+        self._contrast = 0.0
+        self.escorts: Counter[Evidence] = Counter()  # the sightings spent beside each
+
+    @property
+    def weight(self) -> float:
+        """How much it surely changes the picture. A shared outline is a known thing's doing."""
+        if self.latest.is_overlapped and not self.is_thing:
+            return 0
+        return self.latest.area * (self._contrast * self.sureness) ** 2
+
+    @property
+    def sureness(self) -> float:
+        """Of its mask, from 0 to 1, over its whole life. It is 0 while it is out of sight."""
+        return self._sure_seconds / self._life
+
+    @property
+    def mean_area(self) -> float:
+        return self._total_area / self._sightings
+
+    def add(self, sighting: Sighting, reading: Reading, time: float, interval: float) -> None:
+        self.is_shown |= sighting.is_strong or sighting.is_proven
+        self.seconds += interval
+        self._life += max(time - self.seen, interval)
+        self._sure_seconds += interval * _sureness(sighting)
+        self._sightings += 1
+        self._total_area += sighting.area
+        self.peak_area = max(self.peak_area, sighting.area)
+        self._jitter = JITTER * self._size[0] / reading.mask.shape[1]
+        if self._sightings > 1:
+            self._follow(sighting, interval)
+        self.latest, self.seen = sighting, time
+        if self.is_shown and time - self._looked_at >= LOOK_SECONDS:
+            self._looked_at = time
+            self._look(reading)
+
+    def measures(self) -> Measures:
+        beside_things = sum(count for other, count in self.escorts.items() if other.counts)
+        return Measures(
+            seconds=self.seconds,
+            sightings=self._sightings,
+            sureness=self.sureness,
+            peak_area=self.peak_area,
+            cover=self.peak_area / math.prod(self._size),
+            travel=self.travel,
+            reach=max(self._reach - self._jitter, 0) / self._side,
+            jerkiness=self._jerks / max(self._sightings - 2, 1),
+            rivals=self.rivals,
+            lit=self._lit_looks / (self._looks + 1),
+            falling=self.falling_seconds / self.seconds,
+            escorted=min(beside_things / self._sightings, 1),
+        )
+
+    @property
+    def _side(self) -> float:
+        return math.sqrt(self.mean_area)
+
+    def _follow(self, sighting: Sighting, interval: float) -> None:
+        way, step = sighting.way - self._start, sighting.way - self.latest.way
+        self.heading = linking.centres(way)
+        self.travel = max(self.travel, math.hypot(*self.heading))
+        # A thing gathers speed, while a clock's digit gets there in one jump.
+        length = float(abs(step).max())
+        self._steady_way += step * min((2 * self._last_step + 1) / max(length, 1), 1)
+        self._last_step = length
+        self._reach = max(self._reach, np.minimum(abs(self._steady_way), abs(way)).max())
+        if self._sightings > 2:  # the first step comes as a surprise to every track
+            swerve = sighting.surprise / (self._side + 2)
+            swell = abs(math.log(sighting.area / self.latest.area))
+            self._jerks += (min(swerve, 1) + min(swell, 1)) * min(FLUENT_SECONDS / interval, 1)
+
+    def _look(self, reading: Reading) -> None:
+        place = place_in(reading, self.latest.box, self._size[0], margin=3)
+        confidence = reading.confidence[place]
+        if not (surest := confidence.max(initial=0)):  # only a closer look has seen it
+            return
+        inside = above(confidence, min(CUT, surest / 2))
+        frame, background = reading.frame[:, *place], reading.background[:, *place]
+        self._contrast = cv2.mean(abs(frame - background).sum(axis=0), inside)[0]
+        if not self.is_thing:
+            self._looks += 1
+            self._lit_looks += is_light(frame, background, inside, reading.lighting.tone)
+
+
+def note_escorts(seen: Sequence[Evidence]) -> None:
+    """Note which of a frame's objects are far outweighed by another, for how near it is."""
+    doubted = [one for one in seen if not one.is_thing]
+    least = OUTWEIGHS * min((one.weight for one in doubted), default=math.inf)
+    if not (bodies := [one for one in seen if one.weight > least]):
+        return
+    ours, theirs = (np.array([one.latest.box for one in some]) for some in (bodies, doubted))
+    leashes = LEASH * linking.sides(ours).max(axis=1, keepdims=True)
+    weights = np.array([[body.weight] for body in bodies])
+    pulls = weights / (1 + (linking.gaps(ours, theirs) / leashes) ** 2)
+    for one, body, pull in zip(doubted, pulls.argmax(axis=0), pulls.max(axis=0), strict=True):
+        if pull > OUTWEIGHS * one.weight:
+            one.escorts[bodies[body]] += 1
+
+
+def _sureness(sighting: Sighting) -> float:
+    return sighting.confidence**2 * (1 if sighting.is_strong else WEAK_SHARE)

@@ -1,0 +1,64 @@
+"""Time as evidence: weak detections enter the mask once their track has persisted and travelled."""
+
+import math
+
+import numpy as np
+
+from bgsub.objects import linking
+from bgsub.objects.track import Sighting, Track
+from bgsub.scene.blob import Place, place_of
+from bgsub.scene.judge.decision import EVEN_ODDS
+
+PROOF = 3  # sightings, each of which counts by its confidence over that of a mask, up to 1
+# Noise shifts an outline by less. A small or doubtful thing must also go half its own width.
+LEAST_TRAVEL = 3.0  # pixels
+CELL = 0.015  # of the picture's diagonal: how finely it is remembered where things flutter
+# Where tracks have come to nothing within this time, as on fluttering tape or leaves, a small one
+# must also go straight, by this share of its path.
+RESTLESS_SECONDS, STRAIGHT = 20.0, 0.7
+SOLID_AREA = 100  # pixels; more than a leaf that flutters
+
+
+class Proof:
+    """Sets each track's `is_proven`. What rests for `absorb` seconds loses it again."""
+
+    def __init__(self, size: tuple[int, int], absorb: float):
+        self._cell, self._absorb = CELL * math.hypot(*size), absorb
+        # For each cell of the picture, the area of the tracks that came to nothing there.
+        self.fizzled = np.zeros([int(side / self._cell) + 1 for side in size[::-1]])
+
+    def weigh(self, sighting: Sighting, stands_alone: bool) -> None:
+        """A frame that `stands_alone` in time cannot show travel, so a plain thing needs none."""
+        track = sighting.track
+        is_plain = sighting.area >= SOLID_AREA and sighting.confidence > EVEN_ODDS
+        track.evidence += min(sighting.confidence / EVEN_ODDS, 1)
+        least = LEAST_TRAVEL if is_plain else max(LEAST_TRAVEL, linking.sides(track.box).min() / 2)
+        if (away := linking.shift(track.anchor, track.box)) >= least:
+            track.anchor, track.anchored_at = track.box, track.seen
+            track.path += away
+        if track.seen - track.anchored_at > self._absorb:
+            track.is_proven = False
+        elif stands_alone and is_plain and track.sightings == 1:
+            track.is_proven = True
+        elif not track.is_proven and track.path and track.evidence >= PROOF:
+            track.is_proven = not self._may_be_flutter(sighting)
+
+    def remember(self, ended: list[Track], elapsed: float) -> None:
+        """Note where tracks came to nothing. `elapsed` is the time since the last call."""
+        self.fizzled *= math.exp(-elapsed / RESTLESS_SECONDS)
+        for track in ended:
+            if not _has_gone_straight(track):
+                self.fizzled[self._cells(track)] += track.size.prod() * math.pi / 4
+
+    def _may_be_flutter(self, sighting: Sighting) -> bool:
+        if sighting.area >= SOLID_AREA or _has_gone_straight(sighting.track):
+            return False
+        return bool(self.fizzled[self._cells(sighting.track)].max(initial=0) >= sighting.area)
+
+    def _cells(self, track: Track) -> Place:
+        left, top, right, bottom = track.box.tolist()
+        return place_of((left, top, right - left, bottom - top), 1 / self._cell)
+
+
+def _has_gone_straight(track: Track) -> bool:
+    return track.travel > max(1.5 * track.size.max() + LEAST_TRAVEL, STRAIGHT * track.path)

@@ -1,0 +1,149 @@
+"""Group frames into events. Each frame waits for the verdicts on the objects in it."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.objects.records import Box, Conduct, Event, Moment, News, centre_of
+from bgsub.objects.verdict import SLACK
+from bgsub.options.settings import Settings, seconds
+
+# The longest that a frame waits, and so how far back an event reaches from its verdict. In a file,
+# whatever rests for longer is in its stretch's background.
+FILE_HINDSIGHT, LIVE_HINDSIGHT = 120.0, 30.0
+# The same for what is not yet in the mask, and live, for whatever holds up an event's end.
+PATIENCE = 2.5
+MOST_PATHS, PATH_POINTS = 12, 24  # kept with an event, for drawing
+
+
+class Frame(NamedTuple):
+    moment: Moment
+    interval: float
+    boxes: list[Box]
+    ended: list[Conduct]  # the tracks that counted, and are now gone
+
+    @property
+    def counted(self) -> list[Box]:
+        return [box for box in self.boxes if box.counts]
+
+
+class Timeline:
+    """`current` is the event that is open, and `count` the number of the last one."""
+
+    def __init__(self, settings: Settings):
+        self._padding, self._is_live = seconds(settings.padding), settings.live
+        self.gap = max(seconds(settings.merge_gap), 2 * self._padding)  # so that none overlap
+        shortest = seconds(settings.min_event)
+        self.hindsight = shortest + (LIVE_HINDSIGHT if settings.live else FILE_HINDSIGHT)
+        self.patience = shortest + PATIENCE
+        self._waiting: deque[Frame] = deque()
+        self._lead: deque[Moment] = deque()  # the last settled frames, for padding
+        self.current: Event | None = None
+        self.count = 0
+
+    @property
+    def settled_until(self) -> float:
+        """No frame up to this time takes any more objects."""
+        return self._lead[-1].time if self._lead else -np.inf
+
+    def earliest_start(self) -> float:
+        """The time before which no frame can join an event any more."""
+        earliest = self.settled_until - self._padding
+        return min(earliest, self.current.end.time) if self.current else earliest
+
+    def add(self, frame: Frame, admitted: list[Conduct], news: News) -> None:
+        """`admitted` are the tracks that have just come to count."""
+        self._waiting.append(frame)
+        if admitted and self._is_live:
+            self._open_at_once(news)
+        while self._waiting and not self._must_wait(self._waiting[0], frame.moment.time):
+            self._settle(self._waiting.popleft(), news)
+
+    def finish(self, news: News) -> None:
+        """Nothing more will come to count in the frames so far."""
+        while self._waiting:
+            self._settle(self._waiting.popleft(), news)
+        self._close(news)
+        self._lead.clear()
+
+    def _must_wait(self, frame: Frame, time: float) -> bool:
+        waited = time - frame.moment.time
+        pending = [box.conduct for box in frame.boxes if box.conduct.is_pending]
+        if waited <= self.patience:
+            return bool(pending)
+        if waited > self.hindsight or (self._is_live and self.current):
+            return False
+        return any(conduct.evidence.is_shown for conduct in pending)
+
+    def _open_at_once(self, news: News) -> None:
+        """An alert must not wait for the verdicts on other objects."""
+        if self.current:
+            return
+        while not self._waiting[0].counted:
+            self._settle(self._waiting.popleft(), news)
+        for frame in self._waiting:
+            self._extend(frame, news)
+
+    def _settle(self, frame: Frame, news: News) -> None:
+        self._extend(frame, news)
+        news.tracks += frame.ended
+        if event := self.current:
+            _record(event, frame, news)
+            if frame.moment.time - event.last_seen > self.gap + SLACK:
+                self._close(news)
+        self._lead.append(frame.moment)
+        while self._lead[0].time < frame.moment.time - self._padding - SLACK:
+            self._lead.popleft()
+
+    def _extend(self, frame: Frame, news: News) -> None:
+        """Let the open event take in a frame, or open one for it. Twice does no harm."""
+        now, counted = frame.moment, frame.counted
+        if not (event := self.current or (counted and self._open(now, news))):
+            return
+        if counted:
+            event.last_seen = max(event.last_seen, now.time)
+        if now.time <= event.last_seen + self._padding + SLACK:
+            event.end = max(event.end, now)
+        if (area := sum(box.area for box in counted)) > event.peak_area:
+            event.peak_area, event.peak_box = area, max(counted, key=lambda box: box.area).rectangle
+        for box in counted:
+            event.zones.update(box.zones)
+            event.score = max(event.score, box.conduct.score)
+            event.objects += box.conduct.event != event.number
+            box.conduct.event = event.number
+
+    def _open(self, first: Moment, news: News) -> Event:
+        padded = (one for one in self._lead if one.time >= first.time - self._padding - SLACK)
+        self.count += 1
+        self.current = Event(self.count, next(padded, first), first, first.time)
+        news.started.append(self.current)
+        return self.current
+
+    def _close(self, news: News) -> None:
+        if self.current:
+            news.ended.append(self.current)
+            self.current = None
+
+
+def _record(event: Event, frame: Frame, news: News) -> None:
+    counted = sorted(frame.counted, key=lambda box: box.conduct.number or 0)
+    event.moving += frame.interval if counted else 0
+    for box in counted:
+        conduct = box.conduct
+        conduct.last = frame.moment, box.rectangle
+        conduct.first = conduct.first or conduct.last
+        conduct.zones.update(box.zones)
+        news.rows.append((frame.moment, event, box))
+        _trace(event, box)
+
+
+def _trace(event: Event, box: Box) -> None:
+    number = box.conduct.number or 0
+    if number not in event.paths and len(event.paths) >= MOST_PATHS:
+        return
+    path = event.paths.setdefault(number, [])
+    path.append(centre_of(box.rectangle))
+    if len(path) > PATH_POINTS:  # let go of the point that says least
+        spans = np.hypot(*(np.array(path[2:]) - path[:-2]).T)
+        del path[1 + int(spans.argmin())]

@@ -1,0 +1,96 @@
+"""Whether a track is a real thing, and so may make an event.
+
+Each ground for doubt is weighed as what the track has shown over what is asked of it, so 1 is just
+enough. The weakest ground decides, and gives the score.
+"""
+
+import math
+from typing import NamedTuple
+
+from bgsub.options.settings import Settings, seconds
+
+SLACK = 1e-6  # seconds of rounding in timestamps
+SURE = 2.0  # times enough: a score of a half
+# Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is
+# doubtful may be a piece of something that flutters, and must get well away from its place.
+SURE_REACH, DOUBTFUL_REACH = 0.15, 3.0
+LARGE_SHARE = 0.02  # of the picture: more than a clock or a pilot lamp, so it need not move
+FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
+# The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the
+# jerkiness that asks for e times as much. Drops and insects dart and flash, and are soon gone.
+SMOOTH_SHARE, JERKINESS = 0.2, 0.3
+RIVALS = 8  # this many, as in drizzle, double what is asked
+# The shares of its time for which a thing may look like light, fall with a swarm, or stay beside a
+# much weightier thing.
+MOST_LIT, MOST_FALLING, MOST_ESCORTED = 0.8, 0.4, 0.7
+
+
+class Measures(NamedTuple):
+    """What is known of a whole track."""
+
+    seconds: float  # for which it was seen
+    sightings: int
+    sureness: float  # of its mask, from 0 to 1
+    peak_area: int
+    cover: float  # the same, as a share of the picture
+    travel: float  # the furthest that it has been from where it appeared, in pixels
+    reach: float  # the furthest that an edge of it has gone without jumps, in its own sizes
+    jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
+    rivals: int  # tracks of its size that came to nothing at about the same time
+    lit: float  # this and the next two are shares of its time
+    falling: float
+    escorted: float
+
+
+class Verdict(NamedTuple):
+    reason: str  # the weakest ground
+    strength: float
+    is_sure: bool = False  # whether there is no need to see the rest of the track
+
+    @property
+    def score(self) -> float:
+        """From 0 to 1. What is just kept has a third."""
+        return 1 - SURE / (self.strength + SURE)
+
+
+def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
+    """`snapshots` says that the frames are separate pictures, whose times say nothing."""
+    shortest = seconds(settings.min_event)
+    if snapshots and shortest == Settings.min_event:
+        shortest = 0
+    if track.seconds < shortest - SLACK:
+        return Verdict("brief", 0)
+    if track.travel < settings.min_travel:
+        return Verdict("travel", 0)
+    if track.peak_area > (settings.max_area or math.inf):
+        return Verdict("large", 0)
+
+    grounds = {
+        "still": _liveliness(track, snapshots),
+        "weather": min(_steadiness(track, shortest), _rarity(track.falling, MOST_FALLING)),
+        "light": _rarity(track.lit, MOST_LIT),
+        "part": _rarity(track.escorted, MOST_ESCORTED),
+    }
+    for reason in settings.keep:
+        grounds[reason] = max(grounds[reason], 1)
+    reason, strength = min(grounds.items(), key=lambda ground: ground[1])
+    may_yet_fail = bool(track.escorted or settings.max_area)
+    return Verdict(reason, strength, strength >= SURE and not may_yet_fail)
+
+
+def _liveliness(track: Measures, snapshots: bool) -> float:
+    if snapshots or track.sightings < FEWEST_SIGHTINGS:
+        return SURE * track.sureness + track.reach
+    asked = DOUBTFUL_REACH * (SURE_REACH / DOUBTFUL_REACH) ** (track.sureness**2)
+    return max(track.reach / asked, track.sureness**2 * track.cover / LARGE_SHARE)
+
+
+def _steadiness(track: Measures, shortest: float) -> float:
+    asked = SMOOTH_SHARE * min(shortest, seconds(Settings.min_event))
+    asked *= math.exp(track.jerkiness / JERKINESS) * (1 + track.rivals / RIVALS)
+    return track.sureness * track.seconds / max(asked, SLACK)
+
+
+def _rarity(share: float, most: float) -> float:
+    """1 where a share is the `most` that is allowed, and more where it is less."""
+    return (1 - share) / max(share, SLACK) * most / (1 - most)
