@@ -11,21 +11,13 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.objects.records import News
+from bgsub.objects.verdict import DROPPED
 from bgsub.options.times import timecode
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.sources.source import Source
 
 LISTED_EVENTS = 5
 THUMBNAIL_WIDTH, THUMBNAIL_QUALITY = 192, 60  # for a batch's index; it is kept in run.json
-DROPPED = {  # why an object made no event, and the option that brings it back
-    "brief": ("too brief", "--min-event 0"),
-    "light": ("only light or shadow", "--keep light"),
-    "weather": ("like insects, rain or snow", "--keep weather"),
-    "still": ("changing in place", "--keep still"),
-    "part": ("like a tail, shadow or reflection of another", "--keep part"),
-    "travel": ("travelling too little", "a lower --min-travel"),
-    "large": ("too large", "a higher --max-area"),
-}
 
 
 class Details(NamedTuple):

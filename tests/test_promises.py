@@ -139,11 +139,12 @@ def test_columns_keep_their_places(video, tmp_path):
     heads = {path.stem: " ".join(table(path)[0]) for path in tmp_path.glob("*.csv")}
     assert heads == {
         "events": "event start_frame end_frame start_seconds end_seconds start_timecode "
-        "end_timecode duration peak_area zones objects start_clock end_clock file file_seconds",
+        "end_timecode duration peak_area zones objects start_clock end_clock file file_seconds"
+        " score",
         "boxes": "frame time event x y width height area track file file_seconds",
         "tracks": "track event start_frame end_frame start_seconds end_seconds duration start_x "
         "start_y end_x end_y travel width height peak_area zones start_clock end_clock file "
-        "file_seconds",
+        "file_seconds score",
     }
 
 

@@ -9,6 +9,15 @@ from typing import NamedTuple
 
 from bgsub.options.settings import Settings, seconds
 
+DROPPED = {  # why an object made no event, and the option that brings it back
+    "brief": ("too brief", "--min-event 0"),
+    "light": ("only light or shadow", "--keep light"),
+    "weather": ("like insects, rain or snow", "--keep weather"),
+    "still": ("changing in place", "--keep still"),
+    "part": ("like a tail, shadow or reflection of another", "--keep part"),
+    "travel": ("travelling too little", "a lower --min-travel"),
+    "large": ("too large", "a higher --max-area"),
+}
 SLACK = 1e-6  # seconds of rounding in timestamps
 SURE = 2.0  # times enough: a score of a half
 # Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is

@@ -233,7 +233,7 @@ def test_someone_far_who_passes_behind_someone_near_is_still_one_track(tmp_path)
 
 def grazer(picture, t):
     """It is there from the start, and moves off only late."""
-    cv2.ellipse(picture, (round(60 + 30 * max(t - 12, 0)), 140), (14, 8), 0, 0, 360, RED, -1)
+    cv2.ellipse(picture, (round(60 + 30 * max(t - 12, 0)), 162), (14, 8), 0, 0, 360, RED, -1)
 
 
 def test_an_event_covers_the_whole_life_of_a_track_that_proves_itself_after_another(tmp_path):
@@ -262,7 +262,7 @@ def test_a_region_that_is_crossed_in_a_moment_has_its_event(tmp_path):
 def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
     def mirrored(picture, t):
         if 4 <= t < 7:
-            cv2.circle(picture, (round(30 + 260 * (t - 4) / 3), 146), 3, BLUE, -1)
+            cv2.circle(picture, (round(30 + 260 * (t - 4) / 3), 158), 3, BLUE, -1)
 
     run(tmp_path, walk, mirrored)
     assert len(table(tmp_path / "tracks.csv")) == 1

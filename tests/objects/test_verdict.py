@@ -2,9 +2,8 @@
 
 import pytest
 
-from bgsub.objects.verdict import Measures, verdict
+from bgsub.objects.verdict import DROPPED, Measures, verdict
 from bgsub.options.settings import Settings
-from bgsub.summary import DROPPED
 
 WALKER = Measures(
     seconds=3,

@@ -11,6 +11,7 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.objects.records import Conduct, Event, News
+from bgsub.objects.verdict import DROPPED
 from bgsub.options.addresses import is_url
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.clips import clip_name
@@ -20,7 +21,6 @@ from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import describe_event
 from bgsub.scene.blob import place_of
 from bgsub.scene.resample import resample
-from bgsub.summary import DROPPED
 
 SCENE_WIDTH, HEAT_WIDTH = 960, 320
 TIMELINE_STEPS = 600
