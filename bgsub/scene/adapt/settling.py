@@ -125,8 +125,10 @@ class LiveSettling(Settling):
         if not just_switched:
             return ghosts | _standing_apart(regions.pixels(light), mask)
         if (since := time - self.switch.time) > WARM_UP_SECONDS:
-            # It came with the switch, and has not stirred since.
-            light |= np.abs(regions.means(self.age) - since + WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
+            delay = since - regions.means(self.age)  # from the switch until it came to rest
+            came_with_it = np.abs(delay - WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
+            # Exposure also jumps when someone walks in, but they bring an outline of their own.
+            light |= came_with_it & ~regions.are_things()
         return ghosts | regions.pixels(light)
 
 
