@@ -179,3 +179,15 @@ def test_a_stored_model_of_format_3_opens_with_its_options():
     frames, labels = (stack[30, ::2, ::2] for stack in crossing())
     loaded = bgsub.Subtractor.load(STORED.with_name("format-3") / "door.model")
     assert loaded.getHistory() == 300 and f_measure(loaded.apply(frames), labels) > 0.7
+
+
+def test_a_stored_live_table_gains_the_score_column_and_keeps_its_rows(tmp_path):
+    folder = shutil.copytree(STORED.with_name("format-2") / "live", tmp_path / "live")
+    stored = {name: table(folder / name) for name in ("events.csv", "tracks.csv")}
+    with encode(tmp_path / "feed.ts", crossing()[0]).open("rb") as file:
+        run = start("separate", "--live", "-", "-o", folder, "--outputs", "events", stdin=file)
+        run.communicate(timeout=60)
+    for name, rows in stored.items():
+        *earlier, new = table(folder / name)
+        assert earlier == [row | {"score": ""} for row in rows]
+        assert 0 < float(new["score"]) < 1

@@ -1,4 +1,4 @@
 """From masks to tracks, and from tracks to events. It sees arrays, never files.
 
-Start with `tracker`, then `behaviour` and `activity`. `persistence` confirms faint things.
+Start with `verdict`, which says what a real thing is, then `activity` and `tracker`.
 """

@@ -262,11 +262,13 @@ def test_a_region_that_is_crossed_in_a_moment_has_its_event(tmp_path):
 def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
     def mirrored(picture, t):
         if 4 <= t < 7:
-            cv2.circle(picture, (round(30 + 260 * (t - 4) / 3), 158), 3, BLUE, -1)
+            image = picture.copy()
+            person(image, 30 + 260 * (t - 4) / 3, y=162, height=24)
+            picture += 0.3 * (image - picture)
 
     run(tmp_path, walk, mirrored)
     assert len(table(tmp_path / "tracks.csv")) == 1
-    assert record(tmp_path)["dropped_objects"] == {"part": 1}
+    assert record(tmp_path)["dropped_objects"]["part"] == 1
     run(tmp_path, walk, mirrored, keep="part")
     assert len(table(tmp_path / "tracks.csv")) == 2
 

@@ -96,6 +96,14 @@ def test_a_burst_is_an_event(times, tmp_path):
     assert bgsub.separate(folder, tmp_path / "out").events == 1
 
 
+def test_single_photographs_hours_apart_are_separate_events(tmp_path):
+    frames = crossing()[0][[0, 25, 35, 1, 2, 3, 4, 5]]
+    folder = save_dated(tmp_path / "trap", frames, [f"{hour:02}:00:00" for hour in range(8)])
+    bgsub.separate(folder, tmp_path / "out", absorb="never")
+    starts = [event["start_clock"][11:16] for event in table(tmp_path / "out/events.csv")]
+    assert starts == ["01:00", "02:00"]
+
+
 def test_a_time_lapse_keeps_its_own_times(tmp_path):
     frames = crossing()[0][[0, 1, 2, 3, 4, 25, 35, 5, 6, 7, 8, 9, 55, 56, 57, 58]]
     folder = save_dated(tmp_path / "lapse", frames, [f"21:{3 * at:02}:00" for at in range(16)])

@@ -1,6 +1,6 @@
 """What may be a thing, but is too doubtful or too small for the mask.
 
-A candidate counts only once it has persisted and travelled, which `objects.persistence` decides.
+A candidate counts only once it has persisted and travelled, which `objects.proof` decides.
 """
 
 from collections.abc import Iterator

@@ -106,6 +106,18 @@ def test_of_5000_events_only_those_in_view_are_laid_out(visit, folder):
     assert page.evaluate(f"[...document.querySelectorAll('.events p')].filter({drawn}).length") < 50
 
 
+def test_rejected_objects_are_shown_on_request_with_the_option_that_keeps_them(visit, tmp_path):
+    clip = staged(frames=40)[0]
+    clip[20:23, 40:60, 90:110] = (20, 40, 200)
+    bgsub.separate(filmed(clip), tmp_path, fps=10, outputs="report")
+    page = visit(tmp_path / "report.html")
+    row = page.locator("#rejects tbody tr")
+    assert not listed(page) and not row.is_visible()
+    page.click("#rejects summary")
+    assert "00:00:02.0" in row.inner_text() and "--min-event 0" in row.inner_text()
+    assert int(row.locator("rect").get_attribute("x")) == pytest.approx(90, abs=2)
+
+
 def test_the_mask_video_plays(page):
     page.evaluate("video.src = 'mask.mp4'; video.play()")
     page.wait_for_function("video.currentTime > 0 && video.videoWidth == 192")
