@@ -19,7 +19,7 @@ from bgsub.scene.model import Reading
 from bgsub.scene.warps import mapped
 
 # No track or event spans this many missing frames, or this long between two pictures.
-BREAK_INTERVALS, BREAK_SECONDS = 10, 120.0
+BREAK_INTERVALS, BREAK_SECONDS = 10, 300.0
 
 
 class Activity:

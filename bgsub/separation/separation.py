@@ -129,13 +129,17 @@ class Separation:
         self._outputs.hear(news)
         self._highlights.hear(news)
         self._outputs.close()
-        self._publish(self._publisher.drafted(), self._record(interrupted))
+        published = self._record(interrupted)
+        self._publish(self._publisher.drafted(), published)
         if self._model:
             self._model.close()
         if self._alerts:
             self._alerts.tell(news)
             self._drain(self._alerts, gate, interrupted)
-        summary = self._summary(self._record(interrupted))
+        record = self._record(interrupted)
+        if record["warnings"] != published["warnings"]:  # an alert has failed since
+            self._publisher.publish([], record)
+        summary = self._summary(record)
         if interrupted:
             raise Interrupted(str(summary))
         return summary
@@ -210,12 +214,9 @@ class Separation:
 
     def _drain(self, alerts: Alerts, gate: SignalGate, interrupted: bool) -> None:
         """The results are in place by now, so another Ctrl-C may cut the wait short."""
-        warnings = len(self._session.source.warnings)
         (gate.reopen if interrupted else gate.open)()
         alerts.drain()
         gate.shut()
-        if len(self._session.source.warnings) > warnings:
-            self._publisher.publish([], self._record(interrupted))
 
     def _record(self, interrupted: bool) -> Record:
         source, analysis, activity = (
