@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.records import News
-from bgsub.objects.verdict import DROPPED
+from bgsub.events.records import News
+from bgsub.events.verdict import DROPPED
 from bgsub.options.times import timecode
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.sources.source import Source

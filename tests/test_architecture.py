@@ -18,6 +18,7 @@ LAYERS = [
     {"scene.learn"},
     {"scene.camera"},
     {"scene.adapt", "objects"},
+    {"events"},
     {"ffmpeg"},
     {"sources"},
     {"scoring", "store"},

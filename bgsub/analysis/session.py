@@ -11,8 +11,8 @@ from bgsub.analysis.live import Live
 from bgsub.analysis.recording import FORESIGHT, Recording
 from bgsub.analysis.result import Result
 from bgsub.errors import InputError, SettingsError
-from bgsub.objects.activity import Activity
-from bgsub.objects.records import Moment, News
+from bgsub.events.activity import Activity
+from bgsub.events.records import Moment, News
 from bgsub.options.addresses import is_stream, is_url, public_name, remember
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import parse_clock, timecode

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from bgsub.analysis.result import Result
+from bgsub.events.activity import Activity
+from bgsub.events.records import News
 from bgsub.ffmpeg.writer import Encoding, VideoWriter
-from bgsub.objects.activity import Activity
-from bgsub.objects.records import News
 from bgsub.options.settings import Settings
 from bgsub.sources.source import Source
 

@@ -1,9 +1,9 @@
 """Videos of the events, with the input's sound: a clip of each, and a digest of all."""
 
 from bgsub.errors import OutputError
+from bgsub.events.records import Event
 from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
 from bgsub.ffmpeg.writer import BROWSER
-from bgsub.objects.records import Event
 from bgsub.options.times import timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from bgsub.objects.records import Box
+from bgsub.events.records import Box
 from bgsub.scene.resample import Size, resample
 
 OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)

@@ -3,7 +3,7 @@
 import math
 
 from bgsub.analysis.result import Result
-from bgsub.objects.records import Event
+from bgsub.events.records import Event
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import draw_boxes, fitted
 from bgsub.outputs.reel import EventOutput, Shot

@@ -12,9 +12,9 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.activity import Activity
-from bgsub.objects.records import Box, Event, News
-from bgsub.objects.verdict import SLACK
+from bgsub.events.activity import Activity
+from bgsub.events.records import Box, Event, News
+from bgsub.events.verdict import SLACK
 from bgsub.outputs.base import Output
 from bgsub.outputs.spool import Spool
 from bgsub.sources.picture import Picture

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pkgutil import resolve_name
 
 from bgsub.analysis.result import Result
-from bgsub.objects.records import News
+from bgsub.events.records import News
 from bgsub.options.output_names import OUTPUT_CLASSES
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.pictures import Snapshots

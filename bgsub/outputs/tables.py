@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.analysis.result import Result
-from bgsub.objects.records import Conduct, Event, News, centre_of
+from bgsub.events.records import Conduct, Event, News, centre_of
 from bgsub.options.text_files import as_cell
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output

@@ -15,7 +15,7 @@ from typing import Any
 
 from bgsub.analysis.session import Session
 from bgsub.errors import reason
-from bgsub.objects.records import Event, News
+from bgsub.events.records import Event, News
 from bgsub.outputs.clips import clip_name
 from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import describe_event

@@ -9,7 +9,7 @@ from bgsub.analysis.live import Live
 from bgsub.analysis.result import Result
 from bgsub.analysis.session import Session
 from bgsub.errors import OutputError
-from bgsub.objects.records import News
+from bgsub.events.records import News
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import clock_text
 from bgsub.outputs.base import Job

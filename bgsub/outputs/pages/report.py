@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.objects.records import Conduct, Event, News
-from bgsub.objects.verdict import DROPPED
+from bgsub.events.records import Conduct, Event, News
+from bgsub.events.verdict import DROPPED
 from bgsub.options.addresses import is_url
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.clips import clip_name

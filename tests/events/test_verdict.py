@@ -2,7 +2,7 @@
 
 import pytest
 
-from bgsub.objects.verdict import DROPPED, Measures, verdict
+from bgsub.events.verdict import DROPPED, Measures, verdict
 from bgsub.options.settings import Settings
 
 WALKER = Measures(

@@ -22,7 +22,7 @@ SLACK = 1e-6  # seconds of rounding in timestamps
 SURE = 2.0  # times enough: a score of a half
 # Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is
 # doubtful may be a piece of something that flutters, and must get well away from its place.
-SURE_REACH, DOUBTFUL_REACH = 0.15, 3.0
+SURE_REACH, DOUBTFUL_REACH = 0.1, 3.0
 LARGE_SHARE = 0.02  # of the picture: more than a clock or a pilot lamp, so it need not move
 FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
 # The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the
@@ -43,7 +43,7 @@ class Measures(NamedTuple):
     peak_area: int
     cover: float  # the same, as a share of the picture
     travel: float  # the furthest that it has been from where it appeared, in pixels
-    reach: float  # the furthest that an edge of it has gone without jumps, in its own sizes
+    reach: float  # how widely an edge of it has ranged, without jumps, in its own sizes
     jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
     rivals: int  # tracks of its size that came to nothing at about the same time
     lit: float  # this and the next two are shares of its time

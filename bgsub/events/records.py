@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.objects.evidence import Evidence
+from bgsub.events.evidence import Evidence
 
 TRAIL_POINTS = 50  # recent places, for drawing
 

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from bgsub.events.reach import Reach
+from bgsub.events.verdict import Measures
 from bgsub.objects import linking
 from bgsub.objects.looks import place_in
 from bgsub.objects.track import Sighting
-from bgsub.objects.verdict import Measures
 from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
@@ -41,8 +42,7 @@ class Evidence:
         self.rivals = 0  # the most tracks of its size that had lately come to nothing
         self._sightings = self._total_area = 0
         self._sure_seconds = self._life = self._jerks = 0.0
-        self._last_step = self._reach = self._jitter = 0.0
-        self._steady_way = np.zeros(4)
+        self._reach, self._jitter = Reach(), 0.0
         self._looks = self._lit_looks = 0
         self._looked_at = -math.inf
         self._contrast = 0.0
@@ -89,7 +89,7 @@ class Evidence:
             peak_area=self.peak_area,
             cover=self.peak_area / math.prod(self._size),
             travel=self.travel,
-            reach=max(self._reach - self._jitter, 0) / self._side,
+            reach=max(self._reach.pixels - self._jitter, 0) / self._side,
             jerkiness=self._jerks / max(self._sightings - 2, 1),
             rivals=self.rivals,
             lit=self._lit_looks / (self._looks + 1),
@@ -102,14 +102,9 @@ class Evidence:
         return math.sqrt(self.mean_area)
 
     def _follow(self, sighting: Sighting, interval: float) -> None:
-        way, step = sighting.way - self._start, sighting.way - self.latest.way
-        self.heading = linking.centres(way)
+        self.heading = linking.centres(sighting.way - self._start)
         self.travel = max(self.travel, math.hypot(*self.heading))
-        # A thing gathers speed, while a clock's digit gets there in one jump.
-        length = float(abs(step).max())
-        self._steady_way += step * min((2 * self._last_step + 1) / max(length, 1), 1)
-        self._last_step = length
-        self._reach = max(self._reach, np.minimum(abs(self._steady_way), abs(way)).max())
+        self._reach.add(sighting.way - self.latest.way, interval, sighting.is_overlapped)
         if self._sightings > 2:  # the first step comes as a surprise to every track
             swerve = sighting.surprise / (self._side + 2)
             swell = abs(math.log(sighting.area / self.latest.area))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.objects.records import Box, Conduct, Event, Moment, News, centre_of
-from bgsub.objects.verdict import SLACK
+from bgsub.events.records import Box, Conduct, Event, Moment, News, centre_of
+from bgsub.events.verdict import SLACK
 from bgsub.options.settings import Settings, seconds
 
 # The longest that a frame waits, and so how far back an event reaches from its verdict. In a file,

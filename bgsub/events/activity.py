@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import cv2
 import numpy as np
 
+from bgsub.events.evidence import Evidence, note_escorts
+from bgsub.events.records import Box, Conduct, Moment, News
+from bgsub.events.timeline import Frame, Timeline
+from bgsub.events.verdict import Verdict, verdict
+from bgsub.events.weather import Weather
 from bgsub.objects import linking
-from bgsub.objects.evidence import Evidence, note_escorts
-from bgsub.objects.records import Box, Conduct, Moment, News
-from bgsub.objects.timeline import Frame, Timeline
 from bgsub.objects.track import Sighting, Track
-from bgsub.objects.verdict import Verdict, verdict
-from bgsub.objects.weather import Weather
 from bgsub.options.settings import Settings
 from bgsub.scene.blob import Place
 from bgsub.scene.model import Reading

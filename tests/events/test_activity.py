@@ -86,6 +86,13 @@ def clock(picture, t):
     picture[digits > 127] = 255
 
 
+def brushed_clock(picture, t):
+    """A drop slides past it, and for a moment they share an outline."""
+    clock(picture, t)
+    if 25.2 <= t < 25.5:
+        cv2.line(picture, (118, 20), (118, round(30 + 600 * (t - 25.2) ** 2)), (255, 255, 255), 7)
+
+
 def blinking_light(picture, t):
     if t % 2 < 0.8:
         cv2.circle(picture, (250, 40), 7, (255, 60, 30), -1)
@@ -122,6 +129,10 @@ NUISANCES = [
 def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
     [event] = run(tmp_path, walk, nuisance, light=0.6)
     assert event == pytest.approx((4, 7), abs=0.7)
+
+
+def test_a_drop_that_brushes_the_clock_does_not_make_its_whole_life_an_event(tmp_path):
+    assert run(tmp_path, brushed_clock, seconds=30, light=0.6) == []
 
 
 def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsub.objects.evidence import Evidence
+from bgsub.events.evidence import Evidence
 
 SMALL_SHARE = 0.002  # of the picture: the most that a flake or a drop covers
 SWARM, SWARM_SECONDS = 6, 3.0  # at least this many must have been under way within this time

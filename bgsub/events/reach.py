@@ -1,0 +1,50 @@
+"""How widely an outline ranges by real movement, and not by jumps, wobble or a chance touch."""
+
+import math
+
+import numpy as np
+
+WAVE_SECONDS, STROLL_SECONDS = 2.0, 60.0  # the spans over which quick and slow movement add up
+EVEN_PACE = 4  # the length of a way, over the mean distance from the middle of its part so far
+
+
+class Reach:
+    """Each array has a number for each edge of a track's box.
+
+    A lead is how far an edge is from its own mean over a span. Leads are averaged over the track's
+    whole life, so a drop that brushes a clock adds next to nothing.
+    """
+
+    def __init__(self) -> None:
+        self._last_step, self._direction = np.zeros((2, 4))
+        self._wave, self._stroll, self._true_lead = np.zeros((3, 4))
+        self._totals, self._count = np.zeros((2, 4)), 1
+
+    @property
+    def pixels(self) -> float:
+        """For a brief track at an even pace, this is its whole way."""
+        return EVEN_PACE * self._totals.max() / self._count
+
+    def add(self, step: np.ndarray, interval: float, is_estimate: bool) -> None:
+        """An estimated box may drift, so its steps do not count."""
+        self._count += 1
+        steady = self._steady_part(step) * (not is_estimate)
+        self._wave = (self._wave + steady) * self._kept(interval, WAVE_SECONDS)
+        kept = self._kept(interval, STROLL_SECONDS)
+        self._stroll = (self._stroll + steady) * kept
+        lead = self._true_lead = (self._true_lead + step) * kept
+        # Over a long span, wobble adds up to more than the edge has really moved.
+        stroll = self._stroll.clip(np.minimum(lead, 0), np.maximum(lead, 0))
+        self._totals += np.abs([self._wave, stroll])
+
+    def _steady_part(self, step: np.ndarray) -> np.ndarray:
+        """A thing gathers speed and keeps its direction. A clock's digit gets there at once."""
+        direction = np.sign(step)
+        is_gradual = abs(step) <= 2 * np.maximum(self._last_step * direction, 0) + 1
+        is_steady = is_gradual & (direction * self._direction >= 0)
+        self._last_step, self._direction = step, np.where(direction, direction, self._direction)
+        return step * is_steady
+
+    def _kept(self, interval: float, span: float) -> float:
+        """The share of a lead that is left once the mean has taken in this sighting."""
+        return min(1 - 1 / self._count, math.exp(-interval / span))
