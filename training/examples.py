@@ -106,8 +106,6 @@ def example(random: Random, lesson: Lesson, size: tuple[int, int]) -> tuple[np.n
     thing = np.float32(lesson.things[index][place]) / 255
     # A pixel that is half covered counts, as it does for people who label footage.
     answers = np.clip(thing[None] * 3 - 0.8, 0, 1)
-    if random.random() < 0.5:
-        planes, answers = planes[..., ::-1], answers[..., ::-1]
     return planes, answers
 
 

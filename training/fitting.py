@@ -1,6 +1,7 @@
 """Fit the network's weights to generated lessons."""
 
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import torch
@@ -15,6 +16,9 @@ BATCH_PIXELS = 110_000
 KERNEL_RATE, OTHER_RATE = 0.01, 0.004
 DECAY = 0.02
 DICE_WEIGHT = 0.3
+ECHO_DELAY = 16  # batches
+
+Batch = tuple[torch.Tensor, torch.Tensor]  # planes and answers
 
 
 def fit(
@@ -30,9 +34,8 @@ def fit(
     others = [one for one in network.parameters() if all(one is not kernel for kernel in kernels)]
     momenta = [torch.zeros_like(kernel) for kernel in kernels]
     adam = torch.optim.AdamW(others, weight_decay=0)
-    for step in range(steps):
+    for step, (planes, answers) in zip(range(steps), _batches(random, lessons), strict=False):
         pace = min((step + 1) / 50, 1, 1.4 * (1 - step / steps))
-        planes, answers = _batch(random, lessons)
         loss = _loss(functional.pixel_shuffle(network(planes), 2), answers)
         network.zero_grad()
         loss.backward()
@@ -44,7 +47,18 @@ def fit(
     network.eval()
 
 
-def _batch(random: Random, lessons: Sequence[Lesson]) -> tuple[torch.Tensor, torch.Tensor]:
+def _batches(random: Random, lessons: Sequence[Lesson]) -> Iterator[Batch]:
+    """Making one takes as long as learning from it, so each comes again later, mirrored."""
+    shown: deque[Batch] = deque()
+    while True:
+        shown.append(_batch(random, lessons))
+        yield shown[-1]
+        if len(shown) > ECHO_DELAY:
+            planes, answers = shown.popleft()
+            yield planes.flip(-1), answers.flip(-1)
+
+
+def _batch(random: Random, lessons: Sequence[Lesson]) -> Batch:
     size = WINDOWS[random.integers(len(WINDOWS))]
     chosen = random.integers(len(lessons), size=round(BATCH_PIXELS / np.prod(size)))
     planes, answers = zip(*(example(random, lessons[at], size) for at in chosen), strict=True)

@@ -34,11 +34,12 @@ def reel(random: Random) -> list[Clip]:
 
 
 def _clip(random: Random) -> Clip:
-    place, camera, stage = Place(random), Camera(random), Stage(random)
+    place, camera = Place(random), Camera(random)
+    stage = Stage(random, place.has_water)
     is_busy = random.random() < 0.12  # things pass in the samples too
     lingerer = stage.lingerer(place.still) if random.random() < 0.16 else None
     # What stirs in a tree is seldom a thing, and what stirs in a room mostly is.
-    empty_share = 0.35 if place.is_restless else 0.08
+    empty_share = 0.33 if place.is_restless else 0.08
     pictures, covers = [], []
     for index in range(SAMPLES + FRAMES):
         is_frame = index >= SAMPLES
@@ -55,12 +56,13 @@ def _clip(random: Random) -> Clip:
 class Stage:
     """The sizes, shadows and surroundings that the things of one clip share."""
 
-    def __init__(self, random: Random):
-        self._random = random
+    def __init__(self, random: Random, has_water: bool):
+        self._random, self._has_water = random, has_water
         is_far = random.random() < 0.3
         self._height = spread(random, 3, 14) if is_far else spread(random, 10, 330)
         self._sun = Sun.drawn(random) if random.random() < 0.7 else None
-        self._gloss = random.uniform(0.15, 0.6) if random.random() < 0.27 else 0
+        is_glossy = random.random() < (0.33 if has_water else 0.22)
+        self._gloss = random.uniform(0.15, 0.55) if is_glossy else 0
         self._opacity = spread(random, 0.12, 0.8) if random.random() < 0.3 else 1  # mist
         self._in_view = np.ones((SIDE, SIDE), np.float32)
         if random.random() < 0.25 and (post := region(random)).mean() < 0.4:
@@ -70,7 +72,14 @@ class Stage:
         random = self._random
         count = random.integers(1, 3 + int(min(9, 130 / self._height)))
         heights = self._height * np.exp(random.normal(0, 0.45, count))
-        return [draw_thing(random, ground, float(height)) for height in heights]
+        things = [
+            draw_thing(random, ground, one, None, self._has_water) for one in heights.tolist()
+        ]
+        leader = things[0]
+        for _ in range(random.choice([0, 0, 1, 3])):
+            height = float(heights[0] * np.exp(random.normal(-0.2, 0.3)))
+            things.append(draw_thing(random, ground, height, leader.foot))
+        return things
 
     def lingerer(self, ground: np.ndarray) -> Callable[[], list[Thing]]:
         """Something that hardly gets anywhere, and so marks the plate and the noise."""
@@ -92,7 +101,7 @@ class Stage:
         if things and self._sun:
             picture = self._shaded(picture, things, self._sun)
         for thing in sorted(things, key=lambda one: one.foot[1]):
-            if self._sun and random.random() < 0.08:  # only its shadow is in view
+            if self._sun and random.random() < 0.11:  # only its shadow is in view
                 continue
             if self._gloss:
                 picture = with_reflection(random, picture, thing, self._gloss * self._opacity)

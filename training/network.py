@@ -7,7 +7,9 @@ from pathlib import Path
 import torch
 from torch import nn
 
-WIDTHS = (16, 24, 32, 32)  # channels at a half, a quarter, an eighth and a sixteenth of the size
+# Channels at a half, a quarter, an eighth and a sixteenth of the size. OpenCV is as slow with 24
+# as with 32, so all are multiples of 16.
+WIDTHS = (16, 32, 32, 48)
 
 
 def _layer(before: int, after: int, side: int = 3, stride: int = 1) -> nn.Module:

@@ -51,6 +51,7 @@ class Place:
     def __init__(self, random: Random):
         self._random = random
         self._unrests: list[Unrest] = []
+        self.has_water = False
         base = colour(random)
         self.still = surface(random, base, spread(random, 0.01, 0.4))
         for _ in range(random.integers(6)):
@@ -63,7 +64,7 @@ class Place:
         self.still *= tinted(cv2.exp(random.uniform(0, 0.25) * field(random, 70)), (1, 1, 1))
         for chance, add in (
             (0.18, self._add_foliage),
-            (0.2, self._add_branches),
+            (0.22, self._add_branches),
             (0.22, self._add_water),
             (0.06, self._add_smoke),
             (0.03, self._add_screen),
@@ -112,7 +113,8 @@ class Place:
             sky = surface(random, random.uniform(170, 260) * np.float32([0.9, 0.95, 1]), 0.02)
             self.still = overlay(self.still, sky, self._area(0.4))
         density = 2.2 * blurred(region(random), spread(random, 2, 15)) - 2.4
-        cover = np.clip(3 * (fractal(random, spread(random, 1.5, 6), 0.2) + density) + 1, 0, 1)
+        leaf = spread(random, 1.5, 6) if random.random() < 0.8 else spread(random, 6, 25)
+        cover = np.clip(max(3, leaf / 2) * (fractal(random, leaf, 0.2) + density) + 1, 0, 1)
         reach = spread(random, 2, 12)
 
         def swing(picture: np.ndarray) -> np.ndarray:
@@ -146,6 +148,7 @@ class Place:
             return picture * cv2.exp(tinted(waves, tint))
 
         self._unrests.append(ripple)
+        self.has_water = True
         if random.random() < 0.3:
             self._add_surf(area, base)
 

@@ -96,8 +96,21 @@ def _animal(random: Random, sketch: Sketch) -> None:
     sketch.oval((half, random.uniform(0.5, 0.9)), (0.24, 0.17), int(random.integers(1, 4)))
 
 
+def _boat(random: Random, sketch: Sketch) -> None:
+    """Or a cart. It lies below its crew as their reflection would, and is a thing all the same."""
+    half, deck = spread(random, 0.8, 3.5), random.uniform(0.2, 0.5)
+    for seat in random.uniform(-0.8, 0.8, random.integers(5)) * half:
+        neck = deck + random.uniform(0.2, 0.6)
+        hand = random.normal((seat, neck - 0.2), 0.2)
+        sketch.limb([(seat, deck), (seat, neck - 0.1)], 0.25, int(random.integers(1, 3)))
+        sketch.limb([(seat, neck - 0.1), hand], 0.07, 3)
+        sketch.oval((seat, neck + 0.1), (0.09, 0.11), int(random.integers(3, 6)))
+    keel, rise = half * random.uniform(0.7, 1), random.uniform(0, 0.15)
+    sketch.polygon([(-keel, 0), (keel, 0), (half, deck + rise), (0, deck), (-half, deck + rise)], 7)
+
+
 def _lump(random: Random, sketch: Sketch) -> None:
-    """Boats, bags, leaves and whatever else passes."""
+    """Bags, leaves and whatever else passes."""
     half = spread(random, 0.25, 1.6)
     for part in range(1, 2 + random.integers(5)):
         size = np.array([half, 0.5]) * (1 if part == 1 else random.uniform(0.15, 0.8, 2))
@@ -115,12 +128,26 @@ def _box(random: Random, sketch: Sketch) -> None:
     sketch.polygon([(-half, 0), (half, 0), (half, 1), (-half, 1)], 1)
 
 
-def draw_thing(random: Random, ground: np.ndarray, height: float) -> Thing:
-    """A thing somewhere on the `ground`, parts of which may be of the ground's own colour."""
+def draw_thing(
+    random: Random,
+    ground: np.ndarray,
+    height: float,
+    near: np.ndarray | None = None,
+    by_water: bool = False,
+) -> Thing:
+    """A thing on the `ground`, parts of which may be of the ground's own colour.
+
+    It stands anywhere, or `near` another's foot, so that narrow gaps show between them.
+    """
     draw = random.choice([_person, _vehicle, _animal, _lump, _box], p=[0.42, 0.24, 0.1, 0.19, 0.05])
+    if random.random() < (0.25 if by_water else 0.04):
+        draw = _boat
     height *= 1 if draw is _person else 0.6
     middle = random.uniform(0, SIDE, 2)
     foot = middle + np.array([0, height * random.uniform(0.2, 0.7)])
+    if near is not None:
+        foot = near + height * random.normal((0, -0.1), (0.55, 0.15))
+        middle = np.clip(foot - (0, height / 2), 0, SIDE - 1)
     tilt = random.choice([0.04, 0.25, 1.5], p=[0.6, 0.25, 0.15])
     sketch = Sketch(foot, height, random.normal(0, tilt))
     draw(random, sketch)

@@ -5,6 +5,7 @@ import json
 import re
 from collections import deque
 from pathlib import Path, PurePath
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ class Report(Output):
 
     def hear(self, news: News) -> None:
         self._events.extend(map(self._describe, news.ended))
+        for moment, rows in groupby(news.rows, lambda row: row[0]):
+            self._raise_timeline(moment.time, sum(box.area for *_, box in rows))
         self._rejects += map(_describe_reject, news.rejected)
         if len(self._rejects) > 2 * LISTED_REJECTS:
             self._rejects = _likeliest(self._rejects)
@@ -127,6 +130,13 @@ class Report(Output):
         step = int(time / self._step)
         self._areas += self._areas[-1:] * (step - len(self._areas))  # a frame lasts until the next
         self._areas[step:] = [max([area, *self._areas[step:]])]
+
+    def _raise_timeline(self, time: float, area: int) -> None:
+        """For a past frame, whose objects may have come to count only since."""
+        start = time - (time if self._first is None else self._first)
+        first, last = int(start / self._step), int((start + self.job.source.interval) / self._step)
+        steps = slice(first, last + 1)
+        self._areas[steps] = [max(area, known) for known in self._areas[steps]]
 
 
 def _describe_reject(conduct: Conduct) -> dict[str, Any]:

@@ -15,11 +15,12 @@ class SwitchTimer:
     def __init__(self) -> None:
         self.time = -math.inf
         self.level = 0.0  # the brightness that the next one is compared with
+        self.is_brighter = False  # than before the switch
 
     def notice(self, level: float, time: float) -> None:
         self.level = self.level or level
         if is_switch(self.level, level):
-            self.time = time
+            self.time, self.is_brighter = time, level > self.level
 
     def is_recent(self, time: float) -> bool:
         return time < self.time + SWITCH_SECONDS

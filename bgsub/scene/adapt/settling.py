@@ -127,8 +127,8 @@ class LiveSettling(Settling):
         if (since := time - self.switch.time) > WARM_UP_SECONDS:
             delay = since - regions.means(self.age)  # from the switch until it came to rest
             came_with_it = np.abs(delay - WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
-            # Exposure also jumps when someone walks in, but they bring an outline of their own.
-            light |= came_with_it & ~regions.are_things()
+            # A lamp changes as the room does. Exposure goes against whoever made it jump.
+            light |= came_with_it & (regions.are_brighter() == self.switch.is_brighter)
         return ghosts | regions.pixels(light)
 
 

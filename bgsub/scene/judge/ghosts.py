@@ -38,6 +38,11 @@ class Regions:
         """Whether the outline belongs to the frame. Some regions are neither ghosts nor things."""
         return self._frame_share() > 1 / (1 + GHOST_CONTRAST)
 
+    def are_brighter(self) -> np.ndarray:
+        """Whether the frame is, beside the background."""
+        frame, background = self._pictures
+        return self.means(frame[0] - background[0]) > 0
+
     def are_see_through(self) -> np.ndarray:
         """Whether the frame shows the background's own texture."""
         new, old = (_slopes(picture[0], self._inside) for picture in self._pictures)

@@ -1,3 +1,5 @@
+import json
+import re
 import shutil
 
 import pytest
@@ -141,3 +143,13 @@ def test_a_batch_index_has_thumbnails_a_timeline_and_sorts(visit, video, cli, tm
     assert lanes == [[0, 99], [49]] and page.locator("tbody img").count() == 3
     page.click("text=Start")
     assert page.locator("tbody a").all_inner_texts() == [names[0], names[2], names[1]]
+
+
+def test_the_timeline_shows_an_object_from_before_it_came_to_count(tmp_path):
+    clip = staged(frames=100)[0]
+    for frame in range(60, 100):  # it waits for 2 s, and then moves off
+        clip[frame, 70:80, 20 + 4 * max(frame - 80, 0) :][:, :14] = (20, 40, 200)
+    bgsub.separate(filmed(clip), tmp_path, fps=10, outputs="report")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    levels = json.loads(re.search(r'"levels": *(\[.*?\])', page)[1])
+    assert not any(levels[: len(levels) // 2]) and all(levels[len(levels) * 62 // 100 :])

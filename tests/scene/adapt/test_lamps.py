@@ -12,3 +12,11 @@ def test_a_lamp_in_view_is_no_foreground_when_it_is_switched():
     clip[55:] *= 0.5
     masks = masks_of(filmed(clip), fps=5)
     assert f_measure(masks[65:], labels[65:]) > GOOD
+
+
+def test_live_someone_whose_arrival_makes_the_exposure_jump_is_no_lamp():
+    walker = Walker([(30, -0.1), (36, 0.5), (99, 0.5)], height=0.8, shirt=(15, 15, 25))
+    clip, labels = staged(walker, frames=100)
+    clip[:35] *= 0.75
+    masks = masks_of(filmed(clip), fps=5, live=True, absorb="never")
+    assert f_measure(masks[70:], labels[70:]) > GOOD
