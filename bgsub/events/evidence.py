@@ -89,7 +89,7 @@ class Evidence:
             peak_area=self.peak_area,
             cover=self.peak_area / math.prod(self._size),
             travel=self.travel,
-            reach=max(self._reach.pixels - self._jitter, 0) / self._side,
+            reach=max(self._reach.pixels(self._side) - self._jitter, 0) / self._side,
             jerkiness=self._jerks / max(self._sightings - 2, 1),
             rivals=self.rivals,
             lit=self._lit_looks / (self._looks + 1),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-WAVE_SECONDS, STROLL_SECONDS = 2.0, 60.0  # the spans over which quick and slow movement add up
+WAVE_SECONDS, STROLL_SECONDS = 0.5, 60.0  # the spans over which quick and slow movement add up
 EVEN_PACE = 4  # the length of a way, over the mean distance from the middle of its part so far
 
 
@@ -20,10 +20,13 @@ class Reach:
         self._wave, self._stroll, self._true_lead = np.zeros((3, 4))
         self._totals, self._count = np.zeros((2, 4)), 1
 
-    @property
-    def pixels(self) -> float:
-        """For a brief track at an even pace, this is its whole way."""
-        return EVEN_PACE * self._totals.max() / self._count
+    def pixels(self, side: float) -> float:
+        """For a brief track at an even pace, this is its whole way.
+
+        Slow change within half its own `side` may be no more than a change of shape.
+        """
+        wave, stroll = EVEN_PACE * self._totals.max(axis=1) / self._count
+        return max(wave, stroll - side / 2)
 
     def add(self, step: np.ndarray, interval: float, is_estimate: bool) -> None:
         """An estimated box may drift, so its steps do not count."""

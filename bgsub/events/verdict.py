@@ -22,7 +22,7 @@ SLACK = 1e-6  # seconds of rounding in timestamps
 SURE = 2.0  # times enough: a score of a half
 # Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is
 # doubtful may be a piece of something that flutters, and must get well away from its place.
-SURE_REACH, DOUBTFUL_REACH = 0.1, 3.0
+SURE_REACH, DOUBTFUL_REACH = 0.1, 2.5
 LARGE_SHARE = 0.02  # of the picture: more than a clock or a pilot lamp, so it need not move
 FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
 # The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the

@@ -273,9 +273,8 @@ def test_a_region_that_is_crossed_in_a_moment_has_its_event(tmp_path):
 def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
     def mirrored(picture, t):
         if 4 <= t < 7:
-            image = picture.copy()
-            person(image, 30 + 260 * (t - 4) / 3, y=162, height=24)
-            picture += 0.3 * (image - picture)
+            dull = 0.6 * picture[150:174].mean(axis=(0, 1)) + 0.4 * np.array(BLUE)
+            person(picture, 30 + 260 * (t - 4) / 3, y=158, height=20, colour=dull.tolist())
 
     run(tmp_path, walk, mirrored)
     assert len(table(tmp_path / "tracks.csv")) == 1

@@ -1,6 +1,6 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
@@ -16,7 +16,7 @@ from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import NOISE_PLANES, Model
+from bgsub.scene.model import Model
 from bgsub.scene.planes import Tone, alike, disc, resize, size_of, square, tone
 from bgsub.scene.warps import footprint, warped
 
@@ -54,9 +54,18 @@ def fit_model(
 
     def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
         picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
-        # In the frame's own levels: dividing by a low gain has magnified the noise.
-        residuals = ((unlit[at] - background(subspace, at)) * float(lights[at, 0]) for at in picks)
-        return _variances(residuals, covered[picks])
+        total = np.zeros((), np.float32)
+
+        def energy_of(index: int) -> np.ndarray:
+            nonlocal total
+            # In the frame's own levels: dividing by a low gain has magnified the noise.
+            gain = float(lights[index, 0])
+            energy = noise.energies((unlit[index] - background(subspace, index)) * gain)
+            total = total + energy  # summed on the way, since all would take 50 MB
+            return energy
+
+        variances = noise.of_samples(map(energy_of, picks), covered[picks])
+        return noise.with_gusts(variances, total / len(picks))
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
@@ -80,19 +89,6 @@ def fit_model(
     variances = variances_of(subspace, covered)
     ground = None if seen is None else seen.max(axis=0)
     return Model(_relit(subspace, split.weights, lights), variances, ground), split.summary
-
-
-def _variances(residuals: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarray:
-    total = np.zeros((NOISE_PLANES, *covered.shape[1:]), np.float32)
-
-    def energies() -> Iterator[np.ndarray]:
-        for residual in residuals:
-            energy = noise.energies(residual)
-            total[...] += energy  # summed on the way, since all would take 50 MB
-            yield energy
-
-    variances = noise.of_samples(energies(), covered)
-    return noise.with_gusts(variances, total / len(covered))
 
 
 def _look(frame: np.ndarray) -> Look:
