@@ -87,7 +87,8 @@ class Activity:
         self, sighting: Sighting, reading: Reading, time: float, interval: float
     ) -> Conduct:
         if not (conduct := self._conducts.get(sighting.track)):
-            conduct = self._conducts[sighting.track] = Conduct(Evidence(sighting, self._size, time))
+            evidence = Evidence(sighting, self._size, self._size[0] / reading.mask.shape[1], time)
+            conduct = self._conducts[sighting.track] = Conduct(evidence)
         conduct.evidence.add(sighting, reading, time, interval)
         conduct.trail.append(linking.centres(sighting.box))
         return conduct

@@ -17,7 +17,6 @@ from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import above
 
-JITTER = 2  # working pixels by which noise moves an outline
 FLUENT_SECONDS = 0.1  # between frames; where they are further apart, anything seems to jerk
 WEAK_SHARE = 0.5  # what a weak detection is worth beside a strong one
 LOOK_SECONDS = 0.2  # between looks at its pixels, which take time
@@ -26,9 +25,9 @@ LEASH = 0.25  # of its length: the distance at which its weight counts half
 
 
 class Evidence:
-    """`size` is the frame's."""
+    """`size` is the frame's, and `pixel` the side of a working pixel in it."""
 
-    def __init__(self, first: Sighting, size: tuple[int, int], time: float):
+    def __init__(self, first: Sighting, size: tuple[int, int], pixel: float, time: float):
         self._size, self._start = size, first.way
         self.latest, self.born, self.seen = first, time, time
         self.is_shown = False  # whether it has been in the mask
@@ -39,10 +38,10 @@ class Evidence:
         self.travel = 0.0  # the furthest that it has been from where it appeared
         self.heading = np.zeros(2)  # from there to where it is
         self.falling_seconds = 0.0  # among rain or snow
-        self.rivals = 0  # the most tracks of its size that had lately come to nothing
+        self.rivals = 0  # the tracks of its size that have lately come to nothing
         self._sightings = self._total_area = 0
-        self._sure_seconds = self._life = self._jerks = 0.0
-        self._reach, self._jitter = Reach(), 0.0
+        self._sure_seconds = self._life = self._jerks = self._jerked_area = 0.0
+        self._reach = Reach(pixel)
         self._looks = self._lit_looks = 0
         self._looked_at = -math.inf
         self._contrast = 0.0
@@ -72,7 +71,6 @@ class Evidence:
         self._sightings += 1
         self._total_area += sighting.area
         self.peak_area = max(self.peak_area, sighting.area)
-        self._jitter = JITTER * self._size[0] / reading.mask.shape[1]
         if self._sightings > 1:
             self._follow(sighting, interval)
         self.latest, self.seen = sighting, time
@@ -89,26 +87,25 @@ class Evidence:
             peak_area=self.peak_area,
             cover=self.peak_area / math.prod(self._size),
             travel=self.travel,
-            reach=max(self._reach.pixels(self._side) - self._jitter, 0) / self._side,
-            jerkiness=self._jerks / max(self._sightings - 2, 1),
+            reach=self._reach.sizes(math.sqrt(self.mean_area), self.sureness),
+            jerkiness=self._jerks / max(self._jerked_area, 1),
             rivals=self.rivals,
             lit=self._lit_looks / (self._looks + 1),
             falling=self.falling_seconds / self.seconds,
             escorted=min(beside_things / self._sightings, 1),
         )
 
-    @property
-    def _side(self) -> float:
-        return math.sqrt(self.mean_area)
-
     def _follow(self, sighting: Sighting, interval: float) -> None:
         self.heading = linking.centres(sighting.way - self._start)
         self.travel = max(self.travel, math.hypot(*self.heading))
         self._reach.add(sighting.way - self.latest.way, interval, sighting.is_overlapped)
         if self._sightings > 2:  # the first step comes as a surprise to every track
-            swerve = sighting.surprise / (self._side + 2)
-            swell = abs(math.log(sighting.area / self.latest.area))
-            self._jerks += (min(swerve, 1) + min(swell, 1)) * min(FLUENT_SECONDS / interval, 1)
+            # A thing is ragged while it is only partly in view, so its fuller sightings count most.
+            smaller, larger = sorted((sighting.area, self.latest.area))
+            swerve = sighting.surprise / (math.sqrt(larger) + 2)
+            jerk = min(swerve, 1) + min(math.log(larger / smaller), 1)
+            self._jerks += larger * jerk * min(FLUENT_SECONDS / interval, 1)
+            self._jerked_area += larger
 
     def _look(self, reading: Reading) -> None:
         place = place_in(reading, self.latest.box, self._size[0], margin=3)

@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
+from bgsub.objects import linking
+
 WAVE_SECONDS, STROLL_SECONDS = 0.5, 60.0  # the spans over which quick and slow movement add up
+JITTER = 2  # working pixels by which noise moves an outline
+# Its own sizes by which an outline may slowly change shape, and may jump, as between two digits.
+OWN_SHAPE, OWN_PLACE = 0.5, 2.0
 EVEN_PACE = 4  # the length of a way, over the mean distance from the middle of its part so far
 
 
@@ -15,18 +20,20 @@ class Reach:
     whole life, so a drop that brushes a clock adds next to nothing.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, pixel: float):
+        """`pixel` is the side of a working pixel, by which even the slowest edge steps."""
+        self._pixel, self._roaming = pixel, 0.0
         self._last_step, self._direction = np.zeros((2, 4))
         self._wave, self._stroll, self._true_lead = np.zeros((3, 4))
         self._totals, self._count = np.zeros((2, 4)), 1
 
-    def pixels(self, side: float) -> float:
-        """For a brief track at an even pace, this is its whole way.
-
-        Slow change within half its own `side` may be no more than a change of shape.
-        """
-        wave, stroll = EVEN_PACE * self._totals.max(axis=1) / self._count
-        return max(wave, stroll - side / 2)
+    def sizes(self, side: float, sureness: float) -> float:
+        """In its own `side`. For a brief track at an even pace, this is about its whole way."""
+        scale = EVEN_PACE / self._count / side
+        wave, stroll = scale * self._totals.max(axis=1)
+        # Repeated frames make everything jump, so jumps count too if a sure thing gets far by them.
+        roaming = sureness * (scale * self._roaming - OWN_PLACE)
+        return max(max(wave, stroll - OWN_SHAPE, roaming) - JITTER * self._pixel / side, 0.0)
 
     def add(self, step: np.ndarray, interval: float, is_estimate: bool) -> None:
         """An estimated box may drift, so its steps do not count."""
@@ -39,11 +46,12 @@ class Reach:
         # Over a long span, wobble adds up to more than the edge has really moved.
         stroll = self._stroll.clip(np.minimum(lead, 0), np.maximum(lead, 0))
         self._totals += np.abs([self._wave, stroll])
+        self._roaming += linking.shift(np.zeros(4), lead)
 
     def _steady_part(self, step: np.ndarray) -> np.ndarray:
         """A thing gathers speed and keeps its direction. A clock's digit gets there at once."""
         direction = np.sign(step)
-        is_gradual = abs(step) <= 2 * np.maximum(self._last_step * direction, 0) + 1
+        is_gradual = abs(step) <= 2 * np.maximum(self._last_step * direction, 0) + self._pixel
         is_steady = is_gradual & (direction * self._direction >= 0)
         self._last_step, self._direction = step, np.where(direction, direction, self._direction)
         return step * is_steady

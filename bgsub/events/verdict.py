@@ -23,12 +23,12 @@ SURE = 2.0  # times enough: a score of a half
 # Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is
 # doubtful may be a piece of something that flutters, and must get well away from its place.
 SURE_REACH, DOUBTFUL_REACH = 0.1, 2.5
-LARGE_SHARE = 0.02  # of the picture: more than a clock or a pilot lamp, so it need not move
+LARGE_SHARE = 0.02  # of the picture; what is larger need not move, and may be jerkier
 FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
 # The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the
 # jerkiness that asks for e times as much. Drops and insects dart and flash, and are soon gone.
 SMOOTH_SHARE, JERKINESS = 0.2, 0.3
-RIVALS = 8  # this many, as in drizzle, double what is asked
+RIVALS = 5  # this many, as in drizzle, double what is asked
 # The shares of its time for which a thing may look like light, fall with a swarm, or stay beside a
 # much weightier thing.
 MOST_LIT, MOST_FALLING, MOST_ESCORTED = 0.8, 0.4, 0.7
@@ -91,13 +91,19 @@ def _liveliness(track: Measures, snapshots: bool) -> float:
     if snapshots or track.sightings < FEWEST_SIGHTINGS:
         return SURE * track.sureness + track.reach
     asked = DOUBTFUL_REACH * (SURE_REACH / DOUBTFUL_REACH) ** (track.sureness**2)
-    return max(track.reach / asked, track.sureness**2 * track.cover / LARGE_SHARE)
+    return max(track.reach / asked, _bulk(track))
 
 
 def _steadiness(track: Measures, shortest: float) -> float:
     asked = SMOOTH_SHARE * min(shortest, seconds(Settings.min_event))
     asked *= math.exp(track.jerkiness / JERKINESS) * (1 + track.rivals / RIVALS)
+    asked /= math.sqrt(max(_bulk(track), 1))
     return track.sureness * track.seconds / max(asked, SLACK)
+
+
+def _bulk(track: Measures) -> float:
+    """Over 1 for what is surely larger than a clock, a pilot lamp or a drop."""
+    return track.sureness**2 * track.cover / LARGE_SHARE
 
 
 def _rarity(share: float, most: float) -> float:

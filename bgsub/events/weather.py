@@ -30,7 +30,7 @@ class Weather:
             self._fizzled.popleft()
         areas = sorted(area for _, area in self._fizzled)
         for one in seen:
-            one.rivals = max(one.rivals, len(areas) - bisect(areas, one.mean_area))
+            one.rivals = len(areas) - bisect(areas, one.mean_area)
         self._watch_the_fall(seen, time, interval)
 
     def _watch_the_fall(self, seen: Sequence[Evidence], time: float, interval: float) -> None:

@@ -254,6 +254,11 @@ def test_an_event_covers_the_whole_life_of_a_track_that_proves_itself_after_anot
     assert sorted(float(one["start_seconds"]) for one in tracks) == pytest.approx([0, 4], abs=0.1)
 
 
+def test_a_recorder_that_repeats_frames_still_shows_a_walker(tmp_path):
+    [event] = run(tmp_path, lambda picture, t: walk(picture, t // 0.2 * 0.2))
+    assert event == pytest.approx((4, 7), abs=0.3)
+
+
 def test_live_the_alert_names_the_true_start(tmp_path):
     def lurker(picture, t):
         if 2 <= t < 10:

@@ -54,5 +54,10 @@ def test_a_doubtful_track_is_kept_with_a_low_score_but_not_before_its_end():
     assert found.strength >= 1 and found.score < 0.5 and not found.is_sure
 
 
+def test_a_lorry_that_rushes_past_raggedly_is_no_insect():
+    small, large = (judged(seconds=1, jerkiness=0.8, cover=cover) for cover in (0.005, 0.2))
+    assert small.strength < 1 < large.strength
+
+
 def test_a_glimpse_is_not_called_still_since_nothing_could_be_seen_to_move():
     assert judged(seconds=2, sightings=1, reach=0, travel=0).strength >= 1

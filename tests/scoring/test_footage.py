@@ -36,7 +36,7 @@ def test_masks_of_files_beat_the_peers(footage):
         ("clips-hard/HallFar", True, 0.78),
         ("clips-hard/freeway", False, 0.55),
         ("clips-hard/Camouflage", True, 0.95),
-        ("clips-rough/canoe", False, 0.91),
+        ("clips-rough/canoe", False, 0.93),
         ("clips-moving/tennis", False, 0.78),
         ("clips-moving/tennis", True, 0.6),
     ],

@@ -31,7 +31,7 @@ def test_outlines_of_a_large_frame_are_drawn_at_full_size():
 def test_the_pulse_of_key_frames_is_no_foreground(tmp_path):
     options = ["-c:v", "libx264", "-crf", "34", "-g", "12", "-pix_fmt", "yuv420p"]
     path = encode(tmp_path / "coarse.mp4", filmed(staged()[0], noise=5), *options)
-    assert (masks_of(path) > 0).mean() < 1.2e-4
+    assert (masks_of(path) > 0).mean() < 1e-4
 
 
 def test_sensitivity_reaches_faint_things_and_min_area_drops_small_ones():
