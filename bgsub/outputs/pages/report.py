@@ -4,8 +4,8 @@ import heapq
 import json
 import re
 from collections import deque
-from pathlib import Path, PurePath
 from itertools import groupby
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
