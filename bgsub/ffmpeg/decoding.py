@@ -15,7 +15,7 @@ _STAMP = re.compile(r"<frame (-?\d+) (-?\d+) (\d+)/(\d+)>")
 # Decoders remark on much that loses nothing, even at level "error". These mean lost pictures.
 _LOST = re.compile(
     "corrupt decoded frame|error while decoding MB|Could not find ref with POC|Invalid NAL unit"
-    "|File ended prematurely|partial file|Error during demuxing|Error retrieving a packet"
+    "|partial file|Error during demuxing|Error retrieving a packet"
     "|invalid as first byte of an EBML|exceeds containing master|Invalid EBML number"
     "|Unknown-sized element|exceeds max length|Packet mismatch|slice CRC mismatch"
 )
@@ -39,7 +39,12 @@ class DecoderLog:
         self._is_stream = container in STREAM_CONTAINERS
         self._after_seek = after_seek
         self._started = self._suspect = False
-        self.damaged = False  # since the last frame; at the end, whether the file was cut short
+        self._lost = self._ends_early = False
+
+    @property
+    def damaged(self) -> bool:
+        """After the last frame: whether the file was cut short."""
+        return self._lost or self._ends_early
 
     def listen(self, line: str | None) -> None:
         if line is None:
@@ -48,16 +53,18 @@ class DecoderLog:
         if stamp := _STAMP.search(line):
             number, ticks, numerator, denominator = map(int, stamp.groups())
             time = ticks * numerator / denominator
-            self._stamps.put(Stamp(number, time, self.damaged, self._suspect))
-            self._started, self.damaged, self._suspect = True, False, False
+            self._stamps.put(Stamp(number, time, self._lost, self._suspect))
+            self._started, self._lost, self._suspect = True, False, False
         elif line.startswith("[info]") or (self._after_seek and not self._started):
             return
+        elif "File ended prematurely" in line:  # the demuxer gets there many frames ahead
+            self._ends_early = True
         elif "corrupt input packet" in line and self._is_stream:
             self._suspect = True
         elif _LOST.search(line) or "corrupt input packet" in line:
-            self.damaged = True
+            self._lost = True
         elif _UNDECODED.search(line):
-            self.damaged |= self._started or not self._is_stream
+            self._lost |= self._started or not self._is_stream
 
     def next(self) -> Stamp | None:
         return self._stamps.get()

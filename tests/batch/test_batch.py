@@ -147,7 +147,7 @@ def test_a_worker_that_is_told_to_stop_hands_its_file_on(dask, long_files, tmp_p
     address, add_worker = dask
     doomed = add_worker()
     process = start(*long_files, "-o", tmp_path / "far", "--scheduler", address, "--overwrite")
-    wait_for(lambda: list(tmp_path.glob("far/*/run.json")))
+    wait_for(lambda: any(record(one.parent)["complete"] for one in tmp_path.glob("far/*/run.json")))
     [done] = tmp_path.glob("far/*/mask.mkv")
     written = done.stat().st_mtime_ns
     add_worker()
@@ -169,7 +169,8 @@ def test_workers_stop_when_the_batch_does(fault, dask, long_video, tmp_path):
     if fault == "ctrl-c":
         process.send_signal(signal.SIGINT)
     else:
-        next(one for one in psutil.Process().children() if "scheduler" in one.cmdline()).kill()
+        living = (one for one in psutil.Process().children() if one.status() != "zombie")
+        next(one for one in living if "scheduler" in one.cmdline()).kill()
     line = process.communicate(timeout=100)[1]
     assert len(line.splitlines()) == 1, line
     assert ("interrupted" if fault == "ctrl-c" else "scheduler was lost") in line

@@ -29,6 +29,12 @@ def spans(folder):
     ]
 
 
+def walker_frames(folder):
+    """The first and the last. Its shadow is in view before, and only some codecs leave that out."""
+    frames = [int(box["frame"]) for box in table(folder / "boxes.csv") if int(box["height"]) > 40]
+    return frames[0], frames[-1]
+
+
 def test_parts_of_any_size_and_codec_are_one_recording(video, cli, tmp_path):
     tone = ("-f", "lavfi", "-i", "sine=d=0.6")
     options = [(), ("-s", "384x216", *H264), (*tone, *H264), ("-c:v", "mjpeg", "-q:v", "2")]
@@ -36,7 +42,8 @@ def test_parts_of_any_size_and_codec_are_one_recording(video, cli, tmp_path):
     assert cli("separate", "night", "--join", "--outputs", "mask,events,digest").status == 0
     out = tmp_path / "night-bgsub"
     bgsub.separate(video, tmp_path / "whole")
-    assert np.abs(np.subtract(spans(out), spans(tmp_path / "whole"))).max() <= 3
+    assert walker_frames(out) == pytest.approx(walker_frames(tmp_path / "whole"), abs=3)
+    assert len(spans(out)) == 1
     assert f_measure(decode(out / "mask.mkv"), crossing()[1]) > 0.85
     assert timestamps(out / "mask.mkv") == pytest.approx(np.arange(FRAMES) / 25, abs=0.002)
     assert len(table(out / "tracks.csv")) == 1
