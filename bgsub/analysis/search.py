@@ -84,10 +84,10 @@ class Search:
         result, strong = finds.result, finds.result.parts
         # Only a closer look overlaps a part of the mask. If it is sure, it is the sharper picture.
         if pairs := _overlaps(strong, weak) if self.close_up else []:
-            sharper = {part: blob for part, blob in pairs if blob.confidence > EVEN_ODDS}
-            finds.redrawn = [blob for _, blob in pairs if blob.confidence > EVEN_ODDS]
-            finds.redrawn = list(dict.fromkeys(finds.redrawn))
-            strong = [part for part in strong if part not in sharper] + finds.redrawn
+            sure = [(part, blob) for part, blob in pairs if blob.confidence > EVEN_ODDS]
+            replaced = {part for part, _ in sure}
+            finds.redrawn = list(dict.fromkeys(blob for _, blob in sure))
+            strong = [part for part in strong if part not in replaced] + finds.redrawn
             used = {blob for _, blob in pairs}
             weak = [blob for blob in weak if blob not in used]
         looks = Looks(result.reading, result.picture.size[0])

@@ -49,14 +49,14 @@ class Evidence:
 
     @property
     def weight(self) -> float:
-        """How much it surely changes the picture. A shared outline is a known thing's doing."""
+        """How much it surely changes the picture. An unproven track in a shared outline has 0."""
         if self.latest.is_overlapped and not self.is_thing:
             return 0
         return self.latest.area * (self._contrast * self.sureness) ** 2
 
     @property
     def sureness(self) -> float:
-        """Of its mask, from 0 to 1, over its whole life. It is 0 while it is out of sight."""
+        """Of its mask, from 0 to 1, as a mean over its life. Time out of sight counts as 0."""
         return self._sure_seconds / self._life
 
     @property

@@ -8,9 +8,11 @@ from bgsub.objects import linking
 
 WAVE_SECONDS, STROLL_SECONDS = 0.5, 60.0  # the spans over which quick and slow movement add up
 JITTER = 2  # working pixels by which noise moves an outline
-# Its own sizes by which an outline may slowly change shape, and may jump, as between two digits.
+# In its own sizes: how far an outline that stays in place may creep as it changes shape, and how
+# far it may jump, as from one of a clock's digits to the next.
 OWN_SHAPE, OWN_PLACE = 0.5, 2.0
-EVEN_PACE = 4  # the length of a way, over the mean distance from the middle of its part so far
+# At an even pace, a lead grows to half the way, and so averages a quarter of it.
+EVEN_PACE = 4
 
 
 class Reach:

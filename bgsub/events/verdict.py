@@ -43,7 +43,7 @@ class Measures(NamedTuple):
     peak_area: int
     cover: float  # the same, as a share of the picture
     travel: float  # the furthest that it has been from where it appeared, in pixels
-    reach: float  # how widely an edge of it has ranged, without jumps, in its own sizes
+    reach: float  # how far it has really moved, in its own sizes, as `Reach` measures it
     jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
     rivals: int  # tracks of its size that came to nothing at about the same time
     lit: float  # this and the next two are shares of its time

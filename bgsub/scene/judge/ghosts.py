@@ -39,7 +39,7 @@ class Regions:
         return self._frame_share() > 1 / (1 + GHOST_CONTRAST)
 
     def are_brighter(self) -> np.ndarray:
-        """Whether the frame is, beside the background."""
+        """Whether it is brighter in the frame than in the background."""
         frame, background = self._pictures
         return self.means(frame[0] - background[0]) > 0
 
