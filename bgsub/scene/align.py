@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene.planes import (
+    BLUR,
     SUMMARY_PIXELS,
     gradients,
     quantile,
@@ -20,19 +21,16 @@ from bgsub.scene.warps import IDENTITY, shift, travel, warped
 CORNERS = 120
 FEWEST_CORNERS = 12
 WINDOW = 13
-EDGE_SAMPLES = 1500
-SIDE_PIXELS = 3  # from an edge to the surfaces that it parts
+CELL = 6  # pixels; each gives its steepest one as a sample of the picture's edges
 # Frames whose edges are off by less than this many pixels are not worth tracking.
 STEADY_PIXELS = 0.3
 # A warp must cut the typical misfit on edges to this share: a large mover or a tree cannot.
 CLEAR_GAIN = 0.75
-TIGHT, LOOSE = 1.5, 4.0  # how far, in pixels, a corner may stray from the common movement
+SLACK = 2.0  # how far, in pixels, a corner may stray from the common movement
 FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 
 
-def track(
-    before: np.ndarray, after: np.ndarray, corners: np.ndarray, slack: float = TIGHT
-) -> np.ndarray | None:
+def track(before: np.ndarray, after: np.ndarray, corners: np.ndarray) -> np.ndarray | None:
     """The affine warp that most `corners` follow between two 8-bit planes, if there is one."""
     if len(corners) < FEWEST_CORNERS or min(before.shape) < 2 * WINDOW:
         return None
@@ -44,7 +42,7 @@ def track(
     if found.sum() < FEWEST_CORNERS:
         return None
     warp, agree = cv2.estimateAffine2D(
-        corners[found], moved[found], ransacReprojThreshold=slack, maxIters=100
+        corners[found], moved[found], ransacReprojThreshold=SLACK, maxIters=100
     )
     return (
         np.vstack([warp, IDENTITY[2]])
@@ -89,10 +87,9 @@ class Aligner:
 
     def __init__(self, luma: np.ndarray):
         self.luma, self._reference = luma, to_bytes(luma)
-        edges = edge_points(self._reference, max(2, round((luma.size / EDGE_SAMPLES) ** 0.5)))
-        edges = edges[:: 1 + len(edges) // EDGE_SAMPLES]
+        edges = edge_points(self._reference, CELL)
         across, down = (np.abs(one.take(edges)) for one in gradients(self._reference))
-        step = SIDE_PIXELS * np.where(across > down, 1, luma.shape[1])
+        step = BLUR * np.where(across > down, 1, luma.shape[1])
         self._levels = self._reference.take(edges).astype(np.float32)
         self._edges, self._sides = edges, np.clip([edges - step, edges + step], 0, luma.size - 1)
         self._beside = self._reference.take(self._sides).astype(np.float32)
@@ -128,9 +125,8 @@ class Aligner:
         # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
         jolt = phase_shift(self.luma, luma)
         nearer = warped(frame, np.linalg.inv(jolt))
-        for slack in (LOOSE, TIGHT):
-            if (rest := track(self._reference, nearer, self._corners, slack)) is not None:
-                yield jolt @ rest
+        if (rest := track(self._reference, nearer, self._corners)) is not None:
+            yield jolt @ rest
         yield jolt
 
     def _misfit_in_any_light(self, luma: np.ndarray) -> float:

@@ -3,10 +3,9 @@
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import square
+from bgsub.scene.planes import SAME_GAIN, square
 
 BURNT_LEVEL = 232  # short of 255, since a plate is a mean over samples in varied light
-SAME_GAIN = 0.05
 
 
 def _burnt(picture: np.ndarray) -> np.ndarray:

@@ -11,19 +11,19 @@ import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
-from bgsub.scene.align import edge_points, find_corners, to_bytes, track
-from bgsub.scene.planes import gradients, size_of, square
+from bgsub.scene.align import CELL, FEWEST_CORNERS, edge_points, find_corners, to_bytes, track
+from bgsub.scene.planes import BLUR, gradients, size_of, square
 from bgsub.scene.warps import IDENTITY, mapped, rescaled, warped
 
 LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a guess
 STEPS = 4  # at most, on each level
-CELL = 6  # pixels; each gives its steepest one
 FIT_PIXELS = 0.5  # an edge that is off by less agrees with the warp
-AGREEING, FEWEST = 0.4, 25  # the share and the count of the edges in view that must
+AGREEING = 0.4  # the share of the edges in view that must
 SURE = 0.65  # with this share, no other guess is tried
+FEWEST = 2 * FEWEST_CORNERS  # edges, since each fixes a place in one direction only
 # Towards the guess, against the edges' own pull of about 1. Shear and perspective are held harder,
 # since they run wild where there are few edges.
-DAMPING = np.array([*[1e-4] * 4, *[3e-3] * 4, 1e-6, 1e-6])
+DAMPING, FIRM_DAMPING = 1e-4, 3e-3
 
 
 class _Level:
@@ -50,6 +50,7 @@ class _Level:
             -outward * x,
             -outward * y,
         )
+        self._damping = np.diag(np.repeat([DAMPING, FIRM_DAMPING, DAMPING], [4, 4, 2]))
         self._design = (
             np.array([*motions, self._levels / 20, np.full_like(x, 5)]) / self._slopes
         ).astype(np.float32)
@@ -71,7 +72,7 @@ class _Level:
                 sizes, 1 / max(2 * np.partition(sizes, count // 3)[count // 3], FIT_PIXELS)
             )
             weighted = design * (weights / weights.sum())
-            change = np.linalg.solve(weighted @ design.T + np.diag(DAMPING), weighted @ offsets)[:8]
+            change = np.linalg.solve(weighted @ design.T + self._damping, weighted @ offsets)[:8]
             x, y, scale, turn, stretch, shear, *tilt = change / self._radius
             step = IDENTITY + np.array(
                 [[scale + stretch, shear - turn, x], [shear + turn, scale - stretch, y], [*tilt, 0]]
@@ -94,7 +95,7 @@ class Landmarks:
 
     def __init__(self, luma: np.ndarray, where: np.ndarray | None = None):
         self._pyramid = _pyramid(to_bytes(luma))
-        self._where = None if where is None else cv2.erode(where, square(7))
+        self._where = None if where is None else cv2.erode(where, square(2 * BLUR + 1))
         self._finest = _Level(self._pyramid[0], self._where, CELL)
 
     def locate(

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
 from bgsub.scene import response
-from bgsub.scene.planes import SAME_LEVEL, quantile, reduced, resize, size_of
+from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize, size_of
 from bgsub.scene.resample import Size
 
 THUMBNAIL_PIXELS = 1600
@@ -22,7 +22,6 @@ LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure 
 STIFFNESS = 2e-4
 EXPOSURE_STIFFNESS = 0.2  # of that, for exposure itself, which changes most
 LEAST_GAIN = 0.4  # of its mean: a cubic runs wild in corners that have no edges to hold it
-SWITCH_SHARE = 0.08  # a lamp changes the brightness by more than this at once; daylight is slower
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
 
 
@@ -46,8 +45,8 @@ def is_blank(small: np.ndarray) -> bool:
 
 
 def is_switch(before: float, after: float) -> bool:
-    """Whether a brightness has jumped."""
-    return abs(after - before) > SWITCH_SHARE * before
+    """Whether a brightness has jumped, as a lamp makes it. Daylight is slower."""
+    return abs(after - before) > SAME_GAIN * before
 
 
 class Subspace:

@@ -18,8 +18,12 @@ LEAST_CONTRAST = 12.0  # levels; in a flatter picture, rounding to 8 bits sets t
 SUMMARY_PIXELS = 6000  # enough to measure what holds for a whole picture
 PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
 ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
-EDGE_SHARE = 0.45  # of a step's height: where a blurred edge really lies
 SAME_LEVEL = 0.15  # of the contrast: a pixel this near to what it was has not moved
+SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
+BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
+SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
+LARGE_SHARE = 0.4  # of the picture: things seldom change more than this, and light often does
+MOST = 0.7  # of a thing's pixels or of a spot's samples; in the rest, something may be stirring
 
 
 def size_of(picture: np.ndarray) -> Size:

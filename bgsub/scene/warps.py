@@ -5,12 +5,11 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import size_of, square
+from bgsub.scene.planes import BLUR, size_of, square
 from bgsub.scene.resample import Size
 
 IDENTITY = np.eye(3)
 MOST_ZOOM = 1.22  # between a plate and a frame that it serves; further ones differ in sharpness
-RIM = 3  # pixels
 
 
 def shift(across: float, down: float) -> np.ndarray:
@@ -76,4 +75,4 @@ def footprint(warp: np.ndarray, source: Size, size: Size) -> np.ndarray:
 
 def without_rim(area: np.ndarray) -> np.ndarray:
     """A mask less its outer pixels, those at the picture's edge included."""
-    return cv2.erode(area, square(2 * RIM + 1), borderValue=0)
+    return cv2.erode(area, square(2 * BLUR + 1), borderValue=0)

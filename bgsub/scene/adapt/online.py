@@ -16,7 +16,7 @@ from bgsub.scene.judge.decision import with_doubts
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import reduced, resize, size_of, square
+from bgsub.scene.planes import BLUR, reduced, resize, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import footprint, warped
 
@@ -168,7 +168,7 @@ class Online:
     def _clear(self, mask: np.ndarray, reading: Reading) -> np.ndarray:
         """1 where the frame shows known ground, away from objects and the doubts beside them."""
         mask = with_doubts(mask, reading.in_place(reading.confidence))
-        clear = (cv2.dilate(mask, square(7)) < reading.in_view).view(np.uint8)
+        clear = (cv2.dilate(mask, square(2 * BLUR + 1)) < reading.in_view).view(np.uint8)
         known = self.follower.model.known
         return clear if known is None else clear & known
 

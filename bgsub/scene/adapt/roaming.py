@@ -3,9 +3,9 @@
 import numpy as np
 
 from bgsub.scene.adapt.online import Online
-from bgsub.scene.camera.journey import PAN_SECONDS, PAN_SHARE, REST_SECONDS
+from bgsub.scene.camera.journey import PAN_SECONDS, REST_SECONDS
 from bgsub.scene.camera.places import Places
-from bgsub.scene.camera.views import NUDGE_SHARE
+from bgsub.scene.camera.views import NUDGE_SHARE, PAN_SHARE
 from bgsub.scene.light import Subspace
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import size_of

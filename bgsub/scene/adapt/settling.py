@@ -7,18 +7,24 @@ from bgsub.scene.adapt.lamps import SwitchTimer
 from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import alike, brightness, chosen_parts, contrast, disc, square
+from bgsub.scene.planes import (
+    MOST,
+    SURROUND,
+    alike,
+    brightness,
+    chosen_parts,
+    contrast,
+    disc,
+    square,
+)
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
-WHOLE_SHARE = 0.7  # of an object, which must rest for it to be judged: people rest only in part
-FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
 WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
-SURROUND = 15  # a thing's shadow and faint edge are taken along with it
 
 
 class Settling:
@@ -101,7 +107,7 @@ class Settling:
     def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         self.age += (still * np.float32(1 + DRAIN) - np.float32(DRAIN)) * elapsed
         np.maximum(self.age, 0, out=self.age)
-        self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
+        np.copyto(self.look, look, where=self.age == 0)
         return still
 
     def _around(
@@ -146,4 +152,4 @@ def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
         return np.zeros_like(mask)
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
     sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
-    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)
+    return chosen_parts(labels, inside > MOST * sizes)

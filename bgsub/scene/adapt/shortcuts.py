@@ -5,13 +5,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.settling import SURROUND
 from bgsub.scene.judge.decision import DOUBTFUL
 from bgsub.scene.judge.reader import REDRAW_LEVELS
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import SAME_LEVEL, above, square
+from bgsub.scene.planes import BLUR, LARGE_SHARE, SAME_LEVEL, SURROUND, above, square
 
-STEADY_SHARE = 0.3  # people change less of the picture than this, and a change of light more
 MOVED_PIXELS = 8  # fewer changed pixels cannot make or move a distinct object
 OUTLINE_SLACK = 2.5  # an outline changes that much more as it sways by a fraction of a pixel
 REFIT_FRAMES = 12  # the light is fitted at least this often, since a small lamp changes few pixels
@@ -57,7 +55,7 @@ class Shortcuts:
                 return True
             changed = np.abs(small - self._fitted_to).max(axis=0) > REDRAW_LEVELS
             parts = [changed, changed[varies]] if not is_moving and varies.any() else [changed]
-            if all(part.mean() < STEADY_SHARE for part in parts):
+            if all(part.mean() < LARGE_SHARE for part in parts):
                 return True
         self._fitted_to, self._frames_since_fit = small, 0
         return False
@@ -69,7 +67,7 @@ class Shortcuts:
             limit = np.where(cv2.dilate(last.mask, square(3)), OUTLINE_SLACK * level, level)
             limit[cv2.erode(last.mask, square(3)) > 0] = np.inf
             # What is small or doubtful must be seen to travel, however faint it is.
-            solid = cv2.dilate(cv2.erode(last.mask, square(7)), square(2 * SURROUND + 1))
+            solid = cv2.dilate(cv2.erode(last.mask, square(2 * BLUR + 1)), square(SURROUND))
             limit[above(last.confidence, DOUBTFUL) > solid] = 0
             self._limits = last, limit
         return self._limits[1]

@@ -11,16 +11,16 @@ import numpy as np
 
 from bgsub.scene.align import phase_shift
 from bgsub.scene.camera.canvas import Stop
-from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, RECOGNISABLE, STEADY, View
+from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, PAN_SHARE, RECOGNISABLE, STEADY, View
 from bgsub.scene.landmarks import AGREEING
 from bgsub.scene.planes import size_of
 from bgsub.scene.warps import IDENTITY, travel
 
-PAN_SHARE, PAN_SECONDS = 0.1, 0.5  # a shake does not stay this far from home for this long
+PAN_SECONDS = 0.5  # a jolt does not keep the camera a `PAN_SHARE` from home for this long
 REST_SECONDS = 3.0  # a camera that holds still for this long is a fixed one again
 HIDDEN_SECONDS = 10.0  # a lorry or a train may fill the view for this long
-# Looks are registered to anchors this far apart, so that errors do not add up along a patrol.
-ANCHOR_SHARE, ANCHORS = 0.1, 40
+# Looks are registered to anchors a `PAN_SHARE` apart, so that errors do not add up on a patrol.
+ANCHORS = 40
 
 
 class _Look(NamedTuple):
@@ -85,7 +85,7 @@ class Journey:
             return False
         self._step, self.last = np.linalg.inv(self.last.pose) @ pose, _Look(view, pose)
         self.route.append(Stop(view.time, pose))
-        if self._apart(anchor.pose, pose) > ANCHOR_SHARE:
+        if self._apart(anchor.pose, pose) > PAN_SHARE:
             self._anchors.append(self.last)
             self.new_ground += 1
         if self._apart(self.resting.pose, pose) > NUDGE_SHARE:

@@ -11,13 +11,13 @@ import cv2
 import numpy as np
 
 from bgsub.scene.camera.places import Place
+from bgsub.scene.camera.views import PAN_SHARE
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import Size, resample
 from bgsub.scene.warps import IDENTITY, corners_of, mapped, shift, travel, warped
 
 MOST_PIXELS, MOST_SIDE = 12_000_000, 16_000  # beyond which the picture is halved
-VIEW_SHARE = 0.08  # of the diagonal, between the views that are laid down
 VIEWS = 100  # remembered, so that ground which comes again is laid in the same place
 
 
@@ -34,7 +34,7 @@ class Mosaic:
     def follow(self, step: np.ndarray, size: Size) -> bool:
         """Take the camera's warp from the last frame, and say whether a view is due."""
         self._since = step @ self._since
-        return travel(self._since, size) > VIEW_SHARE
+        return travel(self._since, size) > PAN_SHARE
 
     def add(self, planes: np.ndarray, image: np.ndarray) -> None:
         """One background, at the working size and as a full-size image."""
@@ -49,7 +49,7 @@ class Mosaic:
             expected = shift(*right)
         self._pose, self._since = expected, IDENTITY
         if all(
-            travel(np.linalg.inv(pose) @ expected, size) > VIEW_SHARE / 2 for _, pose in self.views
+            travel(np.linalg.inv(pose) @ expected, size) > PAN_SHARE / 2 for _, pose in self.views
         ):
             self.views.append((place, expected))
             self._lay(image, expected @ np.diag([*[size[0] / image.shape[1]] * 2, 1]))
@@ -61,7 +61,7 @@ class Mosaic:
         )
         apart = np.linalg.inv(expected) @ pose
         # On new ground, the oldest views are tried first: the camera may have come full circle.
-        is_new = self._since is IDENTITY or travel(apart, size) > VIEW_SHARE / 2
+        is_new = self._since is IDENTITY or travel(apart, size) > PAN_SHARE / 2
         warp = Landmarks(nearest.luma).locate(place.luma, [apart])
         others = (
             list(self.views)[: None if warp is None else 2]

@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene.align import FEWEST_CORNERS, LOOSE, to_bytes
+from bgsub.scene.align import FEWEST_CORNERS, SLACK, to_bytes
 from bgsub.scene.camera.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.landmarks import SURE, Landmarks
 from bgsub.scene.planes import size_of
@@ -44,7 +44,7 @@ class Place:
         if len(pairs) < FEWEST_CORNERS:
             return None
         rough, agree = cv2.estimateAffinePartial2D(
-            points[pairs[:, 0]], other_points[pairs[:, 1]], ransacReprojThreshold=LOOSE
+            points[pairs[:, 0]], other_points[pairs[:, 1]], ransacReprojThreshold=SLACK
         )
         if rough is None or agree.sum() < FEWEST_CORNERS:
             return None

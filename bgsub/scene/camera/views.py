@@ -10,7 +10,7 @@ from bgsub.scene import structure
 from bgsub.scene.align import find_corners, to_bytes, track
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.planes import SAME_LEVEL, contrast, quantile, resize, size_of
+from bgsub.scene.planes import ROUNDING, SAME_LEVEL, contrast, quantile, resize, size_of
 from bgsub.scene.warps import travel, warped
 
 RELIT = "light changed"  # the reason for a fresh start in the same place
@@ -20,7 +20,8 @@ RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy o
 STEADY = 0.75
 CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
 NUDGE_SHARE = 0.005  # of the diagonal: the least movement that counts
-COLOURLESS, COLOURFUL = 2.0, 6.0  # chroma in levels, under infrared and by day
+PAN_SHARE = 0.1  # of the diagonal: further than a shake strays, yet most of the view is the same
+COLOURFUL = 6.0  # levels of chroma by day; under infrared there is only rounding
 
 
 class View:
@@ -98,7 +99,7 @@ def change_between(before: list[View], after: list[View]) -> str | None:
 def is_relit(before: View, after: View) -> bool:
     """Whether the light has changed by more than a smooth gain explains on the same surfaces."""
     colours = sorted([before.colour, after.colour])
-    if colours[0] < COLOURLESS and colours[1] > COLOURFUL:
+    if colours[0] < ROUNDING and colours[1] > COLOURFUL:
         return True
     change = quantile(np.abs(after.small - before.small).sum(axis=0), 0.6)
     if change < SAME_LEVEL * contrast(before.small):

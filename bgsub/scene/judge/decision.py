@@ -14,13 +14,12 @@ from bgsub.scene.judge.windows import (
     suspects,
     windows_around,
 )
-from bgsub.scene.planes import Tone, above, capped, mean_filter, square
+from bgsub.scene.planes import SURROUND, Tone, above, capped, mean_filter, square
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 EVEN_ODDS = 0.5  # the confidence above which a pixel is in the mask
 CUT = int(255 * EVEN_ODDS)
 DOUBTFUL = 40  # the least confidence that is worth following in time
-SHADOW_REACH = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
 
 
 def decide(
@@ -74,4 +73,4 @@ def cut(confidence: np.ndarray) -> np.ndarray:
 
 def with_doubts(mask: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     """What a model must not learn, or it would eat into a slow thing at its unsure parts."""
-    return mask | (above(confidence, DOUBTFUL) & cv2.dilate(mask, square(SHADOW_REACH)))
+    return mask | (above(confidence, DOUBTFUL) & cv2.dilate(mask, square(SURROUND)))

@@ -11,14 +11,12 @@ import cv2
 import numpy as np
 
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import EDGE_SHARE, mean_filter, size_of, square
+from bgsub.scene.planes import BLUR, mean_filter, size_of, square
 from bgsub.scene.resample import Size, resample
 from bgsub.scene.warps import rescaled
 
 NO_DETAIL = 128
-BAND = 7  # working pixels across an outline, over which the small mask's hold fades
-# How strongly the small mask holds the outline in place, by contrast and in levels besides.
-HOLD_SHARE, HOLD_LEVELS = 1.2, 30.0
+HOLD_LEVELS = 30.0  # besides a thing's own contrast: how firmly the small mask holds its outline
 
 
 class Box(NamedTuple):
@@ -130,13 +128,14 @@ def full_mask(
     detail = np.full_like(mask, NO_DETAIL) if detail is None else _warped(detail, reading)
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
-        box = Box.of(cv2.boundingRect(outline), 3, size_of(reading.mask), _size(mask))
+        box = Box.of(cv2.boundingRect(outline), BLUR, size_of(reading.mask), _size(mask))
         background = reading.background[0][box.small]
         inside = reading.mask[box.small] * np.float32(1 / 255)
         gap = np.abs(reading.frame[0][box.small] - background) * inside
         contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
-        soft = cv2.GaussianBlur(inside, (BAND, BAND), 0)
-        limit = EDGE_SHARE * contrast + (0.5 - soft) * (HOLD_SHARE * contrast + HOLD_LEVELS)
+        soft = cv2.GaussianBlur(inside, (2 * BLUR + 1,) * 2, 0)
+        # An edge lies at half its step. Less is asked further in, and more further out.
+        limit = contrast / 2 + (0.5 - soft) * (contrast + HOLD_LEVELS)
         limit[cv2.dilate(inside, square(3)) == 0] = 255
         expected = _sharpened(
             cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain

@@ -5,9 +5,7 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import resize, size_of
-
-FLOOD_SHARE = 0.4  # of the picture; a smaller mask is never doubted
+from bgsub.scene.planes import LARGE_SHARE, resize, size_of
 
 
 def is_unexplained(reading: Reading) -> bool:
@@ -15,7 +13,7 @@ def is_unexplained(reading: Reading) -> bool:
 
     A thing hides the edges behind it. Glare, fog or a wrong fit of the light leave them in place.
     """
-    if cv2.countNonZero(reading.mask) < FLOOD_SHARE * reading.mask.size:
+    if cv2.countNonZero(reading.mask) < LARGE_SHARE * reading.mask.size:
         return False
     seen, known = (structure.signature(one[0]) for one in (reading.frame, reading.background))
     edges = structure.agreement(known, known)

@@ -3,10 +3,12 @@
 import cv2
 import numpy as np
 
+from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.windows import SUSPECT_DEVIATIONS
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
     ROUNDING,
+    SAME_GAIN,
     Tone,
     gradients,
     mean_filter,
@@ -16,36 +18,9 @@ from bgsub.scene.planes import (
     steepness,
 )
 
-WINDOW = 7
-MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
-SLACK = 0.1  # in gain, and half that in tint: skylight makes shadows a little blue
 SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
 OWN_SLOPE = 0.08  # of the light, for each pixel: an edge that the background does not explain
 SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; light takes more
-
-
-def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
-    """True on the pixels where the frame is the background under more or less light."""
-    seen, known = (positive_part(one[0] - unlit) + ROUNDING for one in (frame, background))
-    seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
-    ratio, gain = seen / known, seen_mean / known_mean
-    tint = np.abs(frame[1:] - ratio * background[1:])
-    plausible = tint[0] + tint[1] < SLACK / 2 * known_mean + ROUNDING
-    texture = gain * (known - known_mean)
-    excess = np.square(seen - seen_mean - texture) - MISFIT_SHARE * np.square(texture)
-    proven = (plausible & (mean_filter(excess, WINDOW) < 0)).view(np.uint8)
-    proven = cv2.morphologyEx(proven, cv2.MORPH_OPEN, square(5))  # less can match by chance
-    if not proven.any():
-        return proven.view(bool)
-    # The window blurs a patch's rim, so pixels within its reach that have a like gain join it.
-    lightest = cv2.dilate(gain * proven, square(2 * WINDOW + 1))
-    darkest = cv2.dilate(proven / gain, square(2 * WINDOW + 1))  # as one over the gain
-    return (
-        plausible
-        & (lightest > 0)
-        & (ratio * np.maximum(darkest, 1) > 1 - SLACK)
-        & (ratio < np.maximum(lightest, 1) * (1 + SLACK))
-    )
 
 
 def cast_shadows(reading: Reading) -> np.ndarray:
@@ -57,7 +32,8 @@ def cast_shadows(reading: Reading) -> np.ndarray:
     tint = np.abs(frame[1:] - seen / known * background[1:]).sum(axis=0)
     precision = reading.in_frame(reading.lighting.precision[0])
     significant = (known - seen) * precision > SUSPECT_DEVIATIONS
-    shadow = significant & (seen < (1 - SLACK) * known) & (mean_filter(tint, 3) < SLACK * known)
+    slack = SAME_GAIN * known
+    shadow = significant & (seen < known - slack) & (mean_filter(tint, 3) < slack)
     return cv2.morphologyEx(shadow.view(np.uint8), cv2.MORPH_OPEN, square(3))
 
 
@@ -66,14 +42,14 @@ def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone
 
     Either the background's texture stays put in it, or it has no outline of its own.
     """
-    core = cv2.erode(inside, square(5)) > 0
+    core = cv2.erode(inside, square(PATCH)) > 0
     seen, known = (
         cv2.log(positive_part(one[0] - tone.unlit) + tone.contrast / 4)
         for one in (frame, background)
     )
-    if np.count_nonzero(core) > WINDOW**2 / 2:
+    if np.count_nonzero(core) >= PATCH**2:
         new, old = (np.array([slope[core] for slope in gradients(one)]) for one in (seen, known))
-        if np.count_nonzero(np.hypot(*new) - 2 * np.hypot(*old) > OWN_SLOPE) > WINDOW**2 / 2:
+        if np.count_nonzero(np.hypot(*new) - 2 * np.hypot(*old) > OWN_SLOPE) >= PATCH**2:
             return False  # someone stands in it
         if np.vdot(new, old) > SAME_SURFACE * np.sqrt(np.vdot(new, new) * np.vdot(old, old)):
             return True

@@ -7,23 +7,29 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
-from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
-from bgsub.scene.judge.decision import SHADOW_REACH, cut, decide, with_doubts
-from bgsub.scene.judge.shadows import WINDOW, see_through
+from bgsub.scene.judge.decision import cut, decide, with_doubts
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import Tone, alike, disc, resize, size_of, square, tone
+from bgsub.scene.planes import (
+    BLUR,
+    SAME_GAIN,
+    SURROUND,
+    disc,
+    resize,
+    size_of,
+    square,
+    tone,
+)
 from bgsub.scene.warps import footprint, warped
 
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
-OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 
 
 class Coverage(NamedTuple):
@@ -78,10 +84,8 @@ def fit_model(
         variances = noise.without_spots(variances)
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
-        expected = background(subspace, index)
-        confidence = decide(sample, expected, precision, levels)
+        confidence = decide(sample, background(subspace, index), precision, levels)
         mask = with_doubts(cut(confidence), confidence)
-        _clear_light(mask, sample, expected, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
@@ -112,22 +116,10 @@ def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subsp
     return Subspace(subspace.plate, basis)
 
 
-def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, levels: Tone) -> None:
-    """A lamp's sharp cone may look like a thing, but if texture shows through, L must learn it."""
-    if cv2.countNonZero(mask):
-        place = place_of(cv2.boundingRect(mask), margin=WINDOW)
-        seen, known = sample[:, *place], expected[:, *place]
-        light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
-        light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
-        wide = cv2.erode(light, square(SHADOW_REACH), borderValue=0)  # a faint thing passes too
-        light &= cv2.dilate(wide, square(2 * SHADOW_REACH + 1))
-        mask[place][cv2.dilate(light, square(OBJECT_MARGIN)) > 0] = 0
-
-
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """An object, and whatever S holds close to it."""
-    near = cv2.dilate(mask, square(SHADOW_REACH))
-    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
+    near = cv2.dilate(mask, square(SURROUND))
+    return cv2.dilate(mask, disc(2 * BLUR + 1)) | (near & sparse)
 
 
 def _normalise(
@@ -148,7 +140,7 @@ def _normalise(
             shown = footprint(back, size_of(frame), size_of(frame))
         light = model.subspace.fit(small, trusts[-1], light)
         unlit = model.subspace.unlit(frame, light)
-        if light[0] > 1 + highlights.SAME_GAIN:
+        if light[0] > 1 + SAME_GAIN:
             highlights.restore(unlit, frame, reference)
         if shown is not None:  # its smeared rim would pass for a scene without outlines
             np.copyto(unlit, reference, where=shown == 0)
