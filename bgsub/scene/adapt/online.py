@@ -28,7 +28,6 @@ CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
 TURNS = 4  # upkeep comes in this many parts, one with each frame
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
-WILDEST = 6  # deviations; a larger residual adds only this much to the noise
 GUST = 2.5  # times the deviation of wide unrest nearby: the most that is learnt under the mask
 
 
@@ -176,7 +175,7 @@ class Online:
         model, clear = self.follower.model, self._clear(mask, reading)
         energy = noise.energies(reading.placed - reading.lighting.background)
         # One thing that slips past the mask must not blind the spot.
-        np.minimum(energy, np.square(WILDEST / reading.lighting.precision[:-1]), out=energy)
+        np.minimum(energy, np.square(noise.WILDEST / reading.lighting.precision[:-1]), out=energy)
         if model.known is None and cv2.countNonZero(mask):
             # Leaves that are once taken for a thing would otherwise never be learnt.
             unrest = noise.wide_unrest(model.noise)
