@@ -60,8 +60,8 @@ def _doubt(energies: np.ndarray, sensitivity: float) -> np.ndarray:
     """A few pixels have no shape to be judged by. If they stand alone, time must judge them."""
     side = 2 * CONTEXT + 1
     around = mean_filter(energies, side) - (PATCH / side) ** 2 * mean_filter(energies, PATCH)
-    usual = np.maximum(around, 1 / (2 * sensitivity**2))
-    scale = DOUBTFUL / SUSPECT_DEVIATIONS**2
+    usual = np.maximum(around, 1 / (2 * sensitivity))
+    scale = sensitivity * DOUBTFUL / SUSPECT_DEVIATIONS**2
     doubt = cv2.divide(mean_filter(energies, 3), usual, scale=scale, dtype=cv2.CV_8U)
     return capped(doubt, CUT) & above(doubt, DOUBTFUL)
 
