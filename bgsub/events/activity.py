@@ -108,7 +108,9 @@ class Activity:
             if not area:
                 return None
         zones = tuple(name for name, zone in self.zones.items() if (pixels & zone[place]).any())
-        box = Box(conduct, x, y, width, height, area, zones)
+        has_course = not (self._settings.live or self._snapshots)
+        box = Box(conduct, x, y, width, height, area, zones, sighting.is_rough and has_course)
+        conduct.course.add(time, *box.rectangle)
         if conduct.watched_at is None or sighting.area == conduct.evidence.peak_area:
             conduct.largest_box = box.rectangle
         conduct.watched_at = time

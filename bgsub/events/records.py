@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.events.course import Course
 from bgsub.events.evidence import Evidence
 
 TRAIL_POINTS = 50  # recent places, for drawing
@@ -35,6 +36,7 @@ class Conduct:
     # The rest is from the watched area alone.
     watched_at: float | None = None  # when it was last there
     largest_box: Rectangle = (0, 0, 0, 0)
+    course: Course = field(default_factory=Course)
     # And this from its frames within events.
     event: int | None = None
     first: tuple[Moment, Rectangle] | None = None
@@ -56,6 +58,7 @@ class Box(NamedTuple):
     height: int
     area: int
     zones: tuple[str, ...]
+    is_rough: bool = False  # whether it is to be `mended` once the frames after it are known
 
     @property
     def counts(self) -> bool:
@@ -64,6 +67,12 @@ class Box(NamedTuple):
     @property
     def rectangle(self) -> Rectangle:
         return self.x, self.y, self.width, self.height
+
+    def mended(self, time: float) -> "Box":
+        if not self.is_rough:
+            return self
+        x, y, width, height = self.conduct.course.box_at(time)
+        return Box(self.conduct, x, y, width, height, min(self.area, width * height), self.zones)
 
 
 @dataclass(eq=False)

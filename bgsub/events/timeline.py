@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.events.course import COURSE_SECONDS
 from bgsub.events.records import Box, Conduct, Event, Moment, News, centre_of
 from bgsub.events.verdict import SLACK
 from bgsub.options.settings import Settings, seconds
@@ -69,6 +70,8 @@ class Timeline:
 
     def _must_wait(self, frame: Frame, time: float) -> bool:
         waited = time - frame.moment.time
+        if waited < COURSE_SECONDS and any(box.is_rough for box in frame.counted):
+            return True
         pending = [box.conduct for box in frame.boxes if box.conduct.is_pending]
         if waited <= self.patience:
             return bool(pending)
@@ -86,6 +89,8 @@ class Timeline:
             self._extend(frame, news)
 
     def _settle(self, frame: Frame, news: News) -> None:
+        for box in frame.boxes:
+            box.conduct.course.settle(frame.moment.time)
         self._extend(frame, news)
         news.tracks += frame.ended
         if event := self.current:
@@ -127,7 +132,8 @@ class Timeline:
 
 
 def _record(event: Event, frame: Frame, news: News) -> None:
-    counted = sorted(frame.counted, key=lambda box: box.conduct.number or 0)
+    counted = [box.mended(frame.moment.time) for box in frame.counted]
+    counted.sort(key=lambda box: box.conduct.number or 0)
     event.moving += frame.interval if counted else 0
     for box in counted:
         conduct = box.conduct

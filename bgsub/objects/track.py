@@ -60,6 +60,11 @@ class Track:
         """How far it is from where it appeared."""
         return math.dist(linking.centres(self.box), linking.centres(self.origin))
 
+    def is_unlike(self, box: np.ndarray) -> bool:
+        """Whether a box is of another size than the track, as when a part is hidden."""
+        sides = linking.sides(box)
+        return bool((np.maximum(sides / self.size, self.size / sides) > SUDDEN).any())
+
     def expected(self, time: float) -> np.ndarray:
         """Its box at a later time."""
         centre = self.centre + self.velocity * (time - self.seen)
@@ -132,4 +137,5 @@ class Sighting(NamedTuple):
     way: np.ndarray  # how far each edge has moved over the ground since it appeared
     surprise: float  # how far it is from where it was expected
     is_overlapped: bool  # it shares an outline, so its box and area are estimates
+    is_rough: bool = False  # its box may not be the whole object, or may hold more
     is_proven: bool = False  # as the track was when this frame left the analysis

@@ -90,6 +90,7 @@ class Tracker:
         def sight(track: Track, box: np.ndarray, columns: list[int], share: float = 1) -> None:
             own = [blobs[column] for column in columns]
             is_strong, is_overlapped = columns[0] < len(strong), share < 1
+            is_rough = is_overlapped or not is_strong or track.is_unlike(box)
             surprise = track.move(box, self._time, is_overlapped) if track.box is not box else 0.0
             sightings.append(
                 Sighting(
@@ -102,6 +103,7 @@ class Tracker:
                     way=box - track.origin,
                     surprise=surprise,
                     is_overlapped=is_overlapped,
+                    is_rough=is_rough,
                 )
             )
 
