@@ -7,8 +7,7 @@ import numpy as np
 from bgsub.analysis.result import Result
 from bgsub.objects import linking
 from bgsub.objects.looks import Looks
-from bgsub.objects.proof import PROOF
-from bgsub.objects.track import Sighting, Track
+from bgsub.objects.track import FEWEST_SIGHTINGS, Sighting, Track
 from bgsub.objects.tracker import Tracker
 from bgsub.scene.blob import Blob
 from bgsub.scene.judge.candidates import candidates
@@ -42,8 +41,8 @@ class Finds:
 class Search:
     """Large frames also need a `close_up`, which whoever learns the model supplies.
 
-    Nothing weak is proven in fewer than `PROOF` frames. So while there is nothing weak, only one
-    frame in that many is searched for it, and the others only if it shows some.
+    Nothing weak is proven in fewer than `FEWEST_SIGHTINGS`. So while there is nothing weak, only
+    one frame in that many is searched for it, and the others only if it shows some.
     """
 
     def __init__(self, size: Size, absorb: float):
@@ -56,11 +55,11 @@ class Search:
     def look(self, result: Result, turn: int) -> Finds:
         """`turn` counts the frames."""
         finds, tracker = Finds(result), self.tracker
-        is_due = not turn % PROOF or tracker.snapshots or tracker.has_doubts
+        is_due = not turn % FEWEST_SIGHTINGS or tracker.snapshots or tracker.has_doubts
         self._has_searched = is_due and result.reading.judged
         weak = self._candidates(result) if self._has_searched else []
         if not (self._has_searched or tracker.tracks or result.parts):
-            self._skipped = [*self._skipped, finds][1 - PROOF :]
+            self._skipped = [*self._skipped, finds][1 - FEWEST_SIGHTINGS :]
             return finds
         skipped, self._skipped = self._skipped, []
         for earlier in skipped if weak and not result.reading.is_moving else ():

@@ -13,9 +13,10 @@ from bgsub.objects import linking
 from bgsub.objects.looks import place_in
 from bgsub.objects.track import Sighting
 from bgsub.scene.judge.decision import CUT
+from bgsub.scene.judge.ghosts import is_ghost
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import above
+from bgsub.scene.planes import BLUR, above
 
 FLUENT_SECONDS = 0.1  # between frames; where they are further apart, anything seems to jerk
 WEAK_SHARE = 0.5  # what a weak detection is worth beside a strong one
@@ -42,7 +43,7 @@ class Evidence:
         self._sightings = self._total_area = 0
         self._sure_seconds = self._life = self._jerks = self._jerked_area = 0.0
         self._reach = Reach(pixel)
-        self._looks = self._lit_looks = 0
+        self._looks = self._lit_looks = self._ghostly_looks = 0
         self._looked_at = -math.inf
         self._contrast = 0.0
         self.escorts: Counter[Evidence] = Counter()  # the sightings spent beside each
@@ -91,6 +92,7 @@ class Evidence:
             jerkiness=self._jerks / max(self._jerked_area, 1),
             rivals=self.rivals,
             lit=self._lit_looks / (self._looks + 1),
+            ghostly=self._ghostly_looks / (self._looks + 1),
             falling=self.falling_seconds / self.seconds,
             escorted=min(beside_things / self._sightings, 1),
         )
@@ -108,7 +110,7 @@ class Evidence:
             self._jerked_area += larger
 
     def _look(self, reading: Reading) -> None:
-        place = place_in(reading, self.latest.box, self._size[0], margin=3)
+        place = place_in(reading, self.latest.box, self._size[0], margin=BLUR)
         confidence = reading.confidence[place]
         if not (surest := confidence.max(initial=0)):  # only a closer look has seen it
             return
@@ -118,6 +120,7 @@ class Evidence:
         if not self.is_thing:
             self._looks += 1
             self._lit_looks += is_light(frame, background, inside, reading.lighting.tone)
+            self._ghostly_looks += is_ghost(frame, background, inside)
 
 
 def note_escorts(seen: Sequence[Evidence]) -> None:

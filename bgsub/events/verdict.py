@@ -15,6 +15,7 @@ DROPPED = {  # why an object made no event, and the option that brings it back
     "weather": ("like insects, rain or snow", "--keep weather"),
     "still": ("changing in place", "--keep still"),
     "part": ("like a tail, shadow or reflection of another", "--keep part"),
+    "ghost": ("only the gap that something left", "--keep ghost"),
     "travel": ("travelling too little", "a lower --min-travel"),
     "large": ("too large", "a higher --max-area"),
 }
@@ -29,9 +30,9 @@ FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
 # jerkiness that asks for e times as much. Drops and insects dart and flash, and are soon gone.
 SMOOTH_SHARE, JERKINESS = 0.2, 0.3
 RIVALS = 5  # this many, as in drizzle, double what is asked
-# The shares of its time for which a thing may look like light, fall with a swarm, or stay beside a
-# much weightier thing.
-MOST_LIT, MOST_FALLING, MOST_ESCORTED = 0.8, 0.4, 0.7
+# The shares of its time for which a thing may look like light or like a ghost, fall with a swarm,
+# or stay beside a much weightier thing.
+MOST_LIT, MOST_GHOSTLY, MOST_FALLING, MOST_ESCORTED = 0.8, 0.6, 0.4, 0.7
 
 
 class Measures(NamedTuple):
@@ -46,7 +47,8 @@ class Measures(NamedTuple):
     reach: float  # how far it has really moved, in its own sizes, as `Reach` measures it
     jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
     rivals: int  # tracks of its size that came to nothing at about the same time
-    lit: float  # this and the next two are shares of its time
+    lit: float  # this and the next three are shares of its time
+    ghostly: float  # its outline is in the background, and not in the frame
     falling: float
     escorted: float
 
@@ -78,6 +80,7 @@ def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
         "still": _liveliness(track, snapshots),
         "weather": min(_steadiness(track, shortest), _rarity(track.falling, MOST_FALLING)),
         "light": _rarity(track.lit, MOST_LIT),
+        "ghost": _rarity(track.ghostly, MOST_GHOSTLY),
         "part": _rarity(track.escorted, MOST_ESCORTED),
     }
     for reason in settings.keep:

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from bgsub.objects import linking
-from bgsub.objects.track import Sighting, Track
+from bgsub.objects.track import FEWEST_SIGHTINGS, Sighting, Track
 from bgsub.scene.blob import Place, place_of
 from bgsub.scene.judge.decision import EVEN_ODDS
 
-PROOF = 3  # sightings, each of which counts by its confidence over that of a mask, up to 1
 # Noise shifts an outline by less. A small or doubtful thing must also go half its own width.
 LEAST_TRAVEL = 3.0  # pixels
 CELL = 0.015  # of the picture's diagonal: how finely it is remembered where things flutter
@@ -40,7 +39,7 @@ class Proof:
             track.is_proven = False
         elif stands_alone and is_plain and track.sightings == 1:
             track.is_proven = True
-        elif not track.is_proven and track.path and track.evidence >= PROOF:
+        elif not track.is_proven and track.path and track.evidence >= FEWEST_SIGHTINGS:
             track.is_proven = not self._may_be_flutter(sighting)
 
     def remember(self, ended: list[Track], elapsed: float) -> None:
@@ -61,4 +60,4 @@ class Proof:
 
 
 def _has_gone_straight(track: Track) -> bool:
-    return track.travel > max(1.5 * track.size.max() + LEAST_TRAVEL, STRAIGHT * track.path)
+    return track.distance > max(1.5 * track.size.max() + LEAST_TRAVEL, STRAIGHT * track.path)

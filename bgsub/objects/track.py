@@ -11,7 +11,8 @@ from bgsub.objects.looks import CELLS
 from bgsub.scene.blob import Blob
 from bgsub.scene.warps import mapped
 
-ESTABLISHED = 6  # sightings; from fewer, a track's size and speed are guesses
+FEWEST_SIGHTINGS = 3  # two give a speed, and the third shows that it holds
+YOUNG_SECONDS = 0.2  # until then, a track's size and speed are guesses
 MEMORY_SECONDS = 0.55  # of its velocity and size
 SUDDEN = 1.2  # a side that changes by this factor is partly hidden, or partly another's
 HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.7  # how much slower size and velocity are learnt then
@@ -37,7 +38,7 @@ class Track:
     anchored_at: float
     path: float = 0.0  # the length of its way from anchor to anchor
     sightings: int = 1
-    evidence: float = 0.0  # the sightings, each by its confidence
+    evidence: float = 0.0  # the sightings, each by its confidence over that of a mask, up to 1
     is_proven: bool = False  # whether its weak detections belong in the mask
     portraits: int = 0
     portrayed_at: float = -math.inf
@@ -53,10 +54,10 @@ class Track:
 
     @property
     def is_established(self) -> bool:
-        return self.sightings >= ESTABLISHED
+        return self.sightings >= FEWEST_SIGHTINGS and self.seen - self.born >= YOUNG_SECONDS - 1e-6
 
     @property
-    def travel(self) -> float:
+    def distance(self) -> float:
         """How far it is from where it appeared."""
         return math.dist(linking.centres(self.box), linking.centres(self.origin))
 

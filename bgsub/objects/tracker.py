@@ -149,7 +149,7 @@ class Tracker:
 
 def _goes_its_own_way(track: Track, other: Track) -> bool:
     """As someone far does who passes behind someone near, and a limb or a flag does not."""
-    has_travelled = track.travel > 2 * track.size.max()
+    has_travelled = track.distance > 2 * track.size.max()
     is_sizable = MOST_UNLIKE * track.size.prod() > other.size.prod()
     parts_ways = 2 * math.dist(track.velocity, other.velocity) > math.hypot(*other.velocity)
     return is_sizable and has_travelled and parts_ways

@@ -16,7 +16,7 @@ from bgsub.options.output_names import OUTPUT_NAMES
 from bgsub.options.shapes import Shape, parse_shapes, parse_zones
 from bgsub.options.times import parse_clock, parse_time
 
-NUISANCES = ("light", "weather", "still", "part")
+NUISANCES = ("light", "weather", "still", "part", "ghost")
 CAMERAS = ("auto", "fixed", "moving")
 
 
@@ -65,7 +65,7 @@ class Settings:
         Objects that travel fewer pixels, or cover more, make no event.
     keep
         Kinds of object that make events although they are taken for nuisances: "light",
-        "weather", "still" or "part".
+        "weather", "still", "part" or "ghost".
     join
         The input is a list or a folder of videos, which are consecutive parts of one recording.
     clock

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene.adapt.follower import Follower
-from bgsub.scene.adapt.settling import LiveSettling
+from bgsub.scene.adapt.settling import GHOST_SECONDS, LiveSettling
 from bgsub.scene.align import Aligner
 from bgsub.scene.camera.bearings import Bearings
 from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
@@ -104,8 +104,10 @@ class Online:
         per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
         self.frames += 1
         turn = self.frames % (rounds * TURNS)
-        if turn % TURNS == 0:
-            return self.follower.settle(reading, time)
+        # At a few frames a second, waiting for its turn would make settling late.
+        is_due = turn % TURNS == 0 or TURNS * interval > GHOST_SECONDS
+        if is_due and (settled := self.follower.settle(reading, time)) is not None:
+            return settled
         if turn == 1:
             self._learn_noise(reading, mask, per_turn)
         elif turn == 2:

@@ -81,6 +81,13 @@ class Regions:
         return np.bincount(owners, values, self._count) / np.maximum(sizes, 1)
 
 
+def is_ghost(frame: np.ndarray, background: np.ndarray, inside: np.ndarray) -> bool:
+    """Whether most of a region, given with a margin, has its outline in the background alone."""
+    where = inside > 0
+    regions = Regions(where, where, frame, background)
+    return 2 * np.count_nonzero(regions.pixels(regions.are_ghosts())) > np.count_nonzero(where)
+
+
 def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:
     return np.array([slope.take(at) for slope in gradients(luma)])
 
