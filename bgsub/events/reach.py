@@ -51,9 +51,10 @@ class Reach:
         self._roaming += linking.shift(np.zeros(4), lead)
 
     def _steady_part(self, step: np.ndarray) -> np.ndarray:
-        """A thing gathers speed and keeps its direction. A clock's digit gets there at once."""
+        """A thing changes pace slowly, and keeps its direction. A clock's digit just jumps."""
         direction = np.sign(step)
-        is_gradual = abs(step) <= 2 * np.maximum(self._last_step * direction, 0) + self._pixel
+        paces = np.sort([abs(step), np.maximum(self._last_step * direction, 0)], axis=0)
+        is_gradual = paces[1] <= 2 * paces[0] + self._pixel
         is_steady = is_gradual & (direction * self._direction >= 0)
         self._last_step, self._direction = step, np.where(direction, direction, self._direction)
         return step * is_steady

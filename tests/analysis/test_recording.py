@@ -41,6 +41,14 @@ def test_a_parked_thing_is_absorbed_and_leaves_no_ghost(live):
 
 
 @pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("fps", [1, 2, 5])
+def test_absorb_takes_the_same_seconds_at_any_low_rate(fps, live):
+    frames = parked(50 * fps, 29 * fps, 50 * fps)[0]
+    seen = masks_of(frames, fps=fps, absorb=13, live=live).any(axis=(1, 2))
+    assert seen.sum() / fps == pytest.approx(13.5, abs=0.7)
+
+
+@pytest.mark.parametrize("live", [False, True])
 def test_a_thing_that_comes_back_to_its_place_is_foreground_again(live):
     frames, labels = parked(400, 0, 400)
     frames[150:200] = filmed(staged(frames=50)[0])

@@ -288,6 +288,28 @@ def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
     assert len(table(tmp_path / "tracks.csv")) == 2
 
 
+def test_the_gap_that_a_van_leaves_is_no_second_track_and_can_be_kept(tmp_path):
+    def van(picture, t):
+        """It is in the first frame, and so in a live model's background."""
+        left = round(40 + 250 * max(t - 3, 0))
+        cv2.rectangle(picture, (left, 110), (left + 70, 150), RED, -1)
+
+    run(tmp_path, van, live=True)
+    assert len(table(tmp_path / "tracks.csv")) == 1
+    assert record(tmp_path)["dropped_objects"]["ghost"] == 1
+    run(tmp_path, van, live=True, keep="ghost")
+    assert len(table(tmp_path / "tracks.csv")) == 2
+
+
+def test_a_box_keeps_its_height_while_a_sign_hides_the_upper_half(tmp_path):
+    def sign(picture, t):
+        cv2.rectangle(picture, (148, 80), (172, 110), (200, 200, 200), -1)
+
+    run(tmp_path, walk, sign)
+    heights = [int(box["height"]) for box in table(tmp_path / "boxes.csv")]
+    assert min(heights) > 0.8 * 44
+
+
 def test_the_score_is_the_last_column_and_an_events_is_its_best_tracks(tmp_path):
     run(tmp_path, walk, waves)
     [event], tracks = table(tmp_path / "events.csv"), table(tmp_path / "tracks.csv")

@@ -16,6 +16,7 @@ WALKER = Measures(
     jerkiness=0.1,
     rivals=0,
     lit=0,
+    ghostly=0,
     falling=0,
     escorted=0,
 )
@@ -39,6 +40,7 @@ def test_a_plain_walker_is_sure():
         ("weather", {"seconds": 0.6, "jerkiness": 0.3, "rivals": 30}),
         ("weather", {"falling": 0.9}),
         ("light", {"lit": 0.95}),
+        ("ghost", {"ghostly": 0.9}),
         ("part", {"escorted": 0.9}),
     ],
 )

@@ -3,6 +3,7 @@ import pytest
 
 import bgsub
 from tests.helpers import (
+    CROSSING,
     FRAMES,
     H264,
     crossing,
@@ -10,14 +11,16 @@ from tests.helpers import (
     encode,
     f_measure,
     ffmpeg,
+    staged,
     table,
     timestamps,
 )
+from videos import scenery
 
 
-def save_parts(folder, names, options=lambda number: ()):
+def save_parts(folder, names, options=lambda number: (), clip=None):
     folder.mkdir()
-    parts = np.array_split(crossing()[0], len(names))
+    parts = np.array_split(crossing()[0] if clip is None else clip, len(names))
     for number, (name, frames) in enumerate(zip(names, parts, strict=True)):
         encode(folder / name, frames, *options(number))
     return folder
@@ -29,21 +32,19 @@ def spans(folder):
     ]
 
 
-def walker_frames(folder):
-    """The first and the last. Its shadow is in view before, and only some codecs leave that out."""
-    frames = [int(box["frame"]) for box in table(folder / "boxes.csv") if int(box["height"]) > 40]
-    return frames[0], frames[-1]
-
-
-def test_parts_of_any_size_and_codec_are_one_recording(video, cli, tmp_path):
+def test_parts_of_any_size_and_codec_are_one_recording(cli, tmp_path, monkeypatch):
+    # Without a shadow, which would come into view first, and count under some codecs only.
+    monkeypatch.setattr(scenery, "SHADOW_LIGHT", 1)
+    clip = scenery.filmed(staged(CROSSING)[0])
     tone = ("-f", "lavfi", "-i", "sine=d=0.6")
     options = [(), ("-s", "384x216", *H264), (*tone, *H264), ("-c:v", "mjpeg", "-q:v", "2")]
-    save_parts(tmp_path / "night", ["8.mp4", "9.ts", "10.mkv", "11.avi"], options.__getitem__)
+    names = ["8.mp4", "9.ts", "10.mkv", "11.avi"]
+    save_parts(tmp_path / "night", names, options.__getitem__, clip)
     assert cli("separate", "night", "--join", "--outputs", "mask,events,digest").status == 0
     out = tmp_path / "night-bgsub"
-    bgsub.separate(video, tmp_path / "whole")
-    assert walker_frames(out) == pytest.approx(walker_frames(tmp_path / "whole"), abs=3)
-    assert len(spans(out)) == 1
+    bgsub.separate(clip, tmp_path / "whole")
+    [whole] = spans(tmp_path / "whole")
+    assert spans(out) == [pytest.approx(whole, abs=3)]
     assert f_measure(decode(out / "mask.mkv"), crossing()[1]) > 0.85
     assert timestamps(out / "mask.mkv") == pytest.approx(np.arange(FRAMES) / 25, abs=0.002)
     assert len(table(out / "tracks.csv")) == 1
