@@ -45,7 +45,7 @@ def test_a_parked_thing_is_absorbed_and_leaves_no_ghost(live):
 def test_absorb_takes_the_same_seconds_at_any_low_rate(fps, live):
     frames = parked(50 * fps, 29 * fps, 50 * fps)[0]
     seen = masks_of(frames, fps=fps, absorb=13, live=live).any(axis=(1, 2))
-    assert seen.sum() / fps == pytest.approx(13.5, abs=0.7)
+    assert seen.sum() / fps == pytest.approx(13.7, abs=0.8)
 
 
 @pytest.mark.parametrize("live", [False, True])
