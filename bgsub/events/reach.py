@@ -1,16 +1,19 @@
 """How widely an outline ranges by real movement, and not by jumps, wobble or a chance touch."""
 
 import math
+from collections import deque
 
 import numpy as np
 
 from bgsub.objects import linking
+from bgsub.scene.planes import BLUR
 
 WAVE_SECONDS, STROLL_SECONDS = 0.5, 60.0  # the spans over which quick and slow movement add up
+JUMP_FRAMES = 2  # a codec may take this many to show a sudden change
 JITTER = 2  # working pixels by which noise moves an outline
 # In its own sizes: how far an outline that stays in place may creep as it changes shape, and how
 # far it may jump, as from one of a clock's digits to the next.
-OWN_SHAPE, OWN_PLACE = 0.5, 2.0
+OWN_SHAPE, OWN_PLACE = 0.25, 2.0
 # At an even pace, a lead grows to half the way, and so averages a quarter of it.
 EVEN_PACE = 4
 
@@ -25,12 +28,13 @@ class Reach:
     def __init__(self, pixel: float):
         """`pixel` is the side of a working pixel, by which even the slowest edge steps."""
         self._pixel, self._roaming = pixel, 0.0
-        self._last_step, self._direction = np.zeros((2, 4))
+        self._paces = deque([0.0] * JUMP_FRAMES, JUMP_FRAMES)  # of its quickest edge
         self._wave, self._stroll, self._true_lead = np.zeros((3, 4))
         self._totals, self._count = np.zeros((2, 4)), 1
 
     def sizes(self, side: float, sureness: float) -> float:
         """In its own `side`. For a brief track at an even pace, this is about its whole way."""
+        side = max(side, BLUR)  # a smaller speck is only the tip of something
         scale = EVEN_PACE / self._count / side
         wave, stroll = scale * self._totals.max(axis=1)
         # Repeated frames make everything jump, so jumps count too if a sure thing gets far by them.
@@ -51,12 +55,9 @@ class Reach:
         self._roaming += linking.shift(np.zeros(4), lead)
 
     def _steady_part(self, step: np.ndarray) -> np.ndarray:
-        """A thing changes pace slowly, and keeps its direction. A clock's digit just jumps."""
-        direction = np.sign(step)
-        paces = np.sort([abs(step), np.maximum(self._last_step * direction, 0)], axis=0)
-        is_gradual = paces[1] <= 2 * paces[0] + self._pixel
-        is_steady = is_gradual & (direction * self._direction >= 0)
-        self._last_step, self._direction = step, np.where(direction, direction, self._direction)
+        """A thing goes on moving from frame to frame. A clock's digit jumps, and then rests."""
+        is_steady = abs(step) <= min(self._paces) + self._pixel
+        self._paces.append(abs(step).max())
         return step * is_steady
 
     def _kept(self, interval: float, span: float) -> float:

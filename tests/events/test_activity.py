@@ -131,8 +131,9 @@ def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
     assert event == pytest.approx((4, 7), abs=0.7)
 
 
-def test_a_drop_that_brushes_the_clock_does_not_make_its_whole_life_an_event(tmp_path):
-    assert run(tmp_path, brushed_clock, seconds=30, light=0.6) == []
+@pytest.mark.parametrize("kind", [clock, brushed_clock])
+def test_no_mishap_in_a_clocks_long_life_makes_an_event_of_it(kind, tmp_path):
+    assert run(tmp_path, kind, seconds=30, light=0.6) == []
 
 
 def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):

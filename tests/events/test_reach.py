@@ -14,7 +14,7 @@ def reach_of(steps):
 
 
 def test_an_outline_that_takes_two_frames_to_appear_has_not_moved():
-    assert reach_of([-28, -9, 0, 0, 0, 0, 0]) == 0
+    assert reach_of([-9, -9, 0, 0, 0, 0, 0]) == 0
 
 
 def test_an_edge_that_keeps_its_pace_has():
