@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bgsub
-from tests.helpers import crossing, f_measure, masks_of, scene
+from tests.helpers import crossing, f_measure, masks_of, scene, table
 
 
 def noisy(picture, seed, noise=2):
@@ -52,3 +52,17 @@ def test_a_faint_thing_counts_only_if_it_travels():
         frame[80:86, 80:86] -= 12 * (index % 3 == 0)
     masks = masks_of(frames)
     assert masks[:, 30:36].any(axis=(1, 2)).mean() > 0.9 and not masks[:, 60:].any()
+
+
+def test_a_higher_sensitivity_finds_specks_in_a_swarm(tmp_path):
+    random = np.random.default_rng(0)
+    walks = random.uniform(0, (160, 120), (250, 2)) + random.normal(0, 0.4, (90, 250, 2)).cumsum(0)
+    frames = []
+    for index, places in enumerate(walks):
+        specks = np.zeros((120, 160), np.float32)
+        for place in places:
+            cv2.circle(specks, np.int32(16 * place).tolist(), 16, 1, -1, shift=4)
+        picture = np.uint8(130 - 25 * cv2.GaussianBlur(specks, (0, 0), 0.7))
+        frames.append(noisy(cv2.merge([picture] * 3), index, noise=1))
+    bgsub.separate(frames, tmp_path, outputs="events", sensitivity=3, keep="all")
+    assert len(table(tmp_path / "tracks.csv")) > 100
