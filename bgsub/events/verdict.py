@@ -25,7 +25,7 @@ SURE = 2.0  # times enough: a score of a half
 # doubtful may be a piece of something that flutters, and must get well away from its place.
 SURE_REACH, DOUBTFUL_REACH = 0.1, 2.5
 LARGE_SHARE = 0.02  # of the picture; what is larger need not move, and may be jerkier
-FEWEST_SIGHTINGS = 4  # in fewer, nothing can be said of how it moves
+SIGHTINGS_TO_MOVE = 4  # in fewer, nothing can be said of how it moves
 # The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the
 # jerkiness that asks for e times as much. Drops and insects dart and flash, and are soon gone.
 SMOOTH_SHARE, JERKINESS = 0.2, 0.3
@@ -91,7 +91,7 @@ def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
 
 
 def _liveliness(track: Measures, snapshots: bool) -> float:
-    if snapshots or track.sightings < FEWEST_SIGHTINGS:
+    if snapshots or track.sightings < SIGHTINGS_TO_MOVE:
         return SURE * track.sureness + track.reach
     asked = DOUBTFUL_REACH * (SURE_REACH / DOUBTFUL_REACH) ** (track.sureness**2)
     return max(track.reach / asked, _bulk(track))

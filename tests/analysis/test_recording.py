@@ -80,3 +80,10 @@ def test_starts_afresh_within_a_second(reason, live, tmp_path):
     [restart] = record(tmp_path)["restarts"]
     assert restart["reason"] == reason and 100 <= restart["frame"] <= 125
     assert not masks_of(clip, live=live)[125 if live else 100 :].any()
+
+
+def test_a_parked_thing_is_absorbed_while_the_sun_creeps_over_it():
+    clip, _ = staged(frames=140)
+    clip[75:, 65:95, 40:100] = np.linspace(1, 1.3, 65)[:, None, None, None] * (30, 60, 130)
+    seen = masks_of(filmed(clip), fps=1, absorb=40, live=True).any(axis=(1, 2))
+    assert seen[75:110].all() and not seen[118:122].any()

@@ -22,6 +22,7 @@ from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
+FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
 WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
@@ -107,7 +108,7 @@ class Settling:
     def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         self.age += (still * np.float32(1 + DRAIN) - np.float32(DRAIN)) * elapsed
         np.maximum(self.age, 0, out=self.age)
-        np.copyto(self.look, look, where=self.age == 0)
+        self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
         return still
 
     def _around(
