@@ -7,6 +7,7 @@ from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.windows import SUSPECT_DEVIATIONS
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
+    BLUR,
     ROUNDING,
     SAME_GAIN,
     Tone,
@@ -18,9 +19,35 @@ from bgsub.scene.planes import (
     steepness,
 )
 
+WINDOW = 2 * BLUR + 1  # the least in which texture shows
+MISFIT_SHARE = 0.25  # of the texture's energy: what a change of gain may leave unexplained
 SAME_SURFACE = 0.7  # the correlation of slopes above which only the light has changed
 OWN_SLOPE = 0.08  # of the light, for each pixel: an edge that the background does not explain
 SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; light takes more
+
+
+def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
+    """True on the pixels where the frame is the background under more or less light."""
+    seen, known = (positive_part(one[0] - unlit) + ROUNDING for one in (frame, background))
+    seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
+    ratio, gain = seen / known, seen_mean / known_mean
+    tint = np.abs(frame[1:] - ratio * background[1:])
+    plausible = tint[0] + tint[1] < SAME_GAIN / 2 * known_mean + ROUNDING
+    texture = gain * (known - known_mean)
+    excess = np.square(seen - seen_mean - texture) - MISFIT_SHARE * np.square(texture)
+    proven = (plausible & (mean_filter(excess, WINDOW) < 0)).view(np.uint8)
+    proven = cv2.morphologyEx(proven, cv2.MORPH_OPEN, square(5))  # less can match by chance
+    if not proven.any():
+        return proven.view(bool)
+    # The window blurs a patch's rim, so pixels within its reach that have a like gain join it.
+    lightest = cv2.dilate(gain * proven, square(2 * WINDOW + 1))
+    darkest = cv2.dilate(proven / gain, square(2 * WINDOW + 1))  # as one over the gain
+    return (
+        plausible
+        & (lightest > 0)
+        & (ratio * np.maximum(darkest, 1) > 1 - SAME_GAIN)
+        & (ratio < np.maximum(lightest, 1) * (1 + SAME_GAIN))
+    )
 
 
 def cast_shadows(reading: Reading) -> np.ndarray:

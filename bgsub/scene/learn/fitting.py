@@ -7,8 +7,10 @@ import cv2
 import numpy as np
 
 from bgsub.scene import highlights, structure
+from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
+from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
@@ -19,6 +21,8 @@ from bgsub.scene.planes import (
     BLUR,
     SAME_GAIN,
     SURROUND,
+    Tone,
+    alike,
     disc,
     resize,
     size_of,
@@ -84,8 +88,10 @@ def fit_model(
         variances = noise.without_spots(variances)
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(unlit):
-        confidence = decide(sample, background(subspace, index), precision, levels)
+        expected = background(subspace, index)
+        confidence = decide(sample, expected, precision, levels)
         mask = with_doubts(cut(confidence), confidence)
+        _clear_light(mask, sample, expected, levels)
         covered[index] = _left_out(mask, covered[index])
     uncover_light(covered, unlit, lights[:, 0], split.weights)
     covered |= missing
@@ -114,6 +120,18 @@ def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subsp
     for component, shares in zip(basis, np.square(weights.T), strict=True):
         component *= subspace.gain(np.average(lights, axis=0, weights=shares))
     return Subspace(subspace.plate, basis)
+
+
+def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, levels: Tone) -> None:
+    """A lamp's sharp cone may look like a thing, but if texture shows through, L must learn it."""
+    if cv2.countNonZero(mask):
+        place = place_of(cv2.boundingRect(mask), margin=WINDOW)
+        seen, known = sample[:, *place], expected[:, *place]
+        light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
+        light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
+        wide = cv2.erode(light, square(SURROUND), borderValue=0)  # a faint thing passes too
+        light &= cv2.dilate(wide, square(2 * SURROUND + 1))
+        mask[place][cv2.dilate(light, square(WINDOW)) > 0] = 0
 
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
