@@ -85,7 +85,8 @@ def is_ghost(frame: np.ndarray, background: np.ndarray, inside: np.ndarray) -> b
     """Whether most of a region, given with a margin, has its outline in the background alone."""
     where = inside > 0
     regions = Regions(where, where, frame, background)
-    return 2 * np.count_nonzero(regions.pixels(regions.are_ghosts())) > np.count_nonzero(where)
+    ghosts = regions.pixels(regions.are_ghosts())
+    return bool(2 * np.count_nonzero(ghosts) > np.count_nonzero(where))
 
 
 def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:
