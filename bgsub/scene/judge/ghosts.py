@@ -4,10 +4,11 @@ import cv2
 import numpy as np
 
 from bgsub.scene.judge.shadows import SAME_SURFACE
-from bgsub.scene.planes import BLUR, ROUNDING, chosen_parts, disc, gradients, mean_filter, square
+from bgsub.scene.planes import ROUNDING, chosen_parts, disc, gradients, mean_filter, square
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
+DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
 # A thing brings edges of its own: this share of its contrast, along this share of its outline.
 OWN_EDGE, OWN_OUTLINE = 0.3, 0.35
 
@@ -54,7 +55,7 @@ class Regions:
         A region that is too narrow to look into, such as someone far away, cannot show that.
         """
         regions = (self._labels > 0).view(np.uint8)
-        cores = self._labels[cv2.erode(regions, square(2 * BLUR + 1)) > 0]
+        cores = self._labels[cv2.erode(regions, square(2 * max(DEPTHS) + 1)) > 0]
         is_wide = np.bincount(cores, minlength=self._count) > 0
         new, old = (picture.reshape(3, -1)[:, self._inside] for picture in self._pictures)
         gap = self._mean(self._inside, np.abs(new - old).sum(axis=0))
@@ -94,17 +95,17 @@ def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def _across(regions: np.ndarray, outline: np.ndarray) -> np.ndarray:
-    """For each outline pixel, the places just past its blur on either side: (2, pixels)."""
+    """For each outline pixel, the places of some pixels on either side: (2, DEPTHS, pixels)."""
     height, width = regions.shape
     inward = _slopes(mean_filter(regions.astype(np.float32), 5), outline)
     inward /= np.hypot(*inward) + 1e-6
-    steps = np.multiply.outer([BLUR, -BLUR], inward)
+    steps = np.multiply.outer(np.outer([1, -1], DEPTHS), inward)
     row, column = np.divmod(outline, width)
-    rows = np.clip(np.rint(row + steps[:, 1]), 0, height - 1)
-    return (rows * width + np.clip(np.rint(column + steps[:, 0]), 0, width - 1)).astype(int)
+    rows = np.clip(np.rint(row + steps[:, :, 1]), 0, height - 1)
+    return (rows * width + np.clip(np.rint(column + steps[:, :, 0]), 0, width - 1)).astype(int)
 
 
 def _contrast(picture: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """The step in colour across an outline, plus what noise alone would give."""
-    colours = picture.reshape(3, -1).take(sides, axis=1)
+    colours = picture.reshape(3, -1).take(sides, axis=1).mean(axis=2)
     return np.abs(colours[:, 0] - colours[:, 1]).sum(axis=0) + ROUNDING

@@ -10,6 +10,7 @@ from bgsub.scene import highlights, structure
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
+from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
@@ -131,7 +132,7 @@ def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, lev
         light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
         wide = cv2.erode(light, square(SURROUND), borderValue=0)  # a faint thing passes too
         light &= cv2.dilate(wide, square(2 * SURROUND + 1))
-        mask[place][cv2.dilate(light, square(WINDOW)) > 0] = 0
+        mask[place][cv2.dilate(light, square(PATCH)) > 0] = 0
 
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
