@@ -10,7 +10,6 @@ from bgsub.scene import highlights, structure
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
-from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
@@ -19,7 +18,6 @@ from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
 from bgsub.scene.planes import (
-    BLUR,
     SAME_GAIN,
     SURROUND,
     Tone,
@@ -35,6 +33,7 @@ from bgsub.scene.warps import footprint, warped
 Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
 
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
+OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 
 
 class Coverage(NamedTuple):
@@ -132,13 +131,13 @@ def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, lev
         light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
         wide = cv2.erode(light, square(SURROUND), borderValue=0)  # a faint thing passes too
         light &= cv2.dilate(wide, square(2 * SURROUND + 1))
-        mask[place][cv2.dilate(light, square(PATCH)) > 0] = 0
+        mask[place][cv2.dilate(light, square(OBJECT_MARGIN)) > 0] = 0
 
 
 def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
     """An object, and whatever S holds close to it."""
     near = cv2.dilate(mask, square(SURROUND))
-    return cv2.dilate(mask, disc(2 * BLUR + 1)) | (near & sparse)
+    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
 
 
 def _normalise(
