@@ -36,6 +36,7 @@ class Activity:
     ):
         self._settings, self._size, self._interval = settings, size, interval
         self._snapshots, self._watched, self.zones = snapshots, watched, zones or {}
+        self._has_courses = not (settings.live or snapshots)  # from which to mend rough boxes
         self.timeline, self._weather = Timeline(settings), Weather(size)
         self._break = max(self.timeline.gap, min(BREAK_INTERVALS * interval, BREAK_SECONDS))
         self._conducts: dict[Track, Conduct] = {}
@@ -108,9 +109,10 @@ class Activity:
             if not area:
                 return None
         zones = tuple(name for name, zone in self.zones.items() if (pixels & zone[place]).any())
-        has_course = not (self._settings.live or self._snapshots)
-        box = Box(conduct, x, y, width, height, area, zones, sighting.is_rough and has_course)
-        conduct.course.add(time, *box.rectangle)
+        is_mended = self._has_courses and sighting.is_rough
+        box = Box(conduct, x, y, width, height, area, zones, is_mended)
+        if self._has_courses:
+            conduct.course.add(time, *box.rectangle)
         if conduct.watched_at is None or sighting.area == conduct.evidence.peak_area:
             conduct.largest_box = box.rectangle
         conduct.watched_at = time

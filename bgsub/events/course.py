@@ -22,7 +22,7 @@ class Course:
 
     def settle(self, time: float) -> None:
         """No box before this time will be asked for."""
-        while self._places[0][0] <= time - COURSE_SECONDS:
+        while self._places and self._places[0][0] <= time - COURSE_SECONDS:
             self._places.popleft()
 
     def box_at(self, time: float) -> tuple[int, int, int, int]:

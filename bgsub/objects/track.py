@@ -61,10 +61,10 @@ class Track:
         """How far it is from where it appeared."""
         return math.dist(linking.centres(self.box), linking.centres(self.origin))
 
-    def is_unlike(self, box: np.ndarray) -> bool:
-        """Whether a box is of another size than the track, as when a part is hidden."""
+    def sudden_sides(self, box: np.ndarray) -> np.ndarray:
+        """Whether a box's width and height are unlike the track's, as when a part is hidden."""
         sides = linking.sides(box)
-        return bool((np.maximum(sides / self.size, self.size / sides) > SUDDEN).any())
+        return (SUDDEN * sides < self.size) | (sides > SUDDEN * self.size)
 
     def expected(self, time: float) -> np.ndarray:
         """Its box at a later time."""
@@ -86,8 +86,8 @@ class Track:
         else:
             self.alone_at = time
             growth = rate * (sides - self.size)
-            hidden = SUDDEN * sides < self.size
-            sudden = hidden | (sides > SUDDEN * self.size)
+            sudden = self.sudden_sides(box)
+            hidden = sudden & (sides < self.size)
             if self.is_established and sudden.any():  # only the edge that held its place is true
                 shift = np.where(sudden, np.where(abs(low) < abs(high), low, high), shift)
                 growth = np.where(hidden, HIDDEN_RATE * growth, growth)

@@ -90,7 +90,7 @@ class Tracker:
         def sight(track: Track, box: np.ndarray, columns: list[int], share: float = 1) -> None:
             own = [blobs[column] for column in columns]
             is_strong, is_overlapped = columns[0] < len(strong), share < 1
-            is_rough = is_overlapped or not is_strong or track.is_unlike(box)
+            is_rough = is_overlapped or not is_strong or bool(track.sudden_sides(box).any())
             surprise = track.move(box, self._time, is_overlapped) if track.box is not box else 0.0
             sightings.append(
                 Sighting(

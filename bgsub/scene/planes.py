@@ -23,7 +23,6 @@ SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
 BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
 SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
 LARGE_SHARE = 0.4  # of the picture: things seldom change more than this, and light often does
-MOST = 0.7  # of a thing's pixels or of a spot's samples; in the rest, something may be stirring
 
 
 def size_of(picture: np.ndarray) -> Size:

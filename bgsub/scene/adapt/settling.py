@@ -8,7 +8,6 @@ from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
-    MOST,
     SURROUND,
     alike,
     brightness,
@@ -25,6 +24,7 @@ GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a st
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
+WHOLE_SHARE = 0.7  # of a thing's pixels speak for all of it, since a limb may be stirring
 WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
 
 
@@ -153,4 +153,4 @@ def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
         return np.zeros_like(mask)
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
     sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
-    return chosen_parts(labels, inside > MOST * sizes)
+    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)

@@ -10,9 +10,10 @@ import numpy as np
 
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.light import is_switch
-from bgsub.scene.planes import MOST, alike, contrast
+from bgsub.scene.planes import alike, contrast
 
 FEWEST_IN_SPELL = 4  # fewer samples between two jumps show only the camera's exposure adapting
+STILL_SHARE = 0.7  # of a spell's samples show a lit spot unchanged; in the rest, someone may pass
 WEIGHT_STEP = 1.0  # between two spells, if the solver tells them apart; its weights have size 1
 
 
@@ -33,5 +34,5 @@ def _uncover(covered: np.ndarray, unlit: Pictures, spell: range, clear_across: n
     usual = np.median([unlit[index] for index in spell[:: 1 + len(spell) // 6]], axis=0)
     level = contrast(usual)
     same = np.array([alike(unlit[index], usual, level) for index in spell])
-    light = clear_across & (same.mean(axis=0) >= MOST)
+    light = clear_across & (same.mean(axis=0) >= STILL_SHARE)
     covered[spell] *= ~(same & light)
