@@ -3,14 +3,18 @@
 import csv
 import tempfile
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import bgsub
-from benchmarks.common import footage, print_table
+from benchmarks.common import ffmpeg, footage, print_table
 from bgsub.objects import linking
+
+# One meeting that goes the other way moves IDF1 by 0.05, so a single run says little.
+QUALITIES = (18, 20, 22, 24, 26)  # x264's, for copies of each clip
 
 
 def boxes_by_frame(path: Path) -> dict[int, np.ndarray]:
@@ -47,18 +51,26 @@ def measures(truth: dict[int, np.ndarray], found: dict[int, np.ndarray]) -> tupl
     )
 
 
-def row(clip: Path, live: bool) -> list[str]:
+def scored(video: Path, truth: Path, live: bool) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        bgsub.separate(clip / "input.mp4", folder, outputs="events", live=live)
-        figures = measures(
-            boxes_by_frame(clip / "tracks.csv"), boxes_by_frame(Path(folder, "boxes.csv"))
-        )
-    return [clip.name + ", live" * live, *(f"{figure:.2f}" for figure in figures)]
+        bgsub.separate(video, folder, outputs="events", live=live)
+        return measures(boxes_by_frame(truth), boxes_by_frame(Path(folder, "boxes.csv")))
+
+
+def rows(truth: Path) -> Iterator[list[str]]:
+    video = truth.with_name("input.mp4")
+    with tempfile.TemporaryDirectory() as folder:
+        copies = [Path(folder, f"{quality}.mp4") for quality in QUALITIES]
+        for copy, quality in zip(copies, QUALITIES, strict=True):
+            ffmpeg("-i", video, "-c:v", "libx264", "-preset", "veryfast", "-crf", quality, copy)
+        for live in (False, True):
+            own = (f"{figure:.3f}" for figure in scored(video, truth, live))
+            figures = np.array([scored(copy, truth, live) for copy in copies]).T
+            ranges = (f"{one.min():.2f} to {one.max():.2f}" for one in figures)
+            yield [truth.parent.name + ", live" * live, *own, *ranges]
 
 
 if __name__ == "__main__":
-    clips = [truth.parent for truth in sorted(footage().glob("tracks/*/tracks.csv"))]
-    print_table(
-        ["clip", "F of boxes", "IDF1"],
-        (row(clip, live) for clip in clips for live in (False, True)),
-    )
+    truths = sorted(footage().glob("tracks/*/tracks.csv"))
+    head = ["clip", "F of boxes", "IDF1", "F on five copies", "IDF1 on them"]
+    print_table(head, (row for truth in truths for row in rows(truth)))

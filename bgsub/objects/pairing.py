@@ -14,6 +14,7 @@ HIDDEN_SECONDS = 1.5  # an object may be out of sight this long, as behind a pos
 SEARCH_SIZES = 3.0  # its own sizes a second: how fast something of unknown speed may be
 SMALL_REACH = 0.012  # of the picture's diagonal: the least distance at which that is sought
 UNLIKE, MOST_UNLIKE = 3.0, 10.0  # areas that differ by more are not one object, apart and touching
+LOOKS_WEIGHT = 2.0  # beside the way to go, since those who meet may turn, and keep their colours
 GROWTH = 1.2  # pieces are joined while they make an object no more than this much larger
 
 
@@ -95,8 +96,11 @@ class Pairing:
         is_emerging = young[rows] & (growth > 0)
         touch = (common > 0) & ((abs(growth) < math.log(MOST_UNLIKE)) | is_emerging)
         near = (nearer < 1.5 * reach[rows]) & (abs(growth) < math.log(UNLIKE))
-        possible = touch | near
-        costs += self._unlikeness(rows, columns, possible, looks)
+        # One whose place is taken by an outline is in that outline, and has not leapt to another.
+        covered = np.bincount(rows, common * (columns < self._strong), len(tracks))
+        is_placed = 2 * covered > linking.areas(expected)
+        possible = touch | (near & ~is_placed[rows])
+        costs += LOOKS_WEIGHT * self._unlikeness(rows, columns, possible, looks)
         return rows, columns, common, np.where(possible, costs / (1 + costs), 1)
 
     def _unlikeness(

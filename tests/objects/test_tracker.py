@@ -65,6 +65,14 @@ def test_a_weak_track_is_proven_only_by_travel(blob, is_proven):
     assert last.track.is_proven == is_proven
 
 
+def test_one_who_joins_anothers_outline_does_not_leap_to_a_newcomer_nearby():
+    frames = [([square(40 + at, side=20), square(71, side=20)], []) for at in range(11)]
+    joined = Blob(51, 40, np.full((20, 40), 255, np.uint8), 1.0)
+    newcomer = Blob(51, 61, np.full((9, 20), 255, np.uint8), 1.0)
+    first, *_, last = fed([*frames, ([joined, newcomer], [])])
+    assert {one.track for one in last if one.is_overlapped} == {one.track for one in first}
+
+
 def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
     tracker, owners = Tracker(SIZE, np.inf), []
     for index in range(70):
