@@ -1,9 +1,11 @@
-"""`decompose` beside its peers: python -m benchmarks.solver [speed video region]"""
+"""`decompose` beside its peers: python -m benchmarks.solver [speed sweep video region]"""
 
+import io
 import sys
 import tracemalloc
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -15,13 +17,15 @@ from threadpoolctl import threadpool_limits
 
 import bgsub
 from benchmarks.common import bgr_frames, footage, median_seconds, print_table, seconds
-from benchmarks.problems import gaussian_problem, relative_error
+from benchmarks.problems import drawn_problem, gaussian_problem, relative_error
 from bgsub.scoring.metrics import Counts
 
 VIDEOS = ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2")
 SIDE = 200
 RANKS, SHARES = np.arange(10, 81, 10), np.arange(0.1, 0.61, 0.1)
 RECOVERED = 1e-4
+DRAWS = 100
+LEVEL = 1.1  # times a peer's error
 PICTURE = Path(__file__).parents[1] / "docs/pictures/region.png"
 
 
@@ -39,8 +43,10 @@ def peak_memory(matrix: np.ndarray) -> float:
 
 
 def told_the_rank(matrix: np.ndarray, rank: int) -> np.ndarray:
-    """AccAltProj."""
-    return RobustPCA(n_components=rank, verbose=False).fit(matrix).low_rank_
+    """AccAltProj. The package takes out each column's mean, which adds 1 to the rank."""
+    with redirect_stdout(io.StringIO()):
+        fit = RobustPCA(n_components=rank + 1, verbose=False).fit(matrix)
+    return fit.low_rank_ + fit.mean_
 
 
 def speed_rows() -> Iterator[list[str]]:
@@ -63,6 +69,38 @@ def speed_rows() -> Iterator[list[str]]:
             f"{relative_error(found[name], low_rank):.0e}",
             memory,
         ]
+
+
+def sweep_errors(seed: int) -> tuple[str, list[float], bool]:
+    """The problem, the errors of bgsub and its two peers, and whether bgsub warned."""
+    matrix, low_rank, words = drawn_problem(seed)
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        peers = convex(matrix), told_the_rank(matrix, np.linalg.matrix_rank(low_rank))
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            own = bgsub.decompose(matrix).low_rank
+    return words, [relative_error(one, low_rank) for one in (own, *peers)], bool(warned)
+
+
+def print_sweep() -> None:
+    with Pool() as pool:
+        words, figures, warned = zip(*pool.map(sweep_errors, range(DRAWS), 1), strict=True)
+    found = np.maximum(figures, RECOVERED)
+    losses = found[:, :1] > LEVEL * found
+    names = "bgsub", "pyrpca (convex)", "rpca (AccAltProj), told the rank"
+    print_table(
+        ["solver", "median error of L", "errors over 0.3", "better than bgsub"],
+        (
+            [name, f"{np.median(own):.3f}", (own > 0.3).sum(), lost.sum()]
+            for name, own, lost in zip(names, found.T, losses.T, strict=True)
+        ),
+    )
+    print_table(
+        ["lost on", *names, "warned"],
+        (
+            [words[at], *(f"{one:.2g}" for one in figures[at]), "yes" if warned[at] else "no"]
+            for at in np.flatnonzero(losses.any(axis=1))
+        ),
+    )
 
 
 def video_row(name: str) -> list[object]:
@@ -121,9 +159,11 @@ def draw_region() -> None:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["speed", "video", "region"]
+    parts = sys.argv[1:] or ["speed", "sweep", "video", "region"]
     if "speed" in parts:
         print_table(["solver", "time", "speed", "error of L", "peak memory"], speed_rows())
+    if "sweep" in parts:
+        print_sweep()
     if "video" in parts:
         print_table(
             ["clip", "F, bgsub", "pyrpca", "median", "rank", "speed over pyrpca"],

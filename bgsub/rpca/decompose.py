@@ -11,8 +11,9 @@ from bgsub.errors import InputError, SettingsError
 from bgsub.options.checks import check_number
 from bgsub.rpca.decomposition import Decomposition, described
 from bgsub.rpca.inputs import as_matrix, total_among
-from bgsub.rpca.modes import Automatic, Split
+from bgsub.rpca.modes import automatic_split
 from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
+from bgsub.rpca.problem import Budget, Problem, Split
 from bgsub.rpca.singular import spectral_norm
 from bgsub.rpca.solver import Iteration, solve
 
@@ -70,6 +71,8 @@ def decompose(
 
     Notes
     -----
+    The automatic mode checks its split, and gives a `RuntimeWarning` if that is in doubt.
+
     The problem is not convex, and convergence is not proved. L must be spread over the rows and
     columns, and outliers scattered. Outliers no larger than L's entries are the hardest to find.
     """
@@ -98,7 +101,7 @@ def decompose(
         )
     elif automatic:
         level = None if noise is None or noise == "auto" else float(noise) / scale
-        split = Automatic(tall, missing, tol, max_iter, report).split(level)
+        split = automatic_split(Problem(tall, missing, tol, Budget(max_iter, report)), level)
     else:
         a1, a2 = a1 or 1.0, a2 or 1.0
         mu = mu or first_mu(spectral_norm(tall), a1)
@@ -109,7 +112,7 @@ def decompose(
         )
         split = Split.of(*solve(tall, rule, max_iter, missing=missing, report=report))
     result = described(split, scale, wide, tuple(history))
-    for message in _warnings(given, result, split.explains_nothing, automatic):
+    for message in _warnings(given, result, split, automatic):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return result
 
@@ -152,15 +155,22 @@ def _prepare(given: np.ndarray, rescale: bool) -> tuple[np.ndarray, np.ndarray |
 
 
 def _warnings(
-    given: np.ndarray, result: Decomposition, explains_nothing: bool, automatic: bool
+    given: np.ndarray, result: Decomposition, split: Split, automatic: bool
 ) -> Iterator[str]:
     if not result.converged:
         yield f"decompose did not converge in {result.iterations} iterations; raise max_iter"
-    elif explains_nothing:
+    elif split.explains_nothing:
         yield (
             f"L has rank {result.rank} of {min(given.shape)} and S holds "
             f"{result.outliers / given.size:.0%} of the entries, so M is not exactly low-rank plus "
             f"sparse; to allow for noise, leave out {'noise' if automatic else 'all parameters'}"
         )
+    elif automatic and not result.rank and (result.outliers or result.noise):
+        yield (
+            "L is 0, since no component of M stands out; "
+            "if it should, give the number of outliers as sparsity"
+        )
+    elif split.doubt:
+        yield split.doubt
     for line in total_among(given):
         yield f"the last {line} is the sum of the others, and repeats their outliers; drop it"

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bgsub.errors import InputError
+from bgsub.rpca.exact.polish import DUST
 from bgsub.rpca.inputs import as_matrix
-from bgsub.rpca.modes import Split, split_rows
-from bgsub.rpca.noisy import outlier_deviations
-from bgsub.rpca.polish import DUST
+from bgsub.rpca.noisy.factors import outlier_deviations
+from bgsub.rpca.problem import Split
+from bgsub.rpca.regression import split_rows
 from bgsub.rpca.solver import Iteration
 
 

@@ -1,5 +1,7 @@
 """Fit each row of a matrix to known vectors, past its outliers and missing entries (NaN)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
@@ -13,6 +15,7 @@ QUARTILE_TO_MEDIAN = 2.6
 SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first is still the start
 SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
 RESTRAINT = 1.5  # a Student's t prior with few degrees of freedom
+MOST_HIDDEN = 0.8  # of the residuals, so that some are left to measure the noise by
 ROUNDS = 12  # at most; exact rows need about 6, and noisy ones 3
 
 
@@ -89,7 +92,7 @@ def regress(
     return found
 
 
-def row_quantiles(values: np.ndarray, *shares: float) -> list[np.ndarray]:
+def row_quantiles(values: np.ndarray, *shares: np.ndarray | float) -> list[np.ndarray]:
     """Of each row's entries that are not NaN; 0 if there is none."""
     ordered = np.sort(values, axis=1)
     counts = (
@@ -105,9 +108,9 @@ def row_medians(values: np.ndarray) -> np.ndarray:
     return row_quantiles(values, 0.5)[0]
 
 
-def deviations(sizes: np.ndarray, rank: int) -> np.ndarray:
-    """Each row's noise, from the sizes of its residuals. A fit hides `rank` of them."""
-    hidden = min(rank / sizes.shape[1], 0.8)
+def deviations(sizes: np.ndarray, hidden: np.ndarray | float) -> np.ndarray:
+    """Each row's noise, from the sizes of its residuals, of which a fit has a share `hidden`."""
+    hidden = np.minimum(hidden, MOST_HIDDEN)
     half, quarter = row_quantiles(sizes, hidden + (1 - hidden) / 2, hidden + (1 - hidden) / 4)
     return MAD_TO_SIGMA * np.minimum(half, QUARTILE_TO_MEDIAN * quarter)
 
@@ -148,9 +151,11 @@ def _fit_block(
     start: np.ndarray | None,
     usual: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
+    hidden = vectors.shape[1] / len(vectors)
+
     def measured(rows: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sizes = np.abs(residual := rows - found @ vectors.T)
-        return residual, sizes, np.maximum(deviations(sizes, vectors.shape[1]), floor)
+        return residual, sizes, np.maximum(deviations(sizes, hidden), floor)
 
     found = (
         regress(values, (values == values).astype(values.dtype), vectors)
@@ -183,5 +188,27 @@ def _fit_block(
     if usual is not None:  # now that the outliers are known, they need not inflate the noise
         _, sizes, level = measured(values, found)
         inliers = np.where(sizes < 2 * FLAT_DEVIATIONS * level[:, None], sizes, np.nan)
-        noise = np.maximum(deviations(inliers, vectors.shape[1]), floor)
+        noise = np.maximum(deviations(inliers, hidden), floor)
     return found, noise
+
+
+def split_rows(
+    matrix: np.ndarray,
+    missing: np.ndarray | None,
+    vectors: np.ndarray,
+    floor: float,
+    scales: np.ndarray | float,
+    limits: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray | None = None,
+    usual: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """L, S and each row's noise. `limits` turns that noise into the sizes from which S begins."""
+    sparse = matrix.copy()
+    if missing is not None:
+        sparse[missing] = np.nan
+    coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
+    low_rank, least = coefficients @ vectors.T.astype(matrix.dtype), limits(noise)
+    for rows in row_blocks(matrix.shape):
+        residual = sparse[rows] - low_rank[rows]
+        sparse[rows] = np.where(np.abs(residual) > least[rows, None] * scales, residual, 0)
+    return low_rank, sparse, noise

@@ -49,6 +49,12 @@ def spectral_norm(matrix: np.ndarray) -> float:
     return float(spectrum(lambda: (matrix[rows] for rows in row_blocks(matrix.shape)))[0][0])
 
 
+def bulk_deviation(values: np.ndarray, longer_side: int) -> float:
+    """Of white noise with the same median singular value, which a low rank hardly moves."""
+    # Within 3% of the median of the Marchenko-Pastur law, for any shape.
+    return float(np.median(values)) / (longer_side - len(values) / 3) ** 0.5
+
+
 def spectrum_near(
     blocks: Blocks, last: np.ndarray, threshold: float
 ) -> tuple[np.ndarray, np.ndarray] | None:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from bgsub.rpca.penalty import Prox
 from bgsub.rpca.singular import SingularStep, row_blocks
 
+FEWEST_LINES = 10  # that can show a low rank by themselves
 TALL = 40  # rows to a column, from which a sample of the rows shows the spectrum
 
 
@@ -44,13 +46,26 @@ class State:
         return self.vectors.shape[1]
 
     @property
-    def observed(self) -> int:
-        return self.matrix.size - (0 if self.missing is None else int(self.missing.sum()))
+    def overfits(self) -> bool:
+        """Whether L and S take about as many numbers as M has, so that they explain nothing."""
+        lines, entries = self._information
+        return self.rank * (lines - self.rank) + self.outliers > 0.9 * entries
 
-    @property
-    def unknowns(self) -> int:
-        """How many numbers it takes to state this L and S."""
-        return self.rank * (sum(self.matrix.shape) - self.rank) + self.outliers
+    @cached_property
+    def _information(self) -> tuple[int, int]:
+        """How many rows and columns vary, and how many entries are known in them."""
+        rows, columns = varying_lines(self.matrix, self.missing)
+        gaps = 0 if self.missing is None else self.missing[np.ix_(rows, columns)].sum()
+        return int(rows.sum() + columns.sum()), int(rows.sum() * columns.sum() - gaps)
+
+
+def varying_lines(matrix: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows and which columns are not constant; all of them, if hardly any would be left."""
+    gappy = matrix if missing is None else np.where(missing, np.nan, matrix)
+    rows, columns = (np.fmax.reduce(gappy, axis) != np.fmin.reduce(gappy, axis) for axis in (1, 0))
+    if min(rows.sum(), columns.sum()) < FEWEST_LINES:
+        rows[:] = columns[:] = True
+    return rows, columns
 
 
 class Rule(ABC):

@@ -6,7 +6,7 @@ the very same pixels time after time, so it belongs in L.
 
 import numpy as np
 
-from bgsub.rpca.noisy import Factors
+from bgsub.rpca.noisy.factors import Factors
 from bgsub.rpca.regression import fit_rows, row_quantiles
 from bgsub.rpca.singular import spectrum
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.rpca.noisy import Factors, factorise
+from bgsub.rpca.noisy.factors import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures

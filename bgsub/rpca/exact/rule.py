@@ -33,17 +33,11 @@ class Pace(NamedTuple):
 PACES = (Pace(1.2, 0.01), Pace(1.45, 0.008), Pace(1.0, 0.005))
 
 
-def overfits(state: State) -> bool:
-    """Whether L and S take about as many numbers as M has, so that they explain nothing."""
-    return state.unknowns > 0.9 * state.observed
-
-
 class Exact(Rule):
     """For M = L + S exactly. Stops when the residual is under `tol` times the norm of L.
 
-    With `gives_up`, it also stops once it overfits or passes `most_rank`. `plateau` then holds the
-    right singular vectors from when the rank had stood still for longest, which it does
-    until the thresholds reach the noise.
+    With `gives_up`, it also stops once it overfits or passes `most_rank`. On noisy data it has
+    `had_plateau` by then: the rank stands still until the thresholds reach the noise.
     """
 
     may_approximate = True
@@ -59,9 +53,8 @@ class Exact(Rule):
     ):
         self._edge = math.sqrt(shape[0]) + math.sqrt(shape[1])
         self.pace, self._tol, self._gives_up, self._most_rank = pace, tol, gives_up, most_rank
-        self.has_failed = False
-        self.plateau: np.ndarray | None = None
-        self._rank, self._level_since, self._longest = 0, top, PLATEAU_FALL
+        self.has_failed = self.had_plateau = False
+        self._rank, self._level_since = 0, top
         self._set(0.99 * top)
 
     def _set(self, threshold: float) -> None:
@@ -69,7 +62,7 @@ class Exact(Rule):
         self.entry = Prox.at(self.pace.balance * threshold / self._edge, ENTRY_HARDNESS)
 
     def advance(self, state: State) -> float | None:
-        self.has_failed = overfits(state) or state.rank > self._most_rank
+        self.has_failed = state.overfits or state.rank > self._most_rank
         if self._gives_up and self.has_failed:
             return None
         rounding = 2 * float(np.finfo(state.matrix.dtype).eps) * state.matrix_norm
@@ -77,10 +70,8 @@ class Exact(Rule):
             return None
         if state.rank != self._rank:
             self._rank, self._level_since = state.rank, self.singular.threshold
-        elif (
-            state.rank > 1 and (fall := self._level_since / self.singular.threshold) > self._longest
-        ):
-            self.plateau, self._longest = state.vectors, fall
+        elif state.rank > 1 and self._level_since > PLATEAU_FALL * self.singular.threshold:
+            self.had_plateau = True
         moved = state.change / math.sqrt(state.matrix.size) / self.entry.threshold
         fall = min(max(1 + self.pace.patience / max(moved, 1e-12), SLOWEST_FALL), FASTEST_FALL)
         self._set(self.singular.threshold / fall)

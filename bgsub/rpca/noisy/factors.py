@@ -1,4 +1,4 @@
-"""Robust PCA of data with dense noise, which may differ by row and by column.
+"""Refit L as two factors, under dense noise that may differ by row and by column.
 
 Run to an exact M = L + S, the solver would put the noise into L until it had full rank. Here L
 grows a few components at a time, and only by those that stand out of what noise could give.
@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgsub.rpca.regression import (
+    FLAT_DEVIATIONS,
+    MOST_HIDDEN,
     deviations,
     regress,
     restraint,
     robust_weights,
-    row_medians,
     usual_sizes,
 )
 from bgsub.rpca.singular import spectrum
@@ -57,6 +58,14 @@ class Factors:
     def rank(self) -> int:
         return self.right.shape[1]
 
+    @property
+    def unknowns(self) -> int:
+        """How many numbers it takes to state L, and so how many entries it can fit by force."""
+        return self.rank * (len(self.left) + len(self.right) - self.rank)
+
+
+Report = Callable[[Factors, np.ndarray], object]  # with each round's residual
+
 
 def outlier_deviations(entries: int) -> float:
     """Further than Gaussian noise reaches in so many entries."""
@@ -94,34 +103,21 @@ def evened(levels: np.ndarray, count: int) -> np.ndarray:
     return np.exp(logs - np.clip(logs - typical, -doubt, doubt))
 
 
-def median_start(matrix: np.ndarray) -> Factors:
-    """Each row's median, times a gain for each column."""
-    left = row_medians(matrix)
-    large = np.abs(left) >= max(np.median(np.abs(left)), 1e-30)
-    right = (
-        row_medians((matrix[large] / left[large, None]).T)
-        if large.any()
-        else np.ones_like(matrix[0])
-    )
-    rank = int(large.any() and right.mean() > right.std())
-    return Factors(
-        left[:, None][:, :rank], right[:, None][:, :rank], np.ones_like(left), np.ones_like(right)
-    )
-
-
 def factorise(
     matrix: np.ndarray,
     factors: Factors,
     floor: float,
     most_rank: int,
     most_rounds: int = MOST_ROUNDS,
-    report: Callable[[Factors, np.ndarray], object] = lambda factors, residual: None,
+    report: Report = lambda factors, residual: None,
     pool: Pool | None = None,
+    narrow: bool = False,
 ) -> Factors:
     """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`.
 
     A `pool` turns residuals into sizes that take their neighbours into account. The matrix must
-    then have noise of deviation 1 already.
+    then have noise of deviation 1 already. Unless they may be `narrow`, components that end up on
+    few rows are left to S.
     """
 
     def weigh(scaled: np.ndarray) -> np.ndarray:
@@ -136,7 +132,7 @@ def factorise(
     while factors.rounds < most_rounds:
         factors.rounds += 1
         noise = (
-            np.ones_like(residual[:1]) if pool else _measure_noise(factors, np.abs(residual), floor)
+            np.ones_like(residual[:1]) if pool else measure_noise(factors, np.abs(residual), floor)
         )
         if since_growth >= ROUNDS_TO_GROW or moved < SETTLED:
             grew, since_growth = (
@@ -146,7 +142,7 @@ def factorise(
                 0,
             )
             if not grew and moved < SETTLED:
-                _prune(factors, LEAST_SPREAD * (pool is None))
+                _prune(factors, 0 if pool or narrow else LEAST_SPREAD)
                 factors.converged = True
                 report(factors, residual)
                 break
@@ -155,9 +151,9 @@ def factorise(
             residual,
             weigh(residual / noise) / np.square(noise / noise.max()),
         )
-        pull = np.minimum(
-            restraint(factors.left, usual_sizes(factors.left)) * float(noise.max()) ** 2, 1e20
-        )
+        variance = float(noise.max()) ** 2
+        pull = np.minimum(restraint(factors.left, usual_sizes(factors.left)), 1e20 / variance)
+        pull *= variance
         factors.left += regress(residual, weights, factors.right, pull, factors.left)
         factors.right += regress(
             (matrix - factors.left @ factors.right.T).T, weights.T, factors.left
@@ -172,15 +168,47 @@ def factorise(
     return factors
 
 
-def _measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndarray:
+def whitened(matrix: np.ndarray, factors: Factors) -> np.ndarray:
+    """M - L in deviations of the noise, with outliers and missing entries near 0."""
+    scaled = matrix - factors.left @ factors.right.T
+    scaled /= np.outer(factors.row_noise, factors.column_noise)
+    return np.nan_to_num(scaled) * robust_weights(np.abs(scaled))
+
+
+def inlier_noise(matrix: np.ndarray, factors: Factors, floor: float) -> np.ndarray:
+    """Each row's noise, which the outliers need not inflate now that they are known."""
+    scaled = (matrix - factors.left @ factors.right.T) / factors.column_noise
+    inliers = np.abs(scaled) < 2 * FLAT_DEVIATIONS * factors.row_noise[:, None]
+    free = max(1 - factors.unknowns / max(inliers.sum(), 1), 1 - MOST_HIDDEN)
+    energy = np.square(scaled, where=inliers, out=np.zeros_like(scaled)).sum(axis=1)
+    return np.maximum(np.sqrt(energy / (free * inliers.sum(axis=1).clip(1))), floor)
+
+
+def measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndarray:
+    """Set the factors' noise from the sizes of the residuals, and return each entry's."""
     height, width = sizes.shape
-    rows = np.maximum(deviations(sizes / factors.column_noise, factors.rank), floor)
+    known = np.count_nonzero(sizes == sizes) / sizes.size
+    by_row = _leverages(factors.left / factors.row_noise[:, None]) / known
+    by_column = _leverages(factors.right / factors.column_noise[:, None]) / known
+    rows = np.maximum(_line_noise(sizes / factors.column_noise, by_row, by_column), floor)
     factors.row_noise = evened(rows, width - factors.rank)
-    columns = deviations(np.maximum(sizes, floor / 2).T / factors.row_noise, factors.rank)
+    columns = _line_noise(np.maximum(sizes, floor / 2).T / factors.row_noise, by_column, by_row)
     columns = evened(np.where(columns > 0, columns, 1), height - factors.rank)
     # A row must not be fitted to its few quietest entries alone.
     factors.column_noise = np.maximum(columns / np.median(columns), QUIETEST)
     return np.outer(factors.row_noise, factors.column_noise)
+
+
+def _line_noise(sizes: np.ndarray, own: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Of each row, given the leverages of the rows and those of the columns."""
+    noise = deviations(sizes, hidden=own + across.mean() * np.maximum(1 - own, 0))
+    # A line that L all but copies shows no noise, and most likely has a component for its noise.
+    return np.where(own > MOST_HIDDEN, noise.max(), noise)
+
+
+def _leverages(vectors: np.ndarray) -> np.ndarray:
+    """How far a fit follows each line by force. One that seems quiet would draw it ever closer."""
+    return np.square(np.linalg.qr(vectors)[0]).sum(axis=1)
 
 
 def _grow(

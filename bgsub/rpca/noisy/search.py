@@ -1,0 +1,91 @@
+"""Seek a split that allows for noise: factors from a sample of the rows, then each row's fit."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bgsub.rpca.noisy import factors as refit
+from bgsub.rpca.noisy.checks import doubt_about
+from bgsub.rpca.noisy.descent import descended
+from bgsub.rpca.noisy.factors import Factors
+from bgsub.rpca.noisy.steady import steady_factors
+from bgsub.rpca.problem import Problem, Split
+from bgsub.rpca.regression import SINGLE_PRECISION, split_rows, usual_sizes
+from bgsub.rpca.solver import Iteration
+
+ROWS_PER_COLUMN = 12  # in a sample
+
+
+class NoisySearch:
+    """The noise is measured unless it is `given`."""
+
+    def __init__(self, problem: Problem, given: float | None):
+        self._problem, self._given, self._budget = problem, given, problem.budget
+        sample = problem.sample(ROWS_PER_COLUMN).with_gaps()
+        self._floor = given or refit.noise_floor(sample)
+        if self._floor > SINGLE_PRECISION * np.nanmax(np.abs(sample)):
+            sample = sample.astype(np.float32)
+        self._sample, self._norm = sample, math.sqrt(np.nansum(np.square(sample))) or 1.0
+        self._cut = refit.outlier_deviations(problem.matrix.size)
+        self._most_rank = max(1, (min(sample.shape) - 1) // 2)
+
+    @cached_property
+    def steady(self) -> Factors | None:
+        """The factors, if the matrix is like a video."""
+        return steady_factors(
+            self._sample, self._floor, self._most_rank, self._budget.left, self._report
+        )
+
+    def split(self) -> Split:
+        factors = self.steady or self._descended()
+        is_steady, is_whole = factors is self.steady, len(factors.left) == len(self._problem.matrix)
+        columns = np.ones_like(factors.column_noise) if self._given else factors.column_noise
+        if is_whole and not is_steady:
+            low_rank, sparse, noise = self._as_fitted(factors, columns)
+        else:
+            low_rank, sparse, noise = split_rows(
+                self._problem.matrix,
+                self._problem.missing,
+                factors.right,
+                self._floor,
+                columns,
+                limits=lambda noise: self._cut * self._settled(noise, factors),
+                start=factors.left if is_whole else None,
+                usual=usual_sizes(factors.left),
+            )
+        return Split(
+            low_rank,
+            sparse,
+            factors.right,
+            # It may go on creeping by less than the noise, which does no harm.
+            converged=factors.converged or self._budget.left > 0,
+            row_noise=self._settled(noise, factors),
+            column_noise=columns,
+            doubt=doubt_about(self._sample, factors, self._given, is_steady),
+        )
+
+    def _as_fitted(self, factors: Factors, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+        """L, S and each row's noise. At a high rank, fitting the rows again would hide noise."""
+        noise = refit.inlier_noise(self._sample, factors, self._floor)
+        low_rank = (factors.left @ factors.right.T).astype(self._problem.matrix.dtype)
+        residual = self._problem.with_gaps() - low_rank
+        limits = self._cut * np.outer(self._settled(noise, factors), columns)
+        return low_rank, np.where(np.abs(residual) > limits, residual, 0), noise
+
+    def _settled(self, row_noise: np.ndarray, factors: Factors) -> np.ndarray:
+        if self._given:
+            return np.full_like(row_noise, self._given)
+        return refit.evened(row_noise, len(factors.right) - factors.rank)
+
+    def _descended(self) -> Factors:
+        sample, floor, most_rank = self._sample, self._floor, self._most_rank
+        factors = descended(sample, floor, most_rank, self._budget, self._report)
+        rounds = min(self._budget.left, refit.MOST_ROUNDS)
+        return refit.factorise(sample, factors, floor, most_rank, rounds, self._report, narrow=True)
+
+    def _report(self, factors: Factors, residual: np.ndarray) -> None:
+        outlying = np.abs(residual) > self._cut * np.outer(factors.row_noise, factors.column_noise)
+        rest = math.sqrt(np.nansum(np.square(residual) * ~outlying))
+        outliers = int(outlying.sum()) * len(self._problem.matrix) // len(residual)
+        self._budget.spend(Iteration(rest / self._norm, factors.rank, outliers, 0.0, 0.0))
