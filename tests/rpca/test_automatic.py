@@ -1,5 +1,7 @@
 """The automatic mode finds L in matrices of many kinds, or else says that it has not."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -92,12 +94,13 @@ def test_too_many_outliers_are_not_silently_taken_for_noise():
         bgsub.decompose(sum(gaussian_problem(100, 100, 20, 0.45)))
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:tests")
 @settings(max_examples=150, deadline=None)
 @given(st.integers(2, 8), st.integers(2, 12), st.integers(0, 10_000))
 def test_a_tiny_matrix_full_of_gaps_gives_finite_parts(rows, columns, seed):
     random = np.random.default_rng(seed)
     matrix = 100 + random.normal(size=(rows, columns))
     matrix[1:][random.random((rows - 1, columns)) < 0.8] = np.nan
-    result = bgsub.decompose(matrix)
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        result = bgsub.decompose(matrix)
+    assert {one.filename for one in warned} <= {__file__}, "NumPy's own warnings leak"
     assert np.isfinite([result.low_rank, result.sparse]).all()
