@@ -102,7 +102,7 @@ def day_rows(scratch: Path) -> Iterator[list[object]]:
 
 
 def part_rows(scratch: Path) -> Iterator[list[object]]:
-    for count in (10, MANY_PARTS):
+    for count in (10, 100, MANY_PARTS):
         (folder := scratch / f"parts-{count}").mkdir()
         ffmpeg(
             "-ss", 2, "-i", SAMPLE, "-vf", "scale=96:54,fps=2", "-frames:v", 10, folder / "0.mp4"
@@ -112,7 +112,13 @@ def part_rows(scratch: Path) -> Iterator[list[object]]:
         seconds, own, whole = time_and_memory(
             *BGSUB, "separate", folder, "--join", "-o", f"{folder}-out", "-q"
         )
-        yield [count, f"{seconds:.0f} s", f"{own:.0f} MB", f"{whole:.0f} MB"]
+        yield [
+            count,
+            f"{seconds:.0f} s",
+            f"{1000 * seconds / count:.0f} ms",
+            f"{own:.0f} MB",
+            f"{whole:.0f} MB",
+        ]
 
 
 LENGTHS = [("768x432", 5, 180), ("768x432", 5, 600), ("1920x1080", 1, 180), ("1920x1080", 1, 420)]
@@ -128,7 +134,7 @@ def main(parts: list[str]) -> None:
                 ["hours", "events so far", "peak memory", "open files"], day_rows(Path(name))
             )
         if "parts" in parts:
-            print_table(["parts", "time", *memory], part_rows(Path(name)))
+            print_table(["parts", "time", "per part", *memory], part_rows(Path(name)))
         if "batch" in parts:
             print_table([f"{TINY_CLIPS} tiny clips", "time", "per file"], batch_rows(Path(name)))
 

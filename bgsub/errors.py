@@ -2,6 +2,8 @@
 
 from bgsub.options.addresses import redact
 
+OUT_OF_MEMORY = "out of memory; close other programs, or use a smaller input"
+
 
 class BgsubError(Exception):
     """Base of every error below; raised itself when a tool that bgsub needs is missing."""
@@ -26,6 +28,12 @@ def reason(error: BaseException) -> str:
     """The cause of a foreign error in one line, without errno or a repeated file name."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0]
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Python, OpenCV and threads each say so in a way of their own."""
+    signs = "Insufficient memory", "bad_alloc", "can't start new thread"
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)
 
 
 def install_advice(error: ImportError) -> str:

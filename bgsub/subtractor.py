@@ -13,6 +13,7 @@ from bgsub.analysis.live import Live
 from bgsub.errors import InputError
 from bgsub.ffmpeg.limits import check_size
 from bgsub.options.checks import check_number
+from bgsub.options.mixture import STORED_NAMES, MixtureSettings
 from bgsub.options.settings import Settings
 from bgsub.scene.adapt.online import MEMORY_SECONDS
 from bgsub.scene.judge.shadows import cast_shadows
@@ -21,10 +22,9 @@ from bgsub.sources.picture import BGR, Picture
 from bgsub.store.model_file import read_model, write_model
 
 MOG2_HISTORY, MOG2_THRESHOLD = 500, 16.0  # OpenCV's defaults, which stand for bgsub's own
-SHADOW = 127
 
 
-class Subtractor:
+class Subtractor(MixtureSettings):
     """Stands where `cv2.createBackgroundSubtractorMOG2()` stood, and uses only past frames.
 
     Parameters
@@ -58,6 +58,7 @@ class Subtractor:
         fps: float = 25.0,
         camera: str = Settings.camera,
     ):
+        super().__init__()
         self._settings = Settings(
             sensitivity=sensitivity, min_area=min_area, absorb=absorb, fps=fps, camera=camera
         )
@@ -69,18 +70,31 @@ class Subtractor:
         self.setVarThreshold(varThreshold)
         self.setDetectShadows(detectShadows)
 
-    def apply(self, image: Any, fgmask: Any = None, learningRate: float | None = -1) -> Any:
+    def apply(
+        self,
+        image: Any,
+        fgmask: Any = None,
+        learningRate: Any = -1,
+        *more: Any,
+        knownForegroundMask: Any = None,
+    ) -> Any:
         """The mask of the next frame: uint8, 255 for foreground. The first is empty.
 
         `image` is grey or colour; a `cv2.UMat` gives a `cv2.UMat`. `fgmask`, if it has the mask's
         shape and type, is filled and returned. `learningRate` is negative or None for automatic,
         0 to freeze the model, 1 to restart it from this frame, and in between the share of this
-        frame in the background.
+        frame in the background. Where `knownForegroundMask` is not 0, the mask is 255.
         """
+        if more or isinstance(learningRate, np.ndarray | cv2.UMat):  # OpenCV's other order
+            knownForegroundMask, fgmask, learningRate = fgmask, learningRate, [*more, -1][0]
         if isinstance(image, cv2.UMat):
-            return _into(fgmask, cv2.UMat(self.apply(image.get(), None, learningRate)))
+            mask = self.apply(
+                image.get(), None, learningRate, knownForegroundMask=knownForegroundMask
+            )
+            return _into(fgmask, cv2.UMat(mask))
         check_number("learningRate", learningRate, below=1 + 1e-9)
-        layout = _layout_of(image)
+        learningRate = -1.0 if learningRate is None else float(learningRate)
+        layout, known = _layout_of(image), _known_of(knownForegroundMask, image)
         if self._live is None or learningRate == 1:
             check_size("the frame", image.shape[1], image.shape[0])
             self._start(layout, Levels.of([image]))
@@ -92,16 +106,17 @@ class Subtractor:
         elif image.dtype != np.uint8:  # to the model, wider levels are a change of exposure
             self._levels = self._levels.widened(image)
         assert self._live
-        self._live.rate = (
-            learningRate if learningRate is not None and 0 <= learningRate < 1 else None
-        )
+        self._live.rate = learningRate if 0 <= learningRate < 1 else None
         time = self._frames / (self._settings.fps or 25.0)
         result = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
         assert result  # a live analysis holds nothing back
         self._frames += learningRate != 0  # no time passes for a frozen model
         mask = result.mask.copy()
         if self._marks_shadows:
-            mask |= cv2.resize(cast_shadows(result.reading), mask.shape[::-1]) * np.uint8(SHADOW)
+            shadows = cv2.resize(cast_shadows(result.reading), mask.shape[::-1])
+            mask |= shadows * np.uint8(self.getShadowValue())
+        if known is not None:
+            mask[known] = 255
         return _into(fgmask, mask)
 
     def getBackgroundImage(self, backgroundImage: Any = None) -> Any:
@@ -123,6 +138,30 @@ class Subtractor:
     def clear(self) -> None:
         """Forget the model. The next frame may have any size."""
         self._live, self._layout, self._frames = None, ((), ""), 0
+
+    def empty(self) -> bool:
+        """Always false, as OpenCV's."""
+        return False
+
+    def getDefaultName(self) -> str:
+        return "bgsub.Subtractor"
+
+    def write(self, fs: Any, name: str = "") -> None:
+        """Put the settings, and not the model, into a `cv2.FileStorage` under MOG2's names."""
+        if name:
+            fs.startWriteStruct(name, cv2.FileNode_MAP)
+        fs.write("name", self.getDefaultName())
+        for key, setting in STORED_NAMES.items():
+            value = getattr(self, f"get{setting}")()
+            fs.write(key, int(value) if isinstance(value, bool) else value)
+        if name:
+            fs.endWriteStruct()
+
+    def read(self, fn: Any) -> None:
+        """Take the settings from a `cv2.FileNode` that this class or MOG2 wrote."""
+        for key, setting in STORED_NAMES.items():
+            if not (node := fn.getNode(key)).empty():
+                getattr(self, f"set{setting}")(int(node.real()) if node.isInt() else node.real())
 
     def getHistory(self) -> int:
         return self._history
@@ -162,6 +201,7 @@ class Subtractor:
             "detectShadows": self._marks_shadows,
         }
         facts = {"layout": self._layout, "levels": self._levels, "frames": self._frames}
+        facts["mixture"] = self._mixture
         write_model(
             Path(path), {"options": options, **facts}, self._live.state() if self._live else {}
         )
@@ -172,6 +212,7 @@ class Subtractor:
         facts, arrays = read_model(Path(path))
         try:
             loaded = cls(**facts["options"])
+            loaded._mixture |= facts.get("mixture", {})
             shape, dtype = facts["layout"]
             loaded._frames = int(facts["frames"])
             if shape:
@@ -205,6 +246,15 @@ def _into(given: Any, result: Any) -> Any:
         given[...] = result
         return given
     return result
+
+
+def _known_of(given: Any, image: np.ndarray) -> np.ndarray | None:
+    known = given.get() if isinstance(given, cv2.UMat) else given
+    if known is None or not np.size(known):
+        return None
+    if np.shape(known) != image.shape[:2]:
+        raise InputError(f"knownForegroundMask has shape {np.shape(known)}, not {image.shape[:2]}")
+    return np.asarray(known) != 0
 
 
 def _layout_of(image: np.ndarray) -> tuple[tuple[int, ...], str]:

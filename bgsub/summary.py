@@ -12,7 +12,7 @@ import numpy as np
 from bgsub.analysis.result import Result
 from bgsub.events.records import News
 from bgsub.events.verdict import DROPPED
-from bgsub.options.times import timecode
+from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.sources.source import Source
 
@@ -28,6 +28,7 @@ class Details(NamedTuple):
     dropped: Mapping[str, int] = {}
     outputs: Collection[str] = ()
     clock: str | None = None  # where the time of day came from
+    is_stopped: bool = False  # by the user, with nothing amiss until then
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Summary:
             facts.append(_count(self.events, "event") if self.events else "no events")
         if self.dropped_frames:
             facts.append(f"{self.dropped_frames} dropped")
-        if not self.complete:
+        if self._details.is_stopped:
+            facts.append("stopped on request")
+        elif not self.complete:
             facts.append("NOT complete")
         lines = [", ".join(facts)]
         if dropped := self._details.dropped:
@@ -121,8 +124,11 @@ class Highlights:
     def hear(self, news: News) -> None:
         for event in news.ended[: LISTED_EVENTS - len(self._events)]:
             line = f"  {event.number}: {timecode(event.start.time)} to {timecode(event.end.time)}"
-            if clock := self._source.locate(event.start.time).clock:
-                line += f", at {clock.isoformat(timespec='seconds')}"
+            place = self._source.locate(event.start.time)
+            if place.clock:
+                line += f", at {shown_clock(place.clock)}"
+            if self._source.has_photos:
+                line += f", from {Path(place.file).name}"
             self._events.append(
                 line + (f", in {', '.join(sorted(event.zones))}" if event.zones else "")
             )
@@ -147,6 +153,7 @@ class Highlights:
             dict(dropped),
             outputs,
             clock and clock.origin,
+            self._source.is_stopped and self._source.complete,
         )
 
 

@@ -1,15 +1,13 @@
 """The manual's examples run, and its links lead somewhere.
 
-Blocks marked `python` run in order, as do the `bgsub` lines of blocks marked `sh`. Examples that
-need a camera or a cluster are marked `console`.
+Blocks marked `python` run, as do the `bgsub` lines of blocks marked `sh`: all in one folder, in the
+order of the README's list of pages. Examples that need a camera or a cluster are marked `console`.
 """
 
 import re
 import shlex
 import shutil
 from pathlib import Path
-
-import pytest
 
 from tests.test_promises import FLAGS
 
@@ -22,19 +20,26 @@ def examples(page):
     return [(kind, text) for kind, text in blocks if kind in ("python", "sh", "toml")]
 
 
-@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
-def test_examples_run(page, cli, tmp_path):
+def test_examples_run_in_order(cli, tmp_path):
     shutil.copytree(ROOT / "videos", tmp_path / "videos")
+    listed = re.findall(r"(?m)^\| \[.*?\]\((.*?)\)", PAGES[0].read_text("utf-8"))
+    pages = [PAGES[0], *(ROOT / name for name in listed)]
+    assert set(pages) == set(PAGES)
+    for page in pages:
+        run_examples(page, cli, tmp_path)
+
+
+def run_examples(page, cli, folder):
     names = {}
     for kind, text in examples(page):
         if kind == "python":
             exec(text, names)
         elif kind == "toml":
-            (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
+            (folder / text.splitlines()[0].removeprefix("# ")).write_text(text)
         else:
             for words in re.findall(r"(?:^|bin/)bgsub (.*)", text, re.MULTILINE):
                 done = cli(*shlex.split(words, comments=True))
-                assert done.status == 0, done.err
+                assert done.status == 0, f"{page.name}: {done.err}"
 
 
 def test_links_lead_somewhere():

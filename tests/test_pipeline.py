@@ -99,7 +99,8 @@ def test_a_signal_closes_playable_outputs(number, long, tmp_path):
     process = start("separate", long, "-o", tmp_path / "out", "--quiet")
     wait_for(lambda: is_writing(tmp_path))
     process.send_signal(getattr(signal, number))
-    assert "Traceback" not in process.communicate(timeout=60)[1]
+    [line] = process.communicate(timeout=60)[1].splitlines()
+    assert "stopped on request" in line and "NOT complete" not in line
     run = record(tmp_path / "out")
     assert process.returncode == 130 and not run["complete"] and not ffmpegs(tmp_path)
     for name in ("mask.mkv", "background.mp4"):

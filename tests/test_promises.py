@@ -47,6 +47,12 @@ FLAGS["regions"] = "-o --output --config --no-open -q --quiet"
 METHODS = {"apply", "getBackgroundImage", "save", "load", "clear"}
 METHODS |= {a + b for a in ("get", "set") for b in ("History", "VarThreshold", "DetectShadows")}
 
+# Since 1.2
+MIXTURE = "NMixtures BackgroundRatio VarThresholdGen VarInit VarMin VarMax ShadowValue"
+MIXTURE += " ShadowThreshold ComplexityReductionThreshold"
+METHODS |= {a + b for a in ("get", "set") for b in MIXTURE.split()}
+METHODS |= {"empty", "getDefaultName", "read", "write"}
+
 
 def public(thing):
     return {name for name in dir(thing) if not name.startswith("_")}

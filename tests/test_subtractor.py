@@ -146,3 +146,32 @@ def test_shadows_are_127_only_if_asked_for(marked):
     frame[60:100, 120:140] = (20, 40, 200)
     mask = live.apply(frame)
     assert (mask[90, 45], mask[80, 130], mask[20, 20]) == (127 * marked, 255, 0)
+
+
+def test_every_method_of_mog2_is_there_with_its_default(tmp_path):
+    theirs, ours = cv2.createBackgroundSubtractorMOG2(detectShadows=False), bgsub.Subtractor()
+    assert {name for name in dir(theirs) if name[0] != "_"} <= set(dir(ours))
+    settings = [name[3:] for name in dir(theirs) if name.startswith("set")]
+    for name in settings:
+        assert getattr(ours, f"get{name}")() == pytest.approx(getattr(theirs, f"get{name}")())
+        getattr(ours, f"set{name}")(np.int64(1))
+    for number, frame in enumerate(crossing()[0][:3], 2):
+        ours.apply(frame, learningRate=1 / np.sqrt(number))
+    ours.save(tmp_path / "door.model")
+    storage = cv2.FileStorage(".yml", cv2.FILE_STORAGE_WRITE | cv2.FILE_STORAGE_MEMORY)
+    ours.write(storage, "door")
+    storage = cv2.FileStorage(storage.releaseAndGetString(), cv2.FILE_STORAGE_MEMORY)
+    (copy := bgsub.Subtractor()).read(storage.getNode("door"))
+    for other in (copy, bgsub.Subtractor.load(tmp_path / "door.model")):
+        assert {getattr(other, f"get{name}")() for name in settings} == {1}
+
+
+def test_the_shadow_value_and_known_foreground_show_in_the_mask():
+    live = bgsub.Subtractor(detectShadows=True)
+    live.setShadowValue(50)
+    assert set(np.unique(apply_all(live, crossing()[0]))) == {0, 50, 255}
+    known = np.zeros(crossing()[0].shape[1:3], np.uint8)
+    known[:4, :4] = 1
+    assert np.array_equal(
+        live.apply(crossing()[0][-1], known, None, 0)[:5, :5], 255 * known[:5, :5]
+    )

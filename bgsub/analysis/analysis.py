@@ -23,6 +23,7 @@ from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Reading, working_size
 from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb
+from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
 
 
@@ -31,7 +32,14 @@ class Analysis(ABC):
 
     foresight = 0  # frames by which a result waits, for later ones to confirm its faint things
 
-    def __init__(self, size: Size, settings: Settings, watched: np.ndarray | None = None):
+    def __init__(
+        self,
+        size: Size,
+        settings: Settings,
+        watched: np.ndarray | None = None,
+        levels: Levels | None = None,
+    ):
+        """`levels` are those of the clip, if its values are not grey levels as they stand."""
         reuse_freed_memory()
         self.size, self.working_size = size, working_size(size)
         self._looks_closer = closeup.is_worthwhile(size, self.working_size)
@@ -49,7 +57,7 @@ class Analysis(ABC):
         self.unexplained = Lapses("the picture changed in a way that the model could not explain")
         self.snapshots = False  # whether the frames are separate pictures, and not a film
         self._bearings, self._places = Bearings(settings.camera == "fixed"), Places()
-        self._known = _read_background(settings, size)
+        self._known = _read_background(settings, size, levels)
 
     def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result | None:
         """The result of the frame `foresight` steps back, if there is one yet.
@@ -124,10 +132,10 @@ class Analysis(ABC):
         return replace(reading, mask=self._masks[1])
 
 
-def _read_background(settings: Settings, size: Size) -> np.ndarray | None:
+def _read_background(settings: Settings, size: Size, levels: Levels | None) -> np.ndarray | None:
     if not settings.background:
         return None
-    image = read_rgb(Path(settings.background))
+    image = read_rgb(Path(settings.background), levels)
     height, width = image.shape[:2]
     if (width, height) != size:
         raise SettingsError(

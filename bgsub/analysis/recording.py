@@ -46,7 +46,7 @@ class Recording(Analysis):
         draws_background: bool,
         progress: Progress,
     ):
-        super().__init__(source.size, settings, watched)
+        super().__init__(source.size, settings, watched, source.levels)
         self._source, self._draws_background, self._progress = source, draws_background, progress
         originals = min(ORIGINALS, max(3, ORIGINAL_PIXELS // math.prod(self.size)))
         self.foresight = min(FORESIGHT, max(3, FORESIGHT_PIXELS // math.prod(self.size)))

@@ -18,8 +18,9 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import parse_clock, timecode
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import available_cores, read_ahead
-from bgsub.sources.clock import Clock
-from bgsub.sources.joined import Joined, parts_of
+from bgsub.sources.clock.trust import GIVEN, Clock
+from bgsub.sources.joining.joined import Joined
+from bgsub.sources.joining.order import parts_of
 from bgsub.sources.opening import Clip, open_clip
 from bgsub.sources.source import Source, Span
 from bgsub.sources.streams import Stream
@@ -47,7 +48,7 @@ class Session:
             picture = source.name, source.size, source.pixel_aspect
             watched, zones = watched_area(settings, *picture), zone_areas(settings, *picture)
             if settings.live:
-                self.analysis = Live(source.size, settings, watched)
+                self.analysis = Live(source.size, settings, watched, source.levels)
             else:
                 self.analysis = Recording(source, settings, watched, draws_background, progress)
         except BaseException:
@@ -121,5 +122,7 @@ def open_source(clip: Clip, settings: Settings, threads: int) -> Source:
     else:
         source = open_clip(clip, span, threads, settings.fps)
     if settings.clock:
-        source.clock = Clock(parse_clock(settings.clock), "--clock")
+        source.clock = Clock(parse_clock(settings.clock), GIVEN)
+    else:
+        source.warn_of_clock()
     return source

@@ -15,6 +15,7 @@ from bgsub.batch.timeline import Footage, timeline_of
 from bgsub.errors import OutputError
 from bgsub.options.addresses import redact
 from bgsub.options.text_files import as_cell
+from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
 
@@ -39,7 +40,7 @@ class Row(NamedTuple):
 
     @property
     def start(self) -> str:
-        return f"{self.footage.start:%Y-%m-%d %H:%M:%S}" if self.footage else ""
+        return shown_clock(self.footage.start) if self.footage else ""
 
 
 def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:

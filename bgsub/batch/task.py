@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from bgsub.errors import BgsubError, reason
+from bgsub.errors import OUT_OF_MEMORY, BgsubError, is_out_of_memory, reason
 from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
 from bgsub.runtime.progress import Progress
@@ -56,11 +56,10 @@ def finished(task: Task) -> Outcome | None:
         return None
     if plan.earlier and plan.earlier.get("batch") == task.batch and not plan.earlier["interrupted"]:
         return _outcome(task, plan.earlier, "done")  # by a worker that was lost afterwards
-    return (
-        _outcome(task, plan.earlier, "skipped")
-        if plan.earlier and plan.action == "nothing"
-        else None
-    )
+    if not (plan.earlier and plan.action == "nothing"):
+        return None
+    note = f"{task.input}: kept the results of bgsub {plan.other_release}; --overwrite redoes them"
+    return _outcome(task, plan.earlier, "skipped", *[note] * bool(plan.other_release))
 
 
 def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
@@ -68,18 +67,20 @@ def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
     try:
         if outcome := finished(task):
             return outcome
-        replaces = plan_for(task.path, task.folder, task.settings).action == "replace"
+        plan = plan_for(task.path, task.folder, task.settings)
         separate_into(task.path, task.folder, task.settings, progress, task.batch)
-        note = (
-            f"{task.input}: replaced the earlier results, since the input or the settings changed"
-        )
+        changed = "bgsub" if plan.other_release else "the input or the settings"
+        note = f"{task.input}: replaced the earlier results, since {changed} changed"
+        replaces = plan.action == "replace"
         return _outcome(task, read_record(task.folder) or {}, "done", *[note] * replaces)
     except BgsubError as error:
         named = str(task.path) in str(error)
         failure = Outcome.failure(task, str(error) if named else f"{task.input}: {error}")
         return replace(failure, is_busy=isinstance(error, BusyError))
     except Exception as error:  # one file must not stop an archive
-        return Outcome.failure(task, f"{task.input}: {type(error).__name__}: {reason(error)}")
+        unexpected = f"{type(error).__name__}: {reason(error)}"
+        cause = OUT_OF_MEMORY if is_out_of_memory(error) else unexpected
+        return Outcome.failure(task, f"{task.input}: {cause}")
 
 
 def _outcome(task: Task, record: Record, status: Status, *notes: str) -> Outcome:

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
-from bgsub.sources.clock import without_dates
+from bgsub.options.times import shown_clock
+from bgsub.sources.clock.names import without_dates
 
 RESOLUTION = 0.2  # percent of the axis: of events that begin closer, only the first is drawn
 
@@ -39,8 +40,7 @@ def timeline_of(pieces: Sequence[Footage]) -> Timeline | None:
     """Files whose paths differ only in their dates are one camera's."""
     if not pieces:
         return None
-    # A time with no offset is a local one, so the others are then shown as local too.
-    zone = pieces[0].start.tzinfo if all(piece.start.tzinfo for piece in pieces) else None
+    zone = _zone_of_axis([piece.start for piece in pieces])
     first = min(_shown(piece.start, zone) for piece in pieces)
     length = (
         max((_shown(piece.start, zone) - first).total_seconds() + piece.seconds for piece in pieces)
@@ -55,7 +55,7 @@ def timeline_of(pieces: Sequence[Footage]) -> Timeline | None:
         marks = [Mark(place(piece.start), 100 * piece.seconds / length)]
         for number, start, end in _events(piece.folder):
             link = piece.link + f"#event-{number}" * piece.link.endswith(".html")
-            title = f"Event {number}, {_shown(start, zone):%Y-%m-%d %H:%M:%S}"
+            title = f"Event {number}, {shown_clock(start)}"
             marks.append(Mark(place(start), place(end) - place(start), link, title))
         for mark in marks:
             cameras[without_dates(piece.input)].setdefault(
@@ -63,8 +63,22 @@ def timeline_of(pieces: Sequence[Footage]) -> Timeline | None:
             )
     return Timeline(
         {camera: [mark for _, mark in sorted(marks.items())] for camera, marks in cameras.items()},
-        [f"{first + timedelta(seconds=length * share):%Y-%m-%d %H:%M:%S}" for share in (0, 0.5, 1)],
+        [
+            shown_clock((first + timedelta(seconds=length * share)).replace(tzinfo=zone))
+            for share in (0, 0.5, 1)
+        ],
     )
+
+
+def _zone_of_axis(starts: Sequence[datetime]) -> tzinfo | None:
+    """A camera's own, if one is known. Times with no offset are taken to be in it."""
+    zoned = [start for start in starts if start.tzinfo]
+    if local := next((start for start in zoned if start.utcoffset()), None):
+        return local.tzinfo
+    if not zoned:
+        return None
+    # Between a camera's own clock and UTC, only this machine's zone can stand in.
+    return zoned[0].tzinfo if len(zoned) == len(starts) else zoned[0].astimezone().tzinfo
 
 
 def _shown(moment: datetime, zone: tzinfo | None) -> datetime:

@@ -87,6 +87,8 @@ def run(options: dict[str, Any]) -> int:
         notes = [str(one.message) for one in caught]
         for column in file.table.empty_columns if file.table else ():
             notes.append(f"column {column} is empty, so L and S are 0 there")
+        for line in file.table.empty_lines if file.table else ():
+            notes.append(f"line {line} is empty, so L and S are 0 there")
         file.write_result(draft, result, notes)
         for name in names:
             durable.replace(draft / name, folder / name)

@@ -6,10 +6,18 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 
 from bgsub.cli import console, decompose, evaluate, regions, separate
-from bgsub.errors import BgsubError, SettingsError, install_advice, reason
+from bgsub.errors import (
+    OUT_OF_MEMORY,
+    BgsubError,
+    SettingsError,
+    install_advice,
+    is_out_of_memory,
+    reason,
+)
 from bgsub.options.addresses import remember
 from bgsub.options.checks import unknown
 from bgsub.runtime.signals import STOP_SIGNALS
@@ -58,8 +66,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = parser_for(command)
     options, extras = parser.parse_known_intermixed_args([_as_file(word) for word in words[1:]])
     parser.refuse_extras(extras)
+    given = vars(options)
+    subject = (given.get("inputs") or [given.get("input") or given.get("matrix") or command])[0]
     try:
-        return int(COMMANDS[command].run(vars(options)))
+        return int(COMMANDS[command].run(given))
     except SettingsError as error:
         console.complain("error", error)
         return console.WRONG_CALL
@@ -67,8 +77,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.complain("error", error)
     except ImportError as error:
         console.complain("error", install_advice(error))
-    except MemoryError:
-        console.complain("error", "out of memory")
     except OSError as error:
         console.complain("error", f"{error.filename or command}: {reason(error)}")
     except KeyboardInterrupt as interrupt:
@@ -76,6 +84,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             signal.signal(number, signal.SIG_DFL)
         console.complain("interrupted", "; ".join(str(interrupt).splitlines()) or "stopped")
         return console.INTERRUPTED
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        console.complain("error", f"{subject}: {OUT_OF_MEMORY}")
     return console.FAILED
 
 
@@ -113,5 +125,6 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
+    warnings.filterwarnings("ignore", module=r"PIL\.")  # bgsub reports bad pictures itself
     logger = logging.getLogger("bgsub")
     logger.handlers, logger.propagate = [console.WarningLines()], False

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: dict[str, Any]) -> int:
-    from bgsub.outputs.pages.regions import write_regions_page
+    from bgsub.outputs.pages.regions import secret_keys, write_regions_page
     from bgsub.pipeline import clip_name
 
     name, config = clip_name(options["input"]), options.get("config")
@@ -46,6 +46,12 @@ def run(options: dict[str, Any]) -> int:
     # By its absolute path, so that the files it names are still found from wherever it is saved.
     earlier = from_config(os.path.abspath(config)) if config else {}
     write_regions_page(options["input"], page, earlier, config.name if config else f"{name}.toml")
+    for key in secret_keys(earlier):
+        console.complain(
+            "warning",
+            f"{config}: {key.replace('_', '-')} may hold a key, so it is left out of the page; "
+            "copy it into the file that you save",
+        )
     if not options.get("no_open") and _has_screen():
         webbrowser.open(page.resolve().as_uri())
     if not options.get("quiet"):

@@ -2,7 +2,8 @@
 
 import queue
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
 
 # ffmpeg writes these lines itself, in one piece, though perhaps in the middle of another message.
 FRAME_OPTIONS = [
@@ -22,6 +23,9 @@ _LOST = re.compile(
 _UNDECODED = re.compile("Decoding error|Error submitting packet to decoder")
 # These can be cut or joined anywhere, so they may start without a key frame and skip a counter.
 STREAM_CONTAINERS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
+LEAP_SECONDS = 10.0  # a longer step in time is believed only if the next frame bears it out
+
+Frame = TypeVar("Frame")
 
 
 class Stamp(NamedTuple):
@@ -68,3 +72,20 @@ class DecoderLog:
 
     def next(self) -> Stamp | None:
         return self._stamps.get()
+
+
+def without_wild_times(
+    frames: Iterator[tuple[Frame, Stamp]], interval: float
+) -> Iterator[tuple[Frame, Stamp]]:
+    """One damaged timestamp must not pass for a pause, and make all later frames late."""
+    last: float | None = None
+    for frame, stamp in frames:
+        is_leap = last is not None and stamp.time - last > LEAP_SECONDS + interval
+        following = next(frames, None) if is_leap else None
+        if last is not None and following and last < following[1].time < stamp.time - LEAP_SECONDS:
+            stamp = stamp._replace(time=(last + following[1].time) / 2)
+        yield frame, stamp
+        last = stamp.time
+        if following:
+            yield following
+            last = following[1].time

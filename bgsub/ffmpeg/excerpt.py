@@ -74,8 +74,9 @@ def assemble(
 
 
 def _chapter_list(chapters: Sequence[Chapter]) -> str:
+    """ffmpeg reads TIMEBASE, START and END only in this order, and before any other line."""
     return ";FFMETADATA1\n" + "".join(
-        f"[CHAPTER]\nTIMEBASE=1/1000\ntitle={title}\n"
-        f"START={round(start * 1000)}\nEND={round(end * 1000)}\n"
+        f"[CHAPTER]\nTIMEBASE=1/1000\n"
+        f"START={round(start * 1000)}\nEND={round(end * 1000)}\ntitle={title}\n"
         for start, end, title in chapters
     )

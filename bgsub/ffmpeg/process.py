@@ -24,6 +24,7 @@ _MISSING = (
     "ffmpeg cannot be run: reinstall it with `pip install --force-reinstall imageio-ffmpeg`, "
     "or set IMAGEIO_FFMPEG_EXE to ffmpeg 6.1 or later"
 )
+_TOO_OLD = ("Unrecognized option", "Invalid time base: filter")
 _PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
 
 
@@ -42,20 +43,17 @@ def file_url(path: Path) -> str:
     return f"file:{os.path.abspath(path)}"
 
 
-class Ffmpeg:
+class Program:
     """Use as a context manager. `listen` is called, from a thread, with each line of its log."""
 
     def __init__(
         self,
-        arguments: Sequence[str],
+        command: Sequence[str],
         *,
         stdin: int | None = subprocess.DEVNULL,
-        level: str = "warning",
         listen: Callable[[str | None], None] = lambda line: None,
         patience: float | None = None,
     ):
-        command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
-        command += ["-loglevel", f"repeat+level+{level}", *arguments]
         self.stalled = False
         self.patience = STALL_SECONDS if patience is None else patience
         self._waited: float | None = None
@@ -109,13 +107,16 @@ class Ffmpeg:
                 return False
         return True
 
+    def end_input(self) -> None:
+        if self._process.stdin:
+            with suppress(OSError):
+                self._process.stdin.close()
+
     def finish(self, extra_patience: float = 0) -> str | None:
         """Let the process end by itself. Return why it failed, or None."""
         self.patience += extra_patience
         with self._watched():
-            if self._process.stdin:
-                with suppress(OSError):
-                    self._process.stdin.close()
+            self.end_input()
             status = self._process.wait()
         self._threads[0].join(STALL_SECONDS)
         if self.stalled:
@@ -180,7 +181,19 @@ class Ffmpeg:
         listen(None)
 
 
-def _spawn(command: list[str], stdin: int | None) -> subprocess.Popen[bytes]:
+class Ffmpeg(Program):
+    def __init__(self, arguments: Sequence[str], *, level: str = "warning", **options: Any):
+        command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
+        super().__init__([*command, "-loglevel", f"repeat+level+{level}", *arguments], **options)
+
+    def finish(self, extra_patience: float = 0) -> str | None:
+        failure = super().finish(extra_patience)
+        if failure and failure.startswith(_TOO_OLD):
+            raise BgsubError(_MISSING)
+        return failure
+
+
+def _spawn(command: Sequence[str], stdin: int | None) -> subprocess.Popen[bytes]:
     # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
     apart: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":

@@ -7,6 +7,8 @@ from numbers import Integral, Real
 
 from bgsub.errors import SettingsError
 
+LARGEST = 1e300  # whole numbers have no limit of their own, but must fit a float
+
 
 def check_number(
     name: str,
@@ -21,7 +23,9 @@ def check_number(
     if value is None:
         return
     numeric = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    if numeric and above < (number := float(value)) < below and number >= least:  # type: ignore[arg-type]
+    if numeric and above < value < below and value >= least:  # type: ignore[operator]
+        if abs(value) > LARGEST:  # type: ignore[arg-type]
+            raise SettingsError(f"{name} is too large; the limit is {LARGEST:g}")
         return
     limits = {"above": above, "at least": least, "below": below}
     wanted = " and ".join(f"{word} {at:.12g}" for word, at in limits.items() if math.isfinite(at))

@@ -18,6 +18,7 @@ from bgsub.options.times import parse_clock, parse_time
 
 NUISANCES = ("light", "weather", "still", "part", "ghost")
 CAMERAS = ("auto", "fixed", "moving")
+MOST_FRAMES, MOST_THREADS = 10**9, 10**4  # far beyond any use, and within what ffmpeg takes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,9 +121,9 @@ class Settings:
                 raise SettingsError(f"{field.name} cannot be None")
         check_number("sensitivity", self.sensitivity, above=0, below=1000)
         check_number("min_area", self.min_area, least=0, whole=True)
-        check_number("every", self.every, least=1, whole=True)
+        check_number("every", self.every, least=1, below=MOST_FRAMES, whole=True)
         check_number("fps", self.fps, least=1e-6, below=1001)
-        check_number("threads", self.threads, least=1, whole=True)
+        check_number("threads", self.threads, least=1, below=MOST_THREADS, whole=True)
         check_number("min_travel", self.min_travel, least=0)
         check_number("max_area", self.max_area, least=1, whole=True)
         if self.camera not in CAMERAS:

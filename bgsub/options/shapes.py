@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from bgsub.errors import SettingsError
+from bgsub.options.text_files import as_listed
 
 # Once parsed: the path of a mask picture, 4 numbers for a rectangle, 6 or more for a polygon.
 Shape = str | os.PathLike[str] | Sequence[float] | Sequence[Sequence[float]]
@@ -39,6 +40,8 @@ def parse_zones(given: Any) -> tuple[tuple[str, Shape], ...]:
             raise SettingsError(f"zone {entry!r} needs a name, on one line and in printable text")
         if name in zones:
             raise SettingsError(f"zone {name!r} is given twice")
+        if as_listed(name) in map(as_listed, zones):
+            raise SettingsError(f"zone {name!r} differs from another only by a semicolon")
         zones[name] = _parse(f"zone {name!r}", pair[1])
     return tuple(zones.items())
 

@@ -39,3 +39,8 @@ def as_cell(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running a user's text as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky else cell
+
+
+def as_listed(name: str) -> str:
+    """A name among others in one cell, where semicolons part them."""
+    return name.replace(";", ",")

@@ -46,6 +46,16 @@ def parse_clock(given: object) -> datetime:
     )
 
 
+def shown_clock(moment: datetime) -> str:
+    """For people to read. With no zone, it is by the camera's own clock."""
+    text = f"{moment:%Y-%m-%d %H:%M:%S}"
+    if (offset := moment.utcoffset()) is None:
+        return text
+    hours, minutes = divmod(round(abs(offset.total_seconds()) / 60), 60)
+    ahead = f"{'-' if offset.days < 0 else '+'}{hours}" + f":{minutes:02}" * bool(minutes)
+    return f"{text} UTC{ahead if offset else ''}"
+
+
 def clock_text(moment: datetime | None) -> str:
     """ISO 8601 to the millisecond, with the offset if that is known; empty for None."""
     return moment.isoformat(timespec="milliseconds") if moment else ""

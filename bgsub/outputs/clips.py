@@ -4,7 +4,7 @@ from bgsub.errors import OutputError
 from bgsub.events.records import Event
 from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
 from bgsub.ffmpeg.writer import BROWSER
-from bgsub.options.times import timecode
+from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
 from bgsub.outputs.reel import EventOutput, Shot
@@ -61,7 +61,7 @@ class Film:
 
     def _when(self, time: float) -> str:
         clock = self._job.source.locate(time).clock
-        return clock.strftime("%Y-%m-%d %H:%M:%S") if clock else timecode(time)[:-2]
+        return shown_clock(clock) if clock else timecode(time)[:-2]
 
 
 class _Filmed(EventOutput):

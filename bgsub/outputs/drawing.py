@@ -82,6 +82,7 @@ def _label(
     """`corner` is its lower left one. It is moved as far as it takes to stay in the picture."""
     size, font = max(0.35, picture.shape[1] / 1600), cv2.FONT_HERSHEY_SIMPLEX
     weight = _line_weight(picture) // 2 or 1
+    size *= min(1, max(picture.shape[1] - 4, 1) / cv2.getTextSize(text, font, size, weight)[0][0])
     width, height = (side + 4 for side in cv2.getTextSize(text, font, size, weight)[0])
     left, bottom = max(0, min(corner[0], picture.shape[1] - width)), max(corner[1], height)
     cv2.rectangle(picture, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)

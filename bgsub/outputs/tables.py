@@ -7,7 +7,7 @@ from typing import Any
 
 from bgsub.analysis.result import Result
 from bgsub.events.records import Conduct, Event, News, centre_of
-from bgsub.options.text_files import as_cell
+from bgsub.options.text_files import as_cell, as_listed
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
 from bgsub.sources.source import Source
@@ -24,6 +24,7 @@ TRACK_COLUMNS = (
     *("zones", "start_clock", "end_clock"),
 )
 PART_COLUMNS = ("file", "file_seconds")  # added to each table of a joined recording
+PHOTO_COLUMNS = ("file", "end_file")  # added for a folder of stills; a box has only the first
 SCORE_COLUMN = ("score",)  # the last of events and tracks
 WAITING_ROWS = 2000  # are written at a time
 
@@ -45,7 +46,8 @@ def describe_event(event: Event, source: Source, zones: Iterable[str]) -> dict[s
         *(event.objects, *(clock_text(source.locate(time).clock) for time in (start, end))),
     )
     place = source.locate(start)
-    return dict(
+    last_photo = {"end_file": source.locate(end).file} if source.has_photos else {}
+    return last_photo | dict(
         zip(
             (*EVENT_COLUMNS, *PART_COLUMNS, *SCORE_COLUMN),
             (*values, place.file, round(place.seconds, 3), round(event.score, 3)),
@@ -75,7 +77,9 @@ class _Table:
 def _text(cell: object) -> object:
     if isinstance(cell, float):
         return f"{cell:.3f}"
-    return as_cell(";".join(cell) if isinstance(cell, list) else cell)
+    if isinstance(cell, list):
+        return as_cell(";".join(map(as_listed, cell)))
+    return as_cell(cell)
 
 
 class Tables(Output):
@@ -84,9 +88,20 @@ class Tables(Output):
 
     def __init__(self, job: Job):
         super().__init__(job)
-        parts = PART_COLUMNS * job.settings.join
-        self._event_columns = EVENT_COLUMNS + parts + SCORE_COLUMN
-        columns = self._event_columns, BOX_COLUMNS + parts, TRACK_COLUMNS + parts + SCORE_COLUMN
+        for zone in job.activity.zones:
+            if as_listed(zone) != zone:
+                job.source.warn(
+                    f"the tables write zone {zone!r} as {as_listed(zone)!r}, "
+                    "since a semicolon parts two zones there"
+                )
+        has_photos = job.source.has_photos
+        places = PHOTO_COLUMNS if has_photos else PART_COLUMNS * job.settings.join
+        self._event_columns = EVENT_COLUMNS + places + SCORE_COLUMN
+        columns = (
+            self._event_columns,
+            BOX_COLUMNS + (places[:1] if has_photos else places),
+            TRACK_COLUMNS + places + SCORE_COLUMN,
+        )
         self._tables = self._events, self._boxes, self._tracks = [
             _Table(job.folder / name, own) for name, own in zip(self.names, columns, strict=True)
         ]
@@ -97,7 +112,7 @@ class Tables(Output):
     def hear(self, news: News) -> None:
         for (frame, time), event, box in news.rows:
             facts = *box.rectangle, box.area, box.conduct.number
-            self._boxes.add(frame, time, event.number, *facts, *self._part(time))
+            self._boxes.add(frame, time, event.number, *facts, *self._place(time))
         for conduct in news.tracks:
             self._add_track(conduct)
         for event in news.ended:
@@ -112,8 +127,11 @@ class Tables(Output):
         for table in self._tables:
             table.write()
 
-    def _part(self, time: float) -> tuple[object, ...]:
-        return self.job.source.locate(time)[:2] if self.job.settings.join else ()
+    def _place(self, *times: float) -> tuple[object, ...]:
+        """The photographs at these times, or the part that holds the first."""
+        if self.job.source.has_photos:
+            return tuple(self.job.source.locate(time).file for time in times)
+        return self.job.source.locate(times[0])[:2] if self.job.settings.join else ()
 
     def _add_track(self, one: Conduct) -> None:
         assert one.first and one.last
@@ -124,6 +142,6 @@ class Tables(Output):
             *(round(one.evidence.travel), *one.largest_box[2:], one.evidence.peak_area),
             [zone for zone in self.job.activity.zones if zone in one.zones],
             *(clock_text(self.job.source.locate(time).clock) for time in (start, end)),
-            *self._part(start),
+            *self._place(start, end),
             one.score,
         )

@@ -17,6 +17,7 @@ from bgsub.rpca.problem import Budget, Problem, Split
 from bgsub.rpca.singular import spectral_norm
 from bgsub.rpca.solver import Iteration, solve
 
+DROWNING_NOISE = 1e3  # times the largest entry
 SAFE_EXPONENT = 30  # entries within 2^-30 to 2^30 can be squared and summed in float32
 
 
@@ -101,6 +102,8 @@ def decompose(
         )
     elif automatic:
         level = None if noise is None or noise == "auto" else float(noise) / scale
+        if level:  # beyond this it drowns everything alike, and its square would overflow
+            level = min(level, DROWNING_NOISE * float(np.abs(tall).max()))
         split = automatic_split(Problem(tall, missing, tol, Budget(max_iter, report)), level)
     else:
         a1, a2 = a1 or 1.0, a2 or 1.0

@@ -1,9 +1,9 @@
 """How work reports its progress, and the bars that can show it."""
 
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
 
 Progress = Callable[[str, int, int | None], object]  # phase, done, expected total
@@ -22,8 +22,10 @@ def reporter(wanted: Progress | bool | None, unit: str = "frame") -> Iterator[Pr
     if not (in_notebook() if wanted is None else wanted):
         yield lambda phase, done, total: None
         return
-    with warnings.catch_warnings(action="ignore"):  # without ipywidgets it draws text, and says so
+    if in_notebook() and find_spec("ipywidgets"):  # without them, `auto` would warn
         from tqdm.auto import tqdm
+    else:
+        from tqdm import tqdm
     bar: Any = None
 
     def draw(phase: str, done: int, total: int | None) -> None:

@@ -87,7 +87,7 @@ def _greys(path: Path) -> Greys:
                 break
             yield picture.luma()
         if not source.complete:
-            raise InputError(f"cannot be scored: {source.warnings[0]}")
+            raise InputError(f"cannot be scored: {next(iter(source.warnings))}")
 
 
 def _check_sizes(found: Path, truth: Path, first: np.ndarray, second: np.ndarray) -> None:

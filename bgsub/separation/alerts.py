@@ -83,7 +83,8 @@ class Alerts:
                     self._run(self._listener, alert)
             except Exception as error:  # the listener is the user's
                 if not self._aborted:
-                    name = "" if callable(self._listener) else f" {self._listener[0]}"
+                    program = "" if callable(self._listener) else self._listener[0]
+                    name = f" {program}" if program and "=" not in program else ""  # KEY=secret
                     self._session.source.warn(f"on-event{name} failed: {reason(error)}")
 
     def _run(self, words: Sequence[str], alert: Alert) -> None:

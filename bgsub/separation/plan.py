@@ -11,17 +11,18 @@ from bgsub.options.settings import Settings
 from bgsub.outputs.base import Output
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.registry import output_class
-from bgsub.sources.joined import parts_of
+from bgsub.sources.joining.order import parts_of
 from bgsub.sources.opening import Clip
 from bgsub.store import record as run_json
 from bgsub.store.folder import belongs_to, is_whole
 from bgsub.store.record import Record
+from bgsub.version import VERSION
 
 Action = Literal[
     "create",  # the folder holds nothing worth keeping, or the user asked to overwrite
     "add",  # the same analysis, with outputs that are missing or damaged
     "continue",  # a live run, after another
-    "replace",  # the input or the settings differ from the earlier run's
+    "replace",  # the input, the settings or the release differ from the earlier run's
     "nothing",  # all that is asked for is there
 ]
 
@@ -40,6 +41,7 @@ class Plan:
     earlier: Record | None
     outputs: tuple[str, ...]  # to be made now
     settings: Settings  # as run.json will record them, with the outputs that are kept
+    other_release: str | None = None  # that made the earlier results, from this input and settings
 
     @property
     def kinds(self) -> list[type[Output]]:
@@ -85,12 +87,17 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     else:
         whole -= {"clips", "digest"}
     missing = tuple(name for name in wanted if name not in whole)
-    return Plan(
-        "add" if missing else "nothing",
-        earlier,
-        missing,
-        replace(settings, outputs=[*made, *wanted]),
-    )
+    settings = replace(settings, outputs=[*made, *wanted])
+    if _analyses_alike(release := str(earlier.get("version"))):
+        return Plan("add" if missing else "nothing", earlier, missing, settings)
+    if missing:  # the outputs of two analyses must not be mixed
+        return Plan("replace", earlier, tuple(settings.outputs), settings, release)
+    return Plan("nothing", earlier, (), settings, release)
+
+
+def _analyses_alike(release: str) -> bool:
+    """Only releases that differ in their third number find the same masks and events."""
+    return release.split(".")[:2] == VERSION.split(".")[:2]
 
 
 def _files_of(output: str) -> tuple[str, ...]:

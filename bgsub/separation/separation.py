@@ -30,7 +30,6 @@ from bgsub.store.record import Record
 from bgsub.summary import Highlights, Summary
 from bgsub.version import VERSION
 
-INTERRUPTED = "interrupted before the end"
 MOST_RESTARTS = 1000  # listed in run.json, which a live run rewrites with every event
 
 
@@ -51,6 +50,11 @@ def separate_into(
         ExitStack() as stack,
     ):
         plan, paths = plan_for(clip, folder, settings), input_paths(clip, settings)
+        if plan.other_release and not batch:
+            raise OutputError(
+                f"{folder}: already holds results of bgsub {plan.other_release}, whose masks and "
+                "events differ; choose another folder with -o, or use --overwrite to redo them"
+            )
         if plan.action == "nothing":
             raise OutputError(
                 f"{folder}: already holds these results; use --overwrite to redo them"
@@ -91,7 +95,7 @@ class Separation:
             plan.earlier if continued else None
         ) or {}  # counts go on from these
         self._outputs, self._highlights = Outputs(job, plan.kinds), Highlights(source)
-        self._publisher = Publisher(draft, folder, plan.earlier, plan.keeps)
+        self._publisher = Publisher(draft, folder, plan.earlier, plan.keeps, source)
         self._finds_events = any(kind.needs_events for kind in plan.kinds)
         self._frames, self._next = 0, (0, 0.0)  # the next frame's number and time
         self._has_published = False
@@ -123,8 +127,7 @@ class Separation:
                 if plan.earlier
                 else "nothing written"
             )
-        if interrupted:
-            self._session.source.report_damage(INTERRUPTED)
+        self._session.source.is_stopped = interrupted
         news = self._session.activity.finish()
         self._outputs.hear(news)
         self._highlights.hear(news)
@@ -137,7 +140,7 @@ class Separation:
             self._alerts.tell(news)
             self._drain(self._alerts, gate, interrupted)
         record = self._record(interrupted)
-        if record["warnings"] != published["warnings"]:  # an alert has failed since
+        if record["warnings"] != published["warnings"]:  # an alert, or a file, has failed since
             self._publisher.publish([], record)
         summary = self._summary(record)
         if interrupted:

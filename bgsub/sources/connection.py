@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, Stamp
-from bgsub.ffmpeg.header import Header, usual_matrix
+from bgsub.ffmpeg.header import Header
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.options.addresses import URL, public_name, without_secrets
 from bgsub.scene.resample import Size
-from bgsub.sources.picture import MATRICES, Colours, Picture
+from bgsub.sources.picture import MATRICES, Colours, Picture, usual_matrix
 
 NETWORK_PROTOCOLS = "http,https,tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
 SEGMENTED = ("hls", "dash")
@@ -64,8 +64,7 @@ class Connection:
                     break
                 if colours is None:
                     self.header = Header("\n".join(self._lines))
-                    tagged = next((one.matrix for one in self.header.videos), None)
-                    colours = MATRICES[tagged or usual_matrix((width, height))]
+                    colours = MATRICES[self.header.matrix or usual_matrix((width, height))]
                 yield _picture(data, (width, height), colours), stamp
         failure = process.finish()
         Header("\n".join(self._lines)).check_size(name)

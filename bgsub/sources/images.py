@@ -1,6 +1,5 @@
 """Single picture files, by any name on any system."""
 
-import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,8 @@ import numpy as np
 
 from bgsub.errors import InputError, reason
 from bgsub.ffmpeg.limits import check_size
-from bgsub.sources.levels import Levels, decode_with_opencv, upright
+from bgsub.sources.decoders import decode_with_opencv, upright
+from bgsub.sources.levels import Extent, Levels
 from bgsub.sources.tiff import TIFF_MAGIC, TiffStack, exif_tags
 
 JPEG_2000_MAGIC = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
@@ -33,9 +33,13 @@ def read_image(path: Path) -> np.ndarray:
     return image
 
 
-def read_rgb(path: Path) -> np.ndarray:
+def read_rgb(path: Path, like: Levels | None = None) -> np.ndarray:
+    """A deep picture takes the levels of a clip that it is `like`, else the usual ones."""
     image = read_image(path)
-    return Levels.of([image]).to_rgb(image)
+    if image.dtype in (np.uint8, bool):
+        return Levels.of([image]).to_rgb(image)
+    is_alike = like and like != Levels() and like.holds(image)
+    return (like if like and is_alike else Levels.usual(Extent.of(image))).to_rgb(image)
 
 
 def read_exif(path: Path) -> dict[str, Any]:
@@ -49,8 +53,7 @@ def _notes(file: Path | bytes) -> dict[str, Any]:
     import imageio.v3 as iio
 
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return iio.immeta(file, plugin="pillow", index=0, exclude_applied=False)
+        return iio.immeta(file, plugin="pillow", index=0, exclude_applied=False)
     except Exception:  # each codec has its own
         return {}
 
@@ -68,8 +71,7 @@ def _decode(path: Path, data: bytes) -> np.ndarray | None:
     import imageio.v3 as iio
 
     try:
-        with warnings.catch_warnings(action="ignore"):
-            shape = iio.improps(data, plugin="pillow", index=0).shape
+        shape = iio.improps(data, plugin="pillow", index=0).shape
     except Exception as error:
         if "bomb" in f"{error} {error.__cause__}":
             raise InputError(f"{path}: the picture is too large") from None
@@ -82,14 +84,13 @@ def _decode(path: Path, data: bytes) -> np.ndarray | None:
         image = decode_with_opencv(data, cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR)
         return image if image is None or image.ndim == 2 else image[..., 2::-1]
     try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            iio.imopen(data, "r", plugin="pillow") as file,
-        ):
+        with iio.imopen(data, "r", plugin="pillow") as file:
             # imageio's own `rotate` mirrors a grey or palette picture along the wrong axis.
             image = file.read(index=0, mode="RGB")  # type: ignore[call-arg]
             return upright(
                 image, file.metadata(index=0, exclude_applied=False).get("Orientation", 1)
             )
+    except MemoryError:
+        raise
     except Exception:  # each codec has its own
         return None

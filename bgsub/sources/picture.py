@@ -34,6 +34,11 @@ MATRICES = {"bt601": BT601, "bt709": Colours(0.2126, 0.0722), "bt2020": Colours(
 BGR = Colours(BT601.blue, BT601.red)  # for data in OpenCV's order, which `rgb` then keeps
 
 
+def usual_matrix(size: Size) -> str:
+    """What players assume of untagged video."""
+    return "bt709" if max(size) >= 1280 or min(size) > 576 else "bt601"
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """`data` is 8-bit: RGB (height, width, 3), or planar 4:2:0 (height * 3 / 2, width)."""

@@ -1,6 +1,5 @@
 """What every kind of input has in common."""
 
-import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator
@@ -12,14 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.ffmpeg.limits import DEFAULT_RATE
-from bgsub.options.addresses import redact
+from bgsub.runtime.notices import Notices
 from bgsub.scene.resample import Size
-from bgsub.sources.clock import Clock
+from bgsub.sources.clock.trust import Clock
+from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
 
-MAX_WARNINGS = 200
-
-logger = logging.getLogger(__name__)
+LAPSE_SECONDS = 60.0  # between frames, beyond which nobody would watch them at their true rate
 
 
 @dataclass(frozen=True)
@@ -62,12 +60,15 @@ class Source(ABC):
     pixel_aspect: float = 1.0
     sound: Path | None = None  # the file that holds the clip's audio
     clock: Clock | None = None
+    levels: Levels | None = None  # by which its stored values become grey levels
     snapshots = False  # whether the frames are separate pictures, and not a film
+    has_photos = False  # whether each frame is a file, which `locate` names
+    is_stopped = False  # whether the user ended the reading early
     dropped = 0  # frames of a live stream that came faster than they could be used
 
     def __init__(self, name: str, span: Span):
         self.name, self.span = name, span
-        self.warnings: list[str] = []
+        self.warnings = Notices()
         self.complete = True
 
     @abstractmethod
@@ -92,11 +93,16 @@ class Source(ABC):
     @property
     def playback_rate(self) -> float:
         """The nominal frames a second of a video made from this clip."""
-        return 1 / self.interval
+        return (self._shown_rate or self.rate) / self.span.every
 
     def playback_time(self, picture: Picture) -> float:
         """The frame's timestamp in a video made from this clip."""
-        return picture.time
+        return picture.index / self._shown_rate if self._shown_rate else picture.time
+
+    @property
+    def _shown_rate(self) -> float | None:
+        """The rate at which the frames play, if not at their own times."""
+        return DEFAULT_RATE if self.rate < 1 / LAPSE_SECONDS else None
 
     def locate(self, time: float) -> Location:
         return Location(self.name, time, self.clock and self.clock.at(time))
@@ -116,12 +122,12 @@ class Source(ABC):
         self.warn(what, file)
 
     def warn(self, what: str, file: str | None = None) -> None:
-        message = redact(f"{file or self.name}: {what}")
-        if len(self.warnings) >= MAX_WARNINGS:
-            message = f"{self.name}: there are more warnings, not listed"
-        if message not in self.warnings:
-            self.warnings.append(message)
-            logger.warning("%s", message)
+        self.warnings.add(file or self.name, what)
+
+    def warn_of_clock(self) -> None:
+        """Say what speaks against the time of day."""
+        if self.clock and self.clock.doubt:
+            self.warn(self.clock.doubt)
 
 
 class Timeline:

@@ -10,8 +10,8 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
-from bgsub.sources import clock
-from bgsub.sources.images import read_exif, read_image
+from bgsub.sources.clock import photos, trust
+from bgsub.sources.images import read_image
 from bgsub.sources.levels import Levels
 from bgsub.sources.listing import list_stills
 from bgsub.sources.picture import Picture
@@ -19,6 +19,7 @@ from bgsub.sources.source import Location, Source, Span
 from bgsub.sources.tiff import TiffStack
 
 LEVEL_SAMPLES = 24
+CLIPPED_SHARE = 0.25  # of a frame: more than a lamp or an animal covers
 SIZE_VOTES = 5
 BURST_FRAMES = 12  # so few frames in memory are a burst of pictures, not a film
 
@@ -31,7 +32,7 @@ class Stills(Source):
     ):
         """Videos made from stills that have `times` of their own play at the default rate."""
         super().__init__(name, span)
-        self._playback_rate = self.rate = fps or DEFAULT_RATE
+        self.rate, self._has_own_times = fps or DEFAULT_RATE, times is not None
         self._count, self.snapshots = count, not fps
         self._times = np.arange(count) / self.rate if times is None else times
         if times is not None:
@@ -47,14 +48,14 @@ class Stills(Source):
             self._read(0)  # for its error
         self.size = max(sizes, key=sizes.count)
         check_size(name, *self.size)
-        self._levels = Levels.of(self._spread(LEVEL_SAMPLES))
+        self.levels: Levels = Levels.of(self._spread(LEVEL_SAMPLES))
 
     @abstractmethod
     def _read(self, index: int) -> np.ndarray:
         """One picture as stored. Raises InputError, naming it."""
 
     def _label(self, index: int) -> str:
-        return f"frame {index}"
+        return f"{self.name}: frame {index}"
 
     def _check_present(self) -> None:
         """Raise if the whole input is gone, not just one picture."""
@@ -63,32 +64,39 @@ class Stills(Source):
         last = None
         for index in self._wanted[::stride]:
             try:
-                image = self._levels.to_rgb(self._read(index))
+                stored = self._read(index)
+                image = self.levels.to_rgb(stored)
+                if not quick_look:
+                    self._check_levels(stored, index)
             except InputError as error:
                 self._check_present()
                 if quick_look:
                     continue
                 cause = str(error).rpartition(": ")[2]
-                self.report_damage(f"{self._label(index)}: {cause}; its neighbour stands in")
-                image = self._levels.to_rgb(self._next_readable(index)) if last is None else last
+                self.report_damage(f"{cause}; its neighbour stands in", self._label(index))
+                image = self.levels.to_rgb(self._next_readable(index)) if last is None else last
             if image.shape[1::-1] != self.size:
                 if quick_look:
                     continue
                 self.report_damage(
-                    "{}: is {}x{}, not {}x{}, and was resized".format(
-                        self._label(index), *image.shape[1::-1], *self.size
-                    )
+                    "is {}x{}, not {}x{}, and was resized".format(*image.shape[1::-1], *self.size),
+                    self._label(index),
                 )
                 image = cv2.resize(image, self.size, interpolation=cv2.INTER_AREA)
             last = image
             yield Picture(index, float(self._times[index]), image)
 
     @property
-    def playback_rate(self) -> float:
-        return self._playback_rate / self.span.every
+    def _shown_rate(self) -> float | None:
+        return DEFAULT_RATE if self._has_own_times else super()._shown_rate
 
-    def playback_time(self, picture: Picture) -> float:
-        return picture.index / self._playback_rate
+    def _check_levels(self, stored: np.ndarray, index: int) -> None:
+        """They come from a sample, which may have missed a spell of other light."""
+        if stored.dtype != np.uint8 and not self.levels.holds(stored, but_for=CLIPPED_SHARE):
+            self.warn(
+                "is far brighter or darker than the rest, and is cut off at white or black",
+                self._label(index),
+            )
 
     def _spread(self, count: int) -> Iterator[np.ndarray]:
         for index in np.unique(np.linspace(0, self._count - 1, count).astype(int)):
@@ -103,30 +111,39 @@ class Stills(Source):
 
 
 class Folder(Stills):
+    has_photos = True
+
     def __init__(self, path: Path, span: Span, fps: float | None):
         self._path, self._files = path, list_stills(path)
         if not self._files:
             raise InputError(
                 f"{path}: the folder holds no pictures (for videos, use --recursive or --join)"
             )
-        self._taken = clock.of_stills(self._files, read_exif)
-        times = None if fps else clock.times_of(self._taken)
+        self._taken = photos.clocks_of(self._files)
+        times = None if fps else photos.times_of(self._taken)
         super().__init__(str(path), len(self._files), span, fps, times)
-        self._has_own_times, self.clock = times is not None, self._taken[0] if self._taken else None
+        self.clock = self._taken[0] if self._taken else None
         if times is None and not fps and self._count > 1:
             self.clock = None  # the time of day of any but the first would be a guess
 
     def locate(self, time: float) -> Location:
-        if not self._has_own_times or (self.clock and self.clock.origin == "--clock"):
-            return super().locate(time)
-        taken = self._taken[min(int(np.searchsorted(self._times, time - 1e-6)), self._count - 1)]
-        return Location(self.name, time, taken and taken.start)
+        index = min(int(np.searchsorted(self._times, time - 1e-6)), self._count - 1)
+        place = super().locate(time)._replace(file=str(self._files[index]))
+        if not self._has_own_times or (self.clock and self.clock.origin == trust.GIVEN):
+            return place
+        taken = self._taken[index]
+        return place._replace(clock=taken and taken.start)
+
+    def warn_of_clock(self) -> None:
+        for file, taken in zip(self._files, self._taken, strict=False):
+            if taken and taken.doubt:
+                return self.warn(taken.doubt, str(file))
 
     def _read(self, index: int) -> np.ndarray:
         return read_image(self._files[index])
 
     def _label(self, index: int) -> str:
-        return f"{self._files[index].name} (frame {index})"
+        return f"{self.name}: {self._files[index].name} (frame {index})"
 
     def _check_present(self) -> None:
         if not self._path.is_dir():

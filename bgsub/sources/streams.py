@@ -15,7 +15,7 @@ from bgsub.errors import InputError
 from bgsub.options.addresses import public_name
 from bgsub.options.times import timecode
 from bgsub.runtime.threads import read_ahead
-from bgsub.sources.clock import Clock, seconds_between
+from bgsub.sources.clock.trust import WALL_CLOCK, Clock, seconds_between
 from bgsub.sources.connection import SEGMENT_SECONDS, SEGMENTED, Connection, Request
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Source, Span, Timeline
@@ -63,7 +63,7 @@ class Stream(Source):
         if not self._first:
             raise InputError(f"{self.name}: no video arrived ({self._failure})")
         self.first = self._first[0]
-        self.clock = Clock(self._wall_clock(0), "wall clock")
+        self.clock = Clock(self._wall_clock(0), WALL_CLOCK)
         if self._timed_on_arrival:
             self._first += islice(self._pictures, RATE_FRAMES - 1)
             if len(later := self._first[1:]) > 1:  # the first waited while ffmpeg looked at it
@@ -81,7 +81,7 @@ class Stream(Source):
         self.clock = self.clock._replace(start=self.clock.at(-self._earlier[1]) or self.clock.start)
 
     def locate(self, time: float) -> Location:
-        if self.clock and self.clock.origin == "wall clock":
+        if self.clock and self.clock.origin == WALL_CLOCK:
             return Location(self.name, time, self._wall_clock(time - self._earlier[1]))
         return super().locate(time)
 
@@ -182,7 +182,7 @@ class Stream(Source):
     def _begin(self, connection: Connection, picture: Picture) -> None:
         header = connection.header
         self.size, self.pixel_aspect = picture.size, connection.pixel_aspect
-        self.rate = self._fps or next((one.rate for one in header.videos), self.rate)
+        self.rate = self._fps or header.rate
         self._request, self._timeline = self._request._replace(size=self.size), Timeline(self.rate)
         self._finite |= bool(header.duration)
         self._timed_on_arrival = header.container in UNSTAMPED and not (self._finite or self._fps)

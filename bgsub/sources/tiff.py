@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+import re
 import struct
 import threading
 from collections.abc import Iterator, Sequence
@@ -15,18 +16,19 @@ import numpy as np
 
 from bgsub.errors import InputError, reason
 from bgsub.ffmpeg.limits import check_size
-from bgsub.sources.levels import decode_with_opencv, upright
+from bgsub.sources.decoders import decode_with_opencv, upright
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 WHITE_IS_ZERO, GREY, RGB, PALETTE, CMYK, YCBCR, MOSAIC = 0, 1, 2, 3, 5, 6, 32803
 JPEG = 7
 OPENCV_CODECS = {1, 2, 3, 4, 5, JPEG, 8, 32773, 32946}  # none, fax, LZW, Deflate and PackBits
 MOST_CHANNELS = 8  # a stack of nothing but more "channels" than this is a mislabelled film
+_SCANIMAGE_CHANNELS = re.compile(r"state\.acq\.numberOfChannelsSave=([2-4])")
 _AXES = {"T": "time", "Z": "depth", "R": "position", "P": "phase"}
 
 
 class _Plane(NamedTuple):
-    page: Any
+    page: Any  # may be a `TiffFrame`, as ScanImage's are, whose `keyframe` has its tags
     after: int = 0  # in a truncated file, the count of bare planes between the page and this one
     depth: int = 0  # within a volumetric page
 
@@ -42,7 +44,7 @@ class TiffStack:
         self._last: tuple[_Plane, np.ndarray] | None = None
         try:
             with _quiet() as complaints:
-                self._file = tifffile.TiffFile(path)
+                self._file = tifffile.TiffFile(path, **_flags_for(path))
                 try:
                     self._frames = self._list_frames(complaints)
                 except BaseException:
@@ -69,7 +71,8 @@ class TiffStack:
         return np.dstack([np.max(channels[colour::3], axis=0) for colour in range(3)])
 
     def _list_frames(self, complaints: list[logging.LogRecord]) -> list[list[_Plane]]:
-        pages = [page for page in self._file.pages if not page.is_reduced] or [self._file.pages[0]]
+        pages = [page for page in self._file.pages if not page.keyframe.is_reduced]
+        pages = pages or [self._file.pages[0]]
         is_broken = any(
             one.levelno >= logging.ERROR or "page offset" in one.getMessage() for one in complaints
         )
@@ -89,7 +92,7 @@ class TiffStack:
             notes := self._file.imagej_metadata
         ):  # tifffile drops these axes if the file is cut short
             shape: Sequence[int] = [notes.get(name, 1) for name in ("frames", "slices", "channels")]
-            if pages[0].samplesperpixel > 1 and math.prod(shape) > notes.get("images", 1):
+            if pages[0].keyframe.samplesperpixel > 1 and math.prod(shape) > notes.get("images", 1):
                 shape = [*shape[:2], 1]
             if math.prod(shape) > 1 or notes.get("images", 1) > 1:
                 yield (
@@ -98,6 +101,9 @@ class TiffStack:
                     else (pages, "I", [notes["images"]])
                 )
                 return
+        if saved := _SCANIMAGE_CHANNELS.search(pages[0].keyframe.description):
+            yield pages, "TC", [math.ceil(len(pages) / int(saved[1])), int(saved[1])]
+            return
         series = [] if is_broken and len(pages) > 1 and not self._file.is_ome else self._file.series
         series = [
             one
@@ -113,12 +119,12 @@ class TiffStack:
                 f"{self._path}: holds {len(series)} separate series; save one of them alone"
             )
         for one, (axes, shape) in layouts:
-            yield [page and page.aspage() for page in one.pages], axes, shape
+            yield list(one.pages), axes, shape
 
     def _frames_of(
         self, pages: Sequence[Any], axes: str, shape: Sequence[int]
     ) -> Iterator[list[_Plane]]:
-        first, claimed = pages[0], math.prod(shape)
+        first, claimed = pages[0] and pages[0].keyframe, math.prod(shape)
         planes = [page and _Plane(page) for page in pages]
         if len(pages) == 1 < claimed and first.is_contiguous:
             room = (self._path.stat().st_size - first.dataoffsets[0]) // max(first.nbytes, 1)
@@ -142,13 +148,17 @@ class TiffStack:
             if not all(at < len(planes) and planes[at] for at in row):
                 self.is_whole = False
                 return
-            for depth in range(planes[row[0]].page.imagedepth):
+            for depth in range(planes[row[0]].page.keyframe.imagedepth):
                 yield [planes[at]._replace(depth=depth) for at in row]
 
     def _picture(self, plane: _Plane) -> np.ndarray:
-        page, whole = plane.page, plane._replace(depth=0)
+        page, whole = plane.page.keyframe, plane._replace(depth=0)
         check_size(str(self._path), page.imagewidth, page.imagelength)
-        if not self._last or self._last[0].page is not page or self._last[0].after != plane.after:
+        if (
+            not self._last
+            or self._last[0].page is not plane.page
+            or self._last[0].after != plane.after
+        ):
             self._last = whole, self._samples(whole)
         separate = self._last[1][:, plane.depth]
         image = separate[0] if len(separate) == 1 else np.moveaxis(separate[..., 0], 0, -1)
@@ -156,7 +166,7 @@ class TiffStack:
 
     def _samples(self, plane: _Plane) -> np.ndarray:
         """As (separate planes, depth, height, width, interleaved samples)."""
-        page = plane.page
+        page = plane.page.keyframe
         try:
             if plane.after:
                 offset = page.dataoffsets[0] + plane.after * page.nbytes
@@ -167,7 +177,9 @@ class TiffStack:
                     .reshape(page.shaped)
                 )
             with _quiet():
-                return page.asarray().reshape(page.shaped)
+                return plane.page.asarray().reshape(page.shaped)
+        except MemoryError:
+            raise
         except Exception as error:
             if page.compression not in OPENCV_CODECS:
                 codec = getattr(page.compression, "name", page.compression)
@@ -176,7 +188,9 @@ class TiffStack:
                 ) from None
             if isinstance(error, NotImplementedError | ImportError) or "imagecodecs" in str(error):
                 planes = [
-                    decode_with_opencv(self._plain_copy(page, at), cv2.IMREAD_UNCHANGED)
+                    decode_with_opencv(
+                        self._plain_copy(plane.page.aspage(), at), cv2.IMREAD_UNCHANGED
+                    )
                     for at in range(page.shaped[0])
                 ]
                 if all(one is not None for one in planes):
@@ -253,6 +267,16 @@ class TiffStack:
         return image[..., 0] if image.shape[2] < 3 else image[..., :3]
 
 
+def _flags_for(path: Path) -> dict[str, bool]:
+    """tifffile guesses where an old ScanImage file's pages lie, and can miss the last.
+
+    Only beyond 2 GiB, where that program's own offsets break, is the guess needed.
+    """
+    with path.open("rb") as file:
+        is_classic = file.read(4) in TIFF_MAGIC[:2]
+    return {"is_scanimage": False} if is_classic and path.stat().st_size < 1 << 31 else {}
+
+
 def _comes_as_rgb(page: Any) -> bool:
     """Whether the decoder itself turns this page's YCbCr into RGB."""
     is_subsampled = tuple(page.subsampling or (1, 1)) != (1, 1)
@@ -284,12 +308,19 @@ def _leading_axes(series: Any) -> tuple[str, Sequence[int]]:
 def _quiet() -> Iterator[list[logging.LogRecord]]:
     """tifffile logs what is broken, and carries on."""
     records: list[logging.LogRecord] = []
-    logger, keep = logging.getLogger("tifffile"), records.append
-    logger.addFilter(keep)  # type: ignore[arg-type]
+    logger, thread = logging.getLogger("tifffile"), threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        """What other threads log is not ours to hide."""
+        if is_ours := threading.get_ident() == thread:
+            records.append(record)
+        return not is_ours
+
+    logger.addFilter(keep)
     try:
         yield records
     finally:
-        logger.removeFilter(keep)  # type: ignore[arg-type]
+        logger.removeFilter(keep)
 
 
 def exif_tags(data: bytes | Path) -> dict[str, Any]:

@@ -1,31 +1,36 @@
 """A video file as a stream of frames with their own numbers and times."""
 
 import math
-import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.ffmpeg import process as ffmpeg
-from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog
-from bgsub.ffmpeg.header import usual_matrix
+from bgsub.ffmpeg.decoding import (
+    DEINTERLACE,
+    FRAME_OPTIONS,
+    STREAM_CONTAINERS,
+    DecoderLog,
+    Stamp,
+    without_wild_times,
+)
 from bgsub.ffmpeg.probe import Probe, input_options, probe
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.ffmpeg.seeking import Landing, find_landing
 from bgsub.options.times import timecode
-from bgsub.sources import clock
-from bgsub.sources.levels import deep_gain
-from bgsub.sources.picture import MATRICES, Picture
+from bgsub.sources.clock import trust
+from bgsub.sources.deep_video import levels_of_video
+from bgsub.sources.picture import MATRICES, Picture, usual_matrix
 from bgsub.sources.source import Source, Span, Timeline
 
 DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
 MANY_FRAMES = 1000  # so many more than are sampled, that it does not matter which are seen
 SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
-FULL_RANGE = 1 << 14  # deep footage that reaches this, of 16 bits, needs no gain
+PAUSE_SECONDS, PAUSE_FRAMES = 10.0, 10  # a step in time beyond both is a pause in the recording
 # These can turn interlaced at any frame, as a television recording does.
 FIELD_CODECS = {"h264", "hevc", "mpeg2video", "mpeg4", "vc1", "dvvideo", "prores", "dnxhd", "ffv1"}
 # To ordinary range. 203 nits is the reference white of HDR (ITU-R BT.2408).
@@ -34,8 +39,6 @@ TONE_MAP = (
     "tonemap=mobius:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv444p"
 )
 WELL_STAMPED = ("mov", "matroska")
-
-_DEEP = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
 
 
 class _MissedLandingError(Exception):
@@ -64,14 +67,13 @@ class VideoFile(Source):
         self.size, self.pixel_aspect = like.size if like else found.size, found.pixel_aspect
         self.rate = fps or found.track.rate
         self.sound = path if found.has_sound and not fps else None
-        self.clock = clock.of_video(path, found.created)
+        self.clock = trust.of_video(path, found)
         if found.duration:
             seconds = min(found.duration * found.track.rate / self.rate, span.end) - span.start
             self.expected_frames = max(1, round(seconds * self.rate / span.every))
-        is_deep = _DEEP.search(found.pixel_format) and not found.track.is_hdr
-        self._gain = self._find_gain() if is_deep else None
-        is_yuv = found.pixel_format.startswith(("yuv", "nv", "uyvy", "yuyv"))
-        self._planar = is_yuv and not self._gain and not any(side % 2 for side in self.size)
+        self.levels = levels_of_video(path, found)
+        is_even = not any(side % 2 for side in self.size)
+        self._planar = found.track.is_yuv and is_even and not self.levels
         tagged = "bt709" if found.track.is_hdr else found.track.matrix
         self._stored_matrix: str = tagged or (
             like._stored_matrix if like else usual_matrix(found.size)
@@ -130,10 +132,7 @@ class VideoFile(Source):
         patience = ffmpeg.STALL_SECONDS * (1 + step / 100)
         with Ffmpeg(command, listen=log.listen, patience=patience) as process:
             self._running.add(process)
-            while True:
-                data = self._empty_frame()
-                if not process.read_into(data.data.cast("B")) or not (stamp := log.next()):
-                    break
+            for data, stamp in without_wild_times(self._read(process, log), 1 / self.rate):
                 if base is None and landing:
                     base = landing.number_of(stamp.time)
                     if base is None or stamp.time + landing.shift > self.span.start + 1e-4:
@@ -153,7 +152,8 @@ class VideoFile(Source):
                     if time > damage_time + DAMAGE_APART_SECONDS:
                         self.report_damage(f"damaged near {timecode(before_time or time)}")
                     damage_time = time
-                yield self._picture(number, time, data)
+                is_paused = check and self._check_pause(before_time, time)
+                yield replace(self._picture(number, time, data), after_gap=is_paused)
             failure = process.finish()
             self._running.discard(process)
             if not self._path.exists():
@@ -165,13 +165,32 @@ class VideoFile(Source):
         if check and (failure or log.damaged):
             self.report_damage(f"cut short or damaged at {timecode(timeline.last or 0)}")
 
+    def _read(self, process: Ffmpeg, log: DecoderLog) -> Iterator[tuple[np.ndarray, Stamp]]:
+        while True:
+            data = self._empty_frame()
+            if not process.read_into(data.data.cast("B")) or not (stamp := log.next()):
+                return
+            yield data, stamp
+
+    def _check_pause(self, before: float | None, time: float) -> bool:
+        """In these containers, timestamps also leap where two recordings were put together."""
+        if before is None or self._probe.container not in STREAM_CONTAINERS:
+            return False
+        is_paused = time - before > max(PAUSE_SECONDS, PAUSE_FRAMES / self.rate)
+        if is_paused and self.span.has_begun(time):
+            self.warn(
+                f"pauses for {timecode(time - before)} at {timecode(before)}; "
+                "later times include the pause"
+            )
+        return is_paused
+
     def _empty_frame(self) -> np.ndarray:
         width, height = self.size
         shape = (height * 3 // 2, width) if self._planar else (height, width, 3)
-        return np.empty(shape, np.uint16 if self._gain else np.uint8)
+        return np.empty(shape, np.uint16 if self.levels else np.uint8)
 
     def _picture(self, number: int, time: float, data: np.ndarray) -> Picture:
-        data = cv2.convertScaleAbs(data, alpha=self._gain) if self._gain else data
+        data = self.levels.to_rgb(data) if self.levels else data
         return Picture(number, time, data, MATRICES[self._matrix])
 
     def _command(self, step: int, landing: Landing | None, quick_look: bool) -> list[str]:
@@ -179,11 +198,11 @@ class VideoFile(Source):
         threads = self._threads if quick_look else max(1, self._threads // 2)
         # A quick look then idles for a stretch, and would do so with eight frames queued.
         queue = ["-thread_queue_size", "1"] if quick_look else []
-        filters, steady = [DEINTERLACE] * self._probe.interlaced, []
+        filters, steady = [DEINTERLACE] * self._probe.track.interlaced, []
         if (
             self._probe.track.codec in FIELD_CODECS
             and min(self.size) > 4
-            and not self._probe.is_turned
+            and not self._probe.track.is_turned
         ):
             # At a change of size ffmpeg would rebuild its filters, and lose the frame they hold.
             filters = ["scale={}:{}:interl=-1".format(*self._probe.size), DEINTERLACE]
@@ -201,7 +220,7 @@ class VideoFile(Source):
         if landing:
             seek = ["-copyts", "-noaccurate_seek", "-seek_timestamp", "1"]
             seek += ["-ss", f"{landing.key_time:.6f}"]
-        layout = "yuv420p" if self._planar else "rgb48le" if self._gain else "rgb24"
+        layout = "yuv420p" if self._planar else "rgb48le" if self.levels else "rgb24"
         return [
             *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(threads)),
             *seek,
@@ -218,16 +237,3 @@ class VideoFile(Source):
             scale += f":in_color_matrix={self._stored_matrix}"
             scale += f":out_color_matrix={self._matrix}" * self._planar
         return scale + ":out_range=tv" * self._planar
-
-    def _find_gain(self) -> float | None:
-        """For deep footage that uses little of its range, the factor from 16 bits to 8.
-
-        It reads on until a frame is bright, since a clip may be dark for any length of time.
-        """
-        arguments = [*input_options(self._path), "-map", f"0:{self._probe.track.number}"]
-        arguments += ["-vf", "scale=128:128:flags=neighbor", "-fps_mode", "passthrough"]
-        sample, peak = np.empty((128, 128, 3), "<u2"), 0
-        with Ffmpeg([*arguments, "-pix_fmt", "rgb48le", "-f", "rawvideo", "pipe:1"]) as process:
-            while peak < FULL_RANGE and process.read_into(sample.data.cast("B")):
-                peak = max(peak, int(sample.max()))
-        return deep_gain(peak) if 0 < peak < FULL_RANGE else None

@@ -2,8 +2,13 @@
 
 import errno
 import os
+import shutil
+import time
 from contextlib import suppress
 from pathlib import Path
+
+# On Windows, a virus scanner or an indexer holds a new file for a moment.
+RETRY_PAUSES = (0.02, 0.1, 0.4)
 
 
 def sync_file(path: Path) -> None:
@@ -28,5 +33,31 @@ def sync_folder(path: Path) -> None:
 def replace(draft: Path, target: Path) -> None:
     """After a power cut, `target` is either as it was or the whole draft."""
     sync_file(draft)
-    os.replace(draft, target)
+    move(draft, target)
     sync_folder(target.parent)
+
+
+def move(draft: Path, target: Path) -> None:
+    """In one step, even over an existing file. Raises PermissionError if a program holds that."""
+    for pause in RETRY_PAUSES:
+        with suppress(PermissionError):
+            return _move(draft, target)
+        time.sleep(pause)
+    _move(draft, target)
+
+
+def _move(draft: Path, target: Path) -> None:
+    try:
+        os.replace(draft, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        # The target's folder is a link to another disk.
+        copy = target.with_name(f".{target.name}.draft")
+        try:
+            shutil.copyfile(draft, copy)
+            sync_file(copy)
+            os.replace(copy, target)
+        finally:
+            copy.unlink(missing_ok=True)
+        draft.unlink()

@@ -1,5 +1,6 @@
 """A result folder: its lock and draft, and which of its files are bgsub's own."""
 
+import itertools
 import os
 import re
 import shutil
@@ -15,6 +16,7 @@ from bgsub.store.lock import locked
 from bgsub.store.record import Record
 
 DRAFT_PREFIX = ".bgsub-draft-"
+_STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
 
 
 @contextmanager
@@ -60,8 +62,15 @@ def owned_names(record: Record | None) -> list[str]:
 
 
 def belongs_to(file: str, names: Iterable[str]) -> bool:
-    """Whether a file is one of an output's `names`, a segment of one, or inside one."""
-    return re.sub(r"-\d{9,}\.", ".", file.partition("/")[0]) in names
+    """Whether a file is one of an output's `names`, a segment or stand-in of one, or inside one."""
+    return re.sub(r"-\d{9,}\.", ".", _STAND_IN.sub("", file).partition("/")[0]) in names
+
+
+def stand_in(folder: Path, name: str) -> str:
+    """A free name for a file whose own is held by another program: `events.new.csv`."""
+    stem, suffix = os.path.splitext(name)
+    choices = (f"{stem}.new{number or ''}{suffix}" for number in itertools.count())
+    return next(one for one in choices if not (folder / one).exists())
 
 
 def is_whole(folder: Path, record: Record, names: Collection[str]) -> bool:
@@ -72,7 +81,7 @@ def is_whole(folder: Path, record: Record, names: Collection[str]) -> bool:
     sizes, found = record.get("sizes", {}), Counter[str]()
     for name in owned_names(record):
         if belongs_to(name, names):
-            if not (folder / name).is_file():
+            if _STAND_IN.search(name) or not (folder / name).is_file():
                 return False
             found[size_key(name)] += (folder / name).stat().st_size
     return all(size >= sizes.get(key, 0) for key, size in found.items())

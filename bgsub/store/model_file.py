@@ -21,7 +21,9 @@ def write_model(
     path: Path, facts: dict[str, Any], arrays: dict[str, np.ndarray], compressed: bool = True
 ) -> None:
     """An earlier file at `path` stays until the new one is whole."""
-    header = json.dumps({"kind": KIND, "format": FORMAT, **facts})
+    header = json.dumps(
+        {"kind": KIND, "format": FORMAT, **facts}, default=lambda number: number.item()
+    )
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         try:

@@ -1,18 +1,18 @@
 """Move whole files from a draft into the result folder, and keep run.json true meanwhile."""
 
-import codecs
-import os
-import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from bgsub.sources.source import Source
 from bgsub.store import durable
 from bgsub.store import record as run_json
-from bgsub.store.folder import belongs_to, owned_names, size_key
+from bgsub.store.folder import belongs_to, owned_names, size_key, stand_in
+from bgsub.store.growing import append_rows
 from bgsub.store.record import Record
 
 VIDEO_SUFFIXES = (".mp4", ".mkv", ".webm")
+_HELD = "is open in another program, or read-only; close it there"
 
 
 class Publisher:
@@ -20,12 +20,21 @@ class Publisher:
 
     The `earlier` run's files that it `keeps` stay. The others go at the first publication.
     A table that is already published grows by the rows of a later draft.
+
+    On Windows, a file that is open in Excel or a player cannot be replaced. Its draft waits for
+    the next publication, and at the last gets another name. The `source` is warned of both.
     """
 
     def __init__(
-        self, draft: Path, folder: Path, earlier: Record | None, keeps: Callable[[str], bool]
+        self,
+        draft: Path,
+        folder: Path,
+        earlier: Record | None,
+        keeps: Callable[[str], bool],
+        source: Source,
     ):
-        self._draft, self._folder = draft, folder
+        self._draft, self._folder, self._source = draft, folder, source
+        self._waiting: dict[str, bool] = {}  # for each name, whether it is a table that grows
         self._sizes: dict[str, int] = {}  # by `size_key`, oldest first
         self._mask_frames: list[list[int]] = []
         self._stale: Record = {"files": [], "mask_frames": []}
@@ -52,15 +61,11 @@ class Publisher:
     ) -> None:
         """run.json says `meanwhile` until the files are in place, and then `record` if given."""
         draft, folder = self._draft, self._folder
-        growing = {
-            name
-            for name in names
-            if name.endswith(".csv") and name in self._sizes and (folder / name).exists()
-        }
-        for name in names:
+        grows = {name: self._grows(name) for name in names} | self._waiting
+        for name, is_growing in grows.items():
             durable.sync_file(draft / name)
             self._count(name, (draft / name).stat().st_size)
-            if name in growing:
+            if is_growing:
                 self._sizes[name] = (folder / name).stat().st_size
         for number in sorted(int(Path(name).stem) for name in names if size_key(name) == "masks"):
             _extend_runs(self._mask_frames, number)
@@ -69,28 +74,27 @@ class Publisher:
         stale, self._stale = owned_names(self._stale), {"files": [], "mask_frames": []}
         if record:
             run_json.write_record(draft / ".after", record | self._claims())
-        durable.replace(draft / ".during", folder / run_json.NAME)
-        self._remove(stale)
-        parents = {(folder / name).parent for name in names}
+        self._replace_record(draft / ".during")
+        self._stale["files"] = self._remove(stale)
+        parents = {(folder / name).parent for name in grows}
         for parent in parents | {folder / part.name for part in draft.iterdir() if part.is_dir()}:
             parent.mkdir(exist_ok=True)
-        for name in names:
-            if name in growing:
-                _append_rows(draft / name, folder / name)
-            else:
-                shutil.move(draft / name, folder / name)
+        self._waiting = {}
+        for name, is_growing in grows.items():
+            self._place(name, is_growing, is_last_chance=record is not None)
         for parent in parents:
             durable.sync_folder(parent)
         if record:
-            durable.replace(draft / ".after", folder / run_json.NAME)
+            self._replace_record(draft / ".after", is_last_chance=True)
 
     def limit_disk(self, most_bytes: int) -> bool:
         """Delete the oldest published videos until the results fit. Return whether any went."""
         excess, before = sum(self._sizes.values()) - most_bytes, len(self._sizes)
         for name in [name for name in self._sizes if name.endswith(VIDEO_SUFFIXES)]:
             if excess > 0:
-                excess -= self._sizes.pop(name)
-                (self._folder / name).unlink(missing_ok=True)
+                with suppress(PermissionError):  # someone is watching it
+                    (self._folder / name).unlink(missing_ok=True)
+                    excess -= self._sizes.pop(name)
         return len(self._sizes) < before
 
     def top_names(self, names: Sequence[str]) -> list[str]:
@@ -102,6 +106,39 @@ class Publisher:
             for name in names
         )
         return [name for name in found if name and (self._folder / name).exists()]
+
+    def _grows(self, name: str) -> bool:
+        return name.endswith(".csv") and name in self._sizes and (self._folder / name).exists()
+
+    def _place(self, name: str, is_growing: bool, is_last_chance: bool) -> None:
+        draft, target = self._draft / name, self._folder / name
+        try:
+            (append_rows if is_growing else durable.move)(draft, target)
+        except PermissionError:
+            if is_last_chance:
+                other = self._set_aside(draft, name)
+                self._count(other, (self._folder / other).stat().st_size)
+            else:
+                self._waiting[name] = is_growing
+                self._source.warn(f"{_HELD}, and it is brought up to date", str(target))
+
+    def _replace_record(self, draft: Path, is_last_chance: bool = False) -> None:
+        target = self._folder / run_json.NAME
+        try:
+            durable.replace(draft, target)
+        except PermissionError:
+            if is_last_chance:
+                self._set_aside(draft, run_json.NAME)
+            else:
+                self._source.warn(f"{_HELD}, and it is brought up to date", str(target))
+
+    def _set_aside(self, draft: Path, name: str) -> str:
+        other = stand_in(self._folder, name)
+        durable.move(draft, self._folder / other)
+        self._source.report_damage(
+            f"{_HELD}; the new results are in {other}", str(self._folder / name)
+        )
+        return other
 
     def _count(self, name: str, size: int) -> None:
         key = size_key(name)
@@ -115,44 +152,22 @@ class Publisher:
             "sizes": self._sizes,
         }
 
-    def _remove(self, names: Sequence[str]) -> None:
+    def _remove(self, names: Sequence[str]) -> list[str]:
+        """Return those that another program holds, and that nothing new will replace."""
+        held = []
         for name in names:
-            (self._folder / name).unlink(missing_ok=True)
+            try:
+                (self._folder / name).unlink(missing_ok=True)
+            except PermissionError:
+                if size_key(name) not in self._sizes:
+                    held.append(name)
+                    self._source.warn(
+                        f"{_HELD}, and delete it: it is out of date", str(self._folder / name)
+                    )
         for parent in {(self._folder / name).parent for name in names} - {self._folder}:
             with suppress(OSError):
                 parent.rmdir()
-
-
-def _append_rows(draft: Path, table: Path) -> None:
-    """A last line that a power cut left unfinished is dropped first."""
-    _add_new_columns(draft, table)
-    with draft.open("rb") as new, table.open("rb+") as old:
-        new.readline()
-        tail = old.seek(max(old.seek(0, os.SEEK_END) - (1 << 16), 0))
-        old.truncate(old.seek(tail + old.read().rfind(b"\n") + 1))
-        while rows := new.readlines(1 << 20):
-            old.write(b"".join(rows))
-            old.flush()
-    durable.sync_file(table)
-    draft.unlink()
-
-
-def _add_new_columns(draft: Path, table: Path) -> None:
-    """An earlier release's table gets the columns that it lacks, with empty cells."""
-    wider = draft.with_name(".wider")
-    with draft.open("rb") as new, table.open("rb") as old:
-        header, known = new.readline(), old.readline().removeprefix(codecs.BOM_UTF8).rstrip()
-        if not header.startswith(known + b","):
-            return
-        empty_cells = b"," * (header.count(b",") - known.count(b","))
-        with wider.open("wb") as file:
-            file.write(header)
-            is_quoted = False  # a cell may hold a line break
-            for line in old:
-                is_quoted ^= line.count(b'"') % 2 == 1
-                ends_row = line.endswith(b"\n") and not is_quoted
-                file.write(line.rstrip(b"\r\n") + empty_cells + b"\r\n" if ends_row else line)
-    durable.replace(wider, table)
+        return held
 
 
 def _extend_runs(runs: list[list[int]], number: int) -> None:

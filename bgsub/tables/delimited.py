@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +18,16 @@ SNIFF_CHARACTERS = 200_000
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[str]  # tidied for reading as numbers
+    written: Sequence[str] = ()  # as in the file, for labels
+
+    @property
+    def is_comment(self) -> bool:
+        """Excel's `#N/A` and `#DIV/0!` are no comments."""
+        return bool(re.match(r"#(?![A-Z]+[/!?])", self.cells[0]))
+
+    def text(self, column: int) -> str:
+        return self.written[column].strip() if column < len(self.written) else ""
 
 
 class Table(NamedTuple):
@@ -28,6 +38,7 @@ class Table(NamedTuple):
     labels: list[list[str]]  # on the left of each row
     left_out: list[str]
     empty_columns: list[int]  # counted from 1, as in the file
+    empty_lines: list[int]
 
 
 def parse_table(text: str) -> Table:
@@ -36,21 +47,26 @@ def parse_table(text: str) -> Table:
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
         delimiter = _sniff(text)
-    rows = _rows(text, delimiter)
+    everything = _rows(text, delimiter)
+    rows = _filled(everything)
     start = _first_data_row(rows)
     above, body = rows[:start], rows[start:]
     widest = max(len(row.cells) for row in body)
     body = _even_out(body, above[-1] if above else None)
-    header = above[-1].cells if above and sum(map(bool, above[-1].cells)) > 1 else None
-    if len(above) > 1 and header and all(map(numbers.is_missing, header)):  # a row of units
-        above, header = [*above[:-2], above[-1], above[-2]], above[-2].cells
-    left_out = [f"line {row.line}" for row in (above[:-1] if header else above)]
-    if header is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
-        header, body = body[0].cells, body[1:]
+    heading = above[-1] if above and sum(map(bool, above[-1].cells)) > 1 else None
+    if len(above) > 1 and heading and all(map(numbers.is_missing, heading.cells)):  # units
+        heading = above[-2]
+    if heading is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
+        heading, body = body[0], body[1:]
+    header = heading and [heading.text(at) for at in range(len(heading.cells))]
     first = _label_columns(body, header)
     last = len(body[0].cells)
     while _holds_names([row.cells[last - 1] for row in body]):
         last -= 1
+    if first == 0 and last == widest and len(above) == bool(heading in above):
+        body = _with_empty_rows(body, everything)
+    used = {row.line for row in (*body, *[heading] * bool(heading)) if row}
+    left_out = [f"line {row.line}" for row in everything if row.line not in used]
     cells = [Row(row.line, row.cells[first:last]) for row in body]
     mark = _decimal_mark(cells, delimiter, first)
     matrix = np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
@@ -66,24 +82,53 @@ def parse_table(text: str) -> Table:
     return Table(
         matrix,
         header and [(header + [""] * last)[at] for at in (*named, *range(first, last))],
-        [[row.cells[at] for at in named] for row in body],
+        [[row.text(at) for at in named] for row in body],
         left_out,
         [at + 1 for at in blank if first <= at < last],
+        [row.line for row in body if not any(row.cells)],
     )
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
-    """Without empty rows and # comments."""
+    """Without blank lines."""
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        rows = [Row(reader.line_num, [numbers.tidy(cell) for cell in cells]) for cells in reader]
+        rows = [
+            Row(reader.line_num, [numbers.tidy(cell) for cell in cells], cells) for cells in reader
+        ]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
-    return [
-        row for row in rows if any(row.cells) and not re.match(r"#(?![A-Z]+[/!?])", row.cells[0])
+    return [row for row in rows if any(row.cells) or len(row.cells) > 1]
+
+
+def _filled(rows: list[Row]) -> list[Row]:
+    """Without empty rows and comments. Among labels, `#1 pump` is one more."""
+    plain = [row for row in rows if any(row.cells) and not row.is_comment]
+    data = [row for row in plain if _has_number(row)]
+    has_labels = not data or _holds_names([row.cells[0] for row in data])
+    widths = {len(row.cells) for row in data}
+
+    def is_labelled(row: Row) -> bool:
+        fits = len(row.cells) in widths or not data
+        values = row.cells[1:]
+        return (
+            has_labels and fits and any(map(numbers.is_number, values)) and not _holds_names(values)
+        )
+
+    return [row for row in rows if any(row.cells) and (not row.is_comment or is_labelled(row))]
+
+
+def _with_empty_rows(body: list[Row], everything: list[Row]) -> list[Row]:
+    """In a bare grid, as programs write, an empty row is a missing sample and not a spacer."""
+    width = len(body[0].cells)
+    empty = [
+        row
+        for row in everything
+        if row.cells == [""] * width and body[0].line < row.line < body[-1].line
     ]
+    return sorted([*body, *empty], key=lambda row: row.line)
 
 
 def _sniff(text: str) -> str:
@@ -91,7 +136,7 @@ def _sniff(text: str) -> str:
 
     def merit(delimiter: str) -> float:
         try:
-            rows = _rows(text[:SNIFF_CHARACTERS], delimiter)
+            rows = _filled(_rows(text[:SNIFF_CHARACTERS], delimiter))
         except InputError:  # with the wrong one, a long line is one cell, and too long a cell
             return 0
         numeric = sum(
@@ -139,7 +184,7 @@ def _even_out(body: list[Row], header: Row | None) -> list[Row]:
     for row in body:
         if (length := min(len(row.cells), width)) != usual:
             raise InputError(f"line {row.line} has {length} cells where the others have {usual}")
-    return [Row(row.line, row.cells[:width]) for row in body]
+    return [row._replace(cells=row.cells[:width]) for row in body]
 
 
 def _counts(cells: list[str]) -> bool:
@@ -175,7 +220,7 @@ def _label_columns(body: list[Row], header: list[str] | None) -> int:
 def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
     proof: dict[str, tuple[int, str]] = {}  # for each mark, a cell that only it can read
     doubt = None
-    for line, cells in rows:
+    for line, cells, _ in rows:
         for column, cell in enumerate(cells, offset + 1):
             if _is_word(cell):
                 raise InputError(f"line {line}, column {column}: {cell!r} is not a number")

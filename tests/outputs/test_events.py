@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -71,7 +73,11 @@ def test_the_digest_is_exactly_the_events_with_sound_and_chapters(visits, tmp_pa
         ffmpeg("-i", digest, "-ar", 8000, "-ac", 1, "-f", "s16le", "-"), np.int16
     )
     assert np.flatnonzero(samples > 5000)[0] / 8000 == pytest.approx(4, abs=0.06)
-    assert ffmpeg("-i", digest, "-f", "ffmetadata", "-").count(b"[CHAPTER]") == 2
+    notes = ffmpeg("-i", digest, "-f", "ffmetadata", "-").decode()
+    assert re.findall(r"START=(\d+)\nEND=(\d+)\ntitle=(Event \d)", notes) == [
+        ("0", "4000", "Event 1"),
+        ("4000", "6000", "Event 2"),
+    ]
 
 
 @pytest.mark.parametrize(("annotate", "drawn"), [(None, [0, 1]), (True, [1, 1]), (False, [0, 0])])
@@ -108,3 +114,10 @@ def test_the_terminal_lists_the_first_events(visits, cli, tmp_path):
     done = cli("separate", encode(tmp_path / "in.mp4", visits, rate=10), "--outputs", "report")
     assert "2: 00:00:10.000 to 00:00:10.900" in done.out and "open in-bgsub" in done.out
     assert done.err == ""
+
+
+def test_a_zone_with_a_semicolon_reads_as_one(video, tmp_path):
+    whole = (0, 0, 192, 108)
+    summary = bgsub.separate(video, tmp_path, outputs="events", zone={"a;b": whole, "c": whole})
+    assert table(tmp_path / "events.csv")[0]["zones"].split(";") == ["a,b", "c"]
+    assert "'a,b'" in summary.warnings[0]

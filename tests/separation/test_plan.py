@@ -1,5 +1,6 @@
 """What becomes of earlier results."""
 
+import json
 import os
 import shutil
 
@@ -67,3 +68,17 @@ def test_every_file_is_synced_before_it_is_published(video, tmp_path, monkeypatc
     assert {path.stat().st_ino for path in contents(tmp_path)} <= {
         inode for inode, name in synced if "draft" in name
     }
+
+
+def test_outputs_of_two_releases_are_never_mixed(video, cli, tmp_path):
+    batch, out = ("separate", video, "--recursive", "-o", "out"), tmp_path / "out/door"
+    cli(*batch, "--outputs", "mask")
+    (out / "run.json").write_text(json.dumps(record(out) | {"version": "1.1.0"}))
+    before = contents(out)
+    with pytest.raises(bgsub.OutputError, match=r"bgsub 1\.1\.0.*--overwrite"):
+        bgsub.separate(video, out, outputs="events")
+    assert "kept the results of bgsub 1.1.0" in cli(*batch, "--outputs", "mask").err
+    assert contents(out) == before
+    assert "replaced" in cli(*batch, "--outputs", "events").err
+    assert {"mask.mkv", "events.csv"} <= set(record(out)["files"])
+    assert record(out)["version"] == bgsub.__version__

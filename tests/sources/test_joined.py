@@ -90,3 +90,65 @@ def test_no_event_spans_a_gap_in_the_clock(second, starts, tmp_path):
 def test_a_list_of_files_needs_join(video):
     with pytest.raises(bgsub.SettingsError, match="join=True"):
         next(bgsub.stream([video, video]))
+
+
+def save_overlapping(folder, later=None):
+    """At 5 frames/s the first lasts 11 s. The second begins after 2 s, and shows the same visit."""
+    folder.mkdir()
+    clip = crossing()[0]
+    encode(folder / "20260314_120000.mp4", clip[:55], rate=5)
+    encode(folder / "20260314_120002.mp4", clip[10:] if later is None else later, rate=5)
+    return folder
+
+
+def test_an_overlap_is_read_once(tmp_path):
+    folder, out = save_overlapping(tmp_path / "in"), tmp_path / "out"
+    summary = bgsub.separate(folder, out, join=True, outputs="events,mask")
+    assert (summary.events, summary.frames, summary.complete) == (1, FRAMES, True)
+    assert ["repeat the previous part" in warning for warning in summary.warnings] == [True]
+    assert timestamps(out / "mask.mkv") == pytest.approx(np.arange(FRAMES) / 5, abs=0.002)
+    assert [frame.index for frame in bgsub.stream(folder, join=True, start=11.3)] == [57, 58, 59]
+
+
+def test_a_part_within_another_adds_nothing(tmp_path):
+    folder = save_overlapping(tmp_path / "in", crossing()[0][10:30])
+    encode(folder / "20260314_120011.mp4", crossing()[0][55:], rate=5)
+    assert [frame.index for frame in bgsub.stream(folder, join=True)] == list(range(FRAMES))
+
+
+def test_an_overlap_that_shows_something_else_is_kept_and_told(tmp_path):
+    folder = save_overlapping(tmp_path / "in", crossing()[0][:9:-1])
+    summary = bgsub.separate(folder, tmp_path / "out", join=True, outputs="events")
+    assert summary.frames == 105 and "shows other pictures" in summary.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        (["GH010001.MP4", "GH020001.MP4", "GH010002.MP4"], ["21:00:00", "21:00:00", "22:00:00"]),
+        (["c.mp4", "a.mp4", "b.mp4"], ["21:00:00", "21:00:04", "21:00:08"]),
+        (["1.mp4", "2.mp4", "3.mp4"], ["09:15:01", "09:15:02", "09:15:00"]),  # of an export
+    ],
+)
+def test_parts_are_put_in_order(names, times, tmp_path):
+    for name, time, frames in zip(names, times, np.split(crossing()[0], 3), strict=True):
+        stamp = "-metadata", f"creation_time=2026-03-14T{time}Z"
+        encode(tmp_path / name, frames, *H264, *stamp, rate=5)
+    images = np.array([frame.image for frame in bgsub.stream(tmp_path, join=True)], float)
+    nearest = [
+        np.abs(crossing()[0] - images[at]).sum(axis=(1, 2, 3)).argmin() for at in (15, 30, 45)
+    ]
+    assert len(images) == FRAMES and nearest == [15, 30, 45]
+
+
+def test_two_cameras_are_told_by_their_names(tmp_path):
+    folder = save_parts(tmp_path / "in", ["cam1_20260314_120000.mp4", "cam2_20260314_120001.mp4"])
+    [warning] = bgsub.separate(folder, tmp_path / "out", join=True, outputs="mask").warnings
+    assert "two cameras" in warning
+
+
+def test_two_cameras_are_told_by_their_pictures(tmp_path):
+    clip = np.concatenate([crossing()[0][:30], crossing()[0][30:, ::-1, ::-1]])
+    folder = save_parts(tmp_path / "in", ["1.mp4", "2.mp4"], clip=clip)
+    warnings = bgsub.separate(folder, tmp_path / "out", join=True, outputs="mask").warnings
+    assert "2.mp4" in warnings[0] and "two cameras" in warnings[0]

@@ -1,3 +1,5 @@
+import warnings
+
 import cv2
 import numpy as np
 import pytest
@@ -115,3 +117,31 @@ def test_a_time_lapse_keeps_its_own_times(tmp_path):
     )
     assert record(tmp_path / "out")["clock"]["from"] == "EXIF"
     assert timestamps(tmp_path / "out/mask.mkv")[-1] < 1
+
+
+def test_events_name_their_photographs(tmp_path):
+    frames = crossing()[0][[0, 1, 2, 22, 28, 34, 3, 4, 5]]
+    times = [f"{hour:02}:00:0{second}" for hour in (6, 7, 8) for second in range(3)]
+    folder, out = save_dated(tmp_path / "trap", frames, times), tmp_path / "out"
+    bgsub.separate(folder, out, outputs="events,report", absorb="never")
+    [event] = table(out / "events.csv")
+    assert (event["file"], event["end_file"]) == (str(folder / "3.jpg"), str(folder / "5.jpg"))
+    assert {row["file"][-5:] for row in table(out / "boxes.csv")} == {"3.jpg", "4.jpg", "5.jpg"}
+    assert '["3.jpg","5.jpg"]' in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("is_video", [False, True])
+def test_a_daily_time_lapse_plays(is_video, video, tmp_path):
+    clip = video if is_video else crossing()[0]
+    bgsub.separate(clip, tmp_path, outputs="background,events,digest", fps=1 / 86400)
+    assert timestamps(tmp_path / "background.mp4") == pytest.approx(np.arange(60) / 25, abs=1e-3)
+    assert float(table(tmp_path / "events.csv")[0]["start_seconds"]) > 86400
+
+
+def test_the_callers_warning_filters_are_never_touched(tmp_path, monkeypatch):
+    folder = save_dated(tmp_path / "trap", crossing()[0][:3], ["21:30:00"] * 3)
+    changes = []
+    list(bgsub.stream(folder))  # libraries set filters of their own as they load
+    monkeypatch.setattr(warnings, "_filters_mutated", lambda: changes.append(1))
+    monkeypatch.setattr(warnings, "catch_warnings", lambda **options: changes.append(1))
+    assert len(list(bgsub.stream(folder))) == 3 and not changes

@@ -101,3 +101,12 @@ def test_exif_orientation(mode, orientation, tmp_path):
 def test_deep_jpeg_2000(tmp_path):
     Image.fromarray(DEEP[0, ..., 1]).save(tmp_path / "still.jp2")
     assert differs_by([next(bgsub.stream(tmp_path)).image], GREY[:1]) < 1
+
+
+@pytest.mark.parametrize(("bigtiff", "channels"), [(False, 1), (True, 1), (False, 2)])
+def test_a_scanimage_stack(bigtiff, channels, tmp_path):
+    notes = f"state.acq.numberOfFrames=12\rstate.acq.numberOfChannelsSave={channels}"
+    with tifffile.TiffWriter(tmp_path / "cells.tif", bigtiff=bigtiff) as file:
+        for frame in np.repeat(DEEP[..., 1], channels, axis=0):
+            file.write(frame, description=notes, metadata=None, contiguous=False)
+    assert differs_by([frame.image for frame in bgsub.stream(tmp_path / "cells.tif")], GREY) == 0

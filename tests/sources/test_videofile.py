@@ -1,12 +1,14 @@
 import os
 import re
 import socket
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import bgsub
-from bgsub.ffmpeg.decoding import DecoderLog
+from bgsub.ffmpeg.decoding import DecoderLog, Stamp, without_wild_times
 from bgsub.ffmpeg.probe import probe
 from tests.helpers import (
     FRAMES,
@@ -200,3 +202,29 @@ def test_a_tag_named_like_a_track_is_no_track(video, tmp_path):
     options = "-c", "copy", "-movflags", "use_metadata_tags", "-metadata", tag
     ffmpeg("-i", video, *options, tmp_path / "tagged.mp4")
     assert probe(tmp_path / "tagged.mp4").track.codec == "h264"
+
+
+def save_stamped(path, delay):
+    stamps = "-bsf:v", f"setts=ts=TS+({delay})/TB".replace(",", r"\,")
+    return encode(path, crossing()[0], *H264, "-g", "10", "-bf", "0", *stamps)
+
+
+@pytest.mark.parametrize("name", ["paused.ts", "paused.mpg"])
+def test_a_pause_stays_in_the_times_and_is_told(name, tmp_path):
+    path = save_stamped(tmp_path / name, "60*gte(N,20)")
+    for start in (0, 61):
+        *_, last = bgsub.stream(path, start=start)
+        assert (last.index, last.time) == (59, pytest.approx(62.36, abs=0.05))
+    [warning] = bgsub.separate(path, tmp_path / "out", outputs="mask").warnings
+    assert "pauses for 00:01:00" in warning
+
+
+def test_one_wild_timestamp_is_no_pause():
+    stamps = [(None, Stamp(0, time, False, False)) for time in (0, 1, 5000, 3, 70, 71)]
+    assert [one.time for _, one in without_wild_times(iter(stamps), 1)] == [0, 1, 2, 3, 70, 71]
+
+
+def test_pyav_stays_out_of_the_callers_process(video):
+    """With it loaded, `cv2.imshow` can hang."""
+    program = "import bgsub, sys; next(bgsub.stream(sys.argv[1])); sys.exit('av' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program, video], timeout=60).returncode == 0

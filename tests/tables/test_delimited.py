@@ -42,3 +42,28 @@ def test_says_where_it_is_ambiguous(text, cause, tmp_path):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(InputError, match=f"m.csv.*{cause}"):
         read_matrix(tmp_path / "m.csv")
+
+
+def table_of(text, folder):
+    (folder / "m.csv").write_text(text, encoding="utf-8")
+    return read_matrix(folder / "m.csv").table
+
+
+def test_labels_come_back_as_written(tmp_path):
+    table = table_of("site,l'été,b\u2212c\n#1 pump,1,2\nCôte d'Ivoire,3,4\nx,5,6\n", tmp_path)
+    assert table.labels == [["#1 pump"], ["Côte d'Ivoire"], ["x"]]
+    assert table.header == ["site", "l'été", "b\u2212c"]
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "left_out"),
+    [
+        ("1,2\n,\n3,4\n", 3, []),
+        ("a,b\n1,2\n,\n3,4\n,\n", 3, ["line 5"]),
+        ("1,2\n#3,4\n5,6\n", 2, ["line 2"]),
+        ("x,1,2\n# checked, by hand, twice\n,,\ny,3,4\n", 2, ["line 2", "line 3"]),
+    ],
+)
+def test_no_row_goes_unannounced(text, rows, left_out, tmp_path):
+    table = table_of(text, tmp_path)
+    assert (len(table.matrix), table.left_out) == (rows, left_out)

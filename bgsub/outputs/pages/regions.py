@@ -12,7 +12,7 @@ import numpy as np
 
 from bgsub.analysis.session import Session, open_source
 from bgsub.errors import InputError, OutputError, reason
-from bgsub.options.addresses import is_stream
+from bgsub.options.addresses import is_stream, redact
 from bgsub.options.settings import Settings, zones
 from bgsub.outputs.drawing import data_url, fitted, under_heat
 from bgsub.outputs.pages.render import write_page
@@ -26,8 +26,18 @@ STREAM_SECONDS = 5
 SIGN = b"<title>Regions of "
 
 
+def secret_keys(options: Mapping[str, Any]) -> list[str]:
+    """Those of a config file that must stay out of a page, since they may hold a password."""
+    return [
+        key
+        for key, value in options.items()
+        if key == "on_event" or (isinstance(value, str) and redact(value) != value)
+    ]
+
+
 def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config_name: str) -> None:
     """`options` are those of a config file to start from. Those that are no shapes are kept."""
+    secrets = secret_keys(options)
     shapes = Settings(
         **{key: options[key] for key in ("region", "ignore", "zone") if key in options}
     )
@@ -43,7 +53,7 @@ def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config
         "file": config_name,
         "shapes": [{"kind": kind, "name": zone, "shape": shape} for kind, zone, shape in named],
         "others": [
-            _toml_line(key, value)
+            _reminder(key) if key in secrets else _toml_line(key, value)
             for key, value in options.items()
             if key not in ("region", "ignore", "zone")
         ],
@@ -51,7 +61,14 @@ def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         pictures = {"plate": data_url(plate), "heat": data_url(under_heat(plate, heat))}
-        write_page(path, "regions.html", name=os.path.basename(name) or name, data=data, **pictures)
+        write_page(
+            path,
+            "regions.html",
+            name=os.path.basename(name) or name,
+            data=data,
+            secrets=[key.replace("_", "-") for key in secrets],
+            **pictures,
+        )
     except OSError as error:
         raise OutputError(f"{path}: cannot write there ({reason(error)})") from None
 
@@ -81,6 +98,10 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
             heat += result.mask / (1 + 20 * result.mask.mean() / 255) ** 2
         shown = round(source.size[0] * source.pixel_aspect), source.size[1]
         return source.name, shown, session.analysis.plate(), heat
+
+
+def _reminder(key: str) -> str:
+    return f"# {key.replace('_', '-')} is left out, since it may hold a key: copy it in by hand"
 
 
 def _toml_line(key: str, value: Any) -> str:

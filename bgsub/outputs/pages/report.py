@@ -115,7 +115,9 @@ class Report(Output):
     def _describe(self, event: Event) -> dict[str, Any]:
         source = self.job.source
         facts = describe_event(event, source, self.job.activity.zones)
+        photos = [PurePath(source.locate(one.time).file).name for one in (event.start, event.end)]
         return {key: facts[key] for key in _SHOWN} | {
+            "photos": list(dict.fromkeys(photos)) if source.has_photos else None,
             "moving": round(event.moving, 2),
             "box": event.clearest_box or event.peak_box,
             "paths": {track: np.ravel(path).tolist() for track, path in event.paths.items()},

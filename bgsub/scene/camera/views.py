@@ -49,6 +49,12 @@ class View:
         """The share of the plainer view's edges that the other has too."""
         return float(np.vdot(self.signature, other.signature)) / (min(self.edges, other.edges) + 1)
 
+    def is_elsewhere(self, other: "View") -> bool:
+        """Whether both have edges to go by, and share next to none."""
+        blocks = self.signature[..., 0].size
+        has_edges = min(self.edges, other.edges) > RECOGNISABLE * blocks
+        return has_edges and self.likeness(other) < CUT_SHARE * RECOGNISABLE
+
     def difference(self, other: "View") -> float:
         """Smaller for the nearer of two views, whether they differ in place or in light."""
         light = float(np.abs(self.small - other.small).mean()) / contrast(self.small)

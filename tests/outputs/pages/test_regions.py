@@ -70,3 +70,11 @@ def test_an_existing_config_comes_back_whole(visit, long_video, cli, tmp_path):
 def test_a_foreign_page_is_not_replaced(video, cli, tmp_path):
     (tmp_path / "mine.html").write_text("mine")
     assert "in the way" in error_line(cli("regions", video, "-o", "mine.html", "--no-open").err)
+
+
+def test_a_command_stays_out_of_the_page_and_that_is_told(video, cli, tmp_path):
+    (tmp_path / "door.toml").write_text('on-event = "notify --token hunter2"\nmin-area = 9\n')
+    done = cli("regions", video, "--config", "door.toml", "--no-open")
+    page = (tmp_path / "door-regions.html").read_text("utf-8")
+    assert "hunter2" not in page + done.err + done.out and "min-area = 9" in page
+    assert "on-event" in done.err and "The saved file lacks on-event" in page

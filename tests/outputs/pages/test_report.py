@@ -153,3 +153,9 @@ def test_the_timeline_shows_an_object_from_before_it_came_to_count(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     levels = json.loads(re.search(r'"levels": *(\[.*?\])', page)[1])
     assert not any(levels[: len(levels) // 2]) and all(levels[len(levels) * 62 // 100 :])
+
+
+@pytest.mark.parametrize(("offset", "zone"), [("", ""), ("Z", " UTC"), ("-03:30", " UTC-3:30")])
+def test_a_time_of_day_names_its_zone(offset, zone, visit, video, tmp_path):
+    bgsub.separate(video, tmp_path, outputs="report", clock=f"2026-03-14T21:30:00{offset}")
+    assert visit(tmp_path / "report.html").text_content(".when") == f"2026-03-14 21:30:00{zone}"

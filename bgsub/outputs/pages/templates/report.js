@@ -21,11 +21,17 @@ byId("plate")?.setAttribute("href", document.querySelector(".scene img").src);
 
 const two = number => String(Math.floor(number)).padStart(2, "0");
 const timecode = seconds => `${two(seconds / 3600)}:${two(seconds / 60 % 60)}:${two(seconds % 60)}`;
-const when = event => event.start_clock.slice(0, 19).replace("T", " ") ||
+function shownClock(text) {
+  const [, sign, hours, minutes] = text.match(/([-+])(\d\d):(\d\d)$/) ?? [];
+  const ahead = +hours || +minutes ? `${sign}${+hours}${+minutes ? `:${minutes}` : ""}` : "";
+  return text.slice(0, 19).replace("T", " ") + (sign ? ` UTC${ahead}` : "");
+}
+const when = event => shownClock(event.start_clock) ||
   `${timecode(event.start_seconds)} – ${timecode(event.end_seconds)}`;
 const about = event => [
   `${event.duration.toFixed(1)} s`, `peak ${event.peak_area.toLocaleString("en")} pixels`,
   ...(event.score === undefined ? [] : [`score ${event.score.toFixed(2)}`]), ...event.zones,
+  ...(event.photos ? [event.photos.join(" to ")] : []),
 ].join(" · ");
 
 // The snapshot, enlarged around the object and the paths.

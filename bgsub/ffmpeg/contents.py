@@ -1,0 +1,118 @@
+"""What video files hold, by their headers."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bgsub.errors import BgsubError, InputError, install_advice
+from bgsub.ffmpeg.limits import DEFAULT_RATE, MAX_PIXELS, check_size
+from bgsub.ffmpeg.process import Program, file_url
+from bgsub.scene.resample import Size
+
+TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # ffmpeg would draw text files as video
+STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
+# Code points of ITU-T H.273.
+MATRIX_NAMES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
+HDR_TRANSFERS = {16, 18}  # PQ and HLG
+
+
+@dataclass(frozen=True)
+class Track:
+    number: int
+    codec: str
+    rate: float
+    handler: str  # the name of what wrote it
+    timecode: str
+    stored_size: Size
+    pixel_format: str
+    matrix_code: int | None
+    transfer_code: int | None
+    interlaced: bool
+    is_turned: bool
+
+    @property
+    def is_yuv(self) -> bool:
+        return self.pixel_format.startswith(("yuv", "nv", "uyvy", "yuyv", "p01"))
+
+    @property
+    def matrix(self) -> str | None:
+        """The name of the colour matrix that it is tagged with. Only YUV can lack one."""
+        return MATRIX_NAMES.get(self.matrix_code or 0) if self.is_yuv else "bt601"
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.transfer_code in HDR_TRANSFERS
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`track` is the first real video track. `duration` is the header's claim."""
+
+    container: str
+    duration: float | None
+    has_sound: bool
+    tags: dict[str, str]
+    track: Track
+
+
+def looks_like_a_pattern(path: Path) -> bool:
+    """ffmpeg would take such a picture's name for that of a numbered series."""
+    return "%" in str(path) and path.suffix.lower() in STILL_SUFFIXES
+
+
+def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
+    """For each file, what it holds or why it is no video. One process serves them all."""
+    found: list[Contents | InputError] = []
+    while len(found) < len(paths):  # again only after a file that brought the process down
+        rest = paths[len(found) :]
+        for answer, path in zip(_ask_inspector(rest), rest, strict=False):
+            try:
+                found.append(_understood(path, answer))
+            except InputError as error:
+                found.append(error)
+    return found
+
+
+def _ask_inspector(paths: Sequence[Path]) -> Iterator[dict[str, Any]]:
+    request = {
+        "modules": [str(folder) for folder in sys.path],
+        "files": [
+            (file_url(one), "image2" if looks_like_a_pattern(one) else None) for one in paths
+        ],
+        "options": {
+            "protocol_whitelist": "file",  # a playlist in a local file cannot reach the network
+            "max_pixels": str(MAX_PIXELS),
+            "pattern_type": "none",
+        },
+    }
+    command = [sys.executable, "-P", str(Path(__file__).with_name("inspector.py"))]
+    with Program(command, stdin=subprocess.PIPE) as inspector:
+        inspector.write(json.dumps(request).encode())
+        inspector.end_input()
+        for _ in paths:
+            if not (line := inspector.read_line()).endswith(b"\n"):
+                yield {"crash": inspector.finish() or "PyAV stopped early"}
+                return
+            yield json.loads(line)
+
+
+def _understood(path: Path, answer: dict[str, Any]) -> Contents:
+    if "missing" in answer:
+        raise BgsubError(install_advice(ImportError(answer["missing"])))
+    if "crash" in answer:
+        raise InputError(f"{path}: {answer['crash']}")
+    if "moov atom not found" in answer.get("failure", ""):
+        raise InputError(f"{path}: the recording was never finished: its MP4 index is missing")
+    if "failure" in answer or answer["container"] in TEXT_FORMATS:
+        cause = answer.get("failure", "it is text")
+        raise InputError(f"{path}: not a video that ffmpeg can read ({cause})")
+    if not (track := answer["track"]):
+        raise InputError(f"{path}: has no video track")
+    check_size(str(path), *track["stored_size"])
+    track |= {"rate": track["rate"] or DEFAULT_RATE, "stored_size": tuple(track["stored_size"])}
+    answer["track"] = Track(**track)
+    return Contents(**answer)

@@ -1,0 +1,66 @@
+"""A run's warnings: logged as they come, and listed for its results, however many there are."""
+
+import logging
+import re
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bgsub.options.addresses import redact
+
+LISTED_OF_A_KIND = 20  # after these, one line stands for the rest
+MOST_LINES = 200
+REMINDER_SECONDS = 3600.0  # between the log's lines of a kind that goes on and on
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class _Kind:
+    count: int = 0
+    latest: str = ""
+    tally: str = ""  # the line that stands for those not listed
+    logged_at: float = -REMINDER_SECONDS
+
+
+class Notices:
+    """A flood of one kind never hides another kind. Any thread may add to it."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+        self._kinds: dict[str, _Kind] = {}  # the one that came last is last
+        self._lock = threading.Lock()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._lines.copy())
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def add(self, subject: str, what: str) -> None:
+        """Warnings are of one kind if `what` differs only in its numbers."""
+        line = redact(f"{subject}: {what}")
+        with self._lock:
+            kind = self._kind_of(what)
+            if line in self._lines or line == kind.latest:
+                return
+            kind.count, kind.latest, is_due = kind.count + 1, line, True
+            if kind.count > LISTED_OF_A_KIND:
+                if kind.tally in self._lines:
+                    self._lines.remove(kind.tally)
+                kind.tally = line = f"{line} ({kind.count} of this kind; not all are listed)"
+                if is_due := time.monotonic() - kind.logged_at >= REMINDER_SECONDS:
+                    kind.logged_at = time.monotonic()
+            self._lines.append(line)
+            if len(self._lines) > MOST_LINES:  # the first and the latest say most
+                del self._lines[MOST_LINES // 2]
+        if is_due:
+            logger.warning("%s", line)
+
+    def _kind_of(self, what: str) -> _Kind:
+        key = re.sub(r"\d+", "", what)
+        kind = self._kinds[key] = self._kinds.pop(key, _Kind())
+        if len(self._kinds) > MOST_LINES:
+            del self._kinds[next(iter(self._kinds))]
+        return kind

@@ -1,0 +1,33 @@
+"""What the readers of stills share."""
+
+import threading
+
+import cv2
+import numpy as np
+
+from bgsub.errors import is_out_of_memory
+
+_LOG_LEVEL = threading.Lock()  # OpenCV has one level for all threads
+
+
+def upright(image: np.ndarray, orientation: int) -> np.ndarray:
+    """`orientation` is the tag of TIFF and EXIF, from 1 to 8."""
+    image = image.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else image
+    return image[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+
+
+def decode_with_opencv(data: bytes, flags: int) -> np.ndarray | None:
+    """In OpenCV's own order of colours, and without its complaints on standard error."""
+    logging = getattr(cv2.utils, "logging", cv2)  # where it is depends on the version
+    with _LOG_LEVEL:
+        level = logging.setLogLevel(0)
+        try:
+            return cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+        except cv2.error as error:
+            if is_out_of_memory(error):
+                raise
+            return None
+        finally:
+            logging.setLogLevel(level)

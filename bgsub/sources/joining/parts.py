@@ -1,0 +1,120 @@
+"""Where each file lies in the whole recording: after a gap, or over the one before."""
+
+import threading
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bgsub.errors import InputError
+from bgsub.ffmpeg.probe import Probe, probe
+from bgsub.ffmpeg.seeking import measure
+from bgsub.options.times import timecode
+from bgsub.sources.clock.trust import Clock, seconds_between
+from bgsub.sources.joining.order import Entry
+from bgsub.sources.joining.overlap import CLOCK_ERROR, NO_REPEAT, Repeat, repeat_of
+from bgsub.sources.picture import Picture
+
+GAP_SECONDS = 2.0  # between two parts' clocks, either way; file names give only whole seconds
+
+
+@dataclass(frozen=True)
+class Part:
+    """`start` and `first_frame` count through the whole recording, with no gaps or repeats."""
+
+    path: Path
+    start: float
+    first_frame: int
+    found: Probe | None = None  # None if it cannot be read
+    problem: str = ""  # why not
+    length: float = 0.0  # like `frames`, without the repeat
+    frames: int = 0
+    repeat: Repeat = NO_REPEAT
+    clock: Clock | None = None  # of the file's first frame
+    missed: float = 0.0  # seconds in all the gaps before it
+    after_gap: bool = False
+    warning: str = ""
+
+    @property
+    def file_length(self) -> float:
+        return self.repeat.seconds + self.length
+
+
+# The frames of a part's file from some time on, with times from its first frame.
+Reader = Callable[[Part, float], Generator[Picture, None, None]]
+
+
+class Parts:
+    """They are measured only as reading reaches them."""
+
+    def __init__(self, entries: Sequence[Entry], fps: float | None, read: Reader):
+        self._entries, self._fps, self._read = entries, fps, read
+        self._measured: list[Part] = []
+        self._last_shown: Part | None = None
+        self._lock = threading.Lock()  # the quick look reads from a thread of its own
+
+    def __iter__(self) -> Iterator[Part]:
+        for index, entry in enumerate(self._entries):
+            with self._lock:
+                if index == len(self._measured):
+                    self._measured.append(part := self._measure(entry))
+                    self._last_shown = part if part.frames else self._last_shown
+            yield self._measured[index]
+
+    def at(self, time: float) -> Part:
+        """Among those that reading has reached."""
+        index = bisect_right(self._measured, time + 1e-4, key=lambda part: part.start)
+        return self._measured[max(index - 1, 0)]
+
+    def _measure(self, entry: Entry) -> Part:
+        last = self._measured[-1] if self._measured else Part(entry.path, 0.0, 0)
+        part = Part(entry.path, last.start + last.length, last.first_frame + last.frames)
+        part = replace(part, missed=last.missed, after_gap=bool(last.problem))
+        try:
+            if isinstance(entry.contents, InputError):
+                raise entry.contents
+            found = probe(entry.path, entry.contents)
+        except InputError as error:
+            return replace(part, problem=str(error))
+        frames, length = measure(entry.path, found)
+        length = frames / self._fps if self._fps else length
+        part = replace(part, found=found, frames=frames, length=length, clock=entry.clock)
+        before = self._last_shown
+        if not (before and before.clock and part.clock):
+            return part
+        if not (end := before.clock.at(before.file_length)):
+            return part
+        if entry.follows_on:
+            return replace(part, clock=before.clock._replace(start=end))
+        gap = seconds_between(end, part.clock.start) or 0.0
+        if gap > GAP_SECONDS:
+            return replace(part, missed=part.missed + gap, after_gap=True)
+        if gap < -GAP_SECONDS and not self._fps:
+            return self._without_repeat(part, before, -gap)
+        return part
+
+    def _without_repeat(self, part: Part, before: Part, overlap: float) -> Part:
+        since, repeat = before.file_length - overlap, None
+        with (
+            suppress(InputError),  # told when the part is read
+            closing(self._read(before, max(since - CLOCK_ERROR, 0))) as ending,
+            closing(self._read(part, 0)) as beginning,
+        ):
+            repeat = repeat_of(ending, since, beginning, overlap)
+        if repeat is None:
+            warning = (
+                f"begins {timecode(overlap)} before the previous part ends, but shows other "
+                "pictures, so all of it is read; it is another camera's, or a time is wrong"
+            )
+            return replace(part, after_gap=True, warning=warning)
+        repeat = repeat._replace(seconds=min(repeat.seconds, part.length))
+        length = part.length - repeat.seconds
+        return replace(
+            part,
+            repeat=repeat,
+            length=length,
+            frames=part.frames - repeat.frames if length else 0,
+            warning=f"its first {timecode(repeat.seconds)} repeat the previous part, and are "
+            "left out",
+        )

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+import tifffile
+
+import bgsub
+from bgsub.sources.levels import Levels
+from tests.helpers import crossing, f_measure, ffmpeg, masks_of
+
+GREY = crossing()[0][..., 1].astype(np.uint16)
+
+
+def with_hot_pixels(frames):
+    frames = frames.copy()
+    frames[:, 5, 5] = 60_000
+    frames[:, 50] = 41_000  # a row of telemetry
+    return frames
+
+
+DEEP = {
+    "hot pixels": with_hot_pixels(GREY + 100),
+    "thermal": 29_300 + 3 * GREY,
+    "thermal with a border": np.pad((29_300 + GREY)[:, :, 8:], ((0, 0), (0, 0), (8, 0))),
+    "kelvin": np.float32(290 + GREY / 50),
+    "signed": GREY.astype(np.int16) - 9000,
+    "32 bits": GREY.astype(np.uint32) + 3 * 10**9,
+}
+
+
+@pytest.mark.parametrize("kind", DEEP)
+def test_deep_frames_keep_their_contrast(kind):
+    frames = list(bgsub.stream(DEEP[kind]))
+    assert len(np.unique(frames[30].image)) > 60
+    assert f_measure([frame.mask for frame in frames], crossing()[1]) > 0.8
+
+
+@pytest.mark.parametrize("kind", ["hot pixels", "thermal"])
+def test_so_do_deep_video_and_a_subtractor(kind, tmp_path):
+    raw = "-f", "rawvideo", "-pix_fmt", "gray16le", "-s", "192x108", "-i", "-"
+    ffmpeg(*raw, "-c:v", "ffv1", tmp_path / "deep.mkv", stdin=DEEP[kind].tobytes())
+    assert f_measure(masks_of(tmp_path / "deep.mkv"), crossing()[1]) > 0.8
+    live = bgsub.Subtractor()
+    assert f_measure([live.apply(frame) for frame in DEEP[kind]], crossing()[1]) > 0.8
+
+
+@pytest.mark.parametrize("warmth", [40, 400, 20_000, -400])
+@pytest.mark.parametrize("is_sampled", [True, False])
+def test_one_small_thing_stands_out_and_noise_stays_small(warmth, is_sampled):
+    empty = np.random.default_rng(0).normal(30_000, 5, (120, 160)).astype(np.uint16)
+    frame = empty.copy()
+    frame[50:55, 50:55] = 30_000 + warmth
+    image = Levels.of([empty, *[frame] * is_sampled]).to_rgb(frame)[..., 0].astype(float)
+    noise = image[:40].std()
+    assert 0.6 < noise < 3.5 and abs(image[52, 52] - np.median(image)) > 6 * noise
+
+
+def test_a_warm_thing_keeps_its_own_shades():
+    frame = 29_300 + GREY[0]
+    frame[50:56, 50:53], frame[50:56, 53:56] = 29_800, 29_900
+    image = Levels.of([frame]).to_rgb(frame)[..., 0]
+    assert image[:40].max() < image[52, 51] < image[52, 54] - 20
+
+
+def test_frames_beyond_the_sampled_range_are_told(tmp_path):
+    frames = 29_300 + GREY
+    frames[1] += 5000  # between two samples
+    [warning] = bgsub.separate(frames, tmp_path, outputs="mask").warnings[:1]
+    assert "frame 1:" in warning and "cut off" in warning
+
+
+def test_a_deep_picture_of_the_empty_scene_takes_the_clips_levels(tmp_path):
+    tifffile.imwrite(tmp_path / "empty.tif", DEEP["thermal"][0])
+    standing = DEEP["thermal"][[30] * 12]
+    masks = masks_of(standing, background=tmp_path / "empty.tif", fps=25)
+    assert f_measure(masks, crossing()[1][[30] * 12]) > 0.8
