@@ -10,7 +10,7 @@ from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import LOCAL_ONLY, Ffmpeg, file_url
 from bgsub.scene.resample import Size
 
-LONGEST_PAUSE = 1e9  # seconds: none is closed up
+LONGEST_PAUSE = "1e9"  # seconds: none is closed up
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Probe(Contents):
 def input_options(path: Path) -> list[str]:
     """How to name a local file to ffmpeg, whatever it is called."""
     options = [*LOCAL_ONLY, "-max_pixels", str(MAX_PIXELS)]
-    # By default ffmpeg closes a pause of over 10 s in MPEG-TS, and all later times are early.
-    options += ["-dts_delta_threshold", str(LONGEST_PAUSE)]
+    # By default ffmpeg closes a pause of over 10 s in MPEG-TS, or of 30 hours elsewhere.
+    options += ["-dts_delta_threshold", LONGEST_PAUSE, "-dts_error_threshold", LONGEST_PAUSE]
     if looks_like_a_pattern(path):
         options += ["-f", "image2", "-pattern_type", "none"]
     return [*options, "-i", file_url(path)]

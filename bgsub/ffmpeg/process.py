@@ -24,7 +24,7 @@ _MISSING = (
     "ffmpeg cannot be run: reinstall it with `pip install --force-reinstall imageio-ffmpeg`, "
     "or set IMAGEIO_FFMPEG_EXE to ffmpeg 6.1 or later"
 )
-_TOO_OLD = ("Unrecognized option", "Invalid time base: filter")
+_TOO_OLD = re.compile(r"^Unrecognized option|^Undefined constant .* 'filter'")
 _PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
 
 
@@ -188,7 +188,7 @@ class Ffmpeg(Program):
 
     def finish(self, extra_patience: float = 0) -> str | None:
         failure = super().finish(extra_patience)
-        if failure and failure.startswith(_TOO_OLD):
+        if failure and _TOO_OLD.search(failure):
             raise BgsubError(_MISSING)
         return failure
 

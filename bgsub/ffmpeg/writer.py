@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsub.errors import OutputError
 from bgsub.ffmpeg import matroska
+from bgsub.ffmpeg.limits import LONGEST_FRAME
 from bgsub.ffmpeg.process import Ffmpeg, file_url
 from bgsub.scene.resample import Size
 
@@ -74,12 +75,14 @@ class VideoWriter:
         self._rate, self._pixel_aspect, self._threads = rate, pixel_aspect, threads
         self._process: Ffmpeg | None = None
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._last_time: float | None = None
+        self._cut = 0.0  # seconds taken out of pauses
 
     def write(self, image: np.ndarray, time: float) -> None:
         """`image` must not be changed afterwards: the same array again is not converted again."""
         if self._last is None or self._last[0] is not image:
             self._last = image, self._encoding.prepare(image)
-        data = self._last[1]
+        data, time = self._last[1], self._shortened(time)
         if self._process is None:
             height, width = image.shape[:2]
             padded = self._encoding.prepare is _to_yuv
@@ -98,6 +101,13 @@ class VideoWriter:
         if self._process:
             self._process.close()
             self._process = None
+
+    def _shortened(self, time: float) -> float:
+        """An MP4 cannot hold a longer pause than `LONGEST_FRAME`."""
+        if self._last_time is not None and self._encoding.options.endswith("mp4"):
+            self._cut += max(time - self._last_time - LONGEST_FRAME, 0)
+        self._last_time = time
+        return time - self._cut
 
     def _start(self, size: Size) -> Ffmpeg:
         filters = f"setparams={self._encoding.tags},setsar={self._pixel_aspect}:max=10000"

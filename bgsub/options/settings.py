@@ -19,6 +19,7 @@ from bgsub.options.times import parse_clock, parse_time
 NUISANCES = ("light", "weather", "still", "part", "ghost")
 CAMERAS = ("auto", "fixed", "moving")
 MOST_FRAMES, MOST_THREADS = 10**9, 10**4  # far beyond any use, and within what ffmpeg takes
+LEAST_SENSITIVITY, MOST_SECONDS = 1e-6, 1e12  # more extreme values act alike, and would overflow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +138,7 @@ class Settings:
             raise SettingsError(f"background must be a file, not the URL {self.background}")
         tidy: dict[str, Any] = {
             "outputs": _parse_outputs(self.outputs),
-            "sensitivity": float(self.sensitivity),
+            "sensitivity": max(float(self.sensitivity), LEAST_SENSITIVITY),
             "min_area": int(self.min_area),
             "every": int(self.every),
             "fps": self.fps and float(self.fps),
@@ -187,7 +188,7 @@ def _seconds(name: str, value: Any, endless: str | None = None) -> float | str |
         return endless
     number = parse_time(name, value, endless) if isinstance(value, str) else value
     check_number(name, number, least=0)
-    return float(number)
+    return min(float(number), MOST_SECONDS)
 
 
 def zones(settings: Settings) -> dict[str, Shape]:

@@ -6,6 +6,7 @@ from datetime import datetime
 from bgsub.errors import SettingsError
 
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:\.\d*)?)")
+YEARS = range(1000, 9000)  # with room to add a recording, or change the zone
 _UNITS = {"ms": 0.001, "d": 86400, "h": 3600, "min": 60, "m": 60, "sec": 1, "s": 1}
 _AMOUNT = rf"(\d+(?:\.\d+)?|\.\d+) ?({'|'.join(_UNITS)}) ?"
 
@@ -34,11 +35,11 @@ def parse_time(name: str, text: str, word: str | None = None) -> float:
 
 def parse_clock(given: object) -> datetime:
     """A date with a time of day, in ISO 8601 or as a datetime."""
-    if isinstance(given, datetime):
+    if isinstance(given, datetime) and given.year in YEARS:
         return given
     try:
         if isinstance(given, str) and re.search(r"\d[Tt ]\d", given):  # a date alone will not do
-            return datetime.fromisoformat(given.strip().upper())
+            return parse_clock(datetime.fromisoformat(given.strip().upper()))
     except ValueError:
         pass
     raise SettingsError(

@@ -107,13 +107,18 @@ def decompose(
         split = automatic_split(Problem(tall, missing, tol, Budget(max_iter, report)), level)
     else:
         a1, a2 = a1 or 1.0, a2 or 1.0
-        mu = mu or first_mu(spectral_norm(tall), a1)
-        rule = (
-            GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)
-            if sparsity is None
-            else GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)
-        )
-        split = Split.of(*solve(tall, rule, max_iter, missing=missing, report=report))
+        try:
+            mu = mu or first_mu(spectral_norm(tall), a1)
+            rule = (
+                GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)
+                if sparsity is None
+                else GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)
+            )
+            split = Split.of(*solve(tall, rule, max_iter, missing=missing, report=report))
+        except (OverflowError, ZeroDivisionError) as error:
+            raise SettingsError(
+                "a1, a2, lam or mu is too large or too small for this matrix's entries"
+            ) from error
     result = described(split, scale, wide, tuple(history))
     for message in _warnings(given, result, split, automatic):
         warnings.warn(message, RuntimeWarning, stacklevel=2)

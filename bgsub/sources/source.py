@@ -10,14 +10,12 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from bgsub.ffmpeg.limits import DEFAULT_RATE
+from bgsub.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.runtime.notices import Notices
 from bgsub.scene.resample import Size
 from bgsub.sources.clock.trust import Clock
 from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
-
-LAPSE_SECONDS = 60.0  # between frames, beyond which nobody would watch them at their true rate
 
 
 @dataclass(frozen=True)
@@ -101,8 +99,8 @@ class Source(ABC):
 
     @property
     def _shown_rate(self) -> float | None:
-        """The rate at which the frames play, if not at their own times."""
-        return DEFAULT_RATE if self.rate < 1 / LAPSE_SECONDS else None
+        """The rate at which all the input's frames would play, if not at their own times."""
+        return DEFAULT_RATE * self.span.every if self.interval > LONGEST_FRAME else None
 
     def locate(self, time: float) -> Location:
         return Location(self.name, time, self.clock and self.clock.at(time))

@@ -56,3 +56,11 @@ def test_labels_are_copied_and_what_is_left_out_is_said(cli, tmp_path):
 def test_a_csv_of_6000_columns(cli, tmp_path):
     np.savetxt(tmp_path / "m.csv", np.outer(range(1, 4), np.linspace(1, 2, 6000)), delimiter=",")
     assert "3 x 6000: rank 1" in cli("decompose", "m.csv").out
+
+
+@pytest.mark.parametrize(
+    "words", ["--noise 1e300", "--sparsity 5 --a2 1e300", "--sparsity 5 --a1 1e-320"]
+)
+def test_an_extreme_value_gets_one_line(words, cli, tmp_path):
+    np.save(tmp_path / "m.npy", np.random.default_rng(0).random((30, 10)))
+    assert len(cli("decompose", "m.npy", *words.split()).err.splitlines()) == 1

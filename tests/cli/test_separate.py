@@ -2,7 +2,9 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
+import cv2
 import pytest
 
 import bgsub
@@ -99,3 +101,30 @@ def test_a_file_name_as_the_output_gets_a_hint(video, cli, tmp_path):
 def test_a_deeply_nested_config_gets_one_line(text, video, cli, tmp_path):
     (tmp_path / "deep.toml").write_text(text)
     assert "deep.toml" in error_line(cli("separate", video, "--config", "deep.toml").err)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "status"),
+    [
+        ("--every", "999999999", 0),
+        ("--every", "9" * 23, 2),
+        ("--min-area", "9" * 400, 2),
+        ("--sensitivity", "1e-300", 0),
+        ("--absorb", "1e300", 0),
+        ("--fps", "0.0003", 0),
+        ("--clock", "9999-12-31T23:59:59", 2),
+    ],
+    ids=lambda word: str(word)[:20],
+)
+def test_an_extreme_value_works_or_gets_one_line(option, value, status, video, cli):
+    done = cli("separate", video, "-q", option, value)
+    assert (done.status, len(done.err.splitlines())) == (status, int(status != 0))
+
+
+@pytest.mark.parametrize(
+    "error",
+    [MemoryError(), cv2.error("Insufficient memory"), RuntimeError("can't start new thread")],
+)
+def test_a_lack_of_memory_gets_one_line(error, video, cli, monkeypatch):
+    monkeypatch.setattr(cv2, "resize", Mock(side_effect=error))
+    assert f"{video}: out of memory" in error_line(cli("separate", video).err)

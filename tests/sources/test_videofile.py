@@ -219,6 +219,14 @@ def test_a_pause_stays_in_the_times_and_is_told(name, tmp_path):
     assert "pauses for 00:01:00" in warning
 
 
+@pytest.mark.parametrize(("name", "hours"), [("paused.ts", 8), ("paused.mkv", 50)])
+def test_a_pause_of_hours_can_be_written(name, hours, tmp_path):
+    path = save_stamped(tmp_path / name, f"{hours}*3600*gte(N,30)")
+    bgsub.separate(path, tmp_path, outputs="mask,background,events,digest")
+    assert timestamps(tmp_path / "mask.mkv")[-1] == pytest.approx(hours * 3600 + 2.36)
+    assert len(timestamps(tmp_path / "background.mp4")) == FRAMES
+
+
 def test_one_wild_timestamp_is_no_pause():
     stamps = [(None, Stamp(0, time, False, False)) for time in (0, 1, 5000, 3, 70, 71)]
     assert [one.time for _, one in without_wild_times(iter(stamps), 1)] == [0, 1, 2, 3, 70, 71]
