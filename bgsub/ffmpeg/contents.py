@@ -3,7 +3,8 @@
 import json
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -69,15 +70,16 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     found: list[Contents | InputError] = []
     while len(found) < len(paths):  # again only after a file that brought the process down
         rest = paths[len(found) :]
-        for answer, path in zip(_ask_inspector(rest), rest, strict=False):
-            try:
-                found.append(_understood(path, answer))
-            except InputError as error:
-                found.append(error)
+        with closing(_ask_inspector(rest)) as answers:
+            for answer, path in zip(answers, rest, strict=False):
+                try:
+                    found.append(_understood(path, answer))
+                except InputError as error:
+                    found.append(error)
     return found
 
 
-def _ask_inspector(paths: Sequence[Path]) -> Iterator[dict[str, Any]]:
+def _ask_inspector(paths: Sequence[Path]) -> Generator[dict[str, Any], None, None]:
     request = {
         "modules": [str(folder) for folder in sys.path],
         "files": [

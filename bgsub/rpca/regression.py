@@ -16,6 +16,7 @@ SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first
 SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
 RESTRAINT = 1.5  # a Student's t prior with few degrees of freedom
 MOST_HIDDEN = 0.8  # of the residuals, so that some are left to measure the noise by
+GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
 ROUNDS = 12  # at most; exact rows need about 6, and noisy ones 3
 
 
@@ -170,7 +171,7 @@ def _fit_block(
         better = measured(values, median)[2] < SIMPLER_FIT * noise
         found[better] = median[better]
     active = np.arange(len(values))
-    for _ in range(ROUNDS if vectors.size else 0):
+    for step in range(ROUNDS if vectors.size else 0):
         residual, sizes, level = measured(values[active], found[active])
         pull = (
             None
@@ -181,9 +182,11 @@ def _fit_block(
             residual, robust_weights(sizes / level[:, None]), vectors, pull, found[active]
         )
         found[active] += change
+        goes_on = np.sqrt(np.square(change) @ np.square(vectors).mean(axis=0)) > level / 10
+        if usual is not None and step:  # a fit that gains no more only drifts towards outliers
+            goes_on &= level < GAINING * noise[active]
         noise[active] = level
-        moved = np.sqrt(np.square(change) @ np.square(vectors).mean(axis=0))
-        if not len(active := active[moved > level / 10]):
+        if not len(active := active[goes_on]):
             break
     if usual is not None:  # now that the outliers are known, they need not inflate the noise
         _, sizes, level = measured(values, found)

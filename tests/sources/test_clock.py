@@ -27,6 +27,7 @@ def named(path):
         ("2026-03-14 21h30m05s.mp4", EVENING),
         ("WhatsApp Video 2026-03-14 at 9.30.05 PM.mp4", EVENING),
         ("Screen Recording 2026-03-14 at 9.30.05\u202fp.m..mov", EVENING),
+        ("2026-03-14 at 09.30.05 p. m..mp4", EVENING),
         ("2026-03-14_09-30-05pm.mp4", EVENING),
         ("2026-03-14 12.30.05 AM.mp4", "2026-03-14T00:30:05.000"),
         ("2026-03-14 12.30.05 PM.mp4", "2026-03-14T12:30:05.000"),

@@ -24,7 +24,8 @@ from bgsub.rpca.singular import spectrum
 
 # A component must pass the largest singular value of white noise by the first margin. Real noise
 # is correlated, so it must also have a gap under it, or else pass by the second margin.
-WHITE_MARGIN, GAP, PLAIN_MARGIN = 1.15, 1.2, 3.3
+WHITE_MARGIN, GAP, PLAIN_MARGIN = 1.15, 1.2, 2.75
+KNOWN_MARGIN = 3.3  # where the noise is given and not measured, and no gap counts
 LEAST_SPREAD = 0.04  # a component that lives on a smaller share of the rows or columns belongs in S
 QUIETEST = 0.3  # of the typical column's noise
 SETTLED = 0.03  # L's change per entry, in deviations of the noise
@@ -232,7 +233,7 @@ def _grow(
         top > PLAIN_MARGIN * edge
     )
     if is_known:
-        stands_out = top > PLAIN_MARGIN * (math.sqrt(height) + math.sqrt(width))
+        stands_out = top > KNOWN_MARGIN * (math.sqrt(height) + math.sqrt(width))
     count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
     right = vectors[:, :count].astype(kept.dtype)
     left = kept @ right

@@ -16,9 +16,9 @@ FIRST_UNIX_YEAR = 2010  # smaller numbers of ten digits are more often serial nu
 
 _DATE = r"(?<!\d)(?P<year>20\d\d)[-_./]?(?P<month>\d\d)[-_./]?(?P<day>\d\d)"
 _TIME = (
-    r"(?P<hour>\d\d|\d(?=[-_.:h]\d\d[-_.:m]\d\d\W?[ap]\.?m))"
+    r"(?P<hour>\d\d|\d(?=[-_.:h]\d\d[-_.:m]\d\d[\W_]?[ap]\.?\s?m))"
     r"[-_.:h]?(?P<minute>\d\d)[-_.:m]?(?P<second>\d\d)(?:\.?(?P<fraction>\d{3}))?(?!\d)s?"
-    r"(?:[\W_]?(?P<half>[ap])\.?m(?![a-z]))?"
+    r"(?:[\W_]?(?P<half>[ap])\.?\s?m(?![a-z]))?"
 )
 # A minus sign is also a separator, so a negative offset must be spelt out as one.
 _ZONE = (
