@@ -110,6 +110,13 @@ def test_an_overlap_is_read_once(tmp_path):
     assert [frame.index for frame in bgsub.stream(folder, join=True, start=11.3)] == [57, 58, 59]
 
 
+def test_an_overlap_that_the_names_overstate_loses_nothing(tmp_path):
+    clip = crossing()[0]
+    encode(tmp_path / "20260314_120000.mp4", clip[:35], rate=5)
+    encode(tmp_path / "20260314_120002.mp4", clip[14:], rate=5)  # truly after 2.8 s
+    assert len(list(bgsub.stream(tmp_path, join=True))) == FRAMES
+
+
 def test_a_part_within_another_adds_nothing(tmp_path):
     folder = save_overlapping(tmp_path / "in", crossing()[0][10:30])
     encode(folder / "20260314_120011.mp4", crossing()[0][55:], rate=5)

@@ -37,18 +37,22 @@ def repeat_of(
         second, small = math.floor(picture.time - since), _thumbnail(picture)
         darkest[second] = np.minimum(darkest.get(second, small), small)
         brightest[second] = np.maximum(brightest.get(second, small), small)
-    frames = 0
-    for picture in beginning:
-        if picture.time >= seconds - 1e-3:
-            return Repeat(frames, picture.time)
+
+    def was_seen(picture: Picture) -> bool:
         second, small = math.floor(picture.time), _thumbnail(picture).astype(np.int16)
         near = [at for at in range(second - CLOCK_ERROR, second + CLOCK_ERROR + 1) if at in darkest]
         if not near:
-            return None
+            return False
         below = np.min([darkest[at] for at in near], axis=0) - small
         above = small - np.max([brightest[at] for at in near], axis=0)
-        if max(below.max(), above.max()) > SAME_LEVEL:
-            return None
+        return bool(max(below.max(), above.max()) <= SAME_LEVEL)
+
+    frames = 0
+    for picture in beginning:
+        if picture.time >= seconds - 1e-3 or not was_seen(picture):
+            # The repeat may truly end that much before the clocks say.
+            is_near_end = picture.time >= seconds - CLOCK_ERROR - 1e-3
+            return Repeat(frames, picture.time) if is_near_end else None
         frames += 1
     return Repeat(frames, math.inf)
 
