@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +63,11 @@ def parse_table(text: str) -> Table:
     last = len(body[0].cells)
     while _holds_names([row.cells[last - 1] for row in body]):
         last -= 1
-    if first == 0 and last == widest and len(above) == bool(heading in above):
+    has_titles = any(row is not heading for row in above)
+    if first == 0 and last == widest and not has_titles:
         body = _with_empty_rows(body, everything)
-    used = {row.line for row in (*body, *[heading] * bool(heading)) if row}
-    left_out = [f"line {row.line}" for row in everything if row.line not in used]
+    used = {row.line for row in (*body, heading) if row}
+    left_out = _named_lines([row.line for row in everything if row.line not in used])
     cells = [Row(row.line, row.cells[first:last]) for row in body]
     mark = _decimal_mark(cells, delimiter, first)
     matrix = np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
@@ -87,6 +88,13 @@ def parse_table(text: str) -> Table:
         [at + 1 for at in blank if first <= at < last],
         [row.line for row in body if not any(row.cells)],
     )
+
+
+def _named_lines(lines: list[int]) -> list[str]:
+    """Neighbours are named together, since a spreadsheet may end in thousands of empty rows."""
+    runs = groupby(enumerate(lines), key=lambda pair: pair[1] - pair[0])
+    spans = ([line for _, line in run] for _, run in runs)
+    return [f"lines {one[0]} to {one[-1]}" if one[1:] else f"line {one[0]}" for one in spans]
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:

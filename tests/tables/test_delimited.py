@@ -61,7 +61,7 @@ def test_labels_come_back_as_written(tmp_path):
         ("1,2\n,\n3,4\n", 3, []),
         ("a,b\n1,2\n,\n3,4\n,\n", 3, ["line 5"]),
         ("1,2\n#3,4\n5,6\n", 2, ["line 2"]),
-        ("x,1,2\n# checked, by hand, twice\n,,\ny,3,4\n", 2, ["line 2", "line 3"]),
+        ("x,1,2\n# checked, by hand, twice\n,,\ny,3,4\n", 2, ["lines 2 to 3"]),
     ],
 )
 def test_no_row_goes_unannounced(text, rows, left_out, tmp_path):
