@@ -164,12 +164,13 @@ def _fit_block(
         else start
     )
     noise = measured(values, found)[2]
+    from_median = np.zeros(len(values), bool)
     # Least squares is pulled towards whoever lingers. A median along the first vector is not.
     if start is None and vectors.size and abs(vectors[:, 0].mean()) > vectors[:, 0].std():
         median = np.zeros_like(found)
         median[:, 0] = row_medians(values / np.where(vectors[:, 0], vectors[:, 0], np.nan))
-        better = measured(values, median)[2] < SIMPLER_FIT * noise
-        found[better] = median[better]
+        from_median = measured(values, median)[2] < SIMPLER_FIT * noise
+        found[from_median] = median[from_median]
     active = np.arange(len(values))
     for step in range(ROUNDS if vectors.size else 0):
         residual, sizes, level = measured(values[active], found[active])
@@ -183,8 +184,9 @@ def _fit_block(
         )
         found[active] += change
         goes_on = np.sqrt(np.square(change) @ np.square(vectors).mean(axis=0)) > level / 10
-        if usual is not None and step:  # a fit that gains no more only drifts towards outliers
-            goes_on &= level < GAINING * noise[active]
+        if usual is not None and step:
+            # A median starts near the answer. Once that gains no more, it only drifts to outliers.
+            goes_on &= ~from_median[active] | (level < GAINING * noise[active])
         noise[active] = level
         if not len(active := active[goes_on]):
             break
