@@ -10,7 +10,7 @@ from bgsub.rpca.exact.polish import DUST
 from bgsub.rpca.inputs import as_matrix
 from bgsub.rpca.noisy.factors import outlier_deviations
 from bgsub.rpca.problem import Split
-from bgsub.rpca.regression import split_rows
+from bgsub.rpca.rows import split_rows
 from bgsub.rpca.solver import Iteration
 
 

@@ -14,7 +14,10 @@ def fraction(t: np.ndarray, a: float) -> np.ndarray:
 
 def fraction_weight(size: np.ndarray, a: float | np.ndarray) -> np.ndarray:
     """1 / (1 + a|t|)^2, the slope of rho_a over a: a residual's weight in a reweighted fit."""
-    return 1 / np.square(1 + a * size)
+    weight = a * size
+    weight += 1
+    weight *= weight
+    return np.reciprocal(weight, out=weight)
 
 
 class Prox(NamedTuple):

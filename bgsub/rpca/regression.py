@@ -1,23 +1,16 @@
-"""Fit each row of a matrix to known vectors, past its outliers and missing entries (NaN)."""
-
-from collections.abc import Callable
+"""Weighted least squares and robust noise levels, for all rows of a matrix at once."""
 
 import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
-from bgsub.rpca.singular import row_blocks
 
 MAD_TO_SIGMA = 1.4826
 FLAT_DEVIATIONS = 2.0  # a residual within this many has its full weight, as in least squares
 # Gaussian residuals' median is 2.1 times their lower quartile. The quartile rules where it is
 # clearly smaller, as in a row that someone covers for half the time.
 QUARTILE_TO_MEDIAN = 2.6
-SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first is still the start
-SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
 RESTRAINT = 1.5  # a Student's t prior with few degrees of freedom
 MOST_HIDDEN = 0.8  # of the residuals, so that some are left to measure the noise by
-GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
-ROUNDS = 12  # at most; exact rows need about 6, and noisy ones 3
 
 
 def normal_equations(
@@ -48,7 +41,9 @@ def solve_all(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def robust_weights(sizes: np.ndarray) -> np.ndarray:
     """For residuals in deviations: the fraction function's weight, flat near 0. NaN gets none."""
-    return np.fmax(fraction_weight(np.maximum(sizes - FLAT_DEVIATIONS, 0), 1), 0)
+    excess = sizes - FLAT_DEVIATIONS
+    weights = fraction_weight(np.maximum(excess, 0, out=excess), 1)
+    return np.fmax(weights, 0, out=weights)
 
 
 def usual_sizes(coefficients: np.ndarray) -> np.ndarray:
@@ -114,106 +109,3 @@ def deviations(sizes: np.ndarray, hidden: np.ndarray | float) -> np.ndarray:
     hidden = np.minimum(hidden, MOST_HIDDEN)
     half, quarter = row_quantiles(sizes, hidden + (1 - hidden) / 2, hidden + (1 - hidden) / 4)
     return MAD_TO_SIGMA * np.minimum(half, QUARTILE_TO_MEDIAN * quarter)
-
-
-def fit_rows(
-    matrix: np.ndarray,
-    vectors: np.ndarray,
-    floor: float,
-    scales: np.ndarray | float = 1.0,
-    start: np.ndarray | None = None,
-    usual: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's coefficients, and its noise: at least `floor`, times each column's `scales`."""
-    coefficients, noise = (
-        np.zeros((len(matrix), vectors.shape[1]), matrix.dtype),
-        np.empty(len(matrix), matrix.dtype),
-    )
-    kind = (
-        np.float32
-        if floor
-        > SINGLE_PRECISION * np.nan_to_num(np.abs(matrix[:: 1 + len(matrix) // 1000])).max()
-        else matrix.dtype
-    )
-    scaled = (vectors / np.reshape(scales, (-1, 1))).astype(kind)
-    for rows in row_blocks(matrix.shape):
-        values, first = (
-            np.divide(matrix[rows], scales, dtype=kind),
-            None if start is None else start[rows].astype(kind),
-        )
-        coefficients[rows], noise[rows] = _fit_block(values, scaled, floor, first, usual)
-    return coefficients, noise
-
-
-def _fit_block(
-    values: np.ndarray,
-    vectors: np.ndarray,
-    floor: float,
-    start: np.ndarray | None,
-    usual: np.ndarray | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    hidden = vectors.shape[1] / len(vectors)
-
-    def measured(rows: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        sizes = np.abs(residual := rows - found @ vectors.T)
-        return residual, sizes, np.maximum(deviations(sizes, hidden), floor)
-
-    found = (
-        regress(values, (values == values).astype(values.dtype), vectors)
-        if start is None
-        else start
-    )
-    noise = measured(values, found)[2]
-    from_median = np.zeros(len(values), bool)
-    # Least squares is pulled towards whoever lingers. A median along the first vector is not.
-    if start is None and vectors.size and abs(vectors[:, 0].mean()) > vectors[:, 0].std():
-        median = np.zeros_like(found)
-        median[:, 0] = row_medians(values / np.where(vectors[:, 0], vectors[:, 0], np.nan))
-        from_median = measured(values, median)[2] < SIMPLER_FIT * noise
-        found[from_median] = median[from_median]
-    active = np.arange(len(values))
-    for step in range(ROUNDS if vectors.size else 0):
-        residual, sizes, level = measured(values[active], found[active])
-        pull = (
-            None
-            if usual is None
-            else np.minimum(restraint(found[active], usual) * np.square(level)[:, None], 1e6)
-        )
-        change = regress(
-            residual, robust_weights(sizes / level[:, None]), vectors, pull, found[active]
-        )
-        found[active] += change
-        goes_on = np.sqrt(np.square(change) @ np.square(vectors).mean(axis=0)) > level / 10
-        if usual is not None and step:
-            # A median starts near the answer. Once that gains no more, it only drifts to outliers.
-            goes_on &= ~from_median[active] | (level < GAINING * noise[active])
-        noise[active] = level
-        if not len(active := active[goes_on]):
-            break
-    if usual is not None:  # now that the outliers are known, they need not inflate the noise
-        _, sizes, level = measured(values, found)
-        inliers = np.where(sizes < 2 * FLAT_DEVIATIONS * level[:, None], sizes, np.nan)
-        noise = np.maximum(deviations(inliers, hidden), floor)
-    return found, noise
-
-
-def split_rows(
-    matrix: np.ndarray,
-    missing: np.ndarray | None,
-    vectors: np.ndarray,
-    floor: float,
-    scales: np.ndarray | float,
-    limits: Callable[[np.ndarray], np.ndarray],
-    start: np.ndarray | None = None,
-    usual: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """L, S and each row's noise. `limits` turns that noise into the sizes from which S begins."""
-    sparse = matrix.copy()
-    if missing is not None:
-        sparse[missing] = np.nan
-    coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
-    low_rank, least = coefficients @ vectors.T.astype(matrix.dtype), limits(noise)
-    for rows in row_blocks(matrix.shape):
-        residual = sparse[rows] - low_rank[rows]
-        sparse[rows] = np.where(np.abs(residual) > least[rows, None] * scales, residual, 0)
-    return low_rank, sparse, noise

@@ -7,7 +7,7 @@ import numpy as np
 from bgsub.rpca.exact.polish import dust_level, polish
 from bgsub.rpca.exact.rule import PACES, Exact
 from bgsub.rpca.problem import Problem, Split
-from bgsub.rpca.regression import split_rows
+from bgsub.rpca.rows import split_rows
 from bgsub.rpca.singular import spectral_norm
 from bgsub.rpca.solver import State, solve
 

@@ -11,7 +11,8 @@ from bgsub.rpca.noisy.descent import descended
 from bgsub.rpca.noisy.factors import Factors
 from bgsub.rpca.noisy.steady import steady_factors
 from bgsub.rpca.problem import Problem, Split
-from bgsub.rpca.regression import SINGLE_PRECISION, split_rows, usual_sizes
+from bgsub.rpca.regression import usual_sizes
+from bgsub.rpca.rows import SINGLE_PRECISION, split_rows
 from bgsub.rpca.solver import Iteration
 
 ROWS_PER_COLUMN = 12  # in a sample

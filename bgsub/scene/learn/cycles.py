@@ -7,7 +7,8 @@ the very same pixels time after time, so it belongs in L.
 import numpy as np
 
 from bgsub.rpca.noisy.factors import Factors
-from bgsub.rpca.regression import fit_rows, row_quantiles
+from bgsub.rpca.regression import row_quantiles
+from bgsub.rpca.rows import fit_rows
 from bgsub.rpca.singular import spectrum
 
 FEWEST_CHANGES = 3  # of a component's sign: one visit makes two

@@ -1,0 +1,157 @@
+"""Fit each row of a matrix to known vectors, past its outliers and missing entries (NaN)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bgsub.rpca.regression import (
+    FLAT_DEVIATIONS,
+    deviations,
+    regress,
+    restraint,
+    robust_weights,
+    row_medians,
+)
+from bgsub.rpca.singular import row_blocks
+
+SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first is still the start
+SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
+NEGLIGIBLE = 0.1  # of a row's noise: a smaller change or misfit is not worth another round
+GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
+ROUNDS = 12  # at most; exact rows need about 4, and noisy ones 3
+
+
+def split_rows(
+    matrix: np.ndarray,
+    missing: np.ndarray | None,
+    vectors: np.ndarray,
+    floor: float,
+    scales: np.ndarray | float,
+    limits: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray | None = None,
+    usual: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """L, S and each row's noise. `limits` turns that noise into the sizes from which S begins."""
+    sparse = matrix.copy()
+    if missing is not None:
+        sparse[missing] = np.nan
+    coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
+    low_rank, least = coefficients @ vectors.T.astype(matrix.dtype), limits(noise)
+    for rows in row_blocks(matrix.shape):
+        residual = sparse[rows] - low_rank[rows]
+        sparse[rows] = np.where(np.abs(residual) > least[rows, None] * scales, residual, 0)
+    return low_rank, sparse, noise
+
+
+def fit_rows(
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    floor: float,
+    scales: np.ndarray | float = 1.0,
+    start: np.ndarray | None = None,
+    usual: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's coefficients, and its noise: at least `floor`, times each column's `scales`.
+
+    Noisy rows need the `usual` size of each coefficient, to keep it from following outliers.
+    """
+    coefficients = np.zeros((len(matrix), vectors.shape[1]), matrix.dtype)
+    noise = np.empty(len(matrix), matrix.dtype)
+    largest = np.nan_to_num(np.abs(matrix[:: 1 + len(matrix) // 1000])).max()
+    kind = np.float32 if floor > SINGLE_PRECISION * largest else matrix.dtype
+    fitter = _Fitter((vectors / np.reshape(scales, (-1, 1))).astype(kind), floor, usual)
+    for rows in row_blocks(matrix.shape):
+        values = np.divide(matrix[rows], scales, dtype=kind)
+        first = None if start is None else start[rows].astype(kind)
+        coefficients[rows], noise[rows] = fitter.fit(values, first)
+    return coefficients, noise
+
+
+class _Fitter:
+    """Reweighted least squares, on one block of rows at a time."""
+
+    def __init__(self, vectors: np.ndarray, floor: float, usual: np.ndarray | None):
+        self._vectors, self._floor, self._usual = vectors, floor, usual
+        self._inverse = np.linalg.pinv(vectors).T
+        self._mean_squares = np.square(vectors).mean(axis=0)
+        self._hidden = vectors.shape[1] / len(vectors)
+
+    def fit(self, values: np.ndarray, start: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        found = self._least_squares(values) if start is None else start
+        from_median = np.zeros(len(values), bool)
+        if start is None:
+            from_median = self._prefer_medians(values, found)
+        noise = self._refine(values, found, from_median)
+        return found, noise if self._usual is None else self._inlier_noise(values, found)
+
+    def _least_squares(self, values: np.ndarray) -> np.ndarray:
+        known = values == values
+        if known.all():
+            return values @ self._inverse
+        return regress(values, known.astype(values.dtype), self._vectors)
+
+    def _prefer_medians(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """Least squares is pulled towards whoever lingers. A median along the first vector is not.
+
+        Puts that into `found` where it fits nearly as well, and returns for which rows it does.
+        """
+        first = self._vectors[:, :1]
+        if not first.size or abs(first.mean()) <= first.std():
+            return np.zeros(len(values), bool)
+        median = np.zeros_like(found)
+        median[:, 0] = row_medians(values / np.where(first.T, first.T, np.nan))
+        by_median = self._noise(self._sizes(values, median))
+        chosen = by_median < SIMPLER_FIT * self._noise(self._sizes(values, found))
+        found[chosen] = median[chosen]
+        return chosen
+
+    def _refine(self, values: np.ndarray, found: np.ndarray, from_median: np.ndarray) -> np.ndarray:
+        """Improves `found` in place, and returns each row's noise."""
+        noise = np.full(len(values), np.inf, values.dtype)
+        active = np.arange(len(values))
+        for _ in range(ROUNDS):
+            residual = values[active]
+            residual -= found[active] @ self._vectors.T
+            sizes = np.abs(residual)
+            misfit = deviations(sizes, self._hidden)
+            level = np.maximum(misfit, self._floor)
+            gains = level < GAINING * noise[active]
+            noise[active] = level
+            is_open = (misfit > NEGLIGIBLE * self._floor) & (found.size > 0)
+            if not is_open.any():
+                break
+            if not is_open.all():
+                active, residual, sizes, level, gains = (
+                    one[is_open] for one in (active, residual, sizes, level, gains)
+                )
+            sizes /= level[:, None]
+            change = self._change(residual, robust_weights(sizes), found[active], level)
+            found[active] += change
+            goes_on = np.sqrt(np.square(change) @ self._mean_squares) > NEGLIGIBLE * level
+            if self._usual is not None:
+                # A median starts near the answer. Once that gains no more, it drifts to outliers.
+                goes_on &= gains | ~from_median[active]
+            active = active[goes_on]
+            if not len(active):
+                break
+        return noise
+
+    def _change(
+        self, residual: np.ndarray, weights: np.ndarray, found: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
+        if self._usual is None:
+            return regress(residual, weights, self._vectors)
+        pull = np.minimum(restraint(found, self._usual) * np.square(noise)[:, None], 1e6)
+        return regress(residual, weights, self._vectors, pull, found)
+
+    def _inlier_noise(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
+        """Now that the outliers are known, they need not inflate the noise."""
+        sizes = self._sizes(values, found)
+        is_inlier = sizes < 2 * FLAT_DEVIATIONS * self._noise(sizes)[:, None]
+        return self._noise(np.where(is_inlier, sizes, np.nan))
+
+    def _sizes(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
+        return np.abs(values - found @ self._vectors.T)
+
+    def _noise(self, sizes: np.ndarray) -> np.ndarray:
+        return np.maximum(deviations(sizes, self._hidden), self._floor)
