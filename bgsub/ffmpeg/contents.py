@@ -1,6 +1,7 @@
 """What video files hold, by their headers."""
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Generator, Sequence
@@ -12,7 +13,6 @@ from typing import Any
 from bgsub.errors import BgsubError, InputError, install_advice
 from bgsub.ffmpeg.limits import DEFAULT_RATE, MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Program, file_url
-from bgsub.scene.resample import Size
 
 TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # ffmpeg would draw text files as video
 STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
@@ -20,15 +20,15 @@ STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
 MATRIX_NAMES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
 HDR_TRANSFERS = {16, 18}  # PQ and HLG
 
+_DEEP_FORMAT = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
+
 
 @dataclass(frozen=True)
 class Track:
     number: int
     codec: str
     rate: float
-    handler: str  # the name of what wrote it
     timecode: str
-    stored_size: Size
     pixel_format: str
     matrix_code: int | None
     transfer_code: int | None
@@ -47,6 +47,12 @@ class Track:
     @property
     def is_hdr(self) -> bool:
         return self.transfer_code in HDR_TRANSFERS
+
+    @property
+    def bits(self) -> int:
+        """Of each value, up to the 16 that ffmpeg is ever asked for."""
+        deep = _DEEP_FORMAT.search(self.pixel_format)
+        return min(int(deep[1]), 16) if deep else 8
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,7 @@ def _understood(path: Path, answer: dict[str, Any]) -> Contents:
         raise InputError(f"{path}: not a video that ffmpeg can read ({cause})")
     if not (track := answer["track"]):
         raise InputError(f"{path}: has no video track")
-    check_size(str(path), *track["stored_size"])
-    track |= {"rate": track["rate"] or DEFAULT_RATE, "stored_size": tuple(track["stored_size"])}
+    check_size(str(path), *track.pop("stored_size"))
+    track["rate"] = track["rate"] or DEFAULT_RATE
     answer["track"] = Track(**track)
     return Contents(**answer)

@@ -23,7 +23,7 @@ _LOST = re.compile(
 _UNDECODED = re.compile("Decoding error|Error submitting packet to decoder")
 # These can be cut or joined anywhere, so they may start without a key frame and skip a counter.
 STREAM_CONTAINERS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
-LEAP_SECONDS = 10.0  # a longer step in time is believed only if the next frame bears it out
+PAUSE_SECONDS = 10.0  # a longer step in time is a pause, if the next frame bears it out
 
 Frame = TypeVar("Frame")
 
@@ -80,9 +80,9 @@ def without_wild_times(
     """One damaged timestamp must not pass for a pause, and make all later frames late."""
     last: float | None = None
     for frame, stamp in frames:
-        is_leap = last is not None and stamp.time - last > LEAP_SECONDS + interval
+        is_leap = last is not None and stamp.time - last > PAUSE_SECONDS + interval
         following = next(frames, None) if is_leap else None
-        if last is not None and following and last < following[1].time < stamp.time - LEAP_SECONDS:
+        if last is not None and following and last < following[1].time < stamp.time - PAUSE_SECONDS:
             stamp = stamp._replace(time=(last + following[1].time) / 2)
         yield frame, stamp
         last = stamp.time

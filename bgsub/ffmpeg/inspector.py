@@ -48,7 +48,6 @@ def _describe_track(file: Any, stream: Any, options: dict[str, str]) -> dict[str
         "number": stream.index,
         "codec": _codec_of(stream),
         "rate": float(stream.average_rate or stream.base_rate or 0),
-        "handler": stream.metadata.get("handler_name", ""),
         "timecode": stream.metadata.get("timecode", ""),
         "stored_size": stored_size,
         "pixel_format": getattr(getattr(picture, "format", None), "name", ""),

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.rpca.regression import MAD_TO_SIGMA
+
 STRAY_SHARE = 0.01  # of the pixels, at each end: hot and dead ones, and small things
 SAMPLED_SIDE = 128  # pixels a side, or a few more, from which quantiles are taken
 HEADROOM = 0.25  # of the bulk's range, on each side, for what the sample has missed
@@ -15,7 +17,6 @@ NOISE_LEVELS = 3.0  # once noise spans so many grey levels, more gain shows noth
 # Contrast may fall this far short of the best, to keep the usual brightness or a small thing.
 CONTRAST_GIVEN_UP = 4.0
 OVERSHOOT = 12  # levels past the range that are put down to noise
-NORMAL_DEVIATION = 0.6745  # the median size of normal noise, in standard deviations
 
 
 class Extent(NamedTuple):
@@ -38,7 +39,7 @@ class Extent(NamedTuple):
         patches = cv2.medianBlur(picture, 3)
         rows = picture[:: max(1, len(picture) // SAMPLED_SIDE)]
         bends = np.abs(np.diff(rows, 2, axis=1))
-        noise = float(np.median(bends)) / NORMAL_DEVIATION / math.sqrt(6) if bends.size else 0.0
+        noise = MAD_TO_SIGMA * float(np.median(bends)) / math.sqrt(6) if bends.size else 0.0
         least, most = min(float(patches.min()), low), max(float(patches.max()), high)
         return cls(least, low, high, most, noise, is_whole)
 

@@ -1,7 +1,7 @@
 """A video file as a stream of frames with their own numbers and times."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from bgsub.ffmpeg import process as ffmpeg
 from bgsub.ffmpeg.decoding import (
     DEINTERLACE,
     FRAME_OPTIONS,
+    PAUSE_SECONDS,
     STREAM_CONTAINERS,
     DecoderLog,
     Stamp,
@@ -23,14 +24,14 @@ from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.ffmpeg.seeking import Landing, find_landing
 from bgsub.options.times import timecode
 from bgsub.sources.clock import trust
-from bgsub.sources.deep_video import levels_of_video
+from bgsub.sources.deep_video import Video, levels_of_videos, takes_levels
 from bgsub.sources.picture import MATRICES, Picture, usual_matrix
 from bgsub.sources.source import Source, Span, Timeline
 
 DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
 MANY_FRAMES = 1000  # so many more than are sampled, that it does not matter which are seen
 SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
-PAUSE_SECONDS, PAUSE_FRAMES = 10.0, 10  # a step in time beyond both is a pause in the recording
+PAUSE_FRAMES = 10  # a pause also lasts longer than so many, which spares a time lapse
 # These can turn interlaced at any frame, as a television recording does.
 FIELD_CODECS = {"h264", "hevc", "mpeg2video", "mpeg4", "vc1", "dvvideo", "prores", "dnxhd", "ffv1"}
 # To ordinary range. 203 nits is the reference white of HDR (ITU-R BT.2408).
@@ -48,7 +49,8 @@ class _MissedLandingError(Exception):
 class VideoFile(Source):
     """Frames come upright, deinterlaced, and at the first frame's size.
 
-    A later part of a recording takes its size and colours from a file that it is to be `like`.
+    A part of a recording takes its size, colours and levels from a file that it is to be `like`.
+    That file's levels hold its `later` parts too.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class VideoFile(Source):
         fps: float | None = None,
         like: "VideoFile | None" = None,
         found: Probe | None = None,
+        later: Sequence[Video] = (),
     ):
         super().__init__(str(path), span)
         self._path, self._threads, self._fps = path, threads, fps
@@ -71,9 +74,10 @@ class VideoFile(Source):
         if found.duration:
             seconds = min(found.duration * found.track.rate / self.rate, span.end) - span.start
             self.expected_frames = max(1, round(seconds * self.rate / span.every))
-        self.levels = levels_of_video(path, found)
+        self.levels = like.levels if like else levels_of_videos([(path, found), *later], self.size)
+        self._own_levels = self.levels if takes_levels(found.track) else None
         is_even = not any(side % 2 for side in self.size)
-        self._planar = found.track.is_yuv and is_even and not self.levels
+        self._planar = found.track.is_yuv and is_even and not self._own_levels
         tagged = "bt709" if found.track.is_hdr else found.track.matrix
         self._stored_matrix: str = tagged or (
             like._stored_matrix if like else usual_matrix(found.size)
@@ -187,10 +191,10 @@ class VideoFile(Source):
     def _empty_frame(self) -> np.ndarray:
         width, height = self.size
         shape = (height * 3 // 2, width) if self._planar else (height, width, 3)
-        return np.empty(shape, np.uint16 if self.levels else np.uint8)
+        return np.empty(shape, np.uint16 if self._own_levels else np.uint8)
 
     def _picture(self, number: int, time: float, data: np.ndarray) -> Picture:
-        data = self.levels.to_rgb(data) if self.levels else data
+        data = self._own_levels.to_rgb(data) if self._own_levels else data
         return Picture(number, time, data, MATRICES[self._matrix])
 
     def _command(self, step: int, landing: Landing | None, quick_look: bool) -> list[str]:
@@ -220,7 +224,7 @@ class VideoFile(Source):
         if landing:
             seek = ["-copyts", "-noaccurate_seek", "-seek_timestamp", "1"]
             seek += ["-ss", f"{landing.key_time:.6f}"]
-        layout = "yuv420p" if self._planar else "rgb48le" if self.levels else "rgb24"
+        layout = "yuv420p" if self._planar else "rgb48le" if self._own_levels else "rgb24"
         return [
             *("-max_error_rate", "1", "-filter_threads", "1", "-threads", str(threads)),
             *seek,

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -108,6 +110,23 @@ def test_an_overlap_is_read_once(tmp_path):
     assert ["repeat the previous part" in warning for warning in summary.warnings] == [True]
     assert timestamps(out / "mask.mkv") == pytest.approx(np.arange(FRAMES) / 5, abs=0.002)
     assert [frame.index for frame in bgsub.stream(folder, join=True, start=11.3)] == [57, 58, 59]
+
+
+def test_an_overlap_is_read_once_at_a_given_rate(tmp_path):
+    clip = crossing()[0]
+    encode(tmp_path / "20260314_120000.mp4", clip[:55])
+    encode(tmp_path / "20260314_120002.mp4", clip[10:])
+    frames = list(bgsub.stream(tmp_path, join=True, fps=5))
+    assert [frame.time for frame in frames] == pytest.approx(np.arange(FRAMES) / 5)
+
+
+def test_a_copy_of_a_chapter_is_not_the_next_one(tmp_path):
+    stamp = "-metadata", "creation_time=2026-03-14T21:00:00Z"
+    folder = save_parts(tmp_path / "in", ["GH01.MP4", "GH02.MP4"], lambda _: (*H264, *stamp))
+    shutil.copy(folder / "GH02.MP4", folder / "GH02 (1).MP4")
+    summary = bgsub.separate(folder, tmp_path / "out", join=True, outputs="events")
+    assert summary.frames == FRAMES
+    assert ["is a copy of" in warning for warning in summary.warnings] == [True]
 
 
 def test_an_overlap_that_the_names_overstate_loses_nothing(tmp_path):

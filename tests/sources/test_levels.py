@@ -26,6 +26,12 @@ DEEP = {
 }
 
 
+def save_deep(path, frames):
+    raw = "-f", "rawvideo", "-pix_fmt", "gray16le", "-s", "192x108", "-i", "-"
+    ffmpeg(*raw, "-c:v", "ffv1", path, stdin=frames.tobytes())
+    return path
+
+
 @pytest.mark.parametrize("kind", DEEP)
 def test_deep_frames_keep_their_contrast(kind):
     frames = list(bgsub.stream(DEEP[kind]))
@@ -35,8 +41,7 @@ def test_deep_frames_keep_their_contrast(kind):
 
 @pytest.mark.parametrize("kind", ["hot pixels", "thermal"])
 def test_so_do_deep_video_and_a_subtractor(kind, tmp_path):
-    raw = "-f", "rawvideo", "-pix_fmt", "gray16le", "-s", "192x108", "-i", "-"
-    ffmpeg(*raw, "-c:v", "ffv1", tmp_path / "deep.mkv", stdin=DEEP[kind].tobytes())
+    save_deep(tmp_path / "deep.mkv", DEEP[kind])
     assert f_measure(masks_of(tmp_path / "deep.mkv"), crossing()[1]) > 0.8
     live = bgsub.Subtractor()
     assert f_measure([live.apply(frame) for frame in DEEP[kind]], crossing()[1]) > 0.8
@@ -71,4 +76,21 @@ def test_a_deep_picture_of_the_empty_scene_takes_the_clips_levels(tmp_path):
     tifffile.imwrite(tmp_path / "empty.tif", DEEP["thermal"][0])
     standing = DEEP["thermal"][[30] * 12]
     masks = masks_of(standing, background=tmp_path / "empty.tif", fps=25)
+    assert f_measure(masks, crossing()[1][[30] * 12]) > 0.8
+
+
+def test_the_parts_of_a_recording_share_their_levels(tmp_path):
+    cool = DEEP["thermal"][[0] * 10]
+    warm = cool.copy()
+    warm[:, :30] += 900
+    parts = [save_deep(tmp_path / "1.mkv", cool), save_deep(tmp_path / "2.mkv", warm)]
+    images = [frame.image for frame in bgsub.stream(parts, join=True)]
+    assert np.array_equal(images[0][30:], images[-1][30:])
+    assert len(np.unique(images[-1][:30])) > 10  # the first part's range alone would burn it out
+
+
+def test_so_does_the_picture_of_their_empty_scene(tmp_path):
+    tifffile.imwrite(tmp_path / "empty.tif", DEEP["thermal"][0])
+    parts = [save_deep(tmp_path / name, DEEP["thermal"][[30] * 6]) for name in ("1.mkv", "2.mkv")]
+    masks = masks_of(parts, join=True, background=tmp_path / "empty.tif")
     assert f_measure(masks, crossing()[1][[30] * 12]) > 0.8

@@ -1,6 +1,7 @@
 """The times of a folder's photographs."""
 
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from bgsub.sources.clock.trust import Clock, of_photo, seconds_between
 from bgsub.sources.images import read_exif
 
+FIRST_FEW = 3
 LONGEST_BURST = 30  # more pictures than this with one and the same time only copy it
 
 
 def clocks_of(files: Sequence[Path]) -> list[Clock | None]:
     """When each was taken. Empty if the first few do not say, which spares reading the rest."""
-    if any(of_photo(file, read_exif(file)) for file in files[:3]):
-        return [of_photo(file, read_exif(file)) for file in files]
-    return []
+    clocks = (of_photo(file, read_exif(file)) for file in files)
+    first = list(islice(clocks, FIRST_FEW))
+    return [*first, *clocks] if any(first) else []
 
 
 def times_of(taken: Sequence[Clock | None]) -> np.ndarray | None:

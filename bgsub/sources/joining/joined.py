@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from bgsub.errors import InputError
+from bgsub.ffmpeg.contents import Contents
 from bgsub.scene.camera.views import View
 from bgsub.scene.model import working_size
 from bgsub.sources.clock import trust
@@ -33,9 +34,16 @@ class Joined(Source):
         if first is None:
             others = "; no other part can be read either" * (len(paths) > 1)
             raise InputError(next(iter(self._parts)).problem + others)
-        self._like = like = VideoFile(first.path, Span(), threads, fps, found=first.found)
+        later = [
+            (one.path, one.contents)
+            for one in entries
+            if isinstance(one.contents, Contents) and one.path != first.path
+        ]
+        self._like = like = VideoFile(
+            first.path, Span(), threads, fps, found=first.found, later=later
+        )
         self.size, self.pixel_aspect, self.rate = like.size, like.pixel_aspect, like.rate
-        self.clock = first.clock
+        self.clock, self.levels = first.clock, like.levels
         seconds = min(first.length * len(paths), span.end) - span.start
         self.expected_frames = max(1, round(seconds / self.interval))
         self._check_names()

@@ -44,10 +44,10 @@ def parts_of(clip: object) -> list[Path]:
 def in_order(paths: Sequence[Path]) -> list[Entry]:
     """By their times. A file with none stays behind the one that it was given after."""
     entries = _entries(paths)
-    dated = [(one.clock.start, one) for one in entries if one.clock]
-    if not dated:
+    first = next((one.clock.start for one in entries if one.clock), None)
+    if first is None:
         return entries
-    first, start = dated[0][0], 0.0
+    start = 0.0
     starts: dict[Path, float] = {}
     for entry in entries:
         since = seconds_between(first, entry.clock.start) if entry.clock else start

@@ -1,5 +1,6 @@
 """Where each file lies in the whole recording: after a gap, or over the one before."""
 
+import filecmp
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -71,9 +72,9 @@ class Parts:
         last = self._measured[-1] if self._measured else Part(entry.path, 0.0, 0)
         part = Part(entry.path, last.start + last.length, last.first_frame + last.frames)
         part = replace(part, missed=last.missed, after_gap=bool(last.problem))
+        if isinstance(entry.contents, InputError):
+            return replace(part, problem=str(entry.contents))
         try:
-            if isinstance(entry.contents, InputError):
-                raise entry.contents
             found = probe(entry.path, entry.contents)
         except InputError as error:
             return replace(part, problem=str(error))
@@ -85,12 +86,16 @@ class Parts:
             return part
         if not (end := before.clock.at(before.file_length)):
             return part
+        if entry.follows_on and _is_copy(part.path, before.path):
+            warning = f"is a copy of {before.path.name}, and is left out"
+            repeat = Repeat(frames, length)
+            return replace(part, repeat=repeat, length=0.0, frames=0, warning=warning)
         if entry.follows_on:
             return replace(part, clock=before.clock._replace(start=end))
         gap = seconds_between(end, part.clock.start) or 0.0
         if gap > GAP_SECONDS:
             return replace(part, missed=part.missed + gap, after_gap=True)
-        if gap < -GAP_SECONDS and not self._fps:
+        if gap < -GAP_SECONDS:
             return self._without_repeat(part, before, -gap)
         return part
 
@@ -118,3 +123,11 @@ class Parts:
             warning=f"its first {timecode(repeat.seconds)} repeat the previous part, and are "
             "left out",
         )
+
+
+def _is_copy(path: Path, other: Path) -> bool:
+    """A copy bears its original's date, just as the next chapter would."""
+    try:
+        return filecmp.cmp(path, other, shallow=False)
+    except OSError:  # told when the part is read
+        return False
