@@ -9,12 +9,16 @@ from typing import Any
 
 from bgsub.analysis.result import Frame
 from bgsub.analysis.session import Session
-from bgsub.options.addresses import is_stream, is_url, public_name
+from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
 from bgsub.options.settings import Settings, changed
 from bgsub.runtime.progress import Progress, reporter
 from bgsub.separation.alerts import Alerts
-from bgsub.separation.separation import separate_into
+from bgsub.separation.messages import Messages, Presence
+from bgsub.separation.start import separate_into
 from bgsub.sources.opening import Clip
+from bgsub.sources.source import Outage
+from bgsub.store.lock import is_locked
+from bgsub.store.manifest import manifest_if_readable
 from bgsub.summary import Summary
 
 
@@ -35,16 +39,19 @@ def stream(
 
 
 def _with_alerts(session: Session, settings: Settings) -> Generator[Frame, None, None]:
-    alerts = Alerts(settings.on_event, session, None)
-    try:
+    messages, presence = Messages(session, None), Presence(session.source.name)
+    with closing(Alerts(settings, session.source.warn)) as alerts:
         with suppress(GeneratorExit):  # the caller has left the loop, which ends the open event
-            for result in session.results:
-                alerts.tell(session.follow(result))
-                yield Frame(result)
-        alerts.tell(session.activity.finish())
+            for signal in session.signals:
+                if isinstance(signal, Outage):
+                    alerts.tell(messages.about(session.activity.finish()))
+                    alerts.tell(presence.lost(signal.reason))
+                else:
+                    alerts.tell(presence.back())
+                    alerts.tell(messages.about(session.follow(signal)))
+                    yield Frame(signal)
+        alerts.tell(messages.about(session.activity.finish()))
         alerts.drain()
-    finally:
-        alerts.abort()
 
 
 def separate(
@@ -73,9 +80,22 @@ def separate(
     files are closed and kept before KeyboardInterrupt goes on.
     """
     settings = changed(settings, changes)
-    folder = Path(f"{clip_name(clip)}-bgsub" if output is None else output)
+    folder = _default_folder(clip) if output is None else Path(output)
     with reporter(progress) as report:
         return separate_into(clip, folder, settings, report)
+
+
+def _default_folder(clip: Clip) -> Path:
+    """A recorder's channels may differ only in the query, which no name shows."""
+    plain = Path(f"{clip_name(clip)}-bgsub")
+    if not (isinstance(clip, str) and is_url(clip)):
+        return plain
+    tagged = Path(f"{clip_name(clip)}-{stream_tag(clip)[:8]}-bgsub")
+    if owner := manifest_if_readable(plain):
+        is_taken = not owner.belongs_to_stream(clip)
+    else:
+        is_taken = is_locked(plain)
+    return tagged if is_taken or tagged.exists() else plain
 
 
 def clip_name(clip: Clip) -> str:

@@ -15,6 +15,7 @@ from bgsub.events.verdict import DROPPED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.drawing import data_url, fitted, marked
 from bgsub.sources.source import Source
+from bgsub.sources.streams import Stream
 
 LISTED_EVENTS = 5
 THUMBNAIL_WIDTH, THUMBNAIL_QUALITY = 192, 60  # for a batch's index; it is kept in run.json
@@ -29,6 +30,7 @@ class Details(NamedTuple):
     outputs: Collection[str] = ()
     clock: str | None = None  # where the time of day came from
     is_stopped: bool = False  # by the user, with nothing amiss until then
+    is_of_a_stream: bool = False  # so that the footage cannot be analysed again
 
 
 @dataclass(frozen=True)
@@ -92,14 +94,15 @@ def for_terminal(summary: Summary) -> str:
         lines.append(f"The time of day is from: {details.clock}")
     written = {path.name for path in summary.files}
     if summary.events == 0:
-        advice = (
-            "If something moved, try --sensitivity 2 --overwrite; --outputs preview shows masks"
-        )
+        redo = "" if details.is_of_a_stream else " --overwrite"
+        advice = f"If something moved, try --sensitivity 2{redo}; --outputs preview shows masks"
     elif best := [name for name in ("report.html", "digest.mp4", "preview.mp4") if name in written]:
         advice = f"Next, open {summary.folder / best[0]}"
     else:
         table = f"open {summary.folder / 'events.csv'}, or " * ("events.csv" in written)
-        advice = f"Next, {table}run again with --outputs report for a page to watch the events in"
+        again = "add report to --outputs from now on,"
+        again = again if details.is_of_a_stream else "run again with --outputs report"
+        advice = f"Next, {table}{again} for a page to watch the events in"
     return "\n".join([*lines, *rest, advice])
 
 
@@ -154,6 +157,7 @@ class Highlights:
             outputs,
             clock and clock.origin,
             self._source.is_stopped and self._source.complete,
+            isinstance(self._source, Stream),
         )
 
 

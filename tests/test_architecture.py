@@ -27,7 +27,7 @@ LAYERS = [
     {"summary"},
     {"separation"},
     {"pipeline"},
-    {"batch"},
+    {"batch", "cameras"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -52,6 +52,9 @@ MIXTURE = "NMixtures BackgroundRatio VarThresholdGen VarInit VarMin VarMax Shado
 MIXTURE += " ShadowThreshold ComplexityReductionThreshold"
 METHODS |= {a + b for a in ("get", "set") for b in MIXTURE.split()}
 METHODS |= {"empty", "getDefaultName", "read", "write"}
+CALLS["Settings"] += " alerts max_age"
+FLAGS["separate"] += " --alerts --max-age"
+FLAGS["watch"] = "-o --output -q --quiet"
 
 
 def public(thing):

@@ -1,9 +1,8 @@
 """Open an input, and pass its frames through the analysis that the settings ask for."""
 
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain, starmap
 
 from bgsub.analysis.analysis import Analysis
 from bgsub.analysis.areas import watched_area, zone_areas
@@ -22,8 +21,8 @@ from bgsub.sources.clock.trust import GIVEN, Clock
 from bgsub.sources.joining.joined import Joined
 from bgsub.sources.joining.order import parts_of
 from bgsub.sources.opening import Clip, open_clip
-from bgsub.sources.source import Source, Span
-from bgsub.sources.streams import Stream
+from bgsub.sources.source import Outage, Source, Span
+from bgsub.sources.streams import Expectation, Stream
 from bgsub.sources.videofile import VideoFile
 
 MOST_THREADS = 8  # each decoder thread holds frames of its own, and more gain nothing
@@ -36,9 +35,16 @@ QUEUE_PIXELS = 4_000_000  # of frames waiting between two stages
 class Session:
     """Opening checks the input and the settings against it. `close` frees everything."""
 
-    def __init__(self, clip: Clip, settings: Settings, draws_background: bool, progress: Progress):
+    def __init__(
+        self,
+        clip: Clip,
+        settings: Settings,
+        draws_background: bool,
+        progress: Progress,
+        expected: Expectation | None = None,
+    ):
         self.threads = settings.threads or min(available_cores(), MOST_THREADS)
-        self.source = source = open_source(clip, settings, self.threads)
+        self.source = source = open_source(clip, settings, self.threads, expected)
         self.queue_depth = max(2, min(12, QUEUE_PIXELS // (source.size[0] * source.size[1])))
         if self.threads < OVERLAP_THREADS and isinstance(source, VideoFile | Joined):
             self.queue_depth = 0
@@ -61,7 +67,12 @@ class Session:
         self.activity = Activity(
             settings, source.size, source.interval, source.snapshots, watched, zones
         )
-        self.results = self._results()
+        self.signals = self._signals()
+
+    @property
+    def results(self) -> Iterator[Result]:
+        """The `signals`, without a stream's outages."""
+        return (one for one in self.signals if isinstance(one, Result))
 
     def follow(self, result: Result) -> News:
         """Bring the tracks and events up to this result. Only runs that want them call it."""
@@ -79,7 +90,7 @@ class Session:
         )
 
     def close(self) -> None:
-        self.results.close()
+        self.signals.close()
         self._warn_of_lapses()
         self.analysis.close()
         self.source.close()
@@ -89,34 +100,49 @@ class Session:
             if warning := lapses.warning():
                 self.source.warn(warning)
 
-    def _results(self) -> Generator[Result, None, None]:
-        source, analysis = self.source, self.analysis
-        reduced = ((one, one.planes(analysis.working_size)) for one in source.frames())
-        count = 0
-        depth = self.queue_depth
-        with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
-            stepped = filter(None, starmap(analysis.step, frames))
-            for count, result in enumerate(chain(stepped, iter(analysis.release, None)), 1):
-                self._progress("separating", count, source.expected_frames)
-                yield result
+    def _signals(self) -> Generator[Result | Outage, None, None]:
+        source, count = self.source, 0
+        with closing(self._analysed()) as signals:
+            for signal in signals:
+                if isinstance(signal, Result):
+                    count += 1
+                    self._progress("separating", count, source.expected_frames)
+                yield signal
         self._warn_of_lapses()
         if not count:
             after = f" from {timecode(source.span.start)} on" if source.span.start else ""
             raise InputError(f"{source.name}: has no frames{after}")
 
+    def _analysed(self) -> Generator[Result | Outage, None, None]:
+        source, analysis, depth = self.source, self.analysis, self.queue_depth
+        reduced = (
+            one if isinstance(one, Outage) else (one, one.planes(analysis.working_size))
+            for one in source.signals()
+        )
+        with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
+            for frame in frames:
+                if signal := frame if isinstance(frame, Outage) else analysis.step(*frame):
+                    yield signal
+        yield from iter(analysis.release, None)
 
-def open_source(clip: Clip, settings: Settings, threads: int) -> Source:
+
+def check_stream(address: str, settings: Settings) -> None:
+    remember([address])
+    if not settings.live:
+        raise SettingsError(f"{public_name(address)}: a stream can be read only with --live")
+
+
+def open_source(
+    clip: Clip, settings: Settings, threads: int, expected: Expectation | None = None
+) -> Source:
     span = Span(seconds(settings.start), seconds(settings.end), settings.every)
     source: Source
     remember([clip] if isinstance(clip, str) else [])
     if settings.join:
         source = Joined(parts_of(clip), span, threads, settings.fps)
     elif isinstance(clip, str) and is_stream(clip):
-        if not settings.live:
-            raise SettingsError(f"{public_name(clip)}: a stream can be read only with --live")
-        source = Stream(
-            clip, span, threads, seconds(settings.reconnect), settings.fps, settings.insecure
-        )
+        check_stream(clip, settings)
+        source = Stream(clip, span, threads, settings, expected or Expectation())
     elif isinstance(clip, str) and is_url(clip) and not os.path.exists(clip):
         raise InputError(f"{public_name(clip)}: not a kind of URL that bgsub reads")
     else:

@@ -14,8 +14,8 @@ from bgsub.errors import BgsubError, reason
 from bgsub.options.addresses import public_name
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
+from bgsub.store.fingerprint import pictures_used
 from bgsub.store.lock import is_locked
-from bgsub.store.record import pictures_used
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 30  # workers are often started along with the command

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME, recorded
+from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
 from bgsub.batch.task import Outcome
 from bgsub.batch.timeline import Footage, timeline_of
 from bgsub.errors import OutputError
@@ -18,13 +18,16 @@ from bgsub.options.text_files import as_cell
 from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
+from bgsub.store.folder import refuse_an_archive
+from bgsub.store.manifest import Manifest, manifest_if_readable
 
 COLUMNS = ("input", "folder", "status", "frames", "events", "message")
 _SIGNS = {TABLE_NAME: ",".join(COLUMNS).encode(), INDEX_NAME: "· bgsub</title>".encode()}
 
 
 def check_free(folder: Path) -> None:
-    """Refuse to replace files of these names that bgsub did not write."""
+    """Refuse to replace files of these names that bgsub did not write, or to join a stream's."""
+    refuse_an_archive(folder)
     for name, sign in _SIGNS.items():
         if (path := folder / name).exists():
             with path.open("rb") as file:
@@ -67,10 +70,10 @@ def _row(outcome: Outcome, folder: Path) -> Row:
         + "/"
         + "report.html" * (folder / "report.html").exists()
     )
-    record, footage = recorded(folder) if outcome.frames else {}, None
-    if record.get("clock"):
-        first, last = record["seconds"]
-        start = datetime.fromisoformat(record["clock"]["start"]) + timedelta(seconds=first)
+    manifest, footage = (outcome.frames and manifest_if_readable(folder)) or Manifest(), None
+    if manifest.clock:
+        first, last = manifest.seconds
+        start = datetime.fromisoformat(manifest.clock["start"]) + timedelta(seconds=first)
         footage = Footage(outcome.input, folder, link, start, last - first)
-    thumbnail = str(record.get("thumbnail"))
+    thumbnail = str(manifest.thumbnail)
     return Row(outcome, link, thumbnail if thumbnail.startswith("data:image/") else None, footage)

@@ -8,11 +8,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bgsub.errors import BgsubError, InputError
+from bgsub.errors import InputError
 from bgsub.options.addresses import is_stream, is_url
 from bgsub.pipeline import clip_name
 from bgsub.sources.listing import VIDEO_SUFFIXES, is_litter, natural_key
-from bgsub.store.record import Record, read_record
+from bgsub.store.folder import owned_names
+from bgsub.store.manifest import manifest_if_readable
 
 INDEX_NAME, TABLE_NAME = "index.html", "summary.csv"
 
@@ -42,7 +43,7 @@ def _videos_under(top: str, output: Path | None) -> Iterator[str]:
         children[:] = sorted(child for child in children if not is_litter(here / child))
         if output:
             children[:] = [c for c in children if (here / c).resolve() != output.resolve()]
-        written = recorded(here).get("files", [])
+        written = set(owned_names(here, manifest_if_readable(here)))
         if any(name.startswith("clips/") for name in written) and "clips" in children:
             children.remove("clips")
         for path in sorted((here / name for name in names if name not in written), key=natural_key):
@@ -52,14 +53,6 @@ def _videos_under(top: str, output: Path | None) -> Iterator[str]:
 
 def _refuse(error: OSError) -> None:
     raise InputError(f"{error.filename}: {error.strerror}")
-
-
-def recorded(folder: Path) -> Record:
-    """Empty if the folder has no run.json that can be read."""
-    try:
-        return read_record(folder) or {}
-    except BgsubError:
-        return {}
 
 
 def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
@@ -74,7 +67,8 @@ def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
     for given, name in zip(inputs, plain, strict=True):
         path = os.path.abspath(given)
         tagged = f"{name}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
-        owner = recorded(output / name).get("input")
-        free = owner is None and uses[key(name)] == 1 and not (output / tagged).exists()
-        names.append(name if owner == path or free else tagged)
+        earlier = manifest_if_readable(output / name)
+        is_taken = earlier and (earlier.input or earlier.is_of_a_stream)
+        is_free = not is_taken and uses[key(name)] == 1 and not (output / tagged).exists()
+        names.append(name if is_free or (earlier and earlier.input == path) else tagged)
     return names

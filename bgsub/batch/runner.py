@@ -15,8 +15,8 @@ from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
 from bgsub.runtime.threads import available_cores
 from bgsub.sources.images import read_image
-from bgsub.store.folder import drafting
-from bgsub.store.record import pictures_used
+from bgsub.store.fingerprint import pictures_used
+from bgsub.store.folder import clear_stale_drafts, drafting
 
 
 def run_batch(
@@ -37,6 +37,7 @@ def run_batch(
         )
     with drafting(folder) as draft:
         index.check_free(folder)
+        clear_stale_drafts(draft)
         tasks = [
             Task(
                 given,

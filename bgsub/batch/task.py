@@ -9,9 +9,9 @@ from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
 from bgsub.runtime.progress import Progress
 from bgsub.separation.plan import plan_for
-from bgsub.separation.separation import separate_into
+from bgsub.separation.start import separate_into
 from bgsub.store.lock import BusyError
-from bgsub.store.record import Record, read_record
+from bgsub.store.manifest import Manifest, read_manifest
 
 Status = Literal["done", "skipped", "damaged", "failed", "pending"]
 
@@ -54,7 +54,7 @@ def finished(task: Task) -> Outcome | None:
         plan = plan_for(task.path, task.folder, task.settings)
     except BgsubError:
         return None
-    if plan.earlier and plan.earlier.get("batch") == task.batch and not plan.earlier["interrupted"]:
+    if plan.earlier and plan.earlier.batch == task.batch and not plan.earlier.interrupted:
         return _outcome(task, plan.earlier, "done")  # by a worker that was lost afterwards
     if not (plan.earlier and plan.action == "nothing"):
         return None
@@ -72,7 +72,7 @@ def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
         changed = "bgsub" if plan.other_release else "the input or the settings"
         note = f"{task.input}: replaced the earlier results, since {changed} changed"
         replaces = plan.action == "replace"
-        return _outcome(task, read_record(task.folder) or {}, "done", *[note] * replaces)
+        return _outcome(task, read_manifest(task.folder) or Manifest(), "done", *[note] * replaces)
     except BgsubError as error:
         named = str(task.path) in str(error)
         failure = Outcome.failure(task, str(error) if named else f"{task.input}: {error}")
@@ -83,12 +83,12 @@ def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
         return Outcome.failure(task, f"{task.input}: {cause}")
 
 
-def _outcome(task: Task, record: Record, status: Status, *notes: str) -> Outcome:
+def _outcome(task: Task, manifest: Manifest, status: Status, *notes: str) -> Outcome:
     return Outcome(
         task.input,
         task.folder.name,
-        status if record["complete"] else "damaged",
-        "; ".join([*record["warnings"], *notes]),
-        record["frames"],
-        record["events"],
+        status if manifest.complete else "damaged",
+        "; ".join([*manifest.warnings, *notes]),
+        manifest.frames,
+        manifest.events,
     )

@@ -56,7 +56,7 @@ def run(options: dict[str, Any]) -> int:
     from bgsub.rpca.decompose import decompose
     from bgsub.runtime.progress import reporter
     from bgsub.store import durable
-    from bgsub.store.folder import drafting
+    from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
     from bgsub.tables.files import read_matrix
 
     path = options.pop("matrix")
@@ -65,6 +65,8 @@ def run(options: dict[str, Any]) -> int:
     file = read_matrix(path, options.pop("variable", None))
     names = file.names
     with drafting(folder) as draft:
+        refuse_an_archive(folder)
+        clear_stale_drafts(draft)
         for target in (folder / name for name in names if (folder / name).exists()):
             if target.samefile(path):
                 raise OutputError(f"{target}: is the input; choose another folder with -o")

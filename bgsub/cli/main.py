@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from bgsub.cli import console, decompose, evaluate, regions, separate
+from bgsub.cli import console, decompose, evaluate, regions, separate, watch
 from bgsub.errors import (
     OUT_OF_MEMORY,
     BgsubError,
@@ -23,13 +23,20 @@ from bgsub.options.checks import unknown
 from bgsub.runtime.signals import STOP_SIGNALS
 from bgsub.version import VERSION
 
-COMMANDS = {"separate": separate, "regions": regions, "decompose": decompose, "evaluate": evaluate}
+COMMANDS = {
+    "separate": separate,
+    "watch": watch,
+    "regions": regions,
+    "decompose": decompose,
+    "evaluate": evaluate,
+}
 
 DESCRIPTION = """\
 Find what moves in a video: masks, tracks, events and a clean background.
 
 commands:
   separate    write masks, a background and events for videos or folders of stills
+  watch       run several live cameras around the clock, from one file
   regions     draw regions and zones with the mouse, and save them as a config file
   decompose   split a matrix file into low-rank L and sparse S
   evaluate    score masks, or a background picture, against the truth"""

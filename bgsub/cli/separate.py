@@ -12,7 +12,7 @@ from bgsub.errors import SettingsError
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import CAMERAS, NAMES, NUISANCES, Settings
+from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings
 
 if TYPE_CHECKING:
     from bgsub.batch.task import Outcome
@@ -115,6 +115,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COMMAND",
         help="run as each event starts and ends, with JSON as input",
     )
+    add(
+        "--alerts",
+        action="append",
+        metavar="KINDS",
+        help=f"what it is told of: {', '.join(ALERT_KINDS)} (default: {','.join(default.alerts)})",
+    )
 
     add = parser.add_argument_group("live").add_argument
     add(
@@ -131,11 +137,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--segment",
         metavar="TIME",
-        help=f"the length of a stream's videos (default: {default.segment:g})",
+        help=f"a stream's longest video or event (default: {default.segment:g})",
     )
-    add(
-        "--max-disk", metavar="SIZE", help="delete a stream's oldest videos above this, such as 20G"
-    )
+    add("--max-disk", metavar="SIZE", help="keep a stream's folder within this, such as 20G")
+    add("--max-age", metavar="TIME", help="delete a stream's results after this, such as 30d")
     add("--insecure", action="store_true", help="accept a camera's certificate unverified")
 
     add = parser.add_argument_group("many inputs").add_argument
@@ -172,7 +177,7 @@ def run(given: dict[str, Any]) -> int:
         )
     elif len(inputs) > 1 or command["recursive"] or command["scheduler"]:
         if any(map(is_stream, inputs)):
-            raise SettingsError("a stream cannot be part of a batch; run one bgsub for each")
+            raise SettingsError("a stream cannot be part of a batch; use `bgsub watch` for several")
         name = clip_name(words[0]) if len(words) == 1 and Path(words[0]).exists() else "batch"
         return _run_batch(inputs, output or Path(f"{name}-bgsub"), settings, command)
     summary = separate(clip, output, settings, progress=console.shows_bars(command["quiet"]))

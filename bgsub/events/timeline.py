@@ -1,5 +1,6 @@
 """Group frames into events. Each frame waits for the verdicts on the objects in it."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -30,7 +31,10 @@ class Frame(NamedTuple):
 
 
 class Timeline:
-    """`current` is the event that is open, and `count` the number of the last one."""
+    """`current` is the event that is open, and `count` the number of the last one.
+
+    Movement that goes on for over `longest` seconds is told as events that follow without a gap.
+    """
 
     def __init__(self, settings: Settings):
         self._padding, self._is_live = seconds(settings.padding), settings.live
@@ -42,6 +46,7 @@ class Timeline:
         self._lead: deque[Moment] = deque()  # the last settled frames, for padding
         self.current: Event | None = None
         self.count = 0
+        self.longest = math.inf
 
     @property
     def settled_until(self) -> float:
@@ -91,6 +96,7 @@ class Timeline:
     def _settle(self, frame: Frame, news: News) -> None:
         for box in frame.boxes:
             box.conduct.course.settle(frame.moment.time)
+        self._cut_if_too_long(frame, news)
         self._extend(frame, news)
         news.tracks += frame.ended
         if event := self.current:
@@ -100,6 +106,15 @@ class Timeline:
         self._lead.append(frame.moment)
         while self._lead[0].time < frame.moment.time - self._padding - SLACK:
             self._lead.popleft()
+
+    def _cut_if_too_long(self, frame: Frame, news: News) -> None:
+        event, now = self.current, frame.moment
+        if not (event and frame.counted and event.end < now):
+            return
+        if now.time - event.start.time >= self.longest - SLACK:
+            event.end = self._lead[-1]
+            self._close(news)
+            self._lead.clear()
 
     def _extend(self, frame: Frame, news: News) -> None:
         """Let the open event take in a frame, or open one for it. Twice does no harm."""

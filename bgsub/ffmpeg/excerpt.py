@@ -49,11 +49,15 @@ def _offset(seconds: float) -> int:
 
 
 def assemble(
-    video: Path, sound: Soundtrack, chapters: Sequence[Chapter], target: Path
+    video: Path,
+    sound: Soundtrack,
+    chapters: Sequence[Chapter],
+    target: Path,
+    is_fragmented: bool = False,
 ) -> str | None:
-    """Make `target` of the parts, which are used up. Returns why it failed, or None."""
+    """Make `target` of the parts, and use them up. Returns why it failed, or None."""
     failure, notes = None, video.with_suffix(".txt")
-    if sound.is_silent and not chapters:
+    if sound.is_silent and not (chapters or is_fragmented):
         os.replace(video, target)
     else:
         inputs, maps = ["-f", "mp4", "-i", file_url(video)], ["-map", "0:v", "-c:v", "copy"]
@@ -68,7 +72,7 @@ def assemble(
         ending = ["-movflags", "+faststart", "-f", "mp4", "-y", file_url(target)]
         with Ffmpeg([*inputs, *maps, *ending]) as ffmpeg:
             failure = ffmpeg.finish(extra_patience=10 * size / SLOWEST_COPY)
-    for part in (video, sound.path, notes):
+    for part in () if failure else (video, sound.path, notes):
         part.unlink(missing_ok=True)
     return failure
 

@@ -6,6 +6,7 @@ Patterns hold to the start of a line and its indentation, since a stream's title
 import re
 
 from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
+from bgsub.scene.resample import Size
 
 # A track is indented further if it belongs to a group, as one with a timecode does.
 _VIDEO = re.compile(r"(?m)^\[info\] +Stream #0:(\d+)\S*: Video: (?!.*\(attached pic\))(.*)")
@@ -30,6 +31,22 @@ class Header:
             float, (self._find(r"   Duration: ([\d:.]+)") or "0:0:0").split(":")
         )
         return hours * 3600 + minutes * 60 + seconds or None
+
+    @property
+    def has_length(self) -> bool:
+        """Whether the sender has said how many bytes there are, or ffmpeg knows the bit rate."""
+        return self._find(r"   Duration: .*, bitrate: (\d+)") is not None
+
+    @property
+    def is_fragmented(self) -> bool:
+        """An MP4 of these brands may go on for ever. Its `duration` is of the first fragment."""
+        brands = r"     (?:major_brand|compatible_brands) *: \w*(iso[5-9]|dash|cmf)"
+        return self._find(brands) is not None
+
+    @property
+    def size(self) -> Size:
+        found = re.search(r" ([1-9]\d*)x(\d+)", self._video)
+        return (int(found[1]), int(found[2])) if found else (0, 0)
 
     @property
     def rate(self) -> float:

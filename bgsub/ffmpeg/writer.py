@@ -50,6 +50,10 @@ BROWSER = Encoding(
     "-c:v libx264 -crf 20 -preset superfast -bf 0 -thread_type slice "
     "-pix_fmt yuv420p -movflags +faststart -f mp4",
 )
+# Whatever has been written can be read after a crash. It is put into the usual form when it ends.
+FRAGMENTED = BROWSER._replace(
+    options=BROWSER.options.replace("+faststart", "empty_moov -frag_duration 1M -flush_packets 1")
+)
 # A background hardly changes. At a fixed quantiser, a frame that repeats the last costs almost
 # nothing, where rate control would go on refining it.
 STEADY = BROWSER._replace(

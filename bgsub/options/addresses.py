@@ -1,5 +1,6 @@
 """Names of inputs that are not files, and how to show them without their secrets."""
 
+import hashlib
 import re
 from collections import deque
 from collections.abc import Iterable
@@ -11,6 +12,12 @@ _SECRET_NAME = r"(?:pass\w*|pwd|psw\w*|pw|pin|token|key|secret|auth\w*|sig\w*|cr
 _SECRET = re.compile(rf"({_SECRET_NAME})([^&/;]*)", re.IGNORECASE)
 _PARAMETERS = re.compile(rf"\?[^@]*=|/[^@]*{_SECRET_NAME}", re.IGNORECASE)
 _ANY_URL = re.compile(r"\w\w+:(?://|/(?=\S*[@=]))\S*[^\s:,)'\"`]")
+# What may change while the camera stays the same. Some recorders part their values with `_`.
+_INCIDENTAL = re.compile(
+    rf"(?:{_SECRET_NAME}|(?<![a-z])(?:user\w*?|usr|login\w*?|expires|nonce|session\w*?)=)"
+    r"(?:(?!_[a-z]+=)[^&/;])*",
+    re.IGNORECASE,
+)
 _given: deque[str] = deque(maxlen=1000)
 _HOST = re.compile(r"([\w.-]+|\[[^]]+\])(:\d+)?(/|$)")
 
@@ -30,6 +37,16 @@ def public_name(name: str) -> str:
         return "stdin" if name == "-" else name
     place = _split_login(name[scheme.end() :])[1].partition("?")[0]
     return scheme[0].rstrip("/") + "//" + _SECRET.sub(r"\1", place)
+
+
+def stream_tag(name: str) -> str:
+    """A fingerprint of a stream's address, which a new login leaves as it is."""
+    if scheme := URL.match(name):
+        place, _, query = _split_login(name[scheme.end() :])[1].partition("?")
+        host, _, path = _INCIDENTAL.sub("", place).partition("/")
+        values = sorted(filter(None, _INCIDENTAL.sub("", query).split("&")))
+        name = f"{scheme[0]}{host}".lower() + f"/{path.rstrip('/')}?{'&'.join(values)}"
+    return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
 
 def remember(words: Iterable[object]) -> None:

@@ -14,6 +14,14 @@ from bgsub.options.text_files import read_text
 
 def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
     """Keys may use - or _. Paths are taken from the file's own folder."""
+    table = read_toml(path)
+    try:
+        return options_in(table, known, path.parent)
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(read_text(path))
     except InputError as error:
@@ -24,21 +32,23 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
         raise SettingsError(
             f"{path}: holds a value that is too deeply nested or too long"
         ) from None
-    options: dict[str, Any] = {}
     try:
         repr(table)  # dotted keys can nest too deeply for any message to show
-        for key, value in table.items():
-            if (name := key.replace("-", "_")) not in known:
-                raise unknown(
-                    "key", key, [one.replace("_", "-") if "-" in key else one for one in known]
-                )
-            if name in options:
-                raise SettingsError(f"{key} is given twice")
-            options[name] = _resolved(name, value, path.parent)
-    except SettingsError as error:
-        raise SettingsError(f"{path}: {error}") from None
     except RecursionError:
         raise SettingsError(f"{path}: holds a value that is too deeply nested") from None
+    return table
+
+
+def options_in(table: dict[str, Any], known: Collection[str], folder: Path) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := key.replace("-", "_")) not in known:
+            raise unknown(
+                "key", key, [one.replace("_", "-") if "-" in key else one for one in known]
+            )
+        if name in options:
+            raise SettingsError(f"{key} is given twice")
+        options[name] = _resolved(name, value, folder)
     return options
 
 

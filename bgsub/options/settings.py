@@ -17,6 +17,7 @@ from bgsub.options.shapes import Shape, parse_shapes, parse_zones
 from bgsub.options.times import parse_clock, parse_time
 
 NUISANCES = ("light", "weather", "still", "part", "ghost")
+ALERT_KINDS = ("start", "end", "zone", "lost", "back")
 CAMERAS = ("auto", "fixed", "moving")
 MOST_FRAMES, MOST_THREADS = 10**9, 10**4  # far beyond any use, and within what ffmpeg takes
 LEAST_SENSITIVITY, MOST_SECONDS = 1e-6, 1e12  # more extreme values act alike, and would overflow
@@ -75,14 +76,18 @@ class Settings:
     on_event
         Told as each event starts and ends: a function of a dict, or a command that reads JSON.
     segment, max_disk
-        For a stream: the length of each continuous video, and the bytes (or "20G") above which
-        its oldest videos are deleted.
+        For a stream: the longest event or continuous video, and the bytes (or "20G") within which
+        its folder is kept, by deleting the oldest results.
     insecure
         Accept a stream's certificate without verifying it.
     camera
         "fixed", "moving", or "auto" to tell from the footage.
     annotate
         Whether clips and the digest show the time and boxes. By default only the digest does.
+    alerts
+        What `on_event` is told of: "start", "end", "zone", and a stream that is "lost" or "back".
+    max_age
+        For a stream: the time (or "30d") after which its results are deleted.
     """
 
     outputs: Sequence[str] = ("mask", "background", "plate", "events")
@@ -115,6 +120,8 @@ class Settings:
     insecure: bool = False
     camera: str = "auto"
     annotate: bool | None = None
+    alerts: Sequence[str] = ("start", "end")
+    max_age: float | str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -152,13 +159,15 @@ class Settings:
             "max_area": self.max_area and int(self.max_area),
             "keep": _parse_names("keep", "kind", self.keep, NUISANCES),
             "clock": None if self.clock is None else parse_clock(self.clock).isoformat(),
-            "on_event": _parse_command(self.on_event),
+            "on_event": parse_command(self.on_event),
             "max_disk": _parse_bytes(self.max_disk),
+            "alerts": _parse_names("alerts", "kind of alert", self.alerts, ALERT_KINDS),
         }
-        for name in ("start", "end", "min_event", "merge_gap", "padding", "segment"):
+        for name in ("start", "end", "min_event", "merge_gap", "padding", "segment", "max_age"):
             tidy[name] = _seconds(name, getattr(self, name))
         check_number("absorb", None if tidy["absorb"] == "never" else tidy["absorb"], above=0)
         check_number("segment", tidy["segment"], least=1)
+        check_number("max_age", tidy["max_age"], least=1)
         if tidy["end"] is not None and tidy["end"] <= tidy["start"]:
             raise SettingsError(f"end ({self.end}) must come after start ({self.start})")
         for name, value in tidy.items():
@@ -215,7 +224,7 @@ def _parse_outputs(given: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in OUTPUT_NAMES if name in wanted)
 
 
-def _parse_command(given: Any) -> Any:
+def parse_command(given: Any) -> Any:
     """A function as it is, or a command as its words. No message repeats it: it may hold a key."""
     if given is None or callable(given):
         return given

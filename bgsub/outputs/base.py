@@ -14,6 +14,7 @@ from bgsub.events.records import News
 from bgsub.ffmpeg.writer import Encoding, VideoWriter
 from bgsub.options.settings import Settings
 from bgsub.sources.source import Source
+from bgsub.store.archive.archive import Archive
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Job:
     activity: Activity  # up to date with each frame before any output sees it
     plate: Callable[[], np.ndarray]
     settings: Settings
-    continued: Path | None = None  # the results of an earlier live run, which this one adds to
+    archive: Archive | None = None  # of a stream
+    is_continued: bool = False  # whether that holds the results of an earlier run
 
     def video(self, name: str, encoding: Encoding) -> VideoWriter:
         source = self.source
@@ -56,8 +58,11 @@ class Output(ABC):
     def hear(self, news: News) -> None:  # noqa: B027
         """Take in what has been settled about tracks and events."""
 
+    def flush(self) -> None:  # noqa: B027
+        """For a stream: write what a crash must not lose, and list it in `finished`."""
+
     def checkpoint(self) -> None:  # noqa: B027
-        """In a live run: bring the files up to date, and list them in `finished`."""
+        """For a stream, less often: renew pictures and pages, and list them in `finished`."""
 
     def end_segment(self) -> None:  # noqa: B027
         """In a long live run: finish the continuous video, and list it in `finished`."""

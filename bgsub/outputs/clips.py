@@ -3,7 +3,7 @@
 from bgsub.errors import OutputError
 from bgsub.events.records import Event
 from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
-from bgsub.ffmpeg.writer import BROWSER
+from bgsub.ffmpeg.writer import BROWSER, FRAGMENTED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
@@ -14,13 +14,18 @@ def clip_name(number: int) -> str:
     return f"clips/event-{number:04}.mp4"
 
 
+def open_clip_name(number: int) -> str:
+    """Of an event's clip, while it is being written in the draft."""
+    return f".event-{number}.mp4"
+
+
 class Film:
     """Events, one after another, in one video."""
 
-    def __init__(self, job: Job, draft: str, annotated: bool):
-        self._job, self._annotated = job, annotated
-        self._video = job.folder / f".{draft}.mp4"
-        self._writer = job.video(self._video.name, BROWSER)
+    def __init__(self, job: Job, draft: str, annotated: bool, is_fragmented: bool = False):
+        self._job, self._annotated, self._is_fragmented = job, annotated, is_fragmented
+        self._video = job.folder / draft
+        self._writer = job.video(draft, FRAGMENTED if is_fragmented else BROWSER)
         self._sound = Soundtrack(self._video.with_suffix(".pcm"))
         self.chapters: list[Chapter] = []
         self._shift: float | None = None  # from the open event's times to the film's
@@ -53,7 +58,8 @@ class Film:
     def save(self, name: str, with_chapters: bool = False) -> None:
         self._writer.close()
         chapters = self.chapters if with_chapters else []
-        if failure := assemble(self._video, self._sound, chapters, self._job.folder / name):
+        target = self._job.folder / name
+        if failure := assemble(self._video, self._sound, chapters, target, self._is_fragmented):
             raise OutputError(f"cannot write {name}: {failure}")
 
     def abort(self) -> None:
@@ -80,7 +86,9 @@ class Clips(_Filmed):
         self.path.mkdir(exist_ok=True)
 
     def show(self, event: Event, shot: Shot) -> None:
-        self.film = self.film or Film(self.job, "clip", bool(self.job.settings.annotate))
+        if not self.film:
+            annotated, is_of_a_stream = bool(self.job.settings.annotate), bool(self.job.archive)
+            self.film = Film(self.job, open_clip_name(event.number), annotated, is_of_a_stream)
         self.film.show(shot)
 
     def end(self, event: Event) -> None:
@@ -100,7 +108,7 @@ class Digest(_Filmed):
 
     def show(self, event: Event, shot: Shot) -> None:
         if not self.film:
-            self.film = Film(self.job, "digest", self.job.settings.annotate is not False)
+            self.film = Film(self.job, ".digest.mp4", self.job.settings.annotate is not False)
             self._first_frame, self._segment_is_over = shot.picture.index, False
         self.film.show(shot)
 
@@ -118,7 +126,7 @@ class Digest(_Filmed):
     def close(self) -> None:
         if self.film:
             name = self.names[0]
-            if self._in_segments or self.job.continued:
+            if self._in_segments or self.job.is_continued:
                 name = self.job.segment_name(name, self._first_frame)
             self.film.save(name, with_chapters=True)
             self.film = None

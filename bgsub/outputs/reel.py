@@ -88,6 +88,10 @@ class Reel:
         self._spool.close()
 
     @property
+    def spooled_bytes(self) -> int:
+        return self._spool.size
+
+    @property
     def _oldest_time(self) -> float:
         shots = self._spooled or self._held
         return shots[0].picture.time if shots else math.inf

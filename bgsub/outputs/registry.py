@@ -10,6 +10,7 @@ from bgsub.options.output_names import OUTPUT_CLASSES
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.reel import EventOutput, Reel
+from bgsub.outputs.tables import Tables
 
 
 def output_class(name: str) -> type[Output]:
@@ -50,16 +51,30 @@ class Outputs:
         for output in self._outputs:
             output.end_segment()
 
+    @property
+    def spooled_bytes(self) -> int:
+        """On disk, in files that have no name."""
+        return self._reel.spooled_bytes if self._reel else 0
+
+    def open_tracks(self) -> list[list[object]] | None:
+        """The rows of the tracks that go on, as they stand. None if no tables are written."""
+        tables = next((one for one in self._outputs if isinstance(one, Tables)), None)
+        return tables.open_tracks() if tables else None
+
+    def flush(self) -> None:
+        for output in self._outputs:
+            output.flush()
+
     def checkpoint(self) -> None:
         for output in self._outputs:
             output.checkpoint()
 
     def take_finished(self) -> list[str]:
-        """The files that have become whole, videos and pictures before what refers to them."""
+        """The files that have become whole."""
         names = [name for output in self._outputs for name in output.finished]
         for output in self._outputs:
             output.finished = []
-        return sorted(dict.fromkeys(names), key=lambda name: name.endswith((".csv", ".html")))
+        return list(dict.fromkeys(names))
 
     def close(self) -> None:
         for output in self._outputs:

@@ -13,6 +13,12 @@ class Spool:
         self._folder = folder
         self._entries: deque[tuple[IO[bytes], int, int]] = deque()  # a file, a start and a length
 
+    @property
+    def size(self) -> int:
+        """Of its files."""
+        ends = {id(file): start + length for file, start, length in self._entries}
+        return sum(ends.values())
+
     def put(self, data: bytes) -> None:
         file, start, length = self._entries[-1] if self._entries else (None, 0, 0)
         start += length

@@ -56,7 +56,7 @@ def describe_event(event: Event, source: Source, zones: Iterable[str]) -> dict[s
     )
 
 
-class _Table:
+class Table:
     """Keeps no file open, and begins a new one if the last has been taken away."""
 
     def __init__(self, path: Path, columns: Collection[str]):
@@ -103,8 +103,9 @@ class Tables(Output):
             TRACK_COLUMNS + places + SCORE_COLUMN,
         )
         self._tables = self._events, self._boxes, self._tracks = [
-            _Table(job.folder / name, own) for name, own in zip(self.names, columns, strict=True)
+            Table(job.folder / name, own) for name, own in zip(self.names, columns, strict=True)
         ]
+        self._going_on: dict[Conduct, None] = {}  # tracks that have boxes, but no row yet
 
     def add(self, result: Result) -> None:
         """Rows wait until it is known which objects count."""
@@ -113,15 +114,20 @@ class Tables(Output):
         for (frame, time), event, box in news.rows:
             facts = *box.rectangle, box.area, box.conduct.number
             self._boxes.add(frame, time, event.number, *facts, *self._place(time))
+            self._going_on[box.conduct] = None
         for conduct in news.tracks:
-            self._add_track(conduct)
+            self._tracks.add(*self._track_row(conduct))
+            self._going_on.pop(conduct, None)
         for event in news.ended:
             described = describe_event(event, self.job.source, self.job.activity.zones)
             self._events.add(*(described[column] for column in self._event_columns))
 
-    def checkpoint(self) -> None:
+    def open_tracks(self) -> list[list[object]]:
+        return list(map(self._track_row, self._going_on))
+
+    def flush(self) -> None:
         self.close()
-        self.finished += reversed(self.names)  # so that no event is seen before its boxes
+        self.finished += self.names
 
     def close(self) -> None:
         for table in self._tables:
@@ -133,10 +139,10 @@ class Tables(Output):
             return tuple(self.job.source.locate(time).file for time in times)
         return self.job.source.locate(times[0])[:2] if self.job.settings.join else ()
 
-    def _add_track(self, one: Conduct) -> None:
+    def _track_row(self, one: Conduct) -> list[object]:
         assert one.first and one.last
         ((first, start), first_box), ((last, end), last_box) = one.first, one.last
-        self._tracks.add(
+        return [
             *(one.number, one.event, first, last, start, end, end - start),
             *(*centre_of(first_box), *centre_of(last_box)),
             *(round(one.evidence.travel), *one.largest_box[2:], one.evidence.peak_area),
@@ -144,4 +150,4 @@ class Tables(Output):
             *(clock_text(self.job.source.locate(time).clock) for time in (start, end)),
             *self._place(start, end),
             one.score,
-        )
+        ]

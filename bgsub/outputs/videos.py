@@ -22,7 +22,7 @@ class VideoOutput(Output):
         super().__init__(job)
         self._writer = job.video(self.names[0], self.encoding)
         self._first_frame: int | None = None  # of the file that is being written
-        self._in_segments = job.continued is not None
+        self._in_segments = job.is_continued
         self._zero = 0.0  # segments count time from their own start, as players expect
 
     @abstractmethod

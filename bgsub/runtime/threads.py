@@ -3,9 +3,10 @@
 import os
 import queue
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from bgsub.runtime.signals import uninterrupted
 
@@ -24,27 +25,36 @@ def read_ahead(
     items: Generator[T, None, None],
     depth: int,
     unblock: Callable[[], None] = lambda: None,
-    drop: Callable[[T], bool] = lambda item: False,
+    drop: Callable[[Sequence[T]], int | None] = lambda waiting: None,
 ) -> Generator[T, None, None]:
     """Run a generator up to `depth` items ahead in a thread; its errors surface here.
 
     When the consumer leaves early, `unblock` must free a generator that is waiting for input.
-    While the queue is full, an item for which `drop` is true is let go instead of waiting.
+    While the queue is full, `drop` is shown its items and the next. It may name one to let go.
     """
     # The consumer waits here for Ctrl-C too, which a SimpleQueue survives and a Queue may not.
-    ready: queue.SimpleQueue[tuple[T] | Exception | None] = queue.SimpleQueue()
+    ready: queue.SimpleQueue[Literal[True] | Exception | None] = queue.SimpleQueue()
+    waiting, lock = deque[T](), threading.Lock()  # `ready` has a True for each
     places: queue.SimpleQueue[None] = queue.SimpleQueue()  # one for each item that may be added
     for _ in range(depth):
         places.put(None)
     left = finished = False
 
+    def takes_a_place(item: T) -> bool:
+        with lock:
+            waiting.append(item)
+            if places.empty() and (spare := drop(list(waiting))) is not None:
+                del waiting[spare]
+                return False
+        return True
+
     def produce() -> None:
         ending = None
         try:
             for item in items:
-                if not (places.empty() and drop(item)):
+                if takes_a_place(item):
                     places.get()
-                    ready.put((item,))
+                    ready.put(True)
                 if left:
                     break
         except Exception as error:
@@ -54,17 +64,19 @@ def read_ahead(
             ready.put(ending)
 
     thread = threading.Thread(target=produce, daemon=True, name="bgsub-read")
-    entry: tuple[T] | Exception | None = None
+    entry: Literal[True] | Exception | None = None
     try:
         with uninterrupted():
             thread.start()
         while not finished:
             with suppress(queue.Empty):
                 entry = ready.get(timeout=POLL_SECONDS)
-                finished = not isinstance(entry, tuple)
-                if isinstance(entry, tuple):
+                finished = entry is not True
+                if not finished:
+                    with lock:
+                        item = waiting.popleft()
                     places.put(None)
-                    yield entry[0]
+                    yield item
         if isinstance(entry, Exception):
             raise entry
     finally:

@@ -1,4 +1,4 @@
 """One input into one result folder: what to make, making it, and delivering it.
 
-Start with `separation`. It follows a `plan`, and a live run publishes on a `schedule`.
+Start with `start`. It follows a `plan`, with a `separation` `of_a_file` or `watching` a stream.
 """

@@ -41,6 +41,13 @@ class Location(NamedTuple):
     clock: datetime | None
 
 
+class Outage(NamedTuple):
+    """A stream has no pictures now. It says so again after each vain attempt to get them."""
+
+    time: float
+    reason: str
+
+
 class Sound(NamedTuple):
     """A piece of the clip's audio; silence if `path` is None."""
 
@@ -76,6 +83,10 @@ class Source(ABC):
         A quick look takes about every `stride`-th and reports no damage. Its frames have their
         own times, but not always their own numbers.
         """
+
+    def signals(self) -> Generator[Picture | Outage, None, None]:
+        """The span's frames, and between them any outages."""
+        return self.frames()
 
     def glimpses(self, count: int) -> Generator[Picture, None, None]:
         """About `count` frames from all over the clip, as quickly as can be."""

@@ -5,73 +5,89 @@ import threading
 import time
 import zlib
 from collections import OrderedDict
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import chain, islice
 
 from bgsub.errors import InputError
+from bgsub.ffmpeg.decoding import Stamp
 from bgsub.options.addresses import public_name
+from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import timecode
+from bgsub.runtime.notices import Notices
 from bgsub.runtime.threads import read_ahead
+from bgsub.scene.resample import Size
+from bgsub.sources.clock.pacing import Arrival, Pacer
 from bgsub.sources.clock.trust import WALL_CLOCK, Clock, seconds_between
-from bgsub.sources.connection import SEGMENT_SECONDS, SEGMENTED, Connection, Request
+from bgsub.sources.feeds.connection import SEGMENT_SECONDS, Connection, Request
+from bgsub.sources.feeds.playlist import Lag
+from bgsub.sources.feeds.relay import Relay
+from bgsub.sources.feeds.thinning import most_dispensable
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Location, Source, Span, Timeline
+from bgsub.sources.source import Location, Outage, Source, Span
 
 SILENCE_SECONDS = 10.0  # longer than any camera's gap between key frames
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.5, 8.0
 BACKLOG_BYTES, BACKLOG_FRAMES = 200 << 20, 50
-UNSTAMPED = ("mpjpeg", "mjpeg", "jpeg_pipe")  # their frames are timed as they arrive
-RATE_FRAMES = 5  # of those, to measure their rate
+RATE_FRAMES, FASTEST_RATE = 5, 120.0  # to measure the rate of frames that are timed as they arrive
 REPLAY_FRAMES = 10_000  # remembered, since HLS begins a few segments back when it reconnects
-CLOCK_SLEW = 0.01  # seconds a second by which a camera's drift from the wall clock is corrected
+CALM_SECONDS = 60.0  # with no frame dropped, after which the next one is warned of again
+
+Signal = Picture | Outage
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a run brings to its stream, before there is any picture."""
+
+    warnings: Notices = field(default_factory=Notices)
+    size: Size | None = None  # to which frames are scaled, with this `pixel_aspect`
+    pixel_aspect: float = 1.0
+    on_silence: Callable[[Outage], None] = lambda outage: None  # after each vain first attempt
 
 
 class Stream(Source):
     """Connects at once. A stream that drops is tried again for `reconnect` seconds."""
 
+    _pacer: Pacer
+
     def __init__(
-        self,
-        address: str,
-        span: Span,
-        threads: int,
-        reconnect: float,
-        fps: float | None = None,
-        insecure: bool = False,
+        self, address: str, span: Span, threads: int, settings: Settings, expected: Expectation
     ):
         super().__init__(public_name(address), span)
-        self._request = Request(
-            address,
-            threads,
-            SILENCE_SECONDS,
-            insecure,
-            fps or Request._field_defaults["camera_rate"],
+        self.warnings, self._expected = expected.warnings, expected
+        self._request = Request(address, threads, SILENCE_SECONDS, settings.insecure)
+        self._request = self._request._replace(
+            camera_rate=settings.fps or self._request.camera_rate, size=expected.size
         )
-        self._reconnect, self._fps = reconnect, fps
+        self._reconnect, self._fps = seconds(settings.reconnect), settings.fps
         self._stopping = threading.Event()
         self._connection: Connection | None = None
-        self._timeline = Timeline(self.rate)
-        self._finite, self._timed_on_arrival = address == "-", False
-        self._count = 0
-        self._began = 0.0  # the monotonic clock at the stream's time 0
+        self._relay: Relay | None = None
+        self._timed_on_arrival = self._has_dropped = False
+        self._count, self._dropped_at = 0, -math.inf
         self._earlier = 0, 0.0  # the frames and seconds of earlier runs, which this one follows
         self._seen: OrderedDict[tuple[float, int], None] = OrderedDict()
-        self._pictures = self._receive()
-        self._first = list(islice(self._pictures, 1))
-        if not self._first:
-            raise InputError(f"{self.name}: no video arrived ({self._failure})")
-        self.first = self._first[0]
-        self.clock = Clock(self._wall_clock(0), WALL_CLOCK)
-        if self._timed_on_arrival:
-            self._first += islice(self._pictures, RATE_FRAMES - 1)
-            if len(later := self._first[1:]) > 1:  # the first waited while ffmpeg looked at it
-                self.rate = min((len(later) - 1) / (later[-1].time - later[0].time), 120)
+        self._signals = self._receive()
+        try:
+            self.first = self._await_picture()
+            self.clock = Clock(self._pacer.wall_clock(0), WALL_CLOCK)
+            self._read_early: list[Signal] = [self.first]
+            if self._timed_on_arrival:
+                self._measure_rate()
+        except BaseException:
+            self.close()
+            raise
+
+    def signals(self) -> Generator[Signal, None, None]:
+        depth = min(BACKLOG_FRAMES, 2 + BACKLOG_BYTES // self.first.data.nbytes)
+        return read_ahead(self._wanted(), depth, self.interrupt, self._choose_to_drop)
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
-        depth = min(BACKLOG_FRAMES, 2 + BACKLOG_BYTES // self.first.data.nbytes)
-        return read_ahead(self._wanted(), depth, self.interrupt, self._drop_if_late)
+        with closing(self.signals()) as signals:
+            yield from (one for one in signals if isinstance(one, Picture))
 
     def carry_on(self, frame: int, seconds: float, clock: str) -> None:
         """Follow a run that ended just before this frame and time. The outage counts."""
@@ -82,7 +98,7 @@ class Stream(Source):
 
     def locate(self, time: float) -> Location:
         if self.clock and self.clock.origin == WALL_CLOCK:
-            return Location(self.name, time, self._wall_clock(time - self._earlier[1]))
+            return Location(self.name, time, self._pacer.wall_clock(time - self._earlier[1]))
         return super().locate(time)
 
     def interrupt(self) -> None:
@@ -92,7 +108,9 @@ class Stream(Source):
 
     def close(self) -> None:
         self.interrupt()
-        self._pictures.close()
+        self._signals.close()
+        if self._relay:
+            self._relay.close()
 
     @property
     def _failure(self) -> str:
@@ -100,57 +118,83 @@ class Stream(Source):
             "it ended" if self._count else "it is empty"
         )
 
-    def _wall_clock(self, seconds: float) -> datetime:
-        """Read anew each time, since the machine's clock and its offset may be changed."""
-        return datetime.fromtimestamp(
-            time.time() - time.monotonic() + self._began + seconds
-        ).astimezone()
+    @property
+    def _is_finite(self) -> bool:
+        return not self._has_dropped and self._connection is not None and self._connection.is_finite
 
-    def _wanted(self) -> Generator[Picture, None, None]:
+    def _await_picture(self) -> Picture:
+        for signal in self._signals:
+            if isinstance(signal, Picture):
+                return signal
+            self._expected.on_silence(signal)
+        raise InputError(f"{self.name}: no video arrived ({self._failure})")
+
+    def _measure_rate(self) -> None:
+        """The first frames waited while ffmpeg looked at them, and come all at once."""
+        times = [self.first.time]
+        for signal in islice(self._signals, BACKLOG_FRAMES):
+            self._read_early.append(signal)
+            if isinstance(signal, Outage):
+                break
+            is_in_burst = len(times) == 1 and signal.time - times[0] < 1 / FASTEST_RATE
+            times = [signal.time] if is_in_burst else [*times, signal.time]
+            if len(times) == RATE_FRAMES:
+                break
+        if len(later := times[1:]) > 1:
+            self.rate = min((len(later) - 1) / (later[-1] - later[0]), FASTEST_RATE)
+
+    def _wanted(self) -> Generator[Signal, None, None]:
         seen, (frames, seconds) = 0, self._earlier
-        with closing(self._pictures):
-            for picture in chain(self._first, self._pictures):
-                if self.span.has_ended(picture.time):
+        early, self._read_early, after_gap = self._read_early, [], False
+        with closing(self._signals):
+            for signal in chain(early, self._signals):
+                if isinstance(signal, Outage):
+                    after_gap = True
+                    yield signal._replace(time=signal.time + seconds)
+                elif self.span.has_ended(signal.time):
                     return
-                if self.span.has_begun(picture.time):
+                elif self.span.has_begun(signal.time):
                     if seen % self.span.every == 0:
-                        yield replace(
-                            picture, index=picture.index + frames, time=picture.time + seconds
-                        )
+                        index, time = signal.index + frames, signal.time + seconds
+                        yield replace(signal, index=index, time=time, after_gap=after_gap)
+                        after_gap = False
                     seen += 1
 
-    def _drop_if_late(self, picture: Picture) -> bool:
+    def _choose_to_drop(self, waiting: Sequence[Signal]) -> int | None:
         """A sender that runs ahead of the clock is a file, and can wait. So can a segment."""
         assert self._connection
-        late = (
-            picture.time - self._earlier[1]
-            < time.monotonic() - self._began + self._timed_on_arrival
-        )
-        if self._connection.header.container in SEGMENTED:
-            late = (
-                picture.time - self._earlier[1] < time.monotonic() - self._began - SEGMENT_SECONDS
-            )
-        self.dropped += late and not self._finite
-        return late and not self._finite
+        time = waiting[-1].time
+        lateness = self._pacer.now() - (time - self._earlier[1])
+        allowed = SEGMENT_SECONDS if self._connection.is_segmented else 0.0
+        if self._is_finite or (lateness <= allowed and not self._timed_on_arrival):
+            return None
+        if (place := most_dispensable(waiting)) is not None:
+            if time > self._dropped_at + CALM_SECONDS:
+                self.warn(
+                    f"the analysis falls behind at {timecode(time)}, so frames are dropped evenly; "
+                    "a smaller stream or --every 2 would help"
+                )
+            self.dropped, self._dropped_at = self.dropped + 1, time
+        return place
 
-    def _receive(self) -> Generator[Picture, None, None]:
+    def _receive(self) -> Generator[Signal, None, None]:
         yield from self._connect()
-        if not self._count and self._connection and (rate := self._connection.offered_rate()):
-            self._request = self._request._replace(camera_rate=rate)
-            yield from self._connect()
         # After a power cut, the camera may be the last to start.
         while (self._count or self._reconnect == math.inf) and not (
-            self._finite or self._stopping.is_set()
+            self._is_finite or self._stopping.is_set()
         ):
             before = self._count
             if before:
-                self.warn(
-                    f"the stream dropped at {timecode(self._timeline.last or 0)}; reconnecting"
-                )
+                self._has_dropped = True
+                lost_at = timecode(self._pacer.last + self._earlier[1])
+                self.warn(f"the stream dropped at {lost_at}; reconnecting")
             else:
                 self.warn(f"no video yet ({self._failure}); trying again")
             deadline, pause = time.monotonic() + self._reconnect, FIRST_RETRY_SECONDS
             while self._count == before:
+                yield Outage(
+                    max(self._pacer.now(), self._pacer.last) if before else 0, self._failure
+                )
                 if time.monotonic() + pause > deadline:
                     self.report_damage(f"gave up reconnecting ({self._failure})")
                     return
@@ -160,48 +204,83 @@ class Stream(Source):
                 yield from self._connect()
 
     def _connect(self) -> Iterator[Picture]:
-        self._connection = connection = Connection(self._request)
-        is_fresh = True
+        """A second time, if the first has shown how to ask."""
+        before = self._count
+        yield from self._play(connection := Connection(self._request))
+        if self._count > before:
+            return
+        if rate := connection.offered_rate():
+            self._request = self._request._replace(camera_rate=rate)
+        elif connection.needs_relay and not self._relay:
+            self._relay = Relay(self._request.address)
+            self._request = self._request._replace(relay=self._relay.address)
+        else:
+            return
+        yield from self._play(Connection(self._request))
+
+    def _play(self, connection: Connection) -> Iterator[Picture]:
+        self._connection = connection
         with connection.process:
-            for picture, stamp in () if self._stopping.is_set() else connection.frames():
+            frames = iter(()) if self._stopping.is_set() else connection.frames()
+            for first in islice(frames, 1):
+                lag = self._lag(connection)
+                filmed = connection.first_arrival - lag.backlog
                 if not self._count:
-                    self._begin(connection, picture)
-                if connection.header.container in SEGMENTED and self._is_replay(
-                    picture, connection.header.start + stamp.time
-                ):
-                    continue
-                if stamp.damaged and self._finite:
-                    self.report_damage(f"damaged near {timecode(round(self._timeline.last or 0))}")
-                placed = self._place(self._count / self._fps if self._fps else stamp.time, is_fresh)
-                self._count, is_fresh = self._count + 1, False
-                yield replace(picture, index=self._count - 1, time=placed)
+                    self._begin(connection, first[0], filmed, lag.delay)
+                yield from self._timed(connection, chain([first], frames), filmed)
         is_cut = connection.failure or connection.log.damaged
-        if self._finite and self._count and is_cut and not self._stopping.is_set():
-            self.report_damage(f"cut short at {timecode(self._timeline.last or 0)}")
+        if self._is_finite and self._count and is_cut and not self._stopping.is_set():
+            self.report_damage(f"cut short at {timecode(self._pacer.last)}")
 
-    def _begin(self, connection: Connection, picture: Picture) -> None:
-        header = connection.header
-        self.size, self.pixel_aspect = picture.size, connection.pixel_aspect
-        self.rate = self._fps or header.rate
-        self._request, self._timeline = self._request._replace(size=self.size), Timeline(self.rate)
-        self._finite |= bool(header.duration)
-        self._timed_on_arrival = header.container in UNSTAMPED and not (self._finite or self._fps)
-        self._began = time.monotonic()
+    def _lag(self, connection: Connection) -> Lag:
+        if (lag := connection.lag()) is None:
+            self.warn("its playlist cannot be read, so times of day may be some seconds late")
+        return lag or Lag()
 
-    def _place(self, stamp: float, is_fresh: bool) -> float:
-        """The frame's time in the stream."""
-        now, last = time.monotonic() - self._began, self._timeline.last
-        if last is None:
-            self._timeline.resume(0, stamp)
-        elif self._timed_on_arrival:
-            self._timeline.resume(max(now, last + 0.002), stamp)
-        elif is_fresh:  # the outage stays in the timeline
-            self._timeline.resume(max(now, last + 1 / self.rate), stamp)
-        placed = self._timeline.place(stamp)
-        if last is not None and not self._finite:
-            most = CLOCK_SLEW * (placed - last)
-            self._began += max(-most, min(now - placed, most / 10))  # a late frame proves little
-        return placed
+    def _begin(self, connection: Connection, picture: Picture, filmed: float, delay: float) -> None:
+        self.size, self.rate = picture.size, self._fps or connection.header.rate
+        self.pixel_aspect = connection.pixel_aspect
+        if self._expected.size and (sent := connection.header.size) != self.size:
+            self.pixel_aspect = self._expected.pixel_aspect
+            self.warn(
+                "now sends {}x{}; frames are scaled to the earlier {}x{}, ".format(
+                    *sent, *self.size
+                )
+                + "so that zones and regions keep their places"
+            )
+        self._request = self._request._replace(size=self.size)
+        self._timed_on_arrival = connection.lacks_stamps and not (self._is_finite or self._fps)
+        self._pacer = Pacer(self.rate, filmed, delay)
+
+    def _timed(
+        self, connection: Connection, frames: Iterable[tuple[Picture, Stamp]], filmed: float
+    ) -> Iterator[Picture]:
+        """`filmed` is when the connection's first frame was."""
+        pacer, before = self._pacer, self._count
+        arrivals = ((frame, Arrival(time.monotonic())) for frame in frames)
+        for (picture, stamp), arrival in (
+            pacer.watch(frames) if self._timed_on_arrival else arrivals
+        ):
+            if connection.is_segmented and self._is_replay(
+                picture, connection.header.start + stamp.time
+            ):
+                continue
+            if stamp.damaged and self._is_finite:
+                self.report_damage(f"damaged near {timecode(round(pacer.last))}")
+            own = self._count / self._fps if self._fps else stamp.time
+            is_fresh = self._count == before
+            if self._timed_on_arrival:
+                placed = pacer.by_arrival(Arrival(arrival.at) if is_fresh else arrival)
+            else:
+                if is_fresh:
+                    pacer.rejoin(own, filmed + stamp.time - connection.first_stamp)
+                placed = (
+                    pacer.as_stamped(own)
+                    if self._is_finite
+                    else pacer.by_stamp(own, arrival, connection.is_segmented)
+                )
+            self._count += 1
+            yield replace(picture, index=self._count - 1, time=placed)
 
     def _is_replay(self, picture: Picture, stamp: float) -> bool:
         key = round(stamp, 3), zlib.crc32(picture.data[::8].tobytes())

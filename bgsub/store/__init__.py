@@ -1,4 +1,5 @@
 """What bgsub keeps on disk besides the outputs: run.json, result folders and saved models.
 
-Start with `folder`, then `publisher`, which moves results into place only when they are whole.
+Start with `manifest` and `folder`. `publisher` moves a file's results into place only when they are
+whole, and `archive` does so for a stream's as they come.
 """

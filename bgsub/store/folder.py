@@ -6,16 +6,18 @@ import re
 import shutil
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bgsub.errors import BgsubError, OutputError, reason
-from bgsub.store import record as run_json
+from bgsub.store.archive.journal import journal_names
+from bgsub.store.archive.names import JOURNAL, MODEL
 from bgsub.store.lock import locked
-from bgsub.store.record import Record
+from bgsub.store.manifest import NAME, Manifest, manifest_if_readable
 
 DRAFT_PREFIX = ".bgsub-draft-"
+HELD = "is open in another program, or read-only; close it there"
 _STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
 
 
@@ -29,8 +31,6 @@ def drafting(folder: Path) -> Iterator[Path]:
             raise OutputError(f"{folder}: is a file, not a folder")
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
-            for stale in folder.glob(DRAFT_PREFIX + "*"):  # of a run that was killed
-                shutil.rmtree(stale, ignore_errors=True)
             # Not `mkdtemp`: on Windows, its private permissions would follow the files out.
             draft = folder / (DRAFT_PREFIX + uuid.uuid4().hex[:8])
             draft.mkdir()
@@ -50,20 +50,63 @@ def drafting(folder: Path) -> Iterator[Path]:
                 path.rmdir()  # only if it is still empty
 
 
-def owned_names(record: Record | None) -> list[str]:
-    """The files that an earlier run wrote, by its own record."""
-    if record is None:
-        return []
-    names = list(record["files"])
-    for first, last, step in record.get("mask_frames", ()):
+def drafted(draft: Path) -> list[str]:
+    """The names of the files in a draft, but for hidden ones."""
+    files = (path for path in draft.rglob("[!.]*") if path.is_file())
+    return sorted(path.relative_to(draft).as_posix() for path in files)
+
+
+def clear_stale_drafts(draft: Path) -> None:
+    """Those that killed runs left beside this one."""
+    for stale in draft.parent.glob(DRAFT_PREFIX + "*"):
+        if stale != draft:
+            shutil.rmtree(stale, ignore_errors=True)
+
+
+def listed_names(manifest: Manifest) -> list[str]:
+    """The files that run.json itself lists."""
+    names = list(manifest.files)
+    for first, last, step in manifest.mask_frames:
         names += [f"masks/{number:06}.png" for number in range(first, last + 1, step)]
-    # A record is only text: never follow one out of its folder.
-    return [name for name in names if not Path(name).anchor and ".." not in Path(name).parts]
+    return list(filter(stays_inside, names))
+
+
+def owned_names(folder: Path, manifest: Manifest | None) -> list[str]:
+    """The files that an earlier run wrote, by its own account."""
+    if manifest is None:
+        return []
+    if not manifest.is_of_a_stream:
+        return listed_names(manifest)
+    names = *listed_names(manifest), *filter(stays_inside, journal_names(folder)), MODEL, JOURNAL
+    return list(dict.fromkeys(names))
+
+
+def stays_inside(name: str) -> bool:
+    """A stored name is only text: never follow one out of its folder."""
+    return not Path(name).anchor and ".." not in Path(name).parts
+
+
+def remove_files(folder: Path, names: Sequence[str]) -> list[str]:
+    """And the folders that this empties. Returns the files that another program holds."""
+    held = []
+    for name in names:
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except PermissionError:
+            held.append(name)
+    for parent in {(folder / name).parent for name in names} - {folder}:
+        with suppress(OSError):
+            parent.rmdir()
+    return held
 
 
 def belongs_to(file: str, names: Iterable[str]) -> bool:
     """Whether a file is one of an output's `names`, a segment or stand-in of one, or inside one."""
-    return re.sub(r"-\d{9,}\.", ".", _STAND_IN.sub("", file).partition("/")[0]) in names
+    return output_of(file) in names
+
+
+def output_of(file: str) -> str:
+    return re.sub(r"-\d{9,}\.", ".", _STAND_IN.sub("", file).partition("/")[0])
 
 
 def stand_in(folder: Path, name: str) -> str:
@@ -73,13 +116,13 @@ def stand_in(folder: Path, name: str) -> str:
     return next(one for one in choices if not (folder / one).exists())
 
 
-def is_whole(folder: Path, record: Record, names: Collection[str]) -> bool:
+def is_whole(folder: Path, manifest: Manifest, names: Collection[str]) -> bool:
     """Whether an output's files are all there, and none is shorter than when it was written.
 
     Format 1 recorded no sizes. A file that has grown was edited by its user, not damaged.
     """
-    sizes, found = record.get("sizes", {}), Counter[str]()
-    for name in owned_names(record):
+    sizes, found = manifest.sizes, Counter[str]()
+    for name in listed_names(manifest):
         if belongs_to(name, names):
             if _STAND_IN.search(name) or not (folder / name).is_file():
                 return False
@@ -92,18 +135,26 @@ def size_key(name: str) -> str:
     return "masks" if name.startswith("masks/") else name
 
 
+def refuse_an_archive(folder: Path) -> None:
+    """The error does not mention --overwrite, since a stream's results cannot be made again."""
+    if (owner := manifest_if_readable(folder)) and owner.is_of_a_stream:
+        raise OutputError(
+            f"{folder}: holds the recordings of another stream, {owner.name}; choose another folder"
+        )
+
+
 def check_free(
-    folder: Path, names: Iterable[str], earlier: Record | None, inputs: Iterable[Path]
+    folder: Path, names: Iterable[str], earlier: Manifest | None, inputs: Iterable[Path]
 ) -> None:
     """Refuse, before any work, to replace an input or a file that bgsub did not write."""
-    owned = {*owned_names(earlier), *([run_json.NAME] if earlier else [])}
+    owned = {*owned_names(folder, earlier), *([NAME] if earlier else [])}
     home = os.path.realpath(folder)
     real = {os.path.normpath(os.path.join(home, name)) for name in owned}
     places = {os.path.dirname(path) for path in real} | {home}
     for given in inputs:
         if os.path.realpath(given) in (places if given.is_dir() else real):
             raise OutputError(f"{folder}: the results would replace or join the input {given}")
-    for name in (run_json.NAME, *names):
+    for name in (NAME, *names):
         is_series = "." not in name and (folder / name).is_dir()
         patterns = [_SERIES[name]] if is_series else [name, name.replace(".", f"-{'[0-9]' * 9}.")]
         for path in (path for pattern in patterns for path in folder.glob(pattern)):

@@ -1,25 +1,20 @@
-"""Move whole files from a draft into the result folder, and keep run.json true meanwhile."""
+"""Move a file's results from their draft into the folder, and keep run.json true meanwhile."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from bgsub.sources.source import Source
 from bgsub.store import durable
-from bgsub.store import record as run_json
-from bgsub.store.folder import belongs_to, owned_names, size_key, stand_in
-from bgsub.store.growing import append_rows
-from bgsub.store.record import Record
-
-VIDEO_SUFFIXES = (".mp4", ".mkv", ".webm")
-_HELD = "is open in another program, or read-only; close it there"
+from bgsub.store.folder import HELD, owned_names, remove_files, size_key, stand_in
+from bgsub.store.manifest import NAME, Manifest
 
 
 class Publisher:
     """At every moment, run.json lists each file that bgsub has put into the folder.
 
     The `earlier` run's files that it `keeps` stay. The others go at the first publication.
-    A table that is already published grows by the rows of a later draft.
 
     On Windows, a file that is open in Excel or a player cannot be replaced. Its draft waits for
     the next publication, and at the last gets another name. The `source` is warned of both.
@@ -29,114 +24,85 @@ class Publisher:
         self,
         draft: Path,
         folder: Path,
-        earlier: Record | None,
+        earlier: Manifest | None,
         keeps: Callable[[str], bool],
         source: Source,
     ):
         self._draft, self._folder, self._source = draft, folder, source
-        self._waiting: dict[str, bool] = {}  # for each name, whether it is a table that grows
-        self._sizes: dict[str, int] = {}  # by `size_key`, oldest first
+        self._waiting: list[str] = []
+        self._sizes: dict[str, int] = {}  # by `size_key`
         self._mask_frames: list[list[int]] = []
-        self._stale: Record = {"files": [], "mask_frames": []}
+        owned = owned_names(folder, earlier)
+        self._stale = [name for name in owned if not keeps(name)]
         if earlier:
-            self._stale["files"] = [
-                name for name in owned_names(earlier | {"mask_frames": ()}) if not keeps(name)
-            ]
-            (self._mask_frames if keeps("masks/") else self._stale["mask_frames"]).extend(
-                earlier.get("mask_frames", ())
-            )
-            for name in filter(keeps, owned_names(earlier)):
+            self._mask_frames = [list(run) for run in earlier.mask_frames if keeps("masks/")]
+            for name in filter(keeps, owned):
                 with suppress(FileNotFoundError):
                     self._count(name, (folder / name).stat().st_size)
             for key in self._sizes:  # so that damage to a kept file is still noticed later
-                self._sizes[key] = max(self._sizes[key], earlier.get("sizes", {}).get(key, 0))
-
-    def drafted(self) -> list[str]:
-        """All that is in the draft."""
-        files = (path for path in self._draft.rglob("[!.]*") if path.is_file())
-        return sorted(path.relative_to(self._draft).as_posix() for path in files)
+                self._sizes[key] = max(self._sizes[key], earlier.sizes.get(key, 0))
 
     def publish(
-        self, names: Sequence[str], meanwhile: Record, record: Record | None = None
+        self, names: Sequence[str], meanwhile: Manifest, final: Manifest | None = None
     ) -> None:
-        """run.json says `meanwhile` until the files are in place, and then `record` if given."""
+        """run.json says `meanwhile` until the files are in place, and then `final` if given."""
         draft, folder = self._draft, self._folder
-        grows = {name: self._grows(name) for name in names} | self._waiting
-        for name, is_growing in grows.items():
+        names = list(dict.fromkeys([*names, *self._waiting]))
+        for name in names:
             durable.sync_file(draft / name)
             self._count(name, (draft / name).stat().st_size)
-            if is_growing:
-                self._sizes[name] = (folder / name).stat().st_size
         for number in sorted(int(Path(name).stem) for name in names if size_key(name) == "masks"):
             _extend_runs(self._mask_frames, number)
         # Both are written first, since a disk can fill up but a rename needs no room.
-        run_json.write_record(draft / ".during", meanwhile | self._claims())
-        stale, self._stale = owned_names(self._stale), {"files": [], "mask_frames": []}
-        if record:
-            run_json.write_record(draft / ".after", record | self._claims())
-        self._replace_record(draft / ".during")
-        self._stale["files"] = self._remove(stale)
-        parents = {(folder / name).parent for name in grows}
+        self._with_claims(meanwhile).write(draft / ".during")
+        stale, self._stale = self._stale, []
+        if final:
+            self._with_claims(final).write(draft / ".after")
+        self._replace_manifest(draft / ".during")
+        self._stale = self._remove(stale)
+        parents = {(folder / name).parent for name in names}
         for parent in parents | {folder / part.name for part in draft.iterdir() if part.is_dir()}:
             parent.mkdir(exist_ok=True)
-        self._waiting = {}
-        for name, is_growing in grows.items():
-            self._place(name, is_growing, is_last_chance=record is not None)
+        self._waiting = []
+        for name in names:
+            self._place(name, is_last_chance=final is not None)
         for parent in parents:
             durable.sync_folder(parent)
-        if record:
-            self._replace_record(draft / ".after", is_last_chance=True)
+        if final:
+            self._replace_manifest(draft / ".after", is_last_chance=True)
 
-    def limit_disk(self, most_bytes: int) -> bool:
-        """Delete the oldest published videos until the results fit. Return whether any went."""
-        excess, before = sum(self._sizes.values()) - most_bytes, len(self._sizes)
-        for name in [name for name in self._sizes if name.endswith(VIDEO_SUFFIXES)]:
-            if excess > 0:
-                with suppress(PermissionError):  # someone is watching it
-                    (self._folder / name).unlink(missing_ok=True)
-                    excess -= self._sizes.pop(name)
-        return len(self._sizes) < before
+    @property
+    def names(self) -> list[str]:
+        """Of the files that are published, with one for all mask frames."""
+        return list(self._sizes)
 
-    def top_names(self, names: Sequence[str]) -> list[str]:
-        """Those of these files and folders that are there, or for a video its last segment."""
-        found = (
-            name
-            if "." not in name
-            else next((one for one in reversed(self._sizes) if belongs_to(one, [name])), None)
-            for name in names
-        )
-        return [name for name in found if name and (self._folder / name).exists()]
-
-    def _grows(self, name: str) -> bool:
-        return name.endswith(".csv") and name in self._sizes and (self._folder / name).exists()
-
-    def _place(self, name: str, is_growing: bool, is_last_chance: bool) -> None:
+    def _place(self, name: str, is_last_chance: bool) -> None:
         draft, target = self._draft / name, self._folder / name
         try:
-            (append_rows if is_growing else durable.move)(draft, target)
+            durable.move(draft, target)
         except PermissionError:
             if is_last_chance:
                 other = self._set_aside(draft, name)
                 self._count(other, (self._folder / other).stat().st_size)
             else:
-                self._waiting[name] = is_growing
-                self._source.warn(f"{_HELD}, and it is brought up to date", str(target))
+                self._waiting.append(name)
+                self._source.warn(f"{HELD}, and it is brought up to date", str(target))
 
-    def _replace_record(self, draft: Path, is_last_chance: bool = False) -> None:
-        target = self._folder / run_json.NAME
+    def _replace_manifest(self, draft: Path, is_last_chance: bool = False) -> None:
+        target = self._folder / NAME
         try:
             durable.replace(draft, target)
         except PermissionError:
             if is_last_chance:
-                self._set_aside(draft, run_json.NAME)
+                self._set_aside(draft, NAME)
             else:
-                self._source.warn(f"{_HELD}, and it is brought up to date", str(target))
+                self._source.warn(f"{HELD}, and it is brought up to date", str(target))
 
     def _set_aside(self, draft: Path, name: str) -> str:
         other = stand_in(self._folder, name)
         durable.move(draft, self._folder / other)
         self._source.report_damage(
-            f"{_HELD}; the new results are in {other}", str(self._folder / name)
+            f"{HELD}; the new results are in {other}", str(self._folder / name)
         )
         return other
 
@@ -144,29 +110,18 @@ class Publisher:
         key = size_key(name)
         self._sizes[key] = size + (self._sizes.get(key, 0) if key != name else 0)
 
-    def _claims(self) -> Record:
-        files = [name for name in self._sizes if name != "masks"]
-        return {
-            "files": list(dict.fromkeys([*files, *self._stale["files"]])),
-            "mask_frames": [*self._mask_frames, *self._stale["mask_frames"]],
-            "sizes": self._sizes,
-        }
+    def _with_claims(self, manifest: Manifest) -> Manifest:
+        own = [name for name in self._sizes if name != "masks"]
+        files = list(dict.fromkeys([*own, *self._stale]))
+        return replace(manifest, files=files, mask_frames=self._mask_frames, sizes=self._sizes)
 
     def _remove(self, names: Sequence[str]) -> list[str]:
         """Return those that another program holds, and that nothing new will replace."""
-        held = []
-        for name in names:
-            try:
-                (self._folder / name).unlink(missing_ok=True)
-            except PermissionError:
-                if size_key(name) not in self._sizes:
-                    held.append(name)
-                    self._source.warn(
-                        f"{_HELD}, and delete it: it is out of date", str(self._folder / name)
-                    )
-        for parent in {(self._folder / name).parent for name in names} - {self._folder}:
-            with suppress(OSError):
-                parent.rmdir()
+        held = [
+            one for one in remove_files(self._folder, names) if size_key(one) not in self._sizes
+        ]
+        for name in held:
+            self._source.warn(f"{HELD}, and delete it: it is out of date", str(self._folder / name))
         return held
 
 

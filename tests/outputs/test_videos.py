@@ -60,7 +60,7 @@ def test_the_pictures_show_what_they_should(uneven):
 
 def test_run_json_describes_the_run(uneven):
     run = record(uneven)
-    expected = {"format": 2, "frames": FRAMES, "width": 192, "height": 108, "complete": True}
+    expected = {"format": 3, "frames": FRAMES, "width": 192, "height": 108, "complete": True}
     assert expected.items() <= run.items() and run["version"] == bgsub.__version__
     assert run["warnings"] == [] and run["solver"][0]["rank"] >= 1
     assert bgsub.Settings(**run["settings"]) == bgsub.Settings(outputs=OUTPUT_NAMES)

@@ -2,6 +2,7 @@ import json
 import shlex
 import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,21 @@ def test_stream_tells_too(video):
         if frame.index == 40:
             break
     assert [(alert["type"], alert["end_frame"]) for alert in told] == [("start", None), ("end", 40)]
+
+
+def test_each_zone_is_told_once_as_it_is_entered(video, tmp_path):
+    told, zones = [], {"far": "170,0,20,108", "near": "0,0,30,108", "sky": "0,0,192,2"}
+    bgsub.separate(video, tmp_path, live=True, on_event=told.append, zone=zones, alerts="zone,end")
+    assert [(one["type"], one.get("zone")) for one in told] == [
+        *(("zone", "near"), ("zone", "far"), ("end", None))
+    ]
+
+
+def test_no_end_is_left_out_whose_start_was_told(monkeypatch):
+    monkeypatch.setattr(alerts, "MOST_WAITING", 3)
+    flood = [{"type": kind, "event": number} for number in range(4) for kind in ("start", "end")]
+    with closing(alerts.Alerts(bgsub.Settings(on_event=id), lambda warning: None)) as queue:
+        assert queue.wanted(flood) == flood[:4]
 
 
 def test_a_command_gets_json_and_no_shell(video, cli, tmp_path):

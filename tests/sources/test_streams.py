@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 import bgsub
-from bgsub.options.addresses import public_name, without_secrets
+from bgsub.options.addresses import public_name, stream_tag, without_secrets
 from bgsub.sources import streams
 from bgsub.sources.images import read_rgb
 from tests.helpers import (
@@ -103,13 +103,21 @@ def test_an_rtsp_camera_that_asks_for_a_password(ending, video, cli, tmp_path, m
     assert PASSWORD not in f"{done} {refused} {folder} {contents(folder)}"
 
 
+def test_an_outage_ends_the_event_at_once_and_is_told(jpegs, tmp_path):
+    told = []
+    with camera((jpegs[:40], "die"), (jpegs[:5], "die"), interval=0.04) as url:
+        bgsub.separate(url, tmp_path, live=True, reconnect=1, on_event=told.append, alerts="all")
+    assert [alert["type"] for alert in told] == ["start", "end", "lost", "back", "lost"]
+    assert PASSWORD not in str(told)
+
+
 def test_frames_that_come_too_fast_are_dropped_and_counted(jpegs, tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "BACKLOG_FRAMES", 2)
     with camera((jpegs * 2, "die"), interval=0.045) as url:
         summary = bgsub.separate(
             url, tmp_path, live=True, reconnect=0, progress=lambda *report: time.sleep(0.12)
         )
-    assert summary.dropped_frames > 0
+    assert summary.dropped_frames > 0 and "falls behind" in summary.warnings[0]
     assert summary.frames + summary.dropped_frames == 2 * FRAMES
 
 
@@ -156,6 +164,21 @@ def test_standard_input_loses_no_frame(video, tmp_path):
 )
 def test_public_names_hold_no_secret(rest):
     assert public_name(f"rtsp://{rest}") == "rtsp://host/a"
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "is_same"),
+    [
+        ("me:a@Host/cam?channel=1&type=0", "you:b@host/cam?type=0&channel=1", True),
+        ("host/cam?user=me&pwd=a&channel=1", "host/cam?user=you&pwd=b&channel=1", True),
+        ("host/cam?channel=1", "host/cam?channel=2", False),
+        ("host:554/cam", "host:555/cam", False),
+        ("host/user=me_password=a_channel=1", "host/user=me_password=b_channel=1", True),
+        ("host/user=me_password=a_channel=1", "host/user=me_password=a_channel=2", False),
+    ],
+)
+def test_a_stream_is_known_by_its_address_without_the_secrets(one, other, is_same):
+    assert (stream_tag(f"rtsp://{one}") == stream_tag(f"rtsp://{other}")) == is_same
 
 
 def test_a_password_in_the_path_is_hidden():

@@ -2,38 +2,10 @@
 
 import errno
 import os
-from pathlib import Path
-
-import pytest
 
 import bgsub
-from bgsub.sources.source import Span
-from bgsub.sources.stills import Frames
 from bgsub.store import durable
-from bgsub.store.publisher import Publisher
-from tests.helpers import crossing, record, table
-
-
-@pytest.fixture
-def held(monkeypatch):
-    """The paths that are open in another program."""
-    paths = set()
-
-    def guard(owner, name, place):
-        original = getattr(owner, name)
-
-        def guarded(*arguments, **options):
-            if arguments[place] in paths and (name != "open" or "+" in str(arguments[1:])):
-                raise PermissionError(errno.EACCES, "used by another process")
-            return original(*arguments, **options)
-
-        monkeypatch.setattr(owner, name, guarded)
-
-    guard(os, "replace", 1)
-    guard(Path, "unlink", 0)
-    guard(Path, "open", 0)
-    monkeypatch.setattr(durable, "RETRY_PAUSES", ())
-    return paths
+from tests.helpers import record, table
 
 
 def test_results_are_kept_beside_an_open_table_and_the_next_run_tidies_up(
@@ -58,19 +30,6 @@ def test_an_open_file_that_is_out_of_date_is_named(held, video, tmp_path):
     held.add(tmp_path / "mask.mkv")
     [warning] = bgsub.separate(video, tmp_path, outputs="plate", overwrite=True).warnings
     assert "mask.mkv" in warning and "out of date" in warning
-
-
-def test_a_live_table_catches_up_once_it_is_closed(held, tmp_path):
-    (draft := tmp_path / "draft").mkdir()
-    source = Frames(crossing()[0], Span(), None)
-    publisher = Publisher(draft, tmp_path, None, lambda name: False, source)
-    for row in range(3):
-        held.clear() if row != 1 else held.add(tmp_path / "events.csv")
-        with (draft / "events.csv").open("a") as file:
-            file.write("event\n" * (file.tell() == 0) + f"{row}\n")
-        publisher.publish(["events.csv"], {})
-    assert [row["event"] for row in table(tmp_path / "events.csv")] == ["0", "1", "2"]
-    assert source.complete and len(source.warnings) == 1
 
 
 def test_a_file_moves_to_another_disk_in_one_step(tmp_path, monkeypatch):

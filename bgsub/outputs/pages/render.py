@@ -20,6 +20,10 @@ def _templates() -> Any:
         lstrip_blocks=True,
     )
     templates.filters["timecode"] = timecode
+    # For a script, of items that are JSON already.
+    templates.filters["json_array"] = lambda items: jinja2.utils.htmlsafe_json_dumps(
+        items, lambda texts: f"[{','.join(texts)}]"
+    )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
 

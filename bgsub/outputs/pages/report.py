@@ -1,43 +1,29 @@
 """report.html: one page that needs no server and no network."""
 
 import heapq
-import json
-import re
 from collections import deque
 from itertools import groupby
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.events.records import Conduct, Event, News
+from bgsub.events.records import Conduct, News
 from bgsub.events.verdict import DROPPED
 from bgsub.options.addresses import is_url
 from bgsub.outputs.base import Job, Output
-from bgsub.outputs.clips import clip_name
 from bgsub.outputs.drawing import data_url, fitted, marked, under_heat
+from bgsub.outputs.pages.cards import card_of
 from bgsub.outputs.pages.render import write_page
-from bgsub.outputs.pictures import snapshot_name
-from bgsub.outputs.tables import describe_event
 from bgsub.scene.blob import place_of
 from bgsub.scene.resample import resample
+from bgsub.store.archive.journal import Ended
 
 SCENE_WIDTH, HEAT_WIDTH = 960, 320
 TIMELINE_STEPS = 600
 LIVE_EVENTS = 5000  # the newest that a live run's page lists; events.csv has them all
 LISTED_REJECTS = 200  # those with the highest scores
-_SHOWN = (
-    "event",
-    "start_seconds",
-    "end_seconds",
-    "start_clock",
-    "duration",
-    "peak_area",
-    "zones",
-    "objects",
-    "score",
-)
 
 
 class Report(Output):
@@ -47,8 +33,8 @@ class Report(Output):
     def __init__(self, job: Job):
         super().__init__(job)
         self._heat = np.zeros(fitted(job.source.size, HEAT_WIDTH)[::-1], np.float64)
-        earlier = _events_of(job.continued / self.names[0]) if job.continued else []
-        self._events = deque(earlier, LIVE_EVENTS if job.settings.live else None)
+        # Those that no archive has yet.
+        self._events = deque[Ended](maxlen=LIVE_EVENTS if job.settings.live else None)
         self._rejects: list[dict[str, Any]] = []
         self._areas: list[int] = []  # the largest in each step of time
         self._step = 0.02
@@ -67,7 +53,8 @@ class Report(Output):
             self._heat[place] += small[place]
 
     def hear(self, news: News) -> None:
-        self._events.extend(map(self._describe, news.ended))
+        for event in news.ended:
+            self._events.append(Ended.of(card_of(event, self.job.source, self.job.activity.zones)))
         for moment, rows in groupby(news.rows, lambda row: row[0]):
             self._raise_timeline(moment.time, sum(box.area for *_, box in rows))
         self._rejects += map(_describe_reject, news.rejected)
@@ -76,6 +63,7 @@ class Report(Output):
 
     def checkpoint(self) -> None:
         self.close()
+        self._events.clear()
         self.finished.append(self.names[0])
 
     def close(self) -> None:
@@ -86,6 +74,9 @@ class Report(Output):
             self.job.watched,
         )
         peak, name = max(*self._areas, 1), source.name
+        archive = self.job.archive
+        events = archive.journal.newest(LIVE_EVENTS - len(self._events)) if archive else []
+        events += self._events
         write_page(
             self.path,
             "report.html",
@@ -96,12 +87,13 @@ class Report(Output):
             has_regions=self.job.watched is not None,
             plate=data_url(plate),
             heat=data_url(under_heat(plate, self._heat)),
-            events=list(self._events),
+            events=[event.card for event in events],
+            is_of_a_stream=archive is not None,
             event_count=self.job.activity.timeline.count,
             rejects=_likeliest(self._rejects),
             dropped=self.job.activity.dropped,
             reasons=DROPPED,
-            moving=sum(event["moving"] for event in self._events),
+            moving=sum(event.moving for event in events),
             scene={
                 "size": source.size,
                 "aspect": source.pixel_aspect,
@@ -111,19 +103,6 @@ class Report(Output):
                 "zones": list(self.job.activity.zones),
             },
         )
-
-    def _describe(self, event: Event) -> dict[str, Any]:
-        source = self.job.source
-        facts = describe_event(event, source, self.job.activity.zones)
-        photos = [PurePath(source.locate(one.time).file).name for one in (event.start, event.end)]
-        return {key: facts[key] for key in _SHOWN} | {
-            "photos": list(dict.fromkeys(photos)) if source.has_photos else None,
-            "moving": round(event.moving, 2),
-            "box": event.clearest_box or event.peak_box,
-            "paths": {track: np.ravel(path).tolist() for track, path in event.paths.items()},
-            "clip": clip_name(event.number),
-            "snapshot": snapshot_name(event.number),
-        }
 
     def _add_to_timeline(self, time: float, area: int) -> None:
         while time / self._step >= 2 * TIMELINE_STEPS:
@@ -153,12 +132,3 @@ def _describe_reject(conduct: Conduct) -> dict[str, Any]:
 
 def _likeliest(rejects: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return heapq.nlargest(LISTED_REJECTS, rejects, key=lambda one: (one["score"], one["seconds"]))
-
-
-def _events_of(page: Path) -> list[dict[str, Any]]:
-    """Those that an earlier run's report lists."""
-    try:
-        data = re.search(r'id="events">(.*?)</script>', page.read_text(encoding="utf-8"))
-        return json.loads(data[1]) if data else []
-    except (OSError, ValueError):
-        return []

@@ -28,7 +28,7 @@ def folder(browser, tmp_path_factory):
 
     def write_both(path, template, events, **values):
         write_page(path, template, events=events, **values)
-        crowd = [events[0] | {"event": number} for number in range(1, 5001)]
+        crowd = [json.dumps(json.loads(events[0]) | {"event": one}) for one in range(1, 5001)]
         write_page(folder / "crowded.html", template, events=crowd, **values)
 
     with pytest.MonkeyPatch.context() as patch:

@@ -36,7 +36,7 @@ const about = event => [
 
 // The snapshot, enlarged around the object and the paths.
 function drawPicture(picture, event) {
-  const [width, height] = scene.size, [x, y, w, h] = event.box;
+  const [width, height] = scene.size, [x, y, w, h] = event.box ?? [0, 0, width, height];
   const points = [x - w / 2, y - h / 2, x + 1.5 * w, y + 1.5 * h, ...Object.values(event.paths).flat()];
   const shares = [width, height].map((side, axis) => points.filter((_, at) => at % 2 === axis).map(at => at / side));
   const zoom = Math.max(1, Math.min(MOST_ZOOM, ...shares.map(one => 0.9 / (Math.max(...one) - Math.min(...one)))));
@@ -44,7 +44,10 @@ function drawPicture(picture, event) {
     Math.max(0, Math.min(1 - 1 / zoom, (Math.max(...one) + Math.min(...one) - 1 / zoom) / 2)));
   picture.style.aspectRatio = width * scene.aspect / height;
   picture.firstChild.style.transform = `scale(${zoom}) translate(${-100 * left}%, ${-100 * top}%)`;
-  picture.querySelector("img").src = event.snapshot;
+  const image = picture.querySelector("img");
+  // A stream's earlier run may have made no snapshots.
+  image.addEventListener("error", () => { image.src = document.querySelector(".scene img").src; }, {once: true});
+  image.src = event.snapshot;
   const svg = picture.querySelector("svg"), weight = width / 130 / zoom;
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
   for (const [number, path] of Object.entries(event.paths)) {

@@ -1,4 +1,4 @@
-"""run.json, which is also all the state that a batch needs to resume."""
+"""Tell whether stored results came from the same input and settings."""
 
 import hashlib
 import json
@@ -8,41 +8,13 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from bgsub.errors import OutputError
 from bgsub.options.settings import Settings, zones
 from bgsub.sources.listing import list_stills
 
-FORMAT = 2  # it only adds keys to format 1
-NAME = "run.json"
 NO_EFFECT_ON_ANALYSIS = (
-    "threads",
-    "overwrite",
-    "reconnect",
-    "annotate",
-    "segment",
-    "max_disk",
-    "insecure",
+    *("threads", "overwrite", "reconnect", "annotate", "insecure", "alerts"),
+    *("segment", "max_disk", "max_age"),
 )
-
-Record = dict[str, Any]
-
-
-def read_record(folder: Path) -> Record | None:
-    """None if the folder has no run.json that bgsub wrote."""
-    try:
-        record = json.loads((folder / NAME).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError, RecursionError):
-        return None
-    if not (isinstance(record, dict) and {"format", "files", "input"} <= record.keys()):
-        return None
-    if record["format"] not in range(1, FORMAT + 1):
-        raise OutputError(f"{folder / NAME}: format {record['format']} needs a newer bgsub")
-    return record
-
-
-def write_record(path: Path, record: Record) -> None:
-    text = json.dumps({"format": FORMAT} | record | {"format": FORMAT}, indent=2)
-    path.write_text(text + "\n", encoding="utf-8")
 
 
 def stored_settings(settings: Settings) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """One connection to a stream: its ffmpeg command, and the frames that come of it."""
 
+import math
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Generator
 from typing import NamedTuple
 
@@ -14,12 +16,15 @@ from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.options.addresses import URL, public_name, without_secrets
 from bgsub.scene.resample import Size
+from bgsub.sources.feeds.playlist import Lag, lag_of
 from bgsub.sources.picture import MATRICES, Colours, Picture, usual_matrix
 
 NETWORK_PROTOCOLS = "http,https,tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
 SEGMENTED = ("hls", "dash")
 SEGMENT_SECONDS = 120.0  # these are silent for a whole segment at a time
+UNSTAMPED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "m4v", "mpegvideo")
 HEADER_LINES = 2000
+OVERRUN_SECONDS = 1.0  # past its claimed duration, after which a stream is no file
 
 
 class Request(NamedTuple):
@@ -29,16 +34,19 @@ class Request(NamedTuple):
     insecure: bool
     camera_rate: float = 30.0  # macOS cameras refuse ffmpeg's default, 29.97
     size: Size | None = None  # a camera may come back at another size
+    relay: str | None = None  # where to connect instead
 
 
 class Connection:
-    """`header` and `pixel_aspect` are known after the first frame, and `failure` after the last."""
+    """Most facts are known only after the first frame, and `failure` after the last."""
 
     def __init__(self, request: Request):
         self._request, self._lines = request, list[str]()
         self.log, self.header = DecoderLog("mpegts"), Header("")
         self.pixel_aspect = 1.0
         self.failure: str | None = None
+        self.first_arrival = self.first_stamp = self._played = 0.0
+        self._claimed_end = -math.inf
         piped = request.address == "-"
         self.process = Ffmpeg(
             _command(request),
@@ -63,21 +71,57 @@ class Connection:
                 if not process.read_into(data.data) or not (stamp := self.log.next()):
                     break
                 if colours is None:
-                    self.header = Header("\n".join(self._lines))
+                    self._read_header(stamp)
                     colours = MATRICES[self.header.matrix or usual_matrix((width, height))]
+                self._played = stamp.time - self.first_stamp
                 yield _picture(data, (width, height), colours), stamp
         failure = process.finish()
         Header("\n".join(self._lines)).check_size(name)
         self.failure = failure and without_secrets(failure, self._request.address)
-        if failure and any(
-            "certificate" in line.lower() for line in self._lines if "[error]" in line
-        ):
+        if failure and self._refused_certificate and not self._request.insecure:
             self.failure = "its certificate cannot be verified; --insecure accepts it unverified"
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether it is a file, which ends for good and can wait for its reader."""
+        return self._request.address == "-" or self._played <= self._claimed_end
+
+    @property
+    def is_segmented(self) -> bool:
+        return self.header.container in SEGMENTED
+
+    @property
+    def lacks_stamps(self) -> bool:
+        """ffmpeg then makes them up, from a rate that the camera may not keep to."""
+        return self.header.container in UNSTAMPED
+
+    @property
+    def needs_relay(self) -> bool:
+        return self._request.insecure and self._refused_certificate
+
+    def lag(self) -> Lag | None:
+        """Of the first frame. None if it should be known, but is not."""
+        if self.header.container != "hls" or self.is_finite:
+            return Lag()
+        opened = re.findall(r"Opening '(.*)' for reading", "\n".join(self._lines))
+        return lag_of(self._request.address, self._request.insecure, opened)
 
     def offered_rate(self) -> float | None:
         """The frame rate of the first mode that a macOS camera listed as it refused another."""
         mode = re.search(r"\d+x\d+@\[[\d.]+ ([\d.]+)\]fps", "\n".join(self._lines))
         return float(mode[1]) if mode else None
+
+    @property
+    def _refused_certificate(self) -> bool:
+        return any("certificate" in line.lower() for line in self._lines if "[error]" in line)
+
+    def _read_header(self, first: Stamp) -> None:
+        self.header = header = Header("\n".join(self._lines))
+        self.first_arrival, self.first_stamp = time.monotonic(), first.time
+        if header.duration and header.has_length:
+            self._claimed_end = math.inf
+        elif header.duration and not header.is_fragmented:
+            self._claimed_end = header.duration + OVERRUN_SECONDS
 
     def _listen(self, line: str | None) -> None:
         if line and len(self._lines) < HEADER_LINES:
@@ -99,7 +143,7 @@ def _picture(data: np.ndarray, size: Size, colours: Colours) -> Picture:
 
 
 def _command(request: Request) -> list[str]:
-    address = request.address
+    address = request.relay or request.address
     if address == "-":
         options = ["-protocol_whitelist", "pipe,fd", "-i", "pipe:0"]
     elif url := URL.match(address):
@@ -113,6 +157,7 @@ def _command(request: Request) -> list[str]:
             options += ["-fpsprobesize", "0"]
         if scheme in ("https", "rtsps", "rtmps"):
             options += ["-tls_verify", "0" if request.insecure else "1"]
+        options += ["-http_proxy", ""] * bool(request.relay)
         options += ["-i", address]
     else:
         options = _camera_options(address.removeprefix("camera:"), request.camera_rate)

@@ -1,0 +1,119 @@
+"""The cameras of a TOML file, checked as far as can be without connecting to them."""
+
+import os
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from bgsub.errors import BgsubError, SettingsError
+from bgsub.options.addresses import is_stream, remember
+from bgsub.options.config import options_in, read_toml
+from bgsub.options.settings import NAMES, Settings, parse_command
+from bgsub.separation.alerts import check_program
+from bgsub.sources.images import read_image
+from bgsub.store.fingerprint import pictures_used
+
+DEFAULTS: dict[str, Any] = {"live": True, "reconnect": "forever", "outputs": ("events", "report")}
+_REFUSED = {
+    "overwrite": "every restart would delete the recordings",
+    "join": "a camera is one stream",
+    "clock": "every restart would begin at that time again",
+}
+_VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
+# It must be one folder's name on any system, and no dot lets it pass for a page or a hidden file.
+_NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d)$)\w(?:[\w -]{0,62}\w)?", re.IGNORECASE)
+
+
+class Camera(NamedTuple):
+    name: str
+    address: str
+    settings: Settings
+
+
+def read_cameras(path: Path) -> list[Camera]:
+    """Top-level keys are defaults for every camera. `${NAME}` is taken from the environment."""
+    table = read_toml(path)
+    tables = table.pop("cameras", None)
+    if not (tables and isinstance(tables, dict)):
+        raise SettingsError(f"{path}: names no camera; add [cameras.door] with an input")
+    cameras: list[Camera] = []
+    place = ""
+    try:
+        defaults = DEFAULTS | _options(table, path.parent)
+        if "input" in defaults:
+            raise SettingsError("input belongs under a camera, such as [cameras.door]")
+        Settings(**defaults)
+        for name, own in tables.items():
+            place = f"camera {name!r}: "
+            _check_name(name, [camera.name for camera in cameras])
+            if not isinstance(own, dict):
+                raise SettingsError("must be a table with an input")
+            cameras.append(_camera(name, defaults | _options(own, path.parent)))
+    except BgsubError as error:
+        raise SettingsError(f"{path}: {place}{error}") from None
+    return cameras
+
+
+def _camera(name: str, options: dict[str, Any]) -> Camera:
+    address = options.pop("input", None)
+    if not (isinstance(address, str) and is_stream(address)) or address == "-":
+        raise SettingsError("input must be a stream's URL, or a device such as camera:0")
+    settings = Settings(**options)
+    if not settings.live:
+        raise SettingsError("live cannot be false")
+    check_program(settings)
+    for picture in pictures_used(settings):
+        read_image(picture)
+    return Camera(name, address, settings)
+
+
+def _check_name(name: str, others: list[str]) -> None:
+    def key(one: str) -> str:
+        return unicodedata.normalize("NFC", one).casefold()  # as Windows and macOS compare
+
+    if not _NAME.fullmatch(key(name)):
+        raise SettingsError("a name becomes a folder; use letters, digits, spaces, - and _")
+    if key(name) in map(key, others):
+        raise SettingsError("another camera's name differs only in its case")
+
+
+def _options(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    expanded = {key: _expanded(key.replace("-", "_"), value) for key, value in table.items()}
+    options = options_in(expanded, ["input", *NAMES], folder)
+    for name, why in _REFUSED.items():
+        if options.get(name):
+            raise SettingsError(f"{name} cannot be used with watch: {why}")
+    command = options.get("on_event")
+    if command and os.path.dirname(command[0]) and (beside := folder / command[0]).exists():
+        command[0] = os.path.abspath(beside)
+    return options
+
+
+def _expanded(name: str, value: Any) -> Any:
+    if name == "on_event":  # split first, so that a value stays one word whatever it holds
+        return [_expanded("", word) for word in parse_command(value)]
+    if isinstance(value, list):
+        return [_expanded("", one) for one in value]
+    if isinstance(value, dict):
+        return {key: _expanded("", one) for key, one in value.items()}
+    if not isinstance(value, str):
+        return value
+    text = _VARIABLE.sub(lambda found: _value_of(found, is_in_a_url=name == "input"), value)
+    remember([text])
+    return text
+
+
+def _value_of(variable: re.Match[str], is_in_a_url: bool) -> str:
+    """`$${NAME}` stays as `${NAME}`. In a URL's login or query, a value is escaped."""
+    is_escaped, name = variable.groups()
+    if is_escaped:
+        return variable[0][1:]
+    if name not in os.environ:
+        raise SettingsError(f"the environment has no {name}")
+    before, after = variable.string[: variable.start()], variable.string[variable.end() :]
+    is_login = re.search(r"://[^/]*$", before) and re.match(r"[^/]*@", after)
+    if is_in_a_url and (is_login or before.endswith("=")):
+        return quote(os.environ[name], safe="", errors="surrogateescape")
+    return os.environ[name]

@@ -1,0 +1,136 @@
+"""One camera as its supervisor sees it: a process that is kept running, and what it last said."""
+
+import logging
+import math
+import multiprocessing
+import signal
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Literal
+
+from bgsub.cameras.config import Camera
+from bgsub.cameras.worker import STOP, Ending, Message, work
+from bgsub.runtime.signals import uninterrupted
+from bgsub.separation.watching.keeper import Glance
+
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 60.0  # seconds before a restart
+STEADY_SECONDS = 120.0  # a process that ran this long starts again from the first pause
+HUNG_SECONDS = 600.0  # of silence; a lost HLS stream may take two minutes to say so
+
+State = Literal["starting", "watching", "lost", "failed", "ended", "stopped"]
+
+logger = logging.getLogger(__name__)
+
+
+class Post:
+    """`changes` counts what is worth showing at once."""
+
+    def __init__(self, camera: Camera, folder: Path):
+        self.camera, self.folder = camera, folder
+        self.state: State = "starting"
+        self.since = time.time()
+        self.glance = Glance(None, None, (), ())
+        self.pictured_at: float | None = None
+        self.changes = 0
+        self.line: Connection | None = None  # while its process runs
+        self._process: BaseProcess | None = None
+        self._ending: Ending | None = None
+        self._start_at, self._pause = -math.inf, FIRST_PAUSE
+        self._started = self._heard = 0.0
+        self._is_stopping = False
+
+    @property
+    def is_over(self) -> bool:
+        return self.state in ("ended", "stopped")
+
+    def tend(self) -> None:
+        """Take in its messages, and start it if that is due."""
+        if self.line:
+            self._listen(self.line)
+        elif not self.is_over and time.monotonic() >= self._start_at:
+            self._start()
+        if self._process and time.monotonic() - self._heard > HUNG_SECONDS:
+            self._ending = Ending(f"it said nothing for {HUNG_SECONDS:g} s")
+            self.kill()
+
+    def stop(self) -> None:
+        """Ask it to close its files. It `is_over` once it has."""
+        self._is_stopping = True
+        if self.line:
+            with suppress(OSError):
+                self.line.send(STOP)
+        elif not self.is_over:
+            self._enter("stopped", None)
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        self._started = self._heard = time.monotonic()
+        self._ending = None
+        process = context.Process(target=work, args=(self.camera, self.folder, theirs))
+        with uninterrupted(), theirs:
+            # It inherits this, or Ctrl-C would print a traceback while it is loading.
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            try:
+                process.start()
+            except OSError as error:
+                ours.close()
+                return self._fail(f"its process cannot start ({error.strerror})")
+            finally:
+                signal.signal(signal.SIGINT, handler)
+            self._process, self.line = process, ours
+
+    def _listen(self, line: Connection) -> None:
+        try:
+            while line.poll():
+                self._hear(line.recv())
+        except (EOFError, OSError):
+            line.close()
+            self._bury()
+
+    def _hear(self, message: Message) -> None:
+        self._heard = time.monotonic()
+        if isinstance(message, Ending):
+            self._ending = message
+        elif isinstance(message, Glance):
+            before = self.glance
+            self.glance = message._replace(picture=message.picture or before.picture)
+            self.pictured_at = time.time() if message.picture else self.pictured_at
+            self.changes += (before.cards, before.warnings) != (message.cards, message.warnings)
+            self._enter("lost" if message.problem else "watching", message.problem)
+        else:
+            logger.warning("%s: %s", self.camera.name, message)
+
+    def _bury(self) -> None:
+        assert self._process
+        self._process.join()
+        status, self._process, self.line = self._process.exitcode or 0, None, None
+        if self._is_stopping:
+            self._enter("stopped", None)
+        elif self._ending and not self._ending.failure:
+            self._enter("ended", None)
+        else:
+            cause = (
+                f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+            )
+            self._fail((self._ending and self._ending.failure) or f"its process {cause}")
+
+    def _fail(self, failure: str) -> None:
+        now = time.monotonic()
+        pause = FIRST_PAUSE if now - self._started > STEADY_SECONDS else self._pause
+        self._start_at, self._pause = now + pause, min(2 * pause, LONGEST_PAUSE)
+        logger.warning("%s: %s; starting it again in %g s", self.camera.name, failure, pause)
+        self._enter("failed", failure)
+
+    def _enter(self, state: State, problem: str | None) -> None:
+        self.glance = self.glance._replace(problem=problem)
+        if state != self.state:
+            self.state, self.since = state, time.time()
+            self.changes += 1

@@ -1,0 +1,80 @@
+"""The process of one camera."""
+
+import logging
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import NamedTuple
+
+from bgsub.cameras.config import Camera
+from bgsub.errors import OUT_OF_MEMORY, BgsubError, is_out_of_memory, reason
+from bgsub.options.addresses import redact
+from bgsub.runtime.signals import uninterrupted
+from bgsub.separation.start import watch_into
+from bgsub.separation.watching.keeper import Glance, Onlooker
+
+
+class Ending(NamedTuple):
+    failure: str | None  # None if the stream came to its end, or was stopped
+
+
+Message = Glance | Ending | str  # the last is a warning
+STOP = "stop"
+
+
+def work(camera: Camera, folder: Path, line: Connection) -> None:
+    """It sends a `Message` now and then. It closes its files when `line` says so, or breaks."""
+    lock = threading.Lock()
+
+    def send(message: Message) -> None:
+        with uninterrupted(), lock, suppress(OSError):
+            line.send(message)
+
+    class Warnings(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            send(record.getMessage())
+
+    logger = logging.getLogger("bgsub")
+    logger.handlers, logger.propagate = [Warnings()], False
+    with suppress(KeyboardInterrupt):
+        _stop_once_on_request(line)
+        send(Ending(_watch(camera, folder, Onlooker(camera.name, send))))
+
+
+def _watch(camera: Camera, folder: Path, onlooker: Onlooker) -> str | None:
+    try:
+        summary = watch_into(
+            camera.address, folder, camera.settings, lambda *report: None, onlooker
+        )
+    except BgsubError as error:
+        return str(error)
+    except Exception as error:
+        unexpected = redact(f"{type(error).__name__}: {reason(error)}")
+        return OUT_OF_MEMORY if is_out_of_memory(error) else unexpected
+    return None if summary.complete else summary.warnings[-1]
+
+
+def _stop_once_on_request(line: Connection) -> None:
+    """A terminal or systemd may signal every process, and the supervisor then asks as well."""
+    is_stopping = False
+
+    def stop(number: int, frame: object) -> None:
+        nonlocal is_stopping
+        if not is_stopping:
+            is_stopping = True
+            raise KeyboardInterrupt
+
+    def listen() -> None:
+        with suppress(EOFError, OSError):
+            line.recv()
+        if sys.platform == "win32":
+            signal.raise_signal(signal.SIGTERM)
+        else:  # which also wakes the main thread, if that is waiting for a camera
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    threading.Thread(target=listen, daemon=True, name="bgsub-stop").start()

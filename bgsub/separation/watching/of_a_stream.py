@@ -1,0 +1,195 @@
+"""The separation of an input that can be read only once."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bgsub.analysis.live import Live
+from bgsub.analysis.result import Result
+from bgsub.analysis.session import Session
+from bgsub.events.records import News
+from bgsub.options.settings import seconds
+from bgsub.options.times import clock_text
+from bgsub.outputs.drawing import data_url, fitted
+from bgsub.outputs.pages.cards import card_of
+from bgsub.scene.resample import resample
+from bgsub.separation.alerts import Alert
+from bgsub.separation.messages import Messages
+from bgsub.separation.plan import Plan
+from bgsub.separation.separation import MOST_RESTARTS, Separation
+from bgsub.separation.watching.keeper import Keeper
+from bgsub.separation.watching.saved_model import FIRST_SECONDS, SavedModel
+from bgsub.separation.watching.schedule import Schedule
+from bgsub.sources.source import Outage
+from bgsub.sources.streams import Stream
+from bgsub.store.archive.checkpoint import Checkpoint, OpenEvent
+from bgsub.store.archive.journal import Ended
+from bgsub.store.archive.retention import size_within
+from bgsub.store.folder import drafted, output_of
+from bgsub.store.manifest import Manifest, Position
+from bgsub.summary import Summary
+
+LOOK_SECONDS = 1.0  # between looks at the disk, and for new warnings
+FLUSH_SECONDS = 10.0  # of an open event's boxes, which a crash may lose
+OPEN_SHARE = 0.1  # of --max-disk: open videos that pass it are closed before --segment is over
+SHORTEST_PART = 10.0  # seconds, however small --max-disk is
+GLANCE_WIDTH = 480
+
+
+class StreamSeparation(Separation):
+    def __init__(self, session: Session, plan: Plan, keeper: Keeper):
+        assert isinstance(session.source, Stream) and isinstance(session.analysis, Live)
+        self._keeper, self._archive = keeper, keeper.archive
+        super().__init__(session, plan, keeper.archive.draft, keeper.alerts, keeper.archive)
+        self._messages = Messages(session, self._folder, keeper.camera)
+        self._model = SavedModel(keeper.archive, session.analysis, keeper.warnings)
+        self._timeline = session.activity.timeline
+        self._segment = self._timeline.longest = seconds(plan.settings.segment)
+        self._most_bytes = float(plan.settings.max_disk or math.inf)
+        self._segments = Schedule(self._segment)
+        self._checkpoints = Schedule(self._segment, FIRST_SECONDS)
+        self._looks, self._flushes = Schedule(LOOK_SECONDS), Schedule(FLUSH_SECONDS)
+        self._glances = Schedule(FLUSH_SECONDS)
+        self._shown_warnings: list[str] = []
+        self._latest: dict[str, str] = {}  # the last file that was published of each output
+        self._start = start = keeper.archive.checkpoint.position
+        if keeper.earlier:
+            session.source.carry_on(start.frame, start.seconds, start.clock)
+            self._timeline.count, session.activity.track_count = start.event - 1, start.track - 1
+            self._next = start.frame, start.seconds
+            self._model.load(session.source.first)
+
+    def _keep_up(self, result: Result) -> None:
+        self._model.keep_up(result.picture.time)
+
+    def _write(self, signal: Result | Outage) -> None:
+        if isinstance(signal, Outage):
+            return self._bear(signal)
+        if not self._archive.is_begun:
+            self._archive.begin(self._plan.earlier, self._manifest(interrupted=True))
+        time, is_news = signal.picture.time, self._keeper.is_lost or not self._frames
+        self._keeper.tell_back()
+        renews = self._checkpoints.is_due(time) | (is_news and self._archive.checkpoint.is_lost)
+        if self._looks.is_due(time):
+            renews |= self._look_after_disk(time) | self._has_new_warnings
+        if self._segments.is_due(time):
+            self._outputs.end_segment()
+            renews = True
+        news = self._add(signal)
+        alerts = self._messages.about(news)
+        flushes = self._flushes.is_due(time) and self._timeline.current
+        if renews or alerts or flushes:
+            self._publish(news, alerts, renews=renews or bool(news.ended))
+        if self._keeper.onlooker and (self._glances.is_due(time) or is_news or news.ended):
+            size = fitted(signal.picture.size, GLANCE_WIDTH, self._session.source.pixel_aspect)
+            self._keeper.show(None, data_url(resample(signal.image, size)))
+
+    def _bear(self, outage: Outage) -> None:
+        """The open event ends now, since nobody knows when the camera will be back."""
+        if self._frames:
+            news = self._end_events()
+            has_expired = self._archive.retention.apply(outage.time)
+            if has_expired or self._has_new_warnings or not self._keeper.is_lost:
+                self._publish(news, self._messages.about(news), renews=True, is_lost=True)
+        self._keeper.tell_lost(outage.reason)
+        self._keeper.show(outage.reason)
+
+    @property
+    def _has_new_warnings(self) -> bool:
+        return list(self._keeper.warnings) != self._shown_warnings
+
+    def _look_after_disk(self, time: float) -> bool:
+        """Returns whether there is something to publish."""
+        is_crowded = self._most_bytes < math.inf and (
+            size_within(self._draft) > OPEN_SHARE * self._most_bytes
+        )
+        self._timeline.longest = min(self._segment, SHORTEST_PART if is_crowded else math.inf)
+        if ends_early := is_crowded and self._segments.has_run_for(SHORTEST_PART, time):
+            self._outputs.end_segment()
+            self._segments.restart(time)
+        return self._make_room() or ends_early
+
+    def _make_room(self) -> bool:
+        """Returns whether any event went."""
+        retention, is_limited = self._archive.retention, self._most_bytes < math.inf
+        # An open video is copied as it is closed.
+        unseen = self._outputs.spooled_bytes + size_within(self._draft) if is_limited else 0
+        has_deleted = retention.apply(self._next[1], reserved=unseen)
+        is_waiting = self._archive.journal.first_owed_event()
+        if is_limited and not is_waiting and retention.usage() > self._most_bytes:
+            self._keeper.warnings.add(
+                str(self._folder), "--max-disk is too small for the newest event and the open files"
+            )
+        return has_deleted
+
+    def _publish(
+        self, news: News, alerts: Sequence[Alert], renews: bool, is_lost: bool = False
+    ) -> None:
+        """Pages and pictures are left as they are, unless it `renews` them."""
+        if any(alert["type"] != "end" for alert in alerts):
+            self._outputs.take_snapshot()
+        self._outputs.flush()
+        if renews:
+            self._shown_warnings = list(self._keeper.warnings)
+            self._outputs.checkpoint()
+        self._commit(self._outputs.take_finished(), news, alerts, is_lost)
+        self._archive.describe(self._manifest(interrupted=True))
+
+    def _commit(
+        self, names: Sequence[str], news: News, alerts: Sequence[Alert], is_lost: bool
+    ) -> None:
+        source, zones = self._session.source, self._session.activity.zones
+        ended = [Ended.of(card_of(event, source, zones)) for event in news.ended]
+        self._archive.publish(self._checkpoint(is_lost), names, ended, self._alerts.wanted(alerts))
+        self._keeper.send_owed()
+        self._latest |= {output_of(name): name for name in names}
+
+    def _publish_last(self, news: News, interrupted: bool) -> None:
+        self._model.close()
+        self._outputs.close()
+        self._commit(drafted(self._draft), news, self._messages.about(news), self._keeper.is_lost)
+        for name, other in self._archive.held.items():
+            self._session.source.report_damage(
+                f"{other} holds what is missing; the next run adds it", str(self._folder / name)
+            )
+        self._archive.describe(self._manifest(interrupted))
+
+    def _conclude(self, interrupted: bool) -> Summary:
+        self._make_room()
+        self._archive.describe(manifest := self._manifest(interrupted))
+        events = self._timeline.count - self._start.event + 1 if self._finds_events else None
+        return self._summary(manifest, list(self._latest.values()), events)
+
+    def _checkpoint(self, is_lost: bool) -> Checkpoint:
+        tracks, open_event = self._outputs.open_tracks(), None
+        if event := self._timeline.current:
+            open_event = OpenEvent(
+                self._messages.describe(event, "end"),
+                card_of(event, self._session.source, self._session.activity.zones),
+                has_row=tracks is not None,
+                is_announced="end" in self._alerts.kinds,
+            )
+        return Checkpoint(self._position(), open_event, tracks or (), is_lost)
+
+    def _position(self) -> Position:
+        frame, time = self._next
+        clock = clock_text(self._session.source.locate(time).clock)
+        track = self._session.activity.track_count + 1
+        return Position(frame, time, clock, self._timeline.count + 1, track)
+
+    def _manifest(self, interrupted: bool) -> Manifest:
+        own = replace(
+            super()._manifest(interrupted), stream=self._keeper.tag, next=self._position()
+        )
+        if not (earlier := self._keeper.earlier):
+            return own
+        dropped = Counter(earlier.dropped_objects) + Counter(own.dropped_objects)
+        return replace(
+            own,
+            frames=earlier.frames + own.frames,
+            dropped_frames=earlier.dropped_frames + own.dropped_frames,
+            dropped_objects=dropped if self._finds_events else None,
+            seconds=[earlier.seconds[0], own.seconds[1]],
+            restarts=[*earlier.restarts, *own.restarts][-MOST_RESTARTS:],
+        )

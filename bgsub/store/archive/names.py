@@ -1,0 +1,31 @@
+"""The files of a stream's folder, and what kind each is."""
+
+import re
+from enum import IntEnum
+
+JOURNAL = ".bgsub-journal"
+OUTBOX = ".bgsub-outbox"
+MODEL = ".bgsub-model"
+TABLES = ("boxes.csv", "tracks.csv", "events.csv")  # so that no event is seen before its boxes
+
+_OF_AN_EVENT = re.compile(r"(?:clips|snapshots)/event-(\d+)\.(?:mp4|jpg)")
+_CONTINUOUS = re.compile(r"masks/\d+\.png|[\w-]+\.(?:mp4|mkv|webm)")
+
+
+class Kind(IntEnum):
+    """The numbers are stored."""
+
+    STANDING = 0  # renewed or added to, and never deleted: tables, the report, the background
+    CONTINUOUS = 1
+    OF_AN_EVENT = 2
+
+
+def kind_of(name: str) -> Kind:
+    if _OF_AN_EVENT.fullmatch(name):
+        return Kind.OF_AN_EVENT
+    return Kind.CONTINUOUS if _CONTINUOUS.fullmatch(name) else Kind.STANDING
+
+
+def event_of(name: str) -> int | None:
+    match = _OF_AN_EVENT.fullmatch(name)
+    return int(match[1]) if match else None

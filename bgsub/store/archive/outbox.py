@@ -1,0 +1,89 @@
+"""Files on their way into a stream's folder. The journal decides whether they get there."""
+
+import shutil
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from bgsub.store import durable
+from bgsub.store.archive.names import OUTBOX, TABLES
+from bgsub.store.archive.tables import append_rows
+from bgsub.store.folder import drafted
+
+
+class Outbox:
+    """Each publication waits in a folder of its serial number, until all of it is in place.
+
+    On Windows, a file that is open in Excel or a player cannot be changed. What is meant for it
+    goes into `events.new.csv` or the like, and from there into the file once that is free.
+    """
+
+    def __init__(self, folder: Path, on_held: Callable[[Path], None]):
+        self._folder, self._path, self._on_held = folder, folder / OUTBOX, on_held
+        self.held: set[str] = set()
+
+    def stage(self, serial: int, draft: Path, names: Iterable[str]) -> dict[str, int]:
+        """Take files out of the draft, for good. Returns their sizes."""
+        parcel, sizes = self._path / str(serial), {}
+        for name in names:
+            durable.sync_file(draft / name)
+            sizes[name] = (draft / name).stat().st_size
+            (parcel / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).replace(parcel / name)
+        if sizes:
+            for parent in {*((parcel / name).parent for name in sizes), parcel, self._path}:
+                durable.sync_folder(parent)
+            durable.sync_folder(self._folder)
+        return sizes
+
+    def deliver(self, up_to: int) -> None:
+        """The publications that the journal has taken. Safe to repeat after a crash."""
+        for name in list(self.held):
+            with suppress(PermissionError):
+                if (waiting := self._folder / stand_in(name)).exists():
+                    _place(waiting, self._folder / name)
+                self.held.remove(name)
+        for serial in sorted(int(one.name) for one in self._path.glob("[0-9]*")):
+            if serial <= up_to:
+                with suppress(PermissionError):  # the stand-in is held too, so the parcel waits
+                    self._deliver(self._path / str(serial))
+        with suppress(OSError):
+            self._path.rmdir()
+
+    def discard_after(self, serial: int) -> None:
+        for parcel in self._path.glob("[0-9]*"):
+            if int(parcel.name) > serial:
+                shutil.rmtree(parcel)
+
+    def _deliver(self, parcel: Path) -> None:
+        names = sorted(drafted(parcel), key=_turn)
+        for name in names:
+            if name not in self.held:
+                try:
+                    _place(parcel / name, self._folder / name)
+                    continue
+                except PermissionError:
+                    self.held.add(name)
+                    self._on_held(self._folder / name)
+            _place(parcel / name, self._folder / stand_in(name))
+        for parent in {(self._folder / name).parent for name in names}:
+            durable.sync_folder(parent)
+        shutil.rmtree(parcel)
+
+
+def stand_in(name: str) -> str:
+    stem, _, suffix = name.rpartition(".")
+    return f"{stem}.new.{suffix}"
+
+
+def _turn(name: str) -> tuple[bool, int]:
+    """Videos and pictures come before what refers to them."""
+    return name.endswith(".html"), TABLES.index(name) if name in TABLES else -1
+
+
+def _place(draft: Path, target: Path) -> None:
+    target.parent.mkdir(exist_ok=True)
+    if target.suffix == ".csv" and target.exists():
+        append_rows(draft, target)
+    else:
+        durable.move(draft, target)

@@ -1,0 +1,99 @@
+"""run.json: what a folder holds, and whose it is. It is all that a batch needs to resume."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bgsub.errors import BgsubError, OutputError
+from bgsub.options.addresses import public_name, stream_tag
+
+FORMAT = 3
+NAME = "run.json"
+
+
+class Position(NamedTuple):
+    """What a stream's next frame, event and track are numbered and timed from."""
+
+    frame: int = 0
+    seconds: float = 0.0
+    clock: str = ""
+    event: int = 1
+    track: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    """The fields are the file's keys. Earlier formats lack some, which then have these defaults."""
+
+    format: int = FORMAT
+    version: str = ""
+    name: str = ""
+    input: str | None = None
+    fingerprint: str | None = None
+    stream: str | None = None
+    batch: str | None = None
+    frames: int = 0
+    width: int = 0
+    height: int = 0
+    pixel_aspect: float = 1.0
+    complete: bool = False
+    interrupted: bool = True
+    warnings: Sequence[str] = ()
+    events: int | None = None
+    dropped_objects: Mapping[str, int] | None = None
+    dropped_frames: int = 0
+    clock: Mapping[str, str] | None = None
+    seconds: Sequence[float] = (0.0, 0.0)
+    restarts: Sequence[Mapping[str, Any]] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    solver: Sequence[Mapping[str, Any]] = ()
+    thumbnail: str | None = None
+    next: Position | None = None
+    files: Sequence[str] = ()
+    mask_frames: Sequence[Sequence[int]] = ()
+    sizes: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def is_of_a_stream(self) -> bool:
+        """Such results cannot be made again."""
+        return self.next is not None
+
+    def belongs_to_stream(self, address: str) -> bool:
+        """Format 2 knew only the name. A user who clears the tag hands the folder to any stream."""
+        if not self.is_of_a_stream:
+            return False
+        if self.format < 3:
+            return self.name == public_name(address)
+        return self.stream in (None, stream_tag(address))
+
+    def write(self, path: Path) -> None:
+        facts = vars(self) | {"format": FORMAT, "next": self.next and self.next._asdict()}
+        path.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+
+
+def read_manifest(folder: Path) -> Manifest | None:
+    """None if the folder has no run.json that bgsub wrote."""
+    try:
+        facts = json.loads((folder / NAME).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError, RecursionError):
+        return None
+    if not (isinstance(facts, dict) and {"format", "files", "input"} <= facts.keys()):
+        return None
+    if facts["format"] not in range(1, FORMAT + 1):
+        raise OutputError(f"{folder / NAME}: format {facts['format']} needs a newer bgsub")
+    known = {one.name: facts[one.name] for one in fields(Manifest) if one.name in facts}
+    try:
+        known["next"] = Position(**facts["next"]) if facts.get("next") else None
+        return Manifest(**known)
+    except TypeError:
+        raise OutputError(f"{folder / NAME}: is damaged") from None
+
+
+def manifest_if_readable(folder: Path) -> Manifest | None:
+    """For a look at a folder that is not going to be written into."""
+    try:
+        return read_manifest(folder)
+    except BgsubError:
+        return None

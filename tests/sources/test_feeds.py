@@ -1,0 +1,130 @@
+"""The times of a stream's frames, and the kinds of stream that make them hard to get right."""
+
+import base64
+import subprocess
+import time
+from datetime import UTC, datetime, timedelta
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import bgsub
+from bgsub.sources.clock import pacing
+from bgsub.sources.clock.pacing import Arrival, Pacer
+from bgsub.sources.feeds.thinning import most_dispensable
+from bgsub.sources.picture import Picture
+from tests.helpers import FRAMES, H264, ffmpeg, record
+from tests.sources.test_servers import program
+from tests.sources.web import serving
+
+
+@pytest.mark.parametrize("jump", [3600, 5, -3600])
+@pytest.mark.parametrize("in_bursts", [False, True])
+def test_stamps_that_jump_do_not_move_the_time(jump, in_bursts):
+    pacer, arrivals = Pacer(10, began=0), np.arange(40) / 10
+    pacer.rejoin(500, filmed=0)
+    times = [pacer.by_stamp(500 + at + jump * (at > 2), Arrival(at), in_bursts) for at in arrivals]
+    assert times == pytest.approx(arrivals, abs=0.01)
+
+
+def test_a_true_pause_stays():
+    pacer, arrivals = Pacer(10, began=0), [0, 0.1, 7, 7.1]
+    assert [pacer.by_stamp(at, Arrival(at), False) for at in arrivals] == pytest.approx(arrivals)
+
+
+@pytest.mark.parametrize("has_queued", [True, False])
+def test_frames_that_queued_are_told_from_a_pause(has_queued, monkeypatch):
+    filmed = [at / 10 for at in range(150) if has_queued or not 50 <= at < 100]
+    now, pacer = 0, Pacer(10, began=0)
+
+    def frames():
+        nonlocal now
+        for at in filmed:
+            now = 10 if 5 <= at < 10 else at
+            yield at
+
+    monkeypatch.setattr(pacing.time, "monotonic", lambda: now)
+    times = [pacer.by_arrival(arrival) for _, arrival in pacer.watch(frames())]
+    assert times == pytest.approx(filmed, abs=0.35)
+
+
+@pytest.mark.parametrize("overload", [1.3, 2, 3.5])
+def test_frames_are_thinned_evenly(overload):
+    waiting, analysed = [], []
+    for index in range(2000):
+        waiting.append(Picture(index, 0, None))
+        if len(waiting) > 50:
+            del waiting[most_dispensable(waiting)]
+        if index >= overload * len(analysed) and not 1000 < index < 1050:  # and once it stalls
+            analysed.append(waiting.pop(0).index)
+    assert np.diff(analysed).max() <= 2 * np.ceil(overload)
+
+
+def test_fragmented_mp4_is_endless_but_a_whole_one_is_not(video, tmp_path):
+    for name, layout in (("endless", "frag_keyframe+empty_moov"), ("whole", "faststart")):
+        ffmpeg("-i", video, *H264, "-movflags", layout, "-f", "mp4", tmp_path / name)
+    pages = {f"/{one.name}": lambda one=one: [one.read_bytes()] for one in tmp_path.iterdir()}
+    with serving(pages) as address:
+        for name, count in (("endless", FRAMES + 5), ("whole", FRAMES)):
+            frames = bgsub.stream(f"{address}/{name}", live=True)
+            assert len(list(islice(frames, FRAMES + 5))) == count
+            frames.close()
+
+
+def test_bare_h264_is_timed_as_it_arrives(video):
+    data, sign = ffmpeg("-i", video, *H264, "-bf", 0, "-aud", 1, "-f", "h264", "-"), b"\0\0\0\1\x09"
+
+    def at_half_speed():
+        for frame in data.split(sign)[1:]:
+            yield sign + frame
+            time.sleep(0.08)
+
+    with serving({"/cam.h264": at_half_speed}) as address:
+        times = [one.time for one in bgsub.stream(f"{address}/cam.h264", live=True, reconnect=0)]
+    assert (times[-5] - times[-15]) / 10 == pytest.approx(0.08, rel=0.35)
+
+
+def hls_pages(video, folder, *options):
+    """Five segments of 2.4 s."""
+    cutting = "-g", FRAMES, "-hls_time", 2.4, "-hls_list_size", 0, *options
+    ffmpeg("-stream_loop", 4, "-i", video, *H264, *cutting, folder / "cam.m3u8")
+    return {f"/{path.name}": path for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("delay", [None, 100, 10**6])
+def test_hls_is_dated_from_where_it_is_joined(delay, video, tmp_path):
+    pages = hls_pages(video, tmp_path, "-hls_flags", "omit_endlist")
+    if delay:
+        date = datetime.now(UTC) - timedelta(seconds=delay + 12)
+        dated = f"#EXT-X-PROGRAM-DATE-TIME:{date.isoformat()}\n#EXTINF"
+        pages["/cam.m3u8"].write_text(pages["/cam.m3u8"].read_text().replace("#EXTINF", dated, 1))
+    began = time.time()
+    with serving(pages) as address:
+        bgsub.separate(f"{address}/cam.m3u8", tmp_path / "out", live=True, outputs="mask", end=0.2)
+    start = datetime.fromisoformat(record(tmp_path / "out")["clock"]["start"]).timestamp()
+    joined = start + 3 * 2.4 + (delay if delay == 100 else 0)  # the other date cannot be right
+    assert began - 1 < joined < time.time()
+
+
+def test_insecure_holds_for_the_segments_of_hls(video, tmp_path):
+    pages, key = hls_pages(video, tmp_path), tmp_path / "camera.pem"
+    request = [
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=camera",
+        "-keyout",
+        "-",
+        "-out",
+        "-",
+    ]
+    key.write_bytes(subprocess.run([program("openssl"), *request], capture_output=True).stdout)
+    with serving(pages, key, f"Basic {base64.b64encode(b'me:p@ss').decode()}") as address:
+        url = f"{address.replace('//', '//me:p%40ss@')}/cam.m3u8"
+        assert len(list(bgsub.stream(url, live=True, insecure=True, every=30))) == 10
+        with pytest.raises(bgsub.InputError, match="--insecure"):
+            next(bgsub.stream(url, live=True))
