@@ -49,20 +49,18 @@ def batch_rows(scratch: Path) -> Iterator[list[str]]:
         yield [label, f"{seconds:.0f} s", f"{1000 * seconds / TINY_CLIPS:.0f} ms"]
 
 
+def minute_with_a_visit(scratch: Path) -> Path:
+    """Thirty tiny frames, two seconds apart."""
+    filters = "trim=0:8,setpts=PTS*3,fps=1/2,scale=128:72,tpad=stop=26:stop_mode=clone"
+    ffmpeg("-i", SAMPLE, "-vf", filters, "-frames:v", 30, scratch / "minute.mp4")
+    return scratch / "minute.mp4"
+
+
 def day_rows(scratch: Path) -> Iterator[list[object]]:
     """A live run, fed 24 hours through a pipe at full speed, with an event in each minute."""
     import psutil
 
-    minute, out = scratch / "minute.mp4", scratch / "day"
-    ffmpeg(
-        "-i",
-        SAMPLE,
-        "-vf",
-        "trim=0:8,setpts=PTS*3,fps=1/2,scale=128:72,tpad=stop=26:stop_mode=clone",
-        "-frames:v",
-        30,
-        minute,
-    )
+    minute, out = minute_with_a_visit(scratch), scratch / "day"
     loop = [
         imageio_ffmpeg.get_ffmpeg_exe(),
         "-v",

@@ -35,6 +35,7 @@ FLUSH_SECONDS = 10.0  # of an open event's boxes, which a crash may lose
 OPEN_SHARE = 0.1  # of --max-disk: open videos that pass it are closed before --segment is over
 SHORTEST_PART = 10.0  # seconds, however small --max-disk is
 GLANCE_WIDTH = 480
+FOOTAGE = (".mp4", ".mkv", ".webm", ".png")
 
 
 class StreamSeparation(Separation):
@@ -102,7 +103,7 @@ class StreamSeparation(Separation):
     def _look_after_disk(self, time: float) -> bool:
         """Returns whether there is something to publish."""
         is_crowded = self._most_bytes < math.inf and (
-            size_within(self._draft) > OPEN_SHARE * self._most_bytes
+            size_within(self._draft, FOOTAGE) > OPEN_SHARE * self._most_bytes
         )
         self._timeline.longest = min(self._segment, SHORTEST_PART if is_crowded else math.inf)
         if ends_early := is_crowded and self._segments.has_run_for(SHORTEST_PART, time):
@@ -114,7 +115,9 @@ class StreamSeparation(Separation):
         """Returns whether any event went."""
         retention, is_limited = self._archive.retention, self._most_bytes < math.inf
         # An open video is copied as it is closed.
-        unseen = self._outputs.spooled_bytes + size_within(self._draft) if is_limited else 0
+        unseen = (
+            self._outputs.spooled_bytes + size_within(self._draft, FOOTAGE) if is_limited else 0
+        )
         has_deleted = retention.apply(self._next[1], reserved=unseen)
         is_waiting = self._archive.journal.first_owed_event()
         if is_limited and not is_waiting and retention.usage() > self._most_bytes:

@@ -128,8 +128,9 @@ class Retention:
         return True
 
 
-def size_within(folder: Path) -> int:
-    return sum(_size(Path(top, name)) for top, _, names in os.walk(folder) for name in names)
+def size_within(folder: Path, suffixes: tuple[str, ...] = ("",)) -> int:
+    paths = (Path(top, name) for top, _, names in os.walk(folder) for name in names)
+    return sum(_size(path) for path in paths if path.name.endswith(suffixes))
 
 
 def _size(path: Path) -> int:
