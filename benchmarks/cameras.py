@@ -22,6 +22,7 @@ from bgsub.store.manifest import read_manifest
 VIDEOS = "car-detection.mp4", "one-by-one-person-detection.mp4"
 SIZE, RATE = "1280x720", 10
 SECONDS, SETTLING_SECONDS = 120, 30  # the load is measured once all have started
+STAGGER_SECONDS = 3  # between two senders, so that they are not busy in step
 
 
 def as_a_camera(video: Path, target: Path) -> Path:
@@ -50,8 +51,9 @@ def watched(scratch: Path, loop: Path, count: int) -> list[object]:
 
         launch("mediamtx", "server.yml")
         time.sleep(1)
-        for one in range(count):  # each from another place, so that they are not busy in step
-            source = "-re", "-stream_loop", -1, "-ss", 4 * one, "-i", loop, "-c", "copy"
+        for one in range(count):
+            time.sleep(STAGGER_SECONDS)
+            source = "-re", "-stream_loop", -1, "-i", loop, "-c", "copy"
             target = "-rtsp_transport", "tcp", "-f", "rtsp", f"rtsp://{host}/c{one}"
             launch(imageio_ffmpeg.get_ffmpeg_exe(), *source, *target)
         watch = launch(*BGSUB, "watch", "cameras.toml", "-o", out)

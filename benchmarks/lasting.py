@@ -38,7 +38,8 @@ TIMED_VISITS = 40
 HOOK = """import json, os, sys, time
 alert = json.load(sys.stdin)
 is_there = alert["clip"] and os.path.exists(alert["clip"])
-print(json.dumps([alert["type"], alert["event"], is_there, time.time()]), file=open(sys.argv[1], "a"))
+line = json.dumps([alert["type"], alert["event"], is_there, time.time()])
+print(line, file=open(sys.argv[1], "a"))
 """
 
 

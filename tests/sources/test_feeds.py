@@ -28,6 +28,15 @@ def test_stamps_that_jump_do_not_move_the_time(jump, in_bursts):
     assert times == pytest.approx(arrivals, abs=0.01)
 
 
+def test_nor_do_stamps_that_stand_still():
+    pacer, arrivals = Pacer(10, began=0), np.arange(200) / 10
+    stamps = np.maximum.accumulate(arrivals - 10 * (arrivals > 2))
+    times = [
+        pacer.by_stamp(*pair, False) for pair in zip(stamps, map(Arrival, arrivals), strict=True)
+    ]
+    assert times == pytest.approx(arrivals, abs=0.4)
+
+
 def test_a_true_pause_stays():
     pacer, arrivals = Pacer(10, began=0), [0, 0.1, 7, 7.1]
     assert [pacer.by_stamp(at, Arrival(at), False) for at in arrivals] == pytest.approx(arrivals)

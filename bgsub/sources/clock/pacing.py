@@ -31,7 +31,8 @@ class Pacer:
         """`delay` is how long frames take to reach the server, if it says so."""
         self._timeline, self._interval = Timeline(rate), 1 / rate
         self._began, self._delay = began, delay
-        self._last_stamp = self._last_arrival = 0.0
+        self._last_stamp: float | None = None  # of this connection
+        self._last_arrival = 0.0
 
     @property
     def last(self) -> float:
@@ -51,7 +52,7 @@ class Pacer:
         is_first = self._timeline.last is None
         at = 0.0 if is_first else max(filmed - self._began, self.last + self._interval)
         self._timeline.resume(at, stamp)
-        self._last_stamp = stamp
+        self._last_stamp = None
 
     def as_stamped(self, stamp: float) -> float:
         """For a file, which has nothing to do with the wall clock."""
@@ -60,11 +61,16 @@ class Pacer:
 
     def by_stamp(self, stamp: float, arrival: Arrival, in_bursts: bool) -> float:
         """Frames that come `in_bursts` say little by when they arrive."""
+        if self._last_stamp is None:
+            self._last_arrival = arrival.at
+            return self.as_stamped(stamp)
         last, step = self.last, stamp - self._last_stamp
         now, waited = arrival.at - self._began, arrival.at - self._last_arrival
-        if step > max(JUMP_SECONDS, LATE_INTERVALS * self._interval) and (
-            last + step > now + JUMP_SECONDS
-        ):
+        jitter = LATE_INTERVALS * self._interval
+        has_jumped = step > max(JUMP_SECONDS, jitter) and last + step > now + JUMP_SECONDS
+        # A muxer holds its stamps still when the camera's clock is set back.
+        is_stuck = abs(step) < LEAST_STEP and now - last > jitter
+        if has_jumped or is_stuck:
             self._timeline.resume(last + max(self._interval, 0 if in_bursts else waited), stamp)
         placed, self._last_arrival = self.as_stamped(stamp), arrival.at
         most = CLOCK_SLEW * (placed - last)
