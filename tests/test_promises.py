@@ -200,3 +200,23 @@ def test_a_stored_live_table_gains_the_score_column_and_keeps_its_rows(tmp_path)
         *earlier, new = table(folder / name)
         assert earlier == [row | {"score": ""} for row in rows]
         assert 0 < float(new["score"]) < 1
+
+
+@pytest.mark.parametrize("sample", ["format-2-report", "format-3"])
+def test_a_stored_archive_keeps_its_files_and_its_events_stay_in_the_report(sample, tmp_path):
+    folder = shutil.copytree(STORED.with_name(sample) / "live", tmp_path / "live")
+    videos = {path: path.read_bytes() for path in (*folder.glob("*.mkv"), *folder.glob("*/*"))}
+    feed = encode(tmp_path / "feed.ts", crossing()[0])
+
+    def carry_on(*words):
+        with feed.open("rb") as file:
+            run = start("separate", "--live", "-", "-o", folder, *words, stdin=file)
+            run.communicate(timeout=60)
+        assert run.returncode == 0
+
+    carry_on("--outputs", "events,report")
+    assert all(path.read_bytes() == data for path, data in videos.items())
+    assert [row["event"] for row in table(folder / "events.csv")] == ["1", "2"]
+    assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")
+    carry_on("--outputs", "events,report", "--max-age", 3)
+    assert not any(path.exists() for path in videos)

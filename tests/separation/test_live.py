@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.ffmpeg.writer import VideoWriter
+from bgsub.separation.watching import salvage
 from bgsub.store.archive.outbox import Outbox
 from tests.helpers import (
     H264,
@@ -172,6 +174,20 @@ def test_an_event_ends_when_the_disk_is_full(busy_feed, tmp_path, monkeypatch):
     ):
         bgsub.separate(f"{address}/cam", tmp_path, live=True, on_event=told.append, alerts="all")
     assert [alert["type"] for alert in told] == ["start", "end", "lost"]
+
+
+def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
+    def write(self, image, time):
+        if time > 8:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        original(self, image, time)
+
+    told, original = [], VideoWriter.write
+    monkeypatch.setattr(VideoWriter, "write", write)
+    monkeypatch.setattr(salvage, "assemble", lambda *parts, **options: "No space left on device")
+    with serving({"/cam": busy_feed}) as address, pytest.raises(bgsub.OutputError):
+        bgsub.separate(f"{address}/cam", tmp_path, live=True, on_event=told.append)
+    assert len(table(tmp_path / "events.csv")) == 1 and len(timestamps(told[1]["clip"])) > 50
 
 
 def test_a_report_that_is_asked_for_later_lists_the_earlier_events(feed, tmp_path):

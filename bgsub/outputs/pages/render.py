@@ -1,5 +1,6 @@
 """Fill the HTML templates. Every value is escaped."""
 
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,16 @@ def _templates() -> Any:
         lstrip_blocks=True,
     )
     templates.filters["timecode"] = timecode
-    # For a script, of items that are JSON already.
-    templates.filters["json_array"] = lambda items: jinja2.utils.htmlsafe_json_dumps(
-        items, lambda texts: f"[{','.join(texts)}]"
-    )
+    templates.filters["json_array"] = _json_array
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
+
+
+def _json_array(items: Iterable[str]) -> str:
+    """For a script element, of items that are JSON already. Only `<` could end that element."""
+    from jinja2.runtime import Markup
+
+    return Markup("[{}]".format(",".join(items).replace("<", "\\u003c")))
 
 
 def write_page(path: Path, template: str, **values: object) -> None:

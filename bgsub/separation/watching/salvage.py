@@ -23,6 +23,8 @@ from bgsub.store.archive.names import OUTBOX
 from bgsub.store.folder import DRAFT_PREFIX, drafted
 from bgsub.store.manifest import Position
 
+ROOM_BYTES = 1 << 18  # for an event's rows and its entry in the journal
+
 
 def end_open_event(archive: Archive) -> None:
     """Publish its rows and clip, and owe its alert. The draft may have only hidden files."""
@@ -31,11 +33,6 @@ def end_open_event(archive: Archive) -> None:
     if not (event or checkpoint.open_tracks):
         return
     ended, alerts = [], []
-    if checkpoint.open_tracks:
-        tracks = Table(draft / "tracks.csv", TRACK_COLUMNS + SCORE_COLUMN)
-        for row in checkpoint.open_tracks:
-            tracks.add(*row)
-        tracks.write()
     if event:
         saved = _save_clip(archive, event.facts["event"])
         facts = _lengthened(event.facts, *saved) if saved else dict(event.facts)
@@ -48,6 +45,11 @@ def end_open_event(archive: Archive) -> None:
         ]
         alerts = [end_alert(facts, archive.folder, has_clip=bool(saved))] * event.is_announced
         position = _past(position, facts)
+    if checkpoint.open_tracks:
+        tracks = Table(draft / "tracks.csv", TRACK_COLUMNS + SCORE_COLUMN)
+        for row in checkpoint.open_tracks:
+            tracks.add(*row)
+        tracks.write()
     closed = replace(checkpoint, position=position, open_event=None, open_tracks=())
     archive.publish(closed, drafted(draft), ended, alerts)
 
@@ -84,10 +86,14 @@ def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
     target = archive.draft / clip_name(number)
     for found in [path for place in places for path in archive.folder.glob(place)]:
         target.parent.mkdir(exist_ok=True)
+        if assemble(found, Soundtrack(found.with_suffix(".pcm")), [], target, is_fragmented=True):
+            # With no room for a copy it stays in fragments, and its end makes room for the rest.
+            size = found.stat().st_size
+            os.truncate(found, max(size - ROOM_BYTES, size // 2))
+            found.replace(target)
         with suppress(InputError):
-            if not assemble(found, Soundtrack(found.with_suffix(".pcm")), [], target, True):
-                frames, seconds = measure(target, probe(target))
-                return frames, seconds * (frames - 1) / frames
+            frames, seconds = measure(target, probe(target))
+            return frames, seconds * (frames - 1) / frames
         target.unlink(missing_ok=True)
     return None
 
