@@ -2,6 +2,7 @@
 
 import math
 
+from bgsub.rpca.evidence import lack_of_evidence
 from bgsub.rpca.exact.search import exact_split
 from bgsub.rpca.noisy.factors import repeats_values
 from bgsub.rpca.noisy.live import LivePart
@@ -11,6 +12,11 @@ from bgsub.rpca.problem import Problem, Split
 
 def automatic_split(problem: Problem, noise: float | None) -> Split:
     """`noise` is None if it is not known."""
+    split = _best_split(problem, noise)
+    return split._replace(doubt=split.doubt or lack_of_evidence(problem, split))
+
+
+def _best_split(problem: Problem, noise: float | None) -> Split:
     if noise == 0 and (exact := exact_split(problem, gives_up=False)):
         return exact
     is_rounded = repeats_values(problem.sample(1).with_gaps())

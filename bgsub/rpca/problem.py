@@ -48,7 +48,7 @@ class Problem(NamedTuple):
     tol: float
     budget: Budget
 
-    def part(self, place: tuple[np.ndarray, ...] | np.ndarray) -> "Problem":
+    def part(self, place: tuple[np.ndarray, ...] | np.ndarray | slice) -> "Problem":
         missing = None if self.missing is None else self.missing[place]
         return self._replace(matrix=self.matrix[place], missing=missing)
 

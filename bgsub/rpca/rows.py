@@ -1,9 +1,11 @@
 """Fit each row of a matrix to known vectors, past its outliers and missing entries (NaN)."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from bgsub.rpca.consensus import agreeing_entries, is_beyond_chance
 from bgsub.rpca.regression import (
     FLAT_DEVIATIONS,
     deviations,
@@ -18,6 +20,8 @@ SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first
 SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
 NEGLIGIBLE = 0.1  # of a row's noise: a smaller change or misfit is not worth another round
 GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
+SHORT_ROW = 40  # entries; in a longer row, chance seldom gathers so many outliers that a fit sticks
+STUCK = 3  # times the typical noise of a row
 ROUNDS = 12  # at most; exact rows need about 4, and noisy ones 3
 
 
@@ -30,17 +34,42 @@ def split_rows(
     limits: Callable[[np.ndarray], np.ndarray],
     start: np.ndarray | None = None,
     usual: np.ndarray | None = None,
+    doubts_noisy_rows: bool = False,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """L, S and each row's noise. `limits` turns that noise into the sizes from which S begins."""
     sparse = matrix.copy()
     if missing is not None:
         sparse[missing] = np.nan
     coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
+    if doubts_noisy_rows and matrix.shape[1] <= SHORT_ROW:
+        _rescue(sparse, vectors, scales, coefficients, noise)
     low_rank, least = coefficients @ vectors.T.astype(matrix.dtype), limits(noise)
     for rows in row_blocks(matrix.shape):
         residual = sparse[rows] - low_rank[rows]
         sparse[rows] = np.where(np.abs(residual) > least[rows, None] * scales, residual, 0)
     return low_rank, sparse, noise
+
+
+def _rescue(
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    scales: np.ndarray | float,
+    coefficients: np.ndarray,
+    noise: np.ndarray,
+) -> None:
+    """A row that seems noisy may have followed its outliers, if most of it fits a quiet one."""
+    typical, rank = float(np.median(noise)), vectors.shape[1]
+    stuck = np.flatnonzero(noise > STUCK * typical)
+    if not (rank and len(stuck)):
+        return
+    values, basis = matrix[stuck] / scales, vectors / np.reshape(scales, (-1, 1))
+    agrees = agreeing_entries(values, basis, STUCK * typical)
+    known = np.count_nonzero(values == values, axis=1)
+    chance = np.minimum(STUCK * typical / noise[stuck] * math.sqrt(2 / math.pi), 1)
+    is_better = is_beyond_chance(agrees.sum(axis=1) - rank, known - rank, chance)
+    weights = agrees[is_better].astype(values.dtype)
+    coefficients[stuck[is_better]] = regress(values[is_better], weights, basis)
+    noise[stuck[is_better]] = typical
 
 
 def fit_rows(

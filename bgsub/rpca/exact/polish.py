@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from bgsub.rpca.consensus import agreeing_entries
+from bgsub.rpca.evidence import SPARE_ENTRIES
 from bgsub.rpca.singular import row_blocks
 from bgsub.rpca.solver import State
 
 DUST = 50  # entries of S under this many tolerances of L's typical entry are L's own error
-TRIALS = 500  # enough to draw a clean subset at rank 10 with a third of a row corrupted
 MOST_STUCK_SHARE = 0.05  # more than this is a failed decomposition, not a few unlucky rows
 
 
@@ -26,8 +27,7 @@ def polish(state: State, tol: float) -> int:
         block = state.sparse[rows]
         block *= np.abs(block) > dust
         exact[rows] = _seen(state, rows).sum(axis=1) - np.count_nonzero(block, axis=1)
-    # Any `rank` entries can be fitted exactly, so a row with hardly more has proved nothing.
-    proof = state.rank + 2
+    proof = state.rank + SPARE_ENTRIES
     stuck = np.flatnonzero(exact <= 2 * proof)
     if state.rank and 0 < len(stuck) <= MOST_STUCK_SHARE * len(exact):
         for row in stuck.tolist():
@@ -43,19 +43,12 @@ def _seen(state: State, rows: slice | int) -> np.ndarray:
 
 
 def _refit(state: State, row: int, dust: float, to_beat: int) -> int:
-    """In a short row, chance can gather too many outliers. Try exact fits to random subsets.
-
-    Returns how many entries a better fit has, or 0.
-    """
+    """Returns how many entries a better fit has, or 0."""
     seen = _seen(state, row)
     basis, values = state.vectors[seen], state.matrix[row, seen]
     if len(values) <= to_beat:
         return 0
-    draws = np.random.default_rng(0).random((TRIALS, len(values)))
-    subsets = draws.argsort(axis=1)[:, : state.rank]
-    fits = (np.linalg.pinv(basis[subsets]) @ values[subsets][..., None])[..., 0]
-    agrees = np.abs(fits @ basis.T - values) <= dust
-    best = agrees[agrees.sum(axis=1).argmax()]
+    [best] = agreeing_entries(values[None], basis, dust)
     if best.sum() <= to_beat:
         return 0
     state.low_rank[row] = state.vectors @ np.linalg.lstsq(basis[best], values[best], None)[0]

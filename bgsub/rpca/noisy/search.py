@@ -54,6 +54,7 @@ class NoisySearch:
                 limits=lambda noise: self._cut * self._settled(noise, factors),
                 start=factors.left if is_whole else None,
                 usual=usual_sizes(factors.left),
+                doubts_noisy_rows=not is_steady,  # in a video, they are leaves and water
             )
         return Split(
             low_rank,

@@ -1,0 +1,40 @@
+"""Whether a split's rows and columns bear each other out. Few columns may not suffice for that."""
+
+import numpy as np
+
+from bgsub.rpca.problem import Problem, Split
+
+SPARE_ENTRIES = 2  # any `rank` entries can be fitted, so a row with hardly more has proved nothing
+MOST_UNPROVEN, FEWEST_UNPROVEN = 0.05, 10  # a share of the rows, and a count; L is then off by 15%
+COPIED = 0.99  # the leverage of a column on which the others have next to no say
+COMMON_OUTLIERS = 0.05  # of the entries, from which every column is bound to have some
+CANCELLED = 1.5  # times M's norm; L passes that by blanks alone only if they are most of M
+SAMPLED_ROWS = 2000
+_ADVICE = "lengthen M's shorter side, or give the number of outliers as sparsity"
+
+
+def lack_of_evidence(problem: Problem, split: Split) -> str:
+    """What is in doubt, and what to try; empty if nothing is."""
+    some, rank = slice(None, None, 1 + len(split.sparse) // SAMPLED_ROWS), split.vectors.shape[1]
+    matrix, is_outlier = problem.part(some).with_gaps(), split.sparse[some] != 0
+    is_known = matrix == matrix
+    if np.linalg.norm(split.low_rank[some][is_known]) > CANCELLED * np.linalg.norm(
+        matrix[is_known]
+    ):
+        return f"L is far larger than M, and S cancels it; {_ADVICE}"
+    if split.row_noise is not None and 2 * is_outlier.sum() > is_known.sum():
+        return "S holds most entries, so it is not sparse; if the noise is known, give it as noise"
+    inliers = is_known.sum(axis=1) - is_outlier.sum(axis=1)
+    unproven = is_outlier.any(axis=1) & (inliers <= rank + SPARE_ENTRIES)
+    if unproven.mean() > MOST_UNPROVEN and unproven.sum() >= FEWEST_UNPROVEN:
+        return (
+            f"M has so many outliers for its shorter side that {unproven.mean():.0%} of L is "
+            "a guess; lengthen that side"
+        )
+    leverages = np.square(np.linalg.qr(split.vectors)[0]).sum(axis=1)
+    share = is_outlier.mean()
+    is_copied = (leverages > COPIED) & (is_outlier.mean(axis=0) < share / 2)
+    varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)
+    if share > COMMON_OUTLIERS and (is_copied & varies).any():
+        return f"L copies a row or column of M, with any outliers in it; {_ADVICE}"
+    return ""
