@@ -22,7 +22,8 @@ NEGLIGIBLE = 0.1  # of a row's noise: a smaller change or misfit is not worth an
 GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
 SHORT_ROW = 40  # entries; in a longer row, chance seldom gathers so many outliers that a fit sticks
 STUCK = 3  # times the typical noise of a row
-ROUNDS = 12  # at most; exact rows need about 4, and noisy ones 3
+TRIMMINGS, TRIMMED_DEVIATIONS = 4, 2.5  # with a tenth of outliers, they save a round; more do not
+ROUNDS = 12  # at most; most rows need 2 or 3
 
 
 def split_rows(
@@ -103,6 +104,7 @@ class _Fitter:
         self._vectors, self._floor, self._usual = vectors, floor, usual
         self._inverse = np.linalg.pinv(vectors).T
         self._mean_squares = np.square(vectors).mean(axis=0)
+        self._is_exact = usual is None and vectors.dtype == np.float64
         self._hidden = vectors.shape[1] / len(vectors)
 
     def fit(self, values: np.ndarray, start: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -115,9 +117,30 @@ class _Fitter:
 
     def _least_squares(self, values: np.ndarray) -> np.ndarray:
         known = values == values
-        if known.all():
-            return values @ self._inverse
-        return regress(values, known.astype(values.dtype), self._vectors)
+        if not known.all():
+            return regress(values, known.astype(values.dtype), self._vectors)
+        found = values @ self._inverse
+        if self._is_exact:
+            found += self._trimmed_fit(values - found @ self._vectors.T)
+        return found
+
+    def _trimmed_fit(self, values: np.ndarray) -> np.ndarray:
+        """Exact rows have many digits to gain. Projections in single precision gain the first."""
+        unit = max(values.max(), -values.min()) or 1.0
+        values, vectors, inverse = (
+            np.ascontiguousarray(one, np.float32)
+            for one in (values / unit, self._vectors.T, self._inverse)
+        )
+        found, limit = np.zeros((len(values), len(vectors)), np.float32), np.inf
+        for _ in range(TRIMMINGS):
+            residual = values - found @ vectors
+            sizes = np.abs(residual)
+            residual *= sizes < limit
+            mean_squares = np.einsum("ij,ij->i", residual, residual) / len(inverse)
+            limit = TRIMMED_DEVIATIONS * np.sqrt(mean_squares)[:, None]
+            residual *= sizes < limit
+            found += residual @ inverse
+        return unit * found.astype(float)
 
     def _prefer_medians(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
         """Least squares is pulled towards whoever lingers. A median along the first vector is not.
