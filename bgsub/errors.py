@@ -36,6 +36,13 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)
 
 
+def unexpected(error: Exception) -> str:
+    """One line for an error that bgsub did not raise on purpose."""
+    if is_out_of_memory(error):
+        return OUT_OF_MEMORY
+    return redact(f"{type(error).__name__}: {reason(error)}")
+
+
 def install_advice(error: ImportError) -> str:
     """What to install when a dependency does not load."""
     if any(library in str(error) for library in ("libGL", "libglib", "libgthread", "libxcb")):

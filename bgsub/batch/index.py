@@ -12,27 +12,23 @@ from urllib.parse import quote
 from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
 from bgsub.batch.task import Outcome
 from bgsub.batch.timeline import Footage, timeline_of
-from bgsub.errors import OutputError
 from bgsub.options.addresses import redact
 from bgsub.options.text_files import as_cell
 from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
-from bgsub.store.folder import refuse_an_archive
+from bgsub.store.folder import check_replaceable, refuse_an_archive
 from bgsub.store.manifest import Manifest, manifest_if_readable
 
 COLUMNS = ("input", "folder", "status", "frames", "events", "message")
-_SIGNS = {TABLE_NAME: ",".join(COLUMNS).encode(), INDEX_NAME: "· bgsub</title>".encode()}
+_SIGNS = {TABLE_NAME: ",".join(COLUMNS), INDEX_NAME: "· bgsub</title>"}
 
 
 def check_free(folder: Path) -> None:
     """Refuse to replace files of these names that bgsub did not write, or to join a stream's."""
     refuse_an_archive(folder)
     for name, sign in _SIGNS.items():
-        if (path := folder / name).exists():
-            with path.open("rb") as file:
-                if sign not in file.read(1000):
-                    raise OutputError(f"{path}: is in the way, and bgsub did not write it")
+        check_replaceable(folder / name, sign)
 
 
 class Row(NamedTuple):

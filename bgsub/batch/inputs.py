@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import os
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ from bgsub.errors import InputError
 from bgsub.options.addresses import is_stream, is_url
 from bgsub.pipeline import clip_name
 from bgsub.sources.listing import VIDEO_SUFFIXES, is_litter, natural_key
-from bgsub.store.folder import owned_names
+from bgsub.store.folder import name_key, owned_names
 from bgsub.store.manifest import manifest_if_readable
 
 INDEX_NAME, TABLE_NAME = "index.html", "summary.csv"
@@ -57,18 +56,14 @@ def _refuse(error: OSError) -> None:
 
 def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
     """The input's name, with a tag from its path wherever two would meet, now or across runs."""
-
-    def key(name: str) -> str:
-        return unicodedata.normalize("NFC", name).casefold()  # as Windows and macOS compare
-
     plain = [clip_name(one) for one in inputs]
-    uses = Counter(map(key, [*plain, INDEX_NAME, TABLE_NAME]))
+    uses = Counter(map(name_key, [*plain, INDEX_NAME, TABLE_NAME]))
     names = []
     for given, name in zip(inputs, plain, strict=True):
         path = os.path.abspath(given)
         tagged = f"{name}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
         earlier = manifest_if_readable(output / name)
         is_taken = earlier and (earlier.input or earlier.is_of_a_stream)
-        is_free = not is_taken and uses[key(name)] == 1 and not (output / tagged).exists()
+        is_free = not is_taken and uses[name_key(name)] == 1 and not (output / tagged).exists()
         names.append(name if is_free or (earlier and earlier.input == path) else tagged)
     return names

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from bgsub.errors import OUT_OF_MEMORY, BgsubError, is_out_of_memory, reason
+from bgsub.errors import BgsubError, unexpected
 from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
 from bgsub.runtime.progress import Progress
@@ -78,9 +78,7 @@ def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
         failure = Outcome.failure(task, str(error) if named else f"{task.input}: {error}")
         return replace(failure, is_busy=isinstance(error, BusyError))
     except Exception as error:  # one file must not stop an archive
-        unexpected = f"{type(error).__name__}: {reason(error)}"
-        cause = OUT_OF_MEMORY if is_out_of_memory(error) else unexpected
-        return Outcome.failure(task, f"{task.input}: {cause}")
+        return Outcome.failure(task, f"{task.input}: {unexpected(error)}")
 
 
 def _outcome(task: Task, manifest: Manifest, status: Status, *notes: str) -> Outcome:

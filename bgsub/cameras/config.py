@@ -2,7 +2,6 @@
 
 import os
 import re
-import unicodedata
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -14,6 +13,7 @@ from bgsub.options.settings import NAMES, Settings, parse_command
 from bgsub.separation.alerts import check_program
 from bgsub.sources.images import read_image
 from bgsub.store.fingerprint import pictures_used
+from bgsub.store.folder import name_key
 
 DEFAULTS: dict[str, Any] = {"live": True, "reconnect": "forever", "outputs": ("events", "report")}
 _REFUSED = {
@@ -70,12 +70,9 @@ def _camera(name: str, options: dict[str, Any]) -> Camera:
 
 
 def _check_name(name: str, others: list[str]) -> None:
-    def key(one: str) -> str:
-        return unicodedata.normalize("NFC", one).casefold()  # as Windows and macOS compare
-
-    if not _NAME.fullmatch(key(name)):
+    if not _NAME.fullmatch(name_key(name)):
         raise SettingsError("a name becomes a folder; use letters, digits, spaces, - and _")
-    if key(name) in map(key, others):
+    if name_key(name) in map(name_key, others):
         raise SettingsError("another camera's name differs only in its case")
 
 

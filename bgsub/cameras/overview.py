@@ -9,22 +9,19 @@ from typing import Any
 from urllib.parse import quote
 
 from bgsub.cameras.post import Post
-from bgsub.errors import OutputError
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
+from bgsub.store.folder import check_replaceable
 
 NAME = "index.html"
 RENEWAL_SECONDS = 30  # for the pictures' sake, when nothing happens
 SHOWN_WARNINGS = 3
-_SIGN = "<title>Cameras · bgsub</title>".encode()
+_SIGN = "<title>Cameras · bgsub</title>"
 
 
 def check_free(folder: Path) -> None:
-    if (path := folder / NAME).exists():
-        with path.open("rb") as file:
-            if _SIGN not in file.read(1000):
-                raise OutputError(f"{path}: is in the way, and `bgsub watch` did not write it")
+    check_replaceable(folder / NAME, _SIGN, author="`bgsub watch`")
 
 
 def write_overview(draft: Path, posts: Sequence[Post]) -> None:

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.cameras.config import Camera
-from bgsub.errors import OUT_OF_MEMORY, BgsubError, is_out_of_memory, reason
-from bgsub.options.addresses import redact
+from bgsub.errors import BgsubError, unexpected
 from bgsub.runtime.signals import uninterrupted
 from bgsub.separation.start import watch_into
 from bgsub.separation.watching.keeper import Glance, Onlooker
@@ -52,8 +51,7 @@ def _watch(camera: Camera, folder: Path, onlooker: Onlooker) -> str | None:
     except BgsubError as error:
         return str(error)
     except Exception as error:
-        unexpected = redact(f"{type(error).__name__}: {reason(error)}")
-        return OUT_OF_MEMORY if is_out_of_memory(error) else unexpected
+        return unexpected(error)
     return None if summary.complete else summary.warnings[-1]
 
 

@@ -32,8 +32,18 @@ class Encoding(NamedTuple):
     tags: str
     options: str
 
+    def for_planar(self, matrix: str) -> "Encoding":
+        """The same for frames that come as 4:2:0 in this colour matrix, and need no conversion."""
+        return self._replace(prepare=np.ascontiguousarray, tags=_COLOUR_TAGS[matrix])
 
-_BT601 = "range=tv:colorspace=smpte170m"
+
+_COLOUR_TAGS = {
+    "bt601": "range=tv:colorspace=smpte170m",
+    "bt709": "range=tv:colorspace=bt709",
+    "bt2020": "range=tv:colorspace=bt2020nc",
+}
+# x264's quickest preset, with the three tools that save the most space for their time.
+_QUICK_H264 = "-c:v libx264 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p"
 
 # PNG at one bit a pixel is several times quicker than FFV1 or lossless H.264, and small.
 BILEVEL = Encoding(
@@ -46,19 +56,23 @@ BILEVEL = Encoding(
 BROWSER = Encoding(
     b"I420",
     _to_yuv,
-    _BT601,
+    _COLOUR_TAGS["bt601"],
     "-c:v libx264 -crf 20 -preset superfast -bf 0 -thread_type slice "
     "-pix_fmt yuv420p -movflags +faststart -f mp4",
 )
+# For the camera's own pictures. Rate control would spend most of its bits and time on copying
+# the noise of the still background; a fixed quantiser is three times as quick.
+FOOTAGE = BROWSER._replace(
+    options=f"{_QUICK_H264} -qp 23 -thread_type slice -movflags +faststart -f mp4"
+)
 # Whatever has been written can be read after a crash. It is put into the usual form when it ends.
-FRAGMENTED = BROWSER._replace(
-    options=BROWSER.options.replace("+faststart", "empty_moov -frag_duration 1M -flush_packets 1")
+FRAGMENTED = FOOTAGE._replace(
+    options=FOOTAGE.options.replace("+faststart", "empty_moov -frag_duration 1M -flush_packets 1")
 )
 # A background hardly changes. At a fixed quantiser, a frame that repeats the last costs almost
 # nothing, where rate control would go on refining it.
 STEADY = BROWSER._replace(
-    options="-c:v libx264 -qp 24 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -threads 1 "
-    "-g 1500 -pix_fmt yuv420p -movflags +faststart -f mp4"
+    options=f"{_QUICK_H264} -qp 24 -threads 1 -g 1500 -movflags +faststart -f mp4"
 )
 TRANSPARENT = Encoding(
     b"RGBA",
@@ -88,9 +102,10 @@ class VideoWriter:
             self._last = image, self._encoding.prepare(image)
         data, time = self._last[1], self._shortened(time)
         if self._process is None:
-            height, width = image.shape[:2]
-            padded = self._encoding.prepare is _to_yuv
-            self._process = self._start((width + width % 2 * padded, height + height % 2 * padded))
+            if self._encoding.fourcc == b"I420":  # which may have been padded to even sides
+                self._process = self._start((data.shape[1], data.shape[0] * 2 // 3))
+            else:
+                self._process = self._start((image.shape[1], image.shape[0]))
         if not self._process.write(matroska.frame_header(time, data.nbytes), data.data.cast("B")):
             self._fail(self._process.finish() or "ffmpeg stopped early")
 

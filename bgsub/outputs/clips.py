@@ -3,29 +3,28 @@
 from bgsub.errors import OutputError
 from bgsub.events.records import Event
 from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
-from bgsub.ffmpeg.writer import BROWSER, FRAGMENTED
+from bgsub.ffmpeg.writer import FOOTAGE, FRAGMENTED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
 from bgsub.outputs.reel import EventOutput, Shot
-
-
-def clip_name(number: int) -> str:
-    return f"clips/event-{number:04}.mp4"
-
-
-def open_clip_name(number: int) -> str:
-    """Of an event's clip, while it is being written in the draft."""
-    return f".event-{number}.mp4"
+from bgsub.store.event_files import clip_name, open_clip_name
 
 
 class Film:
-    """Events, one after another, in one video."""
+    """Events, one after another, in one video. It takes its form from the `first` shot."""
 
-    def __init__(self, job: Job, draft: str, annotated: bool, is_fragmented: bool = False):
+    def __init__(
+        self, job: Job, draft: str, first: Shot, annotated: bool, is_fragmented: bool = False
+    ):
         self._job, self._annotated, self._is_fragmented = job, annotated, is_fragmented
         self._video = job.folder / draft
-        self._writer = job.video(draft, FRAGMENTED if is_fragmented else BROWSER)
+        encoding = FRAGMENTED if is_fragmented else FOOTAGE
+        # With nothing to draw, the decoder's own planes go to the encoder, and not by way of RGB.
+        self._colours = None if annotated or first.picture.data.ndim == 3 else first.picture.colours
+        if self._colours:
+            encoding = encoding.for_planar(self._colours.name)
+        self._writer = job.video(draft, encoding)
         self._sound = Soundtrack(self._video.with_suffix(".pcm"))
         self.chapters: list[Chapter] = []
         self._shift: float | None = None  # from the open event's times to the film's
@@ -36,7 +35,8 @@ class Film:
         return self._shift is None
 
     def show(self, shot: Shot) -> None:
-        time, image = self._job.source.playback_time(shot.picture), shot.image
+        time = self._job.source.playback_time(shot.picture)
+        image = shot.picture.planar(self._colours) if self._colours else shot.image
         if self._shift is None:
             self._start, self._shift = self._end, self._end - time
         if self._annotated:
@@ -87,8 +87,9 @@ class Clips(_Filmed):
 
     def show(self, event: Event, shot: Shot) -> None:
         if not self.film:
-            annotated, is_of_a_stream = bool(self.job.settings.annotate), bool(self.job.archive)
-            self.film = Film(self.job, open_clip_name(event.number), annotated, is_of_a_stream)
+            annotated = bool(self.job.settings.annotate)
+            draft = open_clip_name(event.number)
+            self.film = Film(self.job, draft, shot, annotated, is_fragmented=bool(self.job.archive))
         self.film.show(shot)
 
     def end(self, event: Event) -> None:
@@ -108,7 +109,8 @@ class Digest(_Filmed):
 
     def show(self, event: Event, shot: Shot) -> None:
         if not self.film:
-            self.film = Film(self.job, ".digest.mp4", self.job.settings.annotate is not False)
+            annotated = self.job.settings.annotate is not False
+            self.film = Film(self.job, ".digest.mp4", shot, annotated)
             self._first_frame, self._segment_is_over = shot.picture.index, False
         self.film.show(shot)
 

@@ -11,14 +11,11 @@ from bgsub.scene.camera.mosaic import Mosaic
 from bgsub.scene.planes import size_of
 from bgsub.scene.resample import resample
 from bgsub.sources.images import write_image
+from bgsub.store.event_files import snapshot_name
 
 PANORAMA_SECONDS = 2.0  # between looks at a camera that rests, in case of a cut
 SNAPSHOT_WIDTH = 1280
 CUT_OFF_MERIT = 0.2  # of an object at the picture's edge, which is seldom all there
-
-
-def snapshot_name(number: int) -> str:
-    return f"snapshots/event-{number:04}.jpg"
 
 
 class Plate(Output):

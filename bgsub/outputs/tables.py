@@ -62,9 +62,11 @@ class Table:
     def __init__(self, path: Path, columns: Collection[str]):
         self.path, self._columns = path, columns
         self._rows: list[list[object]] = []
+        self.has_news = True  # since it was last published; at first its header is news
 
     def add(self, *cells: object) -> None:
         self._rows.append([_text(cell) for cell in cells])
+        self.has_news = True
         if len(self._rows) >= WAITING_ROWS:
             self.write()
 
@@ -126,8 +128,11 @@ class Tables(Output):
         return list(map(self._track_row, self._going_on))
 
     def flush(self) -> None:
-        self.close()
-        self.finished += self.names
+        for table in self._tables:
+            if table.has_news:
+                table.write()
+                table.has_news = False
+                self.finished.append(table.path.name)
 
     def close(self) -> None:
         for table in self._tables:

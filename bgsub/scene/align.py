@@ -1,5 +1,6 @@
 """Follow a shaking camera."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from bgsub.scene.planes import (
     BLUR,
     SUMMARY_PIXELS,
     gradients,
+    mean_filter,
     quantile,
     reduced,
     size_of,
@@ -27,16 +29,19 @@ STEADY_PIXELS = 0.3
 # A warp must cut the typical misfit on edges to this share: a large mover or a tree cannot.
 CLEAR_GAIN = 0.75
 SLACK = 2.0  # how far, in pixels, a corner may stray from the common movement
+DARK_LEVELS = np.float32(10)  # added before a ratio, or noise would rule in the dark
 FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 
 
-def track(before: np.ndarray, after: np.ndarray, corners: np.ndarray) -> np.ndarray | None:
+def track(
+    before: np.ndarray, after: np.ndarray, corners: np.ndarray, halvings: int = 3
+) -> np.ndarray | None:
     """The affine warp that most `corners` follow between two 8-bit planes, if there is one."""
     if len(corners) < FEWEST_CORNERS or min(before.shape) < 2 * WINDOW:
         return None
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
     moved, found, _ = cv2.calcOpticalFlowPyrLK(
-        before, after, corners, None, winSize=(WINDOW, WINDOW), maxLevel=3, criteria=stop
+        before, after, corners, None, winSize=(WINDOW, WINDOW), maxLevel=halvings, criteria=stop
     )
     found = found.ravel() > 0
     if found.sum() < FEWEST_CORNERS:
@@ -82,6 +87,12 @@ def to_bytes(luma: np.ndarray) -> np.ndarray:
     return cv2.convertScaleAbs(luma, alpha=110 / max(cv2.mean(luma)[0], 1))
 
 
+def _texture(luma: np.ndarray) -> np.ndarray:
+    """8 bits of each pixel's share of the light around it, which exposure and shade leave alone."""
+    around = mean_filter(luma, WINDOW) + DARK_LEVELS
+    return cv2.divide(luma + DARK_LEVELS, around, scale=128, dtype=cv2.CV_8U)
+
+
 class Aligner:
     """Finds where a reference picture lies in a frame."""
 
@@ -99,12 +110,21 @@ class Aligner:
     def _corners(self) -> np.ndarray:
         return find_corners(self._reference)
 
-    def find(self, luma: np.ndarray) -> np.ndarray | None:
-        """The warp from the reference to this frame; None if it has not clearly moved."""
+    @cached_property
+    def _texture(self) -> np.ndarray:
+        return _texture(self.luma)
+
+    def find(self, luma: np.ndarray, last: np.ndarray = IDENTITY) -> np.ndarray | None:
+        """The warp from the reference to this frame; None if it has not clearly moved.
+
+        `last` is that of the frame before.
+        """
         if len(self._edges) < FEWEST_CORNERS or min(luma.shape) < 2 * WINDOW:
             return None
         if (misfit := self._misfit(luma)) < STEADY_PIXELS:
             return None
+        if last is not IDENTITY and (followed := self._followed(luma, last)) is not None:
+            return followed
         best, least = None, CLEAR_GAIN * misfit
         for warp in self._guesses(luma):
             if travel(warp, size_of(luma)) > FURTHEST:
@@ -118,8 +138,22 @@ class Aligner:
                     break
         return best
 
+    def _followed(self, luma: np.ndarray, last: np.ndarray) -> np.ndarray | None:
+        """A camera that has drifted is most likely near where it was, so less proof is asked."""
+        texture = _texture(luma)
+        rest = track(self._texture, warped(texture, np.linalg.inv(last)), self._corners, halvings=0)
+        if rest is None or travel(rest, size_of(luma)) * math.hypot(*luma.shape) > SLACK:
+            return None
+        warp = last @ rest
+        known = self._texture.take(self._edges)
+        moved, unmoved = (
+            cv2.absdiff(one.take(self._edges), known)
+            for one in (warped(texture, np.linalg.inv(warp)), texture)
+        )
+        return warp if (moved < unmoved).sum() > (moved > unmoved).sum() else None
+
     def _guesses(self, luma: np.ndarray) -> Iterator[np.ndarray]:
-        frame = to_bytes(luma)
+        frame = cv2.convertScaleAbs(luma, alpha=self._gain(luma.take(self._edges)))
         if (warp := track(self._reference, frame, self._corners)) is not None:
             yield warp
         # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
@@ -142,5 +176,8 @@ class Aligner:
     def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""
         seen = luma.take(self._edges)
-        gain = quantile((self._levels + 1) / (seen + 1), 0.5)
-        return quantile(np.abs(gain * seen - self._levels) / self._slopes, 0.5)
+        return quantile(np.abs(self._gain(seen) * seen - self._levels) / self._slopes, 0.5)
+
+    def _gain(self, seen: np.ndarray) -> float:
+        """From a frame's levels on the edges to the reference's. A white van does not sway it."""
+        return quantile((self._levels + 1) / (seen + 1), 0.5)

@@ -23,6 +23,10 @@ class Colours(NamedTuple):
         blue, red = np.eye(3)[2] - luma, np.eye(3)[0] - luma
         return np.array([luma, blue / (2 - 2 * self.blue), red / (2 - 2 * self.red)], np.float32)
 
+    @property
+    def name(self) -> str:
+        return next(name for name, colours in MATRICES.items() if colours == self)
+
     def to_rgb(self, planes: np.ndarray) -> np.ndarray:
         """8-bit RGB from the planes that `Picture.planes` gives."""
         rgb = cv2.transform(cv2.merge(list(planes)), np.linalg.inv(self.from_rgb))
@@ -96,6 +100,14 @@ class Picture:
         matrix = np.linalg.inv(self.colours.from_rgb) * SCALES
         yuv = cv2.merge([cv2.resize(plane, self.size) for plane in self._yuv()])
         return cv2.transform(yuv, np.column_stack([matrix, -matrix @ ZEROS]))
+
+    def planar(self, colours: Colours) -> np.ndarray:
+        """As planar 4:2:0 in these colours. Both sides must be even."""
+        if self.data.ndim == 2 and self.colours == colours:
+            return self.data
+        # OpenCV converts by BT.601 alone, so it is given the RGB that has the wanted values there.
+        rgb = cv2.transform(self.rgb(), np.linalg.inv(BT601.from_rgb) @ colours.from_rgb)
+        return cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
 
     def _yuv(self) -> list[np.ndarray]:
         width, height = self.size

@@ -3,36 +3,31 @@
 import math
 import threading
 import time
-import zlib
-from collections import OrderedDict
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from itertools import chain, islice
 
 from bgsub.errors import InputError
-from bgsub.ffmpeg.decoding import Stamp
 from bgsub.options.addresses import public_name
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import timecode
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.threads import read_ahead
 from bgsub.scene.resample import Size
-from bgsub.sources.clock.pacing import Arrival, Pacer
-from bgsub.sources.clock.trust import WALL_CLOCK, Clock, seconds_between
+from bgsub.sources.clock.pacing import Pacer
+from bgsub.sources.clock.trust import WALL_CLOCK, Clock, seconds_since
 from bgsub.sources.feeds.connection import SEGMENT_SECONDS, Connection, Request
 from bgsub.sources.feeds.playlist import Lag
 from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
+from bgsub.sources.feeds.timing import Frames, Timing, measure_rate
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Outage, Source, Span
 
 SILENCE_SECONDS = 10.0  # longer than any camera's gap between key frames
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.5, 8.0
 BACKLOG_BYTES, BACKLOG_FRAMES = 200 << 20, 50
-RATE_FRAMES, FASTEST_RATE = 5, 120.0  # to measure the rate of frames that are timed as they arrive
-REPLAY_FRAMES = 10_000  # remembered, since HLS begins a few segments back when it reconnects
 CALM_SECONDS = 60.0  # with no frame dropped, after which the next one is warned of again
 
 Signal = Picture | Outage
@@ -51,7 +46,7 @@ class Expectation:
 class Stream(Source):
     """Connects at once. A stream that drops is tried again for `reconnect` seconds."""
 
-    _pacer: Pacer
+    _timing: Timing
 
     def __init__(
         self, address: str, span: Span, threads: int, settings: Settings, expected: Expectation
@@ -66,17 +61,18 @@ class Stream(Source):
         self._stopping = threading.Event()
         self._connection: Connection | None = None
         self._relay: Relay | None = None
-        self._timed_on_arrival = self._has_dropped = False
+        self._has_dropped = False
         self._count, self._dropped_at = 0, -math.inf
         self._earlier = 0, 0.0  # the frames and seconds of earlier runs, which this one follows
-        self._seen: OrderedDict[tuple[float, int], None] = OrderedDict()
         self._signals = self._receive()
         try:
             self.first = self._await_picture()
             self.clock = Clock(self._pacer.wall_clock(0), WALL_CLOCK)
             self._read_early: list[Signal] = [self.first]
-            if self._timed_on_arrival:
-                self._measure_rate()
+            if self._timing.goes_by_arrival:
+                rate, taken = measure_rate(self.first, self._signals)
+                self.rate = rate or self.rate
+                self._read_early += taken
         except BaseException:
             self.close()
             raise
@@ -92,8 +88,7 @@ class Stream(Source):
     def carry_on(self, frame: int, seconds: float, clock: str) -> None:
         """Follow a run that ended just before this frame and time. The outage counts."""
         assert self.clock
-        outage = seconds_between(datetime.fromisoformat(clock), self.clock.start) if clock else 0
-        self._earlier = frame, seconds + max(outage or 0, 0)
+        self._earlier = frame, seconds + seconds_since(clock, self.clock.start)
         self.clock = self.clock._replace(start=self.clock.at(-self._earlier[1]) or self.clock.start)
 
     def locate(self, time: float) -> Location:
@@ -113,6 +108,10 @@ class Stream(Source):
             self._relay.close()
 
     @property
+    def _pacer(self) -> Pacer:
+        return self._timing.pacer
+
+    @property
     def _failure(self) -> str:
         return (self._connection and self._connection.failure) or (
             "it ended" if self._count else "it is empty"
@@ -128,20 +127,6 @@ class Stream(Source):
                 return signal
             self._expected.on_silence(signal)
         raise InputError(f"{self.name}: no video arrived ({self._failure})")
-
-    def _measure_rate(self) -> None:
-        """The first frames waited while ffmpeg looked at them, and come all at once."""
-        times = [self.first.time]
-        for signal in islice(self._signals, BACKLOG_FRAMES):
-            self._read_early.append(signal)
-            if isinstance(signal, Outage):
-                break
-            is_in_burst = len(times) == 1 and signal.time - times[0] < 1 / FASTEST_RATE
-            times = [signal.time] if is_in_burst else [*times, signal.time]
-            if len(times) == RATE_FRAMES:
-                break
-        if len(later := times[1:]) > 1:
-            self.rate = min((len(later) - 1) / (later[-1] - later[0]), FASTEST_RATE)
 
     def _wanted(self) -> Generator[Signal, None, None]:
         seen, (frames, seconds) = 0, self._earlier
@@ -166,7 +151,7 @@ class Stream(Source):
         time = waiting[-1].time
         lateness = self._pacer.now() - (time - self._earlier[1])
         allowed = SEGMENT_SECONDS if self._connection.is_segmented else 0.0
-        if self._is_finite or (lateness <= allowed and not self._timed_on_arrival):
+        if self._is_finite or (lateness <= allowed and not self._timing.goes_by_arrival):
             return None
         if (place := most_dispensable(waiting)) is not None:
             if time > self._dropped_at + CALM_SECONDS:
@@ -227,7 +212,10 @@ class Stream(Source):
                 filmed = connection.first_arrival - lag.backlog
                 if not self._count:
                     self._begin(connection, first[0], filmed, lag.delay)
-                yield from self._timed(connection, chain([first], frames), filmed)
+                checked = self._checked(chain([first], frames))
+                for picture in self._timing.timed(connection, checked, filmed):
+                    self._count += 1
+                    yield picture
         is_cut = connection.failure or connection.log.damaged
         if self._is_finite and self._count and is_cut and not self._stopping.is_set():
             self.report_damage(f"cut short at {timecode(self._pacer.last)}")
@@ -249,44 +237,12 @@ class Stream(Source):
                 + "so that zones and regions keep their places"
             )
         self._request = self._request._replace(size=self.size)
-        self._timed_on_arrival = connection.lacks_stamps and not (self._is_finite or self._fps)
-        self._pacer = Pacer(self.rate, filmed, delay)
+        pacer = Pacer(self.rate, filmed, delay)
+        self._timing = Timing(pacer, connection, self._fps, lambda: self._is_finite)
 
-    def _timed(
-        self, connection: Connection, frames: Iterable[tuple[Picture, Stamp]], filmed: float
-    ) -> Iterator[Picture]:
-        """`filmed` is when the connection's first frame was."""
-        pacer, before = self._pacer, self._count
-        arrivals = ((frame, Arrival(time.monotonic())) for frame in frames)
-        for (picture, stamp), arrival in (
-            pacer.watch(frames) if self._timed_on_arrival else arrivals
-        ):
-            if connection.is_segmented and self._is_replay(
-                picture, connection.header.start + stamp.time
-            ):
-                continue
+    def _checked(self, frames: Frames) -> Frames:
+        """A camera's damaged frames are the network's doing, and no more than a glitch."""
+        for picture, stamp in frames:
             if stamp.damaged and self._is_finite:
-                self.report_damage(f"damaged near {timecode(round(pacer.last))}")
-            own = self._count / self._fps if self._fps else stamp.time
-            is_fresh = self._count == before
-            if self._timed_on_arrival:
-                placed = pacer.by_arrival(Arrival(arrival.at) if is_fresh else arrival)
-            else:
-                if is_fresh:
-                    pacer.rejoin(own, filmed + stamp.time - connection.first_stamp)
-                placed = (
-                    pacer.as_stamped(own)
-                    if self._is_finite
-                    else pacer.by_stamp(own, arrival, connection.is_segmented)
-                )
-            self._count += 1
-            yield replace(picture, index=self._count - 1, time=placed)
-
-    def _is_replay(self, picture: Picture, stamp: float) -> bool:
-        key = round(stamp, 3), zlib.crc32(picture.data[::8].tobytes())
-        if key in self._seen:
-            return True
-        self._seen[key] = None
-        if len(self._seen) > REPLAY_FRAMES:
-            self._seen.popitem(last=False)
-        return False
+                self.report_damage(f"damaged near {timecode(round(self._pacer.last))}")
+            yield picture, stamp

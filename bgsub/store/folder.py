@@ -4,6 +4,7 @@ import itertools
 import os
 import re
 import shutil
+import unicodedata
 import uuid
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -11,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bgsub.errors import BgsubError, OutputError, reason
+from bgsub.store import event_files
 from bgsub.store.archive.journal import journal_names
 from bgsub.store.archive.names import JOURNAL, MODEL
 from bgsub.store.lock import locked
@@ -18,7 +20,10 @@ from bgsub.store.manifest import NAME, Manifest, manifest_if_readable
 
 DRAFT_PREFIX = ".bgsub-draft-"
 HELD = "is open in another program, or read-only; close it there"
+HELD_FOR_NOW = f"{HELD}, and it is brought up to date"
+HELD_AND_STALE = f"{HELD}, and delete it: it is out of date"
 _STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
+_SERIES = {"masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png", **event_files.PATTERNS}
 
 
 @contextmanager
@@ -162,8 +167,14 @@ def check_free(
                 raise OutputError(f"{path}: is in the way, and no run.json says bgsub wrote it")
 
 
-_SERIES = {
-    "masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png",
-    "clips": "clips/event-[0-9]*.mp4",
-    "snapshots": "snapshots/event-[0-9]*.jpg",
-}
+def check_replaceable(path: Path, sign: str, author: str = "bgsub") -> None:
+    """For a file that no run.json lists. Its author's own have the `sign` near their start."""
+    if path.exists():
+        with path.open("rb") as file:
+            if sign.encode() not in file.read(1000):
+                raise OutputError(f"{path}: is in the way, and {author} did not write it")
+
+
+def name_key(name: str) -> str:
+    """The same for two names that Windows or macOS would take for one."""
+    return unicodedata.normalize("NFC", name).casefold()

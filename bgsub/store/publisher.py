@@ -7,7 +7,15 @@ from pathlib import Path
 
 from bgsub.sources.source import Source
 from bgsub.store import durable
-from bgsub.store.folder import HELD, owned_names, remove_files, size_key, stand_in
+from bgsub.store.folder import (
+    HELD,
+    HELD_AND_STALE,
+    HELD_FOR_NOW,
+    owned_names,
+    remove_files,
+    size_key,
+    stand_in,
+)
 from bgsub.store.manifest import NAME, Manifest
 
 
@@ -86,7 +94,7 @@ class Publisher:
                 self._count(other, (self._folder / other).stat().st_size)
             else:
                 self._waiting.append(name)
-                self._source.warn(f"{HELD}, and it is brought up to date", str(target))
+                self._source.warn(HELD_FOR_NOW, str(target))
 
     def _replace_manifest(self, draft: Path, is_last_chance: bool = False) -> None:
         target = self._folder / NAME
@@ -96,7 +104,7 @@ class Publisher:
             if is_last_chance:
                 self._set_aside(draft, NAME)
             else:
-                self._source.warn(f"{HELD}, and it is brought up to date", str(target))
+                self._source.warn(HELD_FOR_NOW, str(target))
 
     def _set_aside(self, draft: Path, name: str) -> str:
         other = stand_in(self._folder, name)
@@ -121,7 +129,7 @@ class Publisher:
             one for one in remove_files(self._folder, names) if size_key(one) not in self._sizes
         ]
         for name in held:
-            self._source.warn(f"{HELD}, and delete it: it is out of date", str(self._folder / name))
+            self._source.warn(HELD_AND_STALE, str(self._folder / name))
         return held
 
 

@@ -120,3 +120,17 @@ def test_a_zone_with_a_semicolon_reads_as_one(video, tmp_path):
     summary = bgsub.separate(video, tmp_path, outputs="events", zone={"a;b": whole, "c": whole})
     assert table(tmp_path / "events.csv")[0]["zones"].split(";") == ["a,b", "c"]
     assert "'a,b'" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("matrices", [("bt709", "bt709"), ("bt709", "bt601"), ("bt601", "bt709")])
+def test_a_clip_keeps_the_colours_of_its_input(matrices, visits, tmp_path):
+    """Joined parts may differ in their colour matrix, within one event."""
+    parts = []
+    for matrix, frames in zip(matrices, np.split(visits, [25]), strict=True):
+        tag = {"bt601": "smpte170m"}.get(matrix, matrix)
+        options = *H264, "-vf", f"scale=out_color_matrix={matrix}", "-colorspace", tag
+        parts.append(encode(tmp_path / f"{len(parts)}.mp4", frames, *options, rate=10))
+    bgsub.separate(parts, tmp_path / "out", outputs="clips", join=True)
+    clip = decode(tmp_path / "out/clips/event-0001.mp4", layout="rgb24")
+    for frame in clip[[2, -2]]:
+        assert frame[75:85, 45:65].mean(axis=(0, 1)) == pytest.approx((20, 40, 200), abs=4)

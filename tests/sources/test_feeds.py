@@ -3,6 +3,9 @@
 import base64
 import subprocess
 import time
+import urllib.error
+import urllib.request
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 
@@ -12,6 +15,7 @@ import pytest
 import bgsub
 from bgsub.sources.clock import pacing
 from bgsub.sources.clock.pacing import Arrival, Pacer
+from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
 from bgsub.sources.picture import Picture
 from tests.helpers import FRAMES, H264, ffmpeg, record
@@ -137,3 +141,15 @@ def test_insecure_holds_for_the_segments_of_hls(video, tmp_path):
         assert len(list(bgsub.stream(url, live=True, insecure=True, every=30))) == 10
         with pytest.raises(bgsub.InputError, match="--insecure"):
             next(bgsub.stream(url, live=True))
+
+
+def test_the_relay_serves_only_those_who_have_its_key(tmp_path):
+    (segment := tmp_path / "cam.ts").write_bytes(b"pictures")
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with serving({"/cam.ts": segment}) as address, closing(Relay(f"{address}/cam.ts")) as relay:
+        with direct.open(relay.address) as answer:
+            assert answer.read() == b"pictures"
+        key = relay.address.split("/")[3]
+        with pytest.raises(urllib.error.HTTPError, match="404") as refusal:
+            direct.open(relay.address.replace(key, "guess"))
+        refusal.value.close()

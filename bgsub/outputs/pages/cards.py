@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from bgsub.events.records import Event
-from bgsub.outputs.clips import clip_name
-from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import describe_event
 from bgsub.sources.source import Source
+from bgsub.store.event_files import clip_name, snapshot_name
 
 _SHOWN = (
     *("event", "start_seconds", "end_seconds", "start_clock", "duration"),

@@ -40,7 +40,7 @@ class Bearings:
 
     def align(self, model: Model, luma: np.ndarray) -> np.ndarray | None:
         """For a camera that is taken to be fixed. One that sets off soon outruns the aligner."""
-        warp = model.aligner.find(luma)
+        warp = model.aligner.find(luma, self.warp)
         if warp is None and self.outward > 1 and not (self._fixed or self.is_shaking):
             return model.landmarks.locate(luma, [self._step @ self.warp])
         return warp

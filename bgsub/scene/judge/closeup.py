@@ -81,6 +81,8 @@ class CloseUp:
         if self._settled is not None:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
         expected, tolerance = reading.in_frame(self._expected), reading.in_frame(self.tolerance)
+        if reading.warp is not None:  # which may be off by a pixel here, and blurs what it moves
+            tolerance = cv2.max(tolerance, _local_range(expected[0]))
         tone, share = reading.lighting.tone, 1 / self.sensitivity
         floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
@@ -160,6 +162,10 @@ def _enlarged(background: np.ndarray, size: Size) -> np.ndarray:
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     luma, blue, red = (cv2.absdiff(*pair) for pair in zip(first, second, strict=True))
     return cv2.max(luma, cv2.add(blue, red, blue), luma)
+
+
+def _local_range(plane: np.ndarray) -> np.ndarray:
+    return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, square(3))
 
 
 def _tolerance_for(distance: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, mean_filter, size_of, square
 from bgsub.scene.resample import Size, resample
-from bgsub.scene.warps import rescaled
+from bgsub.scene.warps import rescaled, shift, warped
 
 NO_DETAIL = 128
 HOLD_LEVELS = 30.0  # besides a thing's own contrast: how firmly the small mask holds its outline
@@ -54,6 +54,18 @@ def _warped(image: np.ndarray, reading: Reading, flags: int = 0) -> np.ndarray:
         flags=cv2.INTER_LINEAR | flags,
         borderMode=cv2.BORDER_REPLICATE,
     )
+
+
+def _detail_in(box: Box, detail: np.ndarray | None, reading: Reading) -> np.ndarray:
+    """Of one part of the frame. Moving all of it would cost more than the outlines do."""
+    rows, columns = box.full
+    size = columns.stop - columns.start, rows.stop - rows.start
+    if detail is None:
+        return np.full(size[::-1], NO_DETAIL, np.uint8)
+    if reading.warp is None:
+        return detail[box.full]
+    warp = rescaled(reading.warp, detail.shape[1] / reading.mask.shape[1])
+    return warped(detail, shift(-columns.start, -rows.start) @ warp, size)
 
 
 def high_pass(image: np.ndarray, small: Size, gain: float) -> np.ndarray:
@@ -125,7 +137,6 @@ def full_mask(
 ) -> np.ndarray:
     """Redraw the mask's outlines where the full-size frame parts from the background."""
     mask = np.zeros(size[::-1], np.uint8)
-    detail = np.full_like(mask, NO_DETAIL) if detail is None else _warped(detail, reading)
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
         box = Box.of(cv2.boundingRect(outline), BLUR, size_of(reading.mask), _size(mask))
@@ -138,7 +149,7 @@ def full_mask(
         limit = contrast / 2 + (0.5 - soft) * (contrast + HOLD_LEVELS)
         limit[cv2.dilate(inside, square(3)) == 0] = 255
         expected = _sharpened(
-            cv2.convertScaleAbs(background), detail[box.full], reading.lighting.gain
+            cv2.convertScaleAbs(background), _detail_in(box, detail, reading), reading.lighting.gain
         )
         limit = cv2.resize(limit.clip(0, 255).astype(np.uint8), _size(expected))
         differs = cv2.compare(cv2.absdiff(luma_in(box.full), expected), limit, cv2.CMP_GE)

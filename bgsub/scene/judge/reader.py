@@ -29,9 +29,13 @@ def read(
     `last` is this model's lighting for the frame before. With the `same_light`, it is kept without
     a new fit.
     """
+    is_warped = warp is not None
+    if last and last.is_warped != is_warped:
+        last = light(model, last.coefficients, sensitivity, is_warped)
     if warp is None:
         if not (last and same_light):
-            last = _fit_light(model, thumbnail(frame), model.trust(frame), last, sensitivity)
+            trust = model.trust(frame)
+            last = _fit_light(model, thumbnail(frame), trust, last, sensitivity, is_warped)
         lighting = last
         return _judge(frame, lighting.background, lighting, lighting.precision, None)
     size, scene = size_of(frame), size_of(model.noise)
@@ -55,7 +59,7 @@ def read(
                 )
                 > 0.9
             )
-        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity)
+        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity, is_warped)
     background = warped(lighting.background, warp, size)
     for plane, own in zip(background, frame, strict=True):  # new ground is background
         cv2.copyTo(own, unknown, plane)
@@ -85,16 +89,19 @@ def _judge(
     return Reading(frame, background, lighting, warp, confidence, cut(confidence))
 
 
-def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
+def light(
+    model: Model, coefficients: np.ndarray, sensitivity: float = 1, is_warped: bool = False
+) -> Lighting:
     """The model's background and noise in the light that these coefficients describe."""
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
     variances = model.noise
-    if model.known is not None:
+    is_warped = is_warped or model.known is not None
+    if is_warped:
         variances = noise.with_misregistration(variances, background)
     precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity)
+    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity, is_warped)
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:
@@ -110,9 +117,14 @@ def unjudged(frame: np.ndarray, background: np.ndarray, lighting: Lighting) -> R
 
 
 def _fit_light(
-    model: Model, small: np.ndarray, trust: np.ndarray, last: Lighting | None, sensitivity: float
+    model: Model,
+    small: np.ndarray,
+    trust: np.ndarray,
+    last: Lighting | None,
+    sensitivity: float,
+    is_warped: bool,
 ) -> Lighting:
     coefficients = model.subspace.fit(small, trust, last.coefficients if last else None)
     if last and model.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
         return last
-    return light(model, coefficients, sensitivity)
+    return light(model, coefficients, sensitivity, is_warped)

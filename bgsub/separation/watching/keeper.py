@@ -16,7 +16,7 @@ from bgsub.separation.alerts import Alerts
 from bgsub.separation.messages import Presence
 from bgsub.separation.plan import Plan
 from bgsub.separation.watching.salvage import clear_draft, end_alert, end_open_event
-from bgsub.sources.clock.trust import seconds_between
+from bgsub.sources.clock.trust import seconds_since
 from bgsub.sources.source import Outage
 from bgsub.sources.streams import Expectation
 from bgsub.store.archive.archive import Archive
@@ -123,12 +123,15 @@ class Keeper:
         self.tell_lost(outage.reason)
         if self.archive.is_begun:
             self._note_lost()
-            position = self.archive.checkpoint.position
-            now = datetime.now().astimezone()
-            since = position.clock and seconds_between(datetime.fromisoformat(position.clock), now)
-            is_real = since and not self._plan.settings.clock
-            self.archive.retention.apply(position.seconds + (max(since or 0, 0) if is_real else 0))
+            self.archive.retention.apply(self._present_seconds())
         self.show(outage.reason)
+
+    def _present_seconds(self) -> float:
+        """In the stream's time, which goes on through an outage."""
+        position = self.archive.checkpoint.position
+        if self._plan.settings.clock:  # it has nothing to do with this machine's
+            return position.seconds
+        return position.seconds + seconds_since(position.clock, datetime.now().astimezone())
 
     def _note_lost(self) -> None:
         if not self.archive.checkpoint.is_lost:

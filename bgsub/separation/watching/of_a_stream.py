@@ -1,6 +1,5 @@
 """The separation of an input that can be read only once."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,21 +20,19 @@ from bgsub.separation.separation import MOST_RESTARTS, Separation
 from bgsub.separation.watching.keeper import Keeper
 from bgsub.separation.watching.saved_model import FIRST_SECONDS, SavedModel
 from bgsub.separation.watching.schedule import Schedule
+from bgsub.separation.watching.space import Space
 from bgsub.sources.source import Outage
 from bgsub.sources.streams import Stream
 from bgsub.store.archive.checkpoint import Checkpoint, OpenEvent
 from bgsub.store.archive.journal import Ended
-from bgsub.store.archive.retention import size_within
 from bgsub.store.folder import drafted, output_of
 from bgsub.store.manifest import Manifest, Position
 from bgsub.summary import Summary
 
 LOOK_SECONDS = 1.0  # between looks at the disk, and for new warnings
 FLUSH_SECONDS = 10.0  # of an open event's boxes, which a crash may lose
-OPEN_SHARE = 0.1  # of --max-disk: open videos that pass it are closed before --segment is over
 SHORTEST_PART = 10.0  # seconds, however small --max-disk is
 GLANCE_WIDTH = 480
-FOOTAGE = (".mp4", ".mkv", ".webm", ".png")
 
 
 class StreamSeparation(Separation):
@@ -47,7 +44,7 @@ class StreamSeparation(Separation):
         self._model = SavedModel(keeper.archive, session.analysis, keeper.warnings)
         self._timeline = session.activity.timeline
         self._segment = self._timeline.longest = seconds(plan.settings.segment)
-        self._most_bytes = float(plan.settings.max_disk or math.inf)
+        self._space = Space(keeper.archive, keeper.warnings)
         self._segments = Schedule(self._segment)
         self._checkpoints = Schedule(self._segment, FIRST_SECONDS)
         self._looks, self._flushes = Schedule(LOOK_SECONDS), Schedule(FLUSH_SECONDS)
@@ -69,22 +66,35 @@ class StreamSeparation(Separation):
             return self._bear(signal)
         if not self._archive.is_begun:
             self._archive.begin(self._plan.earlier, self._manifest(interrupted=True))
-        time, is_news = signal.picture.time, self._keeper.is_lost or not self._frames
+        time = signal.picture.time
+        has_appeared = self._keeper.is_lost or not self._frames
         self._keeper.tell_back()
-        renews = self._checkpoints.is_due(time) | (is_news and self._archive.checkpoint.is_lost)
-        if self._looks.is_due(time):
-            renews |= self._look_after_disk(time) | self._has_new_warnings
-        if self._segments.is_due(time):
-            self._outputs.end_segment()
-            renews = True
+        renews = self._do_chores(time)
+        renews |= has_appeared and self._archive.checkpoint.is_lost
         news = self._add(signal)
         alerts = self._messages.about(news)
         flushes = self._flushes.is_due(time) and self._timeline.current
         if renews or alerts or flushes:
             self._publish(news, alerts, renews=renews or bool(news.ended))
-        if self._keeper.onlooker and (self._glances.is_due(time) or is_news or news.ended):
-            size = fitted(signal.picture.size, GLANCE_WIDTH, self._session.source.pixel_aspect)
-            self._keeper.show(None, data_url(resample(signal.image, size)))
+        if self._glances.is_due(time) or has_appeared or news.ended:
+            self._show(signal)
+
+    def _do_chores(self, time: float) -> bool:
+        """Those that are due. Returns whether the folder's pages and pictures should be renewed."""
+        renews = self._checkpoints.is_due(time)
+        if self._looks.is_due(time):
+            renews |= self._close_early_if_crowded(time)
+            renews |= self._make_room()
+            renews |= self._has_new_warnings
+        if self._segments.is_due(time):
+            self._outputs.end_segment()
+            renews = True
+        return renews
+
+    def _show(self, result: Result) -> None:
+        if self._keeper.onlooker:
+            size = fitted(result.picture.size, GLANCE_WIDTH, self._session.source.pixel_aspect)
+            self._keeper.show(None, data_url(resample(result.image, size)))
 
     def _bear(self, outage: Outage) -> None:
         """The open event ends now, since nobody knows when the camera will be back."""
@@ -100,31 +110,17 @@ class StreamSeparation(Separation):
     def _has_new_warnings(self) -> bool:
         return list(self._keeper.warnings) != self._shown_warnings
 
-    def _look_after_disk(self, time: float) -> bool:
-        """Returns whether there is something to publish."""
-        is_crowded = self._most_bytes < math.inf and (
-            size_within(self._draft, FOOTAGE) > OPEN_SHARE * self._most_bytes
-        )
-        self._timeline.longest = min(self._segment, SHORTEST_PART if is_crowded else math.inf)
+    def _close_early_if_crowded(self, time: float) -> bool:
+        """Returns whether it ended a segment."""
+        is_crowded = self._space.is_crowded()
+        self._timeline.longest = min(self._segment, SHORTEST_PART) if is_crowded else self._segment
         if ends_early := is_crowded and self._segments.has_run_for(SHORTEST_PART, time):
             self._outputs.end_segment()
             self._segments.restart(time)
-        return self._make_room() or ends_early
+        return ends_early
 
     def _make_room(self) -> bool:
-        """Returns whether any event went."""
-        retention, is_limited = self._archive.retention, self._most_bytes < math.inf
-        # An open video is copied as it is closed.
-        unseen = (
-            self._outputs.spooled_bytes + size_within(self._draft, FOOTAGE) if is_limited else 0
-        )
-        has_deleted = retention.apply(self._next[1], reserved=unseen)
-        is_waiting = self._archive.journal.first_owed_event()
-        if is_limited and not is_waiting and retention.usage() > self._most_bytes:
-            self._keeper.warnings.add(
-                str(self._folder), "--max-disk is too small for the newest event and the open files"
-            )
-        return has_deleted
+        return self._space.make_room(self._next[1], self._outputs.spooled_bytes)
 
     def _publish(
         self, news: News, alerts: Sequence[Alert], renews: bool, is_lost: bool = False

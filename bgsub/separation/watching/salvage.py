@@ -13,13 +13,12 @@ from bgsub.ffmpeg.excerpt import Soundtrack, assemble
 from bgsub.ffmpeg.probe import probe
 from bgsub.ffmpeg.seeking import measure
 from bgsub.options.times import clock_text, timecode
-from bgsub.outputs.clips import clip_name, open_clip_name
-from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import EVENT_COLUMNS, SCORE_COLUMN, TRACK_COLUMNS, Table
 from bgsub.separation.alerts import Alert
 from bgsub.store.archive.archive import Archive
 from bgsub.store.archive.journal import Ended
 from bgsub.store.archive.names import OUTBOX
+from bgsub.store.event_files import clip_name, open_clip_name, snapshot_name
 from bgsub.store.folder import DRAFT_PREFIX, drafted
 from bgsub.store.manifest import Position
 

@@ -1,6 +1,5 @@
 """Keep a stream's model on disk, so that the next run need not learn it again."""
 
-import math
 from contextlib import suppress
 
 import cv2
@@ -28,7 +27,7 @@ class SavedModel:
         self._archive, self._live, self._warnings = archive, live, warnings
         self._path = archive.folder / MODEL
         self._schedule = Schedule(seconds(live.settings.segment), FIRST_SECONDS)
-        self._most_bytes = MOST_SHARE * float(live.settings.max_disk or math.inf)
+        self._most_bytes = MOST_SHARE * archive.most_bytes
 
     def load(self, like: Picture) -> None:
         """A model that is missing, damaged or of another size is simply learnt again."""

@@ -65,6 +65,12 @@ def of_photo(path: Path, exif: Mapping[str, object]) -> Clock | None:
     return _checked(shot, by_name) if shot else by_name
 
 
+def seconds_since(clock: str, now: datetime) -> float:
+    """From a stored time of day; 0 if there is none, or it cannot be told, or lies ahead."""
+    passed = seconds_between(datetime.fromisoformat(clock), now) if clock else None
+    return max(passed or 0.0, 0.0)
+
+
 def seconds_between(earlier: datetime, later: datetime) -> float | None:
     """None if one is by a camera's own clock, and the other known only in UTC."""
     if (earlier.tzinfo is None) == (later.tzinfo is None):

@@ -12,14 +12,14 @@ from typing import Any
 
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import Ended, File, Journal
-from bgsub.store.archive.names import event_of
+from bgsub.store.event_files import clip_name, event_of, snapshot_name
 from bgsub.store.folder import listed_names
 from bgsub.store.manifest import Manifest, Position
 
 MOST_CARDS = 5000  # as many as a report lists
-# Format 3 lists these only in its journal.
+# Format 3 lists these, and events' files, only in its journal.
 _SERIES = re.compile(
-    r"clips/event-\d+\.mp4|snapshots/event-\d+\.jpg|masks/\d{6,}\.png"
+    r"masks/\d{6,}\.png"
     r"|(?:mask|background|foreground|cutout|preview|digest)(?:-\d{9,})?\.(?:mp4|mkv|webm)"
 )
 
@@ -39,7 +39,7 @@ def _files(folder: Path, manifest: Manifest, position: Position) -> Iterator[Fil
     names = dict.fromkeys(listed_names(manifest))
     if manifest.format >= 3:
         found = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
-        names |= dict.fromkeys(filter(_SERIES.fullmatch, found))
+        names |= dict.fromkeys(one for one in found if event_of(one) or _SERIES.fullmatch(one))
     ended = datetime.fromisoformat(position.clock).timestamp() if position.clock else 0.0
     for name in names:
         with suppress(FileNotFoundError):
@@ -75,6 +75,6 @@ def _table_cards(folder: Path) -> Iterator[dict[str, Any]]:
                 "moving": card["duration"],
                 "box": None,
                 "paths": {},
-                "clip": f"clips/event-{card['event']:04}.mp4",
-                "snapshot": f"snapshots/event-{card['event']:04}.jpg",
+                "clip": clip_name(card["event"]),
+                "snapshot": snapshot_name(card["event"]),
             }

@@ -24,7 +24,7 @@ from bgsub.store.archive.journal import DamagedJournalError, Ended, File, Journa
 from bgsub.store.archive.names import JOURNAL, OUTBOX, Kind
 from bgsub.store.archive.outbox import Outbox, stand_in
 from bgsub.store.archive.retention import Retention
-from bgsub.store.folder import HELD, owned_names, remove_files
+from bgsub.store.folder import HELD_AND_STALE, HELD_FOR_NOW, owned_names, remove_files
 from bgsub.store.manifest import NAME, Manifest
 
 
@@ -33,7 +33,8 @@ class Archive:
 
     def __init__(self, folder: Path, draft: Path, settings: Settings, warnings: Notices):
         self.folder, self.draft = folder, draft
-        self._limits = float(settings.max_disk or math.inf), seconds(settings.max_age)
+        self.most_bytes = float(settings.max_disk or math.inf)
+        self._most_age = seconds(settings.max_age)
         self._warnings = warnings
         self._outbox = Outbox(folder, self._warn_of_held)
         self.journal = Journal(None)
@@ -45,7 +46,7 @@ class Archive:
 
     @property
     def retention(self) -> Retention:
-        return Retention(self.folder, self.draft, self.journal, *self._limits)
+        return Retention(self.folder, self.draft, self.journal, self.most_bytes, self._most_age)
 
     @property
     def held(self) -> dict[str, str]:
@@ -56,7 +57,7 @@ class Archive:
         """In place of any `earlier` results."""
         checkpoint = self.checkpoint
         for name in remove_files(self.folder, owned_names(self.folder, earlier)):
-            self._warnings.add(str(self.folder / name), f"{HELD}, and delete it: it is out of date")
+            self._warnings.add(str(self.folder / name), HELD_AND_STALE)
         shutil.rmtree(self.folder / OUTBOX, ignore_errors=True)
         (self.folder / JOURNAL).unlink(missing_ok=True)
         self.describe(manifest)
@@ -116,4 +117,4 @@ class Archive:
         self.journal, self.is_begun = journal, True
 
     def _warn_of_held(self, path: Path) -> None:
-        self._warnings.add(str(path), f"{HELD}, and it is brought up to date")
+        self._warnings.add(str(path), HELD_FOR_NOW)

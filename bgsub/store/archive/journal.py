@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from bgsub.errors import OutputError
 from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.names import JOURNAL, Kind, event_of, kind_of
+from bgsub.store.archive.names import JOURNAL, Kind, kind_of
+from bgsub.store.event_files import event_of
 
 FORMAT = 1
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)

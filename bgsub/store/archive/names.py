@@ -3,12 +3,13 @@
 import re
 from enum import IntEnum
 
+from bgsub.store.event_files import event_of
+
 JOURNAL = ".bgsub-journal"
 OUTBOX = ".bgsub-outbox"
 MODEL = ".bgsub-model"
 TABLES = ("boxes.csv", "tracks.csv", "events.csv")  # so that no event is seen before its boxes
 
-_OF_AN_EVENT = re.compile(r"(?:clips|snapshots)/event-(\d+)\.(?:mp4|jpg)")
 _CONTINUOUS = re.compile(r"masks/\d+\.png|[\w-]+\.(?:mp4|mkv|webm)")
 
 
@@ -21,11 +22,6 @@ class Kind(IntEnum):
 
 
 def kind_of(name: str) -> Kind:
-    if _OF_AN_EVENT.fullmatch(name):
+    if event_of(name) is not None:
         return Kind.OF_AN_EVENT
     return Kind.CONTINUOUS if _CONTINUOUS.fullmatch(name) else Kind.STANDING
-
-
-def event_of(name: str) -> int | None:
-    match = _OF_AN_EVENT.fullmatch(name)
-    return int(match[1]) if match else None

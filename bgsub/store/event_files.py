@@ -1,0 +1,25 @@
+"""The names of an event's own files."""
+
+import re
+
+PATTERNS = {"clips": "clips/event-[0-9]*.mp4", "snapshots": "snapshots/event-[0-9]*.jpg"}
+_NAME = re.compile(r"clips/event-(\d+)\.mp4|snapshots/event-(\d+)\.jpg")
+
+
+def clip_name(number: int) -> str:
+    return f"clips/event-{number:04}.mp4"
+
+
+def open_clip_name(number: int) -> str:
+    """Of a clip that is still being written, in the draft."""
+    return f".event-{number}.mp4"
+
+
+def snapshot_name(number: int) -> str:
+    return f"snapshots/event-{number:04}.jpg"
+
+
+def event_of(name: str) -> int | None:
+    """The number of the event that a file belongs to."""
+    match = _NAME.fullmatch(name)
+    return int(match[1] or match[2]) if match else None
