@@ -24,9 +24,9 @@ import psutil
 from benchmarks.common import BGSUB, bgr_frames, print_table
 from benchmarks.scale import minute_with_a_visit
 from bgsub.ffmpeg import matroska
-from bgsub.outputs.clips import clip_name
 from bgsub.store.archive.journal import Ended, File, Journal
 from bgsub.store.archive.retention import size_within
+from bgsub.store.event_files import clip_name
 from bgsub.store.manifest import read_manifest
 
 DAY, DAYS, DAYS_A_ROW = 86_400, 30, 6

@@ -18,6 +18,7 @@ from bgsub.sources.source import Source
 from bgsub.sources.streams import Stream
 
 LISTED_EVENTS = 5
+BEST_TO_OPEN = ("report.html", "synopsis.mp4", "digest.mp4", "preview.mp4")
 THUMBNAIL_WIDTH, THUMBNAIL_QUALITY = 192, 60  # for a batch's index; it is kept in run.json
 
 
@@ -66,8 +67,9 @@ class Summary:
                 if key in dropped
             )
             lines.append(f"Objects that made no event: {', '.join(reasons)}")
-        if "digest" in self._details.outputs and not self.events:
-            lines.append("With no events, there is no digest.mp4")
+        for output in ("digest", "synopsis"):
+            if output in self._details.outputs and not self.events:
+                lines.append(f"With no events, there is no {output}.mp4")
         return "\n".join(
             [*lines, f"Wrote to {self.folder}: {', '.join(p.name for p in self.files)}"]
         )
@@ -96,7 +98,7 @@ def for_terminal(summary: Summary) -> str:
     if summary.events == 0:
         redo = "" if details.is_of_a_stream else " --overwrite"
         advice = f"If something moved, try --sensitivity 2{redo}; --outputs preview shows masks"
-    elif best := [name for name in ("report.html", "digest.mp4", "preview.mp4") if name in written]:
+    elif best := [name for name in BEST_TO_OPEN if name in written]:
         advice = f"Next, open {summary.folder / best[0]}"
     else:
         table = f"open {summary.folder / 'events.csv'}, or " * ("events.csv" in written)

@@ -28,6 +28,7 @@ LAYERS = [
     {"separation"},
     {"pipeline"},
     {"batch", "cameras"},
+    {"reporting"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -108,12 +108,12 @@ class Walker:
 
 
 def stage(
-    scene: np.ndarray, walkers: Sequence[Walker], frames: int
+    scene: np.ndarray, walkers: Sequence[Walker], frames: int, first: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Float frames with the walkers in them, and labels: 255 for a person, 50 for a shadow."""
     clip = np.repeat(scene[None], frames, axis=0)
     labels = np.zeros(clip.shape[:3], np.uint8)
-    for frame, (image, label) in enumerate(zip(clip, labels, strict=True)):
+    for frame, (image, label) in enumerate(zip(clip, labels, strict=True), first):
         for walker in sorted(walkers, key=lambda one: one.feet):
             figure, shadow = walker.sprite(frame, scene.shape[1::-1])
             image *= ((1 - (1 - SHADOW_LIGHT) * shadow) * (1 - figure[..., 3] / 255))[..., None]

@@ -48,7 +48,7 @@ class Session:
         self.queue_depth = max(2, min(12, QUEUE_PIXELS // (source.size[0] * source.size[1])))
         if self.threads < OVERLAP_THREADS and isinstance(source, VideoFile | Joined):
             self.queue_depth = 0
-        self._progress = progress
+        self.progress = progress
         self.analysis: Analysis
         try:
             picture = source.name, source.size, source.pixel_aspect
@@ -106,7 +106,7 @@ class Session:
             for signal in signals:
                 if isinstance(signal, Result):
                     count += 1
-                    self._progress("separating", count, source.expected_frames)
+                    self.progress("separating", count, source.expected_frames)
                 yield signal
         self._warn_of_lapses()
         if not count:

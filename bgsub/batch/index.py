@@ -4,16 +4,16 @@ import csv
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from urllib.parse import quote
 
 from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
-from bgsub.batch.task import Outcome
+from bgsub.batch.task import Outcome, Status
 from bgsub.batch.timeline import Footage, timeline_of
+from bgsub.errors import InputError
 from bgsub.options.addresses import redact
-from bgsub.options.text_files import as_cell
+from bgsub.options.text_files import as_cell, from_cell
 from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
@@ -48,6 +48,31 @@ def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
         table = csv.writer(file)
         table.writerow(COLUMNS)
         table.writerows([as_cell(getattr(one, name)) for name in COLUMNS] for one in outcomes)
+    durable.replace(draft / TABLE_NAME, folder / TABLE_NAME)
+    write_index_page(draft, folder, outcomes)
+
+
+def read_outcomes(folder: Path) -> list[Outcome]:
+    """From summary.csv."""
+    path = folder / TABLE_NAME
+    try:
+        with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+            return [
+                Outcome(
+                    from_cell(row["input"]),
+                    from_cell(row["folder"]),
+                    cast(Status, row["status"]),
+                    from_cell(row["message"]),
+                    int(row["frames"]),
+                    int(row["events"]) if row["events"] else None,
+                )
+                for row in csv.DictReader(file, restval="")
+            ]
+    except (KeyError, ValueError, csv.Error):
+        raise InputError(f"{path}: is not as bgsub wrote it; run the batch again") from None
+
+
+def write_index_page(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
     rows = [_row(outcome, folder / outcome.folder) for outcome in outcomes]
     write_page(
         draft / INDEX_NAME,
@@ -56,8 +81,7 @@ def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
         problems=[outcome for outcome in outcomes if not outcome.complete],
         timeline=timeline_of([row.footage for row in rows if row.footage]),
     )
-    for name in (TABLE_NAME, INDEX_NAME):
-        durable.replace(draft / name, folder / name)
+    durable.replace(draft / INDEX_NAME, folder / INDEX_NAME)
 
 
 def _row(outcome: Outcome, folder: Path) -> Row:
@@ -66,10 +90,8 @@ def _row(outcome: Outcome, folder: Path) -> Row:
         + "/"
         + "report.html" * (folder / "report.html").exists()
     )
-    manifest, footage = (outcome.frames and manifest_if_readable(folder)) or Manifest(), None
-    if manifest.clock:
-        first, last = manifest.seconds
-        start = datetime.fromisoformat(manifest.clock["start"]) + timedelta(seconds=first)
-        footage = Footage(outcome.input, folder, link, start, last - first)
+    manifest = (outcome.frames and manifest_if_readable(folder)) or Manifest()
+    spans = [span for span in manifest.spans if span["start_clock"]]
+    footage = Footage(outcome.input, folder, link, spans) if spans else None
     thumbnail = str(manifest.thumbnail)
     return Row(outcome, link, thumbnail if thumbnail.startswith("data:image/") else None, footage)

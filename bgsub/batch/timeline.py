@@ -1,25 +1,29 @@
 """Lay a batch's cameras on one axis of the time of day."""
 
-import csv
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import datetime, timedelta, tzinfo
+from collections.abc import Sequence
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.options.times import shown_clock
+from bgsub.outputs.pages.axis import Axis, Interval
 from bgsub.sources.clock.names import without_dates
+from bgsub.store.manifest import Recorded
+from bgsub.store.report.recovery import data_if_whole, stored_cards
 
-RESOLUTION = 0.2  # percent of the axis: of events that begin closer, only the first is drawn
+RESOLUTION = 0.2  # percent of the axis: marks that begin closer are drawn as one
 
 
 class Footage(NamedTuple):
     input: str
     folder: Path
     link: str
-    start: datetime
-    seconds: float
+    spans: Sequence[Recorded]  # at least one, and each with a clock
+
+    @property
+    def start(self) -> datetime:
+        return datetime.fromisoformat(self.spans[0]["start_clock"])
 
 
 class Mark(NamedTuple):
@@ -33,7 +37,16 @@ class Mark(NamedTuple):
 
 class Timeline(NamedTuple):
     cameras: dict[str, list[Mark]]
-    ticks: list[str]
+    sections: list[dict[str, float]]
+
+
+class _Entry(NamedTuple):
+    """A mark, before the axis is known."""
+
+    camera: str
+    interval: Interval
+    link: str = ""
+    title: str = ""
 
 
 def timeline_of(pieces: Sequence[Footage]) -> Timeline | None:
@@ -41,33 +54,37 @@ def timeline_of(pieces: Sequence[Footage]) -> Timeline | None:
     if not pieces:
         return None
     zone = _zone_of_axis([piece.start for piece in pieces])
-    first = min(_shown(piece.start, zone) for piece in pieces)
-    length = (
-        max((_shown(piece.start, zone) - first).total_seconds() + piece.seconds for piece in pieces)
-        or 1
-    )
-
-    def place(moment: datetime) -> float:
-        return 100 * (_shown(moment, zone) - first).total_seconds() / length
-
+    entries = [entry for piece in pieces for entry in _entries(piece, zone)]
+    axis = Axis(entry.interval for entry in entries)
     cameras: dict[str, dict[tuple[bool, int], Mark]] = defaultdict(dict)
-    for piece in pieces:
-        marks = [Mark(place(piece.start), 100 * piece.seconds / length)]
-        for number, start, end in _events(piece.folder):
-            link = piece.link + f"#event-{number}" * piece.link.endswith(".html")
-            title = f"Event {number}, {shown_clock(start)}"
-            marks.append(Mark(place(start), place(end) - place(start), link, title))
-        for mark in marks:
-            cameras[without_dates(piece.input)].setdefault(
-                (bool(mark.link), int(mark.left / RESOLUTION)), mark
-            )
+    for entry in entries:
+        left, right = axis.place(entry.interval).tolist()
+        marks, key = cameras[entry.camera], (bool(entry.link), int(left / RESOLUTION))
+        mark = marks.get(key, Mark(left, 0, entry.link, entry.title))
+        marks[key] = mark._replace(width=max(mark.width, right - mark.left))
     return Timeline(
         {camera: [mark for _, mark in sorted(marks.items())] for camera, marks in cameras.items()},
-        [
-            shown_clock((first + timedelta(seconds=length * share)).replace(tzinfo=zone))
-            for share in (0, 0.5, 1)
-        ],
+        [section._asdict() for section in axis.sections],
     )
+
+
+def _entries(piece: Footage, zone: tzinfo | None) -> list[_Entry]:
+    camera = without_dates(piece.input)
+    entries = [
+        _Entry(camera, (_seconds(span["start_clock"], zone), _seconds(span["end_clock"], zone)))
+        for span in piece.spans
+    ]
+    for card in stored_cards(piece.folder, data_if_whole(piece.folder, _ignore), _ignore):
+        if clock := card["start_clock"]:
+            number, start = card["event"], _seconds(clock, zone)
+            link = f"{piece.link}#event-{number}" if piece.link.endswith(".html") else piece.link
+            title = f"Event {number}, {shown_clock(datetime.fromisoformat(clock))}"
+            entries.append(_Entry(camera, (start, start + card["duration"]), link, title))
+    return entries
+
+
+def _ignore(file: str, fault: str) -> None:
+    """An input's own report tells of its files."""
 
 
 def _zone_of_axis(starts: Sequence[datetime]) -> tzinfo | None:
@@ -81,18 +98,7 @@ def _zone_of_axis(starts: Sequence[datetime]) -> tzinfo | None:
     return zoned[0].tzinfo if len(zoned) == len(starts) else zoned[0].astimezone().tzinfo
 
 
-def _shown(moment: datetime, zone: tzinfo | None) -> datetime:
-    return moment.astimezone(zone).replace(tzinfo=None) if moment.tzinfo else moment
-
-
-def _events(folder: Path) -> Iterator[tuple[int, datetime, datetime]]:
-    with (
-        suppress(OSError, ValueError, KeyError, TypeError, csv.Error),
-        (folder / "events.csv").open(encoding="utf-8-sig", newline="") as file,
-    ):
-        for row in csv.DictReader(file):
-            yield (
-                int(row["event"]),
-                datetime.fromisoformat(row["start_clock"]),
-                datetime.fromisoformat(row["end_clock"]),
-            )
+def _seconds(clock: str, zone: tzinfo | None) -> float:
+    """As `face_seconds`, but by a clock in this zone."""
+    moment = datetime.fromisoformat(clock)
+    return (moment.astimezone(zone) if moment.tzinfo else moment).replace(tzinfo=UTC).timestamp()

@@ -11,6 +11,7 @@ from bgsub.options.addresses import is_stream, remember
 from bgsub.options.config import options_in, read_toml
 from bgsub.options.settings import NAMES, Settings, parse_command
 from bgsub.separation.alerts import check_program
+from bgsub.separation.plan import without_synopsis
 from bgsub.sources.images import read_image
 from bgsub.store.fingerprint import pictures_used
 from bgsub.store.folder import name_key
@@ -64,6 +65,7 @@ def _camera(name: str, options: dict[str, Any]) -> Camera:
     if not settings.live:
         raise SettingsError("live cannot be false")
     check_program(settings)
+    without_synopsis("outputs", settings)  # for its error
     for picture in pictures_used(settings):
         read_image(picture)
     return Camera(name, address, settings)

@@ -12,6 +12,7 @@ from bgsub.cameras.post import Post
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
+from bgsub.store.event_files import clip_name, snapshot_name
 from bgsub.store.folder import check_replaceable
 
 NAME = "index.html"
@@ -58,8 +59,8 @@ def _describe_event(post: Post, card: dict[str, Any]) -> dict[str, Any]:
         "when": shown_clock(datetime.fromisoformat(clock))
         if clock
         else timecode(card["start_seconds"]),
-        "clip": _link(post, card["clip"]),
-        "snapshot": _link(post, card["snapshot"]),
+        "clip": _link(post, clip_name(card["event"])),
+        "snapshot": _link(post, snapshot_name(card["event"])),
     }
 
 

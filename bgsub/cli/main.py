@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from bgsub.cli import console, decompose, evaluate, regions, separate, watch
+from bgsub.cli import console, decompose, evaluate, regions, report, separate, watch
 from bgsub.errors import (
     OUT_OF_MEMORY,
     BgsubError,
@@ -26,6 +26,7 @@ from bgsub.version import VERSION
 COMMANDS = {
     "separate": separate,
     "watch": watch,
+    "report": report,
     "regions": regions,
     "decompose": decompose,
     "evaluate": evaluate,
@@ -37,6 +38,7 @@ Find what moves in a video: masks, tracks, events and a clean background.
 commands:
   separate    write masks, a background and events for videos or folders of stills
   watch       run several live cameras around the clock, from one file
+  report      make the pages of a result folder or a batch again
   regions     draw regions and zones with the mouse, and save them as a config file
   decompose   split a matrix file into low-rank L and sparse S
   evaluate    score masks, or a background picture, against the truth"""

@@ -38,7 +38,8 @@ class Activity:
         self._snapshots, self._watched, self.zones = snapshots, watched, zones or {}
         self._has_courses = not (settings.live or snapshots)  # from which to mend rough boxes
         self.timeline, self._weather = Timeline(settings), Weather(size)
-        self._break = max(self.timeline.gap, min(BREAK_INTERVALS * interval, BREAK_SECONDS))
+        self.longest_step = min(BREAK_INTERVALS * interval, BREAK_SECONDS)  # that is no gap
+        self._break = max(self.timeline.gap, self.longest_step)
         self._conducts: dict[Track, Conduct] = {}
         self._previous: Moment | None = None
         self.boxes: list[Box] = []  # of the last frame, whether they count yet or not

@@ -8,6 +8,7 @@ import numpy as np
 
 from bgsub.events.course import Course
 from bgsub.events.evidence import Evidence
+from bgsub.events.profile import Profile
 
 TRAIL_POINTS = 50  # recent places, for drawing
 
@@ -91,6 +92,7 @@ class Event:
     objects: int = 0
     zones: set[str] = field(default_factory=set)
     paths: dict[int, list[tuple[int, int]]] = field(default_factory=dict)  # by track
+    profile: Profile = field(default_factory=Profile)
 
     @property
     def duration(self) -> float:

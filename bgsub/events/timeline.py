@@ -149,7 +149,9 @@ class Timeline:
 def _record(event: Event, frame: Frame, news: News) -> None:
     counted = [box.mended(frame.moment.time) for box in frame.counted]
     counted.sort(key=lambda box: box.conduct.number or 0)
-    event.moving += frame.interval if counted else 0
+    if counted:
+        event.moving += frame.interval
+        event.profile.add(frame.moment.time - event.start.time, sum(box.area for box in counted))
     for box in counted:
         conduct = box.conduct
         conduct.last = frame.moment, box.rectangle

@@ -14,5 +14,6 @@ OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs
     "digest": "clips.Digest",
     "mask-video": "videos.PlayableMask",
     "panorama": "pictures.Panorama",
+    "synopsis": "synopsis.synopsis.Synopsis",
 }
 OUTPUT_NAMES = tuple(OUTPUT_CLASSES)

@@ -41,6 +41,11 @@ def as_cell(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
+def from_cell(text: str) -> str:
+    """The text of which `as_cell` made this."""
+    return text[1:] if as_cell(text[1:]) == text else text
+
+
 def as_listed(name: str) -> str:
     """A name among others in one cell, where semicolons part them."""
     return name.replace(";", ",")

@@ -1,7 +1,7 @@
 """Times as people write them."""
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 from bgsub.errors import SettingsError
 
@@ -60,3 +60,13 @@ def shown_clock(moment: datetime) -> str:
 def clock_text(moment: datetime | None) -> str:
     """ISO 8601 to the millisecond, with the offset if that is known; empty for None."""
     return moment.isoformat(timespec="milliseconds") if moment else ""
+
+
+def later_clock(clock: str | None, seconds: float) -> str:
+    """A `clock_text`, moved on. An empty one stays empty."""
+    return clock_text(datetime.fromisoformat(clock) + timedelta(seconds=seconds)) if clock else ""
+
+
+def face_seconds(clock: str) -> float:
+    """A `clock_text` as a number, whatever its zone: divided by 3600, it gives the hour shown."""
+    return datetime.fromisoformat(clock).replace(tzinfo=UTC).timestamp()

@@ -13,8 +13,10 @@ from bgsub.events.activity import Activity
 from bgsub.events.records import News
 from bgsub.ffmpeg.writer import Encoding, VideoWriter
 from bgsub.options.settings import Settings
+from bgsub.runtime.progress import Progress
 from bgsub.sources.source import Source
 from bgsub.store.archive.archive import Archive
+from bgsub.store.manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Job:
     activity: Activity  # up to date with each frame before any output sees it
     plate: Callable[[], np.ndarray]
     settings: Settings
+    manifest: Callable[[], Manifest]  # as the run stands
+    progress: Progress  # for work that comes after the last frame
+    kept_in: Path | None = None  # the result folder, if files of an earlier run stay there
     archive: Archive | None = None  # of a stream
     is_continued: bool = False  # whether that holds the results of an earlier run
 
@@ -46,6 +51,7 @@ class Output(ABC):
     names: ClassVar[tuple[str, ...]]  # the files and folders that it writes
     needs_background: ClassVar[bool] = False
     needs_events: ClassVar[bool] = False
+    closes_last: ClassVar[bool] = False  # since it refers to the files of the others
 
     def __init__(self, job: Job):
         self.job = job

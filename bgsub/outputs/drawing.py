@@ -11,6 +11,7 @@ from bgsub.scene.resample import Size, resample
 
 OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)
 UNWATCHED_LIGHT = 0.45
+FONT, LABEL_MARGIN = cv2.FONT_HERSHEY_SIMPLEX, 2
 # Light enough to carry black digits, and distinct with the common kinds of colour blindness.
 TRACK_COLOURS = ((255, 176, 0), (86, 200, 255), (60, 220, 160), (255, 130, 200), (240, 228, 66))
 
@@ -43,7 +44,7 @@ def _outline(picture: np.ndarray, inside: np.ndarray, colour: tuple[int, int, in
 
 def draw_boxes(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
     """Each object's box and number, on a picture `scale` times the frame's size."""
-    weight = _line_weight(picture)
+    weight = _line_weight(picture.shape[1])
     for box in boxes:
         left, top, width, height = (round(at * scale) for at in box.rectangle)
         corner = left - 2 * weight, top - 2 * weight
@@ -51,42 +52,60 @@ def draw_boxes(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> N
             picture,
             corner,
             (left + width + 2 * weight, top + height + 2 * weight),
-            _colour(box),
+            track_colour(box.conduct.number),
             weight,
         )
-        _label(picture, str(box.conduct.number), corner, _colour(box))
+        draw_label(picture, str(box.conduct.number), corner, track_colour(box.conduct.number))
 
 
 def draw_trails(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
     for box in boxes:
         points = np.int32(np.array(box.conduct.trail) * scale)
-        cv2.polylines(picture, [points], False, _colour(box), _line_weight(picture), cv2.LINE_AA)
+        cv2.polylines(
+            picture,
+            [points],
+            False,
+            track_colour(box.conduct.number),
+            _line_weight(picture.shape[1]),
+            cv2.LINE_AA,
+        )
 
 
 def draw_caption(picture: np.ndarray, text: str) -> None:
     """In the lower left corner, since cameras put their own at the top."""
-    _label(picture, text, (0, len(picture)), (255, 255, 255))
+    draw_label(picture, text, (0, len(picture)), (255, 255, 255))
 
 
-def _line_weight(picture: np.ndarray) -> int:
-    return 1 + picture.shape[1] // 640
+def track_colour(number: int | None) -> tuple[int, int, int]:
+    return TRACK_COLOURS[(number or 0) % len(TRACK_COLOURS)]
 
 
-def _colour(box: Box) -> tuple[int, int, int]:
-    return TRACK_COLOURS[(box.conduct.number or 0) % len(TRACK_COLOURS)]
+def label_size(picture_width: int, text: str) -> Size:
+    width, height = cv2.getTextSize(text, FONT, *_lettering(picture_width, text))[0]
+    return width + 2 * LABEL_MARGIN, height + 2 * LABEL_MARGIN
 
 
-def _label(
+def draw_label(
     picture: np.ndarray, text: str, corner: tuple[int, int], colour: tuple[int, int, int]
 ) -> None:
     """`corner` is its lower left one. It is moved as far as it takes to stay in the picture."""
-    size, font = max(0.35, picture.shape[1] / 1600), cv2.FONT_HERSHEY_SIMPLEX
-    weight = _line_weight(picture) // 2 or 1
-    size *= min(1, max(picture.shape[1] - 4, 1) / cv2.getTextSize(text, font, size, weight)[0][0])
-    width, height = (side + 4 for side in cv2.getTextSize(text, font, size, weight)[0])
+    scale, weight = _lettering(picture.shape[1], text)
+    width, height = label_size(picture.shape[1], text)
     left, bottom = max(0, min(corner[0], picture.shape[1] - width)), max(corner[1], height)
     cv2.rectangle(picture, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)
-    cv2.putText(picture, text, (left + 2, bottom - 3), font, size, (0, 0, 0), weight, cv2.LINE_AA)
+    start = left + LABEL_MARGIN, bottom - LABEL_MARGIN - 1
+    cv2.putText(picture, text, start, FONT, scale, (0, 0, 0), weight, cv2.LINE_AA)
+
+
+def _line_weight(picture_width: int) -> int:
+    return 1 + picture_width // 640
+
+
+def _lettering(picture_width: int, text: str) -> tuple[float, int]:
+    """The font's scale and weight, such that the text fits into the picture."""
+    scale, weight = max(0.35, picture_width / 1600), _line_weight(picture_width) // 2 or 1
+    room = max(picture_width - 2 * LABEL_MARGIN, 1)
+    return scale * min(1, room / cv2.getTextSize(text, FONT, scale, weight)[0][0]), weight
 
 
 def under_heat(plate: np.ndarray, heat: np.ndarray) -> np.ndarray:
@@ -94,7 +113,7 @@ def under_heat(plate: np.ndarray, heat: np.ndarray) -> np.ndarray:
     share = cv2.resize(np.sqrt(heat / max(heat.max(), 1)), plate.shape[1::-1])
     colours = cv2.applyColorMap(np.uint8(255 * share), cv2.COLORMAP_INFERNO)[..., ::-1]
     cover = np.minimum(3 * share, 0.7)[..., None]
-    grey = 0.85 * plate.mean(axis=2, keepdims=True)
+    grey = 0.85 * cv2.cvtColor(plate, cv2.COLOR_RGB2GRAY)[..., None].astype(np.float32)
     return (grey * (1 - cover) + colours * cover).astype(np.uint8)
 
 

@@ -21,7 +21,7 @@ class Outputs:
     """Every output sees every frame, or the run fails."""
 
     def __init__(self, job: Job, kinds: Iterable[type[Output]]):
-        self._outputs = [kind(job) for kind in kinds]
+        self._outputs = [kind(job) for kind in sorted(kinds, key=lambda kind: kind.closes_last)]
         of_events = [output for output in self._outputs if isinstance(output, EventOutput)]
         self._reel = Reel(job.activity, of_events, job.folder) if of_events else None
         self._snapshots = [output for output in of_events if isinstance(output, Snapshots)]

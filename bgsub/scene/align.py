@@ -153,7 +153,7 @@ class Aligner:
         return warp if (moved < unmoved).sum() > (moved > unmoved).sum() else None
 
     def _guesses(self, luma: np.ndarray) -> Iterator[np.ndarray]:
-        frame = cv2.convertScaleAbs(luma, alpha=self._gain(luma.take(self._edges)))
+        frame = to_bytes(luma)
         if (warp := track(self._reference, frame, self._corners)) is not None:
             yield warp
         # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
@@ -176,8 +176,5 @@ class Aligner:
     def _misfit(self, luma: np.ndarray) -> float:
         """The median difference on edges over their slope: roughly, a distance in pixels."""
         seen = luma.take(self._edges)
-        return quantile(np.abs(self._gain(seen) * seen - self._levels) / self._slopes, 0.5)
-
-    def _gain(self, seen: np.ndarray) -> float:
-        """From a frame's levels on the edges to the reference's. A white van does not sway it."""
-        return quantile((self._levels + 1) / (seen + 1), 0.5)
+        gain = quantile((self._levels + 1) / (seen + 1), 0.5)
+        return quantile(np.abs(gain * seen - self._levels) / self._slopes, 0.5)

@@ -7,10 +7,9 @@ from pathlib import Path
 from bgsub.analysis.session import Session
 from bgsub.events.records import Event, News
 from bgsub.options.times import clock_text
-from bgsub.outputs.clips import clip_name
-from bgsub.outputs.pictures import snapshot_name
 from bgsub.outputs.tables import EVENT_COLUMNS, PART_COLUMNS, SCORE_COLUMN, describe_event
 from bgsub.separation.alerts import Alert
+from bgsub.store.event_files import clip_name, snapshot_name
 
 _UNKNOWN_UNTIL_THE_END = ("end_frame", "end_seconds", "end_timecode", "end_clock", "duration")
 _OF_AN_EVENT = (*EVENT_COLUMNS, *PART_COLUMNS, *SCORE_COLUMN, "box", "snapshot", "clip")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from bgsub.errors import OutputError
+from bgsub.errors import OutputError, SettingsError
 from bgsub.options.addresses import is_stream
 from bgsub.options.output_names import OUTPUT_NAMES
 from bgsub.options.settings import Settings
@@ -27,6 +27,8 @@ Action = Literal[
     "replace",  # the input, the settings or the release differ from the earlier run's
     "nothing",  # all that is asked for is there
 ]
+NO_SYNOPSIS = "a stream has no end, so there is no synopsis; it needs a recording"
+_LINKED = {"digest", "synopsis"}  # a report that is there already must come to link them
 
 
 def input_paths(clip: Clip, settings: Settings) -> list[Path]:
@@ -79,6 +81,13 @@ class Plan:
             )
 
 
+def without_synopsis(name: str, settings: Settings) -> Settings:
+    """For the stream of this name. It is no error beside others, since "all" asks for it."""
+    if not (others := [output for output in settings.outputs if output != "synopsis"]):
+        raise SettingsError(f"{name}: {NO_SYNOPSIS}")
+    return replace(settings, outputs=others)
+
+
 def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     if settings.on_event:  # an alert names its event's clip
         settings = replace(settings, outputs=[*settings.outputs, "clips"])
@@ -105,6 +114,8 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     else:
         whole -= {"clips", "digest"}
     missing = tuple(name for name in wanted if name not in whole)
+    if "report" in made and "report" not in missing and _LINKED.intersection(missing):
+        missing += ("report",)
     settings = replace(settings, outputs=[*made, *wanted])
     if _analyses_alike(release := str(earlier.version)):
         return Plan("add" if missing else "nothing", earlier, missing, settings)

@@ -14,6 +14,7 @@ from bgsub.outputs.registry import Outputs
 from bgsub.runtime.signals import SignalGate
 from bgsub.runtime.threads import Worker
 from bgsub.separation.alerts import Alerts
+from bgsub.separation.coverage import Coverage
 from bgsub.separation.plan import Plan
 from bgsub.sources.source import Outage
 from bgsub.store.archive.archive import Archive
@@ -24,6 +25,7 @@ from bgsub.summary import Highlights, Summary
 from bgsub.version import VERSION
 
 MOST_RESTARTS = 1000  # listed in run.json
+SHORTEST_GAP = 2.0  # seconds; a few lost frames are no gap in the recording
 
 
 class Interrupted(KeyboardInterrupt):
@@ -52,11 +54,15 @@ class Separation(ABC):
             session.activity,
             analysis.plate,
             plan.settings,
-            archive,
+            manifest=lambda: self._manifest(interrupted=source.is_stopped),
+            progress=session.progress,
+            kept_in=self._folder if plan.action in ("add", "continue") else None,
+            archive=archive,
             is_continued=plan.action == "continue",
         )
         self._outputs, self._highlights = Outputs(job, plan.kinds), Highlights(source)
         self._finds_events = any(kind.needs_events for kind in plan.kinds)
+        self._coverage = Coverage(source, max(session.activity.longest_step, SHORTEST_GAP))
         self._frames, self._next = 0, (0, 0.0)  # the next frame's number and time
 
     def run(self, gate: SignalGate) -> Summary:
@@ -132,6 +138,7 @@ class Separation(ABC):
         news = self._session.follow(result) if self._finds_events else News()
         self._outputs.add(result, news)
         self._highlights.add(result, news)
+        self._coverage.add(result.picture)
         self._frames += 1
         self._next = result.picture.index + 1, result.picture.time + self._session.source.interval
         return news
@@ -161,6 +168,7 @@ class Separation(ABC):
             dropped_frames=source.dropped,
             clock={"start": clock_text(clock.start), "from": clock.origin} if clock else None,
             seconds=[round(self._highlights.first_time, 3), round(self._next[1], 3)],
+            recorded=self._coverage.spans,
             restarts=analysis.restarts[-MOST_RESTARTS:],
             settings=stored_settings(self._plan.settings),
             solver=analysis.solver,

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from bgsub.analysis.session import Session, check_stream
-from bgsub.options.addresses import is_stream
+from bgsub.options.addresses import is_stream, public_name
 from bgsub.options.settings import Settings
 from bgsub.outputs.registry import output_class
 from bgsub.runtime.cores import frugal_libraries
@@ -12,7 +12,7 @@ from bgsub.runtime.progress import Progress
 from bgsub.runtime.signals import SignalGate
 from bgsub.separation.alerts import Alerts, check_program
 from bgsub.separation.of_a_file import FileSeparation
-from bgsub.separation.plan import input_paths, plan_for
+from bgsub.separation.plan import NO_SYNOPSIS, input_paths, plan_for, without_synopsis
 from bgsub.separation.watching.keeper import Keeper, Onlooker
 from bgsub.separation.watching.of_a_stream import StreamSeparation
 from bgsub.sources.opening import Clip
@@ -54,12 +54,16 @@ def watch_into(
     """The folder comes first: what an earlier run left undone must not wait for the camera."""
     check_stream(address, settings)
     check_program(settings)
+    wants_synopsis = "synopsis" in settings.outputs
+    settings = without_synopsis(public_name(address), settings)
     with SignalGate() as gate, frugal_libraries(), drafting(folder) as draft:
         plan = plan_for(address, folder, settings)
         plan.check(folder)
         with closing(Keeper(address, plan, draft, onlooker)) as keeper:
             gate.shut()
             keeper.recover()
+            if wants_synopsis:
+                keeper.warnings.add(public_name(address), NO_SYNOPSIS)
             check_free(folder, plan.names, plan.earlier, pictures_used(settings))
             gate.open()
             opening = _draws_background(settings), progress, keeper.expectation()

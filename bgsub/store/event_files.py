@@ -3,7 +3,7 @@
 import re
 
 PATTERNS = {"clips": "clips/event-[0-9]*.mp4", "snapshots": "snapshots/event-[0-9]*.jpg"}
-_NAME = re.compile(r"clips/event-(\d+)\.mp4|snapshots/event-(\d+)\.jpg")
+_NAME = re.compile(r"(?:clips/event|snapshots/event|report-files/events)-(\d+)\.(?:mp4|jpg|js)")
 
 
 def clip_name(number: int) -> str:
@@ -19,7 +19,12 @@ def snapshot_name(number: int) -> str:
     return f"snapshots/event-{number:04}.jpg"
 
 
+def sheet_name(number: int) -> str:
+    """Of a report's list of the events up to this one, with which it expires."""
+    return f"report-files/events-{number:06}.js"
+
+
 def event_of(name: str) -> int | None:
     """The number of the event that a file belongs to."""
     match = _NAME.fullmatch(name)
-    return int(match[1] or match[2]) if match else None
+    return int(match[1]) if match else None

@@ -23,7 +23,11 @@ HELD = "is open in another program, or read-only; close it there"
 HELD_FOR_NOW = f"{HELD}, and it is brought up to date"
 HELD_AND_STALE = f"{HELD}, and delete it: it is out of date"
 _STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
-_SERIES = {"masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png", **event_files.PATTERNS}
+_SERIES = {
+    "masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png",
+    "report-files": "report-files/[!.]*",
+    **event_files.PATTERNS,
+}
 
 
 @contextmanager

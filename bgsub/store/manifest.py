@@ -4,10 +4,11 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 from bgsub.errors import BgsubError, OutputError
 from bgsub.options.addresses import public_name, stream_tag
+from bgsub.options.times import later_clock
 
 FORMAT = 3
 NAME = "run.json"
@@ -21,6 +22,16 @@ class Position(NamedTuple):
     clock: str = ""
     event: int = 1
     track: int = 1
+
+
+class Recorded(TypedDict):
+    """A time without gaps, in the recording's seconds and by the clock, if there is one."""
+
+    start: float
+    end: float
+    length: float  # less than from start to end if several were put together
+    start_clock: str
+    end_clock: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +57,7 @@ class Manifest:
     dropped_frames: int = 0
     clock: Mapping[str, str] | None = None
     seconds: Sequence[float] = (0.0, 0.0)
+    recorded: Sequence[Recorded] = ()
     restarts: Sequence[Mapping[str, Any]] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     solver: Sequence[Mapping[str, Any]] = ()
@@ -60,6 +72,23 @@ class Manifest:
         """Such results cannot be made again."""
         return self.next is not None
 
+    @property
+    def spans(self) -> Sequence[Recorded]:
+        """What was `recorded`. Format 2 knew only the first and last time, and format 1 neither."""
+        start, end = self.seconds
+        if self.recorded or end <= start:
+            return self.recorded
+        zero = self.clock["start"] if self.clock else ""
+        return [
+            Recorded(
+                start=start,
+                end=end,
+                length=end - start,
+                start_clock=later_clock(zero, start),
+                end_clock=later_clock(zero, end),
+            )
+        ]
+
     def belongs_to_stream(self, address: str) -> bool:
         """Format 2 knew only the name. A user who clears the tag hands the folder to any stream."""
         if not self.is_of_a_stream:
@@ -71,6 +100,18 @@ class Manifest:
     def write(self, path: Path) -> None:
         facts = vars(self) | {"format": FORMAT, "next": self.next and self.next._asdict()}
         path.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+
+
+def claim(folder: Path, sizes: Mapping[str, int], draft: Path) -> None:
+    """Write a run.json to `draft` that also lists these files, and is otherwise as it was.
+
+    It keeps its format, which says how to read the rest.
+    """
+    facts = json.loads((folder / NAME).read_text(encoding="utf-8-sig"))
+    facts["files"] = list(dict.fromkeys([*facts["files"], *sizes]))
+    if "sizes" in facts:
+        facts["sizes"] |= sizes
+    draft.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
 
 
 def read_manifest(folder: Path) -> Manifest | None:

@@ -1,11 +1,12 @@
 """Fill the HTML templates. Every value is escaped."""
 
-from collections.abc import Iterable
+from datetime import datetime
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from bgsub.options.times import timecode
+from bgsub.options.times import shown_clock, timecode
 from bgsub.version import VERSION
 
 
@@ -21,16 +22,20 @@ def _templates() -> Any:
         lstrip_blocks=True,
     )
     templates.filters["timecode"] = timecode
-    templates.filters["json_array"] = _json_array
+    templates.filters["clock"] = lambda text: shown_clock(datetime.fromisoformat(text))
+    templates.globals["scripts"] = _scripts
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates
 
 
-def _json_array(items: Iterable[str]) -> str:
-    """For a script element, of items that are JSON already. Only `<` could end that element."""
+@cache
+def _scripts(*names: str) -> str:
+    """Files of the folder `scripts` in one element, since a page must need no others to run."""
     from jinja2.runtime import Markup
 
-    return Markup("[{}]".format(",".join(items).replace("<", "\\u003c")))
+    folder = resources.files("bgsub.outputs.pages") / "scripts"
+    texts = (folder.joinpath(f"{name}.js").read_text(encoding="utf-8") for name in names)
+    return Markup('<script>\n"use strict";\n{}</script>'.format("\n".join(texts)))
 
 
 def write_page(path: Path, template: str, **values: object) -> None:

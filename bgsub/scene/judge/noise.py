@@ -84,7 +84,8 @@ def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarra
     """The noise of a warped frame, whose edges are a little out of place and of focus."""
     across, down = map(np.stack, zip(*map(gradients, background), strict=True))
     off_by_a_pixel = [cv2.dilate(plane, square(3)) for plane in energies(across) + energies(down)]
-    return noise + MISREGISTRATION**2 * np.stack(off_by_a_pixel)
+    # Not a sum, since noise that was learnt from such frames holds this already.
+    return np.maximum(noise, MISREGISTRATION**2 * np.stack(off_by_a_pixel))
 
 
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:

@@ -14,6 +14,7 @@ from bgsub.outputs.drawing import data_url, fitted
 from bgsub.outputs.pages.cards import card_of
 from bgsub.scene.resample import resample
 from bgsub.separation.alerts import Alert
+from bgsub.separation.coverage import fewer
 from bgsub.separation.messages import Messages
 from bgsub.separation.plan import Plan
 from bgsub.separation.separation import MOST_RESTARTS, Separation
@@ -190,5 +191,6 @@ class StreamSeparation(Separation):
             dropped_frames=earlier.dropped_frames + own.dropped_frames,
             dropped_objects=dropped if self._finds_events else None,
             seconds=[earlier.seconds[0], own.seconds[1]],
+            recorded=fewer([*earlier.spans, *own.recorded]),
             restarts=[*earlier.restarts, *own.restarts][-MOST_RESTARTS:],
         )

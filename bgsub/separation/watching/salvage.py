@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from bgsub.errors import InputError
 from bgsub.ffmpeg.excerpt import Soundtrack, assemble
 from bgsub.ffmpeg.probe import probe
 from bgsub.ffmpeg.seeking import measure
-from bgsub.options.times import clock_text, timecode
+from bgsub.options.times import later_clock, timecode
 from bgsub.outputs.tables import EVENT_COLUMNS, SCORE_COLUMN, TRACK_COLUMNS, Table
 from bgsub.separation.alerts import Alert
 from bgsub.store.archive.archive import Archive
@@ -39,9 +38,9 @@ def end_open_event(archive: Archive) -> None:
             events = Table(draft / "events.csv", EVENT_COLUMNS + SCORE_COLUMN)
             events.add(*(facts[column] for column in EVENT_COLUMNS + SCORE_COLUMN))
             events.write()
-        ended = [
-            Ended.of({**event.card, **{key: facts[key] for key in ("end_seconds", "duration")}})
-        ]
+        card = event.card.copy()
+        card["end_seconds"], card["duration"] = facts["end_seconds"], facts["duration"]
+        ended = [Ended.of(card)]
         alerts = [end_alert(facts, archive.folder, has_clip=bool(saved))] * event.is_announced
         position = _past(position, facts)
     if checkpoint.open_tracks:
@@ -108,7 +107,7 @@ def _lengthened(facts: Mapping[str, Any], frames: int, seconds: float) -> dict[s
         "end_seconds": end,
         "end_timecode": timecode(end),
         "duration": round(seconds, 3),
-        "end_clock": _later(facts["start_clock"], seconds),
+        "end_clock": later_clock(facts["start_clock"], seconds),
     }
 
 
@@ -117,9 +116,5 @@ def _past(position: Position, facts: Mapping[str, Any]) -> Position:
     return position._replace(
         frame=max(position.frame, facts["end_frame"] + 1),
         seconds=position.seconds + ahead,
-        clock=_later(position.clock, ahead),
+        clock=later_clock(position.clock, ahead),
     )
-
-
-def _later(clock: str | None, seconds: float) -> str:
-    return clock_text(datetime.fromisoformat(clock) + timedelta(seconds=seconds)) if clock else ""

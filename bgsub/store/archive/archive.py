@@ -73,7 +73,7 @@ class Archive:
             (self.folder / JOURNAL).unlink()
             self._open_journal()
         if not self.journal.checkpoint:
-            adopt(self.folder, manifest, self.journal)
+            adopt(self.folder, manifest, self.journal, self._warnings.add)
         standing = self.journal.names(Kind.STANDING)
         self._outbox.held = {name for name in standing if (self.folder / stand_in(name)).exists()}
         self.deliver()

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from bgsub.store.manifest import Position
+from bgsub.store.report.data import Card
 
 
 class OpenEvent(NamedTuple):
     """An event as it would be written if it ended now, for a later run to finish."""
 
     facts: Mapping[str, Any]  # as an alert gives them
-    card: Mapping[str, Any]
+    card: Card
     has_row: bool  # whether the run writes tables
     is_announced: bool  # whether its end is owed to `on_event`
 

@@ -15,6 +15,7 @@ from bgsub.errors import OutputError
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.names import JOURNAL, Kind, kind_of
 from bgsub.store.event_files import event_of
+from bgsub.store.report.data import Card
 
 FORMAT = 1
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -54,7 +55,7 @@ class Ended(NamedTuple):
     card: str  # JSON
 
     @classmethod
-    def of(cls, card: Mapping[str, Any]) -> "Ended":
+    def of(cls, card: Card) -> "Ended":
         text = json.dumps(card, separators=(",", ":"))
         return cls(card["event"], card["end_seconds"], card["moving"], text)
 
@@ -140,6 +141,15 @@ class Journal:
         """In order."""
         rows = self._ask("SELECT * FROM events ORDER BY event DESC LIMIT ?", count)
         return list(map(Ended._make, reversed(rows)))
+
+    def cards_after(self, event: int, count: int) -> list[Card]:
+        query = "SELECT card FROM events WHERE event > ? ORDER BY event LIMIT ?"
+        return [json.loads(card) for (card,) in self._ask(query, event, count)]
+
+    def last_named(self, prefix: str, count: int) -> list[str]:
+        """Files whose names begin so, from the last in the order of names."""
+        query = "SELECT name FROM files WHERE name GLOB ? ORDER BY name DESC LIMIT ?"
+        return [name for (name,) in self._ask(query, f"{prefix}*", count)]
 
     def card_size(self, event: int) -> int:
         return int(self._ask("SELECT total(length(card)) FROM events WHERE event = ?", event)[0][0])

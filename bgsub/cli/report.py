@@ -1,0 +1,26 @@
+"""Make the pages of stored results again, without analysing any video."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from bgsub.cli import console
+
+EXAMPLES = """\
+examples:
+  bgsub report door-bgsub        a result folder, of this release or an earlier one
+  bgsub report results           a batch, or the folder of `bgsub watch`"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="DIR", type=Path, help="a result folder, or a batch's")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings")
+
+
+def run(given: dict[str, Any]) -> int:
+    from bgsub.reporting.remake import remake_pages
+
+    remade = remake_pages(given["input"])
+    for page in () if given.get("quiet") else remade.pages:
+        console.say(f"Wrote {page}")
+    return console.DONE if remade.is_complete else console.PARTLY_DONE

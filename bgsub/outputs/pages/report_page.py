@@ -1,0 +1,168 @@
+"""Write report.html from stored data alone. It needs no server and no network."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path, PurePath
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from bgsub.events.verdict import DROPPED
+from bgsub.options.addresses import is_url
+from bgsub.options.times import face_seconds, later_clock
+from bgsub.outputs.pages.axis import Axis, Interval
+from bgsub.outputs.pages.render import write_page
+from bgsub.outputs.pages.sheets import Catalogue, Sheet, Sheets, timing_from
+from bgsub.store.event_files import sheet_name
+from bgsub.store.manifest import Manifest, Recorded
+from bgsub.store.report.data import ACTIVITY, BACKGROUND, FOLDER, PAGE, ReportData
+
+OVERVIEW_STEPS = 600
+LINKED_DIGESTS = 12  # the newest of a stream's, which has one for each segment
+PLAYABLE = (".mp4", ".m4v", ".mov", ".webm", ".mkv")  # by a browser, if the codec is too
+SYNOPSIS_SCRIPT = f"{FOLDER}/synopsis.js"
+
+
+class Shelf(NamedTuple):
+    """A result folder as it will be once its draft is published."""
+
+    draft: Path
+    kept_in: Path | None  # the folder, unless all its files are being replaced
+
+    def find(self, name: str) -> Path | None:
+        paths = (folder / name for folder in self if folder)
+        return next((path for path in paths if path.exists()), None)
+
+
+class ReportPage:
+    def __init__(self, shelf: Shelf, keeps_sheets: bool = False):
+        self._shelf = shelf
+        self._sheets = Sheets(shelf.draft, shelf.kept_in if keeps_sheets else None)
+        (shelf.draft / FOLDER).mkdir(exist_ok=True)
+
+    def write(self, manifest: Manifest, data: ReportData, catalogue: Catalogue) -> list[str]:
+        """Returns the files that it wrote into the draft."""
+        spans = manifest.spans
+        zero = _zero_of(spans)
+        names = self._sheets.renew(catalogue, timing_from(zero))
+        sheets, newest = list(self._sheets.full), self._sheets.newest
+        sheets += [Sheet.of(newest, timing_from(zero))] if newest else []
+        if sheets and manifest.is_of_a_stream and sheets[0].first > 1:
+            spans = _since(spans, catalogue.after(0, 1)[0]["start_seconds"])
+        synopsis = self._write_synopsis_script()
+        scene = {
+            "size": (manifest.width, manifest.height),
+            "aspect": manifest.pixel_aspect,
+            "background": self._shelf.find(BACKGROUND) and BACKGROUND,
+            "zones": list(data.zones.items()),
+            "watched": data.watched,
+            "hasSnapshots": bool(self._shelf.find("snapshots")),
+            "hasClips": bool(self._shelf.find("clips")),
+            "input": self._playable_input(manifest),
+            "synopsis": synopsis,
+            "isLive": manifest.is_of_a_stream,
+            "sheets": [
+                {"file": sheet_name(one.last), "last": one.last, "days": list(one.days)}
+                for one in self._sheets.full
+            ],
+            **_timeline(spans, sheets, zero, knows_gaps=bool(manifest.recorded)),
+        }
+        write_page(
+            self._shelf.draft / PAGE,
+            "report.html",
+            name=_title(manifest.name),
+            run=manifest,
+            spans=spans,
+            count=sum(len(sheet.starts) for sheet in sheets),
+            moving=sum(sheet.moving for sheet in sheets),
+            events=newest,
+            scene=scene,
+            digests=self._digests(catalogue),
+            activity=self._shelf.find(ACTIVITY) and ACTIVITY,
+            rejects=data.rejects,
+            reasons=DROPPED,
+        )
+        return [*names, *filter(None, [synopsis]), PAGE]
+
+    def _write_synopsis_script(self) -> str | None:
+        """Its objects, which the page loads only when it is played."""
+        if not self._shelf.find("synopsis.mp4"):
+            return None
+        objects = []
+        with suppress(OSError, ValueError, KeyError, TypeError):  # it still plays without them
+            objects = json.loads((self._shelf.find("synopsis.json") or Path()).read_bytes())
+            objects = objects["objects"]
+        text = json.dumps(objects, separators=(",", ":"))
+        script = self._shelf.draft / SYNOPSIS_SCRIPT
+        script.write_text(f"takeObjects({text});\n", encoding="ascii")
+        return SYNOPSIS_SCRIPT
+
+    def _digests(self, catalogue: Catalogue) -> list[str]:
+        if catalogue.journal:
+            names = catalogue.journal.last_named("digest", LINKED_DIGESTS)
+            names += [path.name for path in self._shelf.draft.glob("digest*.mp4")]
+        else:
+            folders = filter(None, self._shelf)
+            names = [path.name for folder in folders for path in folder.glob("digest*.mp4")]
+        return sorted(set(names))[-LINKED_DIGESTS:]
+
+    def _playable_input(self, manifest: Manifest) -> str | None:
+        """With no clips, events are played from the video itself, if its times are theirs."""
+        path, settings = Path(manifest.input or ""), manifest.settings
+        is_retimed = settings.get("join") or settings.get("fps")
+        if self._shelf.find("clips") or is_retimed or path.suffix.lower() not in PLAYABLE:
+            return None
+        with suppress(ValueError):  # on Windows, it may be on another drive
+            relative = PurePath(os.path.relpath(path, self._shelf.draft.parent)).as_posix()
+            return f"./{quote(os.fsencode(relative))}" if path.is_file() else None
+        return None
+
+
+def _title(name: str) -> str:
+    return name if is_url(name) else PurePath(name).name or name
+
+
+def _zero_of(spans: Sequence[Recorded]) -> float | None:
+    """The `face_seconds` at 0 s; None unless all of the recording has a clock."""
+    if not (spans and all(span["start_clock"] for span in spans)):
+        return None
+    return face_seconds(spans[0]["start_clock"]) - spans[0]["start"]
+
+
+def _since(spans: Sequence[Recorded], seconds: float) -> list[Recorded]:
+    """The time before a stream's oldest event is left out, or it would seem to have been quiet."""
+    kept = [span for span in spans if span["end"] > seconds]
+    if kept and (excess := seconds - kept[0]["start"]) > 0:
+        first = kept[0] = kept[0].copy()
+        first["start"], first["length"] = seconds, max(first["length"] - excess, 0)
+        first["start_clock"] = later_clock(first["start_clock"], excess)
+    return kept
+
+
+def _timeline(
+    spans: Sequence[Recorded], sheets: Sequence[Sheet], zero: float | None, knows_gaps: bool
+) -> dict[str, object]:
+    recorded: list[Interval] = [
+        (span["start"], span["end"])
+        if zero is None
+        else (face_seconds(span["start_clock"]), face_seconds(span["end_clock"]))
+        for span in spans
+    ]
+    counts, busy = Counter[int](), []
+    for sheet in sheets:
+        for number, day in sheet.days.items():
+            counts[number] += day.events
+            busy.append((day.start, day.end))
+    axis = Axis([*recorded, *busy] or [(0, 1)])
+    starts = np.concatenate([sheet.starts for sheet in sheets] or [np.empty(0)])
+    return {
+        "zero": zero,
+        "sections": [section._asdict() for section in axis.sections],
+        "recorded": recorded if knows_gaps else None,
+        "days": sorted(counts.items()),
+        "levels": np.histogram(axis.place(starts), OVERVIEW_STEPS, (0, 100))[0].tolist(),
+    }

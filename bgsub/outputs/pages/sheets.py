@@ -1,0 +1,126 @@
+"""A report's events in portions, so that writing and opening it stay quick however many there are.
+
+The newest are in the page. The others are in sheets, which are scripts, since a page that is opened
+from a file may load nothing else. A full sheet changes only when some of its events expire.
+"""
+
+import json
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.options.times import face_seconds
+from bgsub.store.archive.journal import Journal
+from bgsub.store.event_files import sheet_name
+from bgsub.store.report.data import Card
+
+SHEET_EVENTS = 200
+DAY = 86_400
+
+Timing = Callable[[Card], float]  # an event's start on the timeline
+
+
+class Catalogue(NamedTuple):
+    """Events in order: those of a stream's journal, and then the `cards`."""
+
+    cards: Sequence[Card]
+    journal: Journal | None = None
+
+    def after(self, number: int, count: int) -> list[Card]:
+        stored = self.journal.cards_after(number, count) if self.journal else []
+        first = bisect_right(self.cards, number, key=lambda card: card["event"])
+        return [*stored, *self.cards[first : first + count - len(stored)]]
+
+
+class Day(NamedTuple):
+    """Of the events that begin in it."""
+
+    events: int
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What the page must know of some events without loading them."""
+
+    first: int
+    last: int  # the number that it is named by
+    starts: np.ndarray
+    days: dict[int, Day]
+    moving: float
+
+    @classmethod
+    def of(cls, cards: Sequence[Card], timing: Timing) -> "Sheet":
+        starts = np.array([timing(card) for card in cards])
+        ends = starts + [card["duration"] for card in cards]
+        days = {}
+        for day in np.unique(starts // DAY):
+            own = starts // DAY == day
+            days[int(day)] = Day(int(own.sum()), float(starts[own].min()), float(ends[own].max()))
+        first = cards[0]["event"]
+        return cls(first, _last_of(first), starts, days, sum(card["moving"] for card in cards))
+
+
+class Sheets:
+    """`full` are those with a file of their own, and `newest` the events after them."""
+
+    def __init__(self, draft: Path, kept_in: Path | None = None):
+        """The sheets that the folder `kept_in` has already are not written again."""
+        self._draft, self._kept_in = draft, kept_in
+        self.full: deque[Sheet] = deque()
+        self.newest: list[Card] = []
+
+    def renew(self, catalogue: Catalogue, timing: Timing) -> list[str]:
+        """Returns the files that it wrote into the draft."""
+        names = self._expire(catalogue, timing)
+        while cards := catalogue.after(self.full[-1].last if self.full else 0, SHEET_EVENTS + 1):
+            own = _of_first_sheet(cards)
+            if len(own) == len(cards):
+                break
+            name = sheet_name(_last_of(own[0]["event"]))
+            is_kept = self._kept_in and (self._kept_in / name).exists()
+            if not (is_kept and self.full):  # the oldest may have lost events meanwhile
+                names.append(self._write(name, own))
+            self.full.append(Sheet.of(own, timing))
+        self.newest = cards
+        return names
+
+    def _expire(self, catalogue: Catalogue, timing: Timing) -> list[str]:
+        oldest = catalogue.after(0, 1)
+        while self.full and not (oldest and oldest[0]["event"] <= self.full[0].last):
+            self.full.popleft()
+        if not self.full or self.full[0].first == oldest[0]["event"]:
+            return []
+        own = _of_first_sheet(catalogue.after(0, SHEET_EVENTS))
+        self.full[0] = Sheet.of(own, timing)
+        return [self._write(sheet_name(self.full[0].last), own)]
+
+    def _write(self, name: str, cards: list[Card]) -> str:
+        text = json.dumps(cards, separators=(",", ":"))
+        (self._draft / name).write_text(f"takeEvents({text});\n", encoding="ascii")
+        return name
+
+
+def timing_from(zero: float | None) -> Timing:
+    """By the clock, where `zero` is its `face_seconds` at 0 s; with None, by the recording."""
+
+    def timing(card: Card) -> float:
+        if zero is not None and card["start_clock"]:
+            return face_seconds(card["start_clock"])
+        return card["start_seconds"] + (zero or 0)
+
+    return timing
+
+
+def _last_of(number: int) -> int:
+    return number + -number % SHEET_EVENTS
+
+
+def _of_first_sheet(cards: list[Card]) -> list[Card]:
+    return [card for card in cards if card["event"] <= _last_of(cards[0]["event"])]

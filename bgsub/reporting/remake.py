@@ -1,0 +1,109 @@
+"""The pages of a result folder, of a batch, or of the cameras of `bgsub watch`."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from bgsub.batch import index
+from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
+from bgsub.errors import BgsubError, InputError
+from bgsub.options.settings import Settings
+from bgsub.outputs.pages.report_page import ReportPage, Shelf
+from bgsub.outputs.pages.sheets import Catalogue
+from bgsub.reporting.restoration import restore_data
+from bgsub.runtime.notices import Notices
+from bgsub.runtime.signals import uninterrupted
+from bgsub.separation.watching.salvage import end_open_event
+from bgsub.store import durable
+from bgsub.store.archive.archive import Archive
+from bgsub.store.folder import check_free, drafted, drafting
+from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
+from bgsub.store.report.data import FOLDER, PAGE
+
+
+class Remade(NamedTuple):
+    pages: list[Path]  # those to open first
+    is_complete: bool
+
+
+def remake_pages(folder: Path) -> Remade:
+    """In a folder of folders, one that fails is a warning, and the others are still made."""
+    if not folder.is_dir():
+        raise InputError(
+            f"{folder}: is not a folder" if folder.exists() else f"{folder}: not found"
+        )
+    warnings = Notices()
+    if (folder / NAME).exists():
+        pages = [_remake_report(folder, warnings)]
+    elif (folder / TABLE_NAME).exists():
+        pages = [_remake_batch(folder, warnings)]
+    elif children := sorted(path.parent for path in folder.glob(f"*/{NAME}")):
+        pages = _remake_each(children, warnings)
+    else:
+        raise InputError(f"{folder}: holds no results of bgsub; it has no {NAME} or {TABLE_NAME}")
+    return Remade(pages, is_complete=not warnings)
+
+
+def _remake_batch(folder: Path, warnings: Notices) -> Path:
+    with drafting(folder) as draft:
+        index.check_free(folder)
+        outcomes = index.read_outcomes(folder)
+        own = {path.name for path in folder.iterdir()}
+        _remake_each(
+            [folder / one.folder for one in outcomes if one.frames and one.folder in own], warnings
+        )
+        index.write_index_page(draft, folder, outcomes)
+    return folder / INDEX_NAME
+
+
+def _remake_each(folders: Iterable[Path], warnings: Notices) -> list[Path]:
+    pages = []
+    for folder in folders:
+        try:
+            pages.append(_remake_report(folder, warnings))
+        except BgsubError as error:
+            warnings.add(str(error), "its report is left as it was")
+    return pages
+
+
+def _remake_report(folder: Path, warnings: Notices) -> Path:
+    with drafting(folder) as draft:
+        if not (manifest := read_manifest(folder)):
+            raise InputError(f"{folder / NAME}: is damaged, or is not bgsub's")
+        if manifest.is_of_a_stream and manifest.format >= 3:
+            _remake_in_archive(Shelf(draft, folder), folder, manifest, warnings)
+        else:
+            _remake_beside_files(Shelf(draft, folder), folder, manifest, warnings)
+    return folder / PAGE
+
+
+def _remake_in_archive(shelf: Shelf, folder: Path, manifest: Manifest, warnings: Notices) -> None:
+    """An event that a killed run left open is ended first. Its alert waits for the next run."""
+    with closing(Archive(folder, shelf.draft, Settings(), warnings)) as archive:
+        with uninterrupted():
+            archive.resume(manifest)
+            end_open_event(archive)
+        check_free(folder, [PAGE, FOLDER], manifest, [])
+        page = ReportPage(shelf)
+        data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=False)
+        page.write(manifest, data, Catalogue([], archive.journal))
+        with uninterrupted():
+            archive.publish(archive.checkpoint, drafted(shelf.draft))
+            archive.describe(manifest)
+
+
+def _remake_beside_files(shelf: Shelf, folder: Path, manifest: Manifest, warnings: Notices) -> None:
+    """The page goes last, since an earlier release's may be the only home of its data."""
+    draft = shelf.draft
+    check_free(folder, [PAGE, FOLDER], manifest, [])
+    page = ReportPage(shelf)
+    data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=True)
+    page.write(manifest, data, Catalogue(data.events))
+    names = sorted(drafted(draft), key=lambda name: name == PAGE)
+    claim(folder, {name: (draft / name).stat().st_size for name in names}, draft / ".run")
+    with uninterrupted():
+        durable.replace(draft / ".run", folder / NAME)
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
+            durable.replace(draft / name, folder / name)
