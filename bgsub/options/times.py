@@ -57,6 +57,16 @@ def shown_clock(moment: datetime) -> str:
     return f"{text} UTC{ahead if offset else ''}"
 
 
+def shown_duration(seconds: float) -> str:
+    """In its largest unit and the next, such as "3 h 5 min", so that it is no time of day."""
+    left, parts = round(seconds), []
+    for unit in ("d", "h", "min", "s"):
+        count, left = divmod(left, int(_UNITS[unit]))
+        if count or parts:
+            parts.append((count, unit))
+    return " ".join(f"{count} {unit}" for count, unit in parts[:2] if count) or "0 s"
+
+
 def clock_text(moment: datetime | None) -> str:
     """ISO 8601 to the millisecond, with the offset if that is known; empty for None."""
     return moment.isoformat(timespec="milliseconds") if moment else ""

@@ -6,7 +6,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from bgsub.options.times import shown_clock, timecode
+from bgsub.options.times import shown_clock, shown_duration, timecode
 from bgsub.version import VERSION
 
 
@@ -22,6 +22,7 @@ def _templates() -> Any:
         lstrip_blocks=True,
     )
     templates.filters["timecode"] = timecode
+    templates.filters["duration"] = shown_duration
     templates.filters["clock"] = lambda text: shown_clock(datetime.fromisoformat(text))
     templates.globals["scripts"] = _scripts
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}

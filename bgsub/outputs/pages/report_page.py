@@ -157,7 +157,7 @@ def _timeline(
         for number, day in sheet.days.items():
             counts[number] += day.events
             busy.append((day.start, day.end))
-    axis = Axis([*recorded, *busy] or [(0, 1)])
+    axis = Axis([*(recorded or [(0, 1)]), *busy])
     starts = np.concatenate([sheet.starts for sheet in sheets] or [np.empty(0)])
     return {
         "zero": zero,

@@ -16,7 +16,9 @@ JPEG_QUALITY = 95  # well above that of the video made from them
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
 PRAGMA synchronous = OFF;
-CREATE TABLE cutouts (object, tick, seconds, follows, plate, x, y, width, height, colour, mask);
+CREATE TABLE cutouts (
+    object, tick, seconds, follows, plate, x, y, width, height, area, colour, mask
+);
 CREATE INDEX cutouts_in_order ON cutouts (object, tick);
 CREATE TABLE meetings (first, second, PRIMARY KEY (first, second)) WITHOUT ROWID;
 CREATE TABLE plates (number INTEGER PRIMARY KEY, colour);
@@ -52,8 +54,8 @@ class Cutouts:
     def add(self, number: int, cutout: Cutout) -> None:
         *facts, colour, mask = cutout
         png = cv2.imencode(".png", mask, [cv2.IMWRITE_PNG_BILEVEL, 1])[1].tobytes()
-        row = number, *facts, *mask.shape[::-1], _as_jpeg(colour), png
-        self._ask("INSERT INTO cutouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
+        row = number, *facts, *mask.shape[::-1], cv2.countNonZero(mask), _as_jpeg(colour), png
+        self._ask("INSERT INTO cutouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
 
     def forget(self, number: int, before: float) -> None:
         """What an object showed before these seconds."""
@@ -71,9 +73,9 @@ class Cutouts:
                 yield Cutout(tick, seconds, follows, plate, x, y, colour, mask)
 
     def boxes_of(self, number: int) -> np.ndarray:
-        """A row of tick, x, y, width and height for each of an object's cut-outs, in order."""
-        query = "SELECT tick, x, y, width, height FROM cutouts WHERE object = ? ORDER BY tick"
-        return np.array(self._ask(query, number), int).reshape(-1, 5)
+        """A row of tick, x, y, width, height and area for each of an object's cut-outs."""
+        query = "SELECT tick, x, y, width, height, area FROM cutouts WHERE object = ? ORDER BY tick"
+        return np.array(self._ask(query, number), int).reshape(-1, 6)
 
     def note_meetings(self, pairs: Iterable[tuple[int, int]]) -> None:
         with _explained():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.objects import linking
 from bgsub.outputs.synopsis.cutouts import Cutouts
 from bgsub.outputs.synopsis.placement import Footprint, Placement
 from bgsub.scene.resample import Size
@@ -81,9 +82,8 @@ def _footprint(course: np.ndarray, zero: int, step: int) -> Footprint:
     """From the first of the `Cutouts.boxes_of` at or after each step."""
     ticks = course[:, 0] - zero
     steps = np.arange(ticks[0] // step, ticks[-1] // step + 1)
-    boxes = course[np.searchsorted(ticks, steps * step), 1:].astype(float)
-    boxes[:, 2:] += boxes[:, :2]
-    return Footprint.of_object(steps, boxes)
+    rows = course[np.searchsorted(ticks, steps * step)]
+    return Footprint.of_object(steps, linking.corners(rows[:, 1:5].tolist()), areas=rows[:, 5])
 
 
 def _of_label(footprint: Footprint, size: Size) -> Footprint:
@@ -91,4 +91,4 @@ def _of_label(footprint: Footprint, size: Size) -> Footprint:
     left, top, right, _ = footprint.boxes.T
     start = (left + right - size[0]) / 2
     boxes = np.column_stack([start, top - size[1], start + size[0], top])
-    return Footprint.of_object(footprint.steps, boxes)
+    return Footprint.of_object(footprint.steps, boxes, linking.areas(boxes))

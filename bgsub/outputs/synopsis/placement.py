@@ -9,7 +9,7 @@ import numpy as np
 
 from bgsub.objects import linking
 
-MOST_HIDDEN = 0.1  # of an object's boxes, over its whole passage, by what is placed beside it
+MOST_HIDDEN = 0.06  # of an object's pixels, over its whole passage, by what is placed beside it
 MOST_LABEL_HIDDEN = 0.3  # a label need not be legible all the time
 OVERTAKEN = 8  # a group may begin before so many of those that came before it
 TRIED_AT_ONCE, BOXES_AT_ONCE = 128, 200  # starts and boxes, which bound the memory
@@ -20,11 +20,12 @@ class Footprint(NamedTuple):
 
     steps: np.ndarray
     boxes: np.ndarray
-    weights: np.ndarray  # the share of its object that a pixel of each box is
+    fills: np.ndarray  # the share of each box that its object covers
+    totals: np.ndarray  # the pixels of that object, in all its steps
 
     @classmethod
-    def of_object(cls, steps: np.ndarray, boxes: np.ndarray) -> "Footprint":
-        return cls(steps, boxes, np.full(len(steps), 1 / linking.areas(boxes).sum()))
+    def of_object(cls, steps: np.ndarray, boxes: np.ndarray, areas: np.ndarray) -> "Footprint":
+        return cls(steps, boxes, areas / linking.areas(boxes), np.full(len(steps), areas.sum()))
 
     @classmethod
     def of_all(cls, parts: Sequence["Footprint"]) -> "Footprint":
@@ -32,7 +33,7 @@ class Footprint(NamedTuple):
         return whole.part(np.argsort(whole.steps, kind="stable"))
 
     def part(self, which: slice | np.ndarray) -> "Footprint":
-        return Footprint(self.steps[which], self.boxes[which], self.weights[which])
+        return Footprint(*(column[which] for column in self))
 
     def between(self, first: int, end: float) -> "Footprint":
         return self.part(slice(*np.searchsorted(self.steps, [first, end])))
@@ -43,7 +44,7 @@ class _Layer:
 
     def __init__(self, most_hidden: float):
         self._most_hidden = most_hidden
-        self._placed = Footprint(np.empty(0, int), np.empty((0, 4)), np.empty(0))
+        self._placed = Footprint(np.empty(0, int), np.empty((0, 4)), np.empty(0), np.empty(0))
 
     def has_room(self, new: Footprint, first: int) -> np.ndarray:
         """For each of the starts from `first` on. An overlap counts against the smaller object."""
@@ -55,7 +56,8 @@ class _Layer:
             delays = theirs.steps - steps[:, None]
             rows, columns = np.nonzero((delays >= 0) & (delays < TRIED_AT_ONCE))
             common = linking.common_areas(ours.boxes[rows], theirs.boxes[columns])
-            shares = common * np.maximum(ours.weights[rows], theirs.weights[columns])
+            pixels = common * ours.fills[rows] * theirs.fills[columns]
+            shares = pixels / np.minimum(ours.totals[rows], theirs.totals[columns])
             hidden += np.bincount(delays[rows, columns], shares, TRIED_AT_ONCE)
         return hidden <= self._most_hidden
 

@@ -122,7 +122,7 @@ class Synopsis(Output):
 
     def _describe(self, appearance: Appearance) -> dict[str, object]:
         subject = appearance.subject
-        course = self._cutouts.boxes_of(subject.number)
+        course = self._cutouts.boxes_of(subject.number)[:, :5]
         kept = np.vstack([course[: -1 : ticks_in_a_step(self._rate)], course[-1:]])
         boxes = [
             [round((tick + appearance.shift) / self._rate, 3), *box] for tick, *box in kept.tolist()

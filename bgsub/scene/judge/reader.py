@@ -96,9 +96,10 @@ def light(
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
     variances = model.noise
-    is_warped = is_warped or model.known is not None
-    if is_warped:
-        variances = noise.with_misregistration(variances, background)
+    if model.known is not None:
+        variances, is_warped = variances + noise.misregistration(background), True
+    elif is_warped:  # a camera that always shakes has this in its learnt noise already
+        variances = np.maximum(variances, noise.misregistration(background))
     precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
     return Lighting(coefficients, background, precision, doubtful, levels, sensitivity, is_warped)

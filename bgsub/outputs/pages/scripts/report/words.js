@@ -16,9 +16,9 @@ function when(event) {
 function about(event) {
   const facts = [
     `${event.duration.toFixed(1)} s`,
+    ...event.zones,
     `peak ${counted(event.peak_area)} pixels`,
     event.score !== undefined && `score ${event.score.toFixed(2)}`,
-    ...event.zones,
     event.photos?.join(" to "),
   ];
   return facts.filter(Boolean).join(" · ");
