@@ -21,6 +21,7 @@ from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE
 from bgsub.scene.model import Lighting, Reading
 from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, size_of, square
 from bgsub.scene.resample import Size
+from bgsub.scene.warps import rescaled, shift, warped
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
@@ -113,20 +114,18 @@ class CloseUp:
         turn: int,
     ) -> None:
         """Move one strip a level towards this frame, outside its mask and the faint `things`."""
-        if reading.warp is not None:
+        if reading.is_moving:
             return
-        height, small = half.shape[1], reading.mask.shape[0]
+        height = half.shape[1]
         rows = slice(*(height * (turn % STRIPS + end) // STRIPS for end in (0, 1)))
         if rows.start == rows.stop:
             return
-        part = reading.mask[rows.start * small // height : -(-rows.stop * small // height)]
-        size = half.shape[2], rows.stop - rows.start
-        free = cv2.compare(cv2.dilate(part, square(5)), 0, cv2.CMP_EQ) & 1
-        free = cv2.resize(free, size, interpolation=cv2.INTER_NEAREST)
+        free = cv2.compare(cv2.dilate(reading.mask, square(5)), 0, cv2.CMP_EQ) & 1
+        free = cv2.resize(free, size_of(half), interpolation=cv2.INTER_NEAREST)
         for thing in things:
-            down, across = place_of(thing, 0.5, 2)
-            free[max(down.start - rows.start, 0) : max(down.stop - rows.start, 0), across] = 0
-        seen, expected = half[:, rows], self._expected[:, rows]
+            free[place_of(thing, 0.5, 2)] = 0
+        seen, free = (_strip_in_place(one, rows, reading) for one in (half, free))
+        expected = self._expected[:, rows]
         wanted = _tolerance_for(_distance(seen, expected))
         _step(self.tolerance[rows], wanted, free)
         for planes in zip(expected, seen, self.residual[:, rows], strict=True):
@@ -149,6 +148,15 @@ class CloseUp:
 def _rows(planes: np.ndarray) -> np.ndarray:
     """A stack as one tall plane, for OpenCV."""
     return planes.reshape(-1, planes.shape[-1])
+
+
+def _strip_in_place(picture: np.ndarray, rows: slice, reading: Reading) -> np.ndarray:
+    """Some of the scene's rows, from a frame's picture. What the frame does not show is 0."""
+    if reading.warp is None:
+        return picture[..., rows, :]
+    width = picture.shape[-1]
+    back = rescaled(np.linalg.inv(reading.warp), width / reading.mask.shape[1])
+    return warped(picture, shift(0, -rows.start) @ back, (width, rows.stop - rows.start), 0)
 
 
 def _enlarged(background: np.ndarray, size: Size) -> np.ndarray:
