@@ -1,7 +1,6 @@
 """One camera as its supervisor sees it: a process that is kept running, and what it last said."""
 
 import logging
-import math
 import multiprocessing
 import signal
 import time
@@ -26,9 +25,9 @@ logger = logging.getLogger(__name__)
 
 
 class Post:
-    """`changes` counts what is worth showing at once."""
+    """`changes` counts what is worth showing at once. It first starts after `delay` seconds."""
 
-    def __init__(self, camera: Camera, folder: Path):
+    def __init__(self, camera: Camera, folder: Path, delay: float = 0.0):
         self.camera, self.folder = camera, folder
         self.state: State = "starting"
         self.since = time.time()
@@ -38,7 +37,7 @@ class Post:
         self.line: Connection | None = None  # while its process runs
         self._process: BaseProcess | None = None
         self._ending: Ending | None = None
-        self._start_at, self._pause = -math.inf, FIRST_PAUSE
+        self._start_at, self._pause = time.monotonic() + delay, FIRST_PAUSE
         self._started = self._heard = 0.0
         self._is_stopping = False
 

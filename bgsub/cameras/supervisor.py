@@ -18,6 +18,7 @@ from bgsub.separation.plan import plan_for
 from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
 
 TICK_SECONDS = 0.25
+START_SECONDS = 6.0  # a new model costs twice as much for this long, so cameras start in turn
 CLOSING_SECONDS = 60.0  # for the files and the last alerts; systemd allows 90
 
 
@@ -35,8 +36,12 @@ def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
 
 def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:
     """Until all have ended. After Ctrl-C, their files are closed before that is raised again."""
-    threads = max(1, available_cores() // len(cameras))
-    posts = [Post(_sharing(camera, threads), folder / camera.name) for camera in cameras]
+    cores = available_cores()
+    threads = max(1, cores // len(cameras))
+    posts = [
+        Post(_sharing(camera, threads), folder / camera.name, delay=turn * START_SECONDS / cores)
+        for turn, camera in enumerate(cameras)
+    ]
     with SignalGate() as gate, drafting(folder) as draft:
         clear_stale_drafts(draft)
         page = _Page(posts, draft)
