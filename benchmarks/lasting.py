@@ -1,9 +1,13 @@
-"""A stream's folder over months: python -m benchmarks.lasting [soak publishing]"""
+"""A stream's folder over months: python -m benchmarks.lasting [soak publishing opening]
+
+`opening` needs Playwright, and Chromium on PATH.
+"""
 
 import csv
 import json
 import random
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +17,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from statistics import median
@@ -21,9 +26,10 @@ import cv2
 import numpy as np
 import psutil
 
-from benchmarks.common import BGSUB, bgr_frames, print_table
+from benchmarks.common import BGSUB, bgr_frames, median_seconds, print_table, run, seconds
 from benchmarks.scale import minute_with_a_visit
 from bgsub.ffmpeg import matroska
+from bgsub.options.times import later_clock
 from bgsub.store.archive.journal import Ended, File, Journal
 from bgsub.store.archive.retention import size_within
 from bgsub.store.event_files import clip_name
@@ -34,6 +40,8 @@ VISITS_APART, FRAMES_APART = 1800, 2  # seconds
 LIMIT = 5_000_000  # bytes
 LIFE = 0.5, 25.0  # the least and most real seconds until a kill
 TIMED_VISITS = 40
+MANY = 100_150  # events, of which the page itself holds the last 150
+IN_A_YEAR = 365 * DAY / MANY  # seconds between them
 # It notes when it was told, and whether the clip was there.
 HOOK = """import json, os, sys, time
 alert = json.load(sys.stdin)
@@ -130,8 +138,13 @@ def check_events(out: Path) -> None:
     print(f"{told.total() - len(told)} alerts came twice; {len(unfilmed)} events have no clip")
 
 
-def with_a_past(out: Path, frames: list[np.ndarray], events: int, *words: object) -> None:
-    """One real event, and copies of it in the journal, the table and the folder of clips."""
+def with_a_past(
+    out: Path, frames: list[np.ndarray], events: int, apart: float, *words: object
+) -> None:
+    """One real event, and copies of it in the journal, the table and the folder of clips.
+
+    By the clock, they lie so many seconds `apart`.
+    """
     start(out, frames, 1, *words).wait()
     header, row = (out / "events.csv").read_bytes().splitlines(keepends=True)[:2]
     numbers = range(1, events + 1)
@@ -141,10 +154,14 @@ def with_a_past(out: Path, frames: list[np.ndarray], events: int, *words: object
         (out / clip_name(number)).touch()
     with closing(Journal(out)) as journal:
         card, checkpoint = json.loads(journal.newest(1)[0].card), journal.checkpoint
+        clock = card["start_clock"]
         journal.append(
             replace(checkpoint, position=checkpoint.position._replace(event=events + 1)),
             (File(clip_name(number), 0, 0) for number in numbers),
-            (Ended.of(card | {"event": number}) for number in numbers),
+            (
+                Ended.of(card | {"event": number, "start_clock": later_clock(clock, ago * -apart)})
+                for ago, number in enumerate(reversed(numbers))
+            ),
         )
     out.with_suffix(".log").unlink()
 
@@ -153,13 +170,33 @@ def publishing_rows(scratch: Path, frames: list[np.ndarray]) -> Iterator[list[st
     """The time from one event's end to the next, which includes the analysis of its tiny frames."""
     for outputs in ("events,clips", "events,report"):
         words, paces = ("--outputs", outputs, "--max-disk", "1T", "--max-age", "9999d"), []
-        for events in (10, 100_000):
-            with_a_past(out := scratch / f"{outputs}-{events}", frames, events, *words)
+        for events in (10, MANY):
+            with_a_past(out := scratch / f"{outputs}-{events}", frames, events, IN_A_YEAR, *words)
             start(out, frames, TIMED_VISITS, *words).wait()
             paces.append(
                 np.median(np.diff([at for kind, *_, at in alerts_of(out) if kind == "end"]))
             )
         yield [outputs, *(f"{1000 * pace:.0f} ms" for pace in paces), f"{paces[1] / paces[0]:.2f}"]
+
+
+def opening_rows(scratch: Path, frames: list[np.ndarray]) -> Iterator[list[str]]:
+    """Until the first events are listed, and until all of the first choice are loaded."""
+    from playwright.sync_api import sync_playwright
+
+    def visit(out: Path, condition: str) -> None:
+        with browser.new_page() as page:
+            page.goto((out / "report.html").as_uri(), wait_until="commit")
+            page.wait_for_function(f"document.querySelector('.events li') && {condition}")
+
+    conditions = "true", "!byId('count').textContent.includes('loading')"
+    cases = (10, "a day", DAY / 10), (MANY, "a year", IN_A_YEAR), (MANY, "an hour", 3600 / MANY)
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        for events, span, apart in cases:
+            with_a_past(out := scratch / span, frames, events, apart, "--outputs", "events,report")
+            making = seconds(partial(run, *BGSUB, "report", out))
+            times = median_seconds(*(partial(visit, out, one) for one in conditions))
+            yield [f"{events:,} in {span}", *(f"{one:.1f} s" for one in (*times, making))]
 
 
 def main(parts: list[str]) -> None:
@@ -168,9 +205,12 @@ def main(parts: list[str]) -> None:
         if "soak" in parts:
             soak(Path(name), frames)
         if "publishing" in parts:
-            head = ["outputs", "after 10 events", "after 100,000", "ratio"]
+            head = ["outputs", "after 10 events", f"after {MANY:,}", "ratio"]
             print_table(head, publishing_rows(Path(name), frames))
+        if "opening" in parts:
+            head = ["events", "first shown", "all of the day loaded", "bgsub report"]
+            print_table(head, opening_rows(Path(name), frames))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["soak", "publishing"])
+    main(sys.argv[1:] or ["soak", "publishing", "opening"])

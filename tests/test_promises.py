@@ -55,6 +55,7 @@ METHODS |= {"empty", "getDefaultName", "read", "write"}
 CALLS["Settings"] += " alerts max_age"
 FLAGS["separate"] += " --alerts --max-age"
 FLAGS["watch"] = "-o --output -q --quiet"
+FLAGS["report"] = "-q --quiet"
 
 
 def public(thing):
@@ -220,3 +221,22 @@ def test_a_stored_archive_keeps_its_files_and_its_events_stay_in_the_report(samp
     assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")
     carry_on("--outputs", "events,report", "--max-age", 3)
     assert not any(path.exists() for path in videos)
+
+
+def test_the_columns_of_the_synopsis_keep_their_places(video, tmp_path):
+    bgsub.separate(video, tmp_path, outputs="synopsis")
+    promised = "track event synopsis_start_seconds synopsis_end_seconds start_seconds end_seconds"
+    promised += " start_clock end_clock"
+    assert list(table(tmp_path / "synopsis.csv")[0])[:8] == promised.split()
+
+
+def test_stored_data_of_a_report_and_a_synopsis_open(cli, tmp_path):
+    folder = shutil.copytree(STORED.with_name("format-3-report") / "door", tmp_path / "door")
+    data, script = (folder / "report-files" / name for name in ("data.json", "synopsis.js"))
+    stored = json.loads(data.read_text())
+    for made in (folder / "report.html", script):
+        made.unlink()
+    assert cli("report", folder).status == 0
+    assert all(json.loads(data.read_text())[key] == stored[key] for key in ("events", "zones"))
+    assert '"boxes":[[' in script.read_text()
+    assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")

@@ -1,8 +1,8 @@
 """Follow a shaking camera."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -33,25 +33,42 @@ DARK_LEVELS = np.float32(10)  # added before a ratio, or noise would rule in the
 FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 
 
+class Reach(NamedTuple):
+    halvings: int  # of the picture, each of which doubles how far a corner is sought
+    slack: float
+    quorum: float  # the share of the corners that must agree on it
+
+
+WIDE = Reach(halvings=3, slack=SLACK, quorum=0.3)
+# A corner that has gone out of reach stays put, or takes the next brick, so more must agree.
+NEAR = Reach(halvings=0, slack=SLACK / 2, quorum=0.6)
+
+
 def track(
-    before: np.ndarray, after: np.ndarray, corners: np.ndarray, halvings: int = 3
+    before: np.ndarray, after: np.ndarray, corners: np.ndarray, reach: Reach = WIDE
 ) -> np.ndarray | None:
     """The affine warp that most `corners` follow between two 8-bit planes, if there is one."""
     if len(corners) < FEWEST_CORNERS or min(before.shape) < 2 * WINDOW:
         return None
     stop = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.03)
     moved, found, _ = cv2.calcOpticalFlowPyrLK(
-        before, after, corners, None, winSize=(WINDOW, WINDOW), maxLevel=halvings, criteria=stop
+        before,
+        after,
+        corners,
+        None,
+        winSize=(WINDOW, WINDOW),
+        maxLevel=reach.halvings,
+        criteria=stop,
     )
     found = found.ravel() > 0
     if found.sum() < FEWEST_CORNERS:
         return None
     warp, agree = cv2.estimateAffine2D(
-        corners[found], moved[found], ransacReprojThreshold=SLACK, maxIters=100
+        corners[found], moved[found], ransacReprojThreshold=reach.slack, maxIters=100
     )
     return (
         np.vstack([warp, IDENTITY[2]])
-        if warp is not None and agree.sum() >= 0.3 * len(corners)
+        if warp is not None and agree.sum() >= reach.quorum * len(corners)
         else None
     )
 
@@ -141,8 +158,8 @@ class Aligner:
     def _followed(self, luma: np.ndarray, last: np.ndarray) -> np.ndarray | None:
         """A camera that has drifted is most likely near where it was, so less proof is asked."""
         texture = _texture(luma)
-        rest = track(self._texture, warped(texture, np.linalg.inv(last)), self._corners, halvings=0)
-        if rest is None or travel(rest, size_of(luma)) * math.hypot(*luma.shape) > SLACK:
+        rest = track(self._texture, warped(texture, np.linalg.inv(last)), self._corners, NEAR)
+        if rest is None:
             return None
         warp = last @ rest
         known = self._texture.take(self._edges)

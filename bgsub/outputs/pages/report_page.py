@@ -16,7 +16,7 @@ from bgsub.options.addresses import is_url
 from bgsub.options.times import face_seconds, later_clock
 from bgsub.outputs.pages.axis import Axis, Interval
 from bgsub.outputs.pages.render import write_page
-from bgsub.outputs.pages.sheets import Catalogue, Sheet, Sheets, timing_from
+from bgsub.outputs.pages.sheets import Catalogue, Sheet, Sheets, timing_from, with_files
 from bgsub.store.event_files import sheet_name
 from bgsub.store.manifest import Manifest, Recorded
 from bgsub.store.report.data import ACTIVITY, BACKGROUND, FOLDER, PAGE, ReportData
@@ -79,7 +79,7 @@ class ReportPage:
             spans=spans,
             count=sum(len(sheet.starts) for sheet in sheets),
             moving=sum(sheet.moving for sheet in sheets),
-            events=newest,
+            events=with_files(newest),
             scene=scene,
             digests=self._digests(catalogue),
             activity=self._shelf.find(ACTIVITY) and ACTIVITY,

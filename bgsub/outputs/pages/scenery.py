@@ -11,7 +11,7 @@ from bgsub.errors import InputError
 from bgsub.outputs.drawing import fitted, under_heat
 from bgsub.scene.blob import place_of
 from bgsub.scene.resample import Size, resample
-from bgsub.sources.images import read_image, write_image
+from bgsub.sources.images import read_rgb, write_image
 from bgsub.store.report.data import HEAT, Outline
 
 SCENE_WIDTH, HEAT_WIDTH, ACTIVITY_WIDTH = 960, 320, 640
@@ -41,7 +41,7 @@ class Heat:
 
     def load(self, folder: Path, peak: float) -> None:
         with suppress(InputError):
-            roots = read_image(folder / HEAT).astype(np.float32) / 255
+            roots = read_rgb(folder / HEAT)[..., 0].astype(np.float32) / 255
             self._totals = peak * cv2.resize(roots, self._totals.shape[::-1]).astype(float) ** 2
 
     def draw(self, path: Path, plate: np.ndarray) -> None:

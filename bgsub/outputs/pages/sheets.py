@@ -16,7 +16,7 @@ import numpy as np
 
 from bgsub.options.times import face_seconds
 from bgsub.store.archive.journal import Journal
-from bgsub.store.event_files import sheet_name
+from bgsub.store.event_files import clip_name, sheet_name, snapshot_name
 from bgsub.store.report.data import Card
 
 SHEET_EVENTS = 200
@@ -102,9 +102,17 @@ class Sheets:
         return [self._write(sheet_name(self.full[0].last), own)]
 
     def _write(self, name: str, cards: list[Card]) -> str:
-        text = json.dumps(cards, separators=(",", ":"))
+        text = json.dumps(with_files(cards), separators=(",", ":"))
         (self._draft / name).write_text(f"takeEvents({text});\n", encoding="ascii")
         return name
+
+
+def with_files(cards: Sequence[Card]) -> list[dict[str, object]]:
+    """As the page's scripts take them."""
+    return [
+        {**card, "clip": clip_name(card["event"]), "snapshot": snapshot_name(card["event"])}
+        for card in cards
+    ]
 
 
 def timing_from(zero: float | None) -> Timing:

@@ -78,3 +78,28 @@ def test_a_command_stays_out_of_the_page_and_that_is_told(video, cli, tmp_path):
     page = (tmp_path / "door-regions.html").read_text("utf-8")
     assert "hunter2" not in page + done.err + done.out and "min-area = 9" in page
     assert "on-event" in done.err and "The saved file lacks on-event" in page
+
+
+def test_each_change_can_be_undone_and_redone(visit, video, cli, tmp_path):
+    cli("regions", video, "--no-open")
+    page = visit(tmp_path / "door-regions.html")
+    assert page.is_disabled("#undo")
+    changes = [
+        lambda: page.click("button[value=zone]") or drag(page, (10, 10), (90, 60)),
+        lambda: drag(page, (50, 30), (80, 50)),
+        lambda: page.locator("#shapes input").press_sequentially("gate") or page.click("h1"),
+        lambda: page.click("text=Delete"),
+    ]
+    texts = [page.input_value("#config")]
+    for change in changes:
+        change()
+        texts.append(page.input_value("#config"))
+    assert len(set(texts)) == 4 and "gate" in texts[3]
+    for text in texts[-2::-1]:
+        page.keyboard.press("Control+z")
+        assert page.input_value("#config") == text
+    assert page.is_disabled("#undo")
+    page.click("#redo")
+    assert page.input_value("#config") == texts[1]
+    drag(page, (120, 70), (180, 100))
+    assert page.is_disabled("#redo")

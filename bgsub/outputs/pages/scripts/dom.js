@@ -13,3 +13,12 @@ function add(parent, tag, attributes = {}) {
 function setAll(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
 }
+
+// A link with a key held down opens as links do.
+function onPlainClick(link, action) {
+  link.onclick = click => {
+    if (click.ctrlKey || click.metaKey) return;
+    click.preventDefault();
+    action();
+  };
+}

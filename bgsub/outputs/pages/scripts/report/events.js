@@ -36,6 +36,4 @@ async function eventNumbered(number) {
   return events.get(number);
 }
 
-const fileOf = (event, folder, suffix) => `${folder}/event-${String(event.event).padStart(4, "0")}.${suffix}`;
-
 takeEvents(dataOf("events"));

@@ -30,7 +30,7 @@ function drawPicture(picture, event) {
   };
   if (!scene.hasSnapshots) return showPlace();
   image.onerror = showPlace;  // a stream's earlier run may have made none
-  image.src = fileOf(event, "snapshots", "jpg");
+  image.src = event.snapshot;
 }
 
 function cardOf(event) {
@@ -41,11 +41,7 @@ function cardOf(event) {
   card.querySelector(".soft").textContent = about(event);
   card.querySelector(".play").hidden = !canPlay;
   if (canPlay) link.href = videoOf(event);
-  link.onclick = click => {
-    if (click.ctrlKey || click.metaKey) return;
-    click.preventDefault();
-    play(event);
-  };
+  onPlainClick(link, () => play(event));
   drawPicture(card.querySelector(".picture div"), event);
   return card;
 }

@@ -5,7 +5,7 @@ let current = null;  // the event that was played last
 let part = null;  // the seconds of the video that show it; null while something else plays
 
 function videoOf(event) {
-  return scene.hasClips ? fileOf(event, "clips", "mp4") : `${scene.input}#t=${event.start_seconds}`;
+  return scene.hasClips ? event.clip : `${scene.input}#t=${event.start_seconds}`;
 }
 
 function openVideo(file, seconds, title, details) {

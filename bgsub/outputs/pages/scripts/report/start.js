@@ -12,19 +12,9 @@ const PLAYER_KEYS = {ArrowRight: KEYS.n, ArrowLeft: KEYS.p};
 function onKey(key) {
   const isOnEvent = dialog.open && dialog.dataset.shows === "event";
   const action = KEYS[key.key.toLowerCase()] ?? (isOnEvent && PLAYER_KEYS[key.key]);
-  const isTyped = key.target.matches("input[type=number]") || (key.target.matches("select") && !(key.key in KEYS));
-  if (!action || isTyped || key.ctrlKey || key.metaKey || key.altKey) return;
+  if (!action || key.target.matches("input[type=number], #choices select") || key.ctrlKey || key.metaKey || key.altKey) return;
   key.preventDefault();
   action();
-}
-
-// A link with a key held down opens as links do.
-function onPlainClick(link, action) {
-  link.onclick = click => {
-    if (click.ctrlKey || click.metaKey) return;
-    click.preventDefault();
-    action();
-  };
 }
 
 async function followLink() {
