@@ -11,18 +11,32 @@ import numpy as np
 import bgsub
 from benchmarks.common import bgr_frames
 from bgsub.analysis.session import Session
+from videos import traffic
 from videos.make import HERE, RATE, encode
 
 VIDEO, PICTURES = HERE / "courtyard.mp4", HERE.parent / "docs/pictures"
 FRAME = 62
 
 
+def write_gif(name: str, video: Path, frames: range, width: int, rate: float) -> None:
+    panels = np.array(list(islice(bgr_frames(video), frames.start, frames.stop, frames.step)))
+    palette = "hqdn3d,split[a][b];[a]palettegen=96[p];[b][p]paletteuse=dither=none"
+    filters = f"-vf scale={width}:-1,{palette}"
+    encode(PICTURES / name, panels[..., ::-1].copy(), filters, rate / frames.step)
+
+
 def draw_demo() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bgsub.separate(VIDEO, folder, outputs="preview")
-        panels = np.array(list(islice(bgr_frames(Path(folder, "preview.mp4")), 0, 130, 3)))
-    palette = "scale=768:-1,hqdn3d,split[a][b];[a]palettegen=96[p];[b][p]paletteuse=dither=none"
-    encode(PICTURES / "demo.gif", panels[..., ::-1].copy(), f"-vf {palette}", RATE / 3)
+        write_gif("demo.gif", Path(folder, "preview.mp4"), range(0, 130, 3), 768, RATE)
+
+
+def draw_synopsis() -> None:
+    """Of ten minutes in the courtyard."""
+    with tempfile.TemporaryDirectory() as folder:
+        video = traffic.film(Path(folder, "in.mp4"), traffic.passers_by(600, mean_wait=45), 600)
+        bgsub.separate(video, folder, outputs="synopsis", clock="2026-03-14T18:00:00")
+        write_gif("synopsis.gif", Path(folder, "synopsis.mp4"), range(10, 80, 2), 384, traffic.RATE)
 
 
 def draw_stages() -> None:
@@ -48,4 +62,5 @@ def draw_stages() -> None:
 
 if __name__ == "__main__":
     draw_demo()
+    draw_synopsis()
     draw_stages()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bgsub.batch import index
 from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
-from bgsub.errors import BgsubError, InputError
+from bgsub.errors import BgsubError, InputError, unexpected
 from bgsub.options.settings import Settings
 from bgsub.outputs.pages.report_page import ReportPage, Shelf
 from bgsub.outputs.pages.sheets import Catalogue
@@ -19,7 +19,7 @@ from bgsub.store import durable
 from bgsub.store.archive.archive import Archive
 from bgsub.store.folder import check_free, drafted, drafting
 from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
-from bgsub.store.report.data import FOLDER, PAGE
+from bgsub.store.report.data import DATA, FOLDER, PAGE
 
 
 class Remade(NamedTuple):
@@ -71,10 +71,15 @@ def _remake_report(folder: Path, warnings: Notices) -> Path:
     with drafting(folder) as draft:
         if not (manifest := read_manifest(folder)):
             raise InputError(f"{folder / NAME}: is damaged, or is not bgsub's")
-        if manifest.is_of_a_stream and manifest.format >= 3:
-            _remake_in_archive(Shelf(draft, folder), folder, manifest, warnings)
-        else:
-            _remake_beside_files(Shelf(draft, folder), folder, manifest, warnings)
+        has_journal = manifest.is_of_a_stream and manifest.format >= 3
+        remake = _remake_in_archive if has_journal else _remake_beside_files
+        try:
+            remake(Shelf(draft, folder), folder, manifest, warnings)
+        except BgsubError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            cause = f"{NAME} or {DATA} is not as bgsub wrote it ({unexpected(error)})"
+            raise InputError(f"{folder}: {cause}") from None
     return folder / PAGE
 
 

@@ -23,8 +23,7 @@ def restore_data(
     """Write it into the draft, with any pictures that the folder does not have yet."""
     stored = data_if_whole(folder, warn)
     data = stored or _with_areas(folder, manifest, warn)
-    if keeps_events:
-        data = replace(data, events=placed_cards(folder, stored, warn))
+    data = replace(data, events=placed_cards(folder, stored, warn) if keeps_events else ())
     data.write(shelf.draft)
     for name, picture in read_old_page(folder).pictures.items():
         if not shelf.find(name):

@@ -105,8 +105,11 @@ def test_what_is_no_result_or_is_in_use_is_refused_and_left_as_it_is(video, cli,
     (tmp_path / "other").mkdir()
     (tmp_path / "other/run.json").write_text("[]")
     bgsub.separate(video, tmp_path / "busy", outputs="events")
+    edited = shutil.copytree(tmp_path / "busy", tmp_path / "edited")
+    (edited / "run.json").write_text(json.dumps(record(edited) | {"recorded": [1]}))
     before = contents(tmp_path)
     causes = {"gone": "not found", "empty": "no results", "other": "damaged", "busy": "another"}
+    causes["edited"] = "not as bgsub wrote it"
     with locked(tmp_path / "busy"):
         for name, cause in causes.items():
             done = cli("report", name)

@@ -93,9 +93,9 @@ class ReportPage:
         if not self._shelf.find("synopsis.mp4"):
             return None
         objects = []
-        with suppress(OSError, ValueError, KeyError, TypeError):  # it still plays without them
-            objects = json.loads((self._shelf.find("synopsis.json") or Path()).read_bytes())
-            objects = objects["objects"]
+        if path := self._shelf.find("synopsis.json"):
+            with suppress(OSError, ValueError, KeyError, TypeError):  # it still plays without them
+                objects = json.loads(path.read_bytes())["objects"]
         text = json.dumps(objects, separators=(",", ":"))
         script = self._shelf.draft / SYNOPSIS_SCRIPT
         script.write_text(f"takeObjects({text});\n", encoding="ascii")

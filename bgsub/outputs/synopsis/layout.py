@@ -83,7 +83,7 @@ def _footprint(course: np.ndarray, zero: int, step: int) -> Footprint:
     ticks = course[:, 0] - zero
     steps = np.arange(ticks[0] // step, ticks[-1] // step + 1)
     rows = course[np.searchsorted(ticks, steps * step)]
-    return Footprint.of_object(steps, linking.corners(rows[:, 1:5].tolist()), areas=rows[:, 5])
+    return Footprint.of_object(steps, linking.corners(rows[:, 1:5]), areas=rows[:, 5])
 
 
 def _of_label(footprint: Footprint, size: Size) -> Footprint:

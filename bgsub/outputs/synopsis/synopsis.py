@@ -53,7 +53,7 @@ class Synopsis(Output):
             self._moves.append(result.picture.time)
         self._was_moving = is_moving
         self._frames += 1
-        self._moving_frames += is_moving
+        self._moving_frames += is_moving or result.reading.is_lost
 
     def hear(self, news: News) -> None:
         for conduct in news.tracks:

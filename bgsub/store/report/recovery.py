@@ -58,7 +58,7 @@ def box_rows(folder: Path, warn: Warn) -> Iterator[BoxRow]:
 
 
 def _rows(path: Path, parse: Callable[[Mapping[str, str]], T], warn: Warn) -> Iterator[T]:
-    """None if there is no such table. A spreadsheet may have saved it in a form of its own."""
+    """There may be no such table. A spreadsheet may have saved it in a form of its own."""
     unread: list[int] = []
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:

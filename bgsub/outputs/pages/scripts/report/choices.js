@@ -1,5 +1,6 @@
 // Which events are chosen, and in what order. Each change is told by a "chosen" event.
 const MOST_AT_ONCE = 2000;  // with more, the page opens on its last day
+const SHEETS_AT_ONCE = 8;  // more would keep the page from answering
 const ORDERS = {
   time: (a, b) => a.event - b.event,
   newest: (a, b) => b.event - a.event,
@@ -32,15 +33,15 @@ function applyChoices() {
   document.dispatchEvent(new Event("chosen"));
 }
 
+const wantedSheets = () =>
+  scene.sheets.filter(sheet => !sheet.isDone && (chosenDay() === null || sheet.days.includes(chosenDay())));
+
 // What is loaded is shown at once, and the rest when it has come.
 async function choose() {
-  const day = chosenDay();
-  const wanted = scene.sheets.filter(sheet => day === null || sheet.days.includes(day));
   applyChoices();
-  if (wanted.every(sheet => sheet.isAwaited)) return;
+  if (!wantedSheets().length) return;
   byId("count").textContent += ", loading more";
-  if (!await loadSheets(wanted)) byId("missing").hidden = false;
-  for (const sheet of wanted) sheet.isAwaited = true;
+  while (wantedSheets().length) await Promise.all(wantedSheets().slice(-SHEETS_AT_ONCE).map(loadSheet));
   applyChoices();
 }
 

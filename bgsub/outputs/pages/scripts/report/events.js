@@ -4,6 +4,7 @@ const [WIDTH, HEIGHT] = scene.size;
 const hasClock = scene.zero !== null;
 const eventCount = scene.days.reduce((sum, [, count]) => sum + count, 0);
 const events = new Map();  // by number
+const opened = new Promise(done => addEventListener("load", () => setTimeout(done)));
 
 // Each sheet calls this. `at` is the start on the timeline.
 function takeEvents(cards) {
@@ -16,7 +17,8 @@ function takeEvents(cards) {
 }
 
 // A page that is opened from a file may load scripts, but no data.
-function loadScript(file) {
+async function loadScript(file) {
+  await opened;
   return new Promise(done => {
     const script = add(document.head, "script");
     script.onload = () => done(true);
@@ -25,14 +27,14 @@ function loadScript(file) {
   });
 }
 
-// Gives whether all of them could be read.
-async function loadSheets(sheets) {
-  const loaded = await Promise.all(sheets.map(sheet => sheet.loading ??= loadScript(sheet.file)));
-  return loaded.every(Boolean);
+async function loadSheet(sheet) {
+  if (!await (sheet.loading ??= loadScript(sheet.file))) byId("missing").hidden = false;
+  sheet.isDone = true;
 }
 
 async function eventNumbered(number) {
-  if (!events.has(number)) await loadSheets(scene.sheets.filter(sheet => number <= sheet.last).slice(0, 1));
+  const sheet = scene.sheets.find(one => number <= one.last);
+  if (sheet) await loadSheet(sheet);
   return events.get(number);
 }
 
