@@ -34,7 +34,7 @@ def draw_demo() -> None:
 def draw_synopsis() -> None:
     """Of ten minutes in the courtyard."""
     with tempfile.TemporaryDirectory() as folder:
-        video = traffic.film(Path(folder, "in.mp4"), traffic.passers_by(600, mean_wait=45), 600)
+        video = traffic.film(Path(folder, "in.mp4"), traffic.passers_by(600, mean_wait=70), 600)
         bgsub.separate(video, folder, outputs="synopsis", clock="2026-03-14T18:00:00")
         write_gif("synopsis.gif", Path(folder, "synopsis.mp4"), range(10, 80, 2), 384, traffic.RATE)
 

@@ -59,7 +59,8 @@ def shown_clock(moment: datetime) -> str:
 
 def shown_duration(seconds: float) -> str:
     """In its largest unit and the next, such as "3 h 5 min", so that it is no time of day."""
-    left, parts = round(seconds), []
+    left = round(seconds)
+    parts: list[tuple[int, str]] = []
     for unit in ("d", "h", "min", "s"):
         count, left = divmod(left, int(_UNITS[unit]))
         if count or parts:
