@@ -167,7 +167,7 @@ class Aligner:
             cv2.absdiff(one.take(self._edges), known)
             for one in (warped(texture, np.linalg.inv(warp)), texture)
         )
-        return warp if (moved < unmoved).sum() > (moved > unmoved).sum() else None
+        return warp if CLEAR_GAIN * (moved < unmoved).sum() > (moved > unmoved).sum() else None
 
     def _guesses(self, luma: np.ndarray) -> Iterator[np.ndarray]:
         frame = to_bytes(luma)

@@ -32,7 +32,6 @@ class Lighting(NamedTuple):
     doubtful: np.ndarray | None  # see `highlights`
     tone: Tone
     sensitivity: float
-    is_warped: bool = False  # whether `precision` allows for edges that are a little out of place
 
     @property
     def gain(self) -> float:

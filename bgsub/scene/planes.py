@@ -79,6 +79,11 @@ def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def local_range(plane: np.ndarray) -> np.ndarray:
+    """How much each pixel could change if the picture were a pixel out of place."""
+    return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, square(3))
+
+
 def steepness(plane: np.ndarray) -> np.ndarray:
     # Not `cv2.magnitude`: its rounding differs from call to call, and so would the masks.
     across, down = gradients(plane)

@@ -29,7 +29,7 @@ class Follower:
         """Go on with another model of the same scene."""
         last, self.model, self.lighting = self.lighting, model, None
         if last and same_light:
-            self.lighting = reader.light(model, last.coefficients, self.sensitivity, last.is_warped)
+            self.lighting = reader.light(model, last.coefficients, self.sensitivity)
 
     def move(self, model: Model, warp: np.ndarray) -> None:
         """Go on with a model of other ground. `warp` leads from the old one to it."""

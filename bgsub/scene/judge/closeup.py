@@ -19,7 +19,7 @@ from bgsub.scene.judge.detail import NO_DETAIL
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, size_of, square
+from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, local_range, size_of, square
 from bgsub.scene.resample import Size
 from bgsub.scene.warps import rescaled, shift, warped
 
@@ -83,7 +83,7 @@ class CloseUp:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
         expected, tolerance = reading.in_frame(self._expected), reading.in_frame(self.tolerance)
         if reading.warp is not None:  # which may be off by a pixel here, and blurs what it moves
-            tolerance = cv2.max(tolerance, _local_range(expected[0]))
+            tolerance = cv2.max(tolerance, local_range(expected[0]))
         tone, share = reading.lighting.tone, 1 / self.sensitivity
         floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
@@ -120,12 +120,16 @@ class CloseUp:
         rows = slice(*(height * (turn % STRIPS + end) // STRIPS for end in (0, 1)))
         if rows.start == rows.stop:
             return
-        free = cv2.compare(cv2.dilate(reading.mask, square(5)), 0, cv2.CMP_EQ) & 1
-        free = cv2.resize(free, size_of(half), interpolation=cv2.INTER_NEAREST)
+        small, size = reading.mask.shape[0], (half.shape[2], rows.stop - rows.start)
+        covered = reading.in_place(reading.mask)
+        part = covered[rows.start * small // height : -(-rows.stop * small // height)]
+        free = cv2.compare(cv2.dilate(part, square(5)), 0, cv2.CMP_EQ) & 1
+        free = cv2.resize(free, size, interpolation=cv2.INTER_NEAREST)
+        away_from_things = np.ones(half.shape[1:], np.uint8)
         for thing in things:
-            free[place_of(thing, 0.5, 2)] = 0
-        seen, free = (_strip_in_place(one, rows, reading) for one in (half, free))
-        expected = self._expected[:, rows]
+            away_from_things[place_of(thing, 0.5, 2)] = 0
+        free &= _strip_in_place(away_from_things, rows, reading)
+        seen, expected = _strip_in_place(half, rows, reading), self._expected[:, rows]
         wanted = _tolerance_for(_distance(seen, expected))
         _step(self.tolerance[rows], wanted, free)
         for planes in zip(expected, seen, self.residual[:, rows], strict=True):
@@ -170,10 +174,6 @@ def _enlarged(background: np.ndarray, size: Size) -> np.ndarray:
 def _distance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     luma, blue, red = (cv2.absdiff(*pair) for pair in zip(first, second, strict=True))
     return cv2.max(luma, cv2.add(blue, red, blue), luma)
-
-
-def _local_range(plane: np.ndarray) -> np.ndarray:
-    return cv2.morphologyEx(plane, cv2.MORPH_GRADIENT, square(3))
 
 
 def _tolerance_for(distance: np.ndarray) -> np.ndarray:

@@ -14,12 +14,22 @@ from bgsub.scene.judge.windows import (
     suspects,
     windows_around,
 )
-from bgsub.scene.planes import SURROUND, Tone, above, capped, mean_filter, square
+from bgsub.scene.planes import (
+    SURROUND,
+    Tone,
+    above,
+    capped,
+    local_range,
+    mean_filter,
+    positive_part,
+    square,
+)
 
 SENSITIVITY_POWER = 3  # twice the sensitivity makes a thing 8 times as likely
 EVEN_ODDS = 0.5  # the confidence above which a pixel is in the mask
 CUT = int(255 * EVEN_ODDS)
 DOUBTFUL = 40  # the least confidence that is worth following in time
+SHAKE_ERROR = np.float32(0.5)  # of the range around a pixel, by which a moved background is off
 
 
 def decide(
@@ -28,13 +38,17 @@ def decide(
     precision: np.ndarray,
     tone: Tone,
     sensitivity: float = 1,
+    is_shaken: bool = False,
 ) -> np.ndarray:
     """The confidence, from 0 to 255, that each pixel shows a thing. It is 0 far from any change.
 
-    `precision` is that of `noise.precision`.
+    `precision` is that of `noise.precision`. If the background was moved to a frame that
+    `is_shaken`, its edges and specks are a little out of place, which alone is no change.
     """
-    confidence = np.zeros(frame.shape[1:], np.uint8)
-    for window in windows_around(suspects(frame - background, precision, tone, sensitivity)):
+    confidence, residual = np.zeros(frame.shape[1:], np.uint8), frame - background
+    if is_shaken:
+        residual[0] = positive_part(np.abs(residual[0]) - SHAKE_ERROR * local_range(background[0]))
+    for window in windows_around(suspects(residual, precision, tone, sensitivity)):
         # Copies, since NumPy is slow on the short rows of a view.
         seen, expected, own_precision = (
             picture[..., *window].copy() for picture in (frame, background, precision)

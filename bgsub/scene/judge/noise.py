@@ -80,11 +80,11 @@ def with_gusts(variances: np.ndarray, mean_energy: np.ndarray) -> np.ndarray:
     return np.maximum(variances, np.minimum(plain, wide_unrest(variances)))
 
 
-def misregistration(background: np.ndarray) -> np.ndarray:
-    """The noise of a warped frame, whose edges are a little out of place and of focus."""
+def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """The noise under a moving camera, where edges are a little out of place and of focus."""
     across, down = map(np.stack, zip(*map(gradients, background), strict=True))
     off_by_a_pixel = [cv2.dilate(plane, square(3)) for plane in energies(across) + energies(down)]
-    return MISREGISTRATION**2 * np.stack(off_by_a_pixel)
+    return noise + MISREGISTRATION**2 * np.stack(off_by_a_pixel)
 
 
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:

@@ -29,15 +29,13 @@ def read(
     `last` is this model's lighting for the frame before. With the `same_light`, it is kept without
     a new fit.
     """
-    is_warped = warp is not None
-    if last and last.is_warped != is_warped:
-        last = light(model, last.coefficients, sensitivity, is_warped)
     if warp is None:
         if not (last and same_light):
-            trust = model.trust(frame)
-            last = _fit_light(model, thumbnail(frame), trust, last, sensitivity, is_warped)
+            last = _fit_light(model, thumbnail(frame), model.trust(frame), last, sensitivity)
         lighting = last
-        return _judge(frame, lighting.background, lighting, lighting.precision, None)
+        return _judge(
+            frame, lighting.background, lighting, lighting.precision, None, is_shaken=False
+        )
     size, scene = size_of(frame), size_of(model.noise)
     seen = (
         footprint(warp, scene, size)
@@ -59,7 +57,7 @@ def read(
                 )
                 > 0.9
             )
-        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity, is_warped)
+        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity)
     background = warped(lighting.background, warp, size)
     for plane, own in zip(background, frame, strict=True):  # new ground is background
         cv2.copyTo(own, unknown, plane)
@@ -69,6 +67,7 @@ def read(
         lighting,
         warped(lighting.precision, warp, size, method=cv2.INTER_NEAREST),
         warp,
+        is_shaken=model.known is None,  # a canvas has this in its noise
     )
     return replace(reading, unknown=unknown, is_moving=model.known is not None)
 
@@ -79,30 +78,27 @@ def _judge(
     lighting: Lighting,
     precision: np.ndarray,
     warp: np.ndarray | None,
+    is_shaken: bool,
 ) -> Reading:
     expected = background
     if lighting.doubtful is not None:
         expected = highlights.excused(
             frame, background, warped(lighting.doubtful, warp, size_of(frame))
         )
-    confidence = decide(frame, expected, precision, lighting.tone, lighting.sensitivity)
+    confidence = decide(frame, expected, precision, lighting.tone, lighting.sensitivity, is_shaken)
     return Reading(frame, background, lighting, warp, confidence, cut(confidence))
 
 
-def light(
-    model: Model, coefficients: np.ndarray, sensitivity: float = 1, is_warped: bool = False
-) -> Lighting:
+def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lighting:
     """The model's background and noise in the light that these coefficients describe."""
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
     variances = model.noise
     if model.known is not None:
-        variances, is_warped = variances + noise.misregistration(background), True
-    elif is_warped:  # a camera that always shakes has this in its learnt noise already
-        variances = np.maximum(variances, noise.misregistration(background))
+        variances = noise.with_misregistration(variances, background)
     precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity, is_warped)
+    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity)
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:
@@ -118,14 +114,9 @@ def unjudged(frame: np.ndarray, background: np.ndarray, lighting: Lighting) -> R
 
 
 def _fit_light(
-    model: Model,
-    small: np.ndarray,
-    trust: np.ndarray,
-    last: Lighting | None,
-    sensitivity: float,
-    is_warped: bool,
+    model: Model, small: np.ndarray, trust: np.ndarray, last: Lighting | None, sensitivity: float
 ) -> Lighting:
     coefficients = model.subspace.fit(small, trust, last.coefficients if last else None)
     if last and model.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
         return last
-    return light(model, coefficients, sensitivity, is_warped)
+    return light(model, coefficients, sensitivity)

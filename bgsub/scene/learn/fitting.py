@@ -83,7 +83,7 @@ def fit_model(
     subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
     variances = variances_of(subspace, covered | missing)
     if seen is not None:
-        variances = variances + noise.misregistration(subspace.plate)
+        variances = noise.with_misregistration(variances, subspace.plate)
     elif not shakes:  # under shake, every edge is a restless spot
         variances = noise.without_spots(variances)
     precision = noise.precision(variances, levels)
