@@ -39,7 +39,7 @@ DAY, DAYS, DAYS_A_ROW = 86_400, 30, 6
 VISITS_APART, FRAMES_APART = 1800, 2  # seconds
 LIMIT = 5_000_000  # bytes
 LIFE = 0.5, 25.0  # the least and most real seconds until a kill
-TIMED_VISITS = 40
+TIMED_VISITS, TURNS = 12, 4
 MANY = 100_150  # events, of which the page itself holds the last 150
 IN_A_YEAR = 365 * DAY / MANY  # seconds between them
 # It notes when it was told, and whether the clip was there.
@@ -169,14 +169,16 @@ def with_a_past(
 def publishing_rows(scratch: Path, frames: list[np.ndarray]) -> Iterator[list[str]]:
     """The time from one event's end to the next, which includes the analysis of its tiny frames."""
     for outputs in ("events,clips", "events,report"):
-        words, paces = ("--outputs", outputs, "--max-disk", "1T", "--max-age", "9999d"), []
-        for events in (10, MANY):
-            with_a_past(out := scratch / f"{outputs}-{events}", frames, events, IN_A_YEAR, *words)
+        words = "--outputs", outputs, "--max-disk", "1T", "--max-age", "9999d"
+        waits = {scratch / f"{outputs}-{events}": [] for events in (10, MANY)}
+        for out, events in zip(waits, (10, MANY), strict=True):
+            with_a_past(out, frames, events, IN_A_YEAR, *words)
+        for out in [*waits] * TURNS:  # so that a slow spell of the machine falls on both
             start(out, frames, TIMED_VISITS, *words).wait()
-            paces.append(
-                np.median(np.diff([at for kind, *_, at in alerts_of(out) if kind == "end"]))
-            )
-        yield [outputs, *(f"{1000 * pace:.0f} ms" for pace in paces), f"{paces[1] / paces[0]:.2f}"]
+            waits[out] += np.diff([at for kind, *_, at in alerts_of(out) if kind == "end"]).tolist()
+            out.with_suffix(".log").unlink()
+        few, many = map(median, waits.values())
+        yield [outputs, f"{1000 * few:.0f} ms", f"{1000 * many:.0f} ms", f"{many / few:.2f}"]
 
 
 def opening_rows(scratch: Path, frames: list[np.ndarray]) -> Iterator[list[str]]:

@@ -41,6 +41,10 @@ class Axis:
         self._times = np.ravel([(one.start, one.end) for one in self.sections])
         self._places = np.ravel([(one.left, one.left + one.width) for one in self.sections])
 
+    def steps(self, count: int) -> np.ndarray:
+        """The times between so many equal parts of the axis."""
+        return np.interp(np.linspace(0, 100, count + 1)[1:-1], self._places, self._times)
+
     def place(self, times: np.ndarray | Interval) -> np.ndarray:
         """In percent."""
         return np.interp(times, self._times, self._places)

@@ -49,7 +49,8 @@ class ReportPage:
         spans = manifest.spans
         zero = _zero_of(spans)
         names = self._sheets.renew(catalogue, timing_from(zero))
-        sheets, newest = list(self._sheets.full), self._sheets.newest
+        newest = self._sheets.newest
+        sheets = [self._sheets.earlier] if self._sheets.earlier else []
         sheets += [Sheet.of(newest, timing_from(zero))] if newest else []
         if sheets and manifest.is_of_a_stream and sheets[0].first > 1:
             spans = _since(spans, catalogue.after(0, 1)[0]["start_seconds"])
@@ -158,11 +159,13 @@ def _timeline(
             counts[number] += day.events
             busy.append((day.start, day.end))
     axis = Axis([*(recorded or [(0, 1)]), *busy])
-    starts = np.concatenate([sheet.starts for sheet in sheets] or [np.empty(0)])
+    levels, steps = np.zeros(OVERVIEW_STEPS, int), axis.steps(OVERVIEW_STEPS)
+    for sheet in sheets:
+        levels += np.diff(np.searchsorted(sheet.starts, steps), prepend=0, append=len(sheet.starts))
     return {
         "zero": zero,
         "sections": [section._asdict() for section in axis.sections],
         "recorded": recorded if knows_gaps else None,
         "days": sorted(counts.items()),
-        "levels": np.histogram(axis.place(starts), OVERVIEW_STEPS, (0, 100))[0].tolist(),
+        "levels": levels.tolist(),
     }

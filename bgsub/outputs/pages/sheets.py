@@ -51,7 +51,7 @@ class Sheet:
 
     first: int
     last: int  # the number that it is named by
-    starts: np.ndarray
+    starts: np.ndarray  # sorted
     days: dict[int, Day]
     moving: float
 
@@ -64,22 +64,38 @@ class Sheet:
             own = starts // DAY == day
             days[int(day)] = Day(int(own.sum()), float(starts[own].min()), float(ends[own].max()))
         first = cards[0]["event"]
-        return cls(first, _last_of(first), starts, days, sum(card["moving"] for card in cards))
+        moving = sum(card["moving"] for card in cards)
+        return cls(first, _last_of(first), np.sort(starts), days, moving)
+
+    @classmethod
+    def of_all(cls, sheets: Sequence["Sheet"]) -> "Sheet":
+        days: dict[int, Day] = {}
+        for number, day in (pair for sheet in sheets for pair in sheet.days.items()):
+            known = days.get(number, day._replace(events=0))
+            start, end = min(known.start, day.start), max(known.end, day.end)
+            days[number] = Day(known.events + day.events, start, end)
+        starts = np.sort(np.concatenate([sheet.starts for sheet in sheets]))
+        moving = sum(sheet.moving for sheet in sheets)
+        return cls(sheets[0].first, sheets[-1].last, starts, days, moving)
 
 
 class Sheets:
-    """`full` are those with a file of their own, and `newest` the events after them."""
+    """`full` are those with a file of their own, and `newest` the events after them.
+
+    `earlier` sums up the full ones, if there are any.
+    """
 
     def __init__(self, draft: Path, kept_in: Path | None = None):
         """The sheets that the folder `kept_in` has already are not written again."""
         self._draft, self._kept_in = draft, kept_in
         self.full: deque[Sheet] = deque()
+        self.earlier: Sheet | None = None
         self.newest: list[Card] = []
 
     def renew(self, catalogue: Catalogue, timing: Timing) -> list[str]:
         """Returns the files that it wrote into the draft."""
         names = self._expire(catalogue, timing)
-        while cards := catalogue.after(self.full[-1].last if self.full else 0, SHEET_EVENTS + 1):
+        while cards := self._unsealed(catalogue):
             own = _of_first_sheet(cards)
             if len(own) == len(cards):
                 break
@@ -88,8 +104,23 @@ class Sheets:
             if not (is_kept and self.full):  # the oldest may have lost events meanwhile
                 names.append(self._write(name, own))
             self.full.append(Sheet.of(own, timing))
+            self.newest = cards[len(own) :]
         self.newest = cards
+        if not self.full:
+            self.earlier = None
+        elif not self._is_summed_up():
+            self.earlier = Sheet.of_all(self.full)
         return names
+
+    def _unsealed(self, catalogue: Catalogue) -> list[Card]:
+        """The next cards after the full sheets. Those that it has already are not read again."""
+        known = self.newest if self.full else []  # without a full sheet, these may have expired
+        last = known[-1]["event"] if known else self.full[-1].last if self.full else 0
+        return known + catalogue.after(last, SHEET_EVENTS + 1 - len(known))
+
+    def _is_summed_up(self) -> bool:
+        span = self.full[0].first, self.full[-1].last
+        return self.earlier is not None and (self.earlier.first, self.earlier.last) == span
 
     def _expire(self, catalogue: Catalogue, timing: Timing) -> list[str]:
         oldest = catalogue.after(0, 1)

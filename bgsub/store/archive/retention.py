@@ -64,8 +64,9 @@ class Retention:
             copy = max(_size(self._folder / name) for name in (*TABLES, MODEL))
             return self.usage() + reserved + copy - FILLED * self._most_bytes
 
-        if (needed := excess()) > 0:
-            self._delete_continuous(lambda seconds, freed: freed < needed)
+        if (needed := excess()) <= 0:
+            return
+        self._delete_continuous(lambda seconds, freed: freed < needed)
         while excess() > 0 and self._halve_largest_table():
             pass
         if (needed := excess()) > 0:

@@ -27,6 +27,7 @@ def test_a_sheet_is_written_once_and_again_only_as_its_events_expire(tmp_path):
     assert sheets.renew(cards(1, 402), TIMING) == []
     assert sheets.renew(cards(391, 601), TIMING) == names[1:]
     assert numbers_in(tmp_path / names[1]) == list(range(391, 401))
-    assert sum(day.events for sheet in sheets.full for day in sheet.days.values()) == 210
+    assert sum(day.events for day in sheets.earlier.days.values()) == 210
+    assert [card["event"] for card in sheets.newest] == [601]
     assert Sheets(tmp_path, kept_in=tmp_path).renew(cards(395, 601), TIMING) == [names[1]]
     assert sheets.renew(cards(1, 0), TIMING) == [] and not sheets.full and not sheets.newest
