@@ -92,4 +92,4 @@ def main(counts: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main(list(map(int, sys.argv[1:])) or [3, 6])
+    main(list(map(int, sys.argv[1:])) or [5, 6])

@@ -163,7 +163,7 @@ def test_a_night_is_drawn_by_the_clock_with_its_gaps_and_is_chosen_by_day_and_ho
     page.select_option("#until", "5")
     assert listed(page) == [2, 3]
     page.select_option("#day", index=1)
-    assert listed(page) == [2] and page.is_visible("#overview") and "03-15" not in ticks(page)
+    assert listed(page) == [2] and page.is_visible("#overview") and "04:00" not in ticks(page)
 
 
 def test_three_seconds_of_an_animal_are_not_drawn_as_hours(visit, tmp_path):
