@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from bgsub.cli.main import main
 from tests.helpers import crossing, encode, ffmpeg
@@ -26,6 +27,13 @@ def working_ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_blas_thread():
+    """Each core runs a test of its own, and BLAS's idle threads would spin against the others."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture
