@@ -51,7 +51,7 @@ def median_seconds(*works: Callable[[], object]) -> list[float]:
 
 
 def time_and_memory(*words: object) -> tuple[float, float, float]:
-    """Seconds, and the peak memory in MB of a command alone, and with its children.
+    """Seconds, and the peak memory in MB of a command's largest process, and of all.
 
     Pages that processes share, such as ffmpeg's code, count once. This needs Linux.
     """
@@ -63,7 +63,7 @@ def time_and_memory(*words: object) -> tuple[float, float, float]:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             sizes = [one.memory_full_info().pss for one in family]
-            own, whole = max(own, sizes[0]), max(whole, sum(sizes))
+            own, whole = max(own, *sizes), max(whole, sum(sizes))
         time.sleep(0.2)
     if process.returncode:
         sys.exit(f"{words} failed")

@@ -28,10 +28,10 @@ import psutil
 
 from benchmarks.common import BGSUB, bgr_frames, median_seconds, print_table, run, seconds
 from benchmarks.scale import minute_with_a_visit
-from bgsub.ffmpeg import matroska
+from bgsub.ffmpeg.writing import matroska
 from bgsub.options.times import later_clock
 from bgsub.store.archive.journal import Ended, File, Journal
-from bgsub.store.archive.retention import size_within
+from bgsub.store.archive.retention import bytes_in
 from bgsub.store.event_files import clip_name
 from bgsub.store.manifest import read_manifest
 
@@ -94,7 +94,7 @@ def soak(scratch: Path, frames: list[np.ndarray]) -> None:
                     manifest.events,
                     process.memory_info().rss,
                     process.num_fds(),
-                    size_within(out),
+                    bytes_in(out),
                 )
                 peaks[row] = np.maximum(peaks[row], now)
             time.sleep(0.05)

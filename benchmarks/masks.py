@@ -68,10 +68,11 @@ def f_measure(
     clip: object, labels: np.ndarray, stage: str = "nothing", live: bool = False
 ) -> float:
     counts = Counts()
+    # One core, since the patches would not reach a helper process.
     with ExitStack() as patches, frugal_libraries():
         for target, replacement in STAGES[stage].items():
             patches.enter_context(mock.patch(f"bgsub.scene.{target}", replacement))
-        for frame, label in zip(bgsub.stream(clip, live=live), labels, strict=True):
+        for frame, label in zip(bgsub.stream(clip, live=live, threads=1), labels, strict=True):
             mask = cv2.resize(frame.mask, label.shape[::-1], interpolation=cv2.INTER_AREA)
             counts.add(mask > 127, np.ascontiguousarray(label))
     return counts.measures()["f_measure"]

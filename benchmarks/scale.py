@@ -43,7 +43,7 @@ def batch_rows(scratch: Path) -> Iterator[list[str]]:
     ffmpeg("-ss", 2, "-i", SAMPLE, "-s", "96x54", "-frames:v", 10, archive / "0.mp4")
     for number in range(1, TINY_CLIPS):
         shutil.copy(archive / "0.mp4", archive / f"{number}.mp4")
-    words = "separate", archive, "--recursive", "--jobs", 2, "-o", scratch / "batch", "--quiet"
+    words = "separate", archive, "--recursive", "-o", scratch / "batch", "--quiet"
     for label in ("first run", "second run, all skipped"):
         seconds, *_ = time_and_memory(*BGSUB, *words)
         yield [label, f"{seconds:.0f} s", f"{1000 * seconds / TINY_CLIPS:.0f} ms"]
@@ -119,12 +119,12 @@ def part_rows(scratch: Path) -> Iterator[list[object]]:
         ]
 
 
-LENGTHS = [("768x432", 5, 180), ("768x432", 5, 600), ("1920x1080", 1, 180), ("1920x1080", 1, 420)]
+LENGTHS = [("768x432", 5, 180), ("768x432", 5, 1800), ("1920x1080", 2, 180), ("1920x1080", 2, 1800)]
 
 
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
-        memory = ["peak of Python", "with ffmpeg"]
+        memory = ["largest process", "all processes"]
         if "length" in parts:
             print_table(["size", "footage", "frames", *memory], rows(Path(name), LENGTHS))
         if "day" in parts:

@@ -8,7 +8,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -28,10 +29,12 @@ from benchmarks.common import (
     run,
     seconds,
 )
-from bgsub.analysis.session import Session
+from bgsub.analysis.analysed_source import AnalysedSource
 from bgsub.runtime.cores import frugal_libraries
 
 LIVE_FRAMES = 600
+SWARM_SIZE, SWARM_FRAMES = (1200, 900), 100
+DISC_RADIUS, DISC_STEP = 7, 5  # pixels
 PAN = "scale=1152:-2,crop=768:432:x='192+190*sin(n/40)':y='200+150*sin(n/65)'"
 
 
@@ -52,7 +55,7 @@ def command_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
 def live_rows(videos: dict[str, Path]) -> Iterator[list[str]]:
     def mog2_times(frames: list[np.ndarray]) -> list[float]:
         model = cv2.createBackgroundSubtractorMOG2()
-        return [seconds(lambda f=frame: mog2_loop.cleaned(model.apply(f))) for frame in frames]
+        return [seconds(partial(model.apply, frame)) for frame in frames]
 
     def own_times(frames: list[np.ndarray]) -> list[float]:
         model = bgsub.Subtractor()
@@ -87,31 +90,47 @@ def event_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
 
 
 def swarm(count: int) -> list[np.ndarray]:
-    """So many discs, each circling in a cell of its own."""
-    cells, frames = np.indices((20, 25)).reshape(2, -1)[::-1].T[:count] * 36 + 18, []
-    for step in range(40):
-        frames.append(np.full((720, 900), 180, np.uint8))
-        for number, cell in enumerate(cells):
-            centre = cell + 11 * np.array([np.cos(step / 4 + number), np.sin(step / 4 + number)])
-            cv2.circle(frames[-1], centre.astype(int).tolist(), 5, 40, -1)
+    """So many discs, each going straight on, and bouncing off the frame's edges."""
+    random = np.random.default_rng(0)
+    size = np.array(SWARM_SIZE)
+    starts = random.random((count, 2)) * size
+    headings = random.uniform(0, 2 * np.pi, count)
+    steps = DISC_STEP * np.column_stack([np.cos(headings), np.sin(headings)])
+    frames = []
+    for number in range(SWARM_FRAMES):
+        frame = np.full(SWARM_SIZE[::-1], 180, np.uint8)
+        centres = size - abs((starts + number * steps) % (2 * size) - size)
+        for centre in centres.astype(int).tolist():
+            cv2.circle(frame, centre, DISC_RADIUS, 40, -1)
+        frames.append(frame)
     return frames
 
 
 def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
-    """The time in tracks and events, against the rest of the analysis."""
+    """The time in tracks and events, against the rest of the analysis, on one core."""
     for label, clip in clips.items():
-        session, spent, objects = (
-            Session(clip, bgsub.Settings(), False, lambda *report: None),
-            0.0,
-            0,
-        )
-        with frugal_libraries():
+        analysed = AnalysedSource(clip, bgsub.Settings(threads=1), False, lambda *report: None)
+        tracker, spent, counts = analysed.analyser.search.tracker, [], []
+        tracker.add = timed(tracker.add, spent)
+        follow = timed(analysed.follow, spent)
+        with frugal_libraries(), closing(analysed):
             start = time.perf_counter()
-            for result in session.results:
-                objects += len(result.parts)
-                spent += seconds(partial(session.follow, result))
-        whole = time.perf_counter() - start
-        yield [label, f"{spent / whole:.0%}", f"{1e6 * spent / objects:.0f} µs"]
+            for result in analysed.results:
+                counts.append(len(result.sightings))
+                follow(result)
+            whole = time.perf_counter() - start
+        each = f"{1e6 * sum(spent) / sum(counts):.0f} µs"
+        yield [label, f"{np.mean(counts):.1f}", f"{sum(spent) / whole:.0%}", each]
+
+
+def timed(function: Callable[..., object], spent: list[float]) -> Callable[..., object]:
+    def call(*arguments: object) -> object:
+        start = time.perf_counter()
+        answer = function(*arguments)
+        spent.append(time.perf_counter() - start)
+        return answer
+
+    return call
 
 
 def main(parts: list[str]) -> None:
@@ -127,6 +146,7 @@ def main(parts: list[str]) -> None:
         videos = {"768x432": original, "1920x1080": copy(original, 600, "scale=1920:1080")}
         if "command" in parts:
             others = {"3840x2160": copy(original, 100, "scale=3840:2160"), "768x576, busy": busy}
+            others["1280x720, busy"] = copy(busy, 795, "scale=1280:720")
             others["768x432, busy and panning"] = copy(busy, 500, PAN)
             print_table(
                 ["command", "MOG2 loop", "bgsub", "ratio"], command_rows(videos | others, scratch)
@@ -142,9 +162,8 @@ def main(parts: list[str]) -> None:
             clips = {"768x432": original, "768x576, busy": busy} | {
                 f"{count} discs": swarm(count) for count in (50, 500)
             }
-            print_table(
-                ["clip", "share of the run", "for each object and frame"], tracking_rows(clips)
-            )
+            head = ["clip", "objects in a frame", "share of the run", "for each object and frame"]
+            print_table(head, tracking_rows(clips))
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from bgsub.errors import BgsubError, InputError, OutputError, SettingsError
 from bgsub.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from bgsub.api import separate, stream
     from bgsub.matrix import to_frames, to_matrix
     from bgsub.options.settings import Settings
-    from bgsub.pipeline import separate, stream
     from bgsub.rpca.decompose import decompose
     from bgsub.subtractor import Subtractor
 
@@ -33,8 +33,8 @@ _HOMES = {
     "Settings": "options.settings",
     "Subtractor": "subtractor",
     "decompose": "rpca.decompose",
-    "separate": "pipeline",
-    "stream": "pipeline",
+    "separate": "api",
+    "stream": "api",
     "to_frames": "matrix",
     "to_matrix": "matrix",
 }

@@ -9,7 +9,7 @@ from typing import Any, Self
 import cv2
 import numpy as np
 
-from bgsub.analysis.live import Live
+from bgsub.analysis.live_analyser import LiveAnalyser
 from bgsub.errors import InputError
 from bgsub.ffmpeg.limits import check_size
 from bgsub.options.checks import check_number
@@ -21,7 +21,9 @@ from bgsub.sources.levels import Levels
 from bgsub.sources.picture import BGR, Picture
 from bgsub.store.model_file import read_model, write_model
 
-MOG2_HISTORY, MOG2_THRESHOLD = 500, 16.0  # OpenCV's defaults, which stand for bgsub's own
+# OpenCV's defaults, which stand for bgsub's own.
+MOG2_HISTORY = 500
+MOG2_THRESHOLD = 16.0
 
 
 class Subtractor(MixtureSettings):
@@ -62,10 +64,12 @@ class Subtractor(MixtureSettings):
         self._settings = Settings(
             sensitivity=sensitivity, min_area=min_area, absorb=absorb, fps=fps, camera=camera
         )
-        self._live: Live | None = None
+        self._live: LiveAnalyser | None = None
         self._layout: tuple[tuple[int, ...], str] = ((), "")
-        self._levels, self._frames = Levels(), 0
-        self._history, self._threshold = MOG2_HISTORY, MOG2_THRESHOLD
+        self._levels = Levels()
+        self._frames = 0
+        self._history = MOG2_HISTORY
+        self._threshold = MOG2_THRESHOLD
         self.setHistory(history)
         self.setVarThreshold(varThreshold)
         self.setDetectShadows(detectShadows)
@@ -86,7 +90,9 @@ class Subtractor(MixtureSettings):
         frame in the background. Where `knownForegroundMask` is not 0, the mask is 255.
         """
         if more or isinstance(learningRate, np.ndarray | cv2.UMat):  # OpenCV's other order
-            knownForegroundMask, fgmask, learningRate = fgmask, learningRate, [*more, -1][0]
+            knownForegroundMask = fgmask
+            fgmask = learningRate
+            learningRate = [*more, -1][0]
         if isinstance(image, cv2.UMat):
             mask = self.apply(
                 image.get(), None, learningRate, knownForegroundMask=knownForegroundMask
@@ -94,10 +100,12 @@ class Subtractor(MixtureSettings):
             return _into(fgmask, cv2.UMat(mask))
         check_number("learningRate", learningRate, below=1 + 1e-9)
         learningRate = -1.0 if learningRate is None else float(learningRate)
-        layout, known = _layout_of(image), _known_of(knownForegroundMask, image)
-        if self._live is None or learningRate == 1:
+        layout = _layout_of(image)
+        known = _known_of(knownForegroundMask, image)
+        live = self._live
+        if live is None or learningRate == 1:
             check_size("the frame", image.shape[1], image.shape[0])
-            self._start(layout, Levels.of([image]))
+            live = self._start(layout, Levels.of([image]))
         elif layout != self._layout:
             raise InputError(
                 "the frame has shape {} and type {}, but the model was made for {} and {}; "
@@ -105,12 +113,11 @@ class Subtractor(MixtureSettings):
             )
         elif image.dtype != np.uint8:  # to the model, wider levels are a change of exposure
             self._levels = self._levels.widened(image)
-        assert self._live
-        self._live.rate = learningRate if 0 <= learningRate < 1 else None
+        live.rate = learningRate if 0 <= learningRate < 1 else None
         time = self._frames / (self._settings.fps or 25.0)
-        result = self._live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
-        assert result  # a live analysis holds nothing back
-        self._frames += learningRate != 0  # no time passes for a frozen model
+        result = live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
+        if learningRate != 0:  # no time passes for a frozen model
+            self._frames += 1
         mask = result.mask.copy()
         if self._marks_shadows:
             shadows = cv2.resize(cast_shadows(result.reading), mask.shape[::-1])
@@ -124,10 +131,10 @@ class Subtractor(MixtureSettings):
 
         `backgroundImage`, if it has that shape and type, is filled and returned.
         """
-        if self._live is None:
+        image = self._live.background(BGR) if self._live else None
+        if image is None:
             return None
         shape, dtype = self._layout
-        image = self._live.background(BGR)
         channels = shape[2] if len(shape) == 3 else 1
         if channels != 3:
             image = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY if channels == 1 else cv2.COLOR_BGR2BGRA)
@@ -137,7 +144,9 @@ class Subtractor(MixtureSettings):
 
     def clear(self) -> None:
         """Forget the model. The next frame may have any size."""
-        self._live, self._layout, self._frames = None, ((), ""), 0
+        self._live = None
+        self._layout = ((), "")
+        self._frames = 0
 
     def empty(self) -> bool:
         """Always false, as OpenCV's."""
@@ -221,9 +230,10 @@ class Subtractor(MixtureSettings):
             raise InputError(f"{path}: the model is damaged") from None
         return loaded
 
-    def _start(self, layout: tuple[tuple[int, ...], str], levels: Levels) -> Live:
-        self._layout, self._levels = layout, levels
-        self._live = Live((layout[0][1], layout[0][0]), self._settings)
+    def _start(self, layout: tuple[tuple[int, ...], str], levels: Levels) -> LiveAnalyser:
+        self._layout = layout
+        self._levels = levels
+        self._live = LiveAnalyser((layout[0][1], layout[0][0]), self._settings)
         self._tune()
         return self._live
 
@@ -238,11 +248,8 @@ def _into(given: Any, result: Any) -> Any:
     """Fill an output argument as OpenCV does, if it fits."""
     if isinstance(given, cv2.UMat):
         return cv2.copyTo(result, None, given)
-    if (
-        isinstance(given, np.ndarray)
-        and isinstance(result, np.ndarray)
-        and (given.shape, given.dtype) == (result.shape, result.dtype)
-    ):
+    are_arrays = isinstance(given, np.ndarray) and isinstance(result, np.ndarray)
+    if are_arrays and (given.shape, given.dtype) == (result.shape, result.dtype):
         given[...] = result
         return given
     return result

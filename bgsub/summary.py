@@ -1,6 +1,7 @@
 """What `separate` returns, in words and in a notebook."""
 
 import html
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,9 @@ from bgsub.sources.streams import Stream
 
 LISTED_EVENTS = 5
 BEST_TO_OPEN = ("report.html", "synopsis.mp4", "digest.mp4", "preview.mp4")
-THUMBNAIL_WIDTH, THUMBNAIL_QUALITY = 192, 60  # for a batch's index; it is kept in run.json
+# The thumbnail is for a batch's index. It is small, since it is kept in run.json.
+THUMBNAIL_WIDTH = 192
+THUMBNAIL_QUALITY = 60
 
 
 class Details(NamedTuple):
@@ -88,7 +91,8 @@ class Summary:
 
 def for_terminal(summary: Summary) -> str:
     """The summary, with its first events and what to do next."""
-    details, (first, *rest) = summary._details, str(summary).splitlines()
+    details = summary._details
+    (first, *rest) = str(summary).splitlines()
     lines = [first, *details.events]
     if (more := (summary.events or 0) - len(details.events)) > 0 and details.events:
         lines.append(f"  and {more} more")
@@ -101,11 +105,21 @@ def for_terminal(summary: Summary) -> str:
     elif best := [name for name in BEST_TO_OPEN if name in written]:
         advice = f"Next, open {summary.folder / best[0]}"
     else:
-        table = f"open {summary.folder / 'events.csv'}, or " * ("events.csv" in written)
-        again = "add report to --outputs from now on,"
-        again = again if details.is_of_a_stream else "run again with --outputs report"
+        table = f"open {summary.folder / 'events.csv'}, or " if "events.csv" in written else ""
+        if details.is_of_a_stream:
+            again = "add report to --outputs from now on,"
+        else:
+            again = "run again with --outputs report"
         advice = f"Next, {table}{again} for a page to watch the events in"
     return "\n".join([*lines, *rest, advice])
+
+
+class Busiest(NamedTuple):
+    """The frame with the most foreground."""
+
+    share: float  # of the picture
+    thumbnail: str
+    pictures: tuple[np.ndarray, np.ndarray]  # it and its background, at the working size
 
 
 class Highlights:
@@ -113,18 +127,32 @@ class Highlights:
 
     def __init__(self, source: Source):
         self._source = source
-        self._best: tuple[float, Result] | None = None
+        self._share = -1.0
+        self._best: Result | Busiest | None = None  # a result is drawn only when that is needed
         self._events: list[str] = []
-        self.first_time = 0.0
 
-    def add(self, result: Result, news: News) -> None:
-        area = cv2.countNonZero(result.reading.mask) / result.reading.mask.size
-        area += sum(blob.area for blob in result.faint) / np.prod(result.picture.size)
-        if self._best is None:
-            self.first_time = result.picture.time
-        if self._best is None or area > self._best[0]:
-            self._best = area, result
-        self.hear(news)
+    def add(self, result: Result) -> None:
+        share = cv2.countNonZero(result.reading.mask) / result.reading.mask.size
+        share += sum(blob.area for blob in result.faint) / math.prod(result.picture.size)
+        if share > self._share:
+            self._share = share
+            self._best = result
+
+    def consider(self, other: Busiest | None) -> None:
+        """That of some later frames, which were analysed apart."""
+        if other and other.share > self._share:
+            self._share = other.share
+            self._best = other
+
+    def busiest(self) -> Busiest | None:
+        if isinstance(result := self._best, Result):
+            size = fitted(self._source.size, THUMBNAIL_WIDTH, self._source.pixel_aspect)
+            thumbnail = data_url(marked(result.image, size, None, result.mask), THUMBNAIL_QUALITY)
+            background = result.picture.colours.to_rgb(result.reading.background)
+            frame = marked(result.image, background.shape[1::-1], result.watched, result.mask)
+            result = Busiest(self._share, thumbnail, (frame, background))
+        self._best = result
+        return result
 
     def hear(self, news: News) -> None:
         for event in news.ended[: LISTED_EVENTS - len(self._events)]:
@@ -139,21 +167,14 @@ class Highlights:
             )
 
     def thumbnail(self) -> str | None:
-        if self._best is None:
-            return None
-        result, size = (
-            self._best[1],
-            fitted(self._source.size, THUMBNAIL_WIDTH, self._source.pixel_aspect),
-        )
-        return data_url(marked(result.image, size, None, result.mask), THUMBNAIL_QUALITY)
+        busiest = self.busiest()
+        return busiest.thumbnail if busiest else None
 
     def details(self, dropped: Mapping[str, int], outputs: Collection[str]) -> Details:
-        assert self._best
-        result, clock = self._best[1], self._source.clock
-        background = result.picture.colours.to_rgb(result.reading.background)
-        busiest = marked(result.image, background.shape[1::-1], result.watched, result.mask)
+        busiest = self.busiest()
+        clock = self._source.clock
         return Details(
-            (busiest, background),
+            busiest.pictures if busiest else (),
             tuple(self._events),
             dict(dropped),
             outputs,
@@ -164,4 +185,4 @@ class Highlights:
 
 
 def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'s' * (number != 1)}"
+    return f"1 {thing}" if number == 1 else f"{number} {thing}s"

@@ -1,9 +1,13 @@
 import logging
 import os
 import signal
+import socket
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
@@ -75,3 +79,25 @@ def footage():
     if not (folder := os.environ.get("BGSUB_FOOTAGE")):
         pytest.skip("set BGSUB_FOOTAGE to a folder that holds clips/ and videos/")
     return Path(folder)
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """A scheduler's address, and a function that starts a worker for it."""
+    pytest.importorskip("distributed")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    started = []
+
+    def launch(*words):
+        local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *words, *local]
+        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        return psutil.Process(started[-1].pid)
+
+    launch("scheduler", "--host", "127.0.0.1", "--port", address.rpartition(":")[2])
+    worker = ("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
+    yield address, lambda: launch(*worker)
+    for process in started:
+        process.kill()
+        process.wait()

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from bgsub.analysis.session import Session
 
 import bgsub
 from benchmarks.common import bgr_frames
-from bgsub.analysis.session import Session
 from videos import traffic
 from videos.make import HERE, RATE, encode
 

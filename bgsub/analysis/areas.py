@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from bgsub.errors import SettingsError
+from bgsub.geometry.sizes import Size
 from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
-from bgsub.scene.resample import Size
 from bgsub.sources.images import read_rgb
 
 SUBPIXEL_BITS = 4

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from bgsub.options.times import timecode
 
+CAMERA_LOST = "the camera could not be followed"
+UNEXPLAINED = "the picture changed in a way that the model could not explain"
 MOST_KEPT = 1000  # a live run may go on for years
 LISTED = 10
 JOINED_SECONDS = 1.0  # lapses with less between them are reported as one
@@ -25,12 +27,15 @@ class Lapses:
         self._kept: deque[Lapse] = deque(maxlen=MOST_KEPT)
 
     def add(self, time: float, since: float | None = None) -> None:
-        """Count a frame. If it is known `since` when the lapse has lasted, that tells it apart."""
-        last = self._kept[-1] if self._kept else None
-        if last and (time - last.last < JOINED_SECONDS if since is None else since == last.first):
-            last.last, last.frames = time, last.frames + 1
+        """Count a frame. `since` is the time at which its lapse began, if that is known."""
+        if self._kept and _goes_on(self._kept[-1], time, since):
+            self._kept[-1].last = time
+            self._kept[-1].frames += 1
         else:
             self._kept.append(Lapse(time if since is None else since, time))
+
+    def extend(self, later: "Lapses") -> None:
+        self._kept += later._kept
 
     def take_back_last(self) -> None:
         if self._kept:
@@ -50,6 +55,13 @@ class Lapses:
         times = ", ".join(
             f"{timecode(one.first)} to {timecode(one.last)}" for one in spans[:LISTED]
         )
-        more = f", and {len(spans) - LISTED} more times" * (len(spans) > LISTED)
-        count = f"{frames} frame{'s' * (frames > 1)}"
-        return f"{self._cause}, so masks are empty from {times}{more} ({count})"
+        if len(spans) > LISTED:
+            times += f", and {len(spans) - LISTED} more times"
+        count = "1 frame" if frames == 1 else f"{frames} frames"
+        return f"{self._cause}, so masks are empty from {times} ({count})"
+
+
+def _goes_on(lapse: Lapse, time: float, since: float | None) -> bool:
+    if since is None:
+        return time - lapse.last < JOINED_SECONDS
+    return since == lapse.first

@@ -7,12 +7,14 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
+from bgsub.events.observation import Observation, Observer
+from bgsub.geometry.sizes import Size, size_of
+from bgsub.geometry.warps import rescaled
 from bgsub.objects.track import Sighting, Track
 from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.model import Reading
-from bgsub.scene.resample import Size
-from bgsub.scene.warps import rescaled
+from bgsub.scene.planes import BLUR
 from bgsub.sources.picture import Colours, Picture
 
 
@@ -23,6 +25,10 @@ class Detail:
     luma: np.ndarray
     colour: np.ndarray | None
 
+    def for_rgb(self) -> np.ndarray:
+        """Without colour, the luma's detail serves for each channel."""
+        return cv2.merge([self.luma] * 3) if self.colour is None else self.colour
+
 
 @dataclass(frozen=True, eq=False)
 class Backdrop:
@@ -31,35 +37,31 @@ class Backdrop:
     reading: Reading
     colours: Colours
     detail: Detail | None
-    fading: tuple["Backdrop", float] | None = None  # the last stretch's, and its share
-    picture: Picture | None = None  # a large frame lends its own detail, if the scene has none
+    fading: tuple["Backdrop", float] | None = None  # the last stretch's, and its share of the image
+    picture: Picture | None = None  # without `detail`, this frame's own is used outside objects
 
     def serves(self, reading: Reading, detail: Detail | None) -> bool:
-        steady = (
-            reading.warp is None
-            and self.reading.warp is None
-            and not (self.fading or self.reading.is_lost or reading.is_lost)
-        )
-        return steady and reading.lighting is self.reading.lighting and detail is self.detail
+        """Whether another frame has the very same background."""
+        if self.fading or not (_is_in_place(reading) and _is_in_place(self.reading)):
+            return False
+        return reading.lighting is self.reading.lighting and detail is self.detail
 
     @cached_property
     def image(self) -> np.ndarray:
         image = self.colours.to_rgb(self.reading.background)
         if self.detail:
-            assert self.detail.colour is not None
-            image = full_size.full_background(image, self.detail.colour, self.reading)
+            image = full_size.full_background(image, self.detail.for_rgb(), self.reading)
         elif self.picture:
             image = full_size.without_objects(self.picture.rgb(), image, self.reading.mask)
         if self.fading:
-            image = cv2.addWeighted(
-                image, 1 - self.fading[1], self.fading[0].image, self.fading[1], 0
-            )
+            earlier, share = self.fading
+            image = cv2.addWeighted(image, 1 - share, earlier.image, share, 0)
         return image
 
 
 @dataclass(eq=False)
 class Result:
-    """Its last three fields are set as it leaves the analysis, before `mask` is asked for."""
+    """Its last four fields are set as it leaves the analysis, before `mask` is asked for."""
 
     picture: Picture
     reading: Reading
@@ -70,6 +72,20 @@ class Result:
     faint: Sequence[Blob] = ()  # the faint things that time has proven
     sightings: Sequence[Sighting] = ()
     ended: Sequence[Track] = ()
+    carried: Sequence[Sighting] | None = None  # after a seam: each track as last seen before it
+
+    def observed(self, observer: Observer | None) -> Observation:
+        """What events need of it. Without an observer, it holds no objects."""
+        picture = self.picture
+        bare = Observation(
+            picture.index, picture.time, picture.after_gap, self._pixel, self.camera_step
+        )
+        if observer is None:
+            return bare
+        carried = None if self.carried is None else observer.begin_anew(self.carried)
+        mask = self.uncut_mask if observer.needs_masks and self.sightings else None
+        seen = [observer.seen(one, picture.time, self.reading, mask) for one in self.sightings]
+        return bare._replace(seen=seen, ended=observer.ended(self.ended), carried=carried)
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -82,12 +98,9 @@ class Result:
     @property
     def camera_step(self) -> np.ndarray | None:
         """A moving camera's warp from the last frame to this one, at full size."""
-        step = self.reading.step
-        return (
-            None
-            if step is None
-            else rescaled(step, self.picture.size[0] / self.reading.mask.shape[1])
-        )
+        if self.reading.step is None:
+            return None
+        return rescaled(self.reading.step, self._pixel)
 
     @cached_property
     def distinct(self) -> np.ndarray:
@@ -109,7 +122,8 @@ class Result:
         if self._same_as:
             return self._same_as.uncut_mask
         mask = self.distinct.copy() if self.faint else self.distinct
-        # Only a closer look overlaps a distinct thing, and it is the sharper picture of it.
+        # A blob that overlaps a distinct thing was found at half size. It is sharper, so it
+        # replaces that thing.
         for blob in self.faint:
             while cv2.countNonZero(shared := mask[blob.place] & blob.pixels):
                 x, y = cv2.minMaxLoc(shared)[3]
@@ -133,9 +147,11 @@ class Result:
             return []
         confidence = self.reading.confidence
         scale = confidence.shape[1] / self.picture.size[0]
+        small = self.reading.mask
+        around = full_size.Crop.of(cv2.boundingRect(small), BLUR, size_of(small), self.picture.size)
         return [
             replace(part, confidence=confidence[place_of(part.box, scale)].max(initial=0) / 255)
-            for part in blobs_of(self.distinct)
+            for part in blobs_of(self.distinct, around.full)
             if part.area >= self.min_area
         ]
 
@@ -149,8 +165,20 @@ class Result:
         return cv2.connectedComponentsWithStats(part)[2][1:] + np.array([left, top, 0, 0, 0])
 
     @property
+    def _pixel(self) -> float:
+        """The side of a working pixel, at full size."""
+        return self.picture.size[0] / self.reading.mask.shape[1]
+
+    @property
     def _same_as(self) -> "Result | None":
-        return None if self.faint or not self.twin or self.twin.faint else self.twin
+        """An earlier result whose whole mask is this one's too."""
+        if self.twin and not (self.faint or self.twin.faint):
+            return self.twin
+        return None
+
+
+def _is_in_place(reading: Reading) -> bool:
+    return reading.warp is None and not reading.is_lost
 
 
 @lru_cache(maxsize=1)

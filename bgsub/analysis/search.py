@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bgsub.analysis.result import Result
+from bgsub.geometry.sizes import Size, size_of
 from bgsub.objects import linking
 from bgsub.objects.looks import Looks
 from bgsub.objects.track import FEWEST_SIGHTINGS, Sighting, Track
@@ -14,8 +15,6 @@ from bgsub.scene.judge.candidates import candidates
 from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.judge.decision import EVEN_ODDS
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import size_of
-from bgsub.scene.resample import Size
 from bgsub.sources.picture import Picture
 
 
@@ -48,23 +47,24 @@ class Search:
     def __init__(self, size: Size, absorb: float):
         self.tracker = Tracker(size, absorb)
         self.close_up: CloseUp | None = None
-        self.things: list[tuple[int, int, int, int]] = []  # the last frame's, beside its mask
+        self.things: list[tuple[int, int, int, int]] = []  # the last frame's faint things
         self._skipped: list[Finds] = []  # empty frames, which the tracker has not been given
         self._has_searched = False
 
     def look(self, result: Result, turn: int) -> Finds:
         """`turn` counts the frames."""
-        finds, tracker = Finds(result), self.tracker
-        is_due = not turn % FEWEST_SIGHTINGS or tracker.snapshots or tracker.has_doubts
+        finds = Finds(result)
+        tracker = self.tracker
+        is_due = turn % FEWEST_SIGHTINGS == 0 or tracker.snapshots or tracker.has_doubts
         self._has_searched = is_due and result.reading.judged
         weak = self._candidates(result) if self._has_searched else []
         if not (self._has_searched or tracker.tracks or result.parts):
             self._skipped = [*self._skipped, finds][1 - FEWEST_SIGHTINGS :]
             return finds
-        skipped, self._skipped = self._skipped, []
-        for earlier in skipped if weak and not result.reading.is_moving else ():
-            if earlier.result.reading.judged and not earlier.result.reading.is_moving:
-                self._track(earlier, self._candidates(earlier.result))
+        skipped = self._skipped
+        self._skipped = []
+        if weak and not result.reading.is_moving:
+            self._catch_up(skipped)
         if (step := result.camera_step) is not None:
             tracker.follow_camera(step)
         self._track(finds, weak)
@@ -72,16 +72,28 @@ class Search:
         self.things = [blob.box for blob in (*finds.redrawn, *proven)]
         return finds
 
-    def forget_skipped(self) -> None:
+    def forget_caches(self) -> None:
+        """Drop what a saved model does not hold."""
         self._skipped = []
+        if self.close_up:
+            self.close_up.forget_cleared()
 
     def learn(self, picture: Picture, reading: Reading, turn: int) -> None:
         if self.close_up and self._has_searched:
             self.close_up.learn(picture.half, reading, self.things, turn)
 
+    def _catch_up(self, skipped: list[Finds]) -> None:
+        """Search the frames before one that shows something weak, for its first sightings."""
+        for finds in skipped:
+            reading = finds.result.reading
+            if reading.judged and not reading.is_moving:
+                self._track(finds, self._candidates(finds.result))
+
     def _track(self, finds: Finds, weak: list[Blob]) -> None:
-        result, strong = finds.result, finds.result.parts
-        # Only a closer look overlaps a part of the mask. If it is sure, it is the sharper picture.
+        result = finds.result
+        strong = finds.result.parts
+        # A weak blob that overlaps a strong one was found at half size. If it is sure, it replaces
+        # that one, since it is sharper.
         if pairs := _overlaps(strong, weak) if self.close_up else []:
             sure = [(part, blob) for part, blob in pairs if blob.confidence > EVEN_ODDS]
             replaced = {part for part, _ in sure}
@@ -94,7 +106,8 @@ class Search:
         self.tracker.has_doubts |= bool(pairs)
 
     def _candidates(self, result: Result) -> list[Blob]:
-        picture, reading = result.picture, result.reading
+        picture = result.picture
+        reading = result.reading
         scale = np.divide(picture.size, size_of(reading.mask))
         blobs = list(candidates(reading.confidence, reading.mask, tuple(scale)))
         if self.close_up and (close := self.close_up.find(picture.half, reading)):

@@ -9,9 +9,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from bgsub.analysis.sections.cutting import may_be_cut
+from bgsub.batch.cluster_pool import ClusterPool
 from bgsub.batch.task import Outcome, Task, run_task
 from bgsub.errors import BgsubError, reason
+from bgsub.ffmpeg.contents import Contents, contents_of
 from bgsub.options.addresses import public_name
+from bgsub.options.settings import seconds
+from bgsub.outputs.registry import can_be_logged
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 from bgsub.store.fingerprint import pictures_used
@@ -33,7 +38,8 @@ def run_on_cluster(
         raise BgsubError(
             '--scheduler needs Dask: run `pip install ".[cluster]"` in bgsub\'s folder'
         ) from None
-    name, marker = public_name(address), draft / "running"
+    name = public_name(address)
+    marker = draft / "running"
     marker.touch()
     # Dask logs tracebacks for a peer that is lost. The messages below say it in one line.
     for logger in list(logging.root.manager.loggerDict):
@@ -59,10 +65,18 @@ def run_on_cluster(
 def _gather(
     client: Any, name: str, tasks: Sequence[Task], marker: Path
 ) -> Generator[Outcome, None, None]:
-    futures = dict(
-        zip(client.map(run_on_worker, tasks, marker=marker, pure=False), tasks, strict=True)
-    )
+    """Files go to the workers whole. Where that would leave some idle, long ones go in sections."""
+    is_short_of_work = len(tasks) <= sum(client.nthreads().values())
+    long = [task for task in tasks if is_short_of_work and _is_long(task)]
+    whole = [task for task in tasks if task not in long]
+    submitted = client.map(run_task_on_worker, whole, marker=marker, pure=False)
+    futures = dict(zip(submitted, whole, strict=True))
     lost = BgsubError(f"{name}: the scheduler was lost; run the same command again to go on")
+    for task in long:
+        outcome = run_task(task, pool=ClusterPool(client))
+        if client.status != "running":
+            raise lost
+        yield outcome
     while futures:
         time.sleep(POLL_SECONDS)
         if client.status != "running":
@@ -83,11 +97,23 @@ def _gather(
             yield outcome
 
 
-def run_on_worker(task: Task, marker: Path) -> Outcome:
+def _is_long(task: Task) -> bool:
+    """By its header, whether it would be cut into sections that can be analysed apart."""
+    found = contents_of([task.path])[0] if task.path.is_file() else None
+    if not (isinstance(found, Contents) and found.duration) or task.settings.fps:
+        return False
+    settings = task.settings
+    length = min(found.duration, seconds(settings.end)) - seconds(settings.start)
+    frames = length * found.track.rate / settings.every
+    return may_be_cut(length, frames, settings) and can_be_logged(settings.outputs)
+
+
+def run_task_on_worker(task: Task, marker: Path) -> Outcome:
     """Dask cannot stop a thread, so the task itself looks out for the batch's or worker's end."""
     from distributed import Reschedule, get_worker
 
-    worker, checked = get_worker(), time.monotonic()
+    worker = get_worker()
+    checked = time.monotonic()
     deadline = checked + STOP_SECONDS
 
     def check(*progress: object) -> None:
@@ -100,7 +126,8 @@ def run_on_worker(task: Task, marker: Path) -> Outcome:
     try:
         # A worker that is shutting down may still hold the folder of the file that it hands on.
         while marker.exists():
-            if not (outcome := run_task(task, check)).is_busy or time.monotonic() > deadline:
+            outcome = run_task(task, check)
+            if not outcome.is_busy or time.monotonic() > deadline:
                 return outcome
             time.sleep(CHECK_SECONDS)
     except KeyboardInterrupt:

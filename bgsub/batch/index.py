@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple, cast
 from urllib.parse import quote
 
+from bgsub.batch.chart import Footage, timeline_of
 from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
 from bgsub.batch.task import Outcome, Status
-from bgsub.batch.timeline import Footage, timeline_of
 from bgsub.errors import InputError
 from bgsub.options.addresses import redact
 from bgsub.options.text_files import as_cell, from_cell
@@ -24,7 +24,7 @@ COLUMNS = ("input", "folder", "status", "frames", "events", "message")
 _SIGNS = {TABLE_NAME: ",".join(COLUMNS), INDEX_NAME: "· bgsub</title>"}
 
 
-def check_free(folder: Path) -> None:
+def check_index_replaceable(folder: Path) -> None:
     """Refuse to replace files of these names that bgsub did not write, or to join a stream's."""
     refuse_an_archive(folder)
     for name, sign in _SIGNS.items():
@@ -85,11 +85,9 @@ def write_index_page(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> 
 
 
 def _row(outcome: Outcome, folder: Path) -> Row:
-    link = (
-        quote(os.fsencode(outcome.folder), safe="")
-        + "/"
-        + "report.html" * (folder / "report.html").exists()
-    )
+    link = quote(os.fsencode(outcome.folder), safe="") + "/"
+    if (folder / "report.html").exists():
+        link += "report.html"
     manifest = (outcome.frames and manifest_if_readable(folder)) or Manifest()
     spans = [span for span in manifest.spans if span["start_clock"]]
     footage = Footage(outcome.input, folder, link, spans) if spans else None

@@ -7,14 +7,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from bgsub.api import input_stem
 from bgsub.errors import InputError
 from bgsub.options.addresses import is_stream, is_url
-from bgsub.pipeline import clip_name
 from bgsub.sources.listing import VIDEO_SUFFIXES, is_litter, natural_key
 from bgsub.store.folder import name_key, owned_names
 from bgsub.store.manifest import manifest_if_readable
 
-INDEX_NAME, TABLE_NAME = "index.html", "summary.csv"
+INDEX_NAME = "index.html"
+TABLE_NAME = "summary.csv"
 
 
 def expand(words: Sequence[str], recursive: bool, output: Path | None) -> list[str]:
@@ -22,7 +23,8 @@ def expand(words: Sequence[str], recursive: bool, output: Path | None) -> list[s
     found: dict[str, str] = {}
     for word in words:
         matches = [word]
-        if not (is_stream(word) or is_url(word) or os.path.lexists(word)) and glob.has_magic(word):
+        is_literal = is_stream(word) or is_url(word) or os.path.lexists(word)
+        if glob.has_magic(word) and not is_literal:
             matches = sorted(
                 glob.glob(word, recursive=True), key=lambda one: natural_key(Path(one))
             )
@@ -56,7 +58,7 @@ def _refuse(error: OSError) -> None:
 
 def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
     """The input's name, with a tag from its path wherever two would meet, now or across runs."""
-    plain = [clip_name(one) for one in inputs]
+    plain = [input_stem(one) for one in inputs]
     uses = Counter(map(name_key, [*plain, INDEX_NAME, TABLE_NAME]))
     names = []
     for given, name in zip(inputs, plain, strict=True):
@@ -65,5 +67,6 @@ def folder_names(inputs: Sequence[str], output: Path) -> list[str]:
         earlier = manifest_if_readable(output / name)
         is_taken = earlier and (earlier.input or earlier.is_of_a_stream)
         is_free = not is_taken and uses[name_key(name)] == 1 and not (output / tagged).exists()
-        names.append(name if is_free or (earlier and earlier.input == path) else tagged)
+        is_its_own = earlier and earlier.input == path
+        names.append(name if is_free or is_its_own else tagged)
     return names

@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 
 from bgsub.batch.task import Outcome, Task, run_task
+from bgsub.ffmpeg.contents import keep_inspector
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 
@@ -21,13 +22,21 @@ WINDOWS_PROCESSES = 61  # the most that Python's pool accepts there
 def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, None]:
     """Outcomes as they come."""
     if jobs == 1:
-        yield from map(run_task, tasks)
+        keep_inspector(True)
+        try:
+            yield from map(run_task, tasks)
+        finally:
+            keep_inspector(False)
         return
-    waiting, jobs = deque(tasks), min(jobs, WINDOWS_PROCESSES) if sys.platform == "win32" else jobs
+    waiting = deque(tasks)
+    jobs = min(jobs, WINDOWS_PROCESSES) if sys.platform == "win32" else jobs
     while waiting:
-        # A process that dies takes the pool's other tasks along; alone, the culprit shows.
-        for task in (yield from _until_a_crash(waiting, jobs)):
-            if (yield from _until_a_crash(deque([task]), 1)):
+        # A process that dies takes the pool's other tasks along. Each is run again alone, which
+        # shows the one that was at fault.
+        suspects = yield from _until_a_crash(waiting, jobs)
+        for task in suspects:
+            crashed_again = yield from _until_a_crash(deque([task]), 1)
+            if crashed_again:
                 yield Outcome.failure(task, f"{task.input}: its process died, twice")
 
 
@@ -58,6 +67,7 @@ def _until_a_crash(waiting: deque[Task], jobs: int) -> Generator[Outcome, None, 
 def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, once
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings travel in the outcome
+    keep_inspector(True)  # it ends with this process
     threading.Thread(target=_follow_parent, daemon=True).start()
 
 

@@ -1,7 +1,7 @@
 """A whole batch."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +11,8 @@ from bgsub.batch.cluster import run_on_cluster
 from bgsub.batch.inputs import folder_names
 from bgsub.batch.local import run_locally
 from bgsub.batch.task import Outcome, Task, finished
-from bgsub.options.settings import Settings, zones
-from bgsub.options.shapes import Shape
-from bgsub.runtime.threads import available_cores
+from bgsub.options.settings import Settings, with_absolute_paths
+from bgsub.runtime.threads import usable_cores
 from bgsub.sources.images import read_image
 from bgsub.store.fingerprint import pictures_used
 from bgsub.store.folder import clear_stale_drafts, drafting
@@ -23,20 +22,19 @@ def run_batch(
     inputs: Sequence[str],
     folder: Path,
     settings: Settings,
-    jobs: int = 1,
+    jobs: int | None = None,
     scheduler: str | None = None,
     report: Callable[[Outcome], object] = lambda outcome: None,
 ) -> list[Outcome]:
-    """Separate each input into its own folder. The index is written even after Ctrl-C."""
+    """Separate each input into its own folder. The index is written even after Ctrl-C.
+
+    Without a number of `jobs`, each core takes an input.
+    """
     for picture in pictures_used(settings):
         read_image(picture)  # fail once, not for every input
-    settings = _with_absolute_paths(settings)
-    if jobs > 1:
-        settings = replace(
-            settings, threads=max(1, (settings.threads or available_cores()) // jobs)
-        )
+    settings = with_absolute_paths(settings)
     with drafting(folder) as draft:
-        index.check_free(folder)
+        index.check_index_replaceable(folder)
         clear_stale_drafts(draft)
         tasks = [
             Task(
@@ -55,7 +53,7 @@ def run_batch(
         if scheduler and waiting:
             running = run_on_cluster(waiting, scheduler, Path(os.path.abspath(draft)))
         else:
-            running = run_locally(waiting, jobs)
+            running = _on_this_machine(waiting, jobs, usable_cores(settings.threads))
         try:
             with closing(running):
                 for outcome in running:
@@ -71,14 +69,12 @@ def run_batch(
     return listed
 
 
-def _with_absolute_paths(settings: Settings) -> Settings:
-    def absolute(shapes: Sequence[Shape]) -> list[Shape]:
-        return [os.path.abspath(shape) if isinstance(shape, str) else shape for shape in shapes]
-
-    return replace(
-        settings,
-        background=settings.background and os.path.abspath(settings.background),
-        region=absolute(settings.region),
-        ignore=absolute(settings.ignore),
-        zone=dict(zip(zones(settings), absolute([*zones(settings).values()]), strict=True)),
-    )
+def _on_this_machine(
+    tasks: Sequence[Task], jobs: int | None, cores: int
+) -> Generator[Outcome, None, None]:
+    """The inputs that run at once share the cores."""
+    jobs = max(1, min(jobs or cores, len(tasks)))
+    if jobs > 1:
+        threads = max(1, cores // jobs)
+        tasks = [replace(one, settings=replace(one.settings, threads=threads)) for one in tasks]
+    return run_locally(tasks, jobs)

@@ -7,9 +7,10 @@ from typing import Literal
 from bgsub.errors import BgsubError, unexpected
 from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
+from bgsub.runs.plan import plan_for
+from bgsub.runs.sections.pools import Pool
+from bgsub.runs.start import separate_into
 from bgsub.runtime.progress import Progress
-from bgsub.separation.plan import plan_for
-from bgsub.separation.start import separate_into
 from bgsub.store.lock import BusyError
 from bgsub.store.manifest import Manifest, read_manifest
 
@@ -58,21 +59,27 @@ def finished(task: Task) -> Outcome | None:
         return _outcome(task, plan.earlier, "done")  # by a worker that was lost afterwards
     if not (plan.earlier and plan.action == "nothing"):
         return None
+    if not plan.other_release:
+        return _outcome(task, plan.earlier, "skipped")
     note = f"{task.input}: kept the results of bgsub {plan.other_release}; --overwrite redoes them"
-    return _outcome(task, plan.earlier, "skipped", *[note] * bool(plan.other_release))
+    return _outcome(task, plan.earlier, "skipped", note)
 
 
-def run_task(task: Task, progress: Progress = lambda *report: None) -> Outcome:
+def run_task(
+    task: Task, progress: Progress = lambda *report: None, pool: Pool | None = None
+) -> Outcome:
     """Safe to repeat, as a cluster does when it loses a worker. Only Ctrl-C is raised."""
     try:
         if outcome := finished(task):
             return outcome
         plan = plan_for(task.path, task.folder, task.settings)
-        separate_into(task.path, task.folder, task.settings, progress, task.batch)
+        separate_into(task.path, task.folder, task.settings, progress, task.batch, pool)
+        manifest = read_manifest(task.folder) or Manifest()
+        if plan.action != "replace":
+            return _outcome(task, manifest, "done")
         changed = "bgsub" if plan.other_release else "the input or the settings"
         note = f"{task.input}: replaced the earlier results, since {changed} changed"
-        replaces = plan.action == "replace"
-        return _outcome(task, read_manifest(task.folder) or Manifest(), "done", *[note] * replaces)
+        return _outcome(task, manifest, "done", note)
     except BgsubError as error:
         named = str(task.path) in str(error)
         failure = Outcome.failure(task, str(error) if named else f"{task.input}: {error}")

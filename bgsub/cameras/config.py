@@ -9,14 +9,18 @@ from urllib.parse import quote
 from bgsub.errors import BgsubError, SettingsError
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.config import options_in, read_toml
-from bgsub.options.settings import NAMES, Settings, parse_command
-from bgsub.separation.alerts import check_program
-from bgsub.separation.plan import without_synopsis
+from bgsub.options.settings import NAMES, Settings, changed, parse_command
+from bgsub.runs.alerts import check_program
+from bgsub.runs.plan import without_synopsis
 from bgsub.sources.images import read_image
 from bgsub.store.fingerprint import pictures_used
 from bgsub.store.folder import name_key
 
-DEFAULTS: dict[str, Any] = {"live": True, "reconnect": "forever", "outputs": ("events", "report")}
+DEFAULTS: dict[str, object] = {
+    "live": True,
+    "reconnect": "forever",
+    "outputs": ("events", "report"),
+}
 _REFUSED = {
     "overwrite": "every restart would delete the recordings",
     "join": "a camera is one stream",
@@ -45,7 +49,7 @@ def read_cameras(path: Path) -> list[Camera]:
         defaults = DEFAULTS | _options(table, path.parent)
         if "input" in defaults:
             raise SettingsError("input belongs under a camera, such as [cameras.door]")
-        Settings(**defaults)
+        changed(None, defaults)  # so that a wrong default is not blamed on the first camera
         for name, own in tables.items():
             place = f"camera {name!r}: "
             _check_name(name, [camera.name for camera in cameras])
@@ -57,11 +61,11 @@ def read_cameras(path: Path) -> list[Camera]:
     return cameras
 
 
-def _camera(name: str, options: dict[str, Any]) -> Camera:
+def _camera(name: str, options: dict[str, object]) -> Camera:
     address = options.pop("input", None)
     if not (isinstance(address, str) and is_stream(address)) or address == "-":
         raise SettingsError("input must be a stream's URL, or a device such as camera:0")
-    settings = Settings(**options)
+    settings = changed(None, options)
     if not settings.live:
         raise SettingsError("live cannot be false")
     check_program(settings)
@@ -78,15 +82,17 @@ def _check_name(name: str, others: list[str]) -> None:
         raise SettingsError("another camera's name differs only in its case")
 
 
-def _options(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _options(table: dict[str, object], folder: Path) -> dict[str, object]:
     expanded = {key: _expanded(key.replace("-", "_"), value) for key, value in table.items()}
     options = options_in(expanded, ["input", *NAMES], folder)
     for name, why in _REFUSED.items():
         if options.get(name):
             raise SettingsError(f"{name} cannot be used with watch: {why}")
     command = options.get("on_event")
-    if command and os.path.dirname(command[0]) and (beside := folder / command[0]).exists():
-        command[0] = os.path.abspath(beside)
+    if isinstance(command, list) and os.path.dirname(command[0]):
+        beside = folder / command[0]
+        if beside.exists():
+            command[0] = os.path.abspath(beside)
     return options
 
 
@@ -111,7 +117,8 @@ def _value_of(variable: re.Match[str], is_in_a_url: bool) -> str:
         return variable[0][1:]
     if name not in os.environ:
         raise SettingsError(f"the environment has no {name}")
-    before, after = variable.string[: variable.start()], variable.string[variable.end() :]
+    before = variable.string[: variable.start()]
+    after = variable.string[variable.end() :]
     is_login = re.search(r"://[^/]*$", before) and re.match(r"[^/]*@", after)
     if is_in_a_url and (is_login or before.endswith("=")):
         return quote(os.environ[name], safe="", errors="surrogateescape")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from bgsub.cameras.post import Post
+from bgsub.cameras.supervised import SupervisedCamera
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
@@ -21,51 +21,53 @@ SHOWN_WARNINGS = 3
 _SIGN = "<title>Cameras · bgsub</title>"
 
 
-def check_free(folder: Path) -> None:
+def check_page_replaceable(folder: Path) -> None:
     check_replaceable(folder / NAME, _SIGN, author="`bgsub watch`")
 
 
-def write_overview(draft: Path, posts: Sequence[Post]) -> None:
+def write_overview(draft: Path, supervised: Sequence[SupervisedCamera]) -> None:
     write_page(
         draft / NAME,
         "cameras.html",
-        cameras=list(map(_describe, posts)),
+        cameras=list(map(_describe, supervised)),
         written=time.time(),
         written_at=_shown(time.time()),
         renewal=RENEWAL_SECONDS,
-        is_running=not all(post.is_over for post in posts),
+        is_running=not all(watched.is_over for watched in supervised),
     )
     durable.replace(draft / NAME, draft.parent / NAME)
 
 
-def _describe(post: Post) -> dict[str, Any]:
-    cards = map(json.loads, reversed(post.glance.cards))
+def _describe(watched: SupervisedCamera) -> dict[str, Any]:
+    cards = map(json.loads, reversed(watched.status.cards))
     return {
-        "name": post.camera.name,
-        "link": _link(post, "report.html") or f"./{quote(post.camera.name)}/",
-        "state": post.state,
-        "since": _shown(post.since),
-        "problem": post.glance.problem,
-        "picture": post.glance.picture,
-        "pictured_at": post.pictured_at and _shown(post.pictured_at),
-        "warnings": post.glance.warnings[-SHOWN_WARNINGS:],
-        "events": [_describe_event(post, card) for card in cards],
+        "name": watched.camera.name,
+        "link": _link(watched, "report.html") or f"./{quote(watched.camera.name)}/",
+        "state": watched.state,
+        "since": _shown(watched.since),
+        "problem": watched.status.problem,
+        "picture": watched.status.picture,
+        "pictured_at": watched.pictured_at and _shown(watched.pictured_at),
+        "warnings": watched.status.warnings[-SHOWN_WARNINGS:],
+        "events": [_describe_event(watched, card) for card in cards],
     }
 
 
-def _describe_event(post: Post, card: dict[str, Any]) -> dict[str, Any]:
+def _describe_event(watched: SupervisedCamera, card: dict[str, Any]) -> dict[str, Any]:
     clock = card["start_clock"]
     return card | {
         "when": shown_clock(datetime.fromisoformat(clock))
         if clock
         else timecode(card["start_seconds"]),
-        "clip": _link(post, clip_name(card["event"])),
-        "snapshot": _link(post, snapshot_name(card["event"])),
+        "clip": _link(watched, clip_name(card["event"])),
+        "snapshot": _link(watched, snapshot_name(card["event"])),
     }
 
 
-def _link(post: Post, name: str) -> str | None:
-    return f"./{quote(f'{post.camera.name}/{name}')}" if (post.folder / name).exists() else None
+def _link(watched: SupervisedCamera, name: str) -> str | None:
+    return (
+        f"./{quote(f'{watched.camera.name}/{name}')}" if (watched.folder / name).exists() else None
+    )
 
 
 def _shown(moment: float) -> str:

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from bgsub.cameras import overview
 from bgsub.cameras.config import Camera
-from bgsub.cameras.post import Post
+from bgsub.cameras.supervised import SupervisedCamera
 from bgsub.errors import OutputError, reason
+from bgsub.runs.plan import plan_for
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.signals import SignalGate
 from bgsub.runtime.threads import available_cores
-from bgsub.separation.plan import plan_for
 from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
 
 TICK_SECONDS = 0.25
@@ -25,7 +25,7 @@ CLOSING_SECONDS = 60.0  # for the files and the last alerts; systemd allows 90
 def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
     """Refuse at the start what no restart could mend."""
     refuse_an_archive(folder)
-    overview.check_free(folder)
+    overview.check_page_replaceable(folder)
     for camera in cameras:
         own = folder / camera.name
         if plan_for(camera.address, own, camera.settings).action not in ("create", "continue"):
@@ -38,17 +38,19 @@ def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:
     """Until all have ended. After Ctrl-C, their files are closed before that is raised again."""
     cores = available_cores()
     threads = max(1, cores // len(cameras))
-    posts = [
-        Post(_sharing(camera, threads), folder / camera.name, delay=turn * START_SECONDS / cores)
+    supervised = [
+        SupervisedCamera(
+            _sharing(camera, threads), folder / camera.name, delay=turn * START_SECONDS / cores
+        )
         for turn, camera in enumerate(cameras)
     ]
     with SignalGate() as gate, drafting(folder) as draft:
         clear_stale_drafts(draft)
-        page = _Page(posts, draft)
+        page = _Page(supervised, draft)
         try:
-            _tend(posts, page, gate)
+            _supervise(supervised, page, gate)
         finally:
-            _stop(posts, page, gate)
+            _stop(supervised, page, gate)
 
 
 def _sharing(camera: Camera, threads: int) -> Camera:
@@ -59,48 +61,54 @@ def _sharing(camera: Camera, threads: int) -> Camera:
 class _Page:
     """A failure to write it must not stop the cameras."""
 
-    def __init__(self, posts: Sequence[Post], draft: Path):
-        self._posts, self._draft = posts, draft
-        self._changes, self._written = -1, 0.0
+    def __init__(self, supervised: Sequence[SupervisedCamera], draft: Path):
+        self._supervised = supervised
+        self._draft = draft
+        self._changes = -1
+        self._written = 0.0
         self._warnings = Notices()
 
     def keep_up(self) -> None:
-        changes, now = sum(post.changes for post in self._posts), time.monotonic()
+        changes = sum(one.changes for one in self._supervised)
+        now = time.monotonic()
         if changes != self._changes or now - self._written > overview.RENEWAL_SECONDS:
-            self._changes, self._written = changes, now
+            self._changes = changes
+            self._written = now
             try:
-                overview.write_overview(self._draft, self._posts)
+                overview.write_overview(self._draft, self._supervised)
             except OSError as error:
                 page = self._draft.parent / overview.NAME
                 self._warnings.add(str(page), f"cannot be written ({reason(error)})")
 
 
-def _tend(posts: Sequence[Post], page: _Page, gate: SignalGate, seconds: float = math.inf) -> None:
+def _supervise(
+    supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate, seconds: float = math.inf
+) -> None:
     """Ctrl-C gets through only while it waits, so that no message is read in half."""
     deadline = time.monotonic() + seconds
-    while not all(post.is_over for post in posts) and time.monotonic() < deadline:
+    while not all(one.is_over for one in supervised) and time.monotonic() < deadline:
         gate.open()
-        if lines := [post.line for post in posts if post.line]:
+        if lines := [one.line for one in supervised if one.line]:
             wait(lines, TICK_SECONDS)
         else:
             time.sleep(TICK_SECONDS)
         gate.shut()
-        for post in posts:
-            post.tend()
+        for one in supervised:
+            one.poll()
         page.keep_up()
 
 
-def _stop(posts: Sequence[Post], page: _Page, gate: SignalGate) -> None:
+def _stop(supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate) -> None:
     """A second Ctrl-C does not wait for them. The next run then finishes their events."""
     gate.shut()
-    for post in posts:
-        post.stop()
+    for one in supervised:
+        one.stop()
     time.sleep(TICK_SECONDS)  # `timeout` sends its signal twice
     try:
         gate.reopen()
-        _tend(posts, page, gate, CLOSING_SECONDS)
+        _supervise(supervised, page, gate, CLOSING_SECONDS)
     finally:
         gate.shut()
-        for post in posts:
-            post.kill()
+        for one in supervised:
+            one.kill()
     page.keep_up()

@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from bgsub.cameras.config import Camera
 from bgsub.errors import BgsubError, unexpected
+from bgsub.runs.start import watch_into
+from bgsub.runs.watching.keeper import CameraStatus, Onlooker
 from bgsub.runtime.signals import uninterrupted
-from bgsub.separation.start import watch_into
-from bgsub.separation.watching.keeper import Glance, Onlooker
 
 
 class Ending(NamedTuple):
     failure: str | None  # None if the stream came to its end, or was stopped
 
 
-Message = Glance | Ending | str  # the last is a warning
+Message = CameraStatus | Ending | str  # the last is a warning
 STOP = "stop"
 
 
@@ -37,7 +37,8 @@ def work(camera: Camera, folder: Path, line: Connection) -> None:
             send(record.getMessage())
 
     logger = logging.getLogger("bgsub")
-    logger.handlers, logger.propagate = [Warnings()], False
+    logger.handlers = [Warnings()]
+    logger.propagate = False
     with suppress(KeyboardInterrupt):
         _stop_once_on_request(line)
         send(Ending(_watch(camera, folder, Onlooker(camera.name, send))))

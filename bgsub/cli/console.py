@@ -9,28 +9,33 @@ from typing import NoReturn
 from bgsub.options.addresses import redact
 from bgsub.options.checks import unknown
 
-DONE, FAILED, WRONG_CALL, PARTLY_DONE, INTERRUPTED = 0, 1, 2, 3, 130
+DONE = 0
+FAILED = 1
+WRONG_CALL = 2
+PARTLY_DONE = 3
+INTERRUPTED = 130
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def complain(kind: str, message: object) -> None:
     """One line on standard error, whatever a file is called."""
-    text = _CONTROL.sub(lambda match: repr(match[0])[1:-1], redact(str(message)))
+    text = _escaped(redact(str(message)))
     clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{clear_bar}bgsub: {kind}: {text}", file=sys.stderr, flush=True)
 
 
 def say(text: str) -> None:
     """Lines on standard output."""
-    print(
-        _CONTROL.sub(
-            lambda match: match[0] if match[0] == "\n" else repr(match[0])[1:-1], redact(text)
-        )
-    )
+    print("\n".join(map(_escaped, redact(text).split("\n"))))
 
 
-def shows_bars(quiet: object) -> bool:
+def _escaped(line: str) -> str:
+    """Control characters are spelt out, so that a file's name cannot steer the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], line)
+
+
+def shows_bars(quiet: bool) -> bool:
     return not quiet and sys.stderr.isatty()
 
 

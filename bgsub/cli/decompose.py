@@ -4,7 +4,6 @@ import argparse
 import itertools
 import warnings
 from pathlib import Path
-from typing import Any
 
 from bgsub.cli import console
 from bgsub.errors import InputError, OutputError
@@ -52,16 +51,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--epsilon", type=float, metavar="X", help="the margin in equation 31 (default: 0.01)")
 
 
-def run(options: dict[str, Any]) -> int:
+def run(given: argparse.Namespace) -> int:
     from bgsub.rpca.decompose import decompose
     from bgsub.runtime.progress import reporter
     from bgsub.store import durable
     from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
     from bgsub.tables.files import read_matrix
 
+    options = vars(given)  # those that are left after these go to the solver
     path = options.pop("matrix")
     folder = options.pop("output", Path(f"{path.stem}-bgsub"))
-    quiet, overwrite = options.pop("quiet", False), options.pop("overwrite", False)
+    quiet = options.pop("quiet", False)
+    overwrite = options.pop("overwrite", False)
     file = read_matrix(path, options.pop("variable", None))
     names = file.names
     with drafting(folder) as draft:

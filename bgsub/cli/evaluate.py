@@ -5,7 +5,6 @@ import json
 import logging
 import math
 from pathlib import Path
-from typing import Any
 
 from bgsub.cli import console
 
@@ -37,14 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("masks", type=Path, metavar="MASKS", help="a mask video, a folder of masks, or a picture")
     add("truth", type=Path, metavar="TRUTH", help="the same, or a CDnet clip's folder")
     add("--json", action="store_true", help="print JSON")
+    parser.set_defaults(json=False)
 
 
-def run(options: dict[str, Any]) -> int:
+def run(options: argparse.Namespace) -> int:
     from bgsub.scoring.evaluation import evaluate
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # damage is an error here, said once
-    measures = evaluate(options["masks"], options["truth"])
-    if options.get("json"):
+    measures = evaluate(options.masks, options.truth)
+    if options.json:
         print(json.dumps({key: None if math.isinf(at) else at for key, at in measures.items()}))
     else:
         print("\n".join(f"{TITLES[key]:12}{value:9.4f}" for key, value in measures.items()))

@@ -75,10 +75,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = parser_for(command)
     options, extras = parser.parse_known_intermixed_args([_as_file(word) for word in words[1:]])
     parser.refuse_extras(extras)
-    given = vars(options)
-    subject = (given.get("inputs") or [given.get("input") or given.get("matrix") or command])[0]
+    subject = _subject(options) or command
     try:
-        return int(COMMANDS[command].run(given))
+        return int(COMMANDS[command].run(options))
     except SettingsError as error:
         console.complain("error", error)
         return console.WRONG_CALL
@@ -98,6 +97,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         console.complain("error", f"{subject}: {OUT_OF_MEMORY}")
     return console.FAILED
+
+
+def _subject(options: argparse.Namespace) -> object:
+    """The file that the command is about, for an error that cannot name it itself."""
+    given = vars(options)
+    return given["inputs"][0] if "inputs" in given else given.get("input") or given.get("matrix")
 
 
 def _command(words: list[str]) -> str:
@@ -136,4 +141,5 @@ def _prepare_process() -> None:
         signal.signal(number, signal.default_int_handler)
     warnings.filterwarnings("ignore", module=r"PIL\.")  # bgsub reports bad pictures itself
     logger = logging.getLogger("bgsub")
-    logger.handlers, logger.propagate = [console.WarningLines()], False
+    logger.handlers = [console.WarningLines()]
+    logger.propagate = False

@@ -5,7 +5,6 @@ import os
 import sys
 import webbrowser
 from pathlib import Path
-from typing import Any
 
 from bgsub.cli import console
 from bgsub.cli.separate import from_config
@@ -33,28 +32,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-open", action="store_true", help="only write the page")
     add("-q", "--quiet", action="store_true", help="no summary; warnings still show")
+    parser.set_defaults(output=Path(), config=None, no_open=False, quiet=False)
 
 
-def run(options: dict[str, Any]) -> int:
+def run(options: argparse.Namespace) -> int:
+    from bgsub.api import input_stem
     from bgsub.outputs.pages.regions import secret_keys, write_regions_page
-    from bgsub.pipeline import clip_name
 
-    name, config = clip_name(options["input"]), options.get("config")
-    page = options.get("output", Path())
+    name = input_stem(options.input)
+    config = options.config
+    page = options.output
     if page.suffix.lower() not in (".html", ".htm"):
         page /= f"{name}-regions.html"
     # By its absolute path, so that the files it names are still found from wherever it is saved.
     earlier = from_config(os.path.abspath(config)) if config else {}
-    write_regions_page(options["input"], page, earlier, config.name if config else f"{name}.toml")
+    write_regions_page(options.input, page, earlier, config.name if config else f"{name}.toml")
     for key in secret_keys(earlier):
         console.complain(
             "warning",
             f"{config}: {key.replace('_', '-')} may hold a key, so it is left out of the page; "
             "copy it into the file that you save",
         )
-    if not options.get("no_open") and _has_screen():
+    if not options.no_open and _has_screen():
         webbrowser.open(page.resolve().as_uri())
-    if not options.get("quiet"):
+    if not options.quiet:
         console.say(
             f"Wrote {page}\nDraw there, save the file, and give it to `bgsub separate --config`"
         )

@@ -2,7 +2,6 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from bgsub.cli import console
 
@@ -15,12 +14,14 @@ examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="DIR", type=Path, help="a result folder, or a batch's")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings")
+    parser.set_defaults(quiet=False)
 
 
-def run(given: dict[str, Any]) -> int:
+def run(options: argparse.Namespace) -> int:
     from bgsub.reporting.remake import remake_pages
 
-    remade = remake_pages(given["input"])
-    for page in () if given.get("quiet") else remade.pages:
-        console.say(f"Wrote {page}")
+    remade = remake_pages(options.input)
+    if not options.quiet:
+        for page in remade.pages:
+            console.say(f"Wrote {page}")
     return console.DONE if remade.is_complete else console.PARTLY_DONE

@@ -5,14 +5,14 @@ import logging
 import os
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bgsub.cli import console
 from bgsub.errors import SettingsError
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings
+from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings, changed
 
 if TYPE_CHECKING:
     from bgsub.batch.task import Outcome
@@ -24,6 +24,18 @@ COMMAND_OPTIONS: dict[str, type] = {
     "jobs": int,
     "scheduler": str,
 }
+
+
+class Invocation(NamedTuple):
+    """The options that are the command's own, and no part of `Settings`."""
+
+    output: str | None = None
+    quiet: bool = False
+    recursive: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+
+
 FILE_SUFFIXES = (".mp4", ".mkv", ".avi", ".mov", ".webm", ".gif", ".png", ".jpg", ".csv", ".html")
 EXAMPLES = """\
 examples:
@@ -65,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace earlier results")
     add("-q", "--quiet", action="store_true", help="no progress or summary; warnings still show")
     add("--config", metavar="FILE.toml", help="options from a file; the command line wins")
-    add("--threads", type=int, metavar="N", help="limit the threads that decode and encode")
+    add("--threads", type=int, metavar="N", help="cores to use (default: all, up to 8)")
 
     add = parser.add_argument_group("masks").add_argument
     add(
@@ -146,48 +158,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("many inputs").add_argument
     add("--join", action="store_true", help="the inputs are consecutive parts of one recording")
     add("--recursive", action="store_true", help="search folders for videos")
-    add("--jobs", type=int, metavar="N", help="inputs at a time, each in a process")
+    add(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="inputs at a time, each in a process (default: the cores)",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
-def run(given: dict[str, Any]) -> int:
-    words = given.pop("inputs")
-    options = from_config(given.pop("config")) | given if "config" in given else given
+def run(given: argparse.Namespace) -> int:
+    options = vars(given)
+    words = options.pop("inputs")
+    if "config" in options:
+        for name, value in from_config(options.pop("config")).items():
+            options.setdefault(name, value)
     remember(options.values())
-    command = {name: options.pop(name, None) for name in COMMAND_OPTIONS}
-    check_number("jobs", command["jobs"], least=1, whole=True)
-    settings = Settings(**options)
-    _check_output(command["output"])
+    command = Invocation(**{name: options.pop(name) for name in COMMAND_OPTIONS if name in options})
+    check_number("jobs", command.jobs, least=1, whole=True)
+    settings = changed(None, options)
+    _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
+    from bgsub.api import input_stem, separate
     from bgsub.batch.inputs import expand
-    from bgsub.pipeline import clip_name, separate
     from bgsub.summary import for_terminal
 
-    output = Path(command["output"]) if command["output"] else None
-    inputs = expand(words, bool(command["recursive"]), output)
+    output = Path(command.output) if command.output else None
+    inputs = expand(words, command.recursive, output)
     clip: Any = inputs[0]
     if settings.join:
-        if command["scheduler"] or (command["jobs"] or 1) > 1:
+        if command.scheduler or (command.jobs or 1) > 1:
             raise SettingsError(
                 "--join reads one part after another, so it takes no --jobs or --scheduler"
             )
         clip = inputs
-        output = output or Path(
-            f"{clip_name(words[0] if os.path.isdir(words[0]) else inputs)}-bgsub"
-        )
-    elif len(inputs) > 1 or command["recursive"] or command["scheduler"]:
+        name = input_stem(words[0] if os.path.isdir(words[0]) else inputs)
+        output = output or Path(f"{name}-bgsub")
+    elif len(inputs) > 1 or command.recursive or command.scheduler:
         if any(map(is_stream, inputs)):
             raise SettingsError("a stream cannot be part of a batch; use `bgsub watch` for several")
-        name = clip_name(words[0]) if len(words) == 1 and Path(words[0]).exists() else "batch"
+        name = input_stem(words[0]) if len(words) == 1 and Path(words[0]).exists() else "batch"
         return _run_batch(inputs, output or Path(f"{name}-bgsub"), settings, command)
-    summary = separate(clip, output, settings, progress=console.shows_bars(command["quiet"]))
-    if not command["quiet"]:
-        console.say(f"{clip_name(clip)}: {for_terminal(summary)}")
+    summary = separate(clip, output, settings, progress=console.shows_bars(command.quiet))
+    if not command.quiet:
+        console.say(f"{input_stem(clip)}: {for_terminal(summary)}")
     return console.DONE if summary.complete else console.PARTLY_DONE
 
 
 def _check_output(output: str | None) -> None:
-    if len(listed := str(output).split(",")) > 1 and set(listed) <= set(OUTPUT_NAMES):
+    listed = str(output).split(",")
+    if len(listed) > 1 and set(listed) <= set(OUTPUT_NAMES):
         raise SettingsError(f"--output is a folder; did you mean --outputs {output}?")
     if output and output.lower().endswith(FILE_SUFFIXES) and not os.path.isdir(output):
         raise SettingsError(
@@ -196,7 +216,7 @@ def _check_output(output: str | None) -> None:
         )
 
 
-def from_config(path: str) -> dict[str, Any]:
+def from_config(path: str) -> dict[str, object]:
     from bgsub.options.config import read_config
 
     options = read_config(Path(path), [*NAMES, *COMMAND_OPTIONS])
@@ -204,19 +224,19 @@ def from_config(path: str) -> dict[str, Any]:
         for name, kind in COMMAND_OPTIONS.items():
             if name in options and type(options[name]) is not kind:
                 raise SettingsError(f"{name} cannot be {options[name]!r}")
-        Settings(**{name: value for name, value in options.items() if name not in COMMAND_OPTIONS})
+        changed(None, {name: options[name] for name in NAMES if name in options})
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
     return options
 
 
-def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: dict[str, Any]) -> int:
+def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> int:
     from bgsub.batch.runner import run_batch
     from bgsub.runtime.progress import reporter
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings come with each outcome
     tally: Counter[str] = Counter()
-    with reporter(console.shows_bars(command["quiet"]), unit="file") as progress:
+    with reporter(console.shows_bars(command.quiet), unit="file") as progress:
 
         def report(outcome: "Outcome") -> None:
             tally[outcome.status] += 1
@@ -227,10 +247,8 @@ def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: dic
             progress("separating", tally.total(), len(inputs))
 
         progress("separating", 0, len(inputs))
-        outcomes = run_batch(
-            inputs, folder, settings, command["jobs"] or 1, command["scheduler"], report
-        )
-    if not command["quiet"]:
+        outcomes = run_batch(inputs, folder, settings, command.jobs, command.scheduler, report)
+    if not command.quiet:
         console.say(
             f"{len(inputs)} inputs: " + ", ".join(f"{n} {status}" for status, n in tally.items())
         )

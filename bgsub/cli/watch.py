@@ -3,7 +3,6 @@
 import argparse
 import os
 from pathlib import Path
-from typing import Any
 
 from bgsub.cli import console
 
@@ -30,18 +29,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("input", metavar="CAMERAS.toml", type=Path, help="the cameras and their options")
     add("-o", "--output", metavar="DIR", type=Path, help="where to write (default: <name>-bgsub)")
     add("-q", "--quiet", action="store_true", help="print only warnings")
+    parser.set_defaults(output=None, quiet=False)
 
 
-def run(given: dict[str, Any]) -> int:
+def run(options: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.cameras.config import read_cameras
     from bgsub.cameras.overview import NAME
     from bgsub.cameras.supervisor import check_folders, watch_cameras
 
-    cameras = read_cameras(given["input"])
-    folder = given.get("output") or Path(f"{given['input'].stem}-bgsub")
+    cameras = read_cameras(options.input)
+    folder = options.output or Path(f"{options.input.stem}-bgsub")
     check_folders(cameras, folder)
-    if not given.get("quiet"):
+    if not options.quiet:
         console.say(f"Watching {', '.join(one.name for one in cameras)}; open {folder / NAME}")
     watch_cameras(cameras, folder)
     return console.DONE

@@ -3,23 +3,20 @@
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 
-import cv2
 import numpy as np
 
-from bgsub.events.evidence import Evidence, note_escorts
-from bgsub.events.records import Box, Conduct, Moment, News
-from bgsub.events.timeline import Frame, Timeline
+from bgsub.events.evidence import Evidence, note_weightier_neighbours
+from bgsub.events.observation import Observation, Seen
+from bgsub.events.records import Box, Moment, News, TrackRecord
+from bgsub.events.timeline import TimedBoxes, Timeline
 from bgsub.events.verdict import Verdict, verdict
 from bgsub.events.weather import Weather
+from bgsub.geometry.warps import mapped
 from bgsub.objects import linking
-from bgsub.objects.track import Sighting, Track
 from bgsub.options.settings import Settings
-from bgsub.scene.blob import Place
-from bgsub.scene.model import Reading
-from bgsub.scene.warps import mapped
 
-# No track or event spans this many missing frames, or this long between two pictures.
-BREAK_INTERVALS, BREAK_SECONDS = 10, 300.0
+BREAK_INTERVALS = 10  # no track or event spans this many missing frames
+BREAK_SECONDS = 300.0  # or this long between two pictures, however slow the time lapse
 
 
 class Activity:
@@ -31,147 +28,150 @@ class Activity:
         size: tuple[int, int],
         interval: float,
         snapshots: bool = False,
-        watched: np.ndarray | None = None,
         zones: Mapping[str, np.ndarray] | None = None,
     ):
-        self._settings, self._size, self._interval = settings, size, interval
-        self._snapshots, self._watched, self.zones = snapshots, watched, zones or {}
-        self._has_courses = not (settings.live or snapshots)  # from which to mend rough boxes
-        self.timeline, self._weather = Timeline(settings), Weather(size)
-        self.longest_step = min(BREAK_INTERVALS * interval, BREAK_SECONDS)  # that is no gap
+        self._settings = settings
+        self._size = size
+        self._interval = interval
+        self._snapshots = snapshots
+        self.zones = zones or {}
+        # Mending a box needs the frames after it, at even steps.
+        self._has_courses = not (settings.live or snapshots)
+        self.timeline = Timeline(settings)
+        self._weather = Weather(size)
+        self.longest_step = min(BREAK_INTERVALS * interval, BREAK_SECONDS)  # a longer one is a gap
         self._break = max(self.timeline.gap, self.longest_step)
-        self._conducts: dict[Track, Conduct] = {}
+        self._records: dict[int, TrackRecord] = {}
         self._previous: Moment | None = None
         self.boxes: list[Box] = []  # of the last frame, whether they count yet or not
         self.track_count = 0
         self.dropped: Counter[str] = Counter()
 
-    def add(
-        self,
-        now: Moment,
-        sightings: Sequence[Sighting],
-        ended: Sequence[Track],
-        mask: np.ndarray,
-        reading: Reading,
-        after_gap: bool = False,
-    ) -> News:
-        """`mask` is not yet cut to the watched area."""
+    def add(self, observation: Observation) -> News:
         news = News()
+        now = Moment(observation.frame, observation.time)
+        if observation.camera_step is not None:
+            self._follow_camera(observation.camera_step)
         interval = now.time - self._previous.time if self._previous else self._interval
-        if after_gap or interval > self._break:
-            news, interval = self.finish(), self._interval
+        if observation.after_gap or interval > self._break:
+            news = self.finish()
+            interval = self._interval
         self._previous = now
-        seen = [self._observe(one, reading, now.time, interval) for one in sightings]
-        evidence = [conduct.evidence for conduct in seen]
-        note_escorts(evidence)
+        gone = [] if observation.carried is None else self._hand_over(observation.carried)
+        seen = [self._note(one, observation.pixel, now.time, interval) for one in observation.seen]
+        evidence = [record.evidence for record in seen]
+        note_weightier_neighbours(evidence)
         self._weather.watch(evidence, now.time, interval)
-        self.boxes = [box for one in seen if (box := self._watched_box(one, mask, now.time))]
-        gone = [self._conducts.pop(track) for track in ended if track in self._conducts]
+        self.boxes = [box for one in seen if (box := self._watched_box(one, now.time))]
+        gone += [self._records.pop(one) for one in observation.ended if one in self._records]
         admitted = self._judge(seen, now.time) + self._conclude(gone, news)
-        frame = Frame(now, interval, self.boxes, [one for one in gone if one.number])
+        frame = TimedBoxes(now, interval, self.boxes, [one for one in gone if one.number])
         self.timeline.add(frame, admitted, news)
         return news
 
     def finish(self) -> News:
         """End every track and event, as at the end of the input."""
-        news, gone = News(), list(self._conducts.values())
-        self._conducts.clear()
+        news = News()
+        gone = list(self._records.values())
+        self._records.clear()
         self._conclude(gone, news)
         self.timeline.finish(news)
-        news.tracks += [conduct for conduct in gone if conduct.number]
+        news.tracks += [record for record in gone if record.number]
         return news
 
-    def follow_camera(self, step: np.ndarray) -> None:
-        for conduct in self._conducts.values():
-            conduct.trail = deque(mapped(np.array(conduct.trail), step), conduct.trail.maxlen)
+    def _follow_camera(self, step: np.ndarray) -> None:
+        for record in self._records.values():
+            record.trail = deque(mapped(np.array(record.trail), step), record.trail.maxlen)
 
-    def _observe(
-        self, sighting: Sighting, reading: Reading, time: float, interval: float
-    ) -> Conduct:
-        if not (conduct := self._conducts.get(sighting.track)):
-            evidence = Evidence(sighting, self._size, self._size[0] / reading.mask.shape[1], time)
-            conduct = self._conducts[sighting.track] = Conduct(evidence)
-        conduct.evidence.add(sighting, reading, time, interval)
-        conduct.trail.append(linking.centres(sighting.box))
-        return conduct
+    def _hand_over(self, carried: Sequence[Seen]) -> list[TrackRecord]:
+        """At a seam, continue each track with the `carried` one that lies in the same place.
 
-    def _watched_box(self, conduct: Conduct, mask: np.ndarray, time: float) -> Box | None:
+        Returns the earlier tracks that are not continued.
+        """
+        earlier = list(self._records.values())
+        self._records = {}
+        ours = np.array([one.evidence.latest.box for one in earlier]).reshape(-1, 4)
+        theirs = np.array([one.box for one in carried]).reshape(-1, 4)
+        rows, columns = linking.touching(ours, theirs)
+        common = linking.common_areas(ours[rows], theirs[columns])
+        larger = np.maximum(linking.areas(ours[rows]), linking.areas(theirs[columns]))
+        pairs = linking.assign(rows, columns, 1 - common / larger)
+        for row, column in pairs.items():
+            earlier[row].evidence.pass_to(carried[column])
+            self._records[carried[column].track] = earlier[row]
+        return [record for row, record in enumerate(earlier) if row not in pairs]
+
+    def _note(self, sighting: Seen, pixel: float, time: float, interval: float) -> TrackRecord:
+        if not (record := self._records.get(sighting.track)):
+            evidence = Evidence(sighting, self._size, pixel, time)
+            record = TrackRecord(evidence)
+            self._records[sighting.track] = record
+        record.evidence.add(sighting, time, interval)
+        record.trail.append(linking.centres(sighting.box))
+        return record
+
+    def _watched_box(self, record: TrackRecord, time: float) -> Box | None:
         """Where a track is within the watched area, if it is."""
-        sighting = conduct.evidence.latest
-        place, area = _rows_and_columns(sighting.box), sighting.area
-        pixels, x, y = mask[place], place[1].start, place[0].start
-        if not sighting.is_strong:  # it may not be in the mask yet
-            pixels = np.full_like(pixels, 255)
-        height, width = pixels.shape
-        if self._watched is not None:
-            pixels = pixels & self._watched[place]
-            left, top, width, height = cv2.boundingRect(pixels)
-            x, y, area = x + left, y + top, min(area, cv2.countNonZero(pixels))
-            if not area:
-                return None
-        zones = tuple(name for name, zone in self.zones.items() if (pixels & zone[place]).any())
-        is_mended = self._has_courses and sighting.is_rough
-        box = Box(conduct, x, y, width, height, area, zones, is_mended)
+        sighting = record.evidence.latest
+        if not sighting.watched:
+            return None
+        box = Box(record, *sighting.watched, is_rough=self._has_courses and sighting.is_rough)
         if self._has_courses:
-            conduct.course.add(time, *box.rectangle)
-        if conduct.watched_at is None or sighting.area == conduct.evidence.peak_area:
-            conduct.largest_box = box.rectangle
-        conduct.watched_at = time
+            record.course.add(time, *box.rectangle)
+        if record.watched_at is None or sighting.area == record.evidence.peak_area:
+            record.largest_box = box.rectangle
+        record.watched_at = time
         return box
 
-    def _judge(self, seen: list[Conduct], time: float) -> list[Conduct]:
+    def _judge(self, seen: list[TrackRecord], time: float) -> list[TrackRecord]:
         """Admit the tracks that are sure, and the doubtful ones that cannot wait for their end."""
-        timeline, admitted = self.timeline, []
-        longest = timeline.patience if self._settings.live else timeline.hindsight
-        for conduct in _weightiest_first(seen):
-            _, strength, is_sure = self._rescore(conduct)
-            is_overdue = strength >= 1 and time - conduct.evidence.born >= longest
-            if is_sure or is_overdue or conduct.evidence.is_thing:
-                admitted += self._admit(conduct)
-        return admitted
-
-    def _conclude(self, gone: list[Conduct], news: News) -> list[Conduct]:
-        """The last word on tracks that have ended. Returns those that it admits."""
+        timeline = self.timeline
         admitted = []
-        for conduct in _weightiest_first(gone):
-            reason, strength, _ = self._rescore(conduct)
-            if strength >= 1 or conduct.evidence.is_thing:
-                admitted += self._admit(conduct)
-            elif reason in ("brief", "weather"):
-                self._weather.note_fizzled(conduct.evidence)
-            if not conduct.evidence.is_thing and conduct.watched_at is not None:
-                conduct.objection = reason
-                self.dropped[reason] += 1
-                news.rejected.append(conduct)
-        for conduct in gone:
-            if conduct.is_pending:
-                conduct.objection = "unseen"
+        longest = timeline.patience if self._settings.live else timeline.hindsight
+        for record in _weightiest_first(seen):
+            _, strength, is_sure = self._rescore(record)
+            is_overdue = strength >= 1 and time - record.evidence.born >= longest
+            if is_sure or is_overdue or record.evidence.is_thing:
+                admitted += self._admit(record)
         return admitted
 
-    def _rescore(self, conduct: Conduct) -> Verdict:
+    def _conclude(self, gone: list[TrackRecord], news: News) -> list[TrackRecord]:
+        """Give tracks that have ended their final verdict. Returns those that it admits."""
+        admitted = []
+        for record in _weightiest_first(gone):
+            reason, strength, _ = self._rescore(record)
+            if strength >= 1 or record.evidence.is_thing:
+                admitted += self._admit(record)
+            elif reason in ("brief", "weather"):
+                self._weather.note_rejected(record.evidence)
+            if not record.evidence.is_thing and record.watched_at is not None:
+                record.objection = reason
+                self.dropped[reason] += 1
+                news.rejected.append(record)
+        for record in gone:
+            if record.is_pending:
+                record.objection = "unseen"
+        return admitted
+
+    def _rescore(self, record: TrackRecord) -> Verdict:
         """A thing keeps its best score, since resting does not make it less real."""
-        found = verdict(conduct.evidence.measures(), self._settings, self._snapshots)
-        conduct.score = max(found.score, conduct.score if conduct.evidence.is_thing else 0)
+        found = verdict(record.evidence.measures(), self._settings, self._snapshots)
+        record.score = max(found.score, record.score if record.evidence.is_thing else 0)
         return found
 
-    def _admit(self, conduct: Conduct) -> list[Conduct]:
+    def _admit(self, record: TrackRecord) -> list[TrackRecord]:
         """Number a real thing, if it is in the watched area in any frame that is still open."""
-        conduct.evidence.is_thing = True
-        last = conduct.watched_at
-        if conduct.number or last is None or last <= self.timeline.settled_until:
+        record.evidence.is_thing = True
+        last = record.watched_at
+        if record.number or last is None or last <= self.timeline.settled_until:
             return []
         self.track_count += 1
-        conduct.number, conduct.evidence.counts = self.track_count, True
-        return [conduct]
+        record.number = self.track_count
+        record.evidence.counts = True
+        return [record]
 
 
-def _weightiest_first(conducts: list[Conduct]) -> list[Conduct]:
+def _weightiest_first(records: list[TrackRecord]) -> list[TrackRecord]:
     """Those that have been in the mask. A body is judged before what may be its tail."""
-    shown = (conduct for conduct in conducts if conduct.evidence.is_shown)
-    return sorted(shown, key=lambda conduct: -conduct.evidence.weight)
-
-
-def _rows_and_columns(box: np.ndarray) -> Place:
-    left, top, right, bottom = box.tolist()
-    rows = slice(int(top), max(round(bottom), int(top) + 1))
-    return rows, slice(int(left), max(round(right), int(left) + 1))
+    shown = (record for record in records if record.evidence.is_shown)
+    return sorted(shown, key=lambda record: -record.evidence.weight)

@@ -28,7 +28,8 @@ class Course:
     def box_at(self, time: float) -> tuple[int, int, int, int]:
         """x, y, width and height at the last settled time, by a line through each edge's places."""
         near = np.array(list(takewhile(lambda one: one[0] < time + COURSE_SECONDS, self._places)))
-        offsets, boxes = near[:, 0] - time, near[:, 1:]
+        offsets = near[:, 0] - time
+        boxes = near[:, 1:]
         weights = 1 - abs(offsets) / COURSE_SECONDS
         weights /= weights.sum()
         middle = weights @ offsets

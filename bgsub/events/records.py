@@ -26,7 +26,7 @@ class Moment(NamedTuple):
 
 
 @dataclass(eq=False)
-class Conduct:
+class TrackRecord:
     """What becomes of one track. Its evidence is from the whole picture."""
 
     evidence: Evidence
@@ -34,14 +34,13 @@ class Conduct:
     objection: str | None = None  # why it never did, once it has ended
     score: float = 0.0
     trail: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=TRAIL_POINTS))
-    # The rest is from the watched area alone.
+    # These are measured within the watched area.
     watched_at: float | None = None  # when it was last there
     largest_box: Rectangle = (0, 0, 0, 0)
     course: Course = field(default_factory=Course)
-    # And this from its frames within events.
+    # These come from those of its frames that lie within events.
     event: int | None = None
-    first: tuple[Moment, Rectangle] | None = None
-    last: tuple[Moment, Rectangle] | None = None
+    shown: tuple[tuple[Moment, Rectangle], ...] = ()  # its first and its latest box
     zones: set[str] = field(default_factory=set)
 
     @property
@@ -52,7 +51,7 @@ class Conduct:
 class Box(NamedTuple):
     """An object in one frame, cut to the watched area."""
 
-    conduct: Conduct
+    record: TrackRecord
     x: int
     y: int
     width: int
@@ -63,7 +62,7 @@ class Box(NamedTuple):
 
     @property
     def counts(self) -> bool:
-        return bool(self.conduct.number)
+        return bool(self.record.number)
 
     @property
     def rectangle(self) -> Rectangle:
@@ -72,8 +71,8 @@ class Box(NamedTuple):
     def mended(self, time: float) -> "Box":
         if not self.is_rough:
             return self
-        x, y, width, height = self.conduct.course.box_at(time)
-        return Box(self.conduct, x, y, width, height, min(self.area, width * height), self.zones)
+        x, y, width, height = self.record.course.box_at(time)
+        return Box(self.record, x, y, width, height, min(self.area, width * height), self.zones)
 
 
 @dataclass(eq=False)
@@ -104,7 +103,7 @@ class News:
     """What one frame has settled. An event that ends comes before one that starts."""
 
     rows: list[tuple[Moment, Event, Box]] = field(default_factory=list)
-    tracks: list[Conduct] = field(default_factory=list)  # that counted, and have ended
-    rejected: list[Conduct] = field(default_factory=list)
+    tracks: list[TrackRecord] = field(default_factory=list)  # that counted, and have ended
+    rejected: list[TrackRecord] = field(default_factory=list)
     ended: list[Event] = field(default_factory=list)
     started: list[Event] = field(default_factory=list)

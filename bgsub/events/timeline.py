@@ -7,23 +7,26 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.events.course import COURSE_SECONDS
-from bgsub.events.records import Box, Conduct, Event, Moment, News, centre_of
-from bgsub.events.verdict import SLACK
+from bgsub.events.records import Box, Event, Moment, News, TrackRecord, centre_of
+from bgsub.events.verdict import TIME_SLACK
 from bgsub.options.settings import Settings, seconds
 
-# The longest that a frame waits, and so how far back an event reaches from its verdict. In a file,
-# whatever rests for longer is in its stretch's background.
-FILE_HINDSIGHT, LIVE_HINDSIGHT = 120.0, 30.0
-# The same for what is not yet in the mask, and live, for whatever holds up an event's end.
+# The longest that a frame waits for the verdict on its tracks. An event cannot begin earlier than
+# this before its verdict.
+FILE_HINDSIGHT = 120.0  # whatever rests for longer is in its stretch's background
+LIVE_HINDSIGHT = 30.0
+# The wait is only this long for a track that is not yet in the mask, and live, during an event,
+# so that the event's end is not announced late.
 PATIENCE = 2.5
-MOST_PATHS, PATH_POINTS = 12, 24  # kept with an event, for drawing
+MOST_PATHS = 12  # tracks whose paths are kept with an event, for the report to draw
+PATH_POINTS = 24
 
 
-class Frame(NamedTuple):
+class TimedBoxes(NamedTuple):
     moment: Moment
     interval: float
     boxes: list[Box]
-    ended: list[Conduct]  # the tracks that counted, and are now gone
+    ended: list[TrackRecord]  # the tracks that counted, and are now gone
 
     @property
     def counted(self) -> list[Box]:
@@ -37,12 +40,13 @@ class Timeline:
     """
 
     def __init__(self, settings: Settings):
-        self._padding, self._is_live = seconds(settings.padding), settings.live
+        self._padding = seconds(settings.padding)
+        self._is_live = settings.live
         self.gap = max(seconds(settings.merge_gap), 2 * self._padding)  # so that none overlap
         shortest = seconds(settings.min_event)
         self.hindsight = shortest + (LIVE_HINDSIGHT if settings.live else FILE_HINDSIGHT)
         self.patience = shortest + PATIENCE
-        self._waiting: deque[Frame] = deque()
+        self._waiting: deque[TimedBoxes] = deque()
         self._lead: deque[Moment] = deque()  # the last settled frames, for padding
         self.current: Event | None = None
         self.count = 0
@@ -58,7 +62,7 @@ class Timeline:
         earliest = self.settled_until - self._padding
         return min(earliest, self.current.end.time) if self.current else earliest
 
-    def add(self, frame: Frame, admitted: list[Conduct], news: News) -> None:
+    def add(self, frame: TimedBoxes, admitted: list[TrackRecord], news: News) -> None:
         """`admitted` are the tracks that have just come to count."""
         self._waiting.append(frame)
         if admitted and self._is_live:
@@ -73,16 +77,16 @@ class Timeline:
         self._close(news)
         self._lead.clear()
 
-    def _must_wait(self, frame: Frame, time: float) -> bool:
+    def _must_wait(self, frame: TimedBoxes, time: float) -> bool:
         waited = time - frame.moment.time
         if waited < COURSE_SECONDS and any(box.is_rough for box in frame.counted):
             return True
-        pending = [box.conduct for box in frame.boxes if box.conduct.is_pending]
+        pending = [box.record for box in frame.boxes if box.record.is_pending]
         if waited <= self.patience:
             return bool(pending)
         if waited > self.hindsight or (self._is_live and self.current):
             return False
-        return any(conduct.evidence.is_shown for conduct in pending)
+        return any(record.evidence.is_shown for record in pending)
 
     def _open_at_once(self, news: News) -> None:
         """An alert must not wait for the verdicts on other objects."""
@@ -93,48 +97,53 @@ class Timeline:
         for frame in self._waiting:
             self._extend(frame, news)
 
-    def _settle(self, frame: Frame, news: News) -> None:
+    def _settle(self, frame: TimedBoxes, news: News) -> None:
         for box in frame.boxes:
-            box.conduct.course.settle(frame.moment.time)
+            box.record.course.settle(frame.moment.time)
         self._cut_if_too_long(frame, news)
         self._extend(frame, news)
         news.tracks += frame.ended
         if event := self.current:
-            _record(event, frame, news)
-            if frame.moment.time - event.last_seen > self.gap + SLACK:
+            _add_boxes(event, frame, news)
+            if frame.moment.time - event.last_seen > self.gap + TIME_SLACK:
                 self._close(news)
         self._lead.append(frame.moment)
-        while self._lead[0].time < frame.moment.time - self._padding - SLACK:
+        while self._lead[0].time < frame.moment.time - self._padding - TIME_SLACK:
             self._lead.popleft()
 
-    def _cut_if_too_long(self, frame: Frame, news: News) -> None:
-        event, now = self.current, frame.moment
+    def _cut_if_too_long(self, frame: TimedBoxes, news: News) -> None:
+        event = self.current
+        now = frame.moment
         if not (event and frame.counted and event.end < now):
             return
-        if now.time - event.start.time >= self.longest - SLACK:
+        if now.time - event.start.time >= self.longest - TIME_SLACK:
             event.end = self._lead[-1]
             self._close(news)
             self._lead.clear()
 
-    def _extend(self, frame: Frame, news: News) -> None:
-        """Let the open event take in a frame, or open one for it. Twice does no harm."""
-        now, counted = frame.moment, frame.counted
-        if not (event := self.current or (counted and self._open(now, news))):
+    def _extend(self, frame: TimedBoxes, news: News) -> None:
+        """Let the open event take in a frame, or open one for it. A frame may be given twice."""
+        now = frame.moment
+        counted = frame.counted
+        if not (self.current or counted):
             return
+        event = self.current or self._open(now, news)
         if counted:
             event.last_seen = max(event.last_seen, now.time)
-        if now.time <= event.last_seen + self._padding + SLACK:
+        if now.time <= event.last_seen + self._padding + TIME_SLACK:
             event.end = max(event.end, now)
         if (area := sum(box.area for box in counted)) > event.peak_area:
-            event.peak_area, event.peak_box = area, max(counted, key=lambda box: box.area).rectangle
+            event.peak_area = area
+            event.peak_box = max(counted, key=lambda box: box.area).rectangle
         for box in counted:
             event.zones.update(box.zones)
-            event.score = max(event.score, box.conduct.score)
-            event.objects += box.conduct.event != event.number
-            box.conduct.event = event.number
+            event.score = max(event.score, box.record.score)
+            if box.record.event != event.number:
+                event.objects += 1
+                box.record.event = event.number
 
     def _open(self, first: Moment, news: News) -> Event:
-        padded = (one for one in self._lead if one.time >= first.time - self._padding - SLACK)
+        padded = (one for one in self._lead if one.time >= first.time - self._padding - TIME_SLACK)
         self.count += 1
         self.current = Event(self.count, next(padded, first), first, first.time)
         news.started.append(self.current)
@@ -146,27 +155,27 @@ class Timeline:
             self.current = None
 
 
-def _record(event: Event, frame: Frame, news: News) -> None:
+def _add_boxes(event: Event, frame: TimedBoxes, news: News) -> None:
     counted = [box.mended(frame.moment.time) for box in frame.counted]
-    counted.sort(key=lambda box: box.conduct.number or 0)
+    counted.sort(key=lambda box: box.record.number or 0)
     if counted:
         event.moving += frame.interval
         event.profile.add(frame.moment.time - event.start.time, sum(box.area for box in counted))
     for box in counted:
-        conduct = box.conduct
-        conduct.last = frame.moment, box.rectangle
-        conduct.first = conduct.first or conduct.last
-        conduct.zones.update(box.zones)
+        record = box.record
+        latest = frame.moment, box.rectangle
+        record.shown = (record.shown[0] if record.shown else latest, latest)
+        record.zones.update(box.zones)
         news.rows.append((frame.moment, event, box))
         _trace(event, box)
 
 
 def _trace(event: Event, box: Box) -> None:
-    number = box.conduct.number or 0
+    number = box.record.number or 0
     if number not in event.paths and len(event.paths) >= MOST_PATHS:
         return
     path = event.paths.setdefault(number, [])
     path.append(centre_of(box.rectangle))
-    if len(path) > PATH_POINTS:  # let go of the point that says least
+    if len(path) > PATH_POINTS:  # drop the point whose neighbours are closest together
         spans = np.hypot(*(np.array(path[2:]) - path[:-2]).T)
         del path[1 + int(spans.argmin())]

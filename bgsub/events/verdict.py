@@ -1,7 +1,7 @@
 """Whether a track is a real thing, and so may make an event.
 
-Each ground for doubt is weighed as what the track has shown over what is asked of it, so 1 is just
-enough. The weakest ground decides, and gives the score.
+There is a test for each kind of nuisance. Its strength is what the track has shown, divided by what
+is asked of it, so 1 is just enough. The weakest test decides, and gives the score.
 """
 
 import math
@@ -19,20 +19,22 @@ DROPPED = {  # why an object made no event, and the option that brings it back
     "travel": ("travelling too little", "a lower --min-travel"),
     "large": ("too large", "a higher --max-area"),
 }
-SLACK = 1e-6  # seconds of rounding in timestamps
-SURE = 2.0  # times enough: a score of a half
-# Its own sizes that a thing must move: a wave of the hand will do if its mask is sure, but what is
-# doubtful may be a piece of something that flutters, and must get well away from its place.
-SURE_REACH, DOUBTFUL_REACH = 0.1, 2.5
-LARGE_SHARE = 0.02  # of the picture; what is larger need not move, and may be jerkier
+TIME_SLACK = 1e-6  # seconds of rounding in timestamps
+SURE = 2.0  # a track of this strength counts before it has ended; its score is a half
+# How far a thing must move, in multiples of its own size.
+SURE_REACH = 0.1  # if its mask is sure, a wave of the hand is enough
+DOUBTFUL_REACH = 2.5  # a doubtful mask may be a piece of something that flutters in place
+LARGE_THING_SHARE = 0.02  # of the picture; what is larger need not move, and may be jerkier
 SIGHTINGS_TO_MOVE = 4  # in fewer, nothing can be said of how it moves
-# The seconds of sure mask that are asked of a smooth track, as a share of `min_event`, and the
-# jerkiness that asks for e times as much. Drops and insects dart and flash, and are soon gone.
-SMOOTH_SHARE, JERKINESS = 0.2, 0.3
+# Drops and insects dart and flash, and are soon gone. So a jerky track must last longer.
+SMOOTH_SHARE = 0.2  # of `min_event`: how long a smooth track must have a sure mask
+JERKINESS = 0.3  # a track that is this jerky must have one for e times as long
 RIVALS = 5  # this many, as in drizzle, double what is asked
-# The shares of its time for which a thing may look like light or like a ghost, fall with a swarm,
-# or stay beside a much weightier thing.
-MOST_LIT, MOST_GHOSTLY, MOST_FALLING, MOST_ESCORTED = 0.8, 0.6, 0.4, 0.7
+# A track is rejected if it looks like a nuisance for more than these shares of its time.
+MOST_LIT = 0.8  # like a patch of light
+MOST_GHOSTLY = 0.6  # like the gap that something left in the background
+MOST_FALLING = 0.4  # falling with a swarm
+MOST_BESIDE_WEIGHTIER = 0.7  # beside a much larger thing, as its tail or reflection would be
 
 
 class Measures(NamedTuple):
@@ -50,11 +52,11 @@ class Measures(NamedTuple):
     lit: float  # this and the next three are shares of its time
     ghostly: float  # its outline is in the background, and not in the frame
     falling: float
-    escorted: float
+    beside_weightier: float
 
 
 class Verdict(NamedTuple):
-    reason: str  # the weakest ground
+    reason: str  # the weakest test
     strength: float
     is_sure: bool = False  # whether there is no need to see the rest of the track
 
@@ -69,28 +71,28 @@ def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
     shortest = seconds(settings.min_event)
     if snapshots and shortest == Settings.min_event:
         shortest = 0
-    if track.seconds < shortest - SLACK:
+    if track.seconds < shortest - TIME_SLACK:
         return Verdict("brief", 0)
     if track.travel < settings.min_travel:
         return Verdict("travel", 0)
     if track.peak_area > (settings.max_area or math.inf):
         return Verdict("large", 0)
 
-    grounds = {
-        "still": _liveliness(track, snapshots),
+    strengths = {
+        "still": _movement(track, snapshots),
         "weather": min(_steadiness(track, shortest), _rarity(track.falling, MOST_FALLING)),
         "light": _rarity(track.lit, MOST_LIT),
         "ghost": _rarity(track.ghostly, MOST_GHOSTLY),
-        "part": _rarity(track.escorted, MOST_ESCORTED),
+        "part": _rarity(track.beside_weightier, MOST_BESIDE_WEIGHTIER),
     }
     for reason in settings.keep:
-        grounds[reason] = max(grounds[reason], 1)
-    reason, strength = min(grounds.items(), key=lambda ground: ground[1])
-    may_yet_fail = bool(track.escorted or settings.max_area)
+        strengths[reason] = max(strengths[reason], 1)
+    reason, strength = min(strengths.items(), key=lambda test: test[1])
+    may_yet_fail = bool(track.beside_weightier or settings.max_area)
     return Verdict(reason, strength, strength >= SURE and not may_yet_fail)
 
 
-def _liveliness(track: Measures, snapshots: bool) -> float:
+def _movement(track: Measures, snapshots: bool) -> float:
     if snapshots or track.sightings < SIGHTINGS_TO_MOVE:
         return SURE * track.sureness + track.reach
     asked = DOUBTFUL_REACH * (SURE_REACH / DOUBTFUL_REACH) ** (track.sureness**2)
@@ -101,14 +103,14 @@ def _steadiness(track: Measures, shortest: float) -> float:
     asked = SMOOTH_SHARE * min(shortest, seconds(Settings.min_event))
     asked *= math.exp(track.jerkiness / JERKINESS) * (1 + track.rivals / RIVALS)
     asked /= math.sqrt(max(_bulk(track), 1))
-    return track.sureness * track.seconds / max(asked, SLACK)
+    return track.sureness * track.seconds / max(asked, TIME_SLACK)
 
 
 def _bulk(track: Measures) -> float:
     """Over 1 for what is surely larger than a clock, a pilot lamp or a drop."""
-    return track.sureness**2 * track.cover / LARGE_SHARE
+    return track.sureness**2 * track.cover / LARGE_THING_SHARE
 
 
 def _rarity(share: float, most: float) -> float:
     """1 where a share is the `most` that is allowed, and more where it is less."""
-    return (1 - share) / max(share, SLACK) * most / (1 - most)
+    return (1 - share) / max(share, TIME_SLACK) * most / (1 - most)

@@ -10,25 +10,27 @@ import numpy as np
 from bgsub.events.evidence import Evidence
 
 SMALL_SHARE = 0.002  # of the picture: the most that a flake or a drop covers
-SWARM, SWARM_SECONDS = 6, 3.0  # at least this many must have been under way within this time
+SWARM = 6  # the fewest small tracks that can be weather
+SWARM_SECONDS = 3.0  # the time within which they must have been seen
 ALIGNED = 0.5  # the cosine between two directions that count as one
 
 
 class Weather:
     def __init__(self, size: tuple[int, int]):
-        self._width, self._small = size[0], SMALL_SHARE * math.prod(size)
+        self._width = size[0]
+        self._small = SMALL_SHARE * math.prod(size)
         self._recent: dict[Evidence, float] = {}  # when each was last under way
-        self._fizzled: deque[tuple[float, float]] = deque()  # when each ended, and its area
+        self._rejected: deque[tuple[float, float]] = deque()  # when each ended, and its area
 
-    def note_fizzled(self, one: Evidence) -> None:
+    def note_rejected(self, one: Evidence) -> None:
         """A track has ended that was too brief or too jerky to be a thing."""
-        self._fizzled.append((one.seen, one.mean_area))
+        self._rejected.append((one.seen, one.mean_area))
 
     def watch(self, seen: Sequence[Evidence], time: float, interval: float) -> None:
         """Add to the evidence on a frame's objects."""
-        while self._fizzled and self._fizzled[0][0] < time - SWARM_SECONDS:
-            self._fizzled.popleft()
-        areas = sorted(area for _, area in self._fizzled)
+        while self._rejected and self._rejected[0][0] < time - SWARM_SECONDS:
+            self._rejected.popleft()
+        areas = sorted(area for _, area in self._rejected)
         for one in seen:
             one.rivals = len(areas) - bisect(areas, one.mean_area)
         self._watch_the_fall(seen, time, interval)

@@ -4,8 +4,9 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Generator, Sequence
-from contextlib import closing
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ _DEEP_FORMAT = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
 
 
 @dataclass(frozen=True)
-class Track:
+class VideoTrack:
     number: int
     codec: str
     rate: float
@@ -63,7 +64,7 @@ class Contents:
     duration: float | None
     has_sound: bool
     tags: dict[str, str]
-    track: Track
+    track: VideoTrack
 
 
 def looks_like_a_pattern(path: Path) -> bool:
@@ -76,16 +77,34 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     found: list[Contents | InputError] = []
     while len(found) < len(paths):  # again only after a file that brought the process down
         rest = paths[len(found) :]
-        with closing(_ask_inspector(rest)) as answers:
-            for answer, path in zip(answers, rest, strict=False):
-                try:
-                    found.append(_understood(path, answer))
-                except InputError as error:
-                    found.append(error)
+        for answer, path in zip(_ask_inspector(rest), rest, strict=False):
+            try:
+                found.append(_understood(path, answer))
+            except InputError as error:
+                found.append(error)
     return found
 
 
-def _ask_inspector(paths: Sequence[Path]) -> Generator[dict[str, Any], None, None]:
+class _Spare(threading.local):
+    """A thread's inspector, between two requests."""
+
+    is_wanted = False
+    inspector: Program | None = None
+
+
+_spare = _Spare()
+
+
+def keep_inspector(is_wanted: bool) -> None:
+    """Whether this thread's inspector waits for more files. It takes 0.1 s or more to start."""
+    _spare.is_wanted = is_wanted
+    if _spare.inspector and not is_wanted:
+        _spare.inspector.close()
+        _spare.inspector = None
+
+
+def _ask_inspector(paths: Sequence[Path]) -> list[dict[str, Any]]:
+    """The answers, up to that for a file which brought it down."""
     request = {
         "modules": [str(folder) for folder in sys.path],
         "files": [
@@ -98,14 +117,22 @@ def _ask_inspector(paths: Sequence[Path]) -> Generator[dict[str, Any], None, Non
         },
     }
     command = [sys.executable, "-P", str(Path(__file__).with_name("inspector.py"))]
-    with Program(command, stdin=subprocess.PIPE) as inspector:
-        inspector.write(json.dumps(request).encode())
-        inspector.end_input()
+    spare = _spare.inspector
+    _spare.inspector = None
+    with ExitStack() as stack:
+        inspector = stack.enter_context(spare or Program(command, stdin=subprocess.PIPE))
+        inspector.pass_on(json.dumps(request).encode() + b"\n")
+        answers: list[dict[str, Any]] = []
         for _ in paths:
             if not (line := inspector.read_line()).endswith(b"\n"):
-                yield {"crash": inspector.finish() or "PyAV stopped early"}
-                return
-            yield json.loads(line)
+                if spare and not answers:  # it may have been killed while it waited
+                    return _ask_inspector(paths)
+                return [*answers, {"crash": inspector.finish() or "PyAV stopped early"}]
+            answers.append(json.loads(line))
+        if _spare.is_wanted:
+            _spare.inspector = inspector
+            stack.pop_all()
+        return answers
 
 
 def _understood(path: Path, answer: dict[str, Any]) -> Contents:
@@ -122,5 +149,5 @@ def _understood(path: Path, answer: dict[str, Any]) -> Contents:
         raise InputError(f"{path}: has no video track")
     check_size(str(path), *track.pop("stored_size"))
     track["rate"] = track["rate"] or DEFAULT_RATE
-    answer["track"] = Track(**track)
+    answer["track"] = VideoTrack(**track)
     return Contents(**answer)

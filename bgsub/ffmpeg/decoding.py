@@ -25,7 +25,7 @@ _UNDECODED = re.compile("Decoding error|Error submitting packet to decoder")
 STREAM_CONTAINERS = {"mpegts", "mpeg", "h264", "hevc", "mpegvideo", "m4v"}
 PAUSE_SECONDS = 10.0  # a longer step in time is a pause, if the next frame bears it out
 
-Frame = TypeVar("Frame")
+Item = TypeVar("Item")
 
 
 class Stamp(NamedTuple):
@@ -42,8 +42,10 @@ class DecoderLog:
         self._stamps: queue.SimpleQueue[Stamp | None] = queue.SimpleQueue()
         self._is_stream = container in STREAM_CONTAINERS
         self._after_seek = after_seek
-        self._started = self._suspect = False
-        self._lost = self._ends_early = False
+        self._started = False
+        self._suspect = False
+        self._lost = False
+        self._ends_early = False
 
     @property
     def damaged(self) -> bool:
@@ -58,7 +60,9 @@ class DecoderLog:
             number, ticks, numerator, denominator = map(int, stamp.groups())
             time = ticks * numerator / denominator
             self._stamps.put(Stamp(number, time, self._lost, self._suspect))
-            self._started, self._lost, self._suspect = True, False, False
+            self._started = True
+            self._lost = False
+            self._suspect = False
         elif line.startswith("[info]") or (self._after_seek and not self._started):
             return
         elif "File ended prematurely" in line:  # the demuxer gets there many frames ahead
@@ -68,15 +72,16 @@ class DecoderLog:
         elif _LOST.search(line) or "corrupt input packet" in line:
             self._lost = True
         elif _UNDECODED.search(line):
-            self._lost |= self._started or not self._is_stream
+            is_before_first_key_frame = self._is_stream and not self._started
+            self._lost |= not is_before_first_key_frame
 
     def next(self) -> Stamp | None:
         return self._stamps.get()
 
 
 def without_wild_times(
-    frames: Iterator[tuple[Frame, Stamp]], interval: float
-) -> Iterator[tuple[Frame, Stamp]]:
+    frames: Iterator[tuple[Item, Stamp]], interval: float
+) -> Iterator[tuple[Item, Stamp]]:
     """One damaged timestamp must not pass for a pause, and make all later frames late."""
     last: float | None = None
     for frame, stamp in frames:

@@ -6,8 +6,9 @@ Patterns hold to the start of a line and its indentation, since a stream's title
 import re
 
 from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
-from bgsub.scene.resample import Size
+from bgsub.geometry.sizes import Size
 
+LOGGED_RATE_ERROR = 0.006  # frames/s, since the log gives a rate to two decimals
 # A track is indented further if it belongs to a group, as one with a timecode does.
 _VIDEO = re.compile(r"(?m)^\[info\] +Stream #0:(\d+)\S*: Video: (?!.*\(attached pic\))(.*)")
 # Tags are taken out first, since one may be named like a track.
@@ -27,9 +28,8 @@ class Header:
     @property
     def duration(self) -> float | None:
         """Live FLV claims a duration of 0."""
-        hours, minutes, seconds = map(
-            float, (self._find(r"   Duration: ([\d:.]+)") or "0:0:0").split(":")
-        )
+        text = self._find(r"   Duration: ([\d:.]+)") or "0:0:0"
+        hours, minutes, seconds = map(float, text.split(":"))
         return hours * 3600 + minutes * 60 + seconds or None
 
     @property
@@ -54,7 +54,8 @@ class Header:
             if (found := re.search(rf"([\d.]+)(k?) {unit}", self._video)) and float(found[1]):
                 rate = float(found[1]) * (1000 if found[2] else 1)
                 ntsc = round(rate) / 1.001  # the log rounds 30000/1001
-                return ntsc if abs(rate - ntsc) < 0.006 < abs(rate - round(rate)) else rate
+                is_ntsc = abs(rate - ntsc) < LOGGED_RATE_ERROR < abs(rate - round(rate))
+                return ntsc if is_ntsc else rate
         return DEFAULT_RATE
 
     @property

@@ -74,7 +74,12 @@ def _first_frame(file: Any, stream: Any, options: dict[str, str]) -> Any:
 
 
 def main() -> None:
-    request = json.load(sys.stdin)
+    """Each line of its input is a request."""
+    for line in sys.stdin:
+        answer_each(json.loads(line))
+
+
+def answer_each(request: dict[str, Any]) -> None:
     sys.path[:] = request["modules"]
     for url, container_format in request["files"]:
         try:

@@ -8,9 +8,9 @@ from bgsub.errors import InputError
 from bgsub.ffmpeg.contents import Contents, contents_of, looks_like_a_pattern
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import LOCAL_ONLY, Ffmpeg, file_url
-from bgsub.scene.resample import Size
+from bgsub.geometry.sizes import Size
 
-LONGEST_PAUSE = "1e9"  # seconds: none is closed up
+UNLIMITED = "1e9"  # seconds
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def input_options(path: Path) -> list[str]:
     """How to name a local file to ffmpeg, whatever it is called."""
     options = [*LOCAL_ONLY, "-max_pixels", str(MAX_PIXELS)]
     # By default ffmpeg closes a pause of over 10 s in MPEG-TS, or of 30 hours elsewhere.
-    options += ["-dts_delta_threshold", LONGEST_PAUSE, "-dts_error_threshold", LONGEST_PAUSE]
+    options += ["-dts_delta_threshold", UNLIMITED, "-dts_error_threshold", UNLIMITED]
     if looks_like_a_pattern(path):
         options += ["-f", "image2", "-pattern_type", "none"]
     return [*options, "-i", file_url(path)]

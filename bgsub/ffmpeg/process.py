@@ -9,8 +9,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from io import BufferedReader, BufferedWriter
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, Self, cast
 
 from bgsub.errors import BgsubError
 from bgsub.runtime.signals import uninterrupted
@@ -33,9 +34,10 @@ def _executable() -> str:
     import imageio_ffmpeg
 
     try:
-        return imageio_ffmpeg.get_ffmpeg_exe()
+        program: str = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError:
         raise BgsubError(_MISSING) from None
+    return os.path.abspath(program) if os.path.dirname(program) else program
 
 
 def file_url(path: Path) -> str:
@@ -53,6 +55,7 @@ class Program:
         stdin: int | None = subprocess.DEVNULL,
         listen: Callable[[str | None], None] = lambda line: None,
         patience: float | None = None,
+        folder: Path | None = None,
     ):
         self.stalled = False
         self.patience = STALL_SECONDS if patience is None else patience
@@ -62,7 +65,7 @@ class Program:
         self._threads: list[threading.Thread] = []
         try:
             with uninterrupted():
-                self._process = _spawn(command, stdin)
+                self._process = _spawn(command, stdin, folder)
                 self._threads = [
                     threading.Thread(target=job, args=given, daemon=True, name="bgsub-ffmpeg")
                     for job, given in ((self._drain, (listen,)), (self._watch, ()))
@@ -74,6 +77,15 @@ class Program:
                 self.close()
             raise
 
+    @property
+    def _output(self) -> BufferedReader:
+        return cast(BufferedReader, self._process.stdout)
+
+    @property
+    def _input(self) -> BufferedWriter:
+        """Only for a program that was started with `stdin=subprocess.PIPE`."""
+        return cast(BufferedWriter, self._process.stdin)
+
     def __enter__(self) -> Self:
         return self
 
@@ -82,29 +94,34 @@ class Program:
 
     def read_into(self, buffer: memoryview) -> bool:
         """Fill `buffer` from the process's output; False if that ends first."""
-        assert self._process.stdout
         with self._watched():
-            return self._process.stdout.readinto(buffer) == len(buffer)  # type: ignore[attr-defined]
+            return self._output.readinto(buffer) == len(buffer)
 
     def read_some(self) -> bytes:
         """Empty at the end."""
-        assert self._process.stdout
         with self._watched():
-            return self._process.stdout.read(PIPE_BYTES)
+            return self._output.read(PIPE_BYTES)
 
     def read_line(self) -> bytes:
-        assert self._process.stdout
         with self._watched():
-            return self._process.stdout.readline()
+            return self._output.readline()
 
     def write(self, *parts: bytes | memoryview) -> bool:
         """Feed the process; False if it has stopped listening."""
-        assert self._process.stdin
         with self._watched():
             try:
-                self._process.stdin.writelines(parts)
+                self._input.writelines(parts)
             except (OSError, ValueError):
                 return False
+        return True
+
+    def pass_on(self, data: bytes) -> bool:
+        """Like `write`, but without delay, and from a thread that may wait as long as it takes."""
+        try:
+            self._input.write(data)
+            self._input.flush()
+        except (OSError, ValueError):
+            return False
         return True
 
     def end_input(self) -> None:
@@ -171,8 +188,7 @@ class Program:
                     self._waited = waited + TICK_SECONDS
 
     def _drain(self, listen: Callable[[str | None], None]) -> None:
-        assert self._process.stderr
-        with self._process.stderr as log:
+        with cast(BufferedReader, self._process.stderr) as log:
             for raw in log:
                 line = raw.decode(errors="replace").rstrip()
                 if "[error]" in line or "[fatal]" in line:
@@ -193,7 +209,9 @@ class Ffmpeg(Program):
         return failure
 
 
-def _spawn(command: Sequence[str], stdin: int | None) -> subprocess.Popen[bytes]:
+def _spawn(
+    command: Sequence[str], stdin: int | None, folder: Path | None
+) -> subprocess.Popen[bytes]:
     # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
     apart: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":
@@ -201,6 +219,7 @@ def _spawn(command: Sequence[str], stdin: int | None) -> subprocess.Popen[bytes]
     try:
         process = subprocess.Popen(
             command,
+            cwd=folder,
             stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

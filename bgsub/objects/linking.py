@@ -38,10 +38,11 @@ def common_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return common.clip(0).prod(axis=1)
 
 
-def shift(first: np.ndarray, second: np.ndarray) -> float:
+def displacement(first: np.ndarray, second: np.ndarray) -> float:
     """How far a box has moved as a whole. One that only grows or shrinks has not."""
     left, top, right, bottom = (second - first).tolist()
-    across, down = sorted((left, right, 0))[1], sorted((top, bottom, 0))[1]
+    across = sorted((left, right, 0))[1]
+    down = sorted((top, bottom, 0))[1]
     return math.hypot(across, down)
 
 
@@ -69,8 +70,10 @@ def touching(first: np.ndarray, second: np.ndarray) -> Pairs:
         meet = (first[:, None, :2] < second[:, 2:]) & (second[:, :2] < first[:, None, 2:])
         rows, columns = np.nonzero(meet[..., 0] & meet[..., 1])
         return rows, columns
-    ours, theirs = _starting_within(first, second, "left"), _starting_within(second, first, "right")
-    rows, columns = np.concatenate([ours[0], theirs[1]]), np.concatenate([ours[1], theirs[0]])
+    ours = _starting_within(first, second, "left")
+    theirs = _starting_within(second, first, "right")
+    rows = np.concatenate([ours[0], theirs[1]])
+    columns = np.concatenate([ours[1], theirs[0]])
     meet = (first[rows, 1] < second[columns, 3]) & (second[columns, 1] < first[rows, 3])
     return rows[meet], columns[meet]
 
@@ -87,19 +90,30 @@ def _starting_within(spans: np.ndarray, others: np.ndarray, ties: str) -> Pairs:
 def assign(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int, int]:
     """The one-to-one choice among these pairs that costs least; leaving a row out costs 1."""
     allowed = costs < 1
-    rows, columns, costs = rows[allowed], columns[allowed], costs[allowed]
+    rows = rows[allowed]
+    columns = columns[allowed]
+    costs = costs[allowed]
     order = np.argsort(-costs, kind="stable")
     cheapest = dict(zip(rows[order].tolist(), columns[order].tolist(), strict=True))
     if len(set(cheapest.values())) == len(cheapest):
         return cheapest
-    counts = np.bincount(rows)
-    if np.log(counts + 1).sum() < math.log(FEW_CHOICES):
-        return _by_trial(rows, columns, costs)
+    # A row whose cheapest column no other row could take is out of the contest.
+    wanted = np.bincount(columns)
+    settled = {row: column for row, column in cheapest.items() if wanted[column] == 1}
+    is_open = np.array([row not in settled for row in rows.tolist()])
+    contest = rows[is_open], columns[is_open], costs[is_open]
+    is_small = np.log(np.bincount(contest[0]) + 1).sum() < math.log(FEW_CHOICES)
+    chosen = settled | (_by_trial if is_small else _by_matching)(*contest)
+    return dict(sorted(chosen.items()))
+
+
+def _by_matching(rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> dict[int, int]:
     # SciPy takes a tenth of a short run to load, so it waits for the first large contest.
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    own, width = np.arange(rows.max() + 1), columns.max() + 1
+    own = np.arange(rows.max() + 1)
+    width = columns.max() + 1
     places = np.append(rows, own).astype(np.int32), np.append(columns, width + own).astype(np.int32)
     graph = csr_matrix((1 + np.append(costs, np.ones(len(own))), places))  # 0 would mean no edge
     pairs = zip(*min_weight_full_bipartite_matching(graph), strict=True)

@@ -11,7 +11,8 @@ from bgsub.scene.model import Reading
 CELLS = 12  # along each side of a portrait
 BANDS = 4  # two portraits are compared by this many bands, since limbs move from side to side
 COLOUR_WEIGHTS = np.array([8, 24, 24], np.float32)  # of luma and chroma, over the contrast
-USUAL_SHIFT, SLACK = 1.5, 4  # cells by which an object is from where it is expected, and at most
+USUAL_SHIFT = 1.5  # cells between an object and where it is expected
+MOST_SHIFT = 4  # and the farthest that it is sought
 SHARPNESS = 20.0  # how much a better likeness outweighs a longer way
 HIDDEN_LIKENESS = 0.4  # of a cell that lies behind another object
 ALIKE = 1.5  # cells whose colours differ by this have a likeness of 1/e
@@ -28,11 +29,13 @@ class Looks:
     """Portraits from one frame: (4, CELLS, CELLS), as cover and then colours times the cover."""
 
     def __init__(self, reading: Reading, width: int):
-        self._reading, self._scale = reading, reading.mask.shape[1] / width
+        self._reading = reading
+        self._scale = reading.mask.shape[1] / width
 
     def portrait(self, box: np.ndarray, margin: int = 0) -> np.ndarray:
         """Of a full-size box, with a margin of cells around it."""
-        reading, side = self._reading, CELLS + 2 * margin
+        reading = self._reading
+        side = CELLS + 2 * margin
         cell = linking.sides(box) * self._scale / CELLS
         x, y = box[:2] * self._scale + cell * (0.5 - margin) - 0.5
         warp = np.array([[cell[0], 0, x], [0, cell[1], y]])
@@ -52,7 +55,7 @@ class Looks:
         """
         boxes = boxes.copy()
         likenesses = {
-            at: _likeness(self.portrait(box, SLACK), portrait)
+            at: _likeness(self.portrait(box, MOST_SHIFT), portrait)
             for at, (box, portrait) in enumerate(zip(boxes, portraits, strict=True))
         }
         in_front: list[int] = []
@@ -87,7 +90,7 @@ def _likeness(wide: np.ndarray, portrait: np.ndarray) -> np.ndarray:
 
 def _hidden(box: np.ndarray, others: np.ndarray) -> np.ndarray:
     """True on the cells of a wider portrait that lie in the ovals of other boxes."""
-    steps = (np.arange(CELLS + 2 * SLACK) + 0.5 - SLACK) / CELLS
+    steps = (np.arange(CELLS + 2 * MOST_SHIFT) + 0.5 - MOST_SHIFT) / CELLS
     places = box[:2] + steps[:, None] * linking.sides(box)
     away = (2 * (places - linking.centres(others)[:, None]) / linking.sides(others)[:, None]) ** 2
     return (away[:, :, None, 1] + away[:, None, :, 0] < 1).any(axis=0)
@@ -101,6 +104,6 @@ def _fit(likeness: np.ndarray, cover: np.ndarray, hidden: np.ndarray) -> np.ndar
 
 def _likeliest(fit: np.ndarray) -> np.ndarray:
     """The mean shift in x and y, by the fit and by nearness."""
-    shifts = np.mgrid[-SLACK : SLACK + 1, -SLACK : SLACK + 1][::-1]
+    shifts = np.mgrid[-MOST_SHIFT : MOST_SHIFT + 1, -MOST_SHIFT : MOST_SHIFT + 1][::-1]
     odds = np.exp(SHARPNESS * (fit - fit.max()) - (shifts**2).sum(axis=0) / (2 * USUAL_SHIFT**2))
     return np.tensordot(shifts, odds / odds.sum())

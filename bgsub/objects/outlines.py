@@ -43,7 +43,8 @@ def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
     if len(chosen) > 1:
         near = linking.grown(boxes[chosen], STACK_GAP * linking.sides(boxes[chosen])[:, 1])
         for row, column in zip(*linking.touching(near, boxes[chosen]), strict=True):
-            ours, theirs = groups[chosen[row]], groups[chosen[column]]
+            ours = groups[chosen[row]]
+            theirs = groups[chosen[column]]
             if ours is not theirs and stacked(boxes[chosen[row]], boxes[chosen[column]]):
                 ours += theirs
                 groups.update(dict.fromkeys(theirs, ours))
@@ -55,7 +56,8 @@ def fitted_into(boxes: np.ndarray, outline: np.ndarray) -> np.ndarray:
     sides = np.minimum(linking.sides(boxes), linking.sides(outline))
     low = np.clip(linking.centres(boxes) - sides / 2, outline[:2], outline[2:] - sides)
     for axis in (0, 1):
-        first, last = np.argmin(boxes[:, axis]), np.argmax(boxes[:, axis + 2])
+        first = np.argmin(boxes[:, axis])
+        last = np.argmax(boxes[:, axis + 2])
         if first != last:
             low[first, axis] = outline[axis]
             low[last, axis] = outline[axis + 2] - sides[last, axis]

@@ -13,7 +13,8 @@ from bgsub.objects.track import Track
 HIDDEN_SECONDS = 1.5  # an object may be out of sight this long, as behind a post
 SEARCH_SIZES = 3.0  # its own sizes a second: how fast something of unknown speed may be
 SMALL_REACH = 0.012  # of the picture's diagonal: the least distance at which that is sought
-UNLIKE, MOST_UNLIKE = 3.0, 10.0  # areas that differ by more are not one object, apart and touching
+UNLIKE = 3.0  # two boxes whose areas differ by a larger factor are not one object
+MOST_UNLIKE = 10.0  # the same, for boxes that overlap
 LOOKS_WEIGHT = 2.0  # beside the way to go, since those who meet may turn, and keep their colours
 GROWTH = 1.2  # pieces are joined while they make an object no more than this much larger
 
@@ -32,10 +33,15 @@ class Pairing:
         time: float,
         size: tuple[int, int],
     ):
-        self._tracks, self._boxes, self._strong, self._time = tracks, boxes, strong, time
+        self._tracks = tracks
+        self._boxes = boxes
+        self._strong = strong
+        self._time = time
         self._least_reach = SMALL_REACH * math.hypot(*size)
         expected = np.array([track.expected(time) for track in tracks]).reshape(-1, 4)
-        self.expected = expected.clip((0, 0, 1, 1), np.tile(size, 2) - (1, 1, 0, 0))
+        width, height = size
+        expected = np.maximum(expected, (0, 0, 1, 1))
+        self.expected = np.minimum(expected, (width - 1, height - 1, width, height))
         self.owners: dict[int, list[int]] = defaultdict(list)
         self.pieces: dict[int, list[int]] = defaultdict(list)
 
@@ -43,11 +49,21 @@ class Pairing:
         """Strong detections first. Weak ones may then continue the tracks that are left."""
         if not self._tracks:
             return
+        if self._is_uncontested():
+            return self._join(0, 0)
         rows, columns, common, costs = self._candidates(looks)
         for chosen in (columns < self._strong, columns >= self._strong):
             if chosen.any():
                 self._pair(rows[chosen], columns[chosen], costs[chosen])
                 self._join_the_rest(rows[chosen], columns[chosen], common[chosen])
+
+    def _is_uncontested(self) -> bool:
+        """One track and one detection that plainly match. This usual case needs no costs."""
+        if not len(self._tracks) == len(self._boxes) == 1:
+            return False
+        growth = linking.areas(self._boxes[0]) / linking.areas(self.expected[0])
+        is_alike = 1 / UNLIKE < growth < UNLIKE
+        return bool(is_alike and linking.common_areas(self.expected, self._boxes)[0])
 
     def _pair(self, rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> None:
         is_free = np.array([row not in self.pieces for row in rows.tolist()])
@@ -56,9 +72,11 @@ class Pairing:
 
     def _join_the_rest(self, rows: np.ndarray, columns: np.ndarray, common: np.ndarray) -> None:
         """A track that is left over may be in another's outline, and a detection a piece of one."""
-        owners, pieces = self.owners, self.pieces
+        owners = self.owners
+        pieces = self.pieces
         for at in np.argsort(-common, kind="stable"):
-            row, column = int(rows[at]), int(columns[at])
+            row = int(rows[at])
+            column = int(columns[at])
             if row not in pieces and column in owners:
                 belongs = 2 * common[at] > linking.areas(self.expected[row])
             elif row in pieces and column not in owners and len(owners[pieces[row][0]]) == 1:
@@ -76,7 +94,9 @@ class Pairing:
 
     def _candidates(self, looks: Looks) -> tuple[np.ndarray, ...]:
         """The tracks and detections near each other, their common area, and each pair's cost."""
-        tracks, expected, boxes = self._tracks, self.expected, self._boxes
+        tracks = self._tracks
+        expected = self.expected
+        boxes = self._boxes
         waited = np.array([self._time - track.seen for track in tracks])
         fresh = np.array([track.sightings == 1 for track in tracks])
         young = np.array([not track.is_established for track in tracks])
@@ -85,10 +105,12 @@ class Pairing:
         reach += fresh * linking.sides(expected).max(axis=1) / 2
         reach = np.maximum(reach, self._least_reach)
         rows, columns = linking.touching(linking.grown(expected, reach), boxes)
-        ours, theirs = expected[rows], boxes[columns]
+        ours = expected[rows]
+        theirs = boxes[columns]
         # Of two opposite edges the nearer counts most, since the other may be hidden or another's.
         low, high = abs(ours - theirs).reshape(-1, 2, 2).swapaxes(0, 1)
-        nearer, further = np.hypot(*np.minimum(low, high).T), np.hypot(*np.maximum(low, high).T)
+        nearer = np.hypot(*np.minimum(low, high).T)
+        further = np.hypot(*np.maximum(low, high).T)
         growth = np.log(linking.areas(theirs) / linking.areas(ours))
         costs = nearer / reach[rows] + further / (2 * size[rows] + reach[rows]) / 2
         costs += abs(growth) / 2 + fresh[rows] / 3
@@ -97,7 +119,8 @@ class Pairing:
         touch = (common > 0) & ((abs(growth) < math.log(MOST_UNLIKE)) | is_emerging)
         near = (nearer < 1.5 * reach[rows]) & (abs(growth) < math.log(UNLIKE))
         # One whose place is taken by an outline is in that outline, and has not leapt to another.
-        covered = np.bincount(rows, common * (columns < self._strong), len(tracks))
+        in_strong_outlines = np.where(columns < self._strong, common, 0)
+        covered = np.bincount(rows, in_strong_outlines, len(tracks))
         is_placed = 2 * covered > linking.areas(expected)
         possible = touch | (near & ~is_placed[rows])
         costs += LOOKS_WEIGHT * self._unlikeness(rows, columns, possible, looks)
@@ -133,7 +156,9 @@ class Pairing:
         if min(held[3] - held[1], part[3] - part[1]) < outlines.TALL * track.size[1]:
             return True
         # Two tall pieces: the gap that a post makes stays put, and that between walkers does not.
-        left, right = min(held[2], part[2]), max(held[0], part[0])
+        left = min(held[2], part[2])
+        right = max(held[0], part[0])
         if self._time - track.gap_at > HIDDEN_SECONDS:
-            track.gap, track.gap_at = (left + right) / 2, self._time
+            track.gap = (left + right) / 2
+            track.gap_at = self._time
         return bool(abs((left + right) / 2 - track.gap) <= 3 + abs(right - left) / 2)

@@ -12,9 +12,9 @@ from bgsub.scene.judge.decision import EVEN_ODDS
 # Noise shifts an outline by less. A small or doubtful thing must also go half its own width.
 LEAST_TRAVEL = 3.0  # pixels
 CELL = 0.015  # of the picture's diagonal: how finely it is remembered where things flutter
-# Where tracks have come to nothing within this time, as on fluttering tape or leaves, a small one
-# must also go straight, by this share of its path.
-RESTLESS_SECONDS, STRAIGHT = 20.0, 0.7
+# On fluttering tape or leaves, tracks keep coming to nothing. A small one there must go straight.
+RESTLESS_SECONDS = 20.0  # how long such a place is remembered
+STRAIGHT = 0.7  # the least distance from its origin, as a share of its path's length
 SOLID_AREA = 100  # pixels; more than a leaf that flutters
 
 
@@ -22,7 +22,8 @@ class Proof:
     """Sets each track's `is_proven`. What rests for `absorb` seconds loses it again."""
 
     def __init__(self, size: tuple[int, int], absorb: float):
-        self._cell, self._absorb = CELL * math.hypot(*size), absorb
+        self._cell = CELL * math.hypot(*size)
+        self._absorb = absorb
         # For each cell of the picture, the area of the tracks that came to nothing there.
         self.fizzled = np.zeros([int(side / self._cell) + 1 for side in size[::-1]])
 
@@ -32,8 +33,9 @@ class Proof:
         is_plain = sighting.area >= SOLID_AREA and sighting.confidence > EVEN_ODDS
         track.evidence += min(sighting.confidence / EVEN_ODDS, 1)
         least = LEAST_TRAVEL if is_plain else max(LEAST_TRAVEL, linking.sides(track.box).min() / 2)
-        if (away := linking.shift(track.anchor, track.box)) >= least:
-            track.anchor, track.anchored_at = track.box, track.seen
+        if (away := linking.displacement(track.anchor, track.box)) >= least:
+            track.anchor = track.box
+            track.anchored_at = track.seen
             track.path += away
         if track.seen - track.anchored_at > self._absorb:
             track.is_proven = False

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.geometry.warps import mapped
 from bgsub.objects import linking
 from bgsub.objects.looks import CELLS
 from bgsub.scene.blob import Blob
-from bgsub.scene.warps import mapped
 
 FEWEST_SIGHTINGS = 3  # two give a speed, and the third shows that it holds
 YOUNG_SECONDS = 0.2  # until then, a track's size and speed are guesses
-MEMORY_SECONDS = 0.55  # of its velocity and size
+MOTION_MEMORY_SECONDS = 0.55  # of its velocity and size
 SUDDEN = 1.2  # a side that changes by this factor is partly hidden, or partly another's
-HIDDEN_RATE, OVERLAP_RATE = 0.15, 0.7  # how much slower size and velocity are learnt then
+HIDDEN_RATE = 0.15  # slows the learning of such a side
+OVERLAP_RATE = 0.7  # slows the learning of size and velocity while objects overlap
 PORTRAIT_RATE = 0.1  # for each new one, since clothes change little
 
 
@@ -48,8 +49,10 @@ class Track:
 
     @classmethod
     def starting(cls, box: np.ndarray, time: float) -> "Track":
-        centre, portrait = linking.centres(box), np.zeros((4, CELLS, CELLS), np.float32)
-        size, velocity = linking.sides(box), np.zeros(2)
+        centre = linking.centres(box)
+        portrait = np.zeros((4, CELLS, CELLS), np.float32)
+        size = linking.sides(box)
+        velocity = np.zeros(2)
         return cls(box, box, centre, size, velocity, portrait, time, time, box, time, alone_at=time)
 
     @property
@@ -77,9 +80,12 @@ class Track:
         While it is `overlapped` by another, the box is an estimate.
         """
         elapsed = max(time - self.seen, 1e-6)
-        rate = max(1 - math.exp(-elapsed / MEMORY_SECONDS), 1 / self.sightings)
-        expected, sides, centre = self.expected(time), linking.sides(box), linking.centres(box)
-        low, high = box[:2] - expected[:2], box[2:] - expected[2:]
+        rate = max(1 - math.exp(-elapsed / MOTION_MEMORY_SECONDS), 1 / self.sightings)
+        expected = self.expected(time)
+        sides = linking.sides(box)
+        centre = linking.centres(box)
+        low = box[:2] - expected[:2]
+        high = box[2:] - expected[2:]
         shift = (low + high) / 2
         if overlapped:
             rate *= OVERLAP_RATE
@@ -96,7 +102,8 @@ class Track:
         slack = abs(self.size - sides) / 2
         moved = linking.centres(expected) + shift
         self.centre = np.minimum(np.maximum(moved, centre - slack), centre + slack)
-        self.box, self.seen = box, time
+        self.box = box
+        self.seen = time
         self.sightings += 1
         return math.hypot(*shift)
 

@@ -21,12 +21,15 @@ class Tracker:
     """Strong detections are the parts of the mask. Weak ones must be proven to enter it."""
 
     def __init__(self, size: tuple[int, int], absorb: float):
-        self._size, self._proof = size, Proof(size, absorb)
+        self._size = size
+        self._proof = Proof(size, absorb)
         self.tracks: list[Track] = []
         self.snapshots = False  # whether frames are too few or far apart to follow things in
         self.has_doubts = False  # whether any track lacks a strong detection in the last frame
         # Its own time goes on even while that of the frames stands still, as for a frozen model.
-        self._time, self._frame_time, self._interval = 0.0, math.inf, USUAL_INTERVAL
+        self._time = 0.0
+        self._frame_time = math.inf
+        self._interval = USUAL_INTERVAL
 
     def add(
         self, strong: Sequence[Blob], weak: Sequence[Blob], time: float, looks: Looks
@@ -75,21 +78,26 @@ class Tracker:
             return True
         # What was seen only briefly is not waited for long.
         patience = min(HIDDEN_SECONDS, track.seen - track.born)
-        return waited > max(patience, 1.5 * self._interval * (track.sightings > 1))
+        if track.sightings > 1:  # it may miss one frame, however low the frame rate
+            patience = max(patience, 1.5 * self._interval)
+        return waited > patience
 
     def _follow(
         self, strong: Sequence[Blob], weak: Sequence[Blob], looks: Looks
     ) -> tuple[list[Sighting], set[Track]]:
         """The sightings, and the tracks that proved to be pieces of others."""
-        tracks, blobs = self.tracks, [*strong, *weak]
+        tracks = self.tracks
+        blobs = [*strong, *weak]
         boxes = linking.corners([blob.box for blob in blobs])
         pairing = Pairing(tracks, boxes, len(strong), self._time, self._size)
         pairing.share_out(looks)
-        sightings, absorbed = [], set()
+        sightings = []
+        absorbed = set()
 
         def sight(track: Track, box: np.ndarray, columns: list[int], share: float = 1) -> None:
             own = [blobs[column] for column in columns]
-            is_strong, is_overlapped = columns[0] < len(strong), share < 1
+            is_strong = columns[0] < len(strong)
+            is_overlapped = share < 1
             is_rough = is_overlapped or not is_strong or bool(track.sudden_sides(box).any())
             surprise = track.move(box, self._time, is_overlapped) if track.box is not box else 0.0
             sightings.append(
@@ -129,11 +137,13 @@ class Tracker:
 
     def _in_their_own_right(self, rows: list[int], expected: np.ndarray) -> list[int]:
         """Of the tracks that meet in one outline, those that are not just pieces of another."""
-        tracks, sizes = self.tracks, linking.areas(expected[rows])
+        tracks = self.tracks
+        sizes = linking.areas(expected[rows])
         order = np.argsort([-tracks[row].sightings for row in rows] * sizes, kind="stable")
         kept = [rows[order[0]]]
         for at in order[1:]:
-            track, box = tracks[rows[at]], expected[rows[at]]
+            track = tracks[rows[at]]
+            box = expected[rows[at]]
             patience = min(TOGETHER_SECONDS, 4 * (track.alone_at - track.born))
             stayed = self._time - track.alone_at > patience
             is_limb = any(

@@ -29,7 +29,8 @@ def check_number(
         return
     limits = {"above": above, "at least": least, "below": below}
     wanted = " and ".join(f"{word} {at:.12g}" for word, at in limits.items() if math.isfinite(at))
-    raise SettingsError(f"{name} must be a {'whole ' * whole}number {wanted}, not {value!r}")
+    kind = "whole number" if whole else "number"
+    raise SettingsError(f"{name} must be a {kind} {wanted}, not {value!r}")
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> SettingsError:

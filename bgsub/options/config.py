@@ -2,7 +2,7 @@
 
 import datetime
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from bgsub.options.shapes import parse_shapes, parse_zones
 from bgsub.options.text_files import read_text
 
 
-def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
+def read_config(path: Path, known: Collection[str]) -> dict[str, object]:
     """Keys may use - or _. Paths are taken from the file's own folder."""
     table = read_toml(path)
     try:
@@ -21,7 +21,7 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
         raise SettingsError(f"{path}: {error}") from None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, object]:
     try:
         table = tomllib.loads(read_text(path))
     except InputError as error:
@@ -39,13 +39,15 @@ def read_toml(path: Path) -> dict[str, Any]:
     return table
 
 
-def options_in(table: dict[str, Any], known: Collection[str], folder: Path) -> dict[str, Any]:
-    options: dict[str, Any] = {}
+def options_in(
+    table: Mapping[str, object], known: Collection[str], folder: Path
+) -> dict[str, object]:
+    options: dict[str, object] = {}
     for key, value in table.items():
-        if (name := key.replace("-", "_")) not in known:
-            raise unknown(
-                "key", key, [one.replace("_", "-") if "-" in key else one for one in known]
-            )
+        name = key.replace("-", "_")
+        if name not in known:
+            spelt_alike = [one.replace("_", "-") if "-" in key else one for one in known]
+            raise unknown("key", key, spelt_alike)
         if name in options:
             raise SettingsError(f"{key} is given twice")
         options[name] = _resolved(name, value, folder)

@@ -6,7 +6,7 @@ OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs
     "plate": "pictures.Plate",
     "mask-frames": "pictures.MaskFrames",
     "foreground": "videos.Foreground",
-    "cutout": "videos.Cutout",
+    "cutout": "videos.CutoutVideo",
     "preview": "videos.Preview",
     "events": "tables.Tables",
     "clips": "clips.Clips",

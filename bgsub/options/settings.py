@@ -1,4 +1,4 @@
-"""Every option of a separation, under the names that the command line and config files use."""
+"""Every option of a run, under the names that the command line and config files use."""
 
 import math
 import os
@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
-from typing import Any
+from typing import Any, cast
 
 from bgsub.errors import SettingsError
 from bgsub.options.addresses import is_url
@@ -19,8 +19,12 @@ from bgsub.options.times import parse_clock, parse_time
 NUISANCES = ("light", "weather", "still", "part", "ghost")
 ALERT_KINDS = ("start", "end", "zone", "lost", "back")
 CAMERAS = ("auto", "fixed", "moving")
-MOST_FRAMES, MOST_THREADS = 10**9, 10**4  # far beyond any use, and within what ffmpeg takes
-LEAST_SENSITIVITY, MOST_SECONDS = 1e-6, 1e12  # more extreme values act alike, and would overflow
+# Far beyond any use, and within what ffmpeg takes.
+MOST_FRAMES = 10**9
+MOST_THREADS = 10**4
+# More extreme values act alike, and would overflow.
+LEAST_SENSITIVITY = 1e-6
+MOST_SECONDS = 1e12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +62,7 @@ class Settings:
     reconnect
         How long to keep trying when a stream drops, or "forever".
     threads
-        A limit on the threads that decode and encode. Results do not depend on it.
+        The cores to use: all by default, up to 8. Masks and tables do not depend on it.
     overwrite
         Replace earlier results.
     zone
@@ -177,14 +181,14 @@ class Settings:
 NAMES = tuple(field.name for field in fields(Settings))
 
 
-def changed(settings: Settings | None, changes: dict[str, Any]) -> Settings:
-    """`settings`, or the defaults, with some fields replaced."""
+def changed(settings: Settings | None, changes: Mapping[str, object]) -> Settings:
+    """`settings`, or the defaults, with some fields replaced by values that are then checked."""
     if not isinstance(settings, Settings | None):
         raise SettingsError(f"settings must be a bgsub.Settings, not {type(settings).__name__}")
     for name in changes:
         if name not in NAMES:
             raise unknown("setting", name, NAMES)
-    return replace(settings or Settings(), **changes)
+    return replace(settings or Settings(), **cast(Any, changes))
 
 
 def seconds(value: float | str | None) -> float:
@@ -205,6 +209,21 @@ def zones(settings: Settings) -> dict[str, Shape]:
     return dict(settings.zone)
 
 
+def with_absolute_paths(settings: Settings) -> Settings:
+    """For a process that has another working folder."""
+
+    def absolute(shapes: Sequence[Shape]) -> list[Shape]:
+        return [os.path.abspath(shape) if isinstance(shape, str) else shape for shape in shapes]
+
+    return replace(
+        settings,
+        background=settings.background and os.path.abspath(settings.background),
+        region=absolute(settings.region),
+        ignore=absolute(settings.ignore),
+        zone=dict(zip(zones(settings), absolute([*zones(settings).values()]), strict=True)),
+    )
+
+
 def _parse_names(option: str, kind: str, given: object, known: Sequence[str]) -> tuple[str, ...]:
     """Words from `known`, in its order, out of a list or comma-separated text; "all" is each."""
     entries = [given] if isinstance(given, str) else given
@@ -217,7 +236,8 @@ def _parse_names(option: str, kind: str, given: object, known: Sequence[str]) ->
 
 
 def _parse_outputs(given: Sequence[str]) -> tuple[str, ...]:
-    if not (wanted := set(_parse_names("outputs", "output", given, OUTPUT_NAMES))):
+    wanted = set(_parse_names("outputs", "output", given, OUTPUT_NAMES))
+    if not wanted:
         raise SettingsError(f"outputs is empty; choose from {', '.join(OUTPUT_NAMES)}")
     if "report" in wanted:
         wanted.add("clips")  # the report plays them
@@ -233,19 +253,19 @@ def parse_command(given: Any) -> Any:
             given = shlex.split(given.replace("\\", "\\\\") if os.name == "nt" else given)
     except ValueError as error:
         raise SettingsError(f"on_event cannot be split into words: {error}") from None
-    if not (
-        isinstance(given, list | tuple) and given and all(isinstance(one, str) for one in given)
-    ):
+    is_words = isinstance(given, list | tuple) and all(isinstance(one, str) for one in given)
+    if not (is_words and given):
         raise SettingsError("on_event must be a command, or from Python a function")
     return tuple(given)
 
 
 def _parse_bytes(given: Any) -> int | None:
     if isinstance(given, str):
-        if not (
-            match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", given.strip().upper())
-        ):
+        match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", given.strip().upper())
+        if not match:
             raise SettingsError(f"max_disk must be a size such as 500M or 20G, not {given!r}")
-        given = float(match[1]) * (1024 if match[3] else 1000) ** " KMGT".index(match[2] or " ")
+        number, prefix, is_binary = match.groups()
+        power = " KMGT".index(prefix or " ")
+        given = float(number) * (1024 if is_binary else 1000) ** power
     check_number("max_disk", given, least=1)
     return given and int(given)

@@ -22,9 +22,7 @@ def read_text(path: Path, *, words_matter: bool = True) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:200].count(0) > len(data[:200]) / 5:  # UTF-16 with no mark
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -33,6 +31,17 @@ def read_text(path: Path, *, words_matter: bool = True) -> str:
             raise InputError(f"{path}: line {line} is not UTF-8 text; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    # UTF-16 may come with no mark. Every other byte of its Latin letters is then zero.
+    head = data[:200]
+    if head.count(0) > len(head) / 5:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
 
 
 def as_cell(cell: object) -> object:

@@ -52,9 +52,11 @@ def shown_clock(moment: datetime) -> str:
     text = f"{moment:%Y-%m-%d %H:%M:%S}"
     if (offset := moment.utcoffset()) is None:
         return text
+    if not offset:
+        return f"{text} UTC"
+    sign = "-" if offset.days < 0 else "+"
     hours, minutes = divmod(round(abs(offset.total_seconds()) / 60), 60)
-    ahead = f"{'-' if offset.days < 0 else '+'}{hours}" + f":{minutes:02}" * bool(minutes)
-    return f"{text} UTC{ahead if offset else ''}"
+    return f"{text} UTC{sign}{hours}:{minutes:02}" if minutes else f"{text} UTC{sign}{hours}"
 
 
 def shown_duration(seconds: float) -> str:

@@ -4,26 +4,37 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.events.activity import Activity
 from bgsub.events.records import News
-from bgsub.ffmpeg.writer import Encoding, VideoWriter
+from bgsub.ffmpeg.writing.writer import Encoding, VideoWriter
 from bgsub.options.settings import Settings
 from bgsub.runtime.progress import Progress
+from bgsub.sources.picture import Picture
 from bgsub.sources.source import Source
 from bgsub.store.archive.archive import Archive
 from bgsub.store.manifest import Manifest
 
 
 @dataclass(frozen=True)
-class Job:
+class Destination:
     folder: Path  # a draft, from which whole files are published
     source: Source
     threads: int
+
+    def video(self, name: str, encoding: Encoding) -> VideoWriter:
+        source = self.source
+        return VideoWriter(
+            self.folder / name, encoding, source.playback_rate, source.pixel_aspect, self.threads
+        )
+
+
+@dataclass(frozen=True)
+class Job(Destination):
     watched: np.ndarray | None
     activity: Activity  # up to date with each frame before any output sees it
     plate: Callable[[], np.ndarray]
@@ -34,15 +45,17 @@ class Job:
     archive: Archive | None = None  # of a stream
     is_continued: bool = False  # whether that holds the results of an earlier run
 
-    def video(self, name: str, encoding: Encoding) -> VideoWriter:
-        source = self.source
-        return VideoWriter(
-            self.folder / name, encoding, source.playback_rate, source.pixel_aspect, self.threads
-        )
-
     def segment_name(self, name: str, first_frame: int) -> str:
         """`mask.mkv` becomes `mask-000007500.mkv`."""
         return name.replace(".", f"-{first_frame:09}.")
+
+
+class Logged(NamedTuple):
+    """A frame of a section that was analysed apart, into this `folder`."""
+
+    picture: Picture  # without its pixels
+    heat_mask: np.ndarray | None
+    folder: Path
 
 
 class Output(ABC):
@@ -51,6 +64,8 @@ class Output(ABC):
     names: ClassVar[tuple[str, ...]]  # the files and folders that it writes
     needs_background: ClassVar[bool] = False
     needs_events: ClassVar[bool] = False
+    # Whether `add_logged` can take the place of `add`. If not, a long file's sections go in turn.
+    works_from_logs: ClassVar[bool] = False
     closes_last: ClassVar[bool] = False  # since it refers to the files of the others
 
     def __init__(self, job: Job):
@@ -60,6 +75,9 @@ class Output(ABC):
 
     @abstractmethod
     def add(self, result: Result) -> None: ...
+
+    def add_logged(self, frame: Logged) -> None:  # noqa: B027
+        """In place of `add`, for a frame of a section that was analysed apart."""
 
     def hear(self, news: News) -> None:  # noqa: B027
         """Take in what has been settled about tracks and events."""

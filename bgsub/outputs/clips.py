@@ -2,12 +2,12 @@
 
 from bgsub.errors import OutputError
 from bgsub.events.records import Event
-from bgsub.ffmpeg.excerpt import Chapter, Soundtrack, assemble
-from bgsub.ffmpeg.writer import FOOTAGE, FRAGMENTED
+from bgsub.ffmpeg.writing.excerpt import Chapter, Soundtrack, assemble
+from bgsub.ffmpeg.writing.writer import FOOTAGE, FRAGMENTED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
-from bgsub.outputs.reel import EventOutput, Shot
+from bgsub.outputs.event_buffer import EventOutput, Shot
 from bgsub.store.event_files import clip_name, open_clip_name
 
 
@@ -17,7 +17,9 @@ class Film:
     def __init__(
         self, job: Job, draft: str, first: Shot, annotated: bool, is_fragmented: bool = False
     ):
-        self._job, self._annotated, self._is_fragmented = job, annotated, is_fragmented
+        self._job = job
+        self._annotated = annotated
+        self._is_fragmented = is_fragmented
         self._video = job.folder / draft
         encoding = FRAGMENTED if is_fragmented else FOOTAGE
         # With nothing to draw, the decoder's own planes go to the encoder, and not by way of RGB.
@@ -28,7 +30,8 @@ class Film:
         self._sound = Soundtrack(self._video.with_suffix(".pcm"))
         self.chapters: list[Chapter] = []
         self._shift: float | None = None  # from the open event's times to the film's
-        self._start = self._end = 0.0  # of that event, in the film
+        self._start = 0.0  # of that event, in the film
+        self._end = 0.0
 
     @property
     def is_between_events(self) -> bool:
@@ -38,7 +41,8 @@ class Film:
         time = self._job.source.playback_time(shot.picture)
         image = shot.picture.planar(self._colours) if self._colours else shot.image
         if self._shift is None:
-            self._start, self._shift = self._end, self._end - time
+            self._start = self._end
+            self._shift = self._end - time
         if self._annotated:
             image = image.copy()
             draw_boxes(image, shot.boxes)
@@ -47,7 +51,8 @@ class Film:
         self._end = time + self._shift + 1 / self._job.source.playback_rate
 
     def end(self, event: Event) -> None:
-        self._shift, source = None, self._job.source
+        self._shift = None
+        source = self._job.source
         self.chapters.append(
             (self._start, self._end, f"Event {event.number} at {self._when(event.start.time)}")
         )
@@ -93,11 +98,11 @@ class Clips(_Filmed):
         self.film.show(shot)
 
     def end(self, event: Event) -> None:
-        assert self.film
-        self.film.end(event)
-        self.film.save(clip_name(event.number))
-        self.film = None
-        self.finished.append(clip_name(event.number))
+        if self.film:
+            self.film.end(event)
+            self.film.save(clip_name(event.number))
+            self.film = None
+            self.finished.append(clip_name(event.number))
 
 
 class Digest(_Filmed):
@@ -105,23 +110,26 @@ class Digest(_Filmed):
 
     names = ("digest.mp4",)
     _first_frame = 0
-    _in_segments = _segment_is_over = False
+    _in_segments = False
+    _segment_is_over = False
 
     def show(self, event: Event, shot: Shot) -> None:
         if not self.film:
             annotated = self.job.settings.annotate is not False
             self.film = Film(self.job, ".digest.mp4", shot, annotated)
-            self._first_frame, self._segment_is_over = shot.picture.index, False
+            self._first_frame = shot.picture.index
+            self._segment_is_over = False
         self.film.show(shot)
 
     def end(self, event: Event) -> None:
-        assert self.film
-        self.film.end(event)
+        if self.film:
+            self.film.end(event)
         if self._segment_is_over:
             self.close()
 
     def end_segment(self) -> None:
-        self._in_segments = self._segment_is_over = True
+        self._in_segments = True
+        self._segment_is_over = True
         if self.film and self.film.is_between_events:
             self.close()
 

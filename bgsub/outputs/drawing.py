@@ -7,11 +7,13 @@ import cv2
 import numpy as np
 
 from bgsub.events.records import Box
-from bgsub.scene.resample import Size, resample
+from bgsub.geometry.sizes import Size, resample
 
-OUTLINE, BORDER = (255, 64, 64), (255, 214, 0)
-UNWATCHED_LIGHT = 0.45
-FONT, LABEL_MARGIN = cv2.FONT_HERSHEY_SIMPLEX, 2
+OUTLINE = (255, 64, 64)  # red, around objects
+BORDER = (255, 214, 0)  # yellow, around the watched area
+UNWATCHED_LIGHT = 0.45  # the brightness of what is not watched
+FONT = cv2.FONT_HERSHEY_SIMPLEX
+LABEL_MARGIN = 2
 # Light enough to carry black digits, and distinct with the common kinds of colour blindness.
 TRACK_COLOURS = ((255, 176, 0), (86, 200, 255), (60, 220, 160), (255, 130, 200), (240, 228, 66))
 
@@ -48,24 +50,20 @@ def draw_boxes(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> N
     for box in boxes:
         left, top, width, height = (round(at * scale) for at in box.rectangle)
         corner = left - 2 * weight, top - 2 * weight
-        cv2.rectangle(
-            picture,
-            corner,
-            (left + width + 2 * weight, top + height + 2 * weight),
-            track_colour(box.conduct.number),
-            weight,
-        )
-        draw_label(picture, str(box.conduct.number), corner, track_colour(box.conduct.number))
+        opposite = left + width + 2 * weight, top + height + 2 * weight
+        colour = track_colour(box.record.number)
+        cv2.rectangle(picture, corner, opposite, colour, weight)
+        draw_label(picture, str(box.record.number), corner, colour)
 
 
 def draw_trails(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> None:
     for box in boxes:
-        points = np.int32(np.array(box.conduct.trail) * scale)
+        points = np.int32(np.array(box.record.trail) * scale)
         cv2.polylines(
             picture,
             [points],
             False,
-            track_colour(box.conduct.number),
+            track_colour(box.record.number),
             _line_weight(picture.shape[1]),
             cv2.LINE_AA,
         )
@@ -91,7 +89,8 @@ def draw_label(
     """`corner` is its lower left one. It is moved as far as it takes to stay in the picture."""
     scale, weight = _lettering(picture.shape[1], text)
     width, height = label_size(picture.shape[1], text)
-    left, bottom = max(0, min(corner[0], picture.shape[1] - width)), max(corner[1], height)
+    left = max(0, min(corner[0], picture.shape[1] - width))
+    bottom = max(corner[1], height)
     cv2.rectangle(picture, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)
     start = left + LABEL_MARGIN, bottom - LABEL_MARGIN - 1
     cv2.putText(picture, text, start, FONT, scale, (0, 0, 0), weight, cv2.LINE_AA)
@@ -103,7 +102,8 @@ def _line_weight(picture_width: int) -> int:
 
 def _lettering(picture_width: int, text: str) -> tuple[float, int]:
     """The font's scale and weight, such that the text fits into the picture."""
-    scale, weight = max(0.35, picture_width / 1600), _line_weight(picture_width) // 2 or 1
+    scale = max(0.35, picture_width / 1600)
+    weight = _line_weight(picture_width) // 2 or 1
     room = max(picture_width - 2 * LABEL_MARGIN, 1)
     return scale * min(1, room / cv2.getTextSize(text, FONT, scale, weight)[0][0]), weight
 

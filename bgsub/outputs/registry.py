@@ -1,20 +1,28 @@
 """The outputs by name, and the feeding of all that a run asks for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
 
 from bgsub.analysis.result import Result
 from bgsub.events.records import News
+from bgsub.ffmpeg.writing.pieces import Piece, join
 from bgsub.options.output_names import OUTPUT_CLASSES
-from bgsub.outputs.base import Job, Output
+from bgsub.outputs.base import Job, Logged, Output
+from bgsub.outputs.event_buffer import EventBuffer, EventOutput
 from bgsub.outputs.pictures import Snapshots
-from bgsub.outputs.reel import EventOutput, Reel
 from bgsub.outputs.tables import Tables
+from bgsub.outputs.videos import PlainVideo
+from bgsub.sources.picture import Picture
 
 
 def output_class(name: str) -> type[Output]:
     return resolve_name(f"bgsub.outputs.{OUTPUT_CLASSES[name]}")
+
+
+def can_be_logged(names: Iterable[str]) -> bool:
+    """Whether these outputs can be made from sections that were analysed apart."""
+    return all(output_class(name).works_from_logs for name in names)
 
 
 class Outputs:
@@ -23,21 +31,39 @@ class Outputs:
     def __init__(self, job: Job, kinds: Iterable[type[Output]]):
         self._outputs = [kind(job) for kind in sorted(kinds, key=lambda kind: kind.closes_last)]
         of_events = [output for output in self._outputs if isinstance(output, EventOutput)]
-        self._reel = Reel(job.activity, of_events, job.folder) if of_events else None
+        self._event_buffer = EventBuffer(job.activity, of_events, job.folder) if of_events else None
         self._snapshots = [output for output in of_events if isinstance(output, Snapshots)]
         self._activity = job.activity
 
     def add(self, result: Result, news: News) -> None:
-        if self._reel:
-            self._reel.add(result.picture, news)
+        if self._event_buffer:
+            self._event_buffer.add(result.picture, news)
         for output in self._outputs:
             output.hear(news)
             output.add(result)
 
+    def fetch_pictures_with(self, fetch: Callable[[Picture], Picture]) -> None:
+        """For frames that are logged, and so have no pixels."""
+        if self._event_buffer:
+            self._event_buffer.fetch = fetch
+
+    def add_logged(self, frame: Logged, news: News) -> None:
+        if self._event_buffer:
+            self._event_buffer.add(frame.picture, news)
+        for output in self._outputs:
+            output.hear(news)
+            output.add_logged(frame)
+
+    def join(self, pieces: Mapping[str, Sequence[Piece]], frames: int) -> None:
+        """Make the videos of logged frames from their `pieces`, which are listed by its name."""
+        for output in self._outputs:
+            if isinstance(output, PlainVideo):
+                join(pieces[output.names[0]], output.encoding, frames, output.path)
+
     def hear(self, news: News) -> None:
         """The news at the end, which comes with no frame."""
-        if self._reel:
-            self._reel.hear(news)
+        if self._event_buffer:
+            self._event_buffer.hear(news)
         for output in self._outputs:
             output.hear(news)
 
@@ -54,7 +80,7 @@ class Outputs:
     @property
     def spooled_bytes(self) -> int:
         """On disk, in files that have no name."""
-        return self._reel.spooled_bytes if self._reel else 0
+        return self._event_buffer.spooled_bytes if self._event_buffer else 0
 
     def open_tracks(self) -> list[list[object]] | None:
         """The rows of the tracks that go on, as they stand. None if no tables are written."""
@@ -81,9 +107,9 @@ class Outputs:
             output.close()
 
     def abort(self) -> None:
-        if self._reel:
+        if self._event_buffer:
             with suppress(OSError):
-                self._reel.close()
+                self._event_buffer.close()
         for output in self._outputs:
             with suppress(OSError):
                 output.abort()

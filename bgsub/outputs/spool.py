@@ -23,7 +23,8 @@ class Spool:
         file, start, length = self._entries[-1] if self._entries else (None, 0, 0)
         start += length
         if file is None or start > CHUNK_BYTES:
-            file, start = tempfile.TemporaryFile(dir=self._folder), 0  # noqa: SIM115
+            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            start = 0
         self._entries.append((file, start, len(data)))
         file.seek(start)
         file.write(data)

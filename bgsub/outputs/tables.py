@@ -3,10 +3,10 @@
 import csv
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from bgsub.analysis.result import Result
-from bgsub.events.records import Conduct, Event, News, centre_of
+from bgsub.events.records import Event, News, TrackRecord, centre_of
 from bgsub.options.text_files import as_cell, as_listed
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
@@ -29,40 +29,65 @@ SCORE_COLUMN = ("score",)  # the last of events and tracks
 WAITING_ROWS = 2000  # are written at a time
 
 
-def describe_event(event: Event, source: Source, zones: Iterable[str]) -> dict[str, Any]:
-    """An event under the names of its columns. `zones` gives their order."""
-    (first, start), (last, end) = event.start, event.end
-    values = (
-        *(
-            event.number,
-            first,
-            last,
-            round(start, 3),
-            round(end, 3),
-            timecode(start),
-            timecode(end),
-        ),
-        *(round(event.duration, 3), event.peak_area, [one for one in zones if one in event.zones]),
-        *(event.objects, *(clock_text(source.locate(time).clock) for time in (start, end))),
-    )
-    place = source.locate(start)
-    last_photo = {"end_file": source.locate(end).file} if source.has_photos else {}
-    return last_photo | dict(
-        zip(
-            (*EVENT_COLUMNS, *PART_COLUMNS, *SCORE_COLUMN),
-            (*values, place.file, round(place.seconds, 3), round(event.score, 3)),
-            strict=True,
-        )
-    )
+class EventRow(TypedDict):
+    """An event under the names of its columns. Tables, alerts and cards take theirs from it."""
+
+    end_file: NotRequired[str]  # only for a folder of stills
+    event: int
+    start_frame: int
+    end_frame: int
+    start_seconds: float
+    end_seconds: float
+    start_timecode: str
+    end_timecode: str
+    duration: float
+    peak_area: int
+    zones: list[str]
+    objects: int
+    start_clock: str
+    end_clock: str
+    file: str
+    file_seconds: float
+    score: float
+
+
+def describe_event(event: Event, source: Source, zones: Iterable[str]) -> EventRow:
+    """`zones` gives the order in which the event's own are listed."""
+    first, start = event.start
+    last, end = event.end
+    start_place = source.locate(start)
+    end_place = source.locate(end)
+    row: EventRow = {
+        "event": event.number,
+        "start_frame": first,
+        "end_frame": last,
+        "start_seconds": round(start, 3),
+        "end_seconds": round(end, 3),
+        "start_timecode": timecode(start),
+        "end_timecode": timecode(end),
+        "duration": round(event.duration, 3),
+        "peak_area": event.peak_area,
+        "zones": [one for one in zones if one in event.zones],
+        "objects": event.objects,
+        "start_clock": clock_text(start_place.clock),
+        "end_clock": clock_text(end_place.clock),
+        "file": start_place.file,
+        "file_seconds": round(start_place.seconds, 3),
+        "score": round(event.score, 3),
+    }
+    if source.has_photos:
+        row["end_file"] = end_place.file
+    return row
 
 
 class Table:
     """Keeps no file open, and begins a new one if the last has been taken away."""
 
     def __init__(self, path: Path, columns: Collection[str]):
-        self.path, self._columns = path, columns
+        self.path = path
+        self._columns = columns
         self._rows: list[list[object]] = []
-        self.has_news = True  # since it was last published; at first its header is news
+        self.has_news = True  # whether it changed since it was last published
 
     def add(self, *cells: object) -> None:
         self._rows.append([_text(cell) for cell in cells])
@@ -87,6 +112,7 @@ def _text(cell: object) -> object:
 class Tables(Output):
     names = ("events.csv", "boxes.csv", "tracks.csv")
     needs_events = True
+    works_from_logs = True
 
     def __init__(self, job: Job):
         super().__init__(job)
@@ -97,31 +123,29 @@ class Tables(Output):
                     "since a semicolon parts two zones there"
                 )
         has_photos = job.source.has_photos
-        places = PHOTO_COLUMNS if has_photos else PART_COLUMNS * job.settings.join
+        parts = PART_COLUMNS if job.settings.join else ()
+        places = PHOTO_COLUMNS if has_photos else parts
+        box_places = PHOTO_COLUMNS[:1] if has_photos else parts
         self._event_columns = EVENT_COLUMNS + places + SCORE_COLUMN
-        columns = (
-            self._event_columns,
-            BOX_COLUMNS + (places[:1] if has_photos else places),
-            TRACK_COLUMNS + places + SCORE_COLUMN,
-        )
-        self._tables = self._events, self._boxes, self._tracks = [
-            Table(job.folder / name, own) for name, own in zip(self.names, columns, strict=True)
-        ]
-        self._going_on: dict[Conduct, None] = {}  # tracks that have boxes, but no row yet
+        self._events = Table(job.folder / "events.csv", self._event_columns)
+        self._boxes = Table(job.folder / "boxes.csv", BOX_COLUMNS + box_places)
+        self._tracks = Table(job.folder / "tracks.csv", TRACK_COLUMNS + places + SCORE_COLUMN)
+        self._tables = self._events, self._boxes, self._tracks
+        self._going_on: dict[TrackRecord, None] = {}  # tracks that have boxes, but no row yet
 
     def add(self, result: Result) -> None:
         """Rows wait until it is known which objects count."""
 
     def hear(self, news: News) -> None:
         for (frame, time), event, box in news.rows:
-            facts = *box.rectangle, box.area, box.conduct.number
+            facts = *box.rectangle, box.area, box.record.number
             self._boxes.add(frame, time, event.number, *facts, *self._place(time))
-            self._going_on[box.conduct] = None
-        for conduct in news.tracks:
-            self._tracks.add(*self._track_row(conduct))
-            self._going_on.pop(conduct, None)
+            self._going_on[box.record] = None
+        for record in news.tracks:
+            self._tracks.add(*self._track_row(record))
+            self._going_on.pop(record, None)
         for event in news.ended:
-            described = describe_event(event, self.job.source, self.job.activity.zones)
+            described = dict(describe_event(event, self.job.source, self.job.activity.zones))
             self._events.add(*(described[column] for column in self._event_columns))
 
     def open_tracks(self) -> list[list[object]]:
@@ -144,9 +168,9 @@ class Tables(Output):
             return tuple(self.job.source.locate(time).file for time in times)
         return self.job.source.locate(times[0])[:2] if self.job.settings.join else ()
 
-    def _track_row(self, one: Conduct) -> list[object]:
-        assert one.first and one.last
-        ((first, start), first_box), ((last, end), last_box) = one.first, one.last
+    def _track_row(self, one: TrackRecord) -> list[object]:
+        (first, start), first_box = one.shown[0]
+        (last, end), last_box = one.shown[-1]
         return [
             *(one.number, one.event, first, last, start, end, end - start),
             *(*centre_of(first_box), *centre_of(last_box)),

@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 
 from bgsub.analysis.result import Result
-from bgsub.ffmpeg.writer import BILEVEL, BROWSER, STEADY, TRANSPARENT, Encoding
+from bgsub.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
+from bgsub.geometry.sizes import resample
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import draw_boxes, draw_trails, fitted, marked
-from bgsub.scene.resample import resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 
@@ -31,7 +31,8 @@ class VideoOutput(Output):
     def add(self, result: Result) -> None:
         time = self.job.source.playback_time(result.picture)
         if self._first_frame is None:
-            self._first_frame, self._zero = result.picture.index, time if self._in_segments else 0.0
+            self._first_frame = result.picture.index
+            self._zero = time if self._in_segments else 0.0
         self._writer.write(self.draw(result), time - self._zero)
 
     def end_segment(self) -> None:
@@ -50,48 +51,64 @@ class VideoOutput(Output):
         self._writer.abort()
 
 
-class Mask(VideoOutput):
+class PlainVideo(VideoOutput):
+    """Each frame is drawn from its result alone, so the video can be written in pieces."""
+
+    works_from_logs = True
+
+    @staticmethod
+    @abstractmethod
+    def draw(result: Result) -> np.ndarray: ...
+
+
+class Mask(PlainVideo):
     names = ("mask.mkv",)
     encoding = BILEVEL
 
-    def draw(self, result: Result) -> np.ndarray:
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
         return result.mask
 
 
-class PlayableMask(VideoOutput):
+class PlayableMask(PlainVideo):
     names = ("mask.mp4",)
 
-    def draw(self, result: Result) -> np.ndarray:
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
         return result.mask
 
 
-class Background(VideoOutput):
+class Background(PlainVideo):
     names = ("background.mp4",)
-    encoding = STEADY
+    encoding = MOSTLY_STILL
     needs_background = True
 
-    def draw(self, result: Result) -> np.ndarray:
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
         return result.background
 
 
-class Foreground(VideoOutput):
+class Foreground(PlainVideo):
     names = ("foreground.mp4",)
 
-    def draw(self, result: Result) -> np.ndarray:
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
         return cv2.copyTo(result.image, result.mask)
 
 
-class Cutout(VideoOutput):
+class CutoutVideo(PlainVideo):
     names = ("cutout.webm",)
     encoding = TRANSPARENT
 
-    def draw(self, result: Result) -> np.ndarray:
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
         return cv2.merge([cv2.copyTo(result.image, result.mask), result.mask])
 
 
 class Preview(VideoOutput):
     names = ("preview.mp4",)
-    needs_background = needs_events = True
+    needs_background = True
+    needs_events = True
 
     def draw(self, result: Result) -> np.ndarray:
         size = fitted(result.picture.size, PANEL_WIDTH)

@@ -9,15 +9,15 @@ from bgsub.batch import index
 from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
 from bgsub.errors import BgsubError, InputError, unexpected
 from bgsub.options.settings import Settings
-from bgsub.outputs.pages.report_page import ReportPage, Shelf
+from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
 from bgsub.outputs.pages.sheets import Catalogue
 from bgsub.reporting.restoration import restore_data
+from bgsub.runs.watching.salvage import end_open_event
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.signals import uninterrupted
-from bgsub.separation.watching.salvage import end_open_event
 from bgsub.store import durable
 from bgsub.store.archive.archive import Archive
-from bgsub.store.folder import check_free, drafted, drafting
+from bgsub.store.folder import check_outputs_replaceable, drafted, drafting
 from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
 from bgsub.store.report.data import DATA, FOLDER, PAGE
 
@@ -47,7 +47,7 @@ def remake_pages(folder: Path) -> Remade:
 
 def _remake_batch(folder: Path, warnings: Notices) -> Path:
     with drafting(folder) as draft:
-        index.check_free(folder)
+        index.check_index_replaceable(folder)
         outcomes = index.read_outcomes(folder)
         own = {path.name for path in folder.iterdir()}
         _remake_each(
@@ -74,7 +74,7 @@ def _remake_report(folder: Path, warnings: Notices) -> Path:
         has_journal = manifest.is_of_a_stream and manifest.format >= 3
         remake = _remake_in_archive if has_journal else _remake_beside_files
         try:
-            remake(Shelf(draft, folder), folder, manifest, warnings)
+            remake(ResultFiles(draft, folder), folder, manifest, warnings)
         except BgsubError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -83,13 +83,15 @@ def _remake_report(folder: Path, warnings: Notices) -> Path:
     return folder / PAGE
 
 
-def _remake_in_archive(shelf: Shelf, folder: Path, manifest: Manifest, warnings: Notices) -> None:
+def _remake_in_archive(
+    shelf: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+) -> None:
     """An event that a killed run left open is ended first. Its alert waits for the next run."""
     with closing(Archive(folder, shelf.draft, Settings(), warnings)) as archive:
         with uninterrupted():
             archive.resume(manifest)
             end_open_event(archive)
-        check_free(folder, [PAGE, FOLDER], manifest, [])
+        check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
         page = ReportPage(shelf)
         data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=False)
         page.write(manifest, data, Catalogue([], archive.journal))
@@ -98,10 +100,12 @@ def _remake_in_archive(shelf: Shelf, folder: Path, manifest: Manifest, warnings:
             archive.describe(manifest)
 
 
-def _remake_beside_files(shelf: Shelf, folder: Path, manifest: Manifest, warnings: Notices) -> None:
+def _remake_beside_files(
+    shelf: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+) -> None:
     """The page goes last, since an earlier release's may be the only home of its data."""
     draft = shelf.draft
-    check_free(folder, [PAGE, FOLDER], manifest, [])
+    check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
     page = ReportPage(shelf)
     data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=True)
     page.write(manifest, data, Catalogue(data.events))

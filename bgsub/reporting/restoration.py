@@ -8,7 +8,7 @@ import numpy as np
 from bgsub.analysis.areas import watched_area, zone_areas
 from bgsub.errors import BgsubError
 from bgsub.options.settings import Settings
-from bgsub.outputs.pages.report_page import Shelf
+from bgsub.outputs.pages.report_page import ResultFiles
 from bgsub.outputs.pages.scenery import Heat, draw_background, outline, outlines
 from bgsub.sources.images import read_rgb
 from bgsub.store.manifest import NAME, Manifest
@@ -18,7 +18,7 @@ from bgsub.store.report.recovery import Warn, box_rows, data_if_whole, placed_ca
 
 
 def restore_data(
-    shelf: Shelf, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
+    shelf: ResultFiles, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
 ) -> ReportData:
     """Write it into the draft, with any pictures that the folder does not have yet."""
     stored = data_if_whole(folder, warn)
@@ -41,7 +41,8 @@ def _with_areas(folder: Path, manifest: Manifest, warn: Warn) -> ReportData:
     picture = str(folder / NAME), (manifest.width, manifest.height), manifest.pixel_aspect
     try:
         settings = Settings(**shapes)
-        watched, zones = watched_area(settings, *picture), zone_areas(settings, *picture)
+        watched = watched_area(settings, *picture)
+        zones = zone_areas(settings, *picture)
     except BgsubError as error:
         warn(str(error), "the report does not draw the regions and zones")
         return ReportData()
@@ -60,5 +61,5 @@ def _plate(folder: Path, warn: Warn) -> np.ndarray | None:
 def _heat_of_boxes(folder: Path, manifest: Manifest, warn: Warn) -> Heat:
     heat = Heat((manifest.width, manifest.height))
     for box in box_rows(folder, warn):
-        heat.add([box.rectangle], mask=None)
+        heat.add([box.rectangle], small=None)
     return heat

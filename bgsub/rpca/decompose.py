@@ -106,7 +106,8 @@ def decompose(
             level = min(level, DROWNING_NOISE * float(np.abs(tall).max()))
         split = automatic_split(Problem(tall, missing, tol, Budget(max_iter, report)), level)
     else:
-        a1, a2 = a1 or 1.0, a2 or 1.0
+        a1 = a1 or 1.0
+        a2 = a2 or 1.0
         try:
             mu = mu or first_mu(spectral_norm(tall), a1)
             rule = (
@@ -173,7 +174,7 @@ def _warnings(
             f"{result.outliers / given.size:.0%} of the entries, so M is not exactly low-rank plus "
             f"sparse; to allow for noise, leave out {'noise' if automatic else 'all parameters'}"
         )
-    elif automatic and not result.rank and (result.outliers or result.noise):
+    elif automatic and _has_only_sparse_and_noise(result):
         yield (
             "L is 0, since no component of M stands out; "
             "if it should, give the number of outliers as sparsity"
@@ -182,3 +183,7 @@ def _warnings(
         yield split.doubt
     for line in total_among(given):
         yield f"the last {line} is the sum of the others, and repeats their outliers; drop it"
+
+
+def _has_only_sparse_and_noise(result: Decomposition) -> bool:
+    return not result.rank and bool(result.outliers or result.noise)

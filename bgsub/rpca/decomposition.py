@@ -84,7 +84,8 @@ class Decomposition:
     def _repr_html_(self) -> str:
         residuals = [step.residual for step in self.history] or [1.0]
         logs = np.log10(np.maximum(residuals, 1e-16))
-        top, bottom = np.ceil(logs.max() + 1e-9), np.floor(logs.min())
+        top = np.ceil(logs.max() + 1e-9)
+        bottom = np.floor(logs.min())
         across = np.linspace(50, 390, len(logs))
         down = 10 + 130 * (top - logs) / (top - bottom)
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across, down, strict=True))
@@ -103,21 +104,26 @@ def described(
     split: Split, scale: float, wide: bool, history: tuple[Iteration, ...]
 ) -> Decomposition:
     """The split of a tall matrix, which was M over `scale`, and turned if M was `wide`."""
-    low_rank, sparse, kind = split.low_rank, split.sparse, split.low_rank.dtype
+    low_rank = split.low_rank
+    sparse = split.sparse
+    kind = split.low_rank.dtype
     basis = np.linalg.qr(split.vectors)[0].astype(kind)
     left, values, turn = np.linalg.svd(low_rank @ basis, full_matrices=False)
     rank = int(np.count_nonzero(values > values.max(initial=0) * np.finfo(kind).eps))
-    left, values, right = left[:, :rank], values[:rank] * scale, (basis @ turn.T)[:, :rank]
+    left = left[:, :rank]
+    values = values[:rank] * scale
+    right = (basis @ turn.T)[:, :rank]
     low_rank *= scale
     sparse *= scale
-    noise, rows = 0.0, None
+    noise = 0.0
+    rows = None
     if split.row_noise is not None and split.column_noise is not None:
-        noise, rows = (
-            float(np.median(split.row_noise)) * scale,
-            split.column_noise if wide else split.row_noise,
-        )
+        noise = float(np.median(split.row_noise)) * scale
+        rows = split.column_noise if wide else split.row_noise
     if wide:
-        low_rank, sparse, left, right = low_rank.T, sparse.T, right, left
+        low_rank = low_rank.T
+        sparse = sparse.T
+        left, right = right, left
     signs = np.where(left.sum(axis=0) < 0, -1, 1).astype(kind)  # so that a background is positive
     return Decomposition(
         low_rank,

@@ -5,8 +5,9 @@ import numpy as np
 from bgsub.rpca.problem import Problem, Split
 
 SPARE_ENTRIES = 2  # any `rank` entries can be fitted, so a row with hardly more has proved nothing
-MOST_UNPROVEN, FEWEST_UNPROVEN = 0.05, 10  # a share of the rows, and a count; L is then off by 15%
-COPIED = 0.99  # the leverage of a column on which the others have next to no say
+MOST_UNPROVEN = 0.05  # with this share of such rows, L is off by 15%
+FEWEST_UNPROVEN = 10  # rows; in a small matrix, fewer are no cause for doubt
+DOMINANT_LEVERAGE = 0.99  # the leverage of a column on which the others have next to no say
 COMMON_OUTLIERS = 0.05  # of the entries, from which every column is bound to have some
 CANCELLED = 1.5  # times M's norm; L passes that by blanks alone only if they are most of M
 SAMPLED_ROWS = 2000
@@ -15,8 +16,10 @@ _ADVICE = "lengthen M's shorter side, or give the number of outliers as sparsity
 
 def lack_of_evidence(problem: Problem, split: Split) -> str:
     """What is in doubt, and what to try; empty if nothing is."""
-    some, rank = slice(None, None, 1 + len(split.sparse) // SAMPLED_ROWS), split.vectors.shape[1]
-    matrix, is_outlier = problem.part(some).with_gaps(), split.sparse[some] != 0
+    some = slice(None, None, 1 + len(split.sparse) // SAMPLED_ROWS)
+    rank = split.vectors.shape[1]
+    matrix = problem.part(some).with_gaps()
+    is_outlier = split.sparse[some] != 0
     is_known = matrix == matrix
     if np.linalg.norm(split.low_rank[some][is_known]) > CANCELLED * np.linalg.norm(
         matrix[is_known]
@@ -33,7 +36,7 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
         )
     leverages = np.square(np.linalg.qr(split.vectors)[0]).sum(axis=1)
     share = is_outlier.mean()
-    is_copied = (leverages > COPIED) & (is_outlier.mean(axis=0) < share / 2)
+    is_copied = (leverages > DOMINANT_LEVERAGE) & (is_outlier.mean(axis=0) < share / 2)
     varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)
     if share > COMMON_OUTLIERS and (is_copied & varies).any():
         return f"L copies a row or column of M, with any outliers in it; {_ADVICE}"

@@ -22,14 +22,18 @@ class GivenLambda(Rule):
     """
 
     def __init__(self, lam: float, mu: float, a1: float, a2: float, rho: float, tol: float):
-        self.singular, self.entry = Prox(a1, 1 / mu), Prox(a2, lam / mu)
-        self._mu, self._mu_limit = mu, mu * MU_GROWTH_LIMIT
-        self._rho, self._tol = rho, tol
+        self.singular = Prox(a1, 1 / mu)
+        self.entry = Prox(a2, lam / mu)
+        self._mu = mu
+        self._mu_limit = mu * MU_GROWTH_LIMIT
+        self._rho = rho
+        self._tol = tol
 
     def advance(self, state: State) -> float | None:
         if state.residual <= self._tol * max(1, state.matrix_norm):
             return None
-        before, self._mu = self._mu, min(self._rho * self._mu, self._mu_limit)
+        before = self._mu
+        self._mu = min(self._rho * self._mu, self._mu_limit)
         carry = before / self._mu
         self.singular = Prox(self.singular.a, 1 / self._mu)
         self.entry = Prox(self.entry.a, self.entry.tau * carry)
@@ -50,13 +54,15 @@ class GivenSparsity(GivenLambda):
         self, gamma: int, epsilon: float, mu: float, a1: float, a2: float, rho: float, tol: float
     ):
         super().__init__(0.0, mu, a1, a2, rho, tol)
-        self._gamma, self._epsilon = gamma, epsilon
+        self._gamma = gamma
+        self._epsilon = epsilon
 
     def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
         sizes = np.abs(target, out=sparse).ravel()  # S is about to be replaced anyway
         cut = sizes.size - self._gamma
         sizes.partition(cut - 1)
-        first_out, a = float(sizes[cut - 1]), self.entry.a
+        first_out = float(sizes[cut - 1])
+        a = self.entry.a
         if self._gamma == 0:
             self.entry = Prox(a, Prox.at(first_out, a * first_out).tau if first_out else 0.0)
         elif first_out <= 0.5 / a:

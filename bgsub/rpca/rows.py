@@ -22,7 +22,8 @@ NEGLIGIBLE = 0.1  # of a row's noise: a smaller change or misfit is not worth an
 GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
 SHORT_ROW = 40  # entries; in a longer row, chance seldom gathers so many outliers that a fit sticks
 STUCK = 3  # times the typical noise of a row
-TRIMMINGS, TRIMMED_DEVIATIONS = 4, 2.5  # with a tenth of outliers, they save a round; more do not
+TRIMMINGS = 4  # with a tenth of outliers, these save a round of the fit; more do not
+TRIMMED_DEVIATIONS = 2.5
 ROUNDS = 12  # at most; most rows need 2 or 3
 
 
@@ -44,7 +45,8 @@ def split_rows(
     coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
     if doubts_noisy_rows and matrix.shape[1] <= SHORT_ROW:
         _rescue(sparse, vectors, scales, coefficients, noise)
-    low_rank, least = coefficients @ vectors.T.astype(matrix.dtype), limits(noise)
+    low_rank = coefficients @ vectors.T.astype(matrix.dtype)
+    least = limits(noise)
     for rows in row_blocks(matrix.shape):
         residual = sparse[rows] - low_rank[rows]
         sparse[rows] = np.where(np.abs(residual) > least[rows, None] * scales, residual, 0)
@@ -59,11 +61,13 @@ def _rescue(
     noise: np.ndarray,
 ) -> None:
     """A row that seems noisy may have followed its outliers, if most of it fits a quiet one."""
-    typical, rank = float(np.median(noise)), vectors.shape[1]
+    typical = float(np.median(noise))
+    rank = vectors.shape[1]
     stuck = np.flatnonzero(noise > STUCK * typical)
     if not (rank and len(stuck)):
         return
-    values, basis = matrix[stuck] / scales, vectors / np.reshape(scales, (-1, 1))
+    values = matrix[stuck] / scales
+    basis = vectors / np.reshape(scales, (-1, 1))
     agrees = agreeing_entries(values, basis, STUCK * typical)
     known = np.count_nonzero(values == values, axis=1)
     chance = np.minimum(STUCK * typical / noise[stuck] * math.sqrt(2 / math.pi), 1)
@@ -101,7 +105,9 @@ class _Fitter:
     """Reweighted least squares, on one block of rows at a time."""
 
     def __init__(self, vectors: np.ndarray, floor: float, usual: np.ndarray | None):
-        self._vectors, self._floor, self._usual = vectors, floor, usual
+        self._vectors = vectors
+        self._floor = floor
+        self._usual = usual
         self._inverse = np.linalg.pinv(vectors).T
         self._mean_squares = np.square(vectors).mean(axis=0)
         self._is_exact = usual is None and vectors.dtype == np.float64
@@ -131,7 +137,8 @@ class _Fitter:
             np.ascontiguousarray(one, np.float32)
             for one in (values / unit, self._vectors.T, self._inverse)
         )
-        found, limit = np.zeros((len(values), len(vectors)), np.float32), np.inf
+        found = np.zeros((len(values), len(vectors)), np.float32)
+        limit = np.inf
         for _ in range(TRIMMINGS):
             residual = values - found @ vectors
             sizes = np.abs(residual)

@@ -12,9 +12,10 @@ BLOCK_ENTRIES = 1 << 16
 # Squaring into a Gram matrix in float64 loses singular values under 1e-8 of the largest;
 # down to this share of it they keep four digits.
 GRAM_RANGE = 1e-6
-# One power step is enough when the kept values stand this far above the threshold, and the rest
-# this far below it, in every so-manyth row; a prime stride falls in step with few layouts.
-CLEAR_ABOVE, CLEAR_BELOW, SAMPLE_STRIDE = 3.0, 0.9, 11
+# One power step is enough when no singular value is near the threshold.
+CLEAR_ABOVE = 3.0  # times the threshold: the least of the values that are kept
+CLEAR_BELOW = 0.9  # and the largest of the rest
+SAMPLE_STRIDE = 11  # between the rows that are checked; a prime falls in step with few layouts
 POWER_RANGE = 1e-4  # the least kept value over the largest, for which its square keeps 8 digits
 
 Blocks = Callable[[], Iterable[np.ndarray]]

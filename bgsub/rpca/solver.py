@@ -64,7 +64,8 @@ def varying_lines(matrix: np.ndarray, missing: np.ndarray | None) -> tuple[np.nd
     gappy = matrix if missing is None else np.where(missing, np.nan, matrix)
     rows, columns = (np.fmax.reduce(gappy, axis) != np.fmin.reduce(gappy, axis) for axis in (1, 0))
     if min(rows.sum(), columns.sum()) < FEWEST_LINES:
-        rows[:] = columns[:] = True
+        rows[:] = True
+        columns[:] = True
     return rows, columns
 
 
@@ -144,8 +145,11 @@ def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slic
         rule.max_rank,
         state.vectors if warm else None,
     )
-    state.vectors, state.outliers = step.vectors, 0
-    change = size = residual = 0.0
+    state.vectors = step.vectors
+    state.outliers = 0
+    change = 0.0
+    size = 0.0
+    residual = 0.0
     # Where it can, a block goes through all three steps while it is in the processor's cache.
     for group in [[rows] for rows in blocks] if rule.entrywise else [blocks]:
         for rows in group:

@@ -17,7 +17,8 @@ class _Limit:
     """A process-wide limit, set by the first thread to enter and lifted by the last to leave."""
 
     def __init__(self, impose: Callable[[], Callable[[], None]]):
-        self._impose, self._lock = impose, threading.Lock()
+        self._impose = impose
+        self._lock = threading.Lock()
         self._lifts: list[Callable[[], None]] = []
 
     def __enter__(self) -> None:

@@ -4,7 +4,7 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from bgsub.options.addresses import redact
@@ -27,10 +27,15 @@ class _Kind:
 class Notices:
     """A flood of one kind never hides another kind. Any thread may add to it."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_logged: bool = True):
+        self._is_logged = is_logged
         self._lines: list[str] = []
         self._kinds: dict[str, _Kind] = {}  # the one that came last is last
         self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["Notices"], tuple[bool]]:
+        """In another process it starts empty. That one's warnings come back by `extend`."""
+        return Notices, (self._is_logged,)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._lines.copy())
@@ -45,7 +50,9 @@ class Notices:
             kind = self._kind_of(what)
             if line in self._lines or line == kind.latest:
                 return
-            kind.count, kind.latest, is_due = kind.count + 1, line, True
+            kind.count = kind.count + 1
+            kind.latest = line
+            is_due = True
             if kind.count > LISTED_OF_A_KIND:
                 if kind.tally in self._lines:
                     self._lines.remove(kind.tally)
@@ -55,8 +62,13 @@ class Notices:
             self._lines.append(line)
             if len(self._lines) > MOST_LINES:  # the first and the latest say most
                 del self._lines[MOST_LINES // 2]
-        if is_due:
+        if is_due and self._is_logged:
             logger.warning("%s", line)
+
+    def extend(self, subject: str, lines: Iterable[str]) -> None:
+        """Add the lines of another list about this `subject`."""
+        for line in lines:
+            self.add(subject, line.removeprefix(redact(f"{subject}: ")))
 
     def _kind_of(self, what: str) -> _Kind:
         key = re.sub(r"\d+", "", what)

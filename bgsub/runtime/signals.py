@@ -25,7 +25,8 @@ class SignalGate:
     def __init__(self) -> None:
         self._handlers: dict[int, Any] = {}
         self._waiting: set[int] = set()
-        self._in_use = self._is_shut = False
+        self._in_use = False
+        self._is_shut = False
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -37,7 +38,8 @@ class SignalGate:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        self._in_use = self._is_shut = False
+        self._in_use = False
+        self._is_shut = False
         for number, handler in self._handlers.items():
             if signal.getsignal(number) == self._receive:
                 signal.signal(number, handler)

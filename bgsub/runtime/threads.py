@@ -13,12 +13,18 @@ from bgsub.runtime.signals import uninterrupted
 T = TypeVar("T")
 
 POLL_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits
+USUAL_CORES = 8  # the most that are used unasked, since each may take half a gigabyte
 
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def usable_cores(wanted: int | None) -> int:
+    """As many as the user wants, or else this machine's."""
+    return wanted or min(available_cores(), USUAL_CORES)
 
 
 def read_ahead(
@@ -34,11 +40,13 @@ def read_ahead(
     """
     # The consumer waits here for Ctrl-C too, which a SimpleQueue survives and a Queue may not.
     ready: queue.SimpleQueue[Literal[True] | Exception | None] = queue.SimpleQueue()
-    waiting, lock = deque[T](), threading.Lock()  # `ready` has a True for each
+    waiting = deque[T]()  # `ready` has a True for each
+    lock = threading.Lock()
     places: queue.SimpleQueue[None] = queue.SimpleQueue()  # one for each item that may be added
     for _ in range(depth):
         places.put(None)
-    left = finished = False
+    left = False
+    finished = False
 
     def takes_a_place(item: T) -> bool:
         with lock:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
+from bgsub.geometry.warps import IDENTITY, shift, travel, warped
 from bgsub.scene.planes import (
     BLUR,
     SUMMARY_PIXELS,
@@ -14,11 +16,9 @@ from bgsub.scene.planes import (
     mean_filter,
     quantile,
     reduced,
-    size_of,
     square,
     steepness,
 )
-from bgsub.scene.warps import IDENTITY, shift, travel, warped
 
 CORNERS = 120
 FEWEST_CORNERS = 12
@@ -28,24 +28,24 @@ CELL = 6  # pixels; each gives its steepest one as a sample of the picture's edg
 STEADY_PIXELS = 0.3
 # A warp must cut the typical misfit on edges to this share: a large mover or a tree cannot.
 CLEAR_GAIN = 0.75
-SLACK = 2.0  # how far, in pixels, a corner may stray from the common movement
+CORNER_SLACK = 2.0  # how far, in pixels, a corner may stray from the common movement
 DARK_LEVELS = np.float32(10)  # added before a ratio, or noise would rule in the dark
 FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 
 
-class Reach(NamedTuple):
+class SearchRange(NamedTuple):
     halvings: int  # of the picture, each of which doubles how far a corner is sought
     slack: float
     quorum: float  # the share of the corners that must agree on it
 
 
-WIDE = Reach(halvings=3, slack=SLACK, quorum=0.3)
+WIDE = SearchRange(halvings=3, slack=CORNER_SLACK, quorum=0.3)
 # A corner that has gone out of reach stays put, or takes the next brick, so more must agree.
-NEAR = Reach(halvings=0, slack=SLACK / 2, quorum=0.6)
+NEAR = SearchRange(halvings=0, slack=CORNER_SLACK / 2, quorum=0.6)
 
 
 def track(
-    before: np.ndarray, after: np.ndarray, corners: np.ndarray, reach: Reach = WIDE
+    before: np.ndarray, after: np.ndarray, corners: np.ndarray, reach: SearchRange = WIDE
 ) -> np.ndarray | None:
     """The affine warp that most `corners` follow between two 8-bit planes, if there is one."""
     if len(corners) < FEWEST_CORNERS or min(before.shape) < 2 * WINDOW:
@@ -114,12 +114,14 @@ class Aligner:
     """Finds where a reference picture lies in a frame."""
 
     def __init__(self, luma: np.ndarray):
-        self.luma, self._reference = luma, to_bytes(luma)
+        self.luma = luma
+        self._reference = to_bytes(luma)
         edges = edge_points(self._reference, CELL)
         across, down = (np.abs(one.take(edges)) for one in gradients(self._reference))
         step = BLUR * np.where(across > down, 1, luma.shape[1])
         self._levels = self._reference.take(edges).astype(np.float32)
-        self._edges, self._sides = edges, np.clip([edges - step, edges + step], 0, luma.size - 1)
+        self._edges = edges
+        self._sides = np.clip([edges - step, edges + step], 0, luma.size - 1)
         self._beside = self._reference.take(self._sides).astype(np.float32)
         self._slopes = np.hypot(across, down)
 
@@ -140,9 +142,11 @@ class Aligner:
             return None
         if (misfit := self._misfit(luma)) < STEADY_PIXELS:
             return None
-        if last is not IDENTITY and (followed := self._followed(luma, last)) is not None:
+        has_drifted = not np.array_equal(last, IDENTITY)
+        if has_drifted and (followed := self._followed(luma, last)) is not None:
             return followed
-        best, least = None, CLEAR_GAIN * misfit
+        best = None
+        least = CLEAR_GAIN * misfit
         for warp in self._guesses(luma):
             if travel(warp, size_of(luma)) > FURTHEST:
                 continue
@@ -150,7 +154,8 @@ class Aligner:
             if (left := self._misfit(steadied)) > least:
                 continue
             if self._misfit_in_any_light(steadied) < self._misfit_in_any_light(luma):
-                best, least = warp, left
+                best = warp
+                least = left
                 if left < STEADY_PIXELS / 2:
                     break
         return best

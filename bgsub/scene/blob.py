@@ -51,16 +51,24 @@ class Blob:
 
     def overlaps(self, other: "Blob") -> bool:
         """Whether they share a pixel."""
-        left, top = max(self.left, other.left), max(self.top, other.top)
+        left = max(self.left, other.left)
+        top = max(self.top, other.top)
         ours, theirs = (one.pixels[top - one.top :, left - one.left :] for one in (self, other))
         height, width = map(min, ours.shape, theirs.shape)
         return bool((ours[:height, :width] & theirs[:height, :width]).any())
 
 
-def blobs_of(mask: np.ndarray) -> list[Blob]:
-    """The connected parts of a mask. A part inside another's hole belongs to that one."""
+def blobs_of(mask: np.ndarray, within: Place = (slice(0, None),) * 2) -> list[Blob]:
+    """The connected parts of a mask. A part inside another's hole belongs to that one.
+
+    It is quicker if a place is known `within` which they all lie.
+    """
     blobs = []
-    for outline in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+    corner = (within[1].start, within[0].start)
+    outlines, _ = cv2.findContours(
+        mask[within], cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE, offset=corner
+    )
+    for outline in outlines:
         left, top, width, height = cv2.boundingRect(outline)
         pixels = np.zeros((height, width), np.uint8)
         cv2.drawContours(pixels, [outline], 0, 255, cv2.FILLED, offset=(-left, -top))

@@ -16,7 +16,8 @@ def _burnt(picture: np.ndarray) -> np.ndarray:
 
 def doubtful_area(plate: np.ndarray, background: np.ndarray, gain: np.ndarray) -> np.ndarray | None:
     """Where L cannot be right: a highlight of unknown strength dimmed, or a colour burnt out."""
-    dimmed, lifted = gain < 1 - SAME_GAIN, gain > 1 + SAME_GAIN
+    dimmed = gain < 1 - SAME_GAIN
+    lifted = gain > 1 + SAME_GAIN
     if not (dimmed.any() or lifted.any()):
         return None
     area = (dimmed & _burnt(plate)) | (lifted & _burnt(background))

@@ -10,20 +10,20 @@ from functools import cached_property
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
+from bgsub.geometry.warps import IDENTITY, mapped, rescaled, warped
 from bgsub.rpca.penalty import fraction_weight
 from bgsub.scene.align import CELL, FEWEST_CORNERS, edge_points, find_corners, to_bytes, track
-from bgsub.scene.planes import BLUR, gradients, size_of, square
-from bgsub.scene.warps import IDENTITY, mapped, rescaled, warped
+from bgsub.scene.planes import BLUR, gradients, square
 
 LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a guess
 STEPS = 4  # at most, on each level
 FIT_PIXELS = 0.5  # an edge that is off by less agrees with the warp
 AGREEING = 0.4  # the share of the edges in view that must
-SURE = 0.65  # with this share, no other guess is tried
+SURE_SHARE = 0.65  # with this share, no other guess is tried
 FEWEST = 2 * FEWEST_CORNERS  # edges, since each fixes a place in one direction only
-# Towards the guess, against the edges' own pull of about 1. Shear and perspective are held harder,
-# since they run wild where there are few edges.
-DAMPING, FIRM_DAMPING = 1e-4, 3e-3
+DAMPING = 1e-4  # pulls a warp towards the guess; the edges themselves pull with about 1
+FIRM_DAMPING = 3e-3  # for shear and perspective, which run wild where there are few edges
 
 
 class _Level:
@@ -31,12 +31,14 @@ class _Level:
         at = edge_points(luma, cell, where)
         self._levels = luma.take(at).astype(np.float32)
         across, down = (slope.take(at) for slope in gradients(luma))
-        self._slopes, self._upright = np.hypot(across, down) + 1, np.abs(across) > np.abs(down)
+        self._slopes = np.hypot(across, down) + 1
+        self._upright = np.abs(across) > np.abs(down)
         radius = np.hypot(*luma.shape) / 2
         self._to_unit = np.array(
             [[1, 0, -luma.shape[1] / 2], [0, 1, -luma.shape[0] / 2], [0, 0, radius]]
         )
-        self._from_unit, self._radius = np.linalg.inv(self._to_unit), radius
+        self._from_unit = np.linalg.inv(self._to_unit)
+        self._radius = radius
         self._points = np.column_stack(np.divmod(at, luma.shape[1])[::-1]).astype(np.float32)
         x, y = mapped(self._points, self._to_unit).T
         outward = across * x + down * y
@@ -64,7 +66,9 @@ class _Level:
             seen = cv2.remap(frame, places, None, cv2.INTER_LINEAR, borderValue=np.nan)[0]
             if (count := np.count_nonzero(inside := seen == seen)) < FEWEST:
                 return warp, 0.0
-            seen, levels, design = seen[inside], self._levels[inside], self._design[:, inside]
+            seen = seen[inside]
+            levels = self._levels[inside]
+            design = self._design[:, inside]
             gain = np.partition((levels + 1) / (seen + 1), count // 2)[count // 2]
             offsets = (gain * seen - levels) / self._slopes[inside]  # roughly, in pixels
             sizes = np.abs(offsets)
@@ -81,7 +85,8 @@ class _Level:
             if np.abs(change).max() < FIT_PIXELS / 5:
                 break
         # The courses of a brick wall agree with any shift along them, so each direction counts.
-        fits, upright = sizes < FIT_PIXELS, self._upright[inside]
+        fits = sizes < FIT_PIXELS
+        upright = self._upright[inside]
         shares = [
             fits[part].mean()
             for part in (upright, ~upright)
@@ -117,11 +122,13 @@ class Landmarks:
 
     def best_fit(self, luma: np.ndarray, guesses: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
         """The best warp, however poor, and the share of the edges that agree with it."""
-        best, most = IDENTITY, 0.0
+        best = IDENTITY
+        most = 0.0
         for warp, share in self._trials(luma.astype(np.float32, copy=False), guesses):
             if share > most and (scaled := _of_unit_volume(warp)) is not None:
-                best, most = scaled, share
-            if most >= SURE:
+                best = scaled
+                most = share
+            if most >= SURE_SHARE:
                 break
         return best, most
 

@@ -5,10 +5,10 @@ from functools import cache, cached_property
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, size_of
 from bgsub.rpca.penalty import fraction, fraction_weight
 from bgsub.scene import response
-from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize, size_of
-from bgsub.scene.resample import Size
+from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize
 
 THUMBNAIL_PIXELS = 1600
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person

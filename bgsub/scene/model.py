@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.geometry.sizes import Size, size_of, size_within
+from bgsub.geometry.warps import footprint, rescaled, warped
 from bgsub.scene import structure
 from bgsub.scene.align import Aligner
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace
-from bgsub.scene.planes import Tone, size_of
-from bgsub.scene.resample import Size, size_within
-from bgsub.scene.warps import footprint, rescaled, warped, without_rim
+from bgsub.scene.planes import Tone, without_rim
 
 NOISE_PLANES = 3  # see `judge.noise.energies`
-# Frames past the first size are judged at the second, then refined near outlines.
-NATIVE_PIXELS, WORKING_PIXELS = 125_000, 80_000
+NATIVE_PIXELS = 125_000  # a frame of up to this many is judged at its own size
+WORKING_PIXELS = 80_000  # a larger one is reduced to at most this many, and refined near outlines
 
 
 def working_size(size: Size) -> Size:
@@ -55,9 +55,8 @@ class Reading:
     unknown: np.ndarray | None = None  # 1 where the frame shows ground that the model does not
     is_moving: bool = False  # whether the scene is a canvas, over which the camera moves
     is_lost: bool = False  # the camera moved, and could not be followed
-    step: np.ndarray | None = field(
-        default=None, kw_only=True
-    )  # a moving camera's warp from the last frame
+    # A moving camera's warp from the last frame.
+    step: np.ndarray | None = field(default=None, kw_only=True)
 
     @cached_property
     def placed(self) -> np.ndarray:
@@ -95,11 +94,9 @@ class Reading:
         if self.warp is None:
             return picture
         back = rescaled(np.linalg.inv(self.warp), picture.shape[-1] / self.mask.shape[1])
-        return (
-            warped(picture, back, size_of(self.lighting.background), 0)
-            if self.is_moving
-            else warped(picture, back)
-        )
+        if self.is_moving:
+            return warped(picture, back, size_of(self.lighting.background), outside=0)
+        return warped(picture, back)
 
 
 class Model:
@@ -109,14 +106,20 @@ class Model:
     """
 
     def __init__(self, subspace: Subspace, noise: np.ndarray, known: np.ndarray | None = None):
-        self.subspace, self.noise, self.known = subspace, noise, known
+        self.subspace = subspace
+        self.noise = noise
+        self.known = known
+
+    @property
+    def is_canvas(self) -> bool:
+        return self.known is not None
 
     def updated(self, subspace: Subspace, noise: np.ndarray) -> "Model":
         """A model of the same ground, which frames are still aligned to in the same way."""
         model = Model(subspace, noise, self.known)
-        vars(model).update(
-            {name: one for name, one in vars(self).items() if name in ("aligner", "landmarks")}
-        )
+        for name in ("aligner", "landmarks"):
+            if name in vars(self):  # it has been made, and is cached there
+                setattr(model, name, getattr(self, name))
         return model
 
     @cached_property

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.scene.resample import Size, resample, size_within
+from bgsub.geometry.sizes import Size, resample, size_of, size_within
 
-ZEROS, SCALES = (16, 128, 128), (255 / 219, 255 / 224, 255 / 224)  # from video levels to these
+# From the limited range of video to the full range of these planes.
+ZEROS = (16, 128, 128)
+SCALES = (255 / 219, 255 / 224, 255 / 224)
 BLACK_SHARE = 0.02  # of a picture is darker than its black, which leaves room for a caption
 LEAST_CONTRAST = 12.0  # levels; in a flatter picture, rounding to 8 bits sets the limit
 SUMMARY_PIXELS = 6000  # enough to measure what holds for a whole picture
@@ -23,10 +25,6 @@ SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
 BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
 SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
 LARGE_SHARE = 0.4  # of the picture: things seldom change more than this, and light often does
-
-
-def size_of(picture: np.ndarray) -> Size:
-    return picture.shape[-1], picture.shape[-2]
 
 
 def reduced(picture: np.ndarray, pixels: int) -> np.ndarray:
@@ -98,6 +96,11 @@ def disc(side: int) -> np.ndarray:
 @cache
 def square(side: int) -> np.ndarray:
     return np.ones((side, side), np.uint8)
+
+
+def without_rim(area: np.ndarray) -> np.ndarray:
+    """A mask less its outer pixels, those at the picture's edge included."""
+    return cv2.erode(area, square(2 * BLUR + 1), borderValue=0)
 
 
 def alike(first: np.ndarray, second: np.ndarray, level: float = 1) -> np.ndarray:

@@ -15,7 +15,7 @@ from bgsub.sources.images import read_rgb
 from bgsub.sources.listing import SUFFIXES, list_stills
 from bgsub.sources.opening import open_clip
 from bgsub.sources.source import Span
-from bgsub.sources.tiff import TIFF_MAGIC
+from bgsub.sources.tiff.tags import TIFF_MAGIC
 
 Greys = Generator[np.ndarray, None, None]
 
@@ -29,7 +29,8 @@ def evaluate(found: Path, truth: Path) -> dict[str, float]:
     found = _within(found, "mask.mkv", "masks")
     truth = _within(truth, "groundtruth", "truth.mkv")
     scored = _temporal_roi(truth)
-    counts, lengths = Counts(), [0, 0]
+    counts = Counts()
+    lengths = [0, 0]
     with closing(_greys(found)) as masks, closing(_greys(truth)) as labels:
         for number, (mask, label) in enumerate(zip_longest(masks, labels), 1):
             lengths[0] += mask is not None

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-SHADOW_LABEL, FOREGROUND_LABEL = 50, 255  # and 0 is background; 85 and 170 are not scored
+# CDnet's labels. 0 is background, and 85 and 170 are not scored.
+SHADOW_LABEL = 50
+FOREGROUND_LABEL = 255
 LABELS = np.array([0, 50, 85, 170, 255])
 ERROR_LEVELS = 20
 
@@ -26,8 +28,10 @@ class Counts:
     def add(self, found: np.ndarray, labels: np.ndarray) -> None:
         """`found` is boolean; `labels` are CDnet's."""
         labels = cv2.LUT(labels, _NEAREST_LABEL)
-        foreground, background = labels == FOREGROUND_LABEL, labels <= SHADOW_LABEL
-        hits, false = np.count_nonzero(found & foreground), np.count_nonzero(found & background)
+        foreground = labels == FOREGROUND_LABEL
+        background = labels <= SHADOW_LABEL
+        hits = np.count_nonzero(found & foreground)
+        false = np.count_nonzero(found & background)
         self.tp += int(hits)
         self.fp += int(false)
         self.fn += int(np.count_nonzero(foreground) - hits)
@@ -35,7 +39,10 @@ class Counts:
 
     def measures(self) -> dict[str, float]:
         """CDnet's seven. One whose denominator is 0 is given as 0."""
-        tp, fp, fn, tn = self.tp, self.fp, self.fn, self.tn
+        tp = self.tp
+        fp = self.fp
+        fn = self.fn
+        tn = self.tn
         return {
             "recall": tp / max(1, tp + fn),
             "specificity": tn / max(1, tn + fp),

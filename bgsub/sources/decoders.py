@@ -12,10 +12,13 @@ _LOG_LEVEL = threading.Lock()  # OpenCV has one level for all threads
 
 def upright(image: np.ndarray, orientation: int) -> np.ndarray:
     """`orientation` is the tag of TIFF and EXIF, from 1 to 8."""
-    image = image.swapaxes(0, 1) if orientation in (5, 6, 7, 8) else image
-    return image[
-        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
-    ]
+    if orientation in (5, 6, 7, 8):
+        image = image.swapaxes(0, 1)
+    if orientation in (3, 4, 7, 8):
+        image = image[::-1]
+    if orientation in (2, 3, 6, 7):
+        image = image[:, ::-1]
+    return image
 
 
 def decode_with_opencv(data: bytes, flags: int) -> np.ndarray | None:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.ffmpeg.contents import Contents, Track
+from bgsub.ffmpeg.contents import Contents, VideoTrack
 from bgsub.ffmpeg.probe import input_options
 from bgsub.ffmpeg.process import Ffmpeg
-from bgsub.scene.resample import Size
+from bgsub.geometry.sizes import Size
 from bgsub.sources.levels import NOISE_LEVELS, SAMPLED_SIDE, Extent, Levels
 
 BRIGHT = 1 << 14  # of 16 bits: footage that reaches this needs no gain for being dim
@@ -18,7 +18,7 @@ LOOKS_A_SECOND = 5
 Video = tuple[Path, Contents]
 
 
-def takes_levels(track: Track) -> bool:
+def takes_levels(track: VideoTrack) -> bool:
     return track.bits > 8 and not track.is_hdr
 
 
@@ -49,7 +49,7 @@ def _extents(parts: Iterable[Video], size: Size) -> Generator[Extent, None, None
                 yield seen._replace(noise=max(seen.noise, NOISE_LEVELS * step))
 
 
-def _command(path: Path, track: Track, width: int, height: int) -> list[str]:
+def _command(path: Path, track: VideoTrack, width: int, height: int) -> list[str]:
     stride = max(1, round(track.rate / LOOKS_A_SECOND))
     filters = f"select='not(mod(n,{stride}))',scale={width}:{height}:flags=neighbor"
     return [

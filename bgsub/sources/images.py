@@ -11,7 +11,8 @@ from bgsub.errors import InputError, reason
 from bgsub.ffmpeg.limits import check_size
 from bgsub.sources.decoders import decode_with_opencv, upright
 from bgsub.sources.levels import Extent, Levels
-from bgsub.sources.tiff import TIFF_MAGIC, TiffStack, exif_tags
+from bgsub.sources.tiff.stack import TiffStack
+from bgsub.sources.tiff.tags import TIFF_MAGIC, exif_tags
 
 JPEG_2000_MAGIC = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
 
@@ -21,7 +22,8 @@ def read_image(path: Path) -> np.ndarray:
     try:
         with path.open("rb") as file:
             data = file.read(4)
-            data += b"" if data in TIFF_MAGIC else file.read()
+            if data not in TIFF_MAGIC:  # a TIFF may be a whole film, and is read in parts
+                data += file.read()
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
     if data in TIFF_MAGIC:
@@ -42,11 +44,10 @@ def read_rgb(path: Path, like: Levels | None = None) -> np.ndarray:
     return (like if like and is_alike else Levels.usual(Extent.of(image))).to_rgb(image)
 
 
-def read_exif(path: Path) -> dict[str, Any]:
+def read_exif(path: Path) -> dict[str, object]:
     """Empty if there is none, or the file cannot be read."""
-    return exif_tags(
-        path if path.suffix.lower() in (".tif", ".tiff") else _notes(path).get("exif", b"")
-    )
+    is_tiff = path.suffix.lower() in (".tif", ".tiff")
+    return exif_tags(path if is_tiff else _notes(path).get("exif", b""))
 
 
 def _notes(file: Path | bytes) -> dict[str, Any]:
@@ -61,13 +62,12 @@ def _notes(file: Path | bytes) -> dict[str, Any]:
 def write_image(path: Path, image: np.ndarray, quality: int | None = None) -> None:
     """Write a grey or RGB picture. `cv2.imwrite` would fail silently on a bad name or full disk."""
     bgr = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
-    path.write_bytes(
-        cv2.imencode(path.suffix, bgr, [cv2.IMWRITE_JPEG_QUALITY, quality] if quality else [])[1]
-    )
+    options = [cv2.IMWRITE_JPEG_QUALITY, quality] if quality else []
+    path.write_bytes(cv2.imencode(path.suffix, bgr, options)[1])
 
 
 def _decode(path: Path, data: bytes) -> np.ndarray | None:
-    """Through imageio, whose readers refuse a truncated file in silence where OpenCV's print."""
+    """imageio comes first, since OpenCV's readers print their complaints about a truncated file."""
     import imageio.v3 as iio
 
     try:
@@ -87,9 +87,8 @@ def _decode(path: Path, data: bytes) -> np.ndarray | None:
         with iio.imopen(data, "r", plugin="pillow") as file:
             # imageio's own `rotate` mirrors a grey or palette picture along the wrong axis.
             image = file.read(index=0, mode="RGB")  # type: ignore[call-arg]
-            return upright(
-                image, file.metadata(index=0, exclude_applied=False).get("Orientation", 1)
-            )
+            notes = file.metadata(index=0, exclude_applied=False)
+            return upright(image, notes.get("Orientation", 1))
     except MemoryError:
         raise
     except Exception:  # each codec has its own

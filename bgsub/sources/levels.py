@@ -27,20 +27,23 @@ class Extent(NamedTuple):
     high: float
     most: float
     noise: float
-    is_whole: bool
+    is_whole: bool  # whether the values are integers
 
     @classmethod
     def of(cls, image: np.ndarray) -> "Extent":
-        is_whole, values = image.dtype.kind in "iu", _bulk_sample(image)
+        is_whole = image.dtype.kind in "iu"
+        values = _bulk_sample(image)
         if not values.size:
             return cls(math.inf, math.inf, -math.inf, -math.inf, 0.0, is_whole)
         low, high = np.quantile(values, [STRAY_SHARE, 1 - STRAY_SHARE]).tolist()
         picture = _as_floats(_colour_channels(image), missing=low)
         patches = cv2.medianBlur(picture, 3)
         rows = picture[:: max(1, len(picture) // SAMPLED_SIDE)]
+        # A second difference cancels slopes, and has six times the variance of the noise.
         bends = np.abs(np.diff(rows, 2, axis=1))
         noise = MAD_TO_SIGMA * float(np.median(bends)) / math.sqrt(6) if bends.size else 0.0
-        least, most = min(float(patches.min()), low), max(float(patches.max()), high)
+        least = min(float(patches.min()), low)
+        most = max(float(patches.max()), high)
         return cls(least, low, high, most, noise, is_whole)
 
     def joined(self, other: "Extent") -> "Extent":
@@ -55,7 +58,7 @@ class Extent(NamedTuple):
 
     @property
     def best_gain(self) -> float:
-        """That which lets the bulk fill the grey levels, as far as that shows more."""
+        """The gain at which the bulk fills the grey levels, unless noise limits it first."""
         limits = [
             255 / (1 + 2 * HEADROOM) / (self.high - self.low) if self.high > self.low else math.inf,
             NOISE_LEVELS / self.noise if self.noise else math.inf,
@@ -83,12 +86,10 @@ class Levels(NamedTuple):
     @classmethod
     def holding(cls, extent: Extent) -> "Levels":
         """The usual levels for such values, unless those would flatten the picture."""
-        usual, best = cls.usual(extent), extent.best_gain
-        if (
-            usual.gain >= best / CONTRAST_GIVEN_UP
-            or not best < math.inf
-            or extent.low > extent.high
-        ):
+        usual = cls.usual(extent)
+        best = extent.best_gain
+        is_blank = not best < math.inf or extent.low > extent.high
+        if is_blank or usual.gain >= best / CONTRAST_GIVEN_UP:
             return usual
         margin = HEADROOM * (extent.high - extent.low)
         below = max(extent.low - extent.least - margin, 0)
@@ -104,7 +105,8 @@ class Levels(NamedTuple):
     @classmethod
     def usual(cls, extent: Extent) -> "Levels":
         """From black at 0 to the white of a depth, such as 12 bits in 16, or 1 for floats."""
-        least, most = min(extent.least, 0), max(extent.most, 0)
+        least = min(extent.least, 0)
+        most = max(extent.most, 0)
         if least == 0 and (extent.is_whole or 16 < most <= 255):
             return cls(255 / (2 ** max(8, int(most).bit_length()) - 1))
         if least == 0 and 0.25 < most <= 1:
@@ -122,7 +124,8 @@ class Levels(NamedTuple):
         """These levels if they hold the image, else wider ones. A live camera has no sample."""
         if self.holds(image):
             return self
-        black, white = -self.offset / self.gain, (255 - self.offset) / self.gain
+        black = -self.offset / self.gain
+        white = (255 - self.offset) / self.gain
         extent = Extent.of(image)
         extent = Extent(black, black, white, white, 0.0, extent.is_whole).joined(extent)
         usual = self.usual(extent)

@@ -41,6 +41,5 @@ def _list(folder: Path, suffixes: set[str]) -> list[Path]:
         found = [path for path in folder.iterdir() if path.suffix.lower() in suffixes]
     except OSError as error:
         raise InputError(f"{folder}: {reason(error)}") from None
-    return sorted(
-        (path for path in found if not (is_litter(path) or path.is_dir())), key=natural_key
-    )
+    files = [path for path in found if not (is_litter(path) or path.is_dir())]
+    return sorted(files, key=natural_key)

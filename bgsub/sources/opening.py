@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.errors import InputError, SettingsError, reason
 from bgsub.sources.source import Source, Span
 from bgsub.sources.stills import Folder, Frames, Tiff
-from bgsub.sources.tiff import TIFF_MAGIC
+from bgsub.sources.tiff.tags import TIFF_MAGIC
 from bgsub.sources.videofile import VideoFile
 
 Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray] | Sequence[str | os.PathLike[str]]
@@ -18,9 +18,8 @@ Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray] | Sequence[str
 def open_clip(clip: Clip, span: Span, threads: int = 1, fps: float | None = None) -> Source:
     """A video file, a folder of stills, a TIFF or frames in memory, told apart by content."""
     if not isinstance(clip, str | os.PathLike):
-        if isinstance(clip, list | tuple) and any(
-            isinstance(one, str | os.PathLike) for one in clip
-        ):
+        is_list = isinstance(clip, list | tuple)
+        if is_list and any(isinstance(one, str | os.PathLike) for one in clip):
             raise SettingsError(
                 "a list of files needs join=True, which reads them as one recording"
             )

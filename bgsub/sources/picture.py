@@ -1,5 +1,6 @@
 """A decoded frame, kept in the decoder's own layout until something needs another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,8 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, resample
 from bgsub.scene.planes import SCALES, ZEROS
-from bgsub.scene.resample import Size, resample
 
 
 class Colours(NamedTuple):
@@ -20,7 +21,8 @@ class Colours(NamedTuple):
     @property
     def from_rgb(self) -> np.ndarray:
         luma = np.array([self.red, 1 - self.red - self.blue, self.blue])
-        blue, red = np.eye(3)[2] - luma, np.eye(3)[0] - luma
+        blue = np.eye(3)[2] - luma
+        red = np.eye(3)[0] - luma
         return np.array([luma, blue / (2 - 2 * self.blue), red / (2 - 2 * self.red)], np.float32)
 
     @property
@@ -43,6 +45,28 @@ def usual_matrix(size: Size) -> str:
     return "bt709" if max(size) >= 1280 or min(size) > 576 else "bt601"
 
 
+class Reduced:
+    """A frame at the working size, in 8 bits: RGB in these `colours`, or else video levels."""
+
+    def __init__(self, channels: Sequence[np.ndarray], colours: Colours | None = None):
+        self._channels = channels
+        self._colours = colours
+
+    def __reduce__(self) -> tuple[type["Reduced"], tuple[object, ...]]:
+        return Reduced, (self._channels, self._colours)  # the planes would be four times as large
+
+    @cached_property
+    def planes(self) -> np.ndarray:
+        """float32 (3, height, width): luma from 0 to 255, then chroma centred on 0."""
+        if self._colours:
+            rgb = np.array(self._channels, np.float32)
+            return (self._colours.from_rgb @ rgb.reshape(3, -1)).reshape(rgb.shape)
+        planes = np.empty((3, *self._channels[0].shape), np.float32)
+        for out, plane, zero, scale in zip(planes, self._channels, ZEROS, SCALES, strict=True):
+            cv2.addWeighted(plane, scale, plane, 0, -zero * scale, out, cv2.CV_32F)
+        return planes
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """`data` is 8-bit: RGB (height, width, 3), or planar 4:2:0 (height * 3 / 2, width)."""
@@ -56,20 +80,19 @@ class Picture:
     @property
     def size(self) -> Size:
         height, width = self.data.shape[:2]
-        return width, height if self.data.ndim == 3 else height * 2 // 3
+        is_planar = self.data.ndim == 2
+        return width, (height * 2 // 3 if is_planar else height)
 
     def planes(self, size: Size) -> np.ndarray:
-        """float32 (3, height, width): luma from 0 to 255, then chroma centred on 0."""
-        is_reduced = 2 * size[0] <= self.size[0] + 1 and min(self.size) > 1
-        if self.data.ndim == 3 and not is_reduced:
-            rgb = np.array(cv2.split(resample(self.data, size)), np.float32)
-            return (self.colours.from_rgb @ rgb.reshape(3, -1)).reshape(rgb.shape)
-        planes = np.empty((3, size[1], size[0]), np.float32)
-        stored = self.half if is_reduced else self._yuv()
-        for out, plane, zero, scale in zip(planes, stored, ZEROS, SCALES, strict=True):
-            small = resample(plane, size)
-            cv2.addWeighted(small, scale, small, 0, -zero * scale, out, cv2.CV_32F)
-        return planes
+        """Those of `Reduced`."""
+        return self.reduced(size).planes
+
+    def reduced(self, size: Size) -> Reduced:
+        is_halved = 2 * size[0] <= self.size[0] + 1 and min(self.size) > 1
+        if self.data.ndim == 3 and not is_halved:
+            return Reduced(cv2.split(resample(self.data, size)), self.colours)
+        channels = self.half if is_halved else self._yuv()
+        return Reduced([resample(plane, size) for plane in channels])
 
     @cached_property
     def half(self) -> np.ndarray:
@@ -83,6 +106,10 @@ class Picture:
             luma, planes[1], planes[2] = self._yuv()
             cv2.resize(luma, size, planes[0])
         return planes
+
+    def forget_half(self) -> None:
+        """Free the memory of `half`, for a picture that is kept long. It is made again if asked."""
+        vars(self).pop("half", None)
 
     def luma(self, part: tuple[slice, ...] = ()) -> np.ndarray:
         """8-bit, full size, from 0 to 255."""

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
+from bgsub.geometry.sizes import Size
 from bgsub.runtime.notices import Notices
-from bgsub.scene.resample import Size
 from bgsub.sources.clock.trust import Clock
 from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
+
+REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Span:
     start: float = 0.0
     end: float = math.inf
     every: int = 1
+
+    def __contains__(self, time: float) -> bool:
+        return self.has_begun(time) and not self.has_ended(time)
 
     def has_begun(self, time: float) -> bool:
         return time >= self.start - 1e-6
@@ -72,7 +77,8 @@ class Source(ABC):
     dropped = 0  # frames of a live stream that came faster than they could be used
 
     def __init__(self, name: str, span: Span):
-        self.name, self.span = name, span
+        self.name = name
+        self.span = span
         self.warnings = Notices()
         self.complete = True
 
@@ -139,7 +145,7 @@ class Source(ABC):
             self.warn(self.clock.doubt)
 
 
-class Timeline:
+class RisingTimes:
     """Makes timestamps rise: after a step back, later frames follow on at the nominal rate."""
 
     def __init__(self, rate: float):
@@ -150,8 +156,9 @@ class Timeline:
     def place(self, stamp: float, frames_on: int = 1) -> float:
         time = stamp + self._shift
         if self.last is None:
-            self._shift, time = self._shift + max(-time, 0), max(time, 0)
-        elif time <= self.last - 4 * self._interval:
+            self._shift += max(-time, 0)
+            time = max(time, 0)
+        elif time <= self.last - REORDERED_FRAMES * self._interval:
             time = self.last + frames_on * self._interval
             self._shift = time - stamp
         elif time <= self.last:  # a repeated or swapped stamp must not delay all that follow

@@ -16,7 +16,7 @@ from bgsub.sources.levels import Levels
 from bgsub.sources.listing import list_stills
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Source, Span
-from bgsub.sources.tiff import TiffStack
+from bgsub.sources.tiff.stack import TiffStack
 
 LEVEL_SAMPLES = 24
 CLIPPED_SHARE = 0.25  # of a frame: more than a lamp or an animal covers
@@ -32,8 +32,10 @@ class Stills(Source):
     ):
         """Videos made from stills that have `times` of their own play at the default rate."""
         super().__init__(name, span)
-        self.rate, self._has_own_times = fps or DEFAULT_RATE, times is not None
-        self._count, self.snapshots = count, not fps
+        self.rate = fps or DEFAULT_RATE
+        self._has_own_times = times is not None
+        self._count = count
+        self.snapshots = not fps
         self._times = np.arange(count) / self.rate if times is None else times
         if times is not None:
             self.rate = 1 / float(np.median(np.diff(times)))
@@ -114,7 +116,8 @@ class Folder(Stills):
     has_photos = True
 
     def __init__(self, path: Path, span: Span, fps: float | None):
-        self._path, self._files = path, list_stills(path)
+        self._path = path
+        self._files = list_stills(path)
         if not self._files:
             raise InputError(
                 f"{path}: the folder holds no pictures (for videos, use --recursive or --join)"
@@ -175,7 +178,8 @@ class Frames(Stills):
         self._frames = frames
         shapes = {np.shape(frame) for frame in frames} if np.iterable(frames) else set()
         shape = shapes.pop() if len(shapes) == 1 else ()
-        if not (len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)) or 0 in shape:
+        is_picture = len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)
+        if not is_picture or 0 in shape:
             raise InputError(
                 "frames must have the shape (n, height, width) or (n, height, width, 3)"
             )

@@ -9,15 +9,16 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from bgsub.errors import InputError
+from bgsub.geometry.sizes import Size
 from bgsub.options.addresses import public_name
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import timecode
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.threads import read_ahead
-from bgsub.scene.resample import Size
 from bgsub.sources.clock.pacing import Pacer
 from bgsub.sources.clock.trust import WALL_CLOCK, Clock, seconds_since
 from bgsub.sources.feeds.connection import SEGMENT_SECONDS, Connection, Request
+from bgsub.sources.feeds.piped import Pipe, is_piped
 from bgsub.sources.feeds.playlist import Lag
 from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
@@ -26,8 +27,10 @@ from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Outage, Source, Span
 
 SILENCE_SECONDS = 10.0  # longer than any camera's gap between key frames
-FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.5, 8.0
-BACKLOG_BYTES, BACKLOG_FRAMES = 200 << 20, 50
+FIRST_RETRY_SECONDS = 0.5
+LONGEST_RETRY_SECONDS = 8.0
+BACKLOG_BYTES = 200 << 20
+BACKLOG_FRAMES = 50
 CALM_SECONDS = 60.0  # with no frame dropped, after which the next one is warned of again
 
 Signal = Picture | Outage
@@ -46,24 +49,31 @@ class Expectation:
 class Stream(Source):
     """Connects at once. A stream that drops is tried again for `reconnect` seconds."""
 
+    clock: Clock  # a stream always has one
     _timing: Timing
 
     def __init__(
         self, address: str, span: Span, threads: int, settings: Settings, expected: Expectation
     ):
         super().__init__(public_name(address), span)
-        self.warnings, self._expected = expected.warnings, expected
+        self.warnings = expected.warnings
+        self._expected = expected
         self._request = Request(address, threads, SILENCE_SECONDS, settings.insecure)
         self._request = self._request._replace(
             camera_rate=settings.fps or self._request.camera_rate, size=expected.size
         )
-        self._reconnect, self._fps = seconds(settings.reconnect), settings.fps
+        if address == "-" and is_piped() and not settings.fps:
+            self._request = self._request._replace(pipe=Pipe())
+        self._reconnect = seconds(settings.reconnect)
+        self._fps = settings.fps
         self._stopping = threading.Event()
         self._connection: Connection | None = None
         self._relay: Relay | None = None
         self._has_dropped = False
-        self._count, self._dropped_at = 0, -math.inf
-        self._earlier = 0, 0.0  # the frames and seconds of earlier runs, which this one follows
+        self._count = 0
+        self._dropped_at = -math.inf
+        self._earlier_frames = 0  # of earlier runs, which this one follows
+        self._earlier_seconds = 0.0
         self._signals = self._receive()
         try:
             self.first = self._await_picture()
@@ -73,6 +83,11 @@ class Stream(Source):
                 rate, taken = measure_rate(self.first, self._signals)
                 self.rate = rate or self.rate
                 self._read_early += taken
+                if self._request.pipe:  # a recording that comes slowly looks just the same
+                    self.warn(
+                        "its frames carry no times and come at a camera's pace, so they are "
+                        "timed as they arrive; if it is a recording, give its rate with --fps"
+                    )
         except BaseException:
             self.close()
             raise
@@ -87,13 +102,15 @@ class Stream(Source):
 
     def carry_on(self, frame: int, seconds: float, clock: str) -> None:
         """Follow a run that ended just before this frame and time. The outage counts."""
-        assert self.clock
-        self._earlier = frame, seconds + seconds_since(clock, self.clock.start)
-        self.clock = self.clock._replace(start=self.clock.at(-self._earlier[1]) or self.clock.start)
+        self._earlier_frames = frame
+        self._earlier_seconds = seconds + seconds_since(clock, self.clock.start)
+        self.clock = self.clock._replace(
+            start=self.clock.at(-self._earlier_seconds) or self.clock.start
+        )
 
     def locate(self, time: float) -> Location:
-        if self.clock and self.clock.origin == WALL_CLOCK:
-            return Location(self.name, time, self._pacer.wall_clock(time - self._earlier[1]))
+        if self.clock.origin == WALL_CLOCK:
+            return Location(self.name, time, self._pacer.wall_clock(time - self._earlier_seconds))
         return super().locate(time)
 
     def interrupt(self) -> None:
@@ -106,6 +123,8 @@ class Stream(Source):
         self._signals.close()
         if self._relay:
             self._relay.close()
+        if self._request.pipe:
+            self._request.pipe.close()
 
     @property
     def _pacer(self) -> Pacer:
@@ -113,9 +132,9 @@ class Stream(Source):
 
     @property
     def _failure(self) -> str:
-        return (self._connection and self._connection.failure) or (
-            "it ended" if self._count else "it is empty"
-        )
+        if self._connection and self._connection.failure:
+            return self._connection.failure
+        return "it ended" if self._count else "it is empty"
 
     @property
     def _is_finite(self) -> bool:
@@ -129,8 +148,12 @@ class Stream(Source):
         raise InputError(f"{self.name}: no video arrived ({self._failure})")
 
     def _wanted(self) -> Generator[Signal, None, None]:
-        seen, (frames, seconds) = 0, self._earlier
-        early, self._read_early, after_gap = self._read_early, [], False
+        seen = 0
+        frames = self._earlier_frames
+        seconds = self._earlier_seconds
+        early = self._read_early
+        self._read_early = []
+        after_gap = False
         with closing(self._signals):
             for signal in chain(early, self._signals):
                 if isinstance(signal, Outage):
@@ -140,17 +163,18 @@ class Stream(Source):
                     return
                 elif self.span.has_begun(signal.time):
                     if seen % self.span.every == 0:
-                        index, time = signal.index + frames, signal.time + seconds
+                        index = signal.index + frames
+                        time = signal.time + seconds
                         yield replace(signal, index=index, time=time, after_gap=after_gap)
                         after_gap = False
                     seen += 1
 
     def _choose_to_drop(self, waiting: Sequence[Signal]) -> int | None:
-        """A sender that runs ahead of the clock is a file, and can wait. So can a segment."""
-        assert self._connection
+        """Which waiting frame to drop. None if the sender can be made to wait, as a file can."""
         time = waiting[-1].time
-        lateness = self._pacer.now() - (time - self._earlier[1])
-        allowed = SEGMENT_SECONDS if self._connection.is_segmented else 0.0
+        lateness = self._pacer.now() - (time - self._earlier_seconds)
+        is_segmented = self._connection and self._connection.is_segmented
+        allowed = SEGMENT_SECONDS if is_segmented else 0.0
         if self._is_finite or (lateness <= allowed and not self._timing.goes_by_arrival):
             return None
         if (place := most_dispensable(waiting)) is not None:
@@ -159,27 +183,33 @@ class Stream(Source):
                     f"the analysis falls behind at {timecode(time)}, so frames are dropped evenly; "
                     "a smaller stream or --every 2 would help"
                 )
-            self.dropped, self._dropped_at = self.dropped + 1, time
+            self.dropped += 1
+            self._dropped_at = time
         return place
+
+    def _should_reconnect(self) -> bool:
+        if self._is_finite or self._stopping.is_set():
+            return False
+        # After a power cut, the camera may be the last to start.
+        return self._count > 0 or self._reconnect == math.inf
 
     def _receive(self) -> Generator[Signal, None, None]:
         yield from self._connect()
-        # After a power cut, the camera may be the last to start.
-        while (self._count or self._reconnect == math.inf) and not (
-            self._is_finite or self._stopping.is_set()
-        ):
+        if self._request.address == "-":
+            return
+        while self._should_reconnect():
             before = self._count
             if before:
                 self._has_dropped = True
-                lost_at = timecode(self._pacer.last + self._earlier[1])
+                lost_at = timecode(self._pacer.last + self._earlier_seconds)
                 self.warn(f"the stream dropped at {lost_at}; reconnecting")
             else:
                 self.warn(f"no video yet ({self._failure}); trying again")
-            deadline, pause = time.monotonic() + self._reconnect, FIRST_RETRY_SECONDS
+            deadline = time.monotonic() + self._reconnect
+            pause = FIRST_RETRY_SECONDS
             while self._count == before:
-                yield Outage(
-                    max(self._pacer.now(), self._pacer.last) if before else 0, self._failure
-                )
+                now = max(self._pacer.now(), self._pacer.last) if before else 0
+                yield Outage(now, self._failure)
                 if time.monotonic() + pause > deadline:
                     self.report_damage(f"gave up reconnecting ({self._failure})")
                     return
@@ -189,9 +219,10 @@ class Stream(Source):
                 yield from self._connect()
 
     def _connect(self) -> Iterator[Picture]:
-        """A second time, if the first has shown how to ask."""
+        """It tries a second time if a failure shows how to ask: at another rate, or by a relay."""
         before = self._count
-        yield from self._play(connection := Connection(self._request))
+        connection = Connection(self._request)
+        yield from self._play(connection)
         if self._count > before:
             return
         if rate := connection.offered_rate():
@@ -216,8 +247,8 @@ class Stream(Source):
                 for picture in self._timing.timed(connection, checked, filmed):
                     self._count += 1
                     yield picture
-        is_cut = connection.failure or connection.log.damaged
-        if self._is_finite and self._count and is_cut and not self._stopping.is_set():
+        is_cut = (connection.failure or connection.log.damaged) and not self._stopping.is_set()
+        if self._is_finite and self._count and is_cut:
             self.report_damage(f"cut short at {timecode(self._pacer.last)}")
 
     def _lag(self, connection: Connection) -> Lag:
@@ -226,16 +257,13 @@ class Stream(Source):
         return lag or Lag()
 
     def _begin(self, connection: Connection, picture: Picture, filmed: float, delay: float) -> None:
-        self.size, self.rate = picture.size, self._fps or connection.header.rate
+        self.size = picture.size
+        self.rate = self._fps or connection.header.rate
         self.pixel_aspect = connection.pixel_aspect
         if self._expected.size and (sent := connection.header.size) != self.size:
             self.pixel_aspect = self._expected.pixel_aspect
-            self.warn(
-                "now sends {}x{}; frames are scaled to the earlier {}x{}, ".format(
-                    *sent, *self.size
-                )
-                + "so that zones and regions keep their places"
-            )
+            sizes = "{}x{}; frames are scaled to the earlier {}x{}".format(*sent, *self.size)
+            self.warn(f"now sends {sizes}, so that zones and regions keep their places")
         self._request = self._request._replace(size=self.size)
         pacer = Pacer(self.rate, filmed, delay)
         self._timing = Timing(pacer, connection, self._fps, lambda: self._is_finite)

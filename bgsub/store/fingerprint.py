@@ -6,7 +6,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from bgsub.options.settings import Settings, zones
 from bgsub.sources.listing import list_stills
@@ -17,7 +16,7 @@ NO_EFFECT_ON_ANALYSIS = (
 )
 
 
-def stored_settings(settings: Settings) -> dict[str, Any]:
+def stored_settings(settings: Settings) -> dict[str, object]:
     """Without `on_event`, since a command may hold a key."""
     return {
         one.name: getattr(settings, one.name) for one in fields(settings) if one.name != "on_event"
@@ -34,13 +33,12 @@ def fingerprint(paths: Sequence[Path], settings: Settings) -> str:
     """Changes with the inputs' size or date, the settings, or a picture that they name."""
     # Only what differs from the defaults, so that a new option does not outdate old results.
     defaults = stored_settings(Settings())
-    facts: list[object] = [
-        {
-            name: value
-            for name, value in stored_settings(settings).items()
-            if name not in NO_EFFECT_ON_ANALYSIS and value != defaults[name]
-        }
-    ]
+    changed = {
+        name: value
+        for name, value in stored_settings(settings).items()
+        if name not in NO_EFFECT_ON_ANALYSIS and value != defaults[name]
+    }
+    facts: list[object] = [changed]
     inputs = [
         file for path in paths for file in (list_stills(path) if os.path.isdir(path) else [path])
     ]

@@ -60,8 +60,10 @@ def drafting(folder: Path) -> Iterator[Path]:
 
 
 def drafted(draft: Path) -> list[str]:
-    """The names of the files in a draft, but for hidden ones."""
-    files = (path for path in draft.rglob("[!.]*") if path.is_file())
+    """The names of the files in a draft, but for hidden ones and those in hidden folders."""
+    shown = list(draft.glob("[!.]*"))
+    shown += [path for folder in shown if folder.is_dir() for path in folder.rglob("[!.]*")]
+    files = (path for path in shown if path.is_file())
     return sorted(path.relative_to(draft).as_posix() for path in files)
 
 
@@ -118,7 +120,7 @@ def output_of(file: str) -> str:
     return re.sub(r"-\d{9,}\.", ".", _STAND_IN.sub("", file).partition("/")[0])
 
 
-def stand_in(folder: Path, name: str) -> str:
+def free_stand_in(folder: Path, name: str) -> str:
     """A free name for a file whose own is held by another program: `events.new.csv`."""
     stem, suffix = os.path.splitext(name)
     choices = (f"{stem}.new{number or ''}{suffix}" for number in itertools.count())
@@ -130,7 +132,8 @@ def is_whole(folder: Path, manifest: Manifest, names: Collection[str]) -> bool:
 
     Format 1 recorded no sizes. A file that has grown was edited by its user, not damaged.
     """
-    sizes, found = manifest.sizes, Counter[str]()
+    sizes = manifest.sizes
+    found = Counter[str]()
     for name in listed_names(manifest):
         if belongs_to(name, names):
             if _STAND_IN.search(name) or not (folder / name).is_file():
@@ -152,7 +155,7 @@ def refuse_an_archive(folder: Path) -> None:
         )
 
 
-def check_free(
+def check_outputs_replaceable(
     folder: Path, names: Iterable[str], earlier: Manifest | None, inputs: Iterable[Path]
 ) -> None:
     """Refuse, before any work, to replace an input or a file that bgsub did not write."""
@@ -165,7 +168,8 @@ def check_free(
             raise OutputError(f"{folder}: the results would replace or join the input {given}")
     for name in (NAME, *names):
         is_series = "." not in name and (folder / name).is_dir()
-        patterns = [_SERIES[name]] if is_series else [name, name.replace(".", f"-{'[0-9]' * 9}.")]
+        segments = name.replace(".", f"-{'[0-9]' * 9}.")
+        patterns = [_SERIES[name]] if is_series else [name, segments]
         for path in (path for pattern in patterns for path in folder.glob(pattern)):
             if path.relative_to(folder).as_posix() not in owned:
                 raise OutputError(f"{path}: is in the way, and no run.json says bgsub wrote it")

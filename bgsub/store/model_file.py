@@ -42,7 +42,8 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         with path.open("rb") as file:
             arrays = dict(np.load(file, allow_pickle=False).items())
         facts = json.loads(str(arrays.pop("header")))
-        kind, version = facts["kind"], facts["format"]
+        kind = facts["kind"]
+        version = facts["format"]
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
     except (
@@ -54,7 +55,8 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         zipfile.BadZipFile,
         zlib.error,
     ):
-        kind = version = None
+        kind = None
+        version = None
     if kind != KIND:
         raise InputError(f"{path}: not a bgsub model, or a damaged one")
     if version not in range(1, FORMAT + 1):

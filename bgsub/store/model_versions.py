@@ -26,13 +26,17 @@ def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarra
 
 def _tracks(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Format 2 kept the faint things as rows of complex numbers, with places as x + yj."""
-    time, tracks = float(arrays["trail_time"]), []
+    time = float(arrays["trail_time"])
+    tracks = []
     for row in arrays["trails"]:
         *_, anchored_at, _, path, evidence, sightings, _, is_proven = row.real.tolist()
         track = Track.starting(linking.corners(row[:4].real)[0], time)
         track.velocity = np.array([row[8].real, row[8].imag]) / USUAL_INTERVAL
-        track.anchored_at, track.path, track.evidence = anchored_at, path, evidence
-        track.sightings, track.is_proven = int(sightings), bool(is_proven)
+        track.anchored_at = anchored_at
+        track.path = path
+        track.evidence = evidence
+        track.sightings = int(sightings)
+        track.is_proven = bool(is_proven)
         tracks.append(track)
     return as_arrays(tracks) | {"tracker_clock": np.array([time, time, USUAL_INTERVAL, True])}
 

@@ -11,10 +11,10 @@ from bgsub.store.folder import (
     HELD,
     HELD_AND_STALE,
     HELD_FOR_NOW,
+    free_stand_in,
     owned_names,
     remove_files,
     size_key,
-    stand_in,
 )
 from bgsub.store.manifest import NAME, Manifest
 
@@ -36,7 +36,9 @@ class Publisher:
         keeps: Callable[[str], bool],
         source: Source,
     ):
-        self._draft, self._folder, self._source = draft, folder, source
+        self._draft = draft
+        self._folder = folder
+        self._source = source
         self._waiting: list[str] = []
         self._sizes: dict[str, int] = {}  # by `size_key`
         self._mask_frames: list[list[int]] = []
@@ -54,7 +56,8 @@ class Publisher:
         self, names: Sequence[str], meanwhile: Manifest, final: Manifest | None = None
     ) -> None:
         """run.json says `meanwhile` until the files are in place, and then `final` if given."""
-        draft, folder = self._draft, self._folder
+        draft = self._draft
+        folder = self._folder
         names = list(dict.fromkeys([*names, *self._waiting]))
         for name in names:
             durable.sync_file(draft / name)
@@ -63,13 +66,15 @@ class Publisher:
             _extend_runs(self._mask_frames, number)
         # Both are written first, since a disk can fill up but a rename needs no room.
         self._with_claims(meanwhile).write(draft / ".during")
-        stale, self._stale = self._stale, []
+        stale = self._stale
+        self._stale = []
         if final:
             self._with_claims(final).write(draft / ".after")
         self._replace_manifest(draft / ".during")
         self._stale = self._remove(stale)
         parents = {(folder / name).parent for name in names}
-        for parent in parents | {folder / part.name for part in draft.iterdir() if part.is_dir()}:
+        subfolders = {folder / part.name for part in draft.glob("[!.]*") if part.is_dir()}
+        for parent in parents | subfolders:
             parent.mkdir(exist_ok=True)
         self._waiting = []
         for name in names:
@@ -85,7 +90,8 @@ class Publisher:
         return list(self._sizes)
 
     def _place(self, name: str, is_last_chance: bool) -> None:
-        draft, target = self._draft / name, self._folder / name
+        draft = self._draft / name
+        target = self._folder / name
         try:
             durable.move(draft, target)
         except PermissionError:
@@ -107,7 +113,7 @@ class Publisher:
                 self._source.warn(HELD_FOR_NOW, str(target))
 
     def _set_aside(self, draft: Path, name: str) -> str:
-        other = stand_in(self._folder, name)
+        other = free_stand_in(self._folder, name)
         durable.move(draft, self._folder / other)
         self._source.report_damage(
             f"{HELD}; the new results are in {other}", str(self._folder / name)
@@ -116,7 +122,8 @@ class Publisher:
 
     def _count(self, name: str, size: int) -> None:
         key = size_key(name)
-        self._sizes[key] = size + (self._sizes.get(key, 0) if key != name else 0)
+        is_total = key != name
+        self._sizes[key] = size + self._sizes.get(key, 0) if is_total else size
 
     def _with_claims(self, manifest: Manifest) -> Manifest:
         own = [name for name in self._sizes if name != "masks"]
@@ -135,11 +142,10 @@ class Publisher:
 
 def _extend_runs(runs: list[list[int]], number: int) -> None:
     """Rising numbers are kept as [first, last, step] runs."""
-    if (
-        runs
-        and number > runs[-1][1]
-        and (runs[-1][0] == runs[-1][1] or number - runs[-1][1] == runs[-1][2])
-    ):
-        runs[-1] = [runs[-1][0], number, number - runs[-1][1]]
-    else:
-        runs.append([number, number, 1])
+    if runs:
+        first, last, step = runs[-1]
+        is_in_step = first == last or number - last == step
+        if number > last and is_in_step:
+            runs[-1] = [first, number, number - last]
+            return
+    runs.append([number, number, 1])

@@ -30,7 +30,7 @@ class Row(NamedTuple):
         return self.written[column].strip() if column < len(self.written) else ""
 
 
-class Table(NamedTuple):
+class LabelledMatrix(NamedTuple):
     """The numbers, and the text around them."""
 
     matrix: np.ndarray
@@ -41,23 +41,26 @@ class Table(NamedTuple):
     empty_lines: list[int]
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str) -> LabelledMatrix:
     """Raises InputError with the line and the cause."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        delimiter, text = declared[1], "\n" + text[declared.end() :]
+        delimiter = declared[1]
+        text = "\n" + text[declared.end() :]
     else:
         delimiter = _sniff(text)
     everything = _rows(text, delimiter)
     rows = _filled(everything)
     start = _first_data_row(rows)
-    above, body = rows[:start], rows[start:]
+    above = rows[:start]
+    body = rows[start:]
     widest = max(len(row.cells) for row in body)
     body = _even_out(body, above[-1] if above else None)
     heading = above[-1] if above and sum(map(bool, above[-1].cells)) > 1 else None
     if len(above) > 1 and heading and all(map(numbers.is_missing, heading.cells)):  # units
         heading = above[-2]
     if heading is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
-        heading, body = body[0], body[1:]
+        heading = body[0]
+        body = body[1:]
     header = heading and [heading.text(at) for at in range(len(heading.cells))]
     first = _label_columns(body, header)
     last = len(body[0].cells)
@@ -71,16 +74,16 @@ def parse_table(text: str) -> Table:
     cells = [Row(row.line, row.cells[first:last]) for row in body]
     mark = _decimal_mark(cells, delimiter, first)
     matrix = np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
-    if header:
-        header = [""] * (len(header) == len(body[0].cells) - 1 and first > 0) + header
+    if header and first > 0 and len(header) == len(body[0].cells) - 1:
+        header = ["", *header]  # R writes no heading over the rows' names
     blank = [at for at in range(widest) if not any(row.cells[at : at + 1] > [""] for row in body)]
     left_out += [
-        f"column {at + 1}" + " (empty)" * (at in blank)
+        f"column {at + 1} (empty)" if at in blank else f"column {at + 1}"
         for at in range(widest)
         if at >= last or (at < first and at in blank)
     ]
     named = [at for at in range(first) if at not in blank]
-    return Table(
+    return LabelledMatrix(
         matrix,
         header and [(header + [""] * last)[at] for at in (*named, *range(first, last))],
         [[row.text(at) for at in named] for row in body],
@@ -121,9 +124,8 @@ def _filled(rows: list[Row]) -> list[Row]:
     def is_labelled(row: Row) -> bool:
         fits = len(row.cells) in widths or not data
         values = row.cells[1:]
-        return (
-            has_labels and fits and any(map(numbers.is_number, values)) and not _holds_names(values)
-        )
+        has_values = any(map(numbers.is_number, values)) and not _holds_names(values)
+        return has_labels and fits and has_values
 
     return [row for row in rows if any(row.cells) and (not row.is_comment or is_labelled(row))]
 
@@ -220,7 +222,9 @@ def _label_columns(body: list[Row], header: list[str] | None) -> int:
         empty = not any(cells)
         heading = header[column] if header and len(header) >= width else ""
         unheaded = bool(header) and column == 0 and heading.lower() in ("", "id", "index", "row")
-        if not (_holds_names(cells) or (empty and not heading) or (unheaded and _counts(cells))):
+        is_margin = empty and not heading
+        is_index = unheaded and _counts(cells)
+        if not (_holds_names(cells) or is_margin or is_index):
             return column
     raise InputError("holds no columns of numbers")
 
@@ -233,9 +237,10 @@ def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
             if _is_word(cell):
                 raise InputError(f"line {line}, column {column}: {cell!r} is not a number")
             marks = list(numbers.marks_for(cell))
+            may_hold_a_mark = "," in cell or ("." in cell and delimiter == ";")
             if len(marks) == 1:
                 proof.setdefault(marks[0], (line, cell))
-            elif marks and ("," in cell or ("." in cell and delimiter == ";")):
+            elif marks and may_hold_a_mark:
                 doubt = doubt or (line, cell)
     if len(proof) == 2:
         (line, cell), (other_line, other) = proof.values()

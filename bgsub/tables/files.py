@@ -10,7 +10,7 @@ import numpy as np
 from bgsub.errors import InputError, reason
 from bgsub.options.text_files import as_cell, read_text
 from bgsub.rpca.decomposition import Decomposition
-from bgsub.tables.delimited import Table, parse_table
+from bgsub.tables.delimited import LabelledMatrix, parse_table
 from bgsub.version import VERSION
 
 SUMMARY_FORMAT = 1
@@ -21,12 +21,12 @@ TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 class MatrixFile:
     suffix: str
     matrix: np.ndarray
-    table: Table | None = None
+    table: LabelledMatrix | None = None
 
     @property
     def names(self) -> list[str]:
         """Of the files that `write_result` writes."""
-        labelled = ["L-labelled.csv", "S-labelled.csv"] * self._has_labels
+        labelled = ["L-labelled.csv", "S-labelled.csv"] if self._has_labels else []
         return [f"L{self.suffix}", f"S{self.suffix}", *labelled, "summary.json"]
 
     @property

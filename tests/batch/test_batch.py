@@ -2,7 +2,6 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 
 import numpy as np
@@ -81,28 +80,6 @@ def test_an_interrupted_batch_goes_on_when_run_again(long_files, cli, tmp_path):
     assert not ffmpegs(tmp_path)
     assert cli(*long_files, "-o", "out", "--jobs", 2).status == 0
     assert all(record(tmp_path / "out" / name)["frames"] == 625 for name in "abc")
-
-
-@pytest.fixture
-def dask(tmp_path):
-    """A scheduler's address, and a function that starts a worker for it."""
-    pytest.importorskip("distributed")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    started = []
-
-    def launch(*words):
-        local = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *words, *local]
-        started.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
-        return psutil.Process(started[-1].pid)
-
-    launch("scheduler", "--host", "127.0.0.1", "--port", address.rpartition(":")[2])
-    worker = ("worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny")
-    yield address, lambda: launch(*worker)
-    for process in started:
-        process.kill()
-        process.wait()
 
 
 def test_a_worker_killed_midway_loses_and_duplicates_nothing(dask, long_files, cli, tmp_path):

@@ -18,7 +18,7 @@ WALKER = Measures(
     lit=0,
     ghostly=0,
     falling=0,
-    escorted=0,
+    beside_weightier=0,
 )
 
 
@@ -41,7 +41,7 @@ def test_a_plain_walker_is_sure():
         ("weather", {"falling": 0.9}),
         ("light", {"lit": 0.95}),
         ("ghost", {"ghostly": 0.9}),
-        ("part", {"escorted": 0.9}),
+        ("part", {"beside_weightier": 0.9}),
     ],
 )
 def test_a_rejected_track_is_kept_by_the_option_that_the_summary_names(reason, changes):

@@ -2,6 +2,7 @@
 
 import base64
 import subprocess
+import sys
 import time
 import urllib.error
 import urllib.request
@@ -96,6 +97,46 @@ def test_bare_h264_is_timed_as_it_arrives(video):
     with serving({"/cam.h264": at_half_speed}) as address:
         times = [one.time for one in bgsub.stream(f"{address}/cam.h264", live=True, reconnect=0)]
     assert (times[-5] - times[-15]) / 10 == pytest.approx(0.08, rel=0.35)
+
+
+def piped_times(video, form, pause, options=""):
+    """Returns the frames' times, and the warnings. The video comes twice."""
+    encoding, sign = {
+        "h264": ((*H264, "-bf", 0, "-aud", 1), b"\0\0\0\1\x09"),
+        "mjpeg": ((), b"\xff\xd8"),
+    }[form]
+    data = ffmpeg("-stream_loop", 1, "-i", video, "-r", 25, *encoding, "-f", form, "-")
+    script = f"""if True:
+        import bgsub
+        print(flush=True)
+        for one in bgsub.stream("-", live=True, {options}):
+            print(one.time)"""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as run:
+        run.stdout.readline()
+        for frame in data.split(sign)[1:]:
+            run.stdin.write(sign + frame)
+            run.stdin.flush()
+            time.sleep(pause)
+        times, warnings = run.communicate()
+    assert run.returncode == 0
+    assert len(times.split()) == data.count(sign)
+    return np.array(times.split(), float), warnings.decode()
+
+
+@pytest.mark.parametrize("form", ["h264", "mjpeg"])
+def test_a_camera_on_standard_input_is_timed_as_it_arrives(video, form):
+    times, warnings = piped_times(video, form, pause=0.08)
+    assert (times[-5] - times[-25]) / 20 == pytest.approx(0.08, rel=0.3)
+    assert "--fps" in warnings
+    assert "reconnect" not in warnings
+
+
+@pytest.mark.parametrize("pause, options, rate", [(0, "", 25), (0.02, "fps=10", 10)])
+def test_a_recording_on_standard_input_keeps_its_rate(video, pause, options, rate):
+    times, warnings = piped_times(video, "h264", pause, options)
+    assert np.diff(times) == pytest.approx(1 / rate, abs=0.001)
+    assert "--fps" not in warnings
 
 
 def hls_pages(video, folder, *options):

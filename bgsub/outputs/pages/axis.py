@@ -7,15 +7,15 @@ import numpy as np
 
 Interval = tuple[float, float]  # seconds
 
-SHORTEST_CUT = 18 * 3600  # a quiet day or night is part of the story, and is drawn to scale
+SHORTEST_CUT = 18 * 3600  # a quiet day or night is worth seeing, so it is drawn to scale
 CROWDING = 2  # a gap is cut only if it is this many times as long as all that stays
-MOST_CUTS = 8  # more are a habit, such as a camera that is woken once a day
+MOST_CUTS = 8  # more gaps are routine, as with a camera that is woken once a day
 CUT_WIDTH = 3.0  # percent of the axis
 SHORTEST_SECTION = 3600  # seconds beside a cut, so that a moment is not blown up to look like hours
 LEAST_SHARE = 0.2  # of the longest section, for each of the others
 
 
-class Section(NamedTuple):
+class AxisPiece(NamedTuple):
     """The seconds from `start` to `end` lie evenly over `width` percent of the axis."""
 
     start: float
@@ -33,10 +33,10 @@ class Axis:
             parts = [_widened(part, least) for part in parts]
         lengths = [max(end - start, 1e-3) for start, end in parts]
         scale = (100 - CUT_WIDTH * (len(parts) - 1)) / sum(lengths)
-        self.sections: list[Section] = []
+        self.sections: list[AxisPiece] = []
         left = 0.0
         for (start, _), length in zip(parts, lengths, strict=True):
-            self.sections.append(Section(start, start + length, left, length * scale))
+            self.sections.append(AxisPiece(start, start + length, left, length * scale))
             left += length * scale + CUT_WIDTH
         self._times = np.ravel([(one.start, one.end) for one in self.sections])
         self._places = np.ravel([(one.left, one.left + one.width) for one in self.sections])
@@ -69,7 +69,8 @@ def _between_cuts(intervals: list[Interval]) -> list[Interval]:
     crowds = gaps[longest] > np.maximum(CROWDING * staying, SHORTEST_CUT)
     count = np.flatnonzero(crowds)[-1] + 1 if crowds.any() else 0
     cuts = np.sort(longest[:count])
-    firsts, lasts = starts[[0, *(cuts + 1)]], ends[[*cuts, -1]]
+    firsts = starts[[0, *(cuts + 1)]]
+    lasts = ends[[*cuts, -1]]
     return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
 
 

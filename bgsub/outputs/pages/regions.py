@@ -10,23 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from bgsub.analysis.session import Session, open_source
+from bgsub.analysis.analysed_source import AnalysedSource, open_source
 from bgsub.errors import InputError, OutputError, reason
+from bgsub.geometry.sizes import Size, resample
 from bgsub.options.addresses import is_stream, redact
-from bgsub.options.settings import Settings, zones
+from bgsub.options.settings import Settings, changed, zones
 from bgsub.outputs.drawing import data_url, fitted, under_heat
 from bgsub.outputs.pages.render import write_page
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.threads import available_cores
-from bgsub.scene.resample import Size, resample
 
-GLIMPSES = 50
+GLIMPSES = 50  # frames, spread over the input, from which the scene is learnt
 SCENE_WIDTH = 1280
 STREAM_SECONDS = 5
+FLOOD_DAMPING = 20  # a frame in which the light jumped has a full mask, and must count for little
+SHAPE_KEYS = ("region", "ignore", "zone")
 SIGN = b"<title>Regions of "
 
 
-def secret_keys(options: Mapping[str, Any]) -> list[str]:
+def secret_keys(options: Mapping[str, object]) -> list[str]:
     """Those of a config file that must stay out of a page, since they may hold a password."""
     return [
         key
@@ -35,18 +37,17 @@ def secret_keys(options: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config_name: str) -> None:
+def write_regions_page(
+    clip: str, path: Path, options: Mapping[str, object], config_name: str
+) -> None:
     """`options` are those of a config file to start from. Those that are no shapes are kept."""
     secrets = secret_keys(options)
-    shapes = Settings(
-        **{key: options[key] for key in ("region", "ignore", "zone") if key in options}
-    )
+    shapes = changed(None, {key: options[key] for key in SHAPE_KEYS if key in options})
     if path.exists() and not (path.is_file() and SIGN in path.read_bytes()[:1000]):
         raise OutputError(f"{path}: is in the way, and bgsub did not write it")
     name, size, plate, heat = _survey(clip, bool(options.get("insecure")))
-    named = [("region", "", one) for one in shapes.region] + [
-        ("ignore", "", one) for one in shapes.ignore
-    ]
+    named = [("region", "", one) for one in shapes.region]
+    named += [("ignore", "", one) for one in shapes.ignore]
     named += [("zone", *pair) for pair in zones(shapes).items()]
     data = {
         "size": size,
@@ -55,7 +56,7 @@ def write_regions_page(clip: str, path: Path, options: Mapping[str, Any], config
         "others": [
             _reminder(key) if key in secrets else _toml_line(key, value)
             for key, value in options.items()
-            if key not in ("region", "ignore", "zone")
+            if key not in SHAPE_KEYS
         ],
     }
     try:
@@ -87,17 +88,17 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
             frames = [resample(picture.rgb(), size) for picture in islice(pictures, 0, None, step)]
     if not frames:
         raise InputError(f"{source.name}: no frame can be decoded")
+    as_a_clip = Settings(fps=1, camera="fixed")
     with (
         frugal_libraries(),
-        closing(
-            Session(frames, Settings(fps=1, camera="fixed"), True, lambda *report: None)
-        ) as session,
+        closing(AnalysedSource(frames, as_a_clip, True, lambda *report: None)) as analysed,
     ):
         heat = np.zeros(size[::-1])
-        for result in session.results:  # a frame in which the light jumped must not flood the map
-            heat += result.mask / (1 + 20 * result.mask.mean() / 255) ** 2
+        for result in analysed.results:
+            covered = result.mask.mean() / 255
+            heat += result.mask / (1 + FLOOD_DAMPING * covered) ** 2
         shown = round(source.size[0] * source.pixel_aspect), source.size[1]
-        return source.name, shown, session.analysis.plate(), heat
+        return source.name, shown, analysed.analyser.plate(), heat
 
 
 def _reminder(key: str) -> str:

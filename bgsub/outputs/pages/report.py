@@ -4,12 +4,12 @@ import heapq
 from collections.abc import Sequence
 
 from bgsub.analysis.result import Result
-from bgsub.events.records import Conduct, News
+from bgsub.events.records import News, Rectangle, TrackRecord
 from bgsub.options.times import clock_text
-from bgsub.outputs.base import Job, Output
+from bgsub.outputs.base import Job, Logged, Output
 from bgsub.outputs.pages.cards import card_of
-from bgsub.outputs.pages.report_page import ReportPage, Shelf
-from bgsub.outputs.pages.scenery import Heat, draw_background, outline, outlines
+from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
+from bgsub.outputs.pages.scenery import Heat, draw_background, heat_mask, outline, outlines
 from bgsub.outputs.pages.sheets import Catalogue
 from bgsub.store.report.data import (
     ACTIVITY,
@@ -29,12 +29,14 @@ LISTED_REJECTS = 200  # those with the highest scores
 
 class Report(Output):
     names = (PAGE, FOLDER)
-    needs_background = needs_events = True
+    needs_background = True
+    needs_events = True
+    works_from_logs = True
     closes_last = True
 
     def __init__(self, job: Job):
         super().__init__(job)
-        self._page = ReportPage(Shelf(job.folder, job.kept_in), keeps_sheets=job.is_continued)
+        self._page = ReportPage(ResultFiles(job.folder, job.kept_in), keeps_sheets=job.is_continued)
         self._heat = Heat(job.source.size)
         self._zones = outlines(job.activity.zones)
         self._watched = None if job.watched is None else outline(job.watched)
@@ -46,11 +48,15 @@ class Report(Output):
             self._heat.load(job.kept_in, earlier.heat_peak)
 
     def add(self, result: Result) -> None:
-        if counted := [box.rectangle for box in self.job.activity.boxes if box.counts]:
-            self._heat.add(counted, result.mask)
+        if counted := self._counted():
+            self._heat.add(counted, heat_mask(result.mask))
+
+    def add_logged(self, frame: Logged) -> None:
+        self._heat.add(self._counted(), frame.heat_mask)
 
     def hear(self, news: News) -> None:
-        source, zones = self.job.source, self.job.activity.zones
+        source = self.job.source
+        zones = self.job.activity.zones
         self._cards += (card_of(event, source, zones) for event in news.ended)
         self._rejects += map(self._describe_reject, news.rejected)
         if len(self._rejects) > 2 * LISTED_REJECTS:
@@ -61,7 +67,8 @@ class Report(Output):
         self._cards = []
 
     def close(self) -> None:
-        job, archive = self.job, self.job.archive
+        job = self.job
+        archive = self.job.archive
         plate = draw_background(job.folder / BACKGROUND, job.plate(), job.source.pixel_aspect)
         self._heat.draw(job.folder / ACTIVITY, plate)
         data = ReportData(
@@ -76,15 +83,18 @@ class Report(Output):
         self.finished += [BACKGROUND, ACTIVITY, HEAT, DATA]
         self.finished += self._page.write(job.manifest(), data, catalogue)
 
-    def _describe_reject(self, conduct: Conduct) -> Reject:
-        evidence = conduct.evidence
+    def _counted(self) -> list[Rectangle]:
+        return [box.rectangle for box in self.job.activity.boxes if box.counts]
+
+    def _describe_reject(self, record: TrackRecord) -> Reject:
+        evidence = record.evidence
         return Reject(
             start=round(evidence.born, 3),
             clock=clock_text(self.job.source.locate(evidence.born).clock),
             seconds=round(evidence.seconds, 3),
-            box=conduct.largest_box,
-            reason=str(conduct.objection),
-            score=round(conduct.score, 3),
+            box=record.largest_box,
+            reason=str(record.objection),
+            score=round(record.score, 3),
         )
 
 

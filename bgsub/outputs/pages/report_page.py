@@ -27,7 +27,7 @@ PLAYABLE = (".mp4", ".m4v", ".mov", ".webm", ".mkv")  # by a browser, if the cod
 SYNOPSIS_SCRIPT = f"{FOLDER}/synopsis.js"
 
 
-class Shelf(NamedTuple):
+class ResultFiles(NamedTuple):
     """A result folder as it will be once its draft is published."""
 
     draft: Path
@@ -39,10 +39,10 @@ class Shelf(NamedTuple):
 
 
 class ReportPage:
-    def __init__(self, shelf: Shelf, keeps_sheets: bool = False):
-        self._shelf = shelf
-        self._sheets = Sheets(shelf.draft, shelf.kept_in if keeps_sheets else None)
-        (shelf.draft / FOLDER).mkdir(exist_ok=True)
+    def __init__(self, files: ResultFiles, keeps_sheets: bool = False):
+        self._files = files
+        self._sheets = Sheets(files.draft, files.kept_in if keeps_sheets else None)
+        (files.draft / FOLDER).mkdir(exist_ok=True)
 
     def write(self, manifest: Manifest, data: ReportData, catalogue: Catalogue) -> list[str]:
         """Returns the files that it wrote into the draft."""
@@ -51,18 +51,20 @@ class ReportPage:
         names = self._sheets.renew(catalogue, timing_from(zero))
         newest = self._sheets.newest
         sheets = [self._sheets.earlier] if self._sheets.earlier else []
-        sheets += [Sheet.of(newest, timing_from(zero))] if newest else []
-        if sheets and manifest.is_of_a_stream and sheets[0].first > 1:
+        if newest:
+            sheets.append(Sheet.of(newest, timing_from(zero)))
+        has_expired_events = manifest.is_of_a_stream and sheets and sheets[0].first > 1
+        if has_expired_events:
             spans = _since(spans, catalogue.after(0, 1)[0]["start_seconds"])
         synopsis = self._write_synopsis_script()
         scene = {
             "size": (manifest.width, manifest.height),
             "aspect": manifest.pixel_aspect,
-            "background": self._shelf.find(BACKGROUND) and BACKGROUND,
+            "background": self._files.find(BACKGROUND) and BACKGROUND,
             "zones": list(data.zones.items()),
             "watched": data.watched,
-            "hasSnapshots": bool(self._shelf.find("snapshots")),
-            "hasClips": bool(self._shelf.find("clips")),
+            "hasSnapshots": bool(self._files.find("snapshots")),
+            "hasClips": bool(self._files.find("clips")),
             "input": self._playable_input(manifest),
             "synopsis": synopsis,
             "isLive": manifest.is_of_a_stream,
@@ -73,7 +75,7 @@ class ReportPage:
             **_timeline(spans, sheets, zero, knows_gaps=bool(manifest.recorded)),
         }
         write_page(
-            self._shelf.draft / PAGE,
+            self._files.draft / PAGE,
             "report.html",
             name=_title(manifest.name),
             run=manifest,
@@ -83,7 +85,7 @@ class ReportPage:
             events=with_files(newest),
             scene=scene,
             digests=self._digests(catalogue),
-            activity=self._shelf.find(ACTIVITY) and ACTIVITY,
+            activity=self._files.find(ACTIVITY) and ACTIVITY,
             rejects=data.rejects,
             reasons=DROPPED,
         )
@@ -91,34 +93,35 @@ class ReportPage:
 
     def _write_synopsis_script(self) -> str | None:
         """Its objects, which the page loads only when it is played."""
-        if not self._shelf.find("synopsis.mp4"):
+        if not self._files.find("synopsis.mp4"):
             return None
         objects = []
-        if path := self._shelf.find("synopsis.json"):
+        if path := self._files.find("synopsis.json"):
             with suppress(OSError, ValueError, KeyError, TypeError):  # it still plays without them
                 objects = json.loads(path.read_bytes())["objects"]
         text = json.dumps(objects, separators=(",", ":"))
-        script = self._shelf.draft / SYNOPSIS_SCRIPT
+        script = self._files.draft / SYNOPSIS_SCRIPT
         script.write_text(f"takeObjects({text});\n", encoding="ascii")
         return SYNOPSIS_SCRIPT
 
     def _digests(self, catalogue: Catalogue) -> list[str]:
         if catalogue.journal:
             names = catalogue.journal.last_named("digest", LINKED_DIGESTS)
-            names += [path.name for path in self._shelf.draft.glob("digest*.mp4")]
+            names += [path.name for path in self._files.draft.glob("digest*.mp4")]
         else:
-            folders = filter(None, self._shelf)
+            folders = filter(None, self._files)
             names = [path.name for folder in folders for path in folder.glob("digest*.mp4")]
         return sorted(set(names))[-LINKED_DIGESTS:]
 
     def _playable_input(self, manifest: Manifest) -> str | None:
         """With no clips, events are played from the video itself, if its times are theirs."""
-        path, settings = Path(manifest.input or ""), manifest.settings
+        path = Path(manifest.input or "")
+        settings = manifest.settings
         is_retimed = settings.get("join") or settings.get("fps")
-        if self._shelf.find("clips") or is_retimed or path.suffix.lower() not in PLAYABLE:
+        if self._files.find("clips") or is_retimed or path.suffix.lower() not in PLAYABLE:
             return None
         with suppress(ValueError):  # on Windows, it may be on another drive
-            relative = PurePath(os.path.relpath(path, self._shelf.draft.parent)).as_posix()
+            relative = PurePath(os.path.relpath(path, self._files.draft.parent)).as_posix()
             return f"./{quote(os.fsencode(relative))}" if path.is_file() else None
         return None
 
@@ -138,8 +141,10 @@ def _since(spans: Sequence[Recorded], seconds: float) -> list[Recorded]:
     """The time before a stream's oldest event is left out, or it would seem to have been quiet."""
     kept = [span for span in spans if span["end"] > seconds]
     if kept and (excess := seconds - kept[0]["start"]) > 0:
-        first = kept[0] = kept[0].copy()
-        first["start"], first["length"] = seconds, max(first["length"] - excess, 0)
+        first = kept[0].copy()
+        kept[0] = first
+        first["start"] = seconds
+        first["length"] = max(first["length"] - excess, 0)
         first["start_clock"] = later_clock(first["start_clock"], excess)
     return kept
 
@@ -147,19 +152,22 @@ def _since(spans: Sequence[Recorded], seconds: float) -> list[Recorded]:
 def _timeline(
     spans: Sequence[Recorded], sheets: Sequence[Sheet], zero: float | None, knows_gaps: bool
 ) -> dict[str, object]:
-    recorded: list[Interval] = [
-        (span["start"], span["end"])
-        if zero is None
-        else (face_seconds(span["start_clock"]), face_seconds(span["end_clock"]))
-        for span in spans
-    ]
-    counts, busy = Counter[int](), []
+    recorded: list[Interval]
+    if zero is None:
+        recorded = [(span["start"], span["end"]) for span in spans]
+    else:
+        recorded = [
+            (face_seconds(span["start_clock"]), face_seconds(span["end_clock"])) for span in spans
+        ]
+    counts = Counter[int]()
+    busy = []
     for sheet in sheets:
         for number, day in sheet.days.items():
             counts[number] += day.events
             busy.append((day.start, day.end))
     axis = Axis([*(recorded or [(0, 1)]), *busy])
-    levels, steps = np.zeros(OVERVIEW_STEPS, int), axis.steps(OVERVIEW_STEPS)
+    levels = np.zeros(OVERVIEW_STEPS, int)
+    steps = axis.steps(OVERVIEW_STEPS)
     for sheet in sheets:
         levels += np.diff(np.searchsorted(sheet.starts, steps), prepend=0, append=len(sheet.starts))
     return {

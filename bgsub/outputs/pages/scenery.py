@@ -8,15 +8,22 @@ import cv2
 import numpy as np
 
 from bgsub.errors import InputError
+from bgsub.geometry.sizes import Size, resample
 from bgsub.outputs.drawing import fitted, under_heat
 from bgsub.scene.blob import place_of
-from bgsub.scene.resample import Size, resample
 from bgsub.sources.images import read_rgb, write_image
 from bgsub.store.report.data import HEAT, Outline
 
-SCENE_WIDTH, HEAT_WIDTH, ACTIVITY_WIDTH = 960, 320, 640
+SCENE_WIDTH = 960
+HEAT_WIDTH = 320
+ACTIVITY_WIDTH = 640
 QUALITY = 85
 OUTLINE_ERROR = 1.5  # pixels, which spares the steps of a slanting side
+
+
+def heat_mask(mask: np.ndarray) -> np.ndarray:
+    """As much of a mask as `Heat` needs."""
+    return resample(mask, fitted(mask.shape[::-1], HEAT_WIDTH))
 
 
 class Heat:
@@ -26,9 +33,8 @@ class Heat:
         self._frame_width = size[0]
         self._totals = np.zeros(fitted(size, HEAT_WIDTH)[::-1], np.float64)
 
-    def add(self, rectangles: list[tuple[int, int, int, int]], mask: np.ndarray | None) -> None:
-        """What the mask shows within one frame's boxes; with no mask, all of each."""
-        small = None if mask is None else resample(mask, self._totals.shape[::-1])
+    def add(self, rectangles: list[tuple[int, int, int, int]], small: np.ndarray | None) -> None:
+        """What a `heat_mask` shows within one frame's boxes; with no mask, all of each."""
         for rectangle in rectangles:
             place = place_of(rectangle, self._totals.shape[1] / self._frame_width)
             self._totals[place] += 255 if small is None else small[place]

@@ -22,7 +22,7 @@ from bgsub.store.report.data import Card
 SHEET_EVENTS = 200
 DAY = 86_400
 
-Timing = Callable[[Card], float]  # an event's start on the timeline
+StartTime = Callable[[Card], float]  # an event's start on the timeline
 
 
 class Catalogue(NamedTuple):
@@ -56,7 +56,7 @@ class Sheet:
     moving: float
 
     @classmethod
-    def of(cls, cards: Sequence[Card], timing: Timing) -> "Sheet":
+    def of(cls, cards: Sequence[Card], timing: StartTime) -> "Sheet":
         starts = np.array([timing(card) for card in cards])
         ends = starts + [card["duration"] for card in cards]
         days = {}
@@ -72,7 +72,8 @@ class Sheet:
         days: dict[int, Day] = {}
         for number, day in (pair for sheet in sheets for pair in sheet.days.items()):
             known = days.get(number, day._replace(events=0))
-            start, end = min(known.start, day.start), max(known.end, day.end)
+            start = min(known.start, day.start)
+            end = max(known.end, day.end)
             days[number] = Day(known.events + day.events, start, end)
         starts = np.sort(np.concatenate([sheet.starts for sheet in sheets]))
         moving = sum(sheet.moving for sheet in sheets)
@@ -87,12 +88,13 @@ class Sheets:
 
     def __init__(self, draft: Path, kept_in: Path | None = None):
         """The sheets that the folder `kept_in` has already are not written again."""
-        self._draft, self._kept_in = draft, kept_in
+        self._draft = draft
+        self._kept_in = kept_in
         self.full: deque[Sheet] = deque()
         self.earlier: Sheet | None = None
         self.newest: list[Card] = []
 
-    def renew(self, catalogue: Catalogue, timing: Timing) -> list[str]:
+    def renew(self, catalogue: Catalogue, timing: StartTime) -> list[str]:
         """Returns the files that it wrote into the draft."""
         names = self._expire(catalogue, timing)
         while cards := self._unsealed(catalogue):
@@ -115,14 +117,15 @@ class Sheets:
     def _unsealed(self, catalogue: Catalogue) -> list[Card]:
         """The next cards after the full sheets. Those that it has already are not read again."""
         known = self.newest if self.full else []  # without a full sheet, these may have expired
-        last = known[-1]["event"] if known else self.full[-1].last if self.full else 0
+        last_sealed = self.full[-1].last if self.full else 0
+        last = known[-1]["event"] if known else last_sealed
         return known + catalogue.after(last, SHEET_EVENTS + 1 - len(known))
 
     def _is_summed_up(self) -> bool:
         span = self.full[0].first, self.full[-1].last
         return self.earlier is not None and (self.earlier.first, self.earlier.last) == span
 
-    def _expire(self, catalogue: Catalogue, timing: Timing) -> list[str]:
+    def _expire(self, catalogue: Catalogue, timing: StartTime) -> list[str]:
         oldest = catalogue.after(0, 1)
         while self.full and not (oldest and oldest[0]["event"] <= self.full[0].last):
             self.full.popleft()
@@ -146,7 +149,7 @@ def with_files(cards: Sequence[Card]) -> list[dict[str, object]]:
     ]
 
 
-def timing_from(zero: float | None) -> Timing:
+def timing_from(zero: float | None) -> StartTime:
     """By the clock, where `zero` is its `face_seconds` at 0 s; with None, by the recording."""
 
     def timing(card: Card) -> float:
@@ -158,6 +161,7 @@ def timing_from(zero: float | None) -> Timing:
 
 
 def _last_of(number: int) -> int:
+    """The highest number that belongs in the same sheet as this event."""
     return number + -number % SHEET_EVENTS
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.geometry.sizes import Size
 from bgsub.objects import linking
 from bgsub.outputs.synopsis.cutouts import Cutouts
 from bgsub.outputs.synopsis.placement import Footprint, Placement
-from bgsub.scene.resample import Size
 
 STEP_SECONDS = 0.2  # between the boxes that are compared; a walker goes less than a body's width
 
@@ -47,7 +47,8 @@ def lay_out(
     changes: Sequence[float],
 ) -> list[Appearance]:
     """In order. Objects from either side of one of the `changes` of view are not shown together."""
-    placement, step = Placement(), ticks_in_a_step(rate)
+    placement = Placement()
+    step = ticks_in_a_step(rate)
     appearances: list[Appearance] = []
     for group in _groups(subjects, cutouts):
         chapter = bisect_right(changes, group[0].start)

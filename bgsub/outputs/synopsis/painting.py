@@ -34,7 +34,8 @@ class _Actor:
         """None while it was out of sight. A frame lasts until the next, however late that is."""
         own_tick = tick - self.appearance.shift
         while self._next and self._next.tick <= own_tick:
-            self._present, self._next = self._next, next(self._rest, None)
+            self._present = self._next
+            self._next = next(self._rest, None)
         is_shown = self._present.tick == own_tick or (self._next and self._next.follows)
         return self._present if is_shown else None
 
@@ -43,14 +44,19 @@ class _Stage:
     """The background, which fades to that of the time which most of the objects are from."""
 
     def __init__(self, cutouts: Cutouts, plate: int, fade_ticks: int):
-        self._cutouts, self._fade_ticks = cutouts, fade_ticks
-        self._plate, self._ticks_left = plate, 0
-        self._before = self._after = cutouts.plate(plate)
+        self._cutouts = cutouts
+        self._fade_ticks = fade_ticks
+        self._plate = plate
+        self._ticks_left = 0
+        self._after = cutouts.plate(plate)
+        self._before = self._after
 
     def next_frame(self, plate: int | None) -> np.ndarray:
         if not self._ticks_left and plate not in (None, self._plate):
-            self._plate, self._ticks_left = plate or 0, self._fade_ticks
-            self._before, self._after = self._after, self._cutouts.plate(self._plate)
+            self._plate = plate or 0
+            self._ticks_left = self._fade_ticks
+            self._before = self._after
+            self._after = self._cutouts.plate(self._plate)
         if not self._ticks_left:
             return self._after.copy()
         self._ticks_left -= 1

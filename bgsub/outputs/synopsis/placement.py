@@ -12,7 +12,9 @@ from bgsub.objects import linking
 MOST_HIDDEN = 0.06  # of an object's pixels, over its whole passage, by what is placed beside it
 MOST_LABEL_HIDDEN = 0.3  # a label need not be legible all the time
 OVERTAKEN = 8  # a group may begin before so many of those that came before it
-TRIED_AT_ONCE, BOXES_AT_ONCE = 128, 200  # starts and boxes, which bound the memory
+# So many starts are tried against so many boxes at a time, which bounds the memory.
+TRIED_AT_ONCE = 128
+BOXES_AT_ONCE = 200
 
 
 class Footprint(NamedTuple):
@@ -73,7 +75,8 @@ class Placement:
     def __init__(self) -> None:
         self._layers = _Layer(MOST_HIDDEN), _Layer(MOST_LABEL_HIDDEN)
         self._recent: deque[int] = deque()  # the starts that may still be overtaken
-        self._earliest = self._end = 0
+        self._earliest = 0
+        self._end = 0
 
     def begin_chapter(self) -> None:
         """What follows is not shown together with anything so far."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.events.records import News
-from bgsub.ffmpeg.writer import FOOTAGE, VideoWriter
+from bgsub.ffmpeg.writing.writer import FOOTAGE, VideoWriter
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import label_size
@@ -18,7 +18,9 @@ from bgsub.outputs.synopsis.layout import Appearance, lay_out, ticks_in_a_step
 from bgsub.outputs.tables import Table
 
 FORMAT = 1  # of synopsis.json
-VIDEO, TABLE, OBJECTS = "synopsis.mp4", "synopsis.csv", "synopsis.json"
+VIDEO = "synopsis.mp4"
+TABLE = "synopsis.csv"
+OBJECTS = "synopsis.json"
 COLUMNS = (
     *("track", "event", "synopsis_start_seconds", "synopsis_end_seconds"),
     *("start_seconds", "end_seconds", "start_clock", "end_clock"),
@@ -30,7 +32,8 @@ class Synopsis(Output):
     """With no tracks there is no video. A moving camera gets none of the files."""
 
     names = (VIDEO, TABLE, OBJECTS)
-    needs_background = needs_events = True
+    needs_background = True
+    needs_events = True
 
     def __init__(self, job: Job):
         super().__init__(job)
@@ -41,11 +44,13 @@ class Synopsis(Output):
         self._gathering = Gathering(self._cutouts)
         self._moves: list[float] = []  # when the camera set off
         self._was_moving = False
-        self._frames = self._moving_frames = 0
+        self._frames = 0
+        self._moving_frames = 0
         self._zero: float | None = None
 
     def add(self, result: Result) -> None:
-        time, is_moving = self.job.source.playback_time(result.picture), result.reading.is_moving
+        time = self.job.source.playback_time(result.picture)
+        is_moving = result.reading.is_moving
         self._zero = time if self._zero is None else self._zero
         tick = round((time - self._zero) * self._rate)
         self._gathering.add(result, self.job.activity.boxes, tick)
@@ -53,16 +58,19 @@ class Synopsis(Output):
             self._moves.append(result.picture.time)
         self._was_moving = is_moving
         self._frames += 1
-        self._moving_frames += is_moving or result.reading.is_lost
+        if is_moving or result.reading.is_lost:
+            self._moving_frames += 1
 
     def hear(self, news: News) -> None:
-        for conduct in news.tracks:
-            self._gathering.end(conduct)
+        for record in news.tracks:
+            self._gathering.end(record)
 
     def close(self) -> None:
-        source, subjects = self.job.source, self._gathering.subjects
+        source = self.job.source
+        subjects = self._gathering.subjects
         moved = self._gathering.moved
-        if moved > len(subjects) or (not subjects and 2 * self._moving_frames > self._frames):
+        mostly_moves = 2 * self._moving_frames > self._frames
+        if moved > len(subjects) or (mostly_moves and not subjects):
             return source.warn("the camera moves, so there is no synopsis; it needs a fixed view")
         if moved:
             source.warn(f"the synopsis leaves out {moved} of the tracks, seen as the camera moved")
@@ -82,7 +90,8 @@ class Synopsis(Output):
 
     def _labeller(self) -> Callable[[float], str]:
         """Labels name the day only if the time of day does not tell it."""
-        source, subjects = self.job.source, self._gathering.subjects
+        source = self.job.source
+        subjects = self._gathering.subjects
         clocks = (source.locate(time).clock for one in subjects for time in (one.start, one.end))
         faces = [clock.replace(tzinfo=None) for clock in clocks if clock]
         spans_days = bool(faces) and (max(faces) - min(faces)).days > 0
@@ -103,7 +112,8 @@ class Synopsis(Output):
         self._writer.close()
 
     def _write_table(self, appearances: Sequence[Appearance]) -> None:
-        table, locate = Table(self.job.folder / TABLE, COLUMNS), self.job.source.locate
+        table = Table(self.job.folder / TABLE, COLUMNS)
+        locate = self.job.source.locate
         for subject, first, last, *_ in appearances:
             shown = first / self._rate, last / self._rate
             times = subject.start, subject.end

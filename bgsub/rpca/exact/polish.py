@@ -45,7 +45,8 @@ def _seen(state: State, rows: slice | int) -> np.ndarray:
 def _refit(state: State, row: int, dust: float, to_beat: int) -> int:
     """Returns how many entries a better fit has, or 0."""
     seen = _seen(state, row)
-    basis, values = state.vectors[seen], state.matrix[row, seen]
+    basis = state.vectors[seen]
+    values = state.matrix[row, seen]
     if len(values) <= to_beat:
         return 0
     [best] = agreeing_entries(values[None], basis, dust)

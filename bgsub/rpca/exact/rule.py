@@ -52,9 +52,14 @@ class Exact(Rule):
         most_rank: float = math.inf,
     ):
         self._edge = math.sqrt(shape[0]) + math.sqrt(shape[1])
-        self.pace, self._tol, self._gives_up, self._most_rank = pace, tol, gives_up, most_rank
-        self.has_failed = self.had_plateau = False
-        self._rank, self._level_since = 0, top
+        self.pace = pace
+        self._tol = tol
+        self._gives_up = gives_up
+        self._most_rank = most_rank
+        self.has_failed = False
+        self.had_plateau = False
+        self._rank = 0
+        self._level_since = top
         self._set(0.99 * top)
 
     def _set(self, threshold: float) -> None:
@@ -69,7 +74,8 @@ class Exact(Rule):
         if state.residual <= self._tol * state.low_rank_norm + rounding:
             return None
         if state.rank != self._rank:
-            self._rank, self._level_since = state.rank, self.singular.threshold
+            self._rank = state.rank
+            self._level_since = self.singular.threshold
         elif state.rank > 1 and self._level_since > PLATEAU_FALL * self.singular.threshold:
             self.had_plateau = True
         moved = state.change / math.sqrt(state.matrix.size) / self.entry.threshold

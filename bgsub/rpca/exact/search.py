@@ -13,7 +13,7 @@ from bgsub.rpca.solver import State, solve
 
 RETRY_ENTRIES = 1_000_000  # larger matrices fail from noise, not from bad luck, and cost more
 ROWS_PER_COLUMN = 5  # in a sample
-COPIED = 0.999  # the leverage of a column on which no other has a say
+LONE_LEVERAGE = 0.999  # the leverage of a column on which no other has a say
 MOST_OUTLIERS = 0.7  # of the entries; no split past about 0.6 has been seen to be true
 RESERVE = 600  # iterations that a retry must leave, for itself and for a noisy split
 UNFITTED_SHARE = 0.002  # of the rows; more mean that the sample missed a component
@@ -50,10 +50,12 @@ def _solved(
     while True:
         rule = Exact(matrix.shape, top, paces.pop(0), tol, gives_up, most_rank)
         state, done = solve(matrix, rule, budget.left, missing=missing, report=budget.spend)
-        failed = rule.has_failed or (gives_up and done and _is_hollow(state))
+        is_hollow = gives_up and done and _is_hollow(state)
+        failed = rule.has_failed or is_hollow
         # A plateau shows that it was noise that spoilt the split, and not the pace.
         is_noisy = gives_up and rule.had_plateau
-        if is_noisy or not (failed and paces and budget.left > RESERVE * gives_up):
+        can_retry = paces and budget.left > (RESERVE if gives_up else 0)
+        if is_noisy or not (failed and can_retry):
             return state, done, failed
         del state
 
@@ -63,7 +65,7 @@ def _is_hollow(state: State) -> bool:
     if state.outliers > MOST_OUTLIERS * state.matrix.size:
         return True
     leverages = np.square(state.vectors).sum(axis=1)
-    return 2 * int(np.count_nonzero(leverages > COPIED)) > state.rank > 1
+    return 2 * int(np.count_nonzero(leverages > LONE_LEVERAGE)) > state.rank > 1
 
 
 def _extended(problem: Problem, sample: State, done: bool) -> Split | None:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from bgsub.rpca.exact.rule import ENTRY_HARDNESS
-from bgsub.rpca.noisy.factors import Factors, Report, measure_noise
+from bgsub.rpca.noisy.factors import Factors, RoundListener, measure_noise
 from bgsub.rpca.penalty import Prox
 from bgsub.rpca.problem import Budget
 from bgsub.rpca.singular import bulk_deviation, spectral_norm, spectrum
@@ -19,7 +19,9 @@ from bgsub.rpca.singular import bulk_deviation, spectral_norm, spectrum
 SINGULAR_HARDNESS = 0.5
 IN_THE_NOISE = 0.5  # of the entries that L cannot fit by force are past the threshold
 PATIENCE = 0.06  # as in `Pace`
-SLOWEST_FALL, FASTEST_FALL = 1.04, 2.0
+# The threshold is divided by a factor between these in each round.
+SLOWEST_FALL = 1.04
+FASTEST_FALL = 2.0
 SETTLED = 0.02  # L's change per entry, in entry thresholds
 MOST_ROUNDS = 200
 # The singular threshold is at least this many times a column whose entries are all at the entry
@@ -30,12 +32,13 @@ UNEVEN = 2.0  # times the typical noise, in any row or column
 
 
 def descended(
-    matrix: np.ndarray, floor: float, most_rank: int, budget: Budget, report: Report
+    matrix: np.ndarray, floor: float, most_rank: int, budget: Budget, report: RoundListener
 ) -> Factors:
     """NaN is missing. The noise is at least `floor`."""
     factors = _descend(matrix, floor, most_rank, budget.left, report)
     noise = measure_noise(factors, abs(matrix - factors.left @ factors.right.T), floor)
-    rows, columns = factors.row_noise, factors.column_noise
+    rows = factors.row_noise
+    columns = factors.column_noise
     if max(one.max() / np.median(one) for one in (rows, columns)) < UNEVEN:
         return factors
 
@@ -50,9 +53,10 @@ def descended(
 
 
 def _descend(
-    matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: Report
+    matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: RoundListener
 ) -> Factors:
-    seen, filled = matrix == matrix, np.nan_to_num(matrix)
+    seen = matrix == matrix
+    filled = np.nan_to_num(matrix)
     least_ratio = COLUMN_MARGIN * math.sqrt(max(matrix.shape) * seen.mean())
     threshold = (spectral_norm(filled) or 1.0) / least_ratio
     factors = Factors.of_nothing(matrix)
@@ -68,7 +72,8 @@ def _descend(
         edge = max(least_ratio * threshold, _noise_edge(values, factors.rank, inliers))
         shares = Prox.at(edge, SINGULAR_HARDNESS)(values) / np.maximum(values, edge)
         factors = _shrunk(target, vectors, shares[:most_rank])
-        before, low_rank = low_rank, factors.left @ factors.right.T
+        before = low_rank
+        low_rank = factors.left @ factors.right.T
         change = low_rank - before
         streak = streak + 1 if np.vdot(low_rank - ahead, change) >= 0 else 0
         factors.row_noise[:] = threshold  # which ends near the noise
@@ -96,7 +101,8 @@ def _noise_edge(values: np.ndarray, rank: int, inliers: np.ndarray) -> float:
 
 
 def _shrunk(target: np.ndarray, vectors: np.ndarray, shares: np.ndarray) -> Factors:
-    factors, rank = Factors.of_nothing(target), np.count_nonzero(shares)
+    factors = Factors.of_nothing(target)
+    rank = np.count_nonzero(shares)
     factors.right = vectors[:, :rank].astype(target.dtype)
     factors.left = target @ factors.right * shares[:rank].astype(target.dtype)
     return factors

@@ -22,9 +22,9 @@ from bgsub.rpca.regression import (
 )
 from bgsub.rpca.singular import spectrum
 
-# A component must pass the largest singular value of white noise by the first margin. Real noise
-# is correlated, so it must also have a gap under it, or else pass by the second margin.
-WHITE_MARGIN, GAP, PLAIN_MARGIN = 1.15, 1.2, 2.75
+WHITE_MARGIN = 1.15  # a component must pass the largest singular value of white noise by this
+GAP = 1.2  # real noise is correlated, so a component must also pass the next one by this
+PLAIN_MARGIN = 2.75  # one that passes white noise by this needs no gap
 KNOWN_MARGIN = 3.3  # where the noise is given and not measured, and no gap counts
 LEAST_SPREAD = 0.04  # a component that lives on a smaller share of the rows or columns belongs in S
 QUIETEST = 0.3  # of the typical column's noise
@@ -32,7 +32,7 @@ SETTLED = 0.03  # L's change per entry, in deviations of the noise
 ROUNDS_TO_GROW = 3  # of refitting, before L may grow again
 MOST_ROUNDS = 60
 
-Pool = Callable[[np.ndarray], np.ndarray]
+Pooling = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Factors:
         return self.rank * (len(self.left) + len(self.right) - self.rank)
 
 
-Report = Callable[[Factors, np.ndarray], object]  # with each round's residual
+RoundListener = Callable[[Factors, np.ndarray], object]  # with each round's residual
 
 
 def outlier_deviations(entries: int) -> float:
@@ -110,8 +110,8 @@ def factorise(
     floor: float,
     most_rank: int,
     most_rounds: int = MOST_ROUNDS,
-    report: Report = lambda factors, residual: None,
-    pool: Pool | None = None,
+    report: RoundListener = lambda factors, residual: None,
+    pool: Pooling | None = None,
     narrow: bool = False,
 ) -> Factors:
     """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`.
@@ -122,13 +122,12 @@ def factorise(
     """
 
     def weigh(scaled: np.ndarray) -> np.ndarray:
-        return (
-            robust_weights(np.abs(scaled))
-            if pool is None
-            else np.square(robust_weights(pool(scaled))) * (scaled == scaled)
-        )
+        if pool is None:
+            return robust_weights(np.abs(scaled))
+        return np.where(np.isnan(scaled), 0, np.square(robust_weights(pool(scaled))))
 
-    since_growth, moved = int(factors.rank == 0) * ROUNDS_TO_GROW, math.inf
+    since_growth = int(factors.rank == 0) * ROUNDS_TO_GROW
+    moved = math.inf
     residual = matrix - factors.left @ factors.right.T
     while factors.rounds < most_rounds:
         factors.rounds += 1
@@ -136,22 +135,18 @@ def factorise(
             np.ones_like(residual[:1]) if pool else measure_noise(factors, np.abs(residual), floor)
         )
         if since_growth >= ROUNDS_TO_GROW or moved < SETTLED:
-            grew, since_growth = (
-                _grow(
-                    factors, residual / noise, weigh(residual / noise), most_rank, pool is not None
-                ),
-                0,
+            grew = _grow(
+                factors, residual / noise, weigh(residual / noise), most_rank, pool is not None
             )
+            since_growth = 0
             if not grew and moved < SETTLED:
                 _prune(factors, 0 if pool or narrow else LEAST_SPREAD)
                 factors.converged = True
                 report(factors, residual)
                 break
             residual = matrix - factors.left @ factors.right.T
-        before, weights = (
-            residual,
-            weigh(residual / noise) / np.square(noise / noise.max()),
-        )
+        before = residual
+        weights = weigh(residual / noise) / np.square(noise / noise.max())
         variance = float(noise.max()) ** 2
         pull = np.minimum(restraint(factors.left, usual_sizes(factors.left)), 1e20 / variance)
         pull *= variance
@@ -161,10 +156,8 @@ def factorise(
         )
         _orthogonalise(factors)
         residual = matrix - factors.left @ factors.right.T
-        moved, since_growth = (
-            float(np.nanmean(np.minimum(np.abs(residual - before) / noise, 1))),
-            since_growth + 1,
-        )
+        moved = float(np.nanmean(np.minimum(np.abs(residual - before) / noise, 1)))
+        since_growth = since_growth + 1
         report(factors, residual)
     return factors
 
@@ -229,9 +222,8 @@ def _grow(
     )
     edge = np.maximum(rest, 1 / 2) * (math.sqrt(height) + np.sqrt(spare))
     top = values[:room]
-    stands_out = ((top > WHITE_MARGIN * edge) & (top > GAP * values[1 : room + 1])) | (
-        top > PLAIN_MARGIN * edge
-    )
+    has_gap = top > GAP * values[1 : room + 1]
+    stands_out = (has_gap & (top > WHITE_MARGIN * edge)) | (top > PLAIN_MARGIN * edge)
     if is_known:
         stands_out = top > KNOWN_MARGIN * (math.sqrt(height) + math.sqrt(width))
     count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
@@ -245,15 +237,14 @@ def _grow(
 
 def _prune(factors: Factors, least_spread: float) -> None:
     """Drop components that are only noise, or that refitting has narrowed to a few rows."""
-    left, right = (
-        factors.left / factors.row_noise[:, None],
-        factors.right / factors.column_noise[:, None],
-    )
+    left = factors.left / factors.row_noise[:, None]
+    right = factors.right / factors.column_noise[:, None]
     keep = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) > WHITE_MARGIN * (
         len(left) ** 0.5 + len(right) ** 0.5
     )
     keep &= _spread(left) >= least_spread  # such as someone who lingers
-    factors.left, factors.right = factors.left[:, keep], factors.right[:, keep]
+    factors.left = factors.left[:, keep]
+    factors.right = factors.right[:, keep]
 
 
 def _spread(vectors: np.ndarray) -> np.ndarray:
@@ -268,4 +259,5 @@ def _orthogonalise(factors: Factors) -> None:
         basis, triangle = np.linalg.qr(factors.right)
         left = factors.left @ triangle.T
         turn = spectrum(lambda: [left])[1].astype(left.dtype)
-        factors.left, factors.right = left @ turn, basis @ turn
+        factors.left = left @ turn
+        factors.right = basis @ turn

@@ -21,9 +21,13 @@ class LivePart:
         """The part's split as one of the whole matrix. What is constant belongs to L."""
         if self.problem is self._whole:
             return split
-        (rows, columns), place, gappy = self._lines, np.ix_(*self._lines), self._whole.with_gaps()
-        low_rank, sparse = np.zeros_like(gappy), np.zeros_like(gappy)
-        low_rank[place], sparse[place] = split.low_rank, split.sparse
+        rows, columns = self._lines
+        place = np.ix_(*self._lines)
+        gappy = self._whole.with_gaps()
+        low_rank = np.zeros_like(gappy)
+        sparse = np.zeros_like(gappy)
+        low_rank[place] = split.low_rank
+        sparse[place] = split.sparse
         low_rank[~rows] = np.nan_to_num(np.fmax.reduce(gappy[~rows], axis=1))[:, None]
         low_rank[:, ~columns] = np.nan_to_num(np.fmax.reduce(gappy[:, ~columns]))
 

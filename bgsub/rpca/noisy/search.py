@@ -22,12 +22,15 @@ class NoisySearch:
     """The noise is measured unless it is `given`."""
 
     def __init__(self, problem: Problem, given: float | None):
-        self._problem, self._given, self._budget = problem, given, problem.budget
+        self._problem = problem
+        self._given = given
+        self._budget = problem.budget
         sample = problem.sample(ROWS_PER_COLUMN).with_gaps()
         self._floor = given or refit.noise_floor(sample)
         if self._floor > SINGLE_PRECISION * np.nanmax(np.abs(sample)):
             sample = sample.astype(np.float32)
-        self._sample, self._norm = sample, math.sqrt(np.nansum(np.square(sample))) or 1.0
+        self._sample = sample
+        self._norm = math.sqrt(np.nansum(np.square(sample))) or 1.0
         self._cut = refit.outlier_deviations(problem.matrix.size)
         self._most_rank = max(1, (min(sample.shape) - 1) // 2)
 
@@ -40,7 +43,8 @@ class NoisySearch:
 
     def split(self) -> Split:
         factors = self.steady or self._descended()
-        is_steady, is_whole = factors is self.steady, len(factors.left) == len(self._problem.matrix)
+        is_steady = factors is self.steady
+        is_whole = len(factors.left) == len(self._problem.matrix)
         columns = np.ones_like(factors.column_noise) if self._given else factors.column_noise
         if is_whole and not is_steady:
             low_rank, sparse, noise = self._as_fitted(factors, columns)
@@ -81,7 +85,9 @@ class NoisySearch:
         return refit.evened(row_noise, len(factors.right) - factors.rank)
 
     def _descended(self) -> Factors:
-        sample, floor, most_rank = self._sample, self._floor, self._most_rank
+        sample = self._sample
+        floor = self._floor
+        most_rank = self._most_rank
         factors = descended(sample, floor, most_rank, self._budget, self._report)
         rounds = min(self._budget.left, refit.MOST_ROUNDS)
         return refit.factorise(sample, factors, floor, most_rank, rounds, self._report, narrow=True)

@@ -6,23 +6,23 @@ stand far out of it count, and one that lives on few rows is someone who lingers
 
 import numpy as np
 
-from bgsub.rpca.noisy.factors import MOST_ROUNDS, Factors, Report, factorise, whitened
+from bgsub.rpca.noisy.factors import MOST_ROUNDS, Factors, RoundListener, factorise, whitened
 from bgsub.rpca.regression import row_medians
 from bgsub.rpca.singular import bulk_deviation, spectrum
 
-STEADY = 0.08  # of the typical entry: how far it may be from the one picture
+MOST_DEVIATION = 0.08  # of the typical entry: how far it may be from the one picture
 # Of the measured noise. White noise gives 0.76 and real video about 0.6. Under this, what passed
 # for noise is mostly further components.
 LEAST_BULK = 0.45
 
 
 def steady_factors(
-    matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: Report
+    matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: RoundListener
 ) -> Factors | None:
     """None unless the matrix is one picture, a few broad components, outliers and noise."""
     factors = _one_picture(matrix)
     residual = matrix - factors.left @ factors.right.T
-    if not factors.rank or np.nanmedian(abs(residual)) > STEADY * np.nanmedian(abs(matrix)):
+    if not factors.rank or np.nanmedian(abs(residual)) > MOST_DEVIATION * np.nanmedian(abs(matrix)):
         return None
     factorise(matrix, factors, floor, most_rank, min(most_rounds, MOST_ROUNDS), report)
     is_rounding = np.median(factors.row_noise) <= 2 * floor

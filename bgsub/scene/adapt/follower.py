@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene.adapt.lamps import PatchUndo
+from bgsub.scene.adapt.reading_cache import ReadingCache
 from bgsub.scene.adapt.settling import Settling
-from bgsub.scene.adapt.shortcuts import Shortcuts
-from bgsub.scene.camera.bearings import Bearings
+from bgsub.scene.camera.registration import Registration
 from bgsub.scene.judge import reader
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
-from bgsub.scene.planes import size_of
 
 NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean the wind is over
 
@@ -19,32 +19,38 @@ NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean 
 class Follower:
     """Carries the light, the camera's place and the ages of stopped things from frame to frame."""
 
-    def __init__(self, model: Model, sensitivity: float, settling: Settling, bearings: Bearings):
-        self.model, self.sensitivity = model, sensitivity
-        self.settling, self.bearings = settling, bearings
+    def __init__(
+        self, model: Model, sensitivity: float, settling: Settling, registration: Registration
+    ):
+        self.model = model
+        self.sensitivity = sensitivity
+        self.settling = settling
+        self.registration = registration
         self.lighting: Lighting | None = None
-        self.shortcuts = Shortcuts()
+        self.cache = ReadingCache()
 
     def change_model(self, model: Model, same_light: bool = True) -> None:
         """Go on with another model of the same scene."""
-        last, self.model, self.lighting = self.lighting, model, None
+        last = self.lighting
+        self.model = model
+        self.lighting = None
         if last and same_light:
             self.lighting = reader.light(model, last.coefficients, self.sensitivity)
 
     def move(self, model: Model, warp: np.ndarray) -> None:
         """Go on with a model of other ground. `warp` leads from the old one to it."""
         self.settling.move(warp, size_of(model.noise))
-        self.bearings.move(warp)
+        self.registration.move(warp)
         self.change_model(model, same_light=False)
 
     def read(
         self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
     ) -> Reading:
-        """`time` and `hint` are for the `Bearings`."""
-        if repeated := self.shortcuts.repeat(frame, self.lighting, self.sensitivity):
-            return self.bearings.vetted(repeated, time)
-        self.shortcuts.last = self._judge(frame, time, hint)
-        return self.shortcuts.last
+        """`time` and `hint` are for the `Registration`."""
+        if repeated := self.cache.repeat(frame, self.lighting, self.sensitivity):
+            return self.registration.vetted(repeated, time)
+        self.cache.last = self._judge(frame, time, hint)
+        return self.cache.last
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
         """Take what has settled into the model, and return where that was."""
@@ -54,19 +60,20 @@ class Follower:
         return settled
 
     def _judge(self, frame: np.ndarray, time: float | None, hint: np.ndarray | None) -> Reading:
-        model, small = self.model, thumbnail(frame)
+        model = self.model
+        small = thumbnail(frame)
         if is_blank(small):
             return self._unjudged(frame)
         if model.known is None:
-            warp = self.bearings.align(model, frame[0])
-        elif (warp := self.bearings.locate(model, frame[0], hint)) is None:
-            return self.bearings.lost(self._unjudged(frame), time)
-        same_light = self.shortcuts.same_light(
+            warp = self.registration.align(model, frame[0])
+        elif (warp := self.registration.locate(model, frame[0], hint)) is None:
+            return self.registration.lost(self._unjudged(frame), time)
+        same_light = self.cache.same_light(
             small, model.subspace.varies, is_moving=model.known is not None
         )
         reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, same_light)
         self.lighting = reading.lighting
-        return self.bearings.vetted(reading, time)
+        return self.registration.vetted(reading, time)
 
     def _unjudged(self, frame: np.ndarray) -> Reading:
         self.lighting = self.lighting or reader.light(
@@ -80,8 +87,11 @@ class Follower:
 class FileFollower(Follower):
     """For models learnt from samples. It can undo a patch that a passing light caused."""
 
-    def __init__(self, model: Model, sensitivity: float, settling: Settling, bearings: Bearings):
-        super().__init__(model, sensitivity, settling, bearings)
+    def __init__(
+        self, model: Model, sensitivity: float, settling: Settling, registration: Registration
+    ):
+        super().__init__(model, sensitivity, settling, registration)
+        self.cache = ReadingCache(is_learnt_from=False)
         self._undo = PatchUndo()
 
     def begin_stretch(self, model: Model) -> None:

@@ -20,7 +20,8 @@ class SwitchTimer:
     def notice(self, level: float, time: float) -> None:
         self.level = self.level or level
         if is_switch(self.level, level):
-            self.time, self.is_brighter = time, level > self.level
+            self.time = time
+            self.is_brighter = level > self.level
 
     def is_recent(self, time: float) -> bool:
         return time < self.time + SWITCH_SECONDS
@@ -46,5 +47,6 @@ class PatchUndo:
     def model_to_restore(self, reading: Reading) -> Model | None:
         if not self._kept or not is_switch(self._kept[1], brightness(reading.lighting.background)):
             return None
-        model, self._kept = self._kept[0], None
+        model = self._kept[0]
+        self._kept = None
         return model

@@ -6,19 +6,19 @@ from collections import deque
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, size_of
+from bgsub.geometry.warps import footprint, warped
 from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.settling import GHOST_SECONDS, LiveSettling
 from bgsub.scene.align import Aligner
-from bgsub.scene.camera.bearings import Bearings
-from bgsub.scene.camera.views import STEADY_LOOKS, View, Watch
+from bgsub.scene.camera.registration import Registration
+from bgsub.scene.camera.views import STEADY_LOOKS, ChangeDetector, View
 from bgsub.scene.judge import noise, reader
 from bgsub.scene.judge.decision import with_doubts
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import BLUR, reduced, resize, size_of, square
-from bgsub.scene.resample import Size
-from bgsub.scene.warps import footprint, warped
+from bgsub.scene.planes import BLUR, reduced, resize, square
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on
@@ -39,29 +39,34 @@ class Online:
         plate: np.ndarray,
         sensitivity: float,
         absorb: float,
-        bearings: Bearings,
+        registration: Registration,
         is_empty: bool = False,
     ):
         """`is_empty` says that the first plate is known to show the scene with nobody in it."""
         settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
-        self.follower = Follower(Model.of_picture(plate), sensitivity, settling, bearings)
+        self.follower = Follower(Model.of_picture(plate), sensitivity, settling, registration)
         shape = plate.shape[1:]
         self.energy = np.zeros((NOISE_PLANES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
         self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
-        self.summary: lowrank.Summary | None = None
+        self.summary: lowrank.SolverSummary | None = None
         self.frames = 0
         self.solved_at = 0.0
-        self.watch = Watch(CHANGE_LOOKS)
+        self.change_detector = ChangeDetector(CHANGE_LOOKS)
 
     def view_changed(self, frame: np.ndarray, time: float) -> str | None:
         """Why this model no longer serves, if it does not."""
-        change = self.watch.add(View(frame, time)) if self.watch.is_due(time) else None
+        change = (
+            self.change_detector.add(View(frame, time))
+            if self.change_detector.is_due(time)
+            else None
+        )
         return change.reason if change else None
 
     def move(self, reading: Reading, offset: np.ndarray, size: Size, is_canvas: bool) -> None:
         """Redraw the model around this reading's frame, to whose place `offset` leads from it."""
-        model, warp = self.follower.model, offset if reading.warp is None else offset @ reading.warp
+        model = self.follower.model
+        warp = offset if reading.warp is None else offset @ reading.warp
         known = warped(
             np.ones_like(self.count, np.uint8) if model.known is None else model.known,
             warp,
@@ -78,7 +83,7 @@ class Online:
             warp,
         )
         self.history.clear()
-        self.watch = Watch(CHANGE_LOOKS)
+        self.change_detector = ChangeDetector(CHANGE_LOOKS)
 
     def learn(
         self,
@@ -124,7 +129,8 @@ class Online:
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. The names are those of the saved model's format."""
-        model, lighting = self.follower.model, self.follower.lighting
+        model = self.follower.model
+        lighting = self.follower.lighting
         checked = self.follower.settling.checked
         return self._running_arrays() | {
             "plate": model.subspace.plate,
@@ -154,7 +160,7 @@ class Online:
         self.frames = int(frames)
         self.follower.settling.checked = None if math.isnan(checked) else checked
         # So that a camera which moved while nothing ran is noticed like any other cut.
-        self.watch.looks.extend([View(state["plate"], time=time)] * STEADY_LOOKS)
+        self.change_detector.looks.extend([View(state["plate"], time=time)] * STEADY_LOOKS)
 
     def _running_arrays(self) -> dict[str, np.ndarray]:
         settling = self.follower.settling
@@ -174,7 +180,8 @@ class Online:
         return clear if known is None else clear & known
 
     def _learn_noise(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
-        model, clear = self.follower.model, self._clear(mask, reading)
+        model = self.follower.model
+        clear = self._clear(mask, reading)
         energy = noise.energies(reading.placed - reading.lighting.background)
         # One thing that slips past the mask must not blind the spot.
         np.minimum(energy, np.square(noise.WILDEST / reading.lighting.precision[:-1]), out=energy)
@@ -189,7 +196,8 @@ class Online:
         cv2.accumulateWeighted(np.full_like(self.count, 1 / rate), self.count, rate, clear)
 
     def _learn_plate(self, reading: Reading, mask: np.ndarray, rate: float) -> None:
-        model, lighting = self.follower.model, reading.lighting
+        model = self.follower.model
+        lighting = reading.lighting
         error = reading.placed - lighting.background
         error *= self._clear(mask, reading) * np.float32(rate / max(lighting.gain, 0.5))
         plate = model.subspace.plate + error
@@ -204,14 +212,16 @@ class Online:
 
     def _learn_basis(self, reading: Reading) -> None:
         model = self.follower.model
-        frame, plate = reading.placed, model.subspace.plate
+        frame = reading.placed
+        plate = model.subspace.plate
         small = reduced(
             thumbnail(model.subspace.unlit(frame, reading.lighting.coefficients)), HISTORY_PIXELS
         )
         self.history.append(
             np.concatenate([small, resize(model.trust(frame), size_of(small))[None]])
         )
-        history, start = np.stack(self.history), resize(plate, size_of(small))
+        history = np.stack(self.history)
+        start = resize(plate, size_of(small))
         split = lowrank.split(history[:, :3], start, history[:, 3])
         basis = lowrank.lift(history[:, :3], start, split.weights, split.covered)[1]
         subspace = Subspace(plate, resize(basis, size_of(plate)))

@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size
+from bgsub.geometry.warps import warped
 from bgsub.scene.adapt.lamps import SwitchTimer
 from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
@@ -16,8 +18,6 @@ from bgsub.scene.planes import (
     disc,
     square,
 )
-from bgsub.scene.resample import Size
-from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
@@ -37,7 +37,8 @@ class Settling:
     """
 
     def __init__(self, absorb: float, shape: tuple[int, ...], expects_ghosts: bool):
-        self.absorb, self.expects_ghosts = absorb, expects_ghosts
+        self.absorb = absorb
+        self.expects_ghosts = expects_ghosts
         self.switch = SwitchTimer()
         self.look = np.zeros(shape, np.float32)
         self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
@@ -64,12 +65,15 @@ class Settling:
         searching = self.expects_ghosts or just_switched
         if not searching and elapsed < min(self.absorb / 20, LONGEST_CHECK_SECONDS) - 1e-6:
             return None
-        self.checked, self.switch.level = time, level
+        self.checked = time
+        self.switch.level = level
         if not cv2.countNonZero(reading.mask):
             self.age[reading.in_view > 0] = 0
             return None
-        frame, background = reading.placed, reading.lighting.background
-        mask, look = reading.in_place(reading.mask) > 127, frame / level
+        frame = reading.placed
+        background = reading.lighting.background
+        mask = reading.in_place(reading.mask) > 127
+        look = frame / level
         unit = contrast(background) / level
         still = self._grow_older(
             look, mask & alike(look, self.look, unit), np.float32(elapsed) * reading.in_view
@@ -125,7 +129,8 @@ class LiveSettling(Settling):
     """A live model has seen no samples of the light to come, so it takes more for light."""
 
     def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
-        ghosts, just_switched = regions.pixels(regions.are_ghosts()), self.switch.is_recent(time)
+        ghosts = regions.pixels(regions.are_ghosts())
+        just_switched = self.switch.is_recent(time)
         if not (self.expects_ghosts or just_switched):
             return ghosts
         light = regions.are_see_through() | regions.lack_outlines()

@@ -6,9 +6,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from bgsub.scene.camera.canvas import Stop
-from bgsub.scene.camera.journey import ANCHORS, REST_SECONDS, Journey
-from bgsub.scene.camera.views import LOOK_SECONDS, Change, View, Watch
+from bgsub.scene.camera.canvas import Waypoint
+from bgsub.scene.camera.trajectory import KEY_FRAMES, REST_SECONDS, Trajectory
+from bgsub.scene.camera.views import CAMERA_MOVED, LOOK_SECONDS, Change, ChangeDetector, View
 from bgsub.scene.learn.samples import packed
 from bgsub.scene.light import is_blank, thumbnail
 
@@ -45,7 +45,7 @@ class Stretch(Generic[T]):
     most_samples: int = SAMPLES
     samples: list[Timed[np.ndarray]] = field(default_factory=list)  # packed
     originals: list[Timed[T]] = field(default_factory=list)  # a few frames at full size
-    route: list[Stop] | None = None  # the camera's, if it moves
+    route: list[Waypoint] | None = None  # the camera's, if it moves
 
     def split(
         self, last: float, following: "Stretch[T]", first: float | None = None
@@ -63,9 +63,11 @@ class Planner(Generic[T]):
     """Iterate over it for each stretch, with the next one's start (None for the last)."""
 
     def __init__(self, frames: Iterable[tuple[float, np.ndarray, T]], originals: int, camera: str):
-        self._frames, self._originals, self._camera = frames, originals, camera
-        self._watch = Watch()
-        self._journey: Journey | None = None
+        self._frames = frames
+        self._originals = originals
+        self._camera = camera
+        self._change_detector = ChangeDetector()
+        self._trajectory: Trajectory | None = None
 
     def __iter__(self) -> Iterator[tuple[Stretch[T], Stretch[T] | None]]:
         stretch: Stretch[T] | None = None
@@ -80,8 +82,8 @@ class Planner(Generic[T]):
             if self._originals:
                 _add_evenly(stretch.originals, Timed(number, time, original), self._originals)
             following = None
-            if stretch.route is not None:
-                following = self._while_moving(stretch, View(frame, time, small))
+            if trajectory := self._trajectory_if_moving(stretch):
+                following = self._while_moving(stretch, trajectory, View(frame, time, small))
             elif self._needs_look(time, stretch):
                 following = self._while_fixed(stretch, View(frame, time, small))
             if following := following or self._when_long(stretch, time):
@@ -93,58 +95,65 @@ class Planner(Generic[T]):
             stretch.samples = stretch.samples or ([blank] if blank else [])
             yield stretch, None
 
+    def _trajectory_if_moving(self, stretch: Stretch[T]) -> Trajectory | None:
+        return None if stretch.route is None else self._trajectory
+
     def _needs_look(self, time: float, stretch: Stretch[T]) -> bool:
         """A clip may open in the middle of a pan, which rare looks could not link up."""
-        is_away = bool(self._journey and self._journey.is_away)
-        return is_away or self._watch.is_due(time) or time - stretch.time < LOOK_SECONDS
+        is_away = bool(self._trajectory and self._trajectory.is_away)
+        return is_away or self._change_detector.is_due(time) or time - stretch.time < LOOK_SECONDS
 
     def _while_fixed(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
-        if self._watch.is_due(view.time) and (change := self._watch.add(view)):
-            self._journey = None
+        if self._change_detector.is_due(view.time) and (change := self._change_detector.add(view)):
+            self._trajectory = None
             return stretch.split(change.before.time, Stretch(change.after.time, change))
         if self._camera == "fixed":
             return None
-        if not (journey := self._journey):
-            journey = self._journey = Journey(view)
+        if not (trajectory := self._trajectory):
+            trajectory = self._trajectory = Trajectory(view)
         else:
-            journey.add(view)
-        left = journey.last_at_home
-        if journey.has_arrived():
-            self._journey, arrived = None, journey.resting.view
+            trajectory.add(view)
+        left = trajectory.last_at_home
+        if trajectory.has_arrived():
+            self._trajectory = None
+            arrived = trajectory.resting.view
             return stretch.split(
-                left.time, Stretch(arrived.time, Change(left, arrived, "camera moved"))
+                left.time, Stretch(arrived.time, Change(left, arrived, CAMERA_MOVED))
             )
-        if not (
-            journey.has_set_off()
-            or (self._camera == "moving" and len(journey.route) > 1 and not journey.is_broken)
-        ):
+        is_linked = len(trajectory.route) > 1 and not trajectory.is_broken
+        is_said_to_move = self._camera == "moving" and is_linked
+        if not (trajectory.has_set_off() or is_said_to_move):
             return None
-        if journey.is_broken:
-            change = Change(left, journey.first, "camera moved")
+        if trajectory.is_broken:
+            change = Change(left, trajectory.first, CAMERA_MOVED)
             return stretch.split(
-                left.time, Stretch(journey.first.time, change, route=journey.route)
+                left.time, Stretch(trajectory.first.time, change, route=trajectory.route)
             )
         if left.time - stretch.time < REST_SECONDS:
-            stretch.route, stretch.most_samples = journey.route, SAMPLES
+            stretch.route = trajectory.route
+            stretch.most_samples = SAMPLES
             return None
         return stretch.split(
-            left.time, Stretch(left.time, route=journey.route), left.time - REST_SECONDS
+            left.time, Stretch(left.time, route=trajectory.route), left.time - REST_SECONDS
         )
 
-    def _while_moving(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
-        journey = self._journey
-        assert journey
-        last = journey.last.view
-        if not journey.extend(view):
-            self._journey, self._watch = Journey(view), Watch()
-            return stretch.split(last.time, Stretch(view.time, Change(last, view, "camera moved")))
-        if journey.has_rested and self._camera != "moving":
-            self._journey, self._watch = Journey(view), Watch()
-            return stretch.split(view.time, Stretch(journey.resting.view.time + REST_SECONDS / 3))
-        if journey.new_ground >= ANCHORS:  # its samples would be spread too thin
-            return self._carried_on(
-                stretch, stretch.samples[len(stretch.samples) * 3 // 4].time, view.time
+    def _while_moving(
+        self, stretch: Stretch[T], trajectory: Trajectory, view: View
+    ) -> Stretch[T] | None:
+        last = trajectory.last.view
+        if not trajectory.extend(view):
+            self._trajectory = Trajectory(view)
+            self._change_detector = ChangeDetector()
+            return stretch.split(last.time, Stretch(view.time, Change(last, view, CAMERA_MOVED)))
+        if trajectory.has_rested and self._camera != "moving":
+            self._trajectory = Trajectory(view)
+            self._change_detector = ChangeDetector()
+            return stretch.split(
+                view.time, Stretch(trajectory.resting.view.time + REST_SECONDS / 3)
             )
+        if trajectory.new_ground >= KEY_FRAMES:  # its samples would be spread too thin
+            begins = stretch.samples[len(stretch.samples) * 3 // 4].time
+            return _carried_on(stretch, trajectory, begins, view.time)
         return None
 
     def _when_long(self, stretch: Stretch[T], time: float) -> Stretch[T] | None:
@@ -154,13 +163,16 @@ class Planner(Generic[T]):
         ):
             return None
         begins = next(one.time for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
-        if stretch.route is not None:
-            return self._carried_on(stretch, begins, time)
-        self._journey = None  # light and parked things change what home looks like
+        if trajectory := self._trajectory_if_moving(stretch):
+            return _carried_on(stretch, trajectory, begins, time)
+        self._trajectory = None  # light and parked things change what home looks like
         return stretch.split(time, Stretch(begins, None, FEWEST_SAMPLES))
 
-    def _carried_on(self, stretch: Stretch[T], begins: float, now: float) -> Stretch[T]:
-        """The next stretch of a camera that goes on moving. It looks as far back as ahead."""
-        assert self._journey
-        route = self._journey.go_on(since := begins - (now - begins))
-        return stretch.split(now, Stretch(begins, route=route), since)
+
+def _carried_on(
+    stretch: Stretch[T], trajectory: Trajectory, begins: float, now: float
+) -> Stretch[T]:
+    """The next stretch of a camera that goes on moving. It looks as far back as ahead."""
+    since = begins - (now - begins)
+    following: Stretch[T] = Stretch(begins, route=trajectory.go_on(since))
+    return stretch.split(now, following, since)

@@ -11,36 +11,28 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, size_of
+from bgsub.geometry.warps import MOST_ZOOM, corners_of, footprint, mapped, shift, warped, zoom
 from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.fitting import Coverage, fit_model
+from bgsub.scene.learn.fitting import PartialViews, fit_model
 from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model
-from bgsub.scene.planes import size_of
-from bgsub.scene.resample import Size
-from bgsub.scene.warps import (
-    MOST_ZOOM,
-    corners_of,
-    footprint,
-    mapped,
-    shift,
-    warped,
-    without_rim,
-    zoom,
-)
+from bgsub.scene.planes import without_rim
 
 MOST_FRAMES = 2.2  # the area of a canvas
 MARGIN = 8  # pixels, since poses are rough
-CANVAS_SAMPLES, MOSAIC_SAMPLES = 32, 7
+CANVAS_SAMPLES = 32  # from which its model is learnt
+MOSAIC_SAMPLES = 7  # from which the mosaic that registers them is made
 
 
-class Stop(NamedTuple):
+class Waypoint(NamedTuple):
     """`pose` is the warp from the frame at this time to coordinates that stay put."""
 
     time: float
     pose: np.ndarray
 
 
-def pose_at(route: Sequence[Stop], time: float) -> np.ndarray:
+def pose_at(route: Sequence[Waypoint], time: float) -> np.ndarray:
     index = bisect_left(route, time, key=lambda stop: stop.time)
     if index in (0, len(route)):
         return route[min(index, len(route) - 1)].pose
@@ -58,9 +50,10 @@ class Canvas(NamedTuple):
     until: float
 
     @classmethod
-    def ahead(cls, route: Sequence[Stop], time: float, frame: Size) -> "Canvas":
+    def ahead(cls, route: Sequence[Waypoint], time: float, frame: Size) -> "Canvas":
         """The one under as much of the route, from this time on, as fits."""
-        poses, until = [pose_at(route, time)], math.inf
+        poses = [pose_at(route, time)]
+        until = math.inf
         for stop in (one for one in route if one.time > time):
             if len(poses) > 1 and not _fits([*poses, stop.pose], frame):
                 until = route[bisect_left(route, stop.time, key=lambda one: one.time) - 1].time
@@ -78,10 +71,13 @@ class Canvas(NamedTuple):
         )
         return cls((width, height), shift(*-low) @ middle, until)
 
-    def reused(self, route: Sequence[Stop], time: float, frame: Size) -> "Canvas":
+    def reused(self, route: Sequence[Waypoint], time: float, frame: Size) -> "Canvas":
         """This canvas again, until the route from this time on leaves it."""
         until = -math.inf
-        for stop in (Stop(time, pose_at(route, time)), *(one for one in route if one.time > time)):
+        for stop in (
+            Waypoint(time, pose_at(route, time)),
+            *(one for one in route if one.time > time),
+        ):
             warp = self.origin @ stop.pose
             corners = mapped(corners_of(frame), warp)
             if (
@@ -95,12 +91,12 @@ class Canvas(NamedTuple):
 
     def learn(
         self,
-        route: Sequence[Stop],
+        route: Sequence[Waypoint],
         times: Sequence[float],
         samples: Samples,
         now: float,
         recall: Callable[[np.ndarray], np.ndarray],
-    ) -> tuple[Model, lowrank.Summary]:
+    ) -> tuple[Model, lowrank.SolverSummary]:
         frame = size_of(samples[0])
         warps = [self.origin @ pose_at(route, time) for time in times]
         useful = [
@@ -123,7 +119,7 @@ class Canvas(NamedTuple):
         return fit_model(
             laid,
             recall=recall,
-            coverage=Coverage(seen, self._mosaic(samples, exact).subspace.plate),
+            partial_views=PartialViews(seen, self._mosaic(samples, exact).subspace.plate),
         )
 
     def _overlap(self, warp: np.ndarray, frame: Size) -> float:
@@ -134,13 +130,12 @@ class Canvas(NamedTuple):
 
     def _mosaic(self, samples: Samples, warps: dict[int, np.ndarray]) -> Model:
         """Each pixel from the sample whose luma is the median of a few that cover it."""
-        chosen, frame = _spread(list(warps), MOSAIC_SAMPLES), size_of(samples[0])
+        chosen = _spread(list(warps), MOSAIC_SAMPLES)
+        frame = size_of(samples[0])
         pictures = np.array([warped(samples[at], warps[at], self.size) for at in chosen])
         seen = np.array([footprint(warps[at], frame, self.size) for at in chosen])
-        count, order = (
-            seen.sum(axis=0, dtype=int),
-            np.argsort(np.where(seen, pictures[:, 0], np.inf), axis=0),
-        )
+        count = seen.sum(axis=0, dtype=int)
+        order = np.argsort(np.where(seen, pictures[:, 0], np.inf), axis=0)
         middle = np.take_along_axis(order, count[None] // 2, axis=0)
         return Model.of_picture(
             np.take_along_axis(pictures, middle[None], axis=0)[0], (count > 0).view(np.uint8)

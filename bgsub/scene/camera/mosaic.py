@@ -10,14 +10,15 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.scene.camera.places import Place
+from bgsub.geometry.sizes import Size, resample, size_of
+from bgsub.geometry.warps import IDENTITY, corners_of, mapped, shift, travel, warped
+from bgsub.scene.camera.view_cache import KnownView
 from bgsub.scene.camera.views import PAN_SHARE
 from bgsub.scene.landmarks import Landmarks
-from bgsub.scene.planes import size_of
-from bgsub.scene.resample import Size, resample
-from bgsub.scene.warps import IDENTITY, corners_of, mapped, shift, travel, warped
 
-MOST_PIXELS, MOST_SIDE = 12_000_000, 16_000  # beyond which the picture is halved
+# A picture that outgrows either of these is halved.
+MOST_PIXELS = 12_000_000
+MOST_SIDE = 16_000
 VIEWS = 100  # remembered, so that ground which comes again is laid in the same place
 
 
@@ -28,7 +29,7 @@ class Mosaic:
         self.picture = np.zeros((0, 0, 3), np.uint8)
         self._merit = np.zeros((0, 0), np.float32)
         self._onto = IDENTITY  # from those coordinates to the picture's pixels
-        self.views: deque[tuple[Place, np.ndarray]] = deque(maxlen=VIEWS)
+        self.views: deque[tuple[KnownView, np.ndarray]] = deque(maxlen=VIEWS)
         self._pose = self._since = IDENTITY  # of the last view, and the camera's warp since
 
     def follow(self, step: np.ndarray, size: Size) -> bool:
@@ -38,7 +39,8 @@ class Mosaic:
 
     def add(self, planes: np.ndarray, image: np.ndarray) -> None:
         """One background, at the working size and as a full-size image."""
-        place, size = Place(planes), size_of(planes)
+        place = KnownView(planes)
+        size = size_of(planes)
         expected = self._pose @ _plain(np.linalg.inv(self._since), size)
         if not self.views:
             self._onto = np.diag([*[image.shape[1] / size[0]] * 2, 1])
@@ -47,14 +49,15 @@ class Mosaic:
         elif self._since is IDENTITY:  # a cut, to a view that shares no ground with the others
             right = mapped(np.array([self.picture.shape[1], 0.0]), np.linalg.inv(self._onto))
             expected = shift(*right)
-        self._pose, self._since = expected, IDENTITY
+        self._pose = expected
+        self._since = IDENTITY
         if all(
             travel(np.linalg.inv(pose) @ expected, size) > PAN_SHARE / 2 for _, pose in self.views
         ):
             self.views.append((place, expected))
             self._lay(image, expected @ np.diag([*[size[0] / image.shape[1]] * 2, 1]))
 
-    def _recognise(self, place: Place, expected: np.ndarray) -> np.ndarray | None:
+    def _recognise(self, place: KnownView, expected: np.ndarray) -> np.ndarray | None:
         size = size_of(place.luma)
         nearest, pose = min(
             self.views, key=lambda view: travel(np.linalg.inv(view[1]) @ expected, size)
@@ -71,7 +74,8 @@ class Mosaic:
         )
         for other, other_pose in others:
             if (found := other.warp_to(place)) is not None:
-                warp, pose = found, other_pose
+                warp = found
+                pose = other_pose
                 break
         return None if warp is None else pose @ _plain(np.linalg.inv(warp), size)
 
@@ -80,15 +84,14 @@ class Mosaic:
         while (scale := math.sqrt(np.linalg.det(self._onto @ pose))) < 0.5 and min(
             image.shape[:2]
         ) > 2:
-            image, pose = (
-                resample(image, (image.shape[1] // 2, image.shape[0] // 2)),
-                pose @ np.diag([2, 2, 1]),
-            )
+            image = resample(image, (image.shape[1] // 2, image.shape[0] // 2))
+            pose = pose @ np.diag([2, 2, 1])
         corners = mapped(corners_of(image.shape[1::-1]), self._onto @ pose)
         (left, top), (right, bottom) = (
             np.rint([corners.min(axis=0), corners.max(axis=0)]).clip(0).astype(int)
         )
-        picture, merit = self.picture[top:bottom, left:right], self._merit[top:bottom, left:right]
+        picture = self.picture[top:bottom, left:right]
+        merit = self._merit[top:bottom, left:right]
         if merit.size:
             warp = shift(-left, -top) @ self._onto @ pose
             middle = np.outer(
@@ -103,22 +106,20 @@ class Mosaic:
 
     def _make_room(self, corners: np.ndarray) -> None:
         while True:
-            needed, size = np.rint(mapped(corners, self._onto)).astype(int), size_of(self._merit)
-            low, high = np.minimum(needed.min(axis=0), 0), np.maximum(needed.max(axis=0), size)
+            needed = np.rint(mapped(corners, self._onto)).astype(int)
+            size = size_of(self._merit)
+            low = np.minimum(needed.min(axis=0), 0)
+            high = np.maximum(needed.max(axis=0), size)
             if math.prod(high - low) <= MOST_PIXELS and max(high - low) <= MOST_SIDE:
                 break
             if self._merit.size:
                 half = max(size[0] // 2, 1), max(size[1] // 2, 1)
-                self.picture, self._merit = (
-                    resample(self.picture, half),
-                    resample(self._merit, half),
-                )
+                self.picture = resample(self.picture, half)
+                self._merit = resample(self._merit, half)
             self._onto = np.diag([0.5, 0.5, 1]) @ self._onto
         margins = list(zip(-low, high - size, strict=True))[::-1]
-        self.picture, self._merit = (
-            np.pad(self.picture, [*margins, (0, 0)]),
-            np.pad(self._merit, margins),
-        )
+        self.picture = np.pad(self.picture, [*margins, (0, 0)])
+        self._merit = np.pad(self._merit, margins)
         self._onto = shift(*-low) @ self._onto
 
 
@@ -126,11 +127,10 @@ def _plain(warp: np.ndarray, size: Size) -> np.ndarray:
     """The shift, turn and scale that act as a warp does between the two pictures' middles."""
     middle = np.divide(size, 2)
     middle = (middle + mapped(middle, np.linalg.inv(warp))) / 2
-    here, (across, down) = (
-        mapped(middle, warp),
-        mapped(middle + np.eye(2), warp) - mapped(middle, warp),
-    )
-    along, turn = (across[0] + down[1]) / 2, (across[1] - down[0]) / 2
+    here = mapped(middle, warp)
+    across, down = mapped(middle + np.eye(2), warp) - mapped(middle, warp)
+    along = (across[0] + down[1]) / 2
+    turn = (across[1] - down[0]) / 2
     return (
         shift(*here) @ np.array([[along, -turn, 0], [turn, along, 0], [0, 0, 1]]) @ shift(*-middle)
     )

@@ -6,18 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
+from bgsub.geometry.warps import travel, warped
 from bgsub.scene import structure
 from bgsub.scene.align import find_corners, to_bytes, track
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.planes import ROUNDING, SAME_LEVEL, contrast, quantile, resize, size_of
-from bgsub.scene.warps import travel, warped
+from bgsub.scene.planes import ROUNDING, SAME_LEVEL, contrast, quantile, resize
 
-RELIT = "light changed"  # the reason for a fresh start in the same place
+# The reasons for a fresh start, as run.json gives them.
+CUT_TO_ANOTHER_VIEW = "cut"
+CAMERA_MOVED = "camera moved"
+RELIT = "light changed"
+
 LOOK_SECONDS = 0.3
 STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
 RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy one
-STEADY = 0.75
+STEADY = 0.75  # likeness between looks at a view that holds still
+EXPLAINED = 0.6  # likeness that a warp must restore, to pass for the camera's movement
+NUDGED_SHARE = 0.85  # of the likeness within the views: less across them may be a nudge
 CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
 NUDGE_SHARE = 0.005  # of the diagonal: the least movement that counts
 PAN_SHARE = 0.1  # of the diagonal: further than a shake strays, yet most of the view is the same
@@ -30,7 +37,8 @@ class View:
     def __init__(self, frame: np.ndarray, time: float = 0.0, small: np.ndarray | None = None):
         self.time = time
         self.small = thumbnail(frame) if small is None else small
-        self.luma, self.signature = to_bytes(frame[0]), structure.signature(frame[0])
+        self.luma = to_bytes(frame[0])
+        self.signature = structure.signature(frame[0])
 
     @cached_property
     def edges(self) -> float:
@@ -63,12 +71,10 @@ class View:
     def warp_to(self, other: "View") -> np.ndarray | None:
         """How the whole picture moved, if moving it explains the difference."""
         warp = track(self.luma, other.luma, find_corners(self.luma))
-        return (
-            warp
-            if warp is not None
-            and self.likeness_after(warp, other) > max(0.6, self.likeness(other))
-            else None
-        )
+        if warp is None:
+            return None
+        is_explained = self.likeness_after(warp, other) > max(EXPLAINED, self.likeness(other))
+        return warp if is_explained else None
 
     def likeness_after(self, warp: np.ndarray, other: "View") -> float:
         """The share of the richer view's edges that both have, once this one is warped."""
@@ -86,17 +92,18 @@ class Change(NamedTuple):
 
 def change_between(before: list[View], after: list[View]) -> str | None:
     """Why two runs of looks need separate models, if they do."""
-    last, first = before[-1], after[0]
+    last = before[-1]
+    first = after[0]
     within = min(*(last.likeness(one) for one in before), *(first.likeness(one) for one in after))
     if within < RECOGNISABLE:
         return None
     across = max(one.likeness(other) for one in before for other in after)
-    if within > STEADY and across < 0.85 * within:
+    if within > STEADY and across < NUDGED_SHARE * within:
         warp = last.warp_to(first)
         if warp is not None and travel(warp, size_of(last.luma)) >= NUDGE_SHARE:
-            return "camera moved"
+            return CAMERA_MOVED
     if across < CUT_SHARE * within:
-        return "cut"
+        return CUT_TO_ANOTHER_VIEW
     if is_relit(last, first) and is_relit(last, after[-1]) and is_relit(before[0], first):
         return RELIT
     return None
@@ -119,7 +126,7 @@ def is_relit(before: View, after: View) -> bool:
     return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
 
 
-class Watch:
+class ChangeDetector:
     """Fed looks in order, it reports a change `after` looks late."""
 
     def __init__(self, after: int = STEADY_LOOKS):
@@ -132,7 +139,8 @@ class Watch:
     def add(self, view: View) -> Change | None:
         self.looks.append(view)
         looks = list(self.looks)
-        before, after = looks[: -self._after], looks[-self._after :]
+        before = looks[: -self._after]
+        after = looks[-self._after :]
         if len(before) < 2:
             return None
         if reason := change_between(before, after):

@@ -22,7 +22,8 @@ def distinct(reading: Reading, scale: float) -> np.ndarray:
 
     A codec's blotch or a leaf looks just like such a thing, so those are left as candidates.
     """
-    mask, lighting = reading.mask.copy(), reading.lighting
+    mask = reading.mask.copy()
+    lighting = reading.lighting
     # A codec's blotches do not grow with the frame, so a large frame needs fewer working pixels.
     least = DISTINCT_AREA * lighting.tone.contrast / (lighting.sensitivity * scale)
     for blob in blobs_of(mask):

@@ -7,10 +7,13 @@ out most there get the same decision as the working size does.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, size_of
+from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Blob, Place, blobs_of, place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
@@ -19,19 +22,40 @@ from bgsub.scene.judge.detail import NO_DETAIL
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, local_range, size_of, square
-from bgsub.scene.resample import Size
-from bgsub.scene.warps import rescaled, shift, warped
+from bgsub.scene.planes import ROUNDING, SCALES, ZEROS, above, local_range, square
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
-SMALL_AREA = 150  # working pixels; the working size draws a larger thing well enough
+SMALL_AREA = 80  # working pixels; the working size draws a larger thing well enough
 MOST_PIXELS = 14_000  # judged in a frame, so that rain cannot take all the time
+SHADE = 4  # working pixels beyond a large thing's blur, where what differs is mostly its shadow
+
+Spot = tuple[int, int, int, int]  # x, y, width and height
 
 
 def is_worthwhile(size: Size, working_size: Size) -> bool:
     """Whether half the size is at least twice as fine as the working size."""
     return round(size[0] / working_size[0]) >= 4
+
+
+class _Cleared(NamedTuple):
+    """A window of a half-size frame that was judged to hold nothing.
+
+    Only these are remembered. A doubt that was repeated unjudged would pass for lasting evidence.
+    """
+
+    window: Place
+    seen: np.ndarray
+
+    def holds(self, spot: Spot) -> bool:
+        rows, columns = self.window
+        x, y, width, height = spot
+        is_level = rows.start <= y and y + height <= rows.stop
+        return is_level and columns.start <= x and x + width <= columns.stop
+
+    def still_serves(self, half: np.ndarray, levels: float) -> bool:
+        """If it has not changed by these `levels`."""
+        return bool(_distance(half[:, *self.window], self.seen).max() <= levels)
 
 
 class CloseUp:
@@ -43,15 +67,18 @@ class CloseUp:
 
     def __init__(self, residual: np.ndarray, tolerance: np.ndarray, sensitivity: float):
         self.residual = residual  # (3, height, width) around NO_DETAIL: background less L enlarged
-        self.tolerance, self.sensitivity = tolerance, sensitivity
+        self.tolerance = tolerance
+        self.sensitivity = sensitivity
         self._lighting: Lighting | None = None
         self._expected = np.empty_like(residual)
         self._settled: np.ndarray | None = None
+        self._cleared: list[_Cleared] = []
 
     @classmethod
     def learnt(cls, frames: Sequence[tuple[np.ndarray, Reading]], sensitivity: float) -> "CloseUp":
         """From some half-size frames of a scene, each with its reading."""
-        size, residuals = size_of(frames[0][0]), []
+        size = size_of(frames[0][0])
+        residuals = []
         for half, reading in frames:
             gain = reading.lighting.gain
             enlarged = _enlarged(reading.background, size)
@@ -75,24 +102,39 @@ class CloseUp:
     def adopt(self, where: np.ndarray) -> None:
         """The next frame is background `where` a working-size mask is set."""
         self._settled = where
+        self.forget_cleared()
+
+    def forget_cleared(self) -> None:
+        self._cleared = []
 
     def find(self, half: np.ndarray, reading: Reading) -> list[Blob]:
         """The candidates, at full size, apart from the large things in the reading's mask."""
         self._relight(reading.lighting)
         if self._settled is not None:
             self._take_in(reading.in_place(half), self._settled, reading.lighting.gain)
-        expected, tolerance = reading.in_frame(self._expected), reading.in_frame(self.tolerance)
+        expected = reading.in_frame(self._expected)
+        tolerance = reading.in_frame(self.tolerance)
         if reading.warp is not None:  # which may be off by a pixel here, and blurs what it moves
             tolerance = cv2.max(tolerance, local_range(expected[0]))
-        tone, share = reading.lighting.tone, 1 / self.sensitivity
+        tone = reading.lighting.tone
+        share = 1 / self.sensitivity
         floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
         excess = cv2.subtract(_distance(half, expected), limit)
         if not cv2.countNonZero(excess):
+            self.forget_cleared()
             return []
         taken = cv2.resize(_taken(reading), size_of(half), interpolation=cv2.INTER_NEAREST)
+        spots = _spots(cv2.subtract(excess, taken))
+        # A glint or a shadow stands out for seconds on end, and need not be judged in every frame.
+        self._cleared = [
+            one
+            for one in self._cleared
+            if reading.warp is None and one.still_serves(half, floor) and any(map(one.holds, spots))
+        ]
+        new = [spot for spot in spots if not any(one.holds(spot) for one in self._cleared)]
         blobs: list[Blob] = []
-        for windows in _clearest_spots(cv2.subtract(excess, taken)):
+        for windows in _windows_for(new, size_of(half)):
             # One call judges them all, one below another, since calls cost more than pixels here.
             frame, background, spread = (
                 np.concatenate([picture[..., *window] for window in windows], axis=-2)
@@ -100,10 +142,13 @@ class CloseUp:
             )
             precision = noise.precision(_variances(spread), tone)
             found = judged(_planes(frame), _planes(background), precision, tone, self.sensitivity)
-            for window, own in zip(windows, np.split(found, len(windows)), strict=True):
-                corner = window[1].start, window[0].start
-                blobs += candidates(own, taken[window], (2, 2), corner)
-                taken[window] |= above(own, DOUBTFUL)  # windows may overlap
+            for window, confidence in zip(windows, np.split(found, len(windows)), strict=True):
+                if confidence.max() > DOUBTFUL:
+                    corner = window[1].start, window[0].start
+                    blobs += candidates(confidence, taken[window], (2, 2), corner)
+                    taken[window] |= above(confidence, DOUBTFUL)  # windows may overlap
+                else:
+                    self._cleared.append(_Cleared(window, half[:, *window].copy()))
         return blobs
 
     def learn(
@@ -120,7 +165,8 @@ class CloseUp:
         rows = slice(*(height * (turn % STRIPS + end) // STRIPS for end in (0, 1)))
         if rows.start == rows.stop:
             return
-        small, size = reading.mask.shape[0], (half.shape[2], rows.stop - rows.start)
+        small = reading.mask.shape[0]
+        size = (half.shape[2], rows.stop - rows.start)
         covered = reading.in_place(reading.mask)
         part = covered[rows.start * small // height : -(-rows.stop * small // height)]
         free = cv2.compare(cv2.dilate(part, square(5)), 0, cv2.CMP_EQ) & 1
@@ -129,7 +175,8 @@ class CloseUp:
         for thing in things:
             away_from_things[place_of(thing, 0.5, 2)] = 0
         free &= _strip_in_place(away_from_things, rows, reading)
-        seen, expected = _strip_in_place(half, rows, reading), self._expected[:, rows]
+        seen = _strip_in_place(half, rows, reading)
+        expected = self._expected[:, rows]
         wanted = _tolerance_for(_distance(seen, expected))
         _step(self.tolerance[rows], wanted, free)
         for planes in zip(expected, seen, self.residual[:, rows], strict=True):
@@ -137,7 +184,8 @@ class CloseUp:
 
     def _relight(self, lighting: Lighting) -> None:
         if lighting is not self._lighting:
-            self._lighting, gain = lighting, lighting.gain
+            self._lighting = lighting
+            gain = lighting.gain
             smooth = _rows(_enlarged(lighting.background, size_of(self.residual)))
             out = _rows(self._expected)
             cv2.addWeighted(smooth, 1, _rows(self.residual), gain, -NO_DETAIL * gain, out)
@@ -146,7 +194,8 @@ class CloseUp:
         inside = cv2.resize(where, size_of(half), interpolation=cv2.INTER_NEAREST) > 0
         change = half[:, inside].astype(np.float32) - self._expected[:, inside]
         self.residual[:, inside] = np.clip(self.residual[:, inside] + change / gain + 0.5, 0, 255)
-        self._expected[:, inside], self._settled = half[:, inside], None
+        self._expected[:, inside] = half[:, inside]
+        self._settled = None
 
 
 def _rows(planes: np.ndarray) -> np.ndarray:
@@ -207,6 +256,7 @@ def _taken(reading: Reading) -> np.ndarray:
     for blob in blobs_of(reading.mask):
         if blob.area > SMALL_AREA:
             taken[blob.place] |= blob.pixels
+    taken = cv2.dilate(taken, square(2 * SHADE + 1))
     if reading.unknown is not None:
         taken[reading.unknown > 0] = 255
     if reading.lighting.doubtful is not None:
@@ -214,8 +264,8 @@ def _taken(reading: Reading) -> np.ndarray:
     return cv2.dilate(taken, square(5))
 
 
-def _clearest_spots(excess: np.ndarray) -> list[list[Place]]:
-    """Square windows where a frame exceeds its tolerance by most, in groups of one size."""
+def _spots(excess: np.ndarray) -> list[Spot]:
+    """Where a frame exceeds its tolerance, the clearest first."""
     left, top, width, height = cv2.boundingRect(excess)
     if not width:
         return []
@@ -224,15 +274,19 @@ def _clearest_spots(excess: np.ndarray) -> list[list[Place]]:
         near, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE, offset=(left, top)
     )
     spots = [cv2.boundingRect(outline) for outline in outlines]
-    spots.sort(key=lambda spot: -cv2.sumElems(excess[place_of(spot)])[0])
+    return sorted(spots, key=lambda spot: -cv2.sumElems(excess[place_of(spot)])[0])
+
+
+def _windows_for(spots: list[Spot], size: Size) -> list[list[Place]]:
+    """Squares around as many as there is time for, in groups of one size."""
     groups: dict[int, list[Place]] = defaultdict(list)
     spare = MOST_PIXELS
     for x, y, wide, tall in spots:
         side = STRIDE * math.ceil((max(wide, tall) + CONTEXT) / STRIDE)
         if side**2 <= spare / 2:  # one spot must not crowd out the rest
             spare -= side**2
-            rows = _span(y + tall // 2, side, excess.shape[0])
-            groups[side].append((rows, _span(x + wide // 2, side, excess.shape[1])))
+            rows = _span(y + tall // 2, side, size[1])
+            groups[side].append((rows, _span(x + wide // 2, side, size[0])))
     return list(groups.values())
 
 

@@ -45,7 +45,8 @@ def decide(
     `precision` is that of `noise.precision`. If the background was moved to a frame that
     `is_shaken`, its edges and specks are a little out of place, which alone is no change.
     """
-    confidence, residual = np.zeros(frame.shape[1:], np.uint8), frame - background
+    confidence = np.zeros(frame.shape[1:], np.uint8)
+    residual = frame - background
     if is_shaken:
         residual[0] = positive_part(np.abs(residual[0]) - SHAKE_ERROR * local_range(background[0]))
     for window in windows_around(suspects(residual, precision, tone, sensitivity)):

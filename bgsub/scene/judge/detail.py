@@ -4,22 +4,24 @@ A full-size background is L enlarged, plus the scene's *detail*: what shrinking 
 as 8 bits around 128.
 """
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import Size, resample, size_of
+from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import BLUR, mean_filter, size_of, square
-from bgsub.scene.resample import Size, resample
-from bgsub.scene.warps import rescaled, shift, warped
+from bgsub.scene.planes import BLUR, mean_filter, square
+
+Frame = TypeVar("Frame")
 
 NO_DETAIL = 128
 HOLD_LEVELS = 30.0  # besides a thing's own contrast: how firmly the small mask holds its outline
 
 
-class Box(NamedTuple):
+class Crop(NamedTuple):
     """The same part of the picture at both sizes, as (rows, columns)."""
 
     small: tuple[slice, slice]
@@ -28,14 +30,15 @@ class Box(NamedTuple):
     @classmethod
     def of(
         cls, rectangle: tuple[int, int, int, int], margin: int, small: Size, full: Size
-    ) -> "Box":
+    ) -> "Crop":
         def sides(axis: int) -> tuple[slice, slice]:
             low = max(rectangle[axis] - margin, 0)
             high = min(rectangle[axis] + rectangle[axis + 2] + margin, small[axis])
             scale = full[axis] / small[axis]
             return slice(low, high), slice(round(low * scale), round(high * scale))
 
-        (rows, full_rows), (columns, full_columns) = sides(1), sides(0)
+        rows, full_rows = sides(1)
+        columns, full_columns = sides(0)
         return cls((rows, columns), (full_rows, full_columns))
 
 
@@ -56,14 +59,14 @@ def _warped(image: np.ndarray, reading: Reading, flags: int = 0) -> np.ndarray:
     )
 
 
-def _detail_in(box: Box, detail: np.ndarray | None, reading: Reading) -> np.ndarray:
+def _detail_in(crop: Crop, detail: np.ndarray | None, reading: Reading) -> np.ndarray:
     """Of one part of the frame. Moving all of it would cost more than the outlines do."""
-    rows, columns = box.full
+    rows, columns = crop.full
     size = columns.stop - columns.start, rows.stop - rows.start
     if detail is None:
         return np.full(size[::-1], NO_DETAIL, np.uint8)
     if reading.warp is None:
-        return detail[box.full]
+        return detail[crop.full]
     warp = rescaled(reading.warp, detail.shape[1] / reading.mask.shape[1])
     return warped(detail, shift(-columns.start, -rows.start) @ warp, size)
 
@@ -88,20 +91,29 @@ def clear_of_objects(reading: Reading) -> np.ndarray:
     return (cv2.dilate(reading.in_place(reading.mask), square(5)) == 0).view(np.uint8)
 
 
-def mean_detail(frames: Iterable[tuple[np.ndarray, Reading]]) -> np.ndarray:
-    """The detail of some frames, averaged where they show the background."""
-    total = count = None
-    for image, reading in frames:
+def mean_detail(
+    frames: Sequence[tuple[Frame, Reading]], image_of: Callable[[Frame], np.ndarray]
+) -> np.ndarray:
+    """The detail of some frames, averaged where they show the background.
+
+    Their full-size images are made one at a time, since all together would take much memory.
+    """
+    first, first_reading = frames[0]
+    count = clear_of_objects(first_reading)
+    total = _clear_detail(image_of(first), first_reading, count).astype(np.uint16)
+    for frame, reading in frames[1:]:
         clear = clear_of_objects(reading)
-        if total is None or count is None:
-            total, count = np.zeros(image.shape, np.uint16), np.zeros_like(clear)
-        cv2.add(total, detail_of(image, reading), total, enlarged(clear, image), cv2.CV_16U)
+        total += _clear_detail(image_of(frame), reading, clear)
         count += clear
-    assert total is not None and count is not None
     count = enlarged(count, total)
     mean = cv2.divide(total, cv2.merge([count] * 3) if total.ndim == 3 else count, dtype=cv2.CV_8U)
     mean[count == 0] = NO_DETAIL
     return mean
+
+
+def _clear_detail(image: np.ndarray, reading: Reading, clear: np.ndarray) -> np.ndarray:
+    """0 outside a small mask."""
+    return cv2.copyTo(detail_of(image, reading), enlarged(clear, image))
 
 
 def patched(
@@ -139,19 +151,21 @@ def full_mask(
     mask = np.zeros(size[::-1], np.uint8)
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
-        box = Box.of(cv2.boundingRect(outline), BLUR, size_of(reading.mask), _size(mask))
-        background = reading.background[0][box.small]
-        inside = reading.mask[box.small] * np.float32(1 / 255)
-        gap = np.abs(reading.frame[0][box.small] - background) * inside
+        crop = Crop.of(cv2.boundingRect(outline), BLUR, size_of(reading.mask), _size(mask))
+        background = reading.background[0][crop.small]
+        inside = reading.mask[crop.small] * np.float32(1 / 255)
+        gap = np.abs(reading.frame[0][crop.small] - background) * inside
         contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
         soft = cv2.GaussianBlur(inside, (2 * BLUR + 1,) * 2, 0)
         # An edge lies at half its step. Less is asked further in, and more further out.
         limit = contrast / 2 + (0.5 - soft) * (contrast + HOLD_LEVELS)
         limit[cv2.dilate(inside, square(3)) == 0] = 255
         expected = _sharpened(
-            cv2.convertScaleAbs(background), _detail_in(box, detail, reading), reading.lighting.gain
+            cv2.convertScaleAbs(background),
+            _detail_in(crop, detail, reading),
+            reading.lighting.gain,
         )
         limit = cv2.resize(limit.clip(0, 255).astype(np.uint8), _size(expected))
-        differs = cv2.compare(cv2.absdiff(luma_in(box.full), expected), limit, cv2.CMP_GE)
-        mask[box.full] |= cv2.medianBlur(differs, 3)
+        differs = cv2.compare(cv2.absdiff(luma_in(crop.full), expected), limit, cv2.CMP_GE)
+        mask[crop.full] |= cv2.medianBlur(differs, 3)
     return mask

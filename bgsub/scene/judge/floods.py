@@ -3,9 +3,10 @@
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import LARGE_SHARE, resize, size_of
+from bgsub.scene.planes import LARGE_SHARE, resize
 
 
 def is_unexplained(reading: Reading) -> bool:

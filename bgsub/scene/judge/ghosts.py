@@ -9,8 +9,9 @@ from bgsub.scene.planes import ROUNDING, chosen_parts, disc, gradients, mean_fil
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
 DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
-# A thing brings edges of its own: this share of its contrast, along this share of its outline.
-OWN_EDGE, OWN_OUTLINE = 0.3, 0.35
+# A real thing adds edges to the frame along its outline, and a ghost does not.
+OWN_EDGE = 0.3  # the least strength of such an edge, as a share of the thing's contrast
+OWN_OUTLINE = 0.35  # the share of the outline that must have one
 
 
 class Regions:
@@ -25,7 +26,8 @@ class Regions:
         self._inside = np.flatnonzero(regions.view(bool))
         self._outline = np.flatnonzero(regions > cv2.erode(regions, square(3)))
         sides = _across(regions, self._outline)
-        self._seen, self._expected = _contrast(frame, sides), _contrast(background, sides)
+        self._seen = _contrast(frame, sides)
+        self._expected = _contrast(background, sides)
         # Where a region borders on something that moves, its true outline is hidden.
         self._hidden = cv2.erode(mask.view(np.uint8), square(5)).take(self._outline) > 0
 

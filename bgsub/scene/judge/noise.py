@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene.judge.features import PATCH
-from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, resize, size_of, square
+from bgsub.scene.planes import ROUNDING, Tone, gradients, mean_filter, resize, square
 
 # Codecs can make a still picture exactly still, so no deviation counts as less than these levels
 # plus this share of the contrast.

@@ -5,13 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
+from bgsub.geometry.warps import footprint, warped
 from bgsub.scene import highlights
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
-from bgsub.scene.planes import resize, size_of, square, tone
-from bgsub.scene.warps import footprint, warped, without_rim
+from bgsub.scene.planes import resize, square, tone, without_rim
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -36,7 +37,8 @@ def read(
         return _judge(
             frame, lighting.background, lighting, lighting.precision, None, is_shaken=False
         )
-    size, scene = size_of(frame), size_of(model.noise)
+    size = size_of(frame)
+    scene = size_of(model.noise)
     seen = (
         footprint(warp, scene, size)
         if model.known is None

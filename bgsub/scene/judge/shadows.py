@@ -29,8 +29,10 @@ SOFTEST_OUTLINE = 4.0  # pixels over which a thing's contrast may build up; ligh
 def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.ndarray:
     """True on the pixels where the frame is the background under more or less light."""
     seen, known = (positive_part(one[0] - unlit) + ROUNDING for one in (frame, background))
-    seen_mean, known_mean = mean_filter(seen, WINDOW), mean_filter(known, WINDOW)
-    ratio, gain = seen / known, seen_mean / known_mean
+    seen_mean = mean_filter(seen, WINDOW)
+    known_mean = mean_filter(known, WINDOW)
+    ratio = seen / known
+    gain = seen_mean / known_mean
     tint = np.abs(frame[1:] - ratio * background[1:])
     plausible = tint[0] + tint[1] < SAME_GAIN / 2 * known_mean + ROUNDING
     texture = gain * (known - known_mean)
@@ -52,7 +54,9 @@ def see_through(frame: np.ndarray, background: np.ndarray, unlit: float) -> np.n
 
 def cast_shadows(reading: Reading) -> np.ndarray:
     """1 where the frame is plainly darker than the background, but of the same hue."""
-    frame, background, tone = reading.frame, reading.background, reading.lighting.tone
+    frame = reading.frame
+    background = reading.background
+    tone = reading.lighting.tone
     seen, known = (
         mean_filter(positive_part(one[0] - tone.unlit), 3) + ROUNDING for one in (frame, background)
     )
@@ -80,6 +84,7 @@ def is_light(frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone
             return False  # someone stands in it
         if np.vdot(new, old) > SAME_SURFACE * np.sqrt(np.vdot(new, new) * np.vdot(old, old)):
             return True
-    gain, where = cv2.GaussianBlur(seen - known, (3, 3), 0), inside > 0
+    gain = cv2.GaussianBlur(seen - known, (3, 3), 0)
+    where = inside > 0
     outline = quantile(steepness(gain)[where], 0.95)
     return quantile(np.abs(gain[where]), 0.9) > SOFTEST_OUTLINE * outline

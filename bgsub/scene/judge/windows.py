@@ -12,7 +12,7 @@ SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a 
 CONTEXT = 8  # pixels around what differs, in which the network sees the background
 CALL_PIXELS = 2500  # a call costs as much as this many pixels, so near windows are joined
 
-Box = tuple[int, int, int, int]  # left, top, right, bottom
+Edges = tuple[int, int, int, int]  # left, top, right, bottom
 
 
 def energy(residual: np.ndarray, precision: np.ndarray | list[np.ndarray]) -> np.ndarray:
@@ -48,9 +48,9 @@ def windows_around(marks: np.ndarray) -> list[Place]:
     ]
 
 
-def _joined(boxes: list[Box]) -> list[Box]:
+def _joined(boxes: list[Edges]) -> list[Edges]:
     """Two boxes become one wherever that is less work."""
-    apart: list[Box] = []
+    apart: list[Edges] = []
     while boxes:
         box = boxes.pop()
         for other in apart:
@@ -66,7 +66,7 @@ def _joined(boxes: list[Box]) -> list[Box]:
     return apart
 
 
-def _cost(box: Box) -> int:
+def _cost(box: Edges) -> int:
     left, top, right, bottom = box
     return (right - left) * (bottom - top) + CALL_PIXELS
 

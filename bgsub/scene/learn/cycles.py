@@ -42,7 +42,8 @@ def cycles(matrix: np.ndarray, outlying: np.ndarray, most_rank: int) -> Factors:
     misfit, spread = (
         row_quantiles(np.abs(one), 1 - LEAST_DUTY)[0] for one in (matrix[rows] - fitted, fitted)
     )
-    least, most = fitted.min(axis=1), fitted.max(axis=1)
+    least = fitted.min(axis=1)
+    most = fitted.max(axis=1)
     above = fitted > (least + most)[:, None] / 2
     # Something that stays, or leaves only for moments, is a visitor.
     alternates = (most - least > spread / 2) & (np.abs(above.mean(axis=1) - 0.5) < 0.5 - LEAST_DUTY)
@@ -52,9 +53,7 @@ def cycles(matrix: np.ndarray, outlying: np.ndarray, most_rank: int) -> Factors:
         & (misfit < 2 + (1 - EXPLAINED) * spread)
     )
     if recurs.sum() >= LEAST_SHARE * len(matrix):
-        factors.left, factors.right = (
-            np.zeros((len(matrix), vectors.shape[1]), matrix.dtype),
-            vectors,
-        )
+        factors.left = np.zeros((len(matrix), vectors.shape[1]), matrix.dtype)
+        factors.right = vectors
         factors.left[rows[recurs]] = left[recurs]
     return factors

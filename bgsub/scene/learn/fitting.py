@@ -1,11 +1,14 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
+from bgsub.geometry.warps import footprint, warped
 from bgsub.scene import highlights, structure
 from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
@@ -17,53 +20,56 @@ from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import (
-    SAME_GAIN,
-    SURROUND,
-    Tone,
-    alike,
-    disc,
-    resize,
-    size_of,
-    square,
-    tone,
-)
-from bgsub.scene.warps import footprint, warped
+from bgsub.scene.planes import SAME_GAIN, SURROUND, Tone, alike, disc, resize, square, tone
 
-Look = tuple[np.ndarray, np.ndarray]  # a signature and a thumbnail
+# Gives a remembered background of the view that a picture shows, or else that very picture.
+Recall = Callable[[np.ndarray], np.ndarray]
 
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 
 
-class Coverage(NamedTuple):
+class Digest(NamedTuple):
+    """The small forms of a sample, which are needed several times."""
+
+    signature: np.ndarray
+    thumbnail: np.ndarray
+
+
+class PartialViews(NamedTuple):
     """For samples that are already aligned, and each show only a part of the scene."""
 
     seen: np.ndarray  # a plane of 0 and 1 for each
     mosaic: np.ndarray  # a rough picture of the whole
 
 
+def recall_nothing(picture: np.ndarray) -> np.ndarray:
+    return picture
+
+
 def fit_model(
     samples: Pictures,
     start: np.ndarray | None = None,
-    recall: Callable[[np.ndarray], np.ndarray] = lambda picture: picture,
-    coverage: Coverage | None = None,
-) -> tuple[Model, lowrank.Summary]:
-    """`start` is a background already known. `recall` may better the first one from memory."""
-    seen = coverage.seen if coverage else None
-    looks = [_look(sample) for sample in samples]
-    first = _first_picture(samples, looks, coverage) if start is None else start
+    recall: Recall = recall_nothing,
+    partial_views: PartialViews | None = None,
+) -> tuple[Model, lowrank.SolverSummary]:
+    """`start` is a background already known. Without it, one is found in the samples."""
+    seen = partial_views.seen if partial_views else None
+    digests = [_digest_of(sample) for sample in samples]
+    first = _first_picture(samples, digests, partial_views) if start is None else start
     recalled = recall(first)
-    known, start = start is not None or recalled is not first, recalled
-    unlit, trust, lights, shakes = _normalise(samples, looks, start, seen)
-    split, levels = lowrank.split(unlit, start, trust, known, seen, shakes), tone(start[0])
+    known = start is not None or recalled is not first
+    start = recalled
+    unlit, trust, lights, shakes = _normalise(samples, digests, start, seen)
+    split = lowrank.split(unlit, start, trust, known, seen, shakes)
+    levels = tone(start[0])
     missing = np.uint8(0) if seen is None else (1 - seen) * np.uint8(255)
 
     def background(subspace: Subspace, index: int) -> np.ndarray:
         return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
 
     def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
-        picks = range(0, len(unlit), -(-len(unlit) // NOISE_SAMPLES))
+        picks = range(0, len(unlit), math.ceil(len(unlit) / NOISE_SAMPLES))
         total = np.zeros((), np.float32)
 
         def energy_of(index: int) -> np.ndarray:
@@ -101,16 +107,20 @@ def fit_model(
     return Model(_relit(subspace, split.weights, lights), variances, ground), split.summary
 
 
-def _look(frame: np.ndarray) -> Look:
-    return structure.signature(frame[0]), thumbnail(frame)
+def _digest_of(frame: np.ndarray) -> Digest:
+    return Digest(structure.signature(frame[0]), thumbnail(frame))
 
 
-def _first_picture(samples: Pictures, looks: list[Look], coverage: Coverage | None) -> np.ndarray:
-    seen, reference = coverage or (
-        None,
-        samples[structure.most_typical([signature for signature, _ in looks])],
-    )
-    unlit = _normalise(samples, looks, reference, seen)[0]
+def _first_picture(
+    samples: Pictures, digests: list[Digest], partial_views: PartialViews | None
+) -> np.ndarray:
+    if partial_views:
+        seen = partial_views.seen
+        reference = partial_views.mosaic
+    else:
+        seen = None
+        reference = samples[structure.most_typical([one.signature for one in digests])]
+    unlit = _normalise(samples, digests, reference, seen)[0]
     return without_ghosts(steadiest_picture(unlit, seen), unlit, seen)
 
 
@@ -126,7 +136,8 @@ def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, lev
     """A lamp's sharp cone may look like a thing, but if texture shows through, L must learn it."""
     if cv2.countNonZero(mask):
         place = place_of(cv2.boundingRect(mask), margin=WINDOW)
-        seen, known = sample[:, *place], expected[:, *place]
+        seen = sample[:, *place]
+        known = expected[:, *place]
         light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
         light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
         wide = cv2.erode(light, square(SURROUND), borderValue=0)  # a faint thing passes too
@@ -141,16 +152,23 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 
 def _normalise(
-    samples: Pictures, looks: list[Look], reference: np.ndarray, seen: np.ndarray | None
+    samples: Pictures, digests: list[Digest], reference: np.ndarray, seen: np.ndarray | None
 ) -> tuple[Samples, np.ndarray, np.ndarray, bool]:
     """The samples in the reference's place and light, their trust and light, and if most moved."""
-    model, light = Model.of_picture(reference), None
-    pictures, trusts, lights, moved = [], [], [], 0
-    for index, (sample, look) in enumerate(zip(samples, looks, strict=True)):
-        warp, shown = (model.aligner.find(sample[0]), None) if seen is None else (None, seen[index])
+    model = Model.of_picture(reference)
+    light = None
+    pictures = []
+    trusts = []
+    lights = []
+    moved = 0
+    for index, (sample, digest) in enumerate(zip(samples, digests, strict=True)):
+        warp = model.aligner.find(sample[0]) if seen is None else None
+        shown = None if seen is None else seen[index]
         back = None if warp is None else np.linalg.inv(warp)
-        frame, moved = warped(sample, back), moved + (back is not None)
-        signature, small = look if frame is sample else _look(frame)
+        frame = warped(sample, back)
+        if back is not None:
+            moved += 1
+        signature, small = digest if frame is sample else _digest_of(frame)
         trusts.append(structure.trust(signature, model.signature))
         if shown is not None:
             trusts[-1] *= resize(shown.astype(np.float32), size_of(trusts[-1])) > 0.9

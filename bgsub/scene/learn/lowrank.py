@@ -5,12 +5,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of, size_within
 from bgsub.rpca.noisy.factors import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import SUMMARY_PIXELS, contrast, resize, size_of, square
-from bgsub.scene.resample import size_within
+from bgsub.scene.planes import SUMMARY_PIXELS, contrast, resize, square
 
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
 ROUNDS = 4
@@ -22,19 +22,19 @@ RIDGE = 0.02  # draws a component to 0 where the samples that would show it are 
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
 
 
-class Summary(NamedTuple):
+class SolverSummary(NamedTuple):
     samples: int
     rank: int  # the plate counts as 1
     iterations: int
     converged: bool
 
 
-class Split(NamedTuple):
+class SampleSplit(NamedTuple):
     """What the solver found, for n samples."""
 
     weights: np.ndarray  # (n, rank): how much of each component each sample holds
     covered: np.ndarray  # (n, rows, columns) of 0 or 255: where S is not zero
-    summary: Summary
+    summary: SolverSummary
 
 
 def split(
@@ -44,7 +44,7 @@ def split(
     known: bool = False,
     seen: np.ndarray | None = None,
     shakes: bool = False,
-) -> Split:
+) -> SampleSplit:
     """Solve for L and S, with the samples' differences from `start` as the columns of M.
 
     A `known` start does not come from these samples, so none of them need show it. Where a
@@ -85,8 +85,8 @@ def split(
     covered = outlying.T.reshape(count, size[1], size[0])
     grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])
     weights = (factors.right * count**0.5).astype(np.float32)
-    return Split(
-        weights, grown, Summary(count, 1 + factors.rank, factors.rounds, factors.converged)
+    return SampleSplit(
+        weights, grown, SolverSummary(count, 1 + factors.rank, factors.rounds, factors.converged)
     )
 
 
@@ -109,7 +109,8 @@ def lift(
     samples: Pictures, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The plate and basis: each pixel's uncovered samples regressed on the solver's weights."""
-    count, size = len(samples), size_of(start)
+    count = len(samples)
+    size = size_of(start)
     design = np.hstack([np.ones((count, 1), np.float32), weights])
     terms = design.shape[1]
     normal = np.zeros((terms, terms, start[0].size), np.float32)

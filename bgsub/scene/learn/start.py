@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, size_of, steepness
+from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, steepness
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough
@@ -15,7 +16,8 @@ BRIEF_SHARE = 0.2  # of the clip; a look that spans less of it is no better than
 SHARP_SHARE = 0.8  # a sample blurred by a jolt or lost focus has no outlines anywhere
 STILL_SHARE = 0.06  # of the clip: to replace the steadiest look, one must be there that much later
 # A bag put on a shelf and one taken off it look much alike. In doubt, the opening look wins.
-OPENING_SHARE, OPENING_CONTRAST = 0.25, 0.8
+OPENING_SHARE = 0.25  # of the samples, which count as the opening
+OPENING_CONTRAST = 0.8  # stands in for `GHOST_CONTRAST` there
 TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
@@ -111,7 +113,8 @@ def without_ghosts(
     def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
 
-    picture, step = picture.copy(), -(-len(samples) // GHOST_TRIALS)
+    picture = picture.copy()
+    step = -(-len(samples) // GHOST_TRIALS)
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
         sample = samples[index]

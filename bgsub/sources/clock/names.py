@@ -66,11 +66,13 @@ def _with_folders_date(path: Path) -> list[datetime | None]:
     if not dates:
         return []
     is_next_to_file = dates[-1].end() == len(dates[-1].string)
-    return [
-        _moment(dates[-1].groupdict() | time.groupdict(""))
-        for time in _TIMED.finditer(path.stem)
-        if _is_spelt_out(time) or (is_next_to_file and time[0] == path.stem and _are_times(folder))
-    ]
+
+    def is_a_time(time: re.Match[str]) -> bool:
+        is_whole_name = is_next_to_file and time[0] == path.stem
+        return _is_spelt_out(time) or (is_whole_name and _are_times(folder))
+
+    times = filter(is_a_time, _TIMED.finditer(path.stem))
+    return [_moment(dates[-1].groupdict() | time.groupdict("")) for time in times]
 
 
 def _is_spelt_out(time: re.Match[str]) -> bool:
@@ -94,10 +96,11 @@ def _are_times_as_of(folder: Path, changed: int) -> bool:
 
 
 def _moment(fields: dict[str, str]) -> datetime | None:
-    hour, half = int(fields["hour"]), fields["half"].lower()
+    hour = int(fields["hour"])
+    half = fields["half"].lower()
     if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
-    zone = "Z" * bool(fields["utc"])
+        hour = hour % 12 + (12 if half == "p" else 0)
+    zone = "Z" if fields["utc"] else ""
     if offset := re.fullmatch(r"([-+])(\d\d?):?(\d\d)?", fields["offset"]):
         zone = f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}"
     date = "{year}-{month}-{day}".format_map(fields)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
-from bgsub.sources.source import Timeline
+from bgsub.sources.source import RisingTimes
 
 CLOCK_SLEW = 0.01  # seconds a second by which a camera's drift from the wall clock is corrected
 JUMP_SECONDS = 2.0  # a stamp that steps this far, and into the future, marks no real time
@@ -13,7 +13,7 @@ LEAST_STEP = 0.002  # seconds between frames that arrive together
 LATE_INTERVALS = 3  # more than a network's jitter
 PACE_MEMORY = 20  # frames over which the usual interval is averaged
 
-Frame = TypeVar("Frame")
+Item = TypeVar("Item")
 
 
 class Arrival(NamedTuple):
@@ -29,8 +29,10 @@ class Pacer:
 
     def __init__(self, rate: float, began: float, delay: float = 0.0):
         """`delay` is how long frames take to reach the server, if it says so."""
-        self._timeline, self._interval = Timeline(rate), 1 / rate
-        self._began, self._delay = began, delay
+        self._timeline = RisingTimes(rate)
+        self._interval = 1 / rate
+        self._began = began
+        self._delay = delay
         self._last_stamp: float | None = None  # of this connection
         self._last_arrival = 0.0
 
@@ -64,17 +66,21 @@ class Pacer:
         if self._last_stamp is None:
             self._last_arrival = arrival.at
             return self.as_stamped(stamp)
-        last, step = self.last, stamp - self._last_stamp
-        now, waited = arrival.at - self._began, arrival.at - self._last_arrival
+        last = self.last
+        step = stamp - self._last_stamp
+        now = arrival.at - self._began
+        waited = arrival.at - self._last_arrival
         jitter = LATE_INTERVALS * self._interval
         has_jumped = step > max(JUMP_SECONDS, jitter) and last + step > now + JUMP_SECONDS
         # A muxer holds its stamps still when the camera's clock is set back.
         is_stuck = abs(step) < LEAST_STEP and now - last > jitter
         if has_jumped or is_stuck:
             self._timeline.resume(last + max(self._interval, 0 if in_bursts else waited), stamp)
-        placed, self._last_arrival = self.as_stamped(stamp), arrival.at
+        placed = self.as_stamped(stamp)
+        self._last_arrival = arrival.at
         most = CLOCK_SLEW * (placed - last)
-        self._began += max(-most, min(now - placed, most / 10))  # a late frame proves little
+        # An early frame proves drift, but a late one may only have been held up on its way.
+        self._began += max(-most, min(now - placed, most / 10))
         return placed
 
     def by_arrival(self, arrival: Arrival) -> float:
@@ -90,9 +96,9 @@ class Pacer:
         self._timeline.resume(self.last + step, 0.0)
         return self._timeline.place(0.0)
 
-    def watch(self, frames: Iterable[Frame]) -> Iterator[tuple[Frame, Arrival]]:
+    def watch(self, frames: Iterable[Item]) -> Iterator[tuple[Item, Arrival]]:
         """For `by_arrival`. A late frame waits for the next, which shows whether it had queued."""
-        held: list[tuple[Frame, float]] = []
+        held: list[tuple[Item, float]] = []
         for frame in frames:
             now = time.monotonic()
             for earlier, at in held:

@@ -36,6 +36,6 @@ def times_of(taken: Sequence[Clock | None]) -> np.ndarray | None:
     steps = np.diff(times)
     if not (steps > 0).any():
         return None
-    return np.cumsum(
-        [0, *np.where(steps > 0, steps, np.median(steps[steps > 0]))]
-    )  # a clock set back
+    # Where the camera's clock was set back, the usual step stands in.
+    steps = np.where(steps > 0, steps, np.median(steps[steps > 0]))
+    return np.cumsum([0, *steps])

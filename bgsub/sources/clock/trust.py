@@ -18,10 +18,14 @@ from bgsub.ffmpeg.contents import Contents
 from bgsub.options.times import shown_clock, timecode
 from bgsub.sources.clock.names import moments_in
 
-GIVEN, WALL_CLOCK, EXIF, NAME, CONTAINER = "--clock", "wall clock", "EXIF", "file name", "container"
+GIVEN = "--clock"
+WALL_CLOCK = "wall clock"
+EXIF = "EXIF"
+NAME = "file name"
+CONTAINER = "container"
 # Cameras whose clock was never set, and containers with no date, give years before this.
 FIRST_PLAUSIBLE_YEAR = 2001
-SLACK = timedelta(seconds=5)  # a camera takes a moment to start, and to close its file
+START_SLACK = timedelta(seconds=5)  # a camera takes a moment to start, and to close its file
 TIMECODE_DRIFT = timedelta(seconds=90)  # in a day, at 29.97 frames a second
 _ODD_ZONES = (-9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 8.75, 9.5, 10.5, 12.75, 13.75)
 ZONES = [timedelta(hours=hours) for hours in (*range(-12, 15), *_ODD_ZONES)]
@@ -43,7 +47,8 @@ class Clock(NamedTuple):
 
 def of_video(path: Path, contents: Contents, has_own_tags: bool = True) -> Clock | None:
     """A part that was cut from a longer file bears that file's tags, and not its own."""
-    named, length = moments_in(path), timedelta(seconds=contents.duration or 0)
+    named = moments_in(path)
+    length = timedelta(seconds=contents.duration or 0)
     by_name = Clock(named[0], NAME, _doubt_of_length(named, length)) if named else None
     if not has_own_tags:
         return by_name
@@ -122,7 +127,7 @@ def _checked(trusted: Clock, other: Clock | None, length: timedelta = timedelta(
 def _agreed(trusted: datetime, other: datetime) -> datetime | None:
     """The trusted moment, in the zone that the two reveal; None if they are not one moment."""
     if (trusted.tzinfo is None) == (other.tzinfo is None):
-        if abs(trusted - other) > SLACK:
+        if abs(trusted - other) > START_SLACK:
             return None
         is_better_placed = other.utcoffset() and not trusted.utcoffset()
         return trusted.astimezone(other.tzinfo) if is_better_placed else trusted
@@ -130,7 +135,7 @@ def _agreed(trusted: datetime, other: datetime) -> datetime | None:
     ahead = local - _face(fixed.astimezone(UTC))
     known = fixed.utcoffset()
     zone = known or min(ZONES, key=lambda one: abs(ahead - one))
-    if abs(ahead - zone) > SLACK:
+    if abs(ahead - zone) > START_SLACK:
         return None
     if not zone:  # many cameras call their own clock UTC, so this reveals nothing
         return _face(trusted)
@@ -142,7 +147,7 @@ def _agreed(trusted: datetime, other: datetime) -> datetime | None:
 def _doubt_of_length(named: list[datetime], length: timedelta) -> str:
     """A recorder that pauses may close up its timestamps, which only a named end can show."""
     spanned = seconds_between(named[0], named[1]) if len(named) > 1 and length else None
-    if spanned is None or spanned <= (length + SLACK).total_seconds():
+    if spanned is None or spanned <= (length + START_SLACK).total_seconds():
         return ""
     return (
         f"its name spans {timecode(spanned)}, but it plays for {timecode(length.total_seconds())}; "

@@ -14,17 +14,20 @@ from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, Stamp
 from bgsub.ffmpeg.header import Header
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Ffmpeg
+from bgsub.geometry.sizes import Size
 from bgsub.options.addresses import URL, public_name, without_secrets
-from bgsub.scene.resample import Size
+from bgsub.sources.feeds.piped import Pipe
 from bgsub.sources.feeds.playlist import Lag, lag_of
 from bgsub.sources.picture import MATRICES, Colours, Picture, usual_matrix
 
 NETWORK_PROTOCOLS = "http,https,tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
 SEGMENTED = ("hls", "dash")
 SEGMENT_SECONDS = 120.0  # these are silent for a whole segment at a time
-UNSTAMPED = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "m4v", "mpegvideo")
+TIMED_BY_ARRIVAL = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "m4v", "mpegvideo")
 HEADER_LINES = 2000
 OVERRUN_SECONDS = 1.0  # past its claimed duration, after which a stream is no file
+BRIEF_ANALYSIS = ["-analyzeduration", "1000000"]  # one second, for which the first frames wait
+NO_RATE_GUESS = ["-fpsprobesize", "0"]  # MJPEG's frames must not wait while their rate is guessed
 
 
 class Request(NamedTuple):
@@ -35,39 +38,55 @@ class Request(NamedTuple):
     camera_rate: float = 30.0  # macOS cameras refuse ffmpeg's default, 29.97
     size: Size | None = None  # a camera may come back at another size
     relay: str | None = None  # where to connect instead
+    pipe: Pipe | None = None  # through which standard input comes
+
+    @property
+    def is_paced_pipe(self) -> bool:
+        return self.pipe is not None and self.pipe.is_paced
 
 
 class Connection:
     """Most facts are known only after the first frame, and `failure` after the last."""
 
     def __init__(self, request: Request):
-        self._request, self._lines = request, list[str]()
-        self.log, self.header = DecoderLog("mpegts"), Header("")
+        self._request = request
+        self._lines = list[str]()
+        self.log = DecoderLog("mpegts")
+        self.header = Header("")
         self.pixel_aspect = 1.0
         self.failure: str | None = None
-        self.first_arrival = self.first_stamp = self._played = 0.0
+        self.first_arrival = 0.0
+        self.first_stamp = 0.0
+        self._played = 0.0
         self._claimed_end = -math.inf
         piped = request.address == "-"
+        inherited = None if piped else subprocess.DEVNULL
         self.process = Ffmpeg(
             _command(request),
-            stdin=None if piped else subprocess.DEVNULL,
+            stdin=subprocess.PIPE if request.pipe else inherited,
             level="info",
             listen=self._listen,
             # ffmpeg's own timeout comes first where there is one, and gives up the last frames.
             patience=float("inf") if piped else request.silence + 2,
         )
+        if request.pipe:
+            request.pipe.feed(self.process)
 
     def frames(self) -> Generator[tuple[Picture, Stamp], None, None]:
         """They come as YUV4MPEG, whose first line gives their size."""
-        name, process = public_name(self._request.address), self.process
+        name = public_name(self._request.address)
+        process = self.process
         fields = {word[0]: word[1:] for word in process.read_line().decode().split()[1:]}
         if "H" in fields:
-            width, height = int(fields["W"]), int(fields["H"])
+            width = int(fields["W"])
+            height = int(fields["H"])
             check_size(name, width, height)
             wide, high = map(int, fields.get("A", "0:0").split(":"))
-            self.pixel_aspect, colours = wide / high if wide and high else 1.0, None
+            self.pixel_aspect = wide / high if wide and high else 1.0
+            chroma_pixels = math.ceil(width / 2) * math.ceil(height / 2)
+            colours = None
             while process.read_line().startswith(b"FRAME"):
-                data = np.empty(width * height + 2 * -(-width // 2) * -(-height // 2), np.uint8)
+                data = np.empty(width * height + 2 * chroma_pixels, np.uint8)
                 if not process.read_into(data.data) or not (stamp := self.log.next()):
                     break
                 if colours is None:
@@ -84,7 +103,9 @@ class Connection:
     @property
     def is_finite(self) -> bool:
         """Whether it is a file, which ends for good and can wait for its reader."""
-        return self._request.address == "-" or self._played <= self._claimed_end
+        if self._request.address == "-":
+            return not (self.lacks_stamps and self._request.is_paced_pipe)
+        return self._played <= self._claimed_end
 
     @property
     def is_segmented(self) -> bool:
@@ -93,7 +114,7 @@ class Connection:
     @property
     def lacks_stamps(self) -> bool:
         """ffmpeg then makes them up, from a rate that the camera may not keep to."""
-        return self.header.container in UNSTAMPED
+        return self.header.container in TIMED_BY_ARRIVAL
 
     @property
     def needs_relay(self) -> bool:
@@ -116,8 +137,10 @@ class Connection:
         return any("certificate" in line.lower() for line in self._lines if "[error]" in line)
 
     def _read_header(self, first: Stamp) -> None:
-        self.header = header = Header("\n".join(self._lines))
-        self.first_arrival, self.first_stamp = time.monotonic(), first.time
+        header = Header("\n".join(self._lines))
+        self.header = header
+        self.first_arrival = time.monotonic()
+        self.first_stamp = first.time
         if header.duration and header.has_length:
             self._claimed_end = math.inf
         elif header.duration and not header.is_fragmented:
@@ -135,29 +158,37 @@ def _picture(data: np.ndarray, size: Size, colours: Colours) -> Picture:
     width, height = size
     if not (width % 2 or height % 2):
         return Picture(0, 0, data.reshape(-1, width), colours)
-    luma = np.pad(
-        data[: width * height].reshape(height, width), ((0, height % 2), (0, width % 2)), "edge"
-    )
+    # Planar frames must have even sides, so this one is padded, turned into RGB, and cut back.
+    luma = data[: width * height].reshape(height, width)
+    luma = np.pad(luma, ((0, height % 2), (0, width % 2)), "edge")
     even = np.append(luma, data[width * height :]).reshape(-1, luma.shape[1])
-    return Picture(0, 0, np.ascontiguousarray(Picture(0, 0, even, colours).rgb()[:height, :width]))
+    rgb = Picture(0, 0, even, colours).rgb()
+    return Picture(0, 0, np.ascontiguousarray(rgb[:height, :width]))
 
 
 def _command(request: Request) -> list[str]:
     address = request.relay or request.address
     if address == "-":
-        options = ["-protocol_whitelist", "pipe,fd", "-i", "pipe:0"]
+        options = ["-protocol_whitelist", "pipe,fd"]
+        if request.is_paced_pipe:
+            options += [*BRIEF_ANALYSIS, *NO_RATE_GUESS]
+        if request.pipe and request.pipe.is_jpeg:  # or ffmpeg waits for a megabyte, to be sure
+            options += ["-f", "mjpeg"]
+        options += ["-i", "pipe:0"]
     elif url := URL.match(address):
-        scheme, timeout = url[1].lower(), str(round(request.silence * 1e6))
-        options = ["-protocol_whitelist", NETWORK_PROTOCOLS, "-analyzeduration", "1000000"]
+        scheme = url[1].lower()
+        timeout = str(round(request.silence * 1e6))
+        options = ["-protocol_whitelist", NETWORK_PROTOCOLS, *BRIEF_ANALYSIS]
         if scheme.startswith("rtsp"):
             options += ["-rtsp_flags", "prefer_tcp", "-timeout", timeout]
         else:
             options += ["-rw_timeout", timeout]
-        if scheme.startswith("http"):  # MJPEG's frames must not wait while their rate is guessed
-            options += ["-fpsprobesize", "0"]
+        if scheme.startswith("http"):
+            options += NO_RATE_GUESS
         if scheme in ("https", "rtsps", "rtmps"):
             options += ["-tls_verify", "0" if request.insecure else "1"]
-        options += ["-http_proxy", ""] * bool(request.relay)
+        if request.relay:
+            options += ["-http_proxy", ""]
         options += ["-i", address]
     else:
         options = _camera_options(address.removeprefix("camera:"), request.camera_rate)
@@ -166,17 +197,8 @@ def _command(request: Request) -> list[str]:
         *("-max_error_rate", "1", "-max_pixels", str(MAX_PIXELS), "-filter_threads", "1"),
         *("-threads", str(request.threads), *options),
         *("-map", "0:V:0", "-vf", f"{DEINTERLACE},{scale}", *FRAME_OPTIONS),
-        *(
-            "-threads",
-            "1",
-            "-pix_fmt",
-            "yuv420p",
-            "-flush_packets",
-            "1",
-            "-f",
-            "yuv4mpegpipe",
-            "pipe:1",
-        ),
+        *("-threads", "1", "-pix_fmt", "yuv420p", "-flush_packets", "1"),
+        *("-f", "yuv4mpegpipe", "pipe:1"),
     ]
 
 

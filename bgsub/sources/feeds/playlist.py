@@ -63,7 +63,8 @@ def _fetch_lines(web: Web, address: str) -> tuple[list[str], str]:
 
 
 def _segments(lines: list[str]) -> Iterator[_Segment]:
-    seconds, date = 0.0, None
+    seconds = 0.0
+    date = None
     for line in lines:
         tag, _, value = line.partition(":")
         if tag == "#EXTINF":

@@ -28,7 +28,8 @@ class Relay:
     """`address` is the stream's, as ffmpeg should open it. Other programs lack the key in it."""
 
     def __init__(self, address: str):
-        self._web, self._key = Web(address, insecure=True), secrets.token_urlsafe()
+        self._web = Web(address, insecure=True)
+        self._key = secrets.token_urlsafe()
         relay = self
 
         class Handler(http.server.BaseHTTPRequestHandler):

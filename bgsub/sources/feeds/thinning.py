@@ -8,11 +8,12 @@ from bgsub.sources.source import Outage
 
 def most_dispensable(waiting: Sequence[Picture | Outage]) -> int | None:
     """The place of the frame whose loss leaves the smallest hole, so that all holes stay alike."""
-    holes = [
-        (after.index - before.index, place)
-        for place, (before, own, after) in enumerate(
-            zip(waiting, waiting[1:], waiting[2:], strict=False), 1
-        )
-        if isinstance(before, Picture) and isinstance(own, Picture) and isinstance(after, Picture)
-    ]
+    holes = []
+    for place in range(1, len(waiting) - 1):
+        before = waiting[place - 1]
+        after = waiting[place + 1]
+        if isinstance(waiting[place], Outage):
+            continue
+        if isinstance(before, Picture) and isinstance(after, Picture):
+            holes.append((after.index - before.index, place))
     return min(holes)[1] if holes else None

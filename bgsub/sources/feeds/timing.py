@@ -10,12 +10,12 @@ from itertools import islice
 from bgsub.ffmpeg.decoding import Stamp
 from bgsub.sources.clock.pacing import Arrival, Pacer
 from bgsub.sources.feeds.connection import Connection
+from bgsub.sources.feeds.piped import FASTEST_RATE
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Outage
 
 RATE_FRAMES = 5  # from whose arrivals a rate is measured
 MOST_BURST_FRAMES = 50  # that may come at once before them
-FASTEST_RATE = 120.0
 REPLAY_FRAMES = 10_000  # remembered, since HLS begins a few segments back when it reconnects
 
 Frames = Iterable[tuple[Picture, Stamp]]
@@ -30,7 +30,9 @@ class Timing:
     def __init__(
         self, pacer: Pacer, first: Connection, fps: float | None, is_file: Callable[[], bool]
     ):
-        self.pacer, self._fps, self._is_file = pacer, fps, is_file
+        self.pacer = pacer
+        self._fps = fps
+        self._is_file = is_file
         self.goes_by_arrival = first.lacks_stamps and not (is_file() or fps)
         self._count = 0
         self._seen: OrderedDict[tuple[float, int], None] = OrderedDict()

@@ -15,7 +15,7 @@ from bgsub.sources.clock.names import camera_label
 from bgsub.sources.joining.order import in_order
 from bgsub.sources.joining.parts import Part, Parts
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Location, Sound, Source, Span, Timeline
+from bgsub.sources.source import Location, RisingTimes, Sound, Source, Span
 from bgsub.sources.videofile import VideoFile
 
 _TWO_CAMERAS = "if they are two cameras, run them without --join"
@@ -23,35 +23,43 @@ _TWO_CAMERAS = "if they are two cameras, run them without --join"
 
 class Joined(Source):
     def __init__(self, paths: Sequence[Path], span: Span, threads: int, fps: float | None):
-        self._entries = entries = in_order(paths)
-        name = str(entries[0].path) + f" to {entries[-1].path.name}" * (len(entries) > 1)
+        entries = in_order(paths)
+        self._entries = entries
+        name = str(entries[0].path)
+        if len(entries) > 1:
+            name += f" to {entries[-1].path.name}"
         super().__init__(name, span)
-        self._threads, self._fps = threads, fps
+        self._threads = threads
+        self._fps = fps
         self._parts = Parts(entries, fps, self._read_file)
         self._open: set[VideoFile] = set()
         self._interrupted = False
         first = next((part for part in self._parts if part.found), None)
         if first is None:
-            others = "; no other part can be read either" * (len(paths) > 1)
+            others = "; no other part can be read either" if len(paths) > 1 else ""
             raise InputError(next(iter(self._parts)).problem + others)
         later = [
             (one.path, one.contents)
             for one in entries
             if isinstance(one.contents, Contents) and one.path != first.path
         ]
-        self._like = like = VideoFile(
-            first.path, Span(), threads, fps, found=first.found, later=later
-        )
-        self.size, self.pixel_aspect, self.rate = like.size, like.pixel_aspect, like.rate
-        self.clock, self.levels = first.clock, like.levels
+        like = VideoFile(first.path, Span(), threads, fps, found=first.found, later=later)
+        self._like = like  # every part takes its size, colours and levels from this one
+        self.size = like.size
+        self.pixel_aspect = like.pixel_aspect
+        self.rate = like.rate
+        self.clock = first.clock
+        self.levels = like.levels
         seconds = min(first.length * len(paths), span.end) - span.start
         self.expected_frames = max(1, round(seconds / self.interval))
         self._check_names()
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
-        timeline = Timeline(self.rate)
+        timeline = RisingTimes(self.rate)
         step = stride * self.span.every if quick_look else 1
-        first_number, last, after_gap = None, None, False
+        first_number = None
+        last = None
+        after_gap = False
         for part in self._parts:
             if self.span.has_ended(part.start) or self._interrupted:
                 return
@@ -61,9 +69,11 @@ class Joined(Source):
             base = max(last.index + 1, part.first_frame) if last else part.first_frame
             with closing(self._read_part(part, step, quick_look)) as pictures:
                 for count, picture in enumerate(pictures):
-                    if last and not (count or quick_look or part.warning):
+                    is_at_seam = count == 0 and not (quick_look or part.warning)
+                    if last and is_at_seam:
                         self._check_view(last, picture, part)
-                    number, time = base + picture.index, timeline.place(part.start + picture.time)
+                    number = base + picture.index
+                    time = timeline.place(part.start + picture.time)
                     if self.span.has_ended(time):
                         return
                     after_gap |= picture.after_gap
@@ -86,7 +96,8 @@ class Joined(Source):
         return Location(str(part.path), within, part.clock and part.clock.at(within))
 
     def sounds(self, start: float, length: float) -> list[Sound]:
-        pieces, end = [], start + length
+        pieces = []
+        end = start + length
         while start < end - 1e-3:
             part = self._parts.at(start)
             part_end = part.start + part.length
@@ -121,7 +132,8 @@ class Joined(Source):
         """Counted from the end of its repeat. Trouble with one part does not end the run."""
         if part.warning and not quick_look:
             self.warn(part.warning, str(part.path))
-        problem, (frames, seconds) = part.problem, part.repeat
+        problem = part.problem
+        frames, seconds = part.repeat
         try:
             if part.found and (part.length or not frames):
                 start = seconds + max(self.span.start - part.start, 0)

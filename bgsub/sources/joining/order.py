@@ -14,7 +14,7 @@ from bgsub.sources.clock.trust import Clock, seconds_between
 from bgsub.sources.listing import list_videos, natural_key
 
 
-class Entry(NamedTuple):
+class Listing(NamedTuple):
     """A file, as far as its header and name tell."""
 
     path: Path
@@ -41,7 +41,7 @@ def parts_of(clip: object) -> list[Path]:
     return sorted(found.values(), key=natural_key)
 
 
-def in_order(paths: Sequence[Path]) -> list[Entry]:
+def in_order(paths: Sequence[Path]) -> list[Listing]:
     """By their times. A file with none stays behind the one that it was given after."""
     entries = _entries(paths)
     first = next((one.clock.start for one in entries if one.clock), None)
@@ -53,26 +53,28 @@ def in_order(paths: Sequence[Path]) -> list[Entry]:
         since = seconds_between(first, entry.clock.start) if entry.clock else start
         if since is None:
             return entries
-        starts[entry.path] = start = since
+        start = since
+        starts[entry.path] = start
     ordered = sorted(entries, key=lambda one: starts[one.path])
     return entries if _are_dates_of_export(ordered, starts) else ordered
 
 
-def _entries(paths: Sequence[Path]) -> list[Entry]:
-    entries, stamps = [], set()
+def _entries(paths: Sequence[Path]) -> list[Listing]:
+    entries = []
+    stamps = set()
     for path, contents in zip(paths, contents_of(paths), strict=True):
         if isinstance(contents, InputError):
-            entries.append(Entry(path, contents))
+            entries.append(Listing(path, contents))
             continue
         stamp = contents.tags.get("creation_time")
         own = trust.of_video(path, contents, has_own_tags=not stamp or stamp not in stamps)
         shared = None if own else trust.of_video(path, contents)
-        entries.append(Entry(path, contents, own or shared, follows_on=bool(shared)))
+        entries.append(Listing(path, contents, own or shared, follows_on=bool(shared)))
         stamps.add(stamp)
     return entries
 
 
-def _are_dates_of_export(ordered: Sequence[Entry], starts: dict[Path, float]) -> bool:
+def _are_dates_of_export(ordered: Sequence[Listing], starts: dict[Path, float]) -> bool:
     """Files that were stamped faster than they play were not stamped as they were recorded."""
     stamped = [
         one

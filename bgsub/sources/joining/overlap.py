@@ -14,7 +14,7 @@ from bgsub.sources.picture import Picture
 
 THUMBNAIL = (96, 54)  # small enough to average noise away, and to hold hours
 CLOCK_ERROR = 1  # whole seconds by which the two may be out of step, as names are rounded
-SAME_LEVEL = 16  # grey levels by which two encodings of one picture differ, at that size
+ENCODING_LEVELS = 16  # grey levels by which two encodings of one picture differ, at that size
 
 
 class Repeat(NamedTuple):
@@ -34,18 +34,20 @@ def repeat_of(
     darkest: dict[int, np.ndarray] = {}
     brightest: dict[int, np.ndarray] = {}
     for picture in ending:
-        second, small = math.floor(picture.time - since), _thumbnail(picture)
+        second = math.floor(picture.time - since)
+        small = _thumbnail(picture)
         darkest[second] = np.minimum(darkest.get(second, small), small)
         brightest[second] = np.maximum(brightest.get(second, small), small)
 
     def was_seen(picture: Picture) -> bool:
-        second, small = math.floor(picture.time), _thumbnail(picture).astype(np.int16)
+        second = math.floor(picture.time)
+        small = _thumbnail(picture).astype(np.int16)
         near = [at for at in range(second - CLOCK_ERROR, second + CLOCK_ERROR + 1) if at in darkest]
         if not near:
             return False
         below = np.min([darkest[at] for at in near], axis=0) - small
         above = small - np.max([brightest[at] for at in near], axis=0)
-        return bool(max(below.max(), above.max()) <= SAME_LEVEL)
+        return bool(max(below.max(), above.max()) <= ENCODING_LEVELS)
 
     frames = 0
     for picture in beginning:

@@ -13,7 +13,7 @@ from bgsub.ffmpeg.probe import Probe, probe
 from bgsub.ffmpeg.seeking import measure
 from bgsub.options.times import timecode
 from bgsub.sources.clock.trust import Clock, seconds_between
-from bgsub.sources.joining.order import Entry
+from bgsub.sources.joining.order import Listing
 from bgsub.sources.joining.overlap import CLOCK_ERROR, NO_REPEAT, Repeat, repeat_of
 from bgsub.sources.picture import Picture
 
@@ -49,8 +49,10 @@ Reader = Callable[[Part, float], Generator[Picture, None, None]]
 class Parts:
     """They are measured only as reading reaches them."""
 
-    def __init__(self, entries: Sequence[Entry], fps: float | None, read: Reader):
-        self._entries, self._fps, self._read = entries, fps, read
+    def __init__(self, entries: Sequence[Listing], fps: float | None, read: Reader):
+        self._entries = entries
+        self._fps = fps
+        self._read = read
         self._measured: list[Part] = []
         self._last_shown: Part | None = None
         self._lock = threading.Lock()  # the quick look reads from a thread of its own
@@ -59,8 +61,10 @@ class Parts:
         for index, entry in enumerate(self._entries):
             with self._lock:
                 if index == len(self._measured):
-                    self._measured.append(part := self._measure(entry))
-                    self._last_shown = part if part.frames else self._last_shown
+                    part = self._measure(entry)
+                    self._measured.append(part)
+                    if part.frames:
+                        self._last_shown = part
             yield self._measured[index]
 
     def at(self, time: float) -> Part:
@@ -68,7 +72,7 @@ class Parts:
         index = bisect_right(self._measured, time + 1e-4, key=lambda part: part.start)
         return self._measured[max(index - 1, 0)]
 
-    def _measure(self, entry: Entry) -> Part:
+    def _measure(self, entry: Listing) -> Part:
         last = self._measured[-1] if self._measured else Part(entry.path, 0.0, 0)
         part = Part(entry.path, last.start + last.length, last.first_frame + last.frames)
         part = replace(part, missed=last.missed, after_gap=bool(last.problem))
@@ -100,7 +104,8 @@ class Parts:
         return part
 
     def _without_repeat(self, part: Part, before: Part, overlap: float) -> Part:
-        since, repeat = before.file_length - overlap, None
+        since = before.file_length - overlap
+        repeat = None
         with (
             suppress(InputError),  # told when the part is read
             closing(self._read(before, max(since - CLOCK_ERROR, 0))) as ending,

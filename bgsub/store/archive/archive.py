@@ -32,7 +32,8 @@ class Archive:
     """A new one touches nothing until it `begin`s, so a camera that never answers costs nothing."""
 
     def __init__(self, folder: Path, draft: Path, settings: Settings, warnings: Notices):
-        self.folder, self.draft = folder, draft
+        self.folder = folder
+        self.draft = draft
         self.most_bytes = float(settings.max_disk or math.inf)
         self._most_age = seconds(settings.max_age)
         self._warnings = warnings
@@ -114,7 +115,8 @@ class Archive:
     def _open_journal(self) -> None:
         journal = Journal(self.folder)
         self.journal.close()
-        self.journal, self.is_begun = journal, True
+        self.journal = journal
+        self.is_begun = True
 
     def _warn_of_held(self, path: Path) -> None:
         self._warnings.add(str(path), HELD_FOR_NOW)

@@ -23,7 +23,7 @@ class Checkpoint:
     position: Position = field(default_factory=Position)
     open_event: OpenEvent | None = None
     open_tracks: Sequence[Sequence[object]] = ()  # rows of those that have boxes, but no row yet
-    is_lost: bool = False  # whether the camera was last told to be
+    is_lost: bool = False  # whether the last alert about the camera said that it was lost
 
     def as_text(self) -> str:
         event = self.open_event and self.open_event._asdict()

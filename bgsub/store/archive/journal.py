@@ -103,7 +103,9 @@ class Journal:
             db.execute("DELETE FROM checkpoint")
             state = self.serial + 1, checkpoint.as_text()
             db.execute("INSERT INTO checkpoint VALUES (?, ?)", state)
-        self.serial, self.checkpoint, self.size = self.serial + 1, checkpoint, self.size + growth
+        self.serial += 1
+        self.checkpoint = checkpoint
+        self.size += growth
 
     def names(self, kind: Kind) -> list[str]:
         return [name for (name,) in self._ask("SELECT name FROM files WHERE kind = ?", kind)]

@@ -19,12 +19,15 @@ class Outbox:
     """
 
     def __init__(self, folder: Path, on_held: Callable[[Path], None]):
-        self._folder, self._path, self._on_held = folder, folder / OUTBOX, on_held
+        self._folder = folder
+        self._path = folder / OUTBOX
+        self._on_held = on_held
         self.held: set[str] = set()
 
     def stage(self, serial: int, draft: Path, names: Iterable[str]) -> dict[str, int]:
         """Take files out of the draft, for good. Returns their sizes."""
-        parcel, sizes = self._path / str(serial), {}
+        parcel = self._path / str(serial)
+        sizes = {}
         for name in names:
             durable.sync_file(draft / name)
             sizes[name] = (draft / name).stat().st_size
@@ -56,7 +59,7 @@ class Outbox:
                 shutil.rmtree(parcel)
 
     def _deliver(self, parcel: Path) -> None:
-        names = sorted(drafted(parcel), key=_turn)
+        names = sorted(drafted(parcel), key=_delivery_order)
         for name in names:
             if name not in self.held:
                 try:
@@ -76,7 +79,7 @@ def stand_in(name: str) -> str:
     return f"{stem}.new.{suffix}"
 
 
-def _turn(name: str) -> tuple[bool, int]:
+def _delivery_order(name: str) -> tuple[bool, int]:
     """Videos and pictures come before what refers to them."""
     return name.endswith(".html"), TABLES.index(name) if name in TABLES else -1
 

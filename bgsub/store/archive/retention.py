@@ -15,10 +15,10 @@ from bgsub.store.manifest import NAME
 
 FILLED = 0.9  # of the limit; the rest is for what is written between two looks
 TABLE_SHARE = 0.25  # of the limit, beyond which rows go before clips do
-ROW_GRACE = 0.03  # of the age, by which rows may outstay it: dropping any means copying the rest
+ROW_GRACE = 0.03  # of --max-age: rows may stay this much longer, as dropping any copies the rest
 PAGE = 256  # entries read from the journal at a time
 
-Rule = Callable[[float, int], bool]  # whether a thing of this time goes, once so much is freed
+Expiry = Callable[[float, int], bool]  # whether a thing of this time goes, once so much is freed
 
 
 class Retention:
@@ -27,8 +27,11 @@ class Retention:
     def __init__(
         self, folder: Path, draft: Path, journal: Journal, most_bytes: float, most_age: float
     ):
-        self._folder, self._draft, self._journal = folder, draft, journal
-        self._most_bytes, self._most_age = most_bytes, most_age
+        self._folder = folder
+        self._draft = draft
+        self._journal = journal
+        self._most_bytes = most_bytes
+        self._most_age = most_age
 
     def usage(self) -> int:
         """Of all that bgsub keeps in the folder under a name, open files included."""
@@ -37,7 +40,7 @@ class Retention:
         return (
             self._journal.size
             + sum(_size(self._folder / name) for name in standing)
-            + sum(map(size_within, unsettled))
+            + sum(map(bytes_in, unsettled))
         )
 
     def apply(self, now: float, reserved: int = 0) -> bool:
@@ -72,8 +75,9 @@ class Retention:
         if (needed := excess()) > 0:
             self._delete_events(lambda seconds, freed: freed < needed, spares_newest=True)
 
-    def _delete_continuous(self, goes: Rule) -> None:
-        freed = held = 0
+    def _delete_continuous(self, goes: Expiry) -> None:
+        freed = 0
+        held = 0
         while files := self._journal.continuous(skip=held, count=PAGE):
             gone: list[File] = []
             for file in files:
@@ -86,9 +90,10 @@ class Retention:
                     held += 1
             self._journal.forget(gone)
 
-    def _delete_events(self, goes: Rule, spares_newest: bool) -> None:
+    def _delete_events(self, goes: Expiry, spares_newest: bool) -> None:
         spared = self._first_spared(spares_newest)
-        number = freed = 0
+        number = 0
+        freed = 0
         files: list[File] = []
         events: list[int] = []
         while found := self._journal.next_event(after=number):
@@ -102,16 +107,22 @@ class Retention:
         self._journal.forget(files, events)
 
     def _first_spared(self, spares_newest: bool) -> float:
+        """The number of the oldest event that must not be deleted."""
         checkpoint = self._journal.checkpoint or Checkpoint()
-        unfinished = checkpoint.position.event - bool(checkpoint.open_event)
-        return min(unfinished - spares_newest, self._journal.first_owed_event() or math.inf)
+        first = checkpoint.position.event  # the number that the next event will get
+        if checkpoint.open_event:
+            first -= 1
+        if spares_newest:
+            first -= 1
+        return min(first, self._journal.first_owed_event() or math.inf)
 
     def _halve_largest_table(self) -> bool:
         """Boxes go first, being by far the most. No box or track outlasts the row of its event."""
         sizes = [_size(self._folder / name) for name in TABLES]
         if sum(sizes) <= TABLE_SHARE * self._most_bytes:
             return False
-        largest, has_dropped = sizes.index(max(sizes)), False
+        largest = sizes.index(max(sizes))
+        has_dropped = False
         with suppress(PermissionError):
             middle = value_at(self._folder / TABLES[largest], "event", 1 / 2)
             kept = min(middle, self._first_spared(spares_newest=True))
@@ -129,7 +140,7 @@ class Retention:
         return True
 
 
-def size_within(folder: Path, suffixes: tuple[str, ...] = ("",)) -> int:
+def bytes_in(folder: Path, suffixes: tuple[str, ...] = ("",)) -> int:
     paths = (Path(top, name) for top, _, names in os.walk(folder) for name in names)
     return sum(_size(path) for path in paths if path.name.endswith(suffixes))
 

@@ -21,10 +21,14 @@ def append_rows(draft: Path, table: Path) -> None:
         header = new.readline()
         first = new.readline()
         reach = draft.stat().st_size + LONGEST_ROW
-        start = old.seek(max(old.seek(0, os.SEEK_END) - reach, 0))
+        size = old.seek(0, os.SEEK_END)
+        start = old.seek(max(size - reach, 0))
         tail = old.read()
+        # Keep what comes before an earlier attempt's first row, or else up to the last whole row.
         repeat = tail.rfind(b"\n" + first) if first else -1
-        old.truncate(old.seek(start + (tail.rfind(b"\n") if repeat < 0 else repeat) + 1))
+        last_line_end = tail.rfind(b"\n") if repeat < 0 else repeat
+        old.seek(start + last_line_end + 1)
+        old.truncate()
         old.write(first if old.tell() else header + first)
         shutil.copyfileobj(new, old)
     durable.sync_file(table)
@@ -35,7 +39,8 @@ def _add_new_columns(draft: Path, table: Path) -> None:
     """An earlier release's table gets the columns that it lacks, with empty cells."""
     wider = draft.with_name(".wider")
     with draft.open("rb") as new, table.open("rb") as old:
-        header, known = new.readline(), old.readline().removeprefix(codecs.BOM_UTF8).rstrip()
+        header = new.readline()
+        known = old.readline().removeprefix(codecs.BOM_UTF8).rstrip()
         if not header.startswith(known + b","):
             return
         empty_cells = b"," * (header.count(b",") - known.count(b","))
@@ -60,10 +65,11 @@ def drop_rows(table: Path, column: str, below: float, scratch: Path) -> bool:
     """The rows before the first whose rising `column` is not `below`. Returns if there were any."""
     with table.open("rb") as file:
         values, first, end = _reader(file, column)
-        places = range(first, end + 1)
-        _, cut = values(places[bisect.bisect_left(places, below, key=lambda at: values(at)[0])])
         if values(first)[0] >= below:
             return False
+        places = range(first, end + 1)
+        found = bisect.bisect_left(places, below, key=lambda at: values(at)[0])
+        _, cut = values(places[found])
         with (shorter := scratch / ".shorter").open("wb") as kept:
             file.seek(0)
             kept.write(file.readline())
@@ -79,7 +85,8 @@ def drop_rows(table: Path, column: str, below: float, scratch: Path) -> bool:
 def _reader(file: IO[bytes], column: str) -> tuple[Callable[[int], tuple[float, int]], int, int]:
     """A function from a place in the file to the next row's value and place; and the rows' span."""
     names = _cells(file.readline().removeprefix(codecs.BOM_UTF8))
-    first, end = file.tell(), file.seek(0, os.SEEK_END)
+    first = file.tell()
+    end = file.seek(0, os.SEEK_END)
 
     def values(place: int) -> tuple[float, int]:
         file.seek(max(place - 1, 0))

@@ -9,9 +9,11 @@ from typing import NotRequired, TypedDict
 from bgsub.errors import OutputError
 
 FORMAT = 1
-PAGE, FOLDER = "report.html", "report-files"
+PAGE = "report.html"
+FOLDER = "report-files"
 DATA = f"{FOLDER}/data.json"
-BACKGROUND, ACTIVITY = f"{FOLDER}/background.jpg", f"{FOLDER}/activity.jpg"
+BACKGROUND = f"{FOLDER}/background.jpg"
+ACTIVITY = f"{FOLDER}/activity.jpg"
 HEAT = f"{FOLDER}/heat.png"  # the activity as numbers, which a stream's next run adds to
 
 Outline = list[list[int]]  # closed lines, each as x, y, x, y, ...; one within another is a hole

@@ -43,7 +43,8 @@ def read_old_page(folder: Path) -> OldPage:
 
 
 def _card(number: int, start_timecode: str, end_timecode: str, area: int) -> Card:
-    start, end = parse_time("start", start_timecode), parse_time("end", end_timecode)
+    start = parse_time("start", start_timecode)
+    end = parse_time("end", end_timecode)
     duration = round(end - start, 3)
     return Card(
         event=number,

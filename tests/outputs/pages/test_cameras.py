@@ -3,8 +3,8 @@ import json
 from bgsub import Settings
 from bgsub.cameras import overview
 from bgsub.cameras.config import Camera
-from bgsub.cameras.post import Post
-from bgsub.separation.watching.keeper import Glance
+from bgsub.cameras.supervised import SupervisedCamera
+from bgsub.runs.watching.keeper import CameraStatus
 
 TEXT = "<img src=x onerror=alert(1)>"
 
@@ -12,17 +12,19 @@ TEXT = "<img src=x onerror=alert(1)>"
 def test_the_page_of_cameras_shows_text_as_text_and_says_when_it_is_stale(
     visit, tmp_path, monkeypatch
 ):
-    post = Post(Camera("back gate", "rtsp://gate.example/", Settings()), tmp_path / "back gate")
+    one = SupervisedCamera(
+        Camera("back gate", "rtsp://gate.example/", Settings()), tmp_path / "back gate"
+    )
     card = {"event": 7, "start_seconds": 1, "start_clock": "", "duration": 2, "zones": [TEXT]}
-    post.state, post.glance = "lost", Glance(TEXT, None, [json.dumps(card)], [])
-    (post.folder / "clips").mkdir(parents=True)
-    (post.folder / "clips/event-0007.mp4").touch()
+    one.state, one.status = "lost", CameraStatus(TEXT, None, [json.dumps(card)], [])
+    (one.folder / "clips").mkdir(parents=True)
+    (one.folder / "clips/event-0007.mp4").touch()
     (draft := tmp_path / "draft").mkdir()
-    overview.write_overview(draft, [post])
+    overview.write_overview(draft, [one])
     page = visit(tmp_path / "index.html")
     assert page.inner_text(".state") == "lost" and page.inner_text(".camera").count(TEXT) == 2
     assert page.get_attribute("ol a", "href") == "./back%20gate/clips/event-0007.mp4"
     assert not page.is_visible("#stale")
     monkeypatch.setattr(overview, "RENEWAL_SECONDS", 0)
-    overview.write_overview(draft, [post])
+    overview.write_overview(draft, [one])
     assert visit(tmp_path / "index.html").is_visible("#stale")

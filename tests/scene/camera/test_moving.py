@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.scene.camera.bearings import Bearings
+from bgsub.geometry.warps import travel
+from bgsub.scene.camera.registration import Registration
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.model import Model
-from bgsub.scene.warps import travel
 from bgsub.sources.images import read_rgb
 from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
 from videos.scenery import Walker, filmed, through_camera
@@ -103,10 +103,10 @@ def test_edges_that_the_last_mask_hid_are_not_expected_to_agree():
     model = Model.of_picture(plate, known=np.ones(VIEW[::-1], np.uint8))
     luma, mask = plate[0].copy(), np.zeros(VIEW[::-1], np.uint8)
     luma[:, :170], mask[:, :170] = luma[::-1, :170] + 30, 255
-    bearings = Bearings(fixed=False)
-    assert bearings.locate(model, luma, None) is None
-    bearings.vetted(replace(empty_reading(model), mask=mask), 0.0)
-    assert travel(bearings.locate(model, luma, None), VIEW) < 0.005
+    registration = Registration(fixed=False)
+    assert registration.locate(model, luma, None) is None
+    registration.vetted(replace(empty_reading(model), mask=mask), 0.0)
+    assert travel(registration.locate(model, luma, None), VIEW) < 0.005
 
 
 @BOTH

@@ -1,0 +1,108 @@
+"""Compare a stretch's frames with its model, here or in a helper process. Both give the same."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.analysis.helper import Helper
+from bgsub.scene.adapt.follower import FileFollower
+from bgsub.scene.model import Reading
+from bgsub.sources.picture import Picture, Reduced
+
+_FIELDS = [field.name for field in fields(Reading)]
+
+
+class Case(NamedTuple):
+    """A frame to be judged."""
+
+    frame: Reduced
+    time: float
+    clock: float | None  # the time for `Registration`; None for a snapshot
+    hint: np.ndarray  # a rough warp from the model to the frame
+
+
+class Judgement(NamedTuple):
+    reading: Reading
+    settled: np.ndarray | None  # where the frame has joined the background
+    lost_since: float | None
+
+
+Judged = Iterator[tuple[Picture, Judgement]]
+
+
+class Judge:
+    """Gives each judgement at once."""
+
+    def __init__(self, follower: FileFollower):
+        self.follower = follower
+
+    def add(self, picture: Picture, case: Case) -> Judged:
+        """Take a frame, and give the judgements that are due."""
+        yield picture, _judgement(self.follower, case)
+
+    def finish(self) -> Judged:
+        """Give the rest. After that, `follower` is up to date."""
+        yield from ()
+
+
+class RemoteJudge(Judge):
+    """Lends the follower to a helper, which judges up to `depth` frames ahead of their use."""
+
+    def __init__(self, follower: FileFollower, helper: Helper, depth: int):
+        super().__init__(follower)
+        self._helper = helper
+        self._depth = depth
+        self._waiting: deque[tuple[Picture, Reduced]] = deque()
+        self._parts: dict[str, object] = {}  # of the last reading
+        helper.hold(_Clerk(follower))
+
+    def add(self, picture: Picture, case: Case) -> Judged:
+        self._helper.ask(_Clerk.judge, case)
+        self._waiting.append((picture, case.frame))
+        if len(self._waiting) > self._depth:
+            yield self._oldest()
+
+    def finish(self) -> Judged:
+        self._helper.ask(_Clerk.give_back)
+        while self._waiting:
+            yield self._oldest()
+        self.follower = self._helper.answer()
+
+    def _oldest(self) -> tuple[Picture, Judgement]:
+        picture, frame = self._waiting.popleft()
+        changes, *rest = self._helper.answer()
+        self._parts |= {"frame": frame.planes, **changes}
+        return picture, Judgement(Reading(**self._parts), *rest)  # type: ignore[arg-type]
+
+
+class _Clerk:
+    """Runs in the helper, and sends only those fields of a reading that have changed.
+
+    That saves time. It also lets frames share a mask or a lighting, by which repeats are known.
+    """
+
+    def __init__(self, follower: FileFollower):
+        self._follower = follower
+        self._parts: dict[str, object] = {}
+
+    def judge(self, case: Case) -> tuple[dict[str, object], np.ndarray | None, float | None]:
+        reading, settled, lost_since = _judgement(self._follower, case)
+        known = self._parts | {"frame": case.frame.planes}
+        self._parts = {name: getattr(reading, name) for name in _FIELDS}
+        changes = {
+            name: part
+            for name, part in self._parts.items()
+            if name not in known or part is not known[name]
+        }
+        return changes, settled, lost_since
+
+    def give_back(self) -> FileFollower:
+        return self._follower
+
+
+def _judgement(follower: FileFollower, case: Case) -> Judgement:
+    reading = follower.read(case.frame.planes, case.clock, case.hint)
+    return Judgement(reading, follower.settle(reading, case.time), follower.registration.lost_since)

@@ -1,0 +1,111 @@
+"""`bgsub.separate` and `bgsub.stream`."""
+
+import os
+import re
+from collections.abc import Generator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from bgsub.analysis.analysed_source import AnalysedSource
+from bgsub.analysis.result import Frame
+from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
+from bgsub.options.settings import Settings, changed
+from bgsub.runs.alerts import Alerts
+from bgsub.runs.messages import Messages, Presence
+from bgsub.runs.start import separate_into
+from bgsub.runtime.progress import Progress, reporter
+from bgsub.sources.opening import Clip
+from bgsub.sources.source import Outage
+from bgsub.store.lock import is_locked
+from bgsub.store.manifest import manifest_if_readable
+from bgsub.summary import Summary
+
+
+def stream(
+    clip: Clip, settings: Settings | None = None, **changes: Any
+) -> Generator[Frame, None, None]:
+    """Yield each frame's `index`, `time`, `image`, `background` and `mask`, writing nothing.
+
+    `clip` is a path, or frames in memory: RGB or grey, in an array or a list. With `join`, it is
+    a list of paths or a folder. `changes` are fields of `Settings`. Leaving the loop early frees
+    the decoder. Damage is logged as a warning.
+    """
+    settings = changed(settings, changes)
+    with closing(AnalysedSource(clip, settings, True, lambda *report: None)) as analysed:
+        yield from (
+            _with_alerts(analysed, settings) if settings.on_event else map(Frame, analysed.results)
+        )
+
+
+def _with_alerts(analysed: AnalysedSource, settings: Settings) -> Generator[Frame, None, None]:
+    messages = Messages(analysed, None)
+    presence = Presence(analysed.source.name)
+    with closing(Alerts(settings, analysed.source.warn)) as alerts:
+        with suppress(GeneratorExit):  # the caller has left the loop, which ends the open event
+            for signal in analysed.signals:
+                if isinstance(signal, Outage):
+                    alerts.tell(messages.about(analysed.activity.finish()))
+                    alerts.tell(presence.lost(signal.reason))
+                else:
+                    alerts.tell(presence.back())
+                    alerts.tell(messages.about(analysed.follow(signal)))
+                    yield Frame(signal)
+        alerts.tell(messages.about(analysed.activity.finish()))
+        alerts.drain()
+
+
+def separate(
+    clip: Clip,
+    output: str | os.PathLike[str] | None = None,
+    settings: Settings | None = None,
+    *,
+    progress: Progress | bool | None = None,
+    **changes: Any,
+) -> Summary:
+    """Write a clip's masks, background and other outputs into a folder, as the command does.
+
+    Parameters
+    ----------
+    clip
+        As for `stream`.
+    output
+        The folder; by default `<name>-bgsub`.
+    settings, changes
+        A `Settings`, and any of its fields by name: `separate(path, out, min_area=50)`.
+    progress
+        True for bars, or a function of (phase, done, total). By default, bars in a notebook.
+
+    Raises `InputError`, `OutputError` or `SettingsError`, and then leaves no part of a file. A
+    damaged input is no error: the summary has `complete` false, and `warnings`. On Ctrl-C the
+    files are closed and kept before KeyboardInterrupt goes on.
+    """
+    settings = changed(settings, changes)
+    folder = _default_folder(clip) if output is None else Path(output)
+    with reporter(progress) as report:
+        return separate_into(clip, folder, settings, report)
+
+
+def _default_folder(clip: Clip) -> Path:
+    """A recorder's channels may differ only in the query, which no name shows."""
+    plain = Path(f"{input_stem(clip)}-bgsub")
+    if not (isinstance(clip, str) and is_url(clip)):
+        return plain
+    tagged = Path(f"{input_stem(clip)}-{stream_tag(clip)[:8]}-bgsub")
+    if owner := manifest_if_readable(plain):
+        is_taken = not owner.belongs_to_stream(clip)
+    else:
+        is_taken = is_locked(plain)
+    return tagged if is_taken or tagged.exists() else plain
+
+
+def input_stem(clip: Clip) -> str:
+    """A name for the clip's results that is safe as a folder's. Parts go by the first."""
+    if isinstance(clip, list | tuple) and clip and isinstance(clip[0], str | os.PathLike):
+        clip = clip[0]
+    if isinstance(clip, str) and (is_stream(clip) or is_url(clip)):
+        return re.sub(r"[^\w.]+", "-", public_name(clip).rpartition("://")[2]).strip("-.")[:100]
+    if isinstance(clip, str | os.PathLike):
+        whole = Path(os.path.abspath(clip))
+        return (whole.name if os.path.isdir(whole) else whole.stem).rstrip(". ") or "clip"
+    return "frames"

@@ -1,0 +1,178 @@
+"""All that events need of a frame. It holds no picture, so another process can supply it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import count
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from bgsub.geometry.sizes import Size
+from bgsub.objects.looks import place_in
+from bgsub.objects.track import Sighting, Track
+from bgsub.scene.judge.decision import CUT
+from bgsub.scene.judge.ghosts import is_ghost
+from bgsub.scene.judge.shadows import is_light
+from bgsub.scene.model import Reading
+from bgsub.scene.planes import BLUR, Tone, above
+
+TEST_SECONDS = 0.2  # between tests of a track's pixels, which are slow
+
+
+class PixelTests:
+    """What an object's pixels say of it. The two tests are made only if they are asked for."""
+
+    def __init__(self, frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone: Tone):
+        self._pictures = (frame.copy(), background.copy(), inside)
+        self._tone = tone
+        self.contrast = cv2.mean(abs(frame - background).sum(axis=0), inside)[0]
+
+    def __getstate__(self) -> dict[str, object]:
+        """Another process gets the answers, and not the pixels."""
+        return {"contrast": self.contrast, "is_light": self.is_light, "is_ghost": self.is_ghost}
+
+    @cached_property
+    def is_light(self) -> bool:
+        return is_light(*self._pictures, self._tone)
+
+    @cached_property
+    def is_ghost(self) -> bool:
+        return is_ghost(*self._pictures)
+
+
+class WatchedPart(NamedTuple):
+    """The part of an object that lies in the watched area."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+    area: int
+    zones: tuple[str, ...]
+
+
+class Seen(NamedTuple):
+    """A track's `Sighting`, whose fields these are, with what its pixels show."""
+
+    track: int
+    box: np.ndarray
+    area: int
+    confidence: float
+    is_strong: bool
+    way: np.ndarray
+    surprise: float
+    is_overlapped: bool
+    is_rough: bool
+    is_proven: bool
+    pixel_tests: PixelTests | None = None
+    watched: WatchedPart | None = None
+
+
+class Observation(NamedTuple):
+    frame: int
+    time: float
+    after_gap: bool
+    pixel: float  # the side of a working pixel
+    camera_step: np.ndarray | None
+    seen: Sequence[Seen] = ()
+    ended: Sequence[int] = ()
+    carried: Sequence[Seen] | None = None  # after a seam: the new tracks, as last seen before it
+
+
+class Observer:
+    """Numbers the tracks, and looks at the pixels of their sightings."""
+
+    def __init__(self, size: Size, watched: np.ndarray | None, zones: Mapping[str, np.ndarray]):
+        self._size = size
+        self._watched = watched
+        self._zones = zones
+        self._numbers: dict[Track, int] = {}
+        self._next_numbers = count()
+        self._tested_at: dict[Track, float] = {}  # only tracks that have been in the mask
+
+    @property
+    def needs_masks(self) -> bool:
+        return self._watched is not None or bool(self._zones)
+
+    def seen(
+        self, sighting: Sighting, time: float, reading: Reading, mask: np.ndarray | None
+    ) -> Seen:
+        """`mask` is not yet cut to the watched area. It is None unless this `needs_masks`."""
+        track = sighting.track
+        pixel_tests = None
+        if sighting.is_strong or sighting.is_proven:
+            self._tested_at.setdefault(track, -math.inf)
+        if time - self._tested_at.get(track, time) >= TEST_SECONDS:
+            self._tested_at[track] = time
+            pixel_tests = self._test_pixels(sighting, reading)
+        return self._numbered(sighting, pixel_tests, self._watched_part(sighting, mask))
+
+    def ended(self, tracks: Sequence[Track]) -> list[int]:
+        for track in tracks:
+            self._tested_at.pop(track, None)
+        return [self._numbers.pop(track) for track in tracks if track in self._numbers]
+
+    def begin_anew(self, carried: Sequence[Sighting]) -> list[Seen]:
+        """At a seam, after which all tracks are another tracker's."""
+        self._numbers = {}
+        self._tested_at = {}
+        return [self._numbered(sighting) for sighting in carried]
+
+    def _numbered(
+        self,
+        one: Sighting,
+        pixel_tests: PixelTests | None = None,
+        watched: WatchedPart | None = None,
+    ) -> Seen:
+        if one.track not in self._numbers:
+            self._numbers[one.track] = next(self._next_numbers)
+        return Seen(
+            self._numbers[one.track],
+            one.box,
+            one.area,
+            one.confidence,
+            one.is_strong,
+            one.way,
+            one.surprise,
+            one.is_overlapped,
+            one.is_rough,
+            one.is_proven,
+            pixel_tests,
+            watched,
+        )
+
+    def _test_pixels(self, sighting: Sighting, reading: Reading) -> PixelTests | None:
+        place = place_in(reading, sighting.box, self._size[0], margin=BLUR)
+        confidence = reading.confidence[place]
+        if not (surest := confidence.max(initial=0)):  # only a closer look has seen it
+            return None
+        inside = above(confidence, min(CUT, surest / 2))
+        frame = reading.frame[:, *place]
+        background = reading.background[:, *place]
+        return PixelTests(frame, background, inside, reading.lighting.tone)
+
+    def _watched_part(self, sighting: Sighting, mask: np.ndarray | None) -> WatchedPart | None:
+        left, top, right, bottom = sighting.box.tolist()
+        x = int(left)
+        y = int(top)
+        area = sighting.area
+        width = max(min(round(right), self._size[0]) - x, 1)
+        height = max(min(round(bottom), self._size[1]) - y, 1)
+        if mask is None:
+            return WatchedPart(x, y, width, height, area, ())
+        place = slice(y, y + height), slice(x, x + width)
+        pixels = mask[place]
+        if not sighting.is_strong:  # it may not be in the mask yet
+            pixels = np.full_like(pixels, 255)
+        if self._watched is not None:
+            pixels = pixels & self._watched[place]
+            left, top, width, height = cv2.boundingRect(pixels)
+            x += left
+            y += top
+            area = min(area, cv2.countNonZero(pixels))
+            if not area:
+                return None
+        zones = tuple(name for name, zone in self._zones.items() if (pixels & zone[place]).any())
+        return WatchedPart(x, y, width, height, area, zones)

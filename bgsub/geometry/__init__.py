@@ -1,0 +1,4 @@
+"""The sizes of pictures, and the warps between them.
+
+Start with `sizes`.
+"""

@@ -1,0 +1,127 @@
+"""Hand outputs exactly the frames of each event, though an event is known only in hindsight."""
+
+import math
+from abc import abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from bgsub.analysis.result import Result
+from bgsub.events.activity import Activity
+from bgsub.events.records import Box, Event, News
+from bgsub.events.verdict import TIME_SLACK
+from bgsub.outputs.base import Output
+from bgsub.outputs.spool import Spool
+from bgsub.sources.picture import Picture
+
+HELD_BYTES = 48 << 20  # of waiting frames; older ones wait on disk, as JPEG
+JPEG_QUALITY = 95  # well above that of the videos made from them
+
+
+@dataclass(eq=False)
+class Shot:
+    """A frame, and the objects in it."""
+
+    picture: Picture
+    seen: Sequence[Box]
+
+    @cached_property
+    def image(self) -> np.ndarray:
+        return self.picture.rgb()
+
+    @property
+    def boxes(self) -> list[Box]:
+        """Of the objects that have come to count."""
+        return [box for box in self.seen if box.counts]
+
+
+class EventOutput(Output):
+    """For each event, `show` is called with its frames in order, and then `end`."""
+
+    needs_events = True
+    works_from_logs = True
+
+    def add(self, result: Result) -> None:
+        """Its frames come from the `EventBuffer`."""
+
+    @abstractmethod
+    def show(self, event: Event, shot: Shot) -> None: ...
+
+    @abstractmethod
+    def end(self, event: Event) -> None: ...
+
+
+class EventBuffer:
+    """Holds each frame until it has joined an event, or no longer can."""
+
+    def __init__(self, activity: Activity, outputs: Sequence[EventOutput], folder: Path):
+        self._activity = activity
+        self._outputs = outputs
+        self._spool = Spool(folder)
+        self._spooled: deque[Shot] = deque()  # the oldest, whose pictures wait on disk
+        self._held: deque[Shot] = deque()
+        self._held_bytes = 0
+        self.fetch: Callable[[Picture], Picture] | None = None  # pixels, if frames come without
+
+    def add(self, picture: Picture, news: News) -> None:
+        self._held.append(Shot(picture, self._activity.boxes))
+        self._held_bytes += picture.data.nbytes
+        self.hear(news)
+        self._drop_before(self._activity.timeline.earliest_start())
+        while self._held_bytes > HELD_BYTES:
+            shot = self._take_held()
+            quality = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY]
+            self._spool.put(cv2.imencode(".jpg", shot.picture.data, quality)[1].tobytes())
+            self._spooled.append(Shot(replace(shot.picture, data=np.empty(0)), shot.seen))
+
+    def hear(self, news: News) -> None:
+        for event in news.ended:
+            self._play(event)
+            for output in self._outputs:
+                output.end(event)
+        if current := self._activity.timeline.current:
+            self._play(current)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    @property
+    def spooled_bytes(self) -> int:
+        return self._spool.size
+
+    @property
+    def _oldest_time(self) -> float:
+        shots = self._spooled or self._held
+        return shots[0].picture.time if shots else math.inf
+
+    def _play(self, event: Event) -> None:
+        self._drop_before(event.start.time)
+        while self._oldest_time <= event.end.time:
+            shot = self._take_spooled() if self._spooled else self._take_held()
+            if self.fetch:
+                shot = Shot(self.fetch(shot.picture), shot.seen)
+            for output in self._outputs:
+                output.show(event, shot)
+
+    def _drop_before(self, time: float) -> None:
+        while self._oldest_time < time - TIME_SLACK:
+            if self._spooled:
+                self._spooled.popleft()
+                self._spool.drop()
+            else:
+                self._take_held()
+
+    def _take_held(self) -> Shot:
+        self._held_bytes -= self._held[0].picture.data.nbytes
+        return self._held.popleft()
+
+    def _take_spooled(self) -> Shot:
+        shot = self._spooled.popleft()
+        data = cv2.imdecode(np.frombuffer(self._spool.peek(), np.uint8), cv2.IMREAD_UNCHANGED)
+        self._spool.drop()
+        return Shot(replace(shot.picture, data=data), shot.seen)

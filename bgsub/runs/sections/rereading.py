@@ -1,0 +1,38 @@
+"""Decode the pictures of the events once more, since a section's log holds none."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+from bgsub.analysis.sections.cutting import Cut
+from bgsub.errors import InputError
+from bgsub.ffmpeg.seeking import SAME_STAMP
+from bgsub.sources.picture import Picture
+from bgsub.sources.source import Span
+from bgsub.sources.videofile import SEEK_FRAMES
+
+
+class Rereader:
+    """It is asked for frames in order. Close it after use."""
+
+    def __init__(self, cut: Cut):
+        self._cut = cut
+        self._pictures: Generator[Picture, None, None] | None = None
+        self._last_number = 0
+
+    def filled(self, blank: Picture) -> Picture:
+        """The picture of a frame of which only the number and time are known."""
+        cut = self._cut
+        start = max(blank.time - SAME_STAMP, 0)
+        landing = cut.index.landing(blank.time + SAME_STAMP)
+        if not self._pictures or (landing and landing.number > self._last_number + SEEK_FRAMES):
+            self.close()
+            self._pictures = cut.video.excerpt(Span(start), landing, cut.first_number).frames()
+        for picture in self._pictures:
+            if picture.time >= start:
+                self._last_number = picture.index
+                return replace(blank, data=picture.data, colours=picture.colours)
+        raise InputError(f"{cut.video.name}: the file changed while it was being read")
+
+    def close(self) -> None:
+        if self._pictures:
+            self._pictures.close()

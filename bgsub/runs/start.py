@@ -1,0 +1,103 @@
+"""Take the folder, open the input, and start the kind of run that suits it."""
+
+from contextlib import closing
+from pathlib import Path
+
+from bgsub.analysis.analysed_source import AnalysedSource, check_stream
+from bgsub.analysis.sections.sectioned_analyser import SectionedAnalyser
+from bgsub.options.addresses import is_stream, public_name
+from bgsub.options.settings import Settings
+from bgsub.outputs.registry import can_be_logged, output_class
+from bgsub.runs.alerts import Alerts, check_program
+from bgsub.runs.file_run import FileRun
+from bgsub.runs.plan import NO_SYNOPSIS, input_paths, plan_for, without_synopsis
+from bgsub.runs.sections.pools import Pool
+from bgsub.runs.sections.sectioned_run import SectionedRun
+from bgsub.runs.watching.keeper import Keeper, Onlooker
+from bgsub.runs.watching.stream_run import StreamRun
+from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.progress import Progress
+from bgsub.runtime.signals import SignalGate
+from bgsub.sources.opening import Clip
+from bgsub.store.fingerprint import pictures_used
+from bgsub.store.folder import check_outputs_replaceable, clear_stale_drafts, drafting
+from bgsub.summary import Summary
+
+
+def separate_into(
+    clip: Clip,
+    folder: Path,
+    settings: Settings,
+    progress: Progress,
+    batch: str | None = None,
+    pool: Pool | None = None,
+) -> Summary:
+    """A `batch`, given by its tag, replaces outdated results unasked.
+
+    A long file's sections go to the `pool`, or else to this machine's cores.
+    """
+    if isinstance(clip, str) and is_stream(clip) and not settings.join:
+        return watch_into(clip, folder, settings, progress)
+    with (
+        SignalGate() as gate,
+        frugal_libraries(),
+        closing(AnalysedSource(clip, settings, _draws_background(settings), progress)) as analysed,
+        drafting(folder) as draft,
+    ):
+        plan = plan_for(clip, folder, settings)
+        paths = input_paths(clip, settings)
+        plan.check(folder, is_of_a_batch=bool(batch))
+        check_outputs_replaceable(
+            folder, plan.names, plan.earlier, [*paths, *pictures_used(settings)]
+        )
+        clear_stale_drafts(draft)
+        with closing(Alerts(settings, analysed.source.warn)) as alerts:
+            given = plan, draft, alerts, paths, batch
+            run: FileRun
+            if isinstance(analysed.analyser, SectionedAnalyser) and can_be_logged(plan.outputs):
+                run = SectionedRun(analysed, analysed.analyser, *given, pool)
+            else:
+                run = FileRun(analysed, *given)
+            with closing(run):
+                return run.run(gate)
+
+
+def watch_into(
+    address: str,
+    folder: Path,
+    settings: Settings,
+    progress: Progress,
+    onlooker: Onlooker | None = None,
+) -> Summary:
+    """The folder comes first: what an earlier run left undone must not wait for the camera."""
+    check_stream(address, settings)
+    check_program(settings)
+    wants_synopsis = "synopsis" in settings.outputs
+    settings = without_synopsis(public_name(address), settings)
+    with SignalGate() as gate, frugal_libraries(), drafting(folder) as draft:
+        plan = plan_for(address, folder, settings)
+        plan.check(folder)
+        with closing(Keeper(address, plan, draft, onlooker)) as keeper:
+            gate.shut()
+            keeper.recover()
+            if wants_synopsis:
+                keeper.warnings.add(public_name(address), NO_SYNOPSIS)
+            check_outputs_replaceable(folder, plan.names, plan.earlier, pictures_used(settings))
+            gate.open()
+            opening = _draws_background(settings), progress, keeper.expectation()
+            try:
+                with (
+                    closing(AnalysedSource(address, settings, *opening)) as analysed,
+                    closing(StreamRun(analysed, plan, keeper)) as run,
+                ):
+                    return run.run(gate)
+            except Exception as error:
+                gate.shut()
+                keeper.settle_after(error)
+                gate.open()
+                keeper.alerts.drain()
+                raise
+
+
+def _draws_background(settings: Settings) -> bool:
+    return any(output_class(name).needs_background for name in settings.outputs)

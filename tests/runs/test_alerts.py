@@ -1,0 +1,96 @@
+import json
+import shlex
+import sys
+import threading
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import bgsub
+from bgsub.runs import alerts
+from tests.helpers import contents, timestamps
+
+
+def test_files_exist_when_they_are_told_of(video, tmp_path):
+    told = []
+
+    def listen(alert):
+        told.append(
+            (
+                alert["type"],
+                Path(alert["snapshot"]).exists(),
+                alert["clip"] and len(timestamps(alert["clip"])),
+            )
+        )
+
+    bgsub.separate(video, tmp_path, outputs="mask", on_event=listen, zone="gate=0,0,50,100")
+    assert told == [("start", True, None), ("end", True, pytest.approx(36, abs=4))]
+
+
+def test_stream_tells_too(video):
+    told = []
+    for frame in bgsub.stream(video, on_event=told.append):
+        if frame.index == 40:
+            break
+    assert [(alert["type"], alert["end_frame"]) for alert in told] == [("start", None), ("end", 40)]
+
+
+def test_each_zone_is_told_once_as_it_is_entered(video, tmp_path):
+    told, zones = [], {"far": "170,0,20,108", "near": "0,0,30,108", "sky": "0,0,192,2"}
+    bgsub.separate(video, tmp_path, live=True, on_event=told.append, zone=zones, alerts="zone,end")
+    assert [(one["type"], one.get("zone")) for one in told] == [
+        *(("zone", "near"), ("zone", "far"), ("end", None))
+    ]
+
+
+def test_no_end_is_left_out_whose_start_was_told(monkeypatch):
+    monkeypatch.setattr(alerts, "MOST_WAITING", 3)
+    flood = [{"type": kind, "event": number} for number in range(4) for kind in ("start", "end")]
+    with closing(alerts.Alerts(bgsub.Settings(on_event=id), lambda warning: None)) as queue:
+        assert queue.wanted(flood) == flood[:4]
+
+
+def test_a_command_gets_json_and_no_shell(video, cli, tmp_path):
+    program = "import sys; open('told', 'a').write(sys.argv[1] + sys.stdin.read())"
+    command = f"{shlex.join([sys.executable, '-c', program])} $HOME;{{clip}}-s3cret"
+    assert cli("separate", video, "-o", "out", "--on-event", command).status == 0
+    lines = [line.split("-s3cret") for line in (tmp_path / "told").read_text().splitlines()]
+    assert [(word, json.loads(text)["type"]) for word, text in lines] == [
+        ("$HOME;{clip}", "start"),
+        ("$HOME;{clip}", "end"),
+    ]
+    assert b"s3cret" not in b"".join(contents(tmp_path / "out").values())
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        (["no-such-program"], "no-such-program failed"),
+        ([sys.executable, "-c", "exit('no broker')"], "status 1: no broker"),
+        ([sys.executable, "-c", "import time; time.sleep(99)"], "stopped after"),
+        (lambda alert: 1 / 0, "division by zero"),
+    ],
+)
+def test_a_failure_is_reported_and_loses_nothing(command, cause, video, tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts, "COMMAND_SECONDS", 2)
+    summary = bgsub.separate(video, tmp_path, outputs="events", on_event=command)
+    assert summary.complete and summary.events == 1 and cause in summary.warnings[0]
+    assert cause in (tmp_path / "run.json").read_text()
+
+
+def test_a_stuck_listener_never_stalls_the_analysis(long_video, tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts, "MOST_WAITING", 2)
+    last_frame = threading.Event()
+    summary = bgsub.separate(
+        long_video,
+        tmp_path,
+        outputs="events",
+        end=12,
+        merge_gap=0.2,
+        on_event=lambda alert: last_frame.wait(60) or pytest.fail("the analysis waited"),
+        progress=lambda phase, done, total: (
+            (phase, done) == ("separating", 300) and last_frame.set()
+        ),
+    )
+    assert summary.events == 5 and "left out" in summary.warnings[0]
