@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import cv2
 import psutil
 import pytest
 from hypothesis import settings
@@ -17,6 +18,12 @@ from tests.helpers import crossing, encode, ffmpeg
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Tests of streams mostly wait, so one more worker than cores keeps the cores busy."""
+    return (yield) + 1
 
 
 class Finished(NamedTuple):
@@ -34,9 +41,11 @@ def working_ctrl_c():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def one_blas_thread():
-    """Each core runs a test of its own, and BLAS's idle threads would spin against the others."""
-    with threadpool_limits(1, "blas"):
+def no_thread_pools():
+    """Each core runs a test of its own, and idle threads would spin against the other tests."""
+    cv2.setNumThreads(1)
+    with threadpool_limits(1, "blas"), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")  # for the processes that the tests start
         yield
 
 

@@ -12,6 +12,8 @@ WIDTH, HEIGHT = 768, 432  # drawn at this size and then shrunk, which smooths th
 HORIZON = 225
 SHADOW_LIGHT = 0.72
 SHADOW_LABEL = 50  # CDnet's
+WALKER_REACH = 0.6  # of a walker's height: no limb or shadow lies further to either side
+NOISE_CHUNK = 100_000  # values that get their noise at a time, so that they stay in the cache
 
 
 def _mottle(random: np.random.Generator, grain: float) -> np.ndarray:
@@ -24,7 +26,8 @@ def courtyard(size: tuple[int, int], seed: int = 0) -> np.ndarray:
     random = np.random.default_rng(seed)
     image = np.zeros((HEIGHT, WIDTH, 3), np.uint8)
     image[:HORIZON] = np.linspace((150, 185, 225), (215, 222, 228), HORIZON)[:, None]
-    left, right = int(random.integers(0, 90)), int(random.integers(500, 600))
+    left = int(random.integers(0, 90))
+    right = int(random.integers(500, 600))
     _building(image, random, left, right)
     _paving(image, random)
     _tree(image, random, (right + WIDTH) // 2)
@@ -42,9 +45,8 @@ def _building(image: np.ndarray, random: np.random.Generator, left: int, right: 
         for y in (top + 22, top + 105):
             image[y : y + 58, x : x + 54] = (226, 222, 210)
             for pane in (x + 4, x + 29):
-                image[y + 4 : y + 54, pane : pane + 21] = np.array([84, 108, 130]) * random.uniform(
-                    0.8, 1.3
-                )
+                glass = np.array([84, 108, 130]) * random.uniform(0.8, 1.3)
+                image[y + 4 : y + 54, pane : pane + 21] = glass
 
 
 def _paving(image: np.ndarray, random: np.random.Generator) -> None:
@@ -80,15 +82,30 @@ class Walker:
     shirt: Colour = (30, 70, 190)
     trousers: Colour = (36, 38, 48)
 
-    def sprite(self, frame: int, size: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    def columns(self, frame: int, size: tuple[int, int]) -> slice:
+        """The columns of the picture that may show the walker. There are none if it is outside."""
+        middle = self._place(frame) * size[0]
+        reach = WALKER_REACH * self.height * size[1] + 4
+        first, last = np.clip([middle - reach, middle + reach + 1], 0, size[0]).astype(int)
+        return slice(int(first), int(last))
+
+    def sprite(
+        self, frame: int, size: tuple[int, int], columns: slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Colour times cover with the cover as a fourth channel, and the shadow's cover."""
-        width, height = 2 * size[0], 2 * size[1]
-        x, tall = np.interp(frame, *zip(*self.path, strict=True)) * width, self.height * height
+        left, right, _ = columns.indices(size[0])
+        strip = right - left, size[1]
+        # It is drawn at twice the size and then shrunk, which smooths the edges.
+        height = 2 * size[1]
+        x = self._place(frame) * (2 * size[0])
+        tall = self.height * height
         swing = 0.15 * np.sin(9 * x / tall)
-        figure, shadow = np.zeros((height, width, 4), np.uint8), np.zeros((height, width), np.uint8)
+        figure = np.zeros((height, 2 * strip[0], 4), np.uint8)
+        shadow = np.zeros(figure.shape[:2], np.uint8)
 
         def at(across: float, up: float) -> tuple[int, int]:
-            return round(x + across * tall), round(self.feet * height - up * tall)
+            column = round(x + across * tall) - 2 * left
+            return column, round(self.feet * height - up * tall)
 
         limbs = [
             ((-0.02, 0.48), (-swing - 0.03, 0.04), 0.1, self.trousers),
@@ -103,8 +120,11 @@ class Walker:
         axes = round(0.3 * tall), round(0.05 * tall)
         cv2.ellipse(shadow, at(0.18, 0), axes, 0, 0, 360, 255, -1)
         shadow = cv2.GaussianBlur(shadow, (0, 0), max(0.5, 0.015 * tall))
-        small = [cv2.resize(one, size, interpolation=cv2.INTER_AREA) for one in (figure, shadow)]
+        small = [cv2.resize(one, strip, interpolation=cv2.INTER_AREA) for one in (figure, shadow)]
         return small[0].astype(np.float32), small[1] / np.float32(255)
+
+    def _place(self, frame: int) -> float:
+        return float(np.interp(frame, *zip(*self.path, strict=True)))
 
 
 def stage(
@@ -113,11 +133,17 @@ def stage(
     """Float frames with the walkers in them, and labels: 255 for a person, 50 for a shadow."""
     clip = np.repeat(scene[None], frames, axis=0)
     labels = np.zeros(clip.shape[:3], np.uint8)
-    for frame, (image, label) in enumerate(zip(clip, labels, strict=True), first):
+    size = scene.shape[1], scene.shape[0]
+    for index in range(frames):
         for walker in sorted(walkers, key=lambda one: one.feet):
-            figure, shadow = walker.sprite(frame, scene.shape[1::-1])
+            columns = walker.columns(first + index, size)
+            if columns.start == columns.stop:
+                continue
+            figure, shadow = walker.sprite(first + index, size, columns)
+            image = clip[index, :, columns]
             image *= ((1 - (1 - SHADOW_LIGHT) * shadow) * (1 - figure[..., 3] / 255))[..., None]
             image += figure[..., :3]
+            label = labels[index, :, columns]
             label[(shadow > 0.5) & (label == 0)] = SHADOW_LABEL
             label[figure[..., 3] > 127] = 255
     return clip, labels
@@ -125,15 +151,22 @@ def stage(
 
 def filmed(clip: np.ndarray, noise: float = 2.0, seed: int = 0) -> np.ndarray:
     """8-bit frames with sensor noise."""
-    grain = np.random.default_rng(seed).standard_normal(clip.shape, np.float32)
-    return np.clip(clip + noise * grain + 0.5, 0, 255).astype(np.uint8)
+    random = np.random.default_rng(seed)
+    values = clip.ravel()
+    frames = np.empty(clip.size, np.uint8)
+    for first in range(0, clip.size, NOISE_CHUNK):
+        chunk = slice(first, first + NOISE_CHUNK)
+        grain = random.standard_normal(values[chunk].size, np.float32)
+        frames[chunk] = np.clip(values[chunk] + noise * grain + 0.5, 0, 255)
+    return frames.reshape(clip.shape)
 
 
 def through_camera(
     clip: np.ndarray, size: tuple[int, int], lefts: np.ndarray, zooms: np.ndarray, turns: np.ndarray
 ) -> np.ndarray:
     """Frames or labels through a camera that pans along the middle, zooms, and rolls by degrees."""
-    method, seen = cv2.INTER_NEAREST if clip.ndim == 3 else cv2.INTER_LINEAR, []
+    method = cv2.INTER_NEAREST if clip.ndim == 3 else cv2.INTER_LINEAR
+    seen = []
     for picture, left, zoom, turn in zip(clip, lefts, zooms, turns, strict=True):
         middle = left + size[0] / 2, len(picture) / 2
         warp = cv2.getRotationMatrix2D(middle, turn, zoom)

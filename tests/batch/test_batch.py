@@ -68,7 +68,7 @@ def test_wildcards_that_the_shell_left_alone(archive, cli, tmp_path):
 def long_files(long_video, tmp_path):
     """The words of a command on three files that take a while each."""
     inputs = [shutil.copy(long_video, tmp_path / f"{name}.mp4") for name in "abc"]
-    return ("separate", *inputs, "--end", "25", "--outputs", "mask,events", "--quiet")
+    return ("separate", *inputs, "--end", "10", "--outputs", "mask,events", "--quiet")
 
 
 @posix_only
@@ -79,7 +79,7 @@ def test_an_interrupted_batch_goes_on_when_run_again(long_files, cli, tmp_path):
     assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
     assert not ffmpegs(tmp_path)
     assert cli(*long_files, "-o", "out", "--jobs", 2).status == 0
-    assert all(record(tmp_path / "out" / name)["frames"] == 625 for name in "abc")
+    assert all(record(tmp_path / "out" / name)["frames"] == 250 for name in "abc")
 
 
 def test_a_worker_killed_midway_loses_and_duplicates_nothing(dask, long_files, cli, tmp_path):
@@ -132,7 +132,7 @@ def test_a_worker_that_is_told_to_stop_hands_its_file_on(dask, long_files, tmp_p
     doomed.terminate()
     assert process.communicate(timeout=200)[1] == "" and process.returncode == 0
     assert statuses(tmp_path / "far") == ["done"] * 3 and done.stat().st_mtime_ns == written
-    assert all(record(tmp_path / "far" / name)["frames"] == 625 for name in "abc")
+    assert all(record(tmp_path / "far" / name)["frames"] == 250 for name in "abc")
 
 
 @posix_only
