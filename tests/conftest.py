@@ -14,7 +14,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from bgsub.cli.main import main
-from tests.helpers import crossing, encode, ffmpeg
+from tests.helpers import crossing, encode, ffmpeg, quick_crossing
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -76,10 +76,17 @@ def video(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def quick_video(tmp_path_factory):
+    """The same crossing in 20 frames, for tests that only need some video with an event."""
+    path = tmp_path_factory.mktemp("quick") / "door.mp4"
+    return encode(path, quick_crossing()[0], rate="25/3")
+
+
+@pytest.fixture(scope="session")
 def long_video(video):
-    """Long enough to be disturbed while it is being read."""
+    """Long enough to be disturbed while it is being read: 48 seconds."""
     path = video.with_name("long.mp4")
-    ffmpeg("-stream_loop", 59, "-i", video, "-c", "copy", path)
+    ffmpeg("-stream_loop", 19, "-i", video, "-c", "copy", path)
     return path
 
 

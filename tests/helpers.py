@@ -41,6 +41,12 @@ def crossing():
     return filmed(clip), labels
 
 
+def quick_crossing():
+    """Every third frame of `crossing`, and labels. A run's cost follows its number of frames."""
+    frames, labels = crossing()
+    return frames[::3], labels[::3]
+
+
 def masks_of(clip, **options):
     return np.array([frame.mask for frame in bgsub.stream(clip, **options)])
 

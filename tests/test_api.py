@@ -60,13 +60,13 @@ def test_a_full_disk(outputs, long, tmp_path):
                 (draft / name).symlink_to("/dev/full")
 
     with pytest.raises(bgsub.OutputError, match="No space left"):
-        bgsub.separate(long, tmp_path / "out", outputs=outputs, end=10, progress=fill)
+        bgsub.separate(long, tmp_path / "out", outputs=outputs, end=2, progress=fill)
     assert not (tmp_path / "out").exists() and not ffmpegs(tmp_path)
 
 
 def test_a_limit_on_file_size_gives_one_line(long, tmp_path):
     limit = limited("RLIMIT_FSIZE", 20_000)
-    process = start("separate", long, "-q", "-o", tmp_path / "out", preexec_fn=limit)
+    process = start("separate", long, "--end", 4, "-q", "-o", tmp_path / "out", preexec_fn=limit)
     assert "cannot write" in error_line(process.communicate(timeout=100)[1])
     assert process.returncode == 1 and not (tmp_path / "out").exists()
 
@@ -81,7 +81,7 @@ def test_an_ffmpeg_that_dies_or_hangs(victim, harm, cause, long, tmp_path, monke
             getattr(one, harm)()
 
     with pytest.raises(bgsub.BgsubError, match=cause):
-        bgsub.separate(long, tmp_path / "out", progress=at_frame_30(strike))
+        bgsub.separate(long, tmp_path / "out", end=6, progress=at_frame_30(strike))
     assert not (tmp_path / "out").exists() and not ffmpegs(tmp_path)
 
 
@@ -118,7 +118,7 @@ def test_ctrl_c_between_two_outputs_of_a_frame_leaves_them_equal(
 
     monkeypatch.setattr(Background, "draw", draw)
     with pytest.raises(KeyboardInterrupt):
-        bgsub.separate(long, tmp_path, threads=threads)
+        bgsub.separate(long, tmp_path, end=3, threads=threads)
     counts = {len(timestamps(tmp_path / name)) for name in ("mask.mkv", "background.mp4")}
     assert counts == {record(tmp_path)["frames"]}
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -140,7 +140,7 @@ def test_an_interrupted_overwrite_keeps_the_earlier_results(long, tmp_path):
     bgsub.separate(long, tmp_path / "out", end=1)
     before, interrupt = contents(tmp_path), at_frame_30(lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
-        bgsub.separate(long, tmp_path / "out", overwrite=True, progress=interrupt)
+        bgsub.separate(long, tmp_path / "out", end=3, overwrite=True, progress=interrupt)
     assert contents(tmp_path) == before
 
 

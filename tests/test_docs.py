@@ -3,20 +3,28 @@
 import re
 import shutil
 
+from tests.helpers import H264, ffmpeg
 from tests.manual import GUIDES, ROOT, run_examples
 from tests.test_promises import FLAGS
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+# These depend on the sample clip as it is. A quarter of its frames will do for the other pages.
+EXACT_PAGES = [ROOT / "README.md", ROOT / "docs/python.md"]
 
 
 def test_examples_run_in_order(cli, tmp_path):
     """All in one folder, in the order of the README's list. The guides have tests of their own."""
-    shutil.copytree(ROOT / "videos", tmp_path / "videos")
+    thinned = tmp_path / "thinned"
+    thinned.mkdir()
+    for name, encoding in (("courtyard.mp4", H264), ("courtyard-truth.mkv", ("-c:v", "ffv1"))):
+        ffmpeg("-i", ROOT / "videos" / name, "-vf", "fps=5", *encoding, thinned / name)
     listed = re.findall(r"(?m)^\| \[.*?\]\((.*?)\)", PAGES[0].read_text("utf-8"))
     pages = [PAGES[0], *(ROOT / name for name in listed)]
     assert set(pages) == set(PAGES)
     for page in pages:
         if page not in GUIDES:
+            videos = ROOT / "videos" if page in EXACT_PAGES else thinned
+            shutil.copytree(videos, tmp_path / "videos", dirs_exist_ok=True)
             run_examples(page, cli, tmp_path)
 
 

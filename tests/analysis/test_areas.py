@@ -3,7 +3,17 @@ import pytest
 
 import bgsub
 from bgsub.sources.images import write_image
-from tests.helpers import H264, SIZE, crossing, decode, encode, masks_of, staged, table
+from tests.helpers import (
+    H264,
+    SIZE,
+    crossing,
+    decode,
+    encode,
+    masks_of,
+    quick_crossing,
+    staged,
+    table,
+)
 from videos.scenery import filmed
 
 
@@ -12,9 +22,9 @@ def test_region_and_ignore_split_the_mask_between_them(shape, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     left = np.indices(SIZE[::-1])[1] < 96
     write_image(tmp_path / "left.png", left * np.uint8(255))
-    whole = masks_of(crossing()[0])
-    assert np.array_equal(masks_of(crossing()[0], region=shape), whole * left)
-    assert np.array_equal(masks_of(crossing()[0], ignore=[shape]), whole * ~left)
+    whole = masks_of(quick_crossing()[0])
+    assert np.array_equal(masks_of(quick_crossing()[0], region=shape), whole * left)
+    assert np.array_equal(masks_of(quick_crossing()[0], ignore=[shape]), whole * ~left)
 
 
 def test_an_ignored_clock_gives_no_event_and_is_drawn(cli, tmp_path):
@@ -29,7 +39,7 @@ def test_an_ignored_clock_gives_no_event_and_is_drawn(cli, tmp_path):
 
 
 def test_places_are_those_that_a_player_shows(tmp_path):
-    path = encode(tmp_path / "wide.mp4", crossing()[0], *H264, "-vf", "setsar=2")
+    path = encode(tmp_path / "wide.mp4", quick_crossing()[0], *H264, "-vf", "setsar=2")
     columns = masks_of(path, region=(200, 0, 184, 108)).any(axis=(0, 1))
     assert columns.argmax() == 100
 

@@ -1,5 +1,7 @@
 """Small and faint things, and what must not pass for them."""
 
+from functools import cache
+
 import cv2
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bgsub
-from tests.helpers import crossing, f_measure, masks_of, scene, table
+from tests.helpers import f_measure, masks_of, quick_crossing, scene, table
 
 
 def noisy(picture, seed, noise=2):
@@ -17,23 +19,34 @@ def noisy(picture, seed, noise=2):
     return cv2.add(picture, cv2.merge([grain] * 3), dtype=cv2.CV_8U)
 
 
+@cache
+def plain_score():
+    frames, labels = quick_crossing()
+    return f_measure(masks_of(frames), labels)
+
+
 @settings(max_examples=8)
 @given(st.floats(0.3, 1), st.floats(0, 1))
 def test_contrast_and_offset_change_almost_nothing(contrast, room):
-    frames, labels = crossing()
+    frames, labels = quick_crossing()
     changed = np.uint8(frames * contrast + room * 255 * (1 - contrast) + 0.5)
-    assert f_measure(masks_of(changed), labels) > f_measure(masks_of(frames), labels) - 0.04
+    assert f_measure(masks_of(changed), labels) > plain_score() - 0.04
+
+
+@pytest.fixture(scope="module", params=[(1920, 1080), (3840, 2160)], ids=["1080p", "4K"])
+def frames_with_a_speck(request):
+    empty = cv2.resize(np.uint8(scene((480, 270))), request.param)
+    frames = [noisy(empty, index) for index in range(26)]
+    for index, frame in enumerate(frames):
+        if index >= 8:
+            frame[900:904, 600 + 3 * index :][:, :4] = 10
+        frame[100, 100] = 255 * (index % 2)  # a hot pixel
+    return frames
 
 
 @pytest.mark.parametrize("how", ["file", "live", "subtractor"])
-@pytest.mark.parametrize("size", [(1920, 1080), (3840, 2160)])
-def test_four_pixels_across_are_found(size, how):
-    empty, frames = cv2.resize(np.uint8(scene((480, 270))), size), []
-    for index in range(26):
-        frames.append(noisy(empty, index))
-        if index >= 8:
-            frames[-1][900:904, 600 + 3 * index :][:, :4] = 10
-        frames[-1][100, 100] = 255 * (index % 2)  # a hot pixel
+def test_four_pixels_across_are_found(frames_with_a_speck, how):
+    frames = frames_with_a_speck
     if how == "subtractor":
         masks = map(bgsub.Subtractor().apply, frames)
     else:

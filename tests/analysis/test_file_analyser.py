@@ -75,7 +75,7 @@ def test_a_thing_that_leaves_in_a_later_stretch_leaves_no_ghost():
 @pytest.mark.parametrize("reason", ["cut", "camera moved"])
 def test_starts_afresh_within_a_second(reason, live, tmp_path):
     other = scene(seed=3)[::-1] if reason == "cut" else np.roll(scene(), (4, 9), (0, 1))
-    clip = filmed(np.concatenate([staged(CROSSING, frames=100)[0], [other] * 80]))
+    clip = filmed(np.concatenate([staged(CROSSING, frames=100)[0], [other] * 50]))
     bgsub.separate(clip, tmp_path, live=live, outputs="plate")
     [restart] = record(tmp_path)["restarts"]
     assert restart["reason"] == reason and 100 <= restart["frame"] <= 125

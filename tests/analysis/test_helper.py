@@ -22,11 +22,11 @@ def always_helped(monkeypatch):
 
 def test_a_helper_changes_no_pixel(always_helped):
     """Through a drift, a change of light, a black frame, a cut and several stretches."""
-    door = crossing()[0]
+    door = crossing()[0][::2]
     drifted, dimmed = np.roll(door, 2, axis=2), (0.7 * door).astype(np.uint8)
     clip = np.concatenate([door, drifted, 0 * door[:1], dimmed, door[:, ::-1]])
-    alone, helped = (list(bgsub.stream(clip, fps=1.2, threads=threads)) for threads in (1, 2))
-    assert sum(one.mask.any() for one in alone) > 100
+    alone, helped = (list(bgsub.stream(clip, fps=0.6, threads=threads)) for threads in (1, 2))
+    assert sum(one.mask.any() for one in alone) > 50
     for ours, theirs in zip(alone, helped, strict=True):
         assert np.array_equal(ours.mask, theirs.mask)
         assert np.array_equal(ours.background, theirs.background)

@@ -21,14 +21,14 @@ from tests.helpers import (
     wait_for,
 )
 
-QUICK = ("--outputs", "mask,events", "--every", "3")
+OUTPUTS = ("--outputs", "mask,events")
 
 
 @pytest.fixture
-def archive(video, tmp_path):
+def archive(quick_video, tmp_path):
     for name in ("north/door.mp4", "south/door.mp4", "south/deep/=1+1 & co.MP4"):
         (tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(video, tmp_path / "in" / name)
+        shutil.copy(quick_video, tmp_path / "in" / name)
     return tmp_path / "in"
 
 
@@ -39,7 +39,7 @@ def statuses(folder):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_one_bad_file_does_not_stop_the_rest(jobs, archive, cli, tmp_path):
     (archive / "bad.mp4").write_text("not a video")
-    done = cli("separate", "in", "--recursive", "-o", "out", "--jobs", jobs, "-q", *QUICK)
+    done = cli("separate", "in", "--recursive", "-o", "out", "--jobs", jobs, "-q", *OUTPUTS)
     rows = table(tmp_path / "out/summary.csv")
     assert done.status == 3 and "bad.mp4" in error_line(done.err)
     assert statuses(tmp_path / "out") == ["failed", "done", "done", "done"]
@@ -48,7 +48,7 @@ def test_one_bad_file_does_not_stop_the_rest(jobs, archive, cli, tmp_path):
 
 
 def test_a_second_run_redoes_only_what_changed(archive, cli, tmp_path):
-    words = ("separate", "in", "--recursive", "-o", "in/out", *QUICK)
+    words = ("separate", "in", "--recursive", "-o", "in/out", *OUTPUTS)
     cli(*words)
     assert cli(*words).status == 0 and statuses(archive / "out") == ["skipped"] * 3
     os.utime(archive / "north/door.mp4", (0, 0))
@@ -60,7 +60,7 @@ def test_a_second_run_redoes_only_what_changed(archive, cli, tmp_path):
 
 
 def test_wildcards_that_the_shell_left_alone(archive, cli, tmp_path):
-    assert cli("separate", "in/*/d*.mp4", "-o", "out", *QUICK).status == 0
+    assert cli("separate", "in/*/d*.mp4", "-o", "out", *OUTPUTS).status == 0
     assert statuses(tmp_path / "out") == ["done", "done"]
 
 
@@ -68,7 +68,7 @@ def test_wildcards_that_the_shell_left_alone(archive, cli, tmp_path):
 def long_files(long_video, tmp_path):
     """The words of a command on three files that take a while each."""
     inputs = [shutil.copy(long_video, tmp_path / f"{name}.mp4") for name in "abc"]
-    return ("separate", *inputs, "--end", "10", "--outputs", "mask,events", "--quiet")
+    return ("separate", *inputs, "--end", "6", "--outputs", "mask,events", "--quiet")
 
 
 @posix_only
@@ -79,7 +79,7 @@ def test_an_interrupted_batch_goes_on_when_run_again(long_files, cli, tmp_path):
     assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
     assert not ffmpegs(tmp_path)
     assert cli(*long_files, "-o", "out", "--jobs", 2).status == 0
-    assert all(record(tmp_path / "out" / name)["frames"] == 250 for name in "abc")
+    assert all(record(tmp_path / "out" / name)["frames"] == 150 for name in "abc")
 
 
 def test_a_worker_killed_midway_loses_and_duplicates_nothing(dask, long_files, cli, tmp_path):
@@ -132,7 +132,7 @@ def test_a_worker_that_is_told_to_stop_hands_its_file_on(dask, long_files, tmp_p
     doomed.terminate()
     assert process.communicate(timeout=200)[1] == "" and process.returncode == 0
     assert statuses(tmp_path / "far") == ["done"] * 3 and done.stat().st_mtime_ns == written
-    assert all(record(tmp_path / "far" / name)["frames"] == 250 for name in "abc")
+    assert all(record(tmp_path / "far" / name)["frames"] == 150 for name in "abc")
 
 
 @posix_only

@@ -27,8 +27,8 @@ def test_the_sample_clip(options, cli, tmp_path):
     assert json.loads(score.out)["f_measure"] > 0.92
 
 
-def test_quiet_is_silent(video, cli):
-    assert cli("separate", video, "--quiet") == (0, "", "")
+def test_quiet_is_silent(quick_video, cli):
+    assert cli("separate", quick_video, "--quiet") == (0, "", "")
 
 
 @pytest.mark.parametrize(
@@ -51,10 +51,12 @@ def test_quiet_is_silent(video, cli):
         ([], 2, "INPUT"),
     ],
 )
-def test_bad_input_gets_one_line_and_leaves_nothing(words, status, cause, video, cli, tmp_path):
+def test_bad_input_gets_one_line_and_leaves_nothing(
+    words, status, cause, quick_video, cli, tmp_path
+):
     (tmp_path / "empty.mp4").touch()
     (tmp_path / "notes.txt").write_text("some words\n" * 500)
-    done = cli("separate", *(video if word == "VIDEO" else word for word in words))
+    done = cli("separate", *(quick_video if word == "VIDEO" else word for word in words))
     assert done.status == status and cause in error_line(done.err)
     assert len(list(tmp_path.iterdir())) == 2
 
@@ -72,10 +74,19 @@ def test_help_loads_no_heavy_library():
     assert "argparse" in imported and "numpy" not in imported
 
 
-def test_ordinary_ways_to_ask(video, cli, tmp_path):
+def test_ordinary_ways_to_ask(quick_video, cli, tmp_path):
     assert (
         cli(
-            "separate", video, "-o", "two", "--outputs", "mask", "--outputs", "plate", "--end", "1s"
+            "separate",
+            quick_video,
+            "-o",
+            "two",
+            "--outputs",
+            "mask",
+            "--outputs",
+            "plate",
+            "--end",
+            "1s",
         ).status
         == 0
     )
@@ -84,23 +95,25 @@ def test_ordinary_ways_to_ask(video, cli, tmp_path):
         "mask.mkv",
         "run.json",
     ]
-    assert cli("separate", video, "-o", "all", "--outputs", "all", "--end", "1m30s").err == ""
+    assert cli("separate", quick_video, "-o", "all", "--outputs", "all", "--end", "1m30s").err == ""
     assert {"digest.mp4", "mask.mp4", "report.html"} <= {
         path.name for path in (tmp_path / "all").iterdir()
     }
     assert "commands:" in cli("help").out and "--zone" in cli("help", "separate").out
 
 
-def test_a_file_name_as_the_output_gets_a_hint(video, cli, tmp_path):
-    assert "-o out," in cli("separate", video, "-o", "out.mp4").err and not list(tmp_path.iterdir())
+def test_a_file_name_as_the_output_gets_a_hint(quick_video, cli, tmp_path):
+    assert "-o out," in cli("separate", quick_video, "-o", "out.mp4").err and not list(
+        tmp_path.iterdir()
+    )
 
 
 @pytest.mark.parametrize(
     "text", ["region = " + "[" * 3000 + "]" * 3000, "zone" + ".a" * 3000 + " = 1"]
 )
-def test_a_deeply_nested_config_gets_one_line(text, video, cli, tmp_path):
+def test_a_deeply_nested_config_gets_one_line(text, quick_video, cli, tmp_path):
     (tmp_path / "deep.toml").write_text(text)
-    assert "deep.toml" in error_line(cli("separate", video, "--config", "deep.toml").err)
+    assert "deep.toml" in error_line(cli("separate", quick_video, "--config", "deep.toml").err)
 
 
 @pytest.mark.parametrize(
@@ -116,8 +129,8 @@ def test_a_deeply_nested_config_gets_one_line(text, video, cli, tmp_path):
     ],
     ids=lambda word: str(word)[:20],
 )
-def test_an_extreme_value_works_or_gets_one_line(option, value, status, video, cli):
-    done = cli("separate", video, "-q", option, value)
+def test_an_extreme_value_works_or_gets_one_line(option, value, status, quick_video, cli):
+    done = cli("separate", quick_video, "-q", option, value)
     assert (done.status, len(done.err.splitlines())) == (status, int(status != 0))
 
 
@@ -125,6 +138,6 @@ def test_an_extreme_value_works_or_gets_one_line(option, value, status, video, c
     "error",
     [MemoryError(), cv2.error("Insufficient memory"), RuntimeError("can't start new thread")],
 )
-def test_a_lack_of_memory_gets_one_line(error, video, cli, monkeypatch):
+def test_a_lack_of_memory_gets_one_line(error, quick_video, cli, monkeypatch):
     monkeypatch.setattr(cv2, "resize", Mock(side_effect=error))
-    assert f"{video}: out of memory" in error_line(cli("separate", video).err)
+    assert f"{quick_video}: out of memory" in error_line(cli("separate", quick_video).err)

@@ -10,7 +10,9 @@ import bgsub
 from tests.helpers import record, scene, table
 from videos.scenery import filmed
 
-SIZE, RATE = (320, 180), 15
+SIZE = (320, 180)
+RATE = 10
+NUISANCE_RATE = 15  # moths and rain need more frames a second to be a nuisance
 BLUE, RED = (20, 40, 200), (200, 30, 30)
 
 
@@ -32,13 +34,13 @@ def glow(at, radius):
     return np.outer(down, across)[..., None].astype(np.float32)
 
 
-def run(folder, *draws, seconds=11, light=1.0, **options):
+def run(folder, *draws, seconds=8, rate=RATE, light=1.0, **options):
     """The events as (start, end) in seconds. Each of `draws` paints a picture for a time."""
-    clip = np.repeat(scene(SIZE)[None].astype(np.float32) * light, seconds * RATE, axis=0)
+    clip = np.repeat(scene(SIZE)[None].astype(np.float32) * light, seconds * rate, axis=0)
     for index, picture in enumerate(clip):
         for draw in draws:
-            draw(picture, index / RATE)
-    bgsub.separate(filmed(clip), folder, fps=RATE, outputs="events", overwrite=True, **options)
+            draw(picture, index / rate)
+    bgsub.separate(filmed(clip), folder, fps=rate, outputs="events", overwrite=True, **options)
     return [
         (float(row["start_seconds"]), float(row["end_seconds"]))
         for row in table(folder / "events.csv")
@@ -58,12 +60,13 @@ def moths(picture, t):
 
 
 def one_circling_moth(picture, t):
-    place = np.array([160, 50]) + np.random.default_rng(round(t * RATE)).normal(0, 9, 2)
+    place = np.array([160, 50]) + np.random.default_rng(round(t * NUISANCE_RATE)).normal(0, 9, 2)
     cv2.circle(picture, np.int32(place).tolist(), 4, (255, 255, 255), -1)
 
 
 def rain(picture, t):
-    for x, y in np.random.default_rng(round(t * RATE)).integers(0, SIZE, (25, 2)).tolist():
+    random = np.random.default_rng(round(t * NUISANCE_RATE))
+    for x, y in random.integers(0, SIZE, (25, 2)).tolist():
         cv2.line(picture, (x, y), (x + 2, y + 12), (235, 235, 235), 1)
 
 
@@ -127,26 +130,26 @@ NUISANCES = [
 
 @pytest.mark.parametrize("nuisance", NUISANCES)
 def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
-    [event] = run(tmp_path, walk, nuisance, light=0.6)
+    [event] = run(tmp_path, walk, nuisance, seconds=11, rate=NUISANCE_RATE, light=0.6)
     assert event == pytest.approx((4, 7), abs=0.7)
 
 
 @pytest.mark.parametrize("kind", [clock, brushed_clock])
 def test_no_mishap_in_a_clocks_long_life_makes_an_event_of_it(kind, tmp_path):
-    assert run(tmp_path, kind, seconds=30, light=0.6) == []
+    assert run(tmp_path, kind, seconds=30, rate=NUISANCE_RATE, light=0.6) == []
 
 
 def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):
-    assert run(tmp_path, blinking_light) == []
+    assert run(tmp_path, blinking_light, seconds=11) == []
     assert record(tmp_path)["dropped_objects"]["still"] >= 4
-    assert run(tmp_path, blinking_light, keep="still") != []
+    assert run(tmp_path, blinking_light, seconds=11, keep="still") != []
 
 
 def test_an_animal_that_rests_from_the_first_frame_is_an_event_from_there(tmp_path):
     def sleeper(picture, t):
         cv2.ellipse(picture, (round(60 + 70 * max(t - 5, 0)), 140), (14, 8), 0, 0, 360, BLUE, -1)
 
-    [event] = run(tmp_path, sleeper)
+    [event] = run(tmp_path, sleeper, seconds=11)
     assert event == pytest.approx((0, 9), abs=0.5)
 
 
@@ -238,7 +241,7 @@ def test_a_bad_zone_gets_one_line(zone, video, cli):
 
 def test_someone_far_who_passes_behind_someone_near_is_still_one_track(tmp_path):
     summary = bgsub.separate(
-        Path(__file__).parents[2] / "videos/courtyard.mp4", tmp_path, outputs="events"
+        Path(__file__).parents[2] / "videos/courtyard.mp4", tmp_path, outputs="events", threads=1
     )
     assert summary.events == 2 and len(table(tmp_path / "tracks.csv")) == 3
 
@@ -256,7 +259,7 @@ def test_an_event_covers_the_whole_life_of_a_track_that_proves_itself_after_anot
 
 
 def test_a_recorder_that_repeats_frames_still_shows_a_walker(tmp_path):
-    [event] = run(tmp_path, lambda picture, t: walk(picture, t // 0.2 * 0.2))
+    [event] = run(tmp_path, lambda picture, t: walk(picture, t // 0.2 * 0.2), rate=15)
     assert event == pytest.approx((4, 7), abs=0.3)
 
 
@@ -266,7 +269,7 @@ def test_live_the_alert_names_the_true_start(tmp_path):
             person(picture, 60 + 60 * max(t - 8, 0))
 
     alerts = []
-    run(tmp_path, lurker, live=True, on_event=alerts.append)
+    run(tmp_path, lurker, seconds=11, live=True, on_event=alerts.append)
     assert [alert["type"] for alert in alerts] == ["start", "end"]
     assert alerts[0]["start_seconds"] == pytest.approx(2, abs=0.1)
 

@@ -81,7 +81,7 @@ def test_the_digest_is_exactly_the_events_with_sound_and_chapters(visits, tmp_pa
 
 @pytest.mark.parametrize(("annotate", "drawn"), [(None, [0, 1]), (True, [1, 1]), (False, [0, 0])])
 def test_only_the_digest_is_drawn_on_by_default(annotate, drawn, visits, tmp_path):
-    bgsub.separate(visits, tmp_path, fps=10, outputs="clips,digest", annotate=annotate)
+    bgsub.separate(visits[:30], tmp_path, fps=10, outputs="clips,digest", annotate=annotate)
     firsts = [
         decode(tmp_path / name, layout="rgb24")[0]
         for name in ("clips/event-0001.mp4", "digest.mp4")
@@ -93,7 +93,10 @@ def test_only_the_digest_is_drawn_on_by_default(annotate, drawn, visits, tmp_pat
 
 def test_with_no_events_there_is_no_digest(cli, tmp_path):
     done = cli(
-        "separate", encode(tmp_path / "calm.mp4", filmed(staged()[0])), "--outputs", "digest"
+        "separate",
+        encode(tmp_path / "calm.mp4", filmed(staged(frames=20)[0])),
+        "--outputs",
+        "digest",
     )
     assert "no digest" in done.out and "--sensitivity" in done.out
     assert [path.name for path in (tmp_path / "calm-bgsub").iterdir()] == ["run.json"]
@@ -115,9 +118,11 @@ def test_the_terminal_lists_the_first_events(visits, cli, tmp_path):
     assert done.err == ""
 
 
-def test_a_zone_with_a_semicolon_reads_as_one(video, tmp_path):
+def test_a_zone_with_a_semicolon_reads_as_one(quick_video, tmp_path):
     whole = (0, 0, 192, 108)
-    summary = bgsub.separate(video, tmp_path, outputs="events", zone={"a;b": whole, "c": whole})
+    summary = bgsub.separate(
+        quick_video, tmp_path, outputs="events", zone={"a;b": whole, "c": whole}
+    )
     assert table(tmp_path / "events.csv")[0]["zones"].split(";") == ["a,b", "c"]
     assert "'a,b'" in summary.warnings[0]
 

@@ -16,6 +16,7 @@ from tests.helpers import (
     encode,
     ffmpeg,
     masks_of,
+    quick_crossing,
     record,
     scene,
     timestamps,
@@ -68,16 +69,16 @@ def test_run_json_describes_the_run(uneven):
 
 @pytest.mark.parametrize("width", [185, 187, 191])
 def test_odd_sides_are_kept_in_masks_and_padded_in_mp4(width, tmp_path):
-    path = encode(tmp_path / "odd.mkv", crossing()[0][:, :107, :width], "-c:v", "ffv1")
+    path = encode(tmp_path / "odd.mkv", quick_crossing()[0][:, :107, :width], "-c:v", "ffv1")
     bgsub.separate(path, tmp_path)
     masks, video = masks_of(path), cv2.VideoCapture(str(tmp_path / "mask.mkv"))
     assert np.array_equal(decode(tmp_path / "mask.mkv", (width, 107)), masks)
     assert np.array_equal([video.read()[1][..., 0] for _ in masks], masks)
-    assert len(decode(tmp_path / "background.mp4", (width + 1, 108))) == FRAMES
+    assert len(decode(tmp_path / "background.mp4", (width + 1, 108))) == len(masks) == 20
 
 
-def test_results_do_not_depend_on_the_threads(video, tmp_path):
-    ffmpeg("-i", video, "-s", "640x360", *H264, tmp_path / "large.mp4")
+def test_results_do_not_depend_on_the_threads(quick_video, tmp_path):
+    ffmpeg("-i", quick_video, "-s", "640x360", *H264, tmp_path / "large.mp4")
     for threads in (1, 4):
         bgsub.separate(tmp_path / "large.mp4", tmp_path / str(threads), threads=threads)
     one, four = (decode(tmp_path / name / "mask.mkv", (640, 360)) for name in "14")
@@ -95,5 +96,5 @@ def test_masks_can_be_read_as_the_manual_says(uneven):
 
 def test_a_background_is_smaller_than_its_input(tmp_path):
     video = Path(__file__).parents[2] / "videos/courtyard.mp4"
-    bgsub.separate(video, tmp_path, outputs="background")
+    bgsub.separate(video, tmp_path, outputs="background", threads=1)
     assert (tmp_path / "background.mp4").stat().st_size < video.stat().st_size / 4

@@ -25,8 +25,8 @@ def carry_on(folder, feed, *words):
         assert run.communicate(timeout=60)[1] == "" and run.returncode == 0
 
 
-def test_the_page_comes_back_the_same_without_the_video(video, cli, tmp_path):
-    path = shutil.copy(video, tmp_path / "door.mp4")
+def test_the_page_comes_back_the_same_without_the_video(quick_video, cli, tmp_path):
+    path = shutil.copy(quick_video, tmp_path / "door.mp4")
     words = "separate", path, "-o", "out", "--outputs", "report,digest", "--zone", "a=0,0,90,90"
     cli(*words)
     before = contents(tmp_path / "out")
@@ -65,9 +65,9 @@ def test_an_archive_gets_a_report_and_carries_on_with_figures_for_all_of_it(samp
     assert "<b>3 events</b>" in page and "7 s recorded" in page and "180 frames" in page
 
 
-def test_a_batch_gets_a_report_for_each_input_and_is_still_finished(video, cli, tmp_path):
+def test_a_batch_gets_a_report_for_each_input_and_is_still_finished(quick_video, cli, tmp_path):
     for name in ("=a.mp4", "b.mp4"):
-        shutil.copy(video, tmp_path / name)
+        shutil.copy(quick_video, tmp_path / name)
     (tmp_path / "c.mp4").write_text("no video")
     words = "separate", "=a.mp4", "b.mp4", "c.mp4", "-o", "out", "--outputs", "events"
     cli(*words)
@@ -83,15 +83,17 @@ def test_a_batch_gets_a_report_for_each_input_and_is_still_finished(video, cli, 
     assert (tmp_path / "out/summary.csv").read_text().count("skipped") == 2
 
 
-def test_a_report_that_was_made_afterwards_can_be_replaced_by_a_full_one(video, cli, tmp_path):
-    cli("separate", video, "-o", "out", "--outputs", "events")
+def test_a_report_that_was_made_afterwards_can_be_replaced_by_a_full_one(
+    quick_video, cli, tmp_path
+):
+    cli("separate", quick_video, "-o", "out", "--outputs", "events")
     cli("report", "out")
-    assert cli("separate", video, "-o", "out", "--outputs", "report").status == 0
+    assert cli("separate", quick_video, "-o", "out", "--outputs", "report").status == 0
     assert shown(tmp_path / "out", "scene")["hasClips"]
 
 
-def test_damage_is_told_and_the_rest_is_shown(video, cli, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="report,events")
+def test_damage_is_told_and_the_rest_is_shown(quick_video, cli, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="report,events")
     (tmp_path / "report-files/data.json").write_text("{")
     with (tmp_path / "events.csv").open("a") as file:
         file.write("2;oops\n")
@@ -100,11 +102,11 @@ def test_damage_is_told_and_the_rest_is_shown(video, cli, tmp_path):
     assert len(shown(tmp_path)) == 1
 
 
-def test_what_is_no_result_or_is_in_use_is_refused_and_left_as_it_is(video, cli, tmp_path):
+def test_what_is_no_result_or_is_in_use_is_refused_and_left_as_it_is(quick_video, cli, tmp_path):
     (tmp_path / "empty").mkdir()
     (tmp_path / "other").mkdir()
     (tmp_path / "other/run.json").write_text("[]")
-    bgsub.separate(video, tmp_path / "busy", outputs="events")
+    bgsub.separate(quick_video, tmp_path / "busy", outputs="events")
     edited = shutil.copytree(tmp_path / "busy", tmp_path / "edited")
     (edited / "run.json").write_text(json.dumps(record(edited) | {"recorded": [1]}))
     before = contents(tmp_path)

@@ -94,7 +94,7 @@ def test_too_many_outliers_are_not_silently_taken_for_noise():
         bgsub.decompose(sum(gaussian_problem(100, 100, 20, 0.45)))
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=60)
 @given(st.integers(2, 8), st.integers(2, 12), st.integers(0, 10_000))
 def test_a_tiny_matrix_full_of_gaps_gives_finite_parts(rows, columns, seed):
     random = np.random.default_rng(seed)

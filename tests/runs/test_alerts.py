@@ -51,10 +51,10 @@ def test_no_end_is_left_out_whose_start_was_told(monkeypatch):
         assert queue.wanted(flood) == flood[:4]
 
 
-def test_a_command_gets_json_and_no_shell(video, cli, tmp_path):
+def test_a_command_gets_json_and_no_shell(quick_video, cli, tmp_path):
     program = "import sys; open('told', 'a').write(sys.argv[1] + sys.stdin.read())"
     command = f"{shlex.join([sys.executable, '-c', program])} $HOME;{{clip}}-s3cret"
-    assert cli("separate", video, "-o", "out", "--on-event", command).status == 0
+    assert cli("separate", quick_video, "-o", "out", "--on-event", command).status == 0
     lines = [line.split("-s3cret") for line in (tmp_path / "told").read_text().splitlines()]
     assert [(word, json.loads(text)["type"]) for word, text in lines] == [
         ("$HOME;{clip}", "start"),
@@ -72,9 +72,11 @@ def test_a_command_gets_json_and_no_shell(video, cli, tmp_path):
         (lambda alert: 1 / 0, "division by zero"),
     ],
 )
-def test_a_failure_is_reported_and_loses_nothing(command, cause, video, tmp_path, monkeypatch):
+def test_a_failure_is_reported_and_loses_nothing(
+    command, cause, quick_video, tmp_path, monkeypatch
+):
     monkeypatch.setattr(alerts, "COMMAND_SECONDS", 2)
-    summary = bgsub.separate(video, tmp_path, outputs="events", on_event=command)
+    summary = bgsub.separate(quick_video, tmp_path, outputs="events", on_event=command)
     assert summary.complete and summary.events == 1 and cause in summary.warnings[0]
     assert cause in (tmp_path / "run.json").read_text()
 

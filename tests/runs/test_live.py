@@ -22,6 +22,7 @@ from tests.helpers import (
     encode,
     ffmpegs,
     posix_only,
+    quick_crossing,
     record,
     start,
     table,
@@ -31,7 +32,8 @@ from tests.helpers import (
 from tests.sources.web import serving
 
 pytestmark = posix_only
-ROUND = 160  # frames, with one crossing
+RATE = 12.5  # the feeds have every second frame of a crossing
+ROUND = 80  # frames, with one crossing
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +42,7 @@ def feed(tmp_path_factory):
     frames = crossing()[0]
     one = np.concatenate([frames, np.tile(frames[:10], (10, 1, 1, 1))])
     path = tmp_path_factory.mktemp("feed") / "feed.ts"
-    return encode(path, np.tile(one, (4, 1, 1, 1)), *H264, "-g", 25)
+    return encode(path, np.tile(one[::2], (4, 1, 1, 1)), *H264, "-g", 12, rate=RATE)
 
 
 def run(feed, folder, *words, warning=None):
@@ -69,7 +71,9 @@ def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(feed, tmp_pa
     for event in events:
         frames = int(event["end_frame"]) - int(event["start_frame"]) + 1
         assert len(timestamps(tmp_path / f"clips/event-000{event['event']}.mp4")) == frames
-    assert sum(len(timestamps(path)) for path in tmp_path.glob("mask-*.mkv")) >= 4 * ROUND - 2 * 125
+    assert (
+        sum(len(timestamps(path)) for path in tmp_path.glob("mask-*.mkv")) >= 4 * ROUND - 10 * RATE
+    )
     assert (
         abs((datetime.fromisoformat(events[0]["start_clock"]) - datetime.now(UTC)).total_seconds())
         < 100
@@ -92,7 +96,7 @@ def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(feed, tmp_pa
 def test_the_saved_model_knows_the_empty_scene(feed, tmp_path):
     run(feed, tmp_path / "out", "--outputs", "events", "--end", 6)
     run(encode(tmp_path / "midway.ts", crossing()[0][30:]), tmp_path / "out", "--outputs", "events")
-    assert table(tmp_path / "out/events.csv")[1]["start_frame"] == "150"
+    assert table(tmp_path / "out/events.csv")[1]["start_frame"] == "75"
 
 
 def test_a_short_run_has_no_segments(feed, tmp_path):
@@ -122,7 +126,8 @@ def busy_feed(tmp_path_factory):
     """Twelve seconds in which the picture is never empty for long."""
     frames = crossing()[0]
     clip = np.concatenate([frames[:10], *[frames[10:52]] * 7])
-    return encode(tmp_path_factory.mktemp("feed") / "busy.ts", clip, *H264, "-g", 25)
+    path = tmp_path_factory.mktemp("feed") / "busy.ts"
+    return encode(path, clip[::2], *H264, "-g", 12, rate=RATE)
 
 
 def test_endless_movement_is_published_in_parts_that_join_up(busy_feed, tmp_path):
@@ -149,13 +154,15 @@ def test_an_event_that_is_killed_ends_with_its_clip_at_the_next_start(busy_feed,
     with start(*words, stdin=subprocess.PIPE, text=False) as process:
         process.stdin.write(busy_feed.read_bytes())
         process.stdin.flush()
-        wait_for(lambda: (out / "run.json").exists() and record(out)["frames"] > 240 and told())
+        wait_for(
+            lambda: (out / "run.json").exists() and record(out)["frames"] > 9.6 * RATE and told()
+        )
         for victim in (process, *ffmpegs(out)):  # as in a power cut
             victim.kill()
     start(*words, stdin=subprocess.DEVNULL).communicate(timeout=60)  # the camera is still off
     [event] = table(out / "events.csv")
     assert [(one["type"], one["event"]) for one in told()] == [("start", 1), ("end", 1)]
-    assert len(timestamps(told()[1]["clip"])) > 150 and float(event["duration"]) > 8
+    assert len(timestamps(told()[1]["clip"])) > 6 * RATE and float(event["duration"]) > 8
     tracks = ({row["track"] for row in table(out / name)} for name in ("boxes.csv", "tracks.csv"))
     assert next(tracks) == next(tracks)
 
@@ -187,7 +194,7 @@ def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
     monkeypatch.setattr(salvage, "assemble", lambda *parts, **options: "No space left on device")
     with serving({"/cam": busy_feed}) as address, pytest.raises(bgsub.OutputError):
         bgsub.separate(f"{address}/cam", tmp_path, live=True, on_event=told.append)
-    assert len(table(tmp_path / "events.csv")) == 1 and len(timestamps(told[1]["clip"])) > 50
+    assert len(table(tmp_path / "events.csv")) == 1 and len(timestamps(told[1]["clip"])) > 2 * RATE
 
 
 def test_a_report_that_is_asked_for_later_lists_the_earlier_events(feed, tmp_path):
@@ -197,8 +204,8 @@ def test_a_report_that_is_asked_for_later_lists_the_earlier_events(feed, tmp_pat
     assert "clips/event-0001.mp4" in page and "--overwrite" not in page
 
 
-def test_a_folder_is_one_streams_alone(video, cli, tmp_path):
-    piped = encode(tmp_path / "piped.mkv", crossing()[0])
+def test_a_folder_is_one_streams_alone(quick_video, cli, tmp_path):
+    piped = encode(tmp_path / "piped.mkv", quick_crossing()[0], rate="25/3")
     with serving({"/cam": piped}) as address:
 
         def separate(login, query, *words):
@@ -210,11 +217,11 @@ def test_a_folder_is_one_streams_alone(video, cli, tmp_path):
         before = contents(tmp_path / "all/door")
         refusals = [
             separate("me:a", "channel=2", "-o", "all/door"),
-            cli("separate", video, "-o", "all/door"),
-            cli("separate", video, piped, "-o", "all/door"),
+            cli("separate", quick_video, "-o", "all/door"),
+            cli("separate", quick_video, piped, "-o", "all/door"),
         ]
         assert all(one.status == 1 and "--overwrite" not in one.err for one in refusals)
-        assert cli("separate", video, piped, "-o", "all", "--overwrite").status == 0
+        assert cli("separate", quick_video, piped, "-o", "all", "--overwrite").status == 0
         assert (
             contents(tmp_path / "all/door") == before
             and record(tmp_path / "all/door")["events"] == 2
@@ -222,7 +229,10 @@ def test_a_folder_is_one_streams_alone(video, cli, tmp_path):
         for channel in (1, 2, 2):
             separate("me:a", f"channel={channel}")
     assert sorted(record(one)["events"] for one in tmp_path.glob("*-bgsub")) == [1, 2]
-    assert cli("separate", video, "-o", "all/door", "--outputs", "mask", "--overwrite").status == 0
+    assert (
+        cli("separate", quick_video, "-o", "all/door", "--outputs", "mask", "--overwrite").status
+        == 0
+    )
     assert sorted(os.listdir(tmp_path / "all/door")) == ["mask.mkv", "run.json"]
 
 

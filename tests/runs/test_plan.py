@@ -10,26 +10,26 @@ import bgsub
 from tests.helpers import contents, record, table
 
 
-def test_more_outputs_are_added_and_the_rest_kept(video, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="mask,events,mask-frames")
+def test_more_outputs_are_added_and_the_rest_kept(quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="mask,events,mask-frames")
     before = {
         path: path.stat().st_mtime_ns for path in contents(tmp_path) if path.name != "run.json"
     }
-    bgsub.separate(video, tmp_path, outputs="mask,report")
-    bgsub.separate(video, tmp_path, outputs="plate")
+    bgsub.separate(quick_video, tmp_path, outputs="mask,report")
+    bgsub.separate(quick_video, tmp_path, outputs="plate")
     assert {path: path.stat().st_mtime_ns for path in before} == before
     assert (tmp_path / "report.html").exists() and record(tmp_path)["events"] == 1
     with pytest.raises(bgsub.OutputError, match="already holds these"):
-        bgsub.separate(video, tmp_path, outputs="events,report")
-    bgsub.separate(video, tmp_path, outputs="mask", overwrite=True)
+        bgsub.separate(quick_video, tmp_path, outputs="events,report")
+    bgsub.separate(quick_video, tmp_path, outputs="mask", overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["mask.mkv", "run.json"]
 
 
-@pytest.mark.parametrize("name", ["mask.mkv", "masks/000030.png", "boxes.csv"])
-def test_a_batch_redoes_what_a_power_cut_emptied(name, video, cli, tmp_path):
+@pytest.mark.parametrize("name", ["mask.mkv", "masks/000010.png", "boxes.csv"])
+def test_a_batch_redoes_what_a_power_cut_emptied(name, quick_video, cli, tmp_path):
     words = (
         "separate",
-        video.parent / "door*.mp4",
+        quick_video.parent / "door*.mp4",
         "--recursive",
         "-o",
         "out",
@@ -43,10 +43,10 @@ def test_a_batch_redoes_what_a_power_cut_emptied(name, video, cli, tmp_path):
     assert (tmp_path / "out/door" / name).stat().st_size == size
 
 
-def test_a_batch_says_when_it_replaces(video, cli, tmp_path):
+def test_a_batch_says_when_it_replaces(quick_video, cli, tmp_path):
     words = (
         "separate",
-        *(shutil.copy(video, tmp_path / name) for name in ("a.mp4", "b.mp4")),
+        *(shutil.copy(quick_video, tmp_path / name) for name in ("a.mp4", "b.mp4")),
         "-o",
         "out",
     )
@@ -57,26 +57,26 @@ def test_a_batch_says_when_it_replaces(video, cli, tmp_path):
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/fd"), reason="needs /proc")
-def test_every_file_is_synced_before_it_is_published(video, tmp_path, monkeypatch):
+def test_every_file_is_synced_before_it_is_published(quick_video, tmp_path, monkeypatch):
     synced = []
     monkeypatch.setattr(
         os,
         "fsync",
         lambda file: synced.append((os.fstat(file).st_ino, os.readlink(f"/proc/self/fd/{file}"))),
     )
-    bgsub.separate(video, tmp_path, outputs="mask,report")
+    bgsub.separate(quick_video, tmp_path, outputs="mask,report")
     assert {path.stat().st_ino for path in contents(tmp_path)} <= {
         inode for inode, name in synced if "draft" in name
     }
 
 
-def test_outputs_of_two_releases_are_never_mixed(video, cli, tmp_path):
-    batch, out = ("separate", video, "--recursive", "-o", "out"), tmp_path / "out/door"
+def test_outputs_of_two_releases_are_never_mixed(quick_video, cli, tmp_path):
+    batch, out = ("separate", quick_video, "--recursive", "-o", "out"), tmp_path / "out/door"
     cli(*batch, "--outputs", "mask")
     (out / "run.json").write_text(json.dumps(record(out) | {"version": "1.1.0"}))
     before = contents(out)
     with pytest.raises(bgsub.OutputError, match=r"bgsub 1\.1\.0.*--overwrite"):
-        bgsub.separate(video, out, outputs="events")
+        bgsub.separate(quick_video, out, outputs="events")
     assert "kept the results of bgsub 1.1.0" in cli(*batch, "--outputs", "mask").err
     assert contents(out) == before
     assert "replaced" in cli(*batch, "--outputs", "events").err

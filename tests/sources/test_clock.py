@@ -117,24 +117,24 @@ APPLE = "com.apple.quicktime.creationdate=2026-01-01T12:00:00+0100"
         ("20260101120000_20260101120500.mp4", "", "file name", "12:00:00.000", True),
     ],
 )
-def test_the_order_of_trust(name, tags, origin, start, is_told, video, tmp_path):
-    path = tagged(video, tmp_path / name, tags)
+def test_the_order_of_trust(name, tags, origin, start, is_told, quick_video, tmp_path):
+    path = tagged(quick_video, tmp_path / name, tags)
     summary = bgsub.separate(path, tmp_path / "out", outputs="mask", end=0.2)
     clock = record(tmp_path / "out")["clock"]
     assert clock == (origin and {"start": f"2026-01-01T{start}", "from": origin})
     assert [origin in warning for warning in summary.warnings] == [True] * is_told
 
 
-def test_a_given_clock_settles_a_conflict(video, tmp_path):
-    path = tagged(video, tmp_path / NOON, "creation_time=2026-02-02T08:00:00Z")
+def test_a_given_clock_settles_a_conflict(quick_video, tmp_path):
+    path = tagged(quick_video, tmp_path / NOON, "creation_time=2026-02-02T08:00:00Z")
     summary = bgsub.separate(path, tmp_path, outputs="events", clock="2026-03-03 09:00", end=2.4)
     assert table(tmp_path / "events.csv")[0]["start_clock"][:19] == "2026-03-03T09:00:00"
     assert record(tmp_path)["clock"]["from"] == "--clock" and not summary.warnings
 
 
-def test_what_people_read_is_local_or_names_its_zone(video, cli, tmp_path):
-    tagged(video, tmp_path / NOON, f"{AT}17:00:00Z")
-    tagged(video, tmp_path / "a.mp4", f"{AT}17:00:00Z")
+def test_what_people_read_is_local_or_names_its_zone(quick_video, cli, tmp_path):
+    tagged(quick_video, tmp_path / NOON, f"{AT}17:00:00Z")
+    tagged(quick_video, tmp_path / "a.mp4", f"{AT}17:00:00Z")
     assert "12:00:00 UTC-5" in cli("separate", NOON, "--end", 2.4, "--outputs", "events").out
     cli("separate", NOON, "a.mp4", "-o", "out", "--end", 2.4, "--outputs", "events")
     shown = set(

@@ -13,6 +13,7 @@ from tests.helpers import (
     encode,
     f_measure,
     ffmpeg,
+    quick_crossing,
     staged,
     table,
     timestamps,
@@ -44,7 +45,7 @@ def test_parts_of_any_size_and_codec_are_one_recording(cli, tmp_path, monkeypatc
     save_parts(tmp_path / "night", names, options.__getitem__, clip)
     assert cli("separate", "night", "--join", "--outputs", "mask,events,digest").status == 0
     out = tmp_path / "night-bgsub"
-    bgsub.separate(clip, tmp_path / "whole")
+    bgsub.separate(clip, tmp_path / "whole", outputs="events")
     [whole] = spans(tmp_path / "whole")
     assert spans(out) == [pytest.approx(whole, abs=3)]
     assert f_measure(decode(out / "mask.mkv"), crossing()[1]) > 0.85
@@ -168,7 +169,11 @@ def test_parts_are_put_in_order(names, times, tmp_path):
 
 
 def test_two_cameras_are_told_by_their_names(tmp_path):
-    folder = save_parts(tmp_path / "in", ["cam1_20260314_120000.mp4", "cam2_20260314_120001.mp4"])
+    folder = save_parts(
+        tmp_path / "in",
+        ["cam1_20260314_120000.mp4", "cam2_20260314_120001.mp4"],
+        clip=quick_crossing()[0],
+    )
     [warning] = bgsub.separate(folder, tmp_path / "out", join=True, outputs="mask").warnings
     assert "two cameras" in warning
 

@@ -7,6 +7,7 @@ from bgsub.sources.levels import Levels
 from tests.helpers import crossing, f_measure, ffmpeg, masks_of
 
 GREY = crossing()[0][..., 1].astype(np.uint16)
+LABELS = crossing()[1]
 
 
 def with_hot_pixels(frames):
@@ -34,17 +35,17 @@ def save_deep(path, frames):
 
 @pytest.mark.parametrize("kind", DEEP)
 def test_deep_frames_keep_their_contrast(kind):
-    frames = list(bgsub.stream(DEEP[kind]))
-    assert len(np.unique(frames[30].image)) > 60
-    assert f_measure([frame.mask for frame in frames], crossing()[1]) > 0.8
+    frames = list(bgsub.stream(DEEP[kind][::3]))
+    assert len(np.unique(frames[10].image)) > 60
+    assert f_measure([frame.mask for frame in frames], LABELS[::3]) > 0.8
 
 
 @pytest.mark.parametrize("kind", ["hot pixels", "thermal"])
 def test_so_do_deep_video_and_a_subtractor(kind, tmp_path):
-    save_deep(tmp_path / "deep.mkv", DEEP[kind])
-    assert f_measure(masks_of(tmp_path / "deep.mkv"), crossing()[1]) > 0.8
+    save_deep(tmp_path / "deep.mkv", DEEP[kind][::3])
+    assert f_measure(masks_of(tmp_path / "deep.mkv"), LABELS[::3]) > 0.8
     live = bgsub.Subtractor()
-    assert f_measure([live.apply(frame) for frame in DEEP[kind]], crossing()[1]) > 0.8
+    assert f_measure([live.apply(frame) for frame in DEEP[kind]], LABELS) > 0.8
 
 
 @pytest.mark.parametrize("warmth", [40, 400, 20_000, -400])
@@ -76,7 +77,7 @@ def test_a_deep_picture_of_the_empty_scene_takes_the_clips_levels(tmp_path):
     tifffile.imwrite(tmp_path / "empty.tif", DEEP["thermal"][0])
     standing = DEEP["thermal"][[30] * 12]
     masks = masks_of(standing, background=tmp_path / "empty.tif", fps=25)
-    assert f_measure(masks, crossing()[1][[30] * 12]) > 0.8
+    assert f_measure(masks, LABELS[[30] * 12]) > 0.8
 
 
 def test_the_parts_of_a_recording_share_their_levels(tmp_path):
@@ -93,4 +94,4 @@ def test_so_does_the_picture_of_their_empty_scene(tmp_path):
     tifffile.imwrite(tmp_path / "empty.tif", DEEP["thermal"][0])
     parts = [save_deep(tmp_path / name, DEEP["thermal"][[30] * 6]) for name in ("1.mkv", "2.mkv")]
     masks = masks_of(parts, join=True, background=tmp_path / "empty.tif")
-    assert f_measure(masks, crossing()[1][[30] * 12]) > 0.8
+    assert f_measure(masks, LABELS[[30] * 12]) > 0.8

@@ -8,28 +8,29 @@ from PIL import Image
 
 import bgsub
 from bgsub.sources.images import write_image
-from tests.helpers import crossing, f_measure, masks_of, record, table, timestamps
+from tests.helpers import crossing, f_measure, masks_of, quick_crossing, record, table, timestamps
 
 
-def save_stills(folder, name):
+def save_stills(folder, name, frames):
     folder.mkdir()
-    for number, frame in enumerate(crossing()[0], 1):
+    for number, frame in enumerate(frames, 1):
         write_image(folder / name.format(number), frame)
     return folder
 
 
 @pytest.mark.parametrize("name", ["img{}.png", "Bild {} é.JPG", "{}.bmp", "{}.webp", "t{}.tif"])
 def test_a_littered_folder_in_natural_order(name, tmp_path):
-    folder = save_stills(tmp_path / "stills", name)
+    stills, labels = quick_crossing()
+    folder = save_stills(tmp_path / "stills", name, stills)
     for litter in ("Thumbs.db", ".DS_Store", "._" + name.format(1), "notes.txt"):
         (folder / litter).write_text("not a picture")
     frames = list(bgsub.stream(folder, fps=2))
-    assert f_measure([frame.mask for frame in frames], crossing()[1]) > 0.85
+    assert f_measure([frame.mask for frame in frames], labels) > 0.85
     assert frames[7].time == 3.5
 
 
 def test_bad_stills_are_named_and_numbers_do_not_slip(cli, tmp_path):
-    folder = save_stills(tmp_path / "stills", "{}.png")
+    folder = save_stills(tmp_path / "stills", "{}.png", crossing()[0])
     (folder / "1.png").write_bytes(b"")
     (folder / "20.png").write_bytes((folder / "20.png").read_bytes()[:500])
     write_image(folder / "25.png", np.zeros((20, 30), np.uint8))
@@ -47,8 +48,8 @@ def test_bad_stills_are_named_and_numbers_do_not_slip(cli, tmp_path):
     ids=["rgb", "12 bits", "float"],
 )
 def test_a_multi_page_tiff(convert, tmp_path):
-    tifffile.imwrite(tmp_path / "stack.tif", convert(crossing()[0]))
-    assert f_measure(masks_of(tmp_path / "stack.tif"), crossing()[1]) > 0.85
+    tifffile.imwrite(tmp_path / "stack.tif", convert(quick_crossing()[0]))
+    assert f_measure(masks_of(tmp_path / "stack.tif"), quick_crossing()[1]) > 0.85
 
 
 def test_a_compressed_tiff(tmp_path):

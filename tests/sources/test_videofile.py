@@ -13,7 +13,6 @@ from bgsub.ffmpeg.probe import probe
 from tests.helpers import (
     FRAMES,
     H264,
-    SIZE,
     crossing,
     decode,
     encode,
@@ -21,6 +20,7 @@ from tests.helpers import (
     ffmpeg,
     masks_of,
     posix_only,
+    quick_crossing,
     record,
     timestamps,
 )
@@ -28,7 +28,7 @@ from tests.helpers import (
 TONE = ["-f", "lavfi", "-i", "sine=d=2.4"]
 SAVED_AS = {
     "vp9.webm": ["-c:v", "libvpx-vp9", "-crf", "20", "-deadline", "realtime"],
-    "mpeg2.mpg": ["-q:v", "2"],
+    "mpeg2.mpg": ["-vf", "setpts=N/25/TB", "-r", "25", "-frames:v", "20", "-q:v", "2"],
     "mjpeg.avi": ["-c:v", "mjpeg", "-q:v", "2"],
     "bare.h264": ["-c", "copy"],
     "wrong-extension.jpg": ["-c", "copy", "-f", "matroska"],
@@ -47,26 +47,27 @@ SAVED_AS = {
 
 
 @pytest.mark.parametrize("name", SAVED_AS)
-def test_every_kind_of_file_gives_the_same_masks(name, video, tmp_path):
-    ffmpeg("-i", video, *SAVED_AS[name], tmp_path / name)
+def test_every_kind_of_file_gives_the_same_masks(name, quick_video, tmp_path):
+    ffmpeg("-i", quick_video, *SAVED_AS[name], tmp_path / name)
     summary = bgsub.separate(tmp_path / name, tmp_path / "out", outputs="mask")
     assert summary.complete and not summary.warnings
-    assert f_measure(decode(tmp_path / "out/mask.mkv"), crossing()[1]) > 0.85
+    assert f_measure(decode(tmp_path / "out/mask.mkv"), quick_crossing()[1]) > 0.85
     assert timestamps(tmp_path / "out/mask.mkv")[0] < 0.1
 
 
 @pytest.mark.parametrize("turns", [1, 2, 3])
-def test_rotation_is_applied(turns, video, tmp_path):
-    ffmpeg("-display_rotation", 90 * turns, "-i", video, "-c", "copy", tmp_path / "phone.mov")
+def test_rotation_is_applied(turns, quick_video, tmp_path):
+    ffmpeg("-display_rotation", 90 * turns, "-i", quick_video, "-c", "copy", tmp_path / "phone.mov")
     assert (
-        f_measure(masks_of(tmp_path / "phone.mov"), np.rot90(crossing()[1], turns, (1, 2))) > 0.85
+        f_measure(masks_of(tmp_path / "phone.mov"), np.rot90(quick_crossing()[1], turns, (1, 2)))
+        > 0.85
     )
 
 
-def test_a_cover_picture_is_not_the_video(video, tmp_path):
+def test_a_cover_picture_is_not_the_video(quick_video, tmp_path):
     cover = ["-f", "lavfi", "-i", "color=s=64x64:d=0.04", "-map", "1", "-map", "0"]
-    ffmpeg("-i", video, *cover, "-c:v:0", "mjpeg", "-c:v:1", "copy", tmp_path / "cover.mkv")
-    assert masks_of(tmp_path / "cover.mkv").shape == (FRAMES, *SIZE[::-1])
+    ffmpeg("-i", quick_video, *cover, "-c:v:0", "mjpeg", "-c:v:1", "copy", tmp_path / "cover.mkv")
+    assert masks_of(tmp_path / "cover.mkv").shape == quick_crossing()[1].shape
 
 
 def test_joined_files_of_two_sizes_keep_the_first_size_and_rising_times(video, tmp_path):
@@ -112,7 +113,7 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
     data = path.read_bytes()
     middle, hole = len(data) * 11 // 20, len(data) // 20
     path.write_bytes(data[:middle] + (bytes(hole) + data[middle + hole :]) * (harm == "hole"))
-    done = cli("separate", path.name, "-o", "out", "--quiet")
+    done = cli("separate", path.name, "-o", "out", "--outputs", "mask", "--quiet")
     assert (
         done.status == 3 and path.name in done.err and re.search(r"00:00:0(0\.[6-9]|1\.)", done.err)
     )
@@ -124,7 +125,7 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts", ".avi", ".h264"])
 def test_a_span_keeps_the_recordings_own_numbers_and_times(suffix, tmp_path):
     path = encode(tmp_path / f"clip{suffix}", crossing()[0], *H264, "-g", "10")
-    whole = list(bgsub.stream(path))
+    whole = list(bgsub.stream(path, live=True))
     part = list(bgsub.stream(path, start="00:00:00.990", end=1.99, every=3))
     expected = [frame for frame in whole if 0.99 <= frame.time < 1.99][::3]
     assert [frame.index for frame in part] == [frame.index for frame in expected]
@@ -135,8 +136,8 @@ def test_a_span_keeps_the_recordings_own_numbers_and_times(suffix, tmp_path):
 def test_start_seeks_rather_than_decodes_from_the_top(long_video, monkeypatch):
     decoded, following = [], DecoderLog.next
     monkeypatch.setattr(DecoderLog, "next", lambda log: decoded.append(1) or following(log))
-    frames = list(bgsub.stream(long_video, start=140, end=141))
-    assert [frame.index for frame in frames] == list(range(3500, 3525))
+    frames = list(bgsub.stream(long_video, start=44, end=45))
+    assert [frame.index for frame in frames] == list(range(1100, 1125))
     assert len(decoded) < 500
 
 

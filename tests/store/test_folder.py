@@ -6,30 +6,30 @@ import bgsub
 from tests.helpers import contents
 
 
-def test_results_are_not_replaced_unasked(video, tmp_path):
-    bgsub.separate(video, tmp_path)
+def test_results_are_not_replaced_unasked(quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path)
     before = contents(tmp_path)
     with pytest.raises(bgsub.OutputError, match="--overwrite"):
-        bgsub.separate(video, tmp_path, end=1)
+        bgsub.separate(quick_video, tmp_path, end=1)
     assert contents(tmp_path) == before
 
 
-def test_overwrite_leaves_nothing_stale_and_touches_nothing_foreign(video, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="mask-frames,preview,clips")
+def test_overwrite_leaves_nothing_stale_and_touches_nothing_foreign(quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="mask-frames,preview,clips")
     for name in ("notes.txt", "masks/mine.png", "foreground.mp4"):
         (tmp_path / name).write_text("mine")
-    bgsub.separate(video, tmp_path, outputs="mask-frames", end=0.08, overwrite=True)
+    bgsub.separate(quick_video, tmp_path, outputs="mask-frames", end=0.2, overwrite=True)
     assert {path.relative_to(tmp_path).as_posix() for path in contents(tmp_path)} == {
         *("notes.txt", "masks/mine.png", "foreground.mp4"),
         *("masks/000000.png", "masks/000001.png", "run.json"),
     }
     with pytest.raises(bgsub.OutputError, match="in the way"):
-        bgsub.separate(video, tmp_path, outputs="foreground", overwrite=True)
+        bgsub.separate(quick_video, tmp_path, outputs="foreground", overwrite=True)
 
 
-def test_the_input_is_never_overwritten(video, tmp_path):
-    bgsub.separate(video, tmp_path / "own", outputs="background,mask-frames")
-    shutil.copy(video, tmp_path / "background.mp4")
+def test_the_input_is_never_overwritten(quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path / "own", outputs="background,mask-frames")
+    shutil.copy(quick_video, tmp_path / "background.mp4")
     before = contents(tmp_path)
     for name in ("own/background.mp4", "own/masks", "background.mp4"):
         with pytest.raises(bgsub.OutputError):

@@ -9,10 +9,10 @@ from tests.helpers import record, table
 
 
 def test_results_are_kept_beside_an_open_table_and_the_next_run_tidies_up(
-    held, video, cli, tmp_path
+    held, quick_video, cli, tmp_path
 ):
     out = tmp_path / "out"
-    words = "separate", video, "-o", out, "--outputs", "mask,events", "--padding", 0.2
+    words = "separate", quick_video, "-o", out, "--outputs", "mask,events", "--padding", 0.2
     cli(*words[:-2])
     before = (out / "events.csv").read_bytes()
     held.add(out / "events.csv")
@@ -25,10 +25,10 @@ def test_results_are_kept_beside_an_open_table_and_the_next_run_tidies_up(
     assert table(out / "events.csv") == new and not (out / "events.new.csv").exists()
 
 
-def test_an_open_file_that_is_out_of_date_is_named(held, video, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="mask,plate")
+def test_an_open_file_that_is_out_of_date_is_named(held, quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="mask,plate")
     held.add(tmp_path / "mask.mkv")
-    [warning] = bgsub.separate(video, tmp_path, outputs="plate", overwrite=True).warnings
+    [warning] = bgsub.separate(quick_video, tmp_path, outputs="plate", overwrite=True).warnings
     assert "mask.mkv" in warning and "out of date" in warning
 
 
@@ -48,7 +48,7 @@ def test_a_file_moves_to_another_disk_in_one_step(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [target] and target.read_text() == "new"
 
 
-def test_an_apostrophe_in_the_folders_name(video, tmp_path):
+def test_an_apostrophe_in_the_folders_name(quick_video, tmp_path):
     folder = tmp_path / "the neighbour's gate"
-    assert bgsub.separate(video, folder, outputs="clips,digest").complete
+    assert bgsub.separate(quick_video, folder, outputs="clips,digest").complete
     assert (folder / "digest.mp4").stat().st_size > 1000

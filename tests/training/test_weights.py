@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from bgsub.scene.judge.features import PLANES
+from training import footage
 from training.examples import example, lessons
 
 
-def test_a_seed_fixes_the_lessons_and_things_stand_out_in_them():
+def test_a_seed_fixes_the_lessons_and_things_stand_out_in_them(monkeypatch):
+    monkeypatch.setattr(footage, "REEL", 4)
     made, again = lessons(3, 0), lessons(3, 0)
     assert all(np.array_equal(a.frames, b.frames) for a, b in zip(made, again, strict=True))
     random = np.random.default_rng(0)

@@ -148,10 +148,10 @@ def test_it_works_from_a_static_server_and_plays_the_digest(browser, folder):
 
 
 def test_a_night_is_drawn_by_the_clock_with_its_gaps_and_is_chosen_by_day_and_hour(
-    visit, video, tmp_path
+    visit, quick_video, tmp_path
 ):
     times = "14_22-00-00", "14_23-30-00", "15_04-00-00"
-    parts = [shutil.copy(video, tmp_path / f"door_2026-03-{time}.mp4") for time in times]
+    parts = [shutil.copy(quick_video, tmp_path / f"door_2026-03-{time}.mp4") for time in times]
     bgsub.separate(parts, tmp_path / "out", join=True, outputs="report")
     page = visit(tmp_path / "out/report.html")
     for path in ("#recorded", "#levels"):
@@ -179,9 +179,9 @@ def test_three_seconds_of_an_animal_are_not_drawn_as_hours(visit, tmp_path):
     assert levels[144] and levels.mean() < 0.015 and drawn(page, "#recorded").mean() < 0.06
 
 
-def test_one_wrong_date_does_not_squeeze_a_batch(visit, video, cli, tmp_path):
+def test_one_wrong_date_does_not_squeeze_a_batch(visit, quick_video, cli, tmp_path):
     names = "a_2026-03-14_21-00-00.mp4", "b_2026-03-14_23-30-00.mp4", "c_2018-01-01_00-00-00.mp4"
-    inputs = (shutil.copy(video, tmp_path / name).name for name in names)
+    inputs = (shutil.copy(quick_video, tmp_path / name).name for name in names)
     cli("separate", *inputs, "-o", "out", "--outputs", "events")
     page = visit(tmp_path / "out/index.html")
     first, second, odd = page.eval_on_selector_all(
@@ -201,8 +201,10 @@ def test_the_timeline_shows_an_object_from_before_it_came_to_count(visit, tmp_pa
     assert not levels[:500].any() and levels[620:980].all()
 
 
-def test_each_of_many_events_can_be_reached_and_only_a_day_is_loaded(visit, video, cli, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="events", clock="2026-01-01T00:00:00")
+def test_each_of_many_events_can_be_reached_and_only_a_day_is_loaded(
+    visit, quick_video, cli, tmp_path
+):
+    bgsub.separate(quick_video, tmp_path, outputs="events", clock="2026-01-01T00:00:00")
     header = "event,start_seconds,end_seconds,duration,peak_area,start_clock\n"
     starts = np.datetime64("2026-01-01T00:00:00.000") + np.arange(5000) * np.timedelta64(864, "s")
     rows = (f"{at + 1},{864 * at},{864 * at + 9},9,50,{one}\n" for at, one in enumerate(starts))
@@ -222,8 +224,8 @@ def test_each_of_many_events_can_be_reached_and_only_a_day_is_loaded(visit, vide
     assert page.is_visible("#missing")
 
 
-def test_without_clips_an_event_is_played_from_the_video_itself(visit, video, cli, tmp_path):
-    bgsub.separate(shutil.copy(video, tmp_path / "a #1 & b.mp4"), tmp_path / "out")
+def test_without_clips_an_event_is_played_from_the_video_itself(visit, quick_video, cli, tmp_path):
+    bgsub.separate(shutil.copy(quick_video, tmp_path / "a #1 & b.mp4"), tmp_path / "out")
     assert cli("report", "out").status == 0
     page = visit(tmp_path / "out/report.html")
     [event] = table(tmp_path / "out/events.csv")
@@ -262,11 +264,11 @@ def test_the_mask_video_plays(page):
     page.wait_for_function("video.currentTime > 0 && video.videoWidth == 192")
 
 
-def test_a_batch_index_has_thumbnails_a_timeline_and_sorts(visit, video, cli, tmp_path):
+def test_a_batch_index_has_thumbnails_a_timeline_and_sorts(visit, quick_video, cli, tmp_path):
     names = ["door_20260314_120000.mp4", "door_20260314_121000.mp4", "<b>yard 20260314_120500.mp4"]
     cli(
         "separate",
-        *(shutil.copy(video, tmp_path / name).name for name in names),
+        *(shutil.copy(quick_video, tmp_path / name).name for name in names),
         "-o",
         "out",
         "--outputs",
@@ -283,6 +285,6 @@ def test_a_batch_index_has_thumbnails_a_timeline_and_sorts(visit, video, cli, tm
 
 
 @pytest.mark.parametrize(("offset", "zone"), [("", ""), ("Z", " UTC"), ("-03:30", " UTC-3:30")])
-def test_a_time_of_day_names_its_zone(offset, zone, visit, video, tmp_path):
-    bgsub.separate(video, tmp_path, outputs="report", clock=f"2026-03-14T21:30:00{offset}")
+def test_a_time_of_day_names_its_zone(offset, zone, visit, quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="report", clock=f"2026-03-14T21:30:00{offset}")
     assert visit(tmp_path / "report.html").text_content(".when") == f"2026-03-14 21:30:00{zone}"

@@ -101,9 +101,9 @@ def test_a_stream_is_told_that_it_gets_none(cli, tmp_path):
     assert len(table(tmp_path / "out/events.csv")) == 1
 
 
-def test_a_report_comes_to_link_a_synopsis_that_is_added_later(video, tmp_path):
+def test_a_report_comes_to_link_a_synopsis_that_is_added_later(quick_video, tmp_path):
     for outputs in ("report", "synopsis"):
-        bgsub.separate(video, tmp_path, outputs=outputs)
+        bgsub.separate(quick_video, tmp_path, outputs=outputs)
     assert 'href="synopsis.mp4"' in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

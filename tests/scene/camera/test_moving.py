@@ -44,10 +44,9 @@ def film(walkers, times, lefts, zooms=(1,), turn=0.0):
 )
 def test_someone_is_found_while_the_camera_moves(move, live, caplog):
     frames, labels = film([Walker([(15, 0.85), (99, 0.3)], 0.68, 0.25)], (0, 99), **move)
-    assert (
-        f_measure(masks_of(frames, live=live), labels) > (0.7 if live else 0.85)
-        and not caplog.messages
-    )
+    masks = masks_of(frames[:70], live=live)
+    assert f_measure(masks, labels[:70]) > (0.7 if live else 0.85)
+    assert not caplog.messages
 
 
 def test_the_subtractor_follows_too_and_can_be_saved_meanwhile(tmp_path):
@@ -62,8 +61,8 @@ def test_the_subtractor_follows_too_and_can_be_saved_meanwhile(tmp_path):
 
 @BOTH
 def test_a_patrol_of_an_empty_yard_has_no_event(live, tmp_path):
-    frames, _ = film([], (0, 90, 140, 230, 280, 330), (20, 20, 260, 260, 20, 20))
-    summary = bgsub.separate(frames, tmp_path, live=live, outputs="events,plate,panorama")
+    frames, _ = film([], (0, 36, 76, 112, 152, 172), (20, 20, 260, 260, 20, 20))
+    summary = bgsub.separate(frames, tmp_path, live=live, fps=10, outputs="events,plate,panorama")
     assert summary.events == 0 and not summary.warnings
     assert read_rgb(tmp_path / "background.png").shape == frames[0].shape
     panorama = read_rgb(tmp_path / "panorama.png")[4:140, 4:450]
@@ -71,13 +70,12 @@ def test_a_patrol_of_an_empty_yard_has_no_event(live, tmp_path):
 
 
 @BOTH
-@pytest.mark.parametrize("move", [40, 1], ids=["pan", "cut"])
+@pytest.mark.parametrize("move", [30, 1], ids=["pan", "cut"])
 def test_a_view_is_known_on_return(move, live):
-    arrives = Walker([(149, -1), (150, 0.2)], 0.68, 0.25)
-    frames, labels = film(
-        [arrives], (0, 90, 90 + move, 220, 220 + move, 400), (20, 20, 280, 280, 20, 20)
-    )
-    assert f_measure(masks_of(frames, live=live)[-50:], labels[-50:]) > 0.8
+    arrives = Walker([(69, -1), (70, 0.2)], 0.68, 0.25)
+    times = 0, 36, 36 + move, 96, 96 + move, 160
+    frames, labels = film([arrives], times, (20, 20, 280, 280, 20, 20))
+    assert f_measure(masks_of(frames, fps=10, live=live)[-20:], labels[-20:]) > 0.8
 
 
 @BOTH
@@ -135,7 +133,7 @@ def test_a_track_allows_for_the_cameras_motion(tmp_path):
 
 
 def test_the_user_can_overrule():
-    frames, _ = film([], (0, 59), (20, 250))
+    frames, _ = film([], (0, 29), (20, 135))
     assert (
         masks_of(frames, camera="fixed").mean() > 10 > 10 * masks_of(frames, camera="moving").mean()
     )
@@ -146,7 +144,7 @@ def test_memory_is_bounded_over_full_circles(tmp_path):
 
     def peak(turns):
         frames = filmed(
-            np.array([np.roll(ring, -8 * at, axis=1)[:, :160] for at in range(96 * turns)])
+            np.array([np.roll(ring, -16 * at, axis=1)[:, :160] for at in range(48 * turns)])
         )
         tracemalloc.start()
         summary = bgsub.separate(frames, tmp_path / str(turns), outputs="events,panorama")
