@@ -69,6 +69,23 @@ def cli(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture
+def pipe_in(cli):
+    """Runs a live command in this process, with a file as its standard input."""
+
+    def run(feed, *words):
+        before = os.dup(0)
+        with feed.open("rb") as file:
+            os.dup2(file.fileno(), 0)
+        try:
+            return cli("separate", "--live", "-", *words)
+        finally:
+            os.dup2(before, 0)
+            os.close(before)
+
+    return run
+
+
 @pytest.fixture(scope="session")
 def video(tmp_path_factory):
     """60 frames in which one person crosses."""

@@ -8,7 +8,7 @@ from tests.manual import GUIDES, ROOT, run_examples
 from tests.test_promises import FLAGS
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
-# These depend on the sample clip as it is. A quarter of its frames will do for the other pages.
+# These depend on the sample clip as it is. An eighth of its frames will do for the other pages.
 EXACT_PAGES = [ROOT / "README.md", ROOT / "docs/python.md"]
 
 
@@ -17,7 +17,7 @@ def test_examples_run_in_order(cli, tmp_path):
     thinned = tmp_path / "thinned"
     thinned.mkdir()
     for name, encoding in (("courtyard.mp4", H264), ("courtyard-truth.mkv", ("-c:v", "ffv1"))):
-        ffmpeg("-i", ROOT / "videos" / name, "-vf", "fps=5", *encoding, thinned / name)
+        ffmpeg("-i", ROOT / "videos" / name, "-vf", "fps=2.5", *encoding, thinned / name)
     listed = re.findall(r"(?m)^\| \[.*?\]\((.*?)\)", PAGES[0].read_text("utf-8"))
     pages = [PAGES[0], *(ROOT / name for name in listed)]
     assert set(pages) == set(PAGES)

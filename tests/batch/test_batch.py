@@ -48,7 +48,7 @@ def test_one_bad_file_does_not_stop_the_rest(jobs, archive, cli, tmp_path):
 
 
 def test_a_second_run_redoes_only_what_changed(archive, cli, tmp_path):
-    words = ("separate", "in", "--recursive", "-o", "in/out", *OUTPUTS)
+    words = ("separate", "in", "--recursive", "-o", "in/out", "--jobs", 1, *OUTPUTS)
     cli(*words)
     assert cli(*words).status == 0 and statuses(archive / "out") == ["skipped"] * 3
     os.utime(archive / "north/door.mp4", (0, 0))

@@ -9,7 +9,7 @@ import pytest
 
 import bgsub
 from bgsub.store.lock import locked
-from tests.helpers import contents, crossing, encode, error_line, record, start
+from tests.helpers import contents, crossing, encode, error_line, record
 
 STORE = Path(__file__).parents[1] / "store"
 
@@ -17,12 +17,6 @@ STORE = Path(__file__).parents[1] / "store"
 def shown(folder, part="events"):
     page = (folder / "report.html").read_text(encoding="utf-8")
     return json.loads(re.search(f'id="{part}">(.*?)</script>', page)[1])
-
-
-def carry_on(folder, feed, *words):
-    with feed.open("rb") as file:
-        run = start("separate", "--live", "-", "-o", folder, "-q", *words, stdin=file)
-        assert run.communicate(timeout=60)[1] == "" and run.returncode == 0
 
 
 def test_the_page_comes_back_the_same_without_the_video(quick_video, cli, tmp_path):
@@ -53,12 +47,14 @@ def test_an_earlier_release_loses_nothing_that_only_its_page_held(sample, cli, t
 
 
 @pytest.mark.parametrize("sample", ["format-2", "format-2-report", "format-3"])
-def test_an_archive_gets_a_report_and_carries_on_with_figures_for_all_of_it(sample, cli, tmp_path):
+def test_an_archive_gets_a_report_and_carries_on_with_figures_for_all_of_it(
+    sample, cli, pipe_in, tmp_path
+):
     folder = shutil.copytree(STORE / sample / "live", tmp_path / "live")
     assert cli("report", folder).status == 0 and len(shown(folder)) == 1
     feed = encode(tmp_path / "feed.ts", crossing()[0])
     for _ in range(2):
-        carry_on(folder, feed, "--outputs", "report")
+        assert pipe_in(feed, "-o", folder, "-q", "--outputs", "report") == (0, "", "")
     assert [event["event"] for event in shown(folder)] == [1, 2, 3]
     assert len(shown(folder, "scene")["recorded"]) == 3
     page = (folder / "report.html").read_text(encoding="utf-8")

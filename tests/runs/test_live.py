@@ -45,14 +45,19 @@ def feed(tmp_path_factory):
     return encode(path, np.tile(one[::2], (4, 1, 1, 1)), *H264, "-g", 12, rate=RATE)
 
 
-def run(feed, folder, *words, warning=None):
-    with feed.open("rb") as file:
-        process = start("separate", "--live", "-", "-o", folder, "-q", *words, stdin=file)
-        said = process.communicate(timeout=100)[1]
-    assert process.returncode == 0 and (warning in said if warning else not said)
+@pytest.fixture
+def run(pipe_in):
+    """A run to the end of a feed, which must succeed, and give no warning but the one named."""
+
+    def finish(feed, folder, *words, warning=None):
+        done = pipe_in(feed, "-o", folder, "-q", *words)
+        assert done.status == 0
+        assert warning in done.err if warning else not done.err
+
+    return finish
 
 
-def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(feed, tmp_path):
+def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(run, feed, tmp_path):
     words = ("--outputs", "mask,events,report,digest", "--segment", 5)
     process = start(
         "separate", "--live", "-", "-o", tmp_path, *words, stdin=subprocess.PIPE, text=False
@@ -93,18 +98,18 @@ def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(feed, tmp_pa
     assert record(tmp_path)["complete"] and len(list(tmp_path.glob("digest-*.mp4"))) >= 6
 
 
-def test_the_saved_model_knows_the_empty_scene(feed, tmp_path):
+def test_the_saved_model_knows_the_empty_scene(run, feed, tmp_path):
     run(feed, tmp_path / "out", "--outputs", "events", "--end", 6)
     run(encode(tmp_path / "midway.ts", crossing()[0][30:]), tmp_path / "out", "--outputs", "events")
     assert table(tmp_path / "out/events.csv")[1]["start_frame"] == "75"
 
 
-def test_a_short_run_has_no_segments(feed, tmp_path):
+def test_a_short_run_has_no_segments(run, feed, tmp_path):
     run(feed, tmp_path)
     assert len(timestamps(tmp_path / "mask.mkv")) == 4 * ROUND and not list(tmp_path.glob("*-0*"))
 
 
-def test_a_disk_limit_deletes_only_the_oldest_own_files(feed, tmp_path):
+def test_a_disk_limit_deletes_only_the_oldest_own_files(run, feed, tmp_path):
     (tmp_path / "mine.mp4").write_bytes(bytes(500_000))
     words = "--outputs", "events,clips,mask", "--segment", 3, "--max-disk", "100K"
     run(feed, tmp_path, *words, warning="no room to save the model")
@@ -114,7 +119,7 @@ def test_a_disk_limit_deletes_only_the_oldest_own_files(feed, tmp_path):
     assert not (tmp_path / "clips/event-0001.mp4").exists()
 
 
-def test_an_age_limit(feed, tmp_path):
+def test_an_age_limit(run, feed, tmp_path):
     run(feed, tmp_path, "--outputs", "events,report", "--max-age", 12)
     assert [row["event"] for row in table(tmp_path / "events.csv")] == ["3", "4"]
     assert sorted(path.stem for path in tmp_path.glob("clips/*")) == ["event-0003", "event-0004"]
@@ -130,7 +135,7 @@ def busy_feed(tmp_path_factory):
     return encode(path, clip[::2], *H264, "-g", 12, rate=RATE)
 
 
-def test_endless_movement_is_published_in_parts_that_join_up(busy_feed, tmp_path):
+def test_endless_movement_is_published_in_parts_that_join_up(run, busy_feed, tmp_path):
     run(busy_feed, tmp_path, "--outputs", "events,clips", "--segment", 3)
     spans = [
         (int(one["start_frame"]), int(one["end_frame"])) for one in table(tmp_path / "events.csv")
@@ -197,7 +202,7 @@ def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
     assert len(table(tmp_path / "events.csv")) == 1 and len(timestamps(told[1]["clip"])) > 2 * RATE
 
 
-def test_a_report_that_is_asked_for_later_lists_the_earlier_events(feed, tmp_path):
+def test_a_report_that_is_asked_for_later_lists_the_earlier_events(run, feed, tmp_path):
     run(feed, tmp_path, "--outputs", "events,clips", "--end", 6)
     run(feed, tmp_path, "--outputs", "report", "--end", 0.2)
     page = (tmp_path / "report.html").read_text()
@@ -236,7 +241,7 @@ def test_a_folder_is_one_streams_alone(quick_video, cli, tmp_path):
     assert sorted(os.listdir(tmp_path / "all/door")) == ["mask.mkv", "run.json"]
 
 
-def test_zones_keep_their_places_when_the_size_changes(tmp_path):
+def test_zones_keep_their_places_when_the_size_changes(run, tmp_path):
     words = "--outputs", "events", "--zone", "right=150,0,40,108"
     run(encode(tmp_path / "small.ts", crossing()[0]), tmp_path / "out", *words)
     large = encode(tmp_path / "large.ts", crossing()[0], *H264, "-s", "384x288")

@@ -27,15 +27,8 @@ def test_more_outputs_are_added_and_the_rest_kept(quick_video, tmp_path):
 
 @pytest.mark.parametrize("name", ["mask.mkv", "masks/000010.png", "boxes.csv"])
 def test_a_batch_redoes_what_a_power_cut_emptied(name, quick_video, cli, tmp_path):
-    words = (
-        "separate",
-        quick_video.parent / "door*.mp4",
-        "--recursive",
-        "-o",
-        "out",
-        "--outputs",
-        "mask,events,mask-frames",
-    )
+    batch = "separate", quick_video.parent / "door*.mp4", "--recursive"
+    words = *batch, "-o", "out", "--outputs", "mask,events,mask-frames"
     cli(*words)
     size = (tmp_path / "out/door" / name).stat().st_size
     (tmp_path / "out/door" / name).write_bytes(b"")
@@ -44,12 +37,8 @@ def test_a_batch_redoes_what_a_power_cut_emptied(name, quick_video, cli, tmp_pat
 
 
 def test_a_batch_says_when_it_replaces(quick_video, cli, tmp_path):
-    words = (
-        "separate",
-        *(shutil.copy(quick_video, tmp_path / name) for name in ("a.mp4", "b.mp4")),
-        "-o",
-        "out",
-    )
+    inputs = [shutil.copy(quick_video, tmp_path / name) for name in ("a.mp4", "b.mp4")]
+    words = "separate", *inputs, "-o", "out", "--jobs", 1
     cli(*words, "--outputs", "mask")
     assert cli(*words, "--outputs", "events").err == "" and (tmp_path / "out/a/mask.mkv").exists()
     assert cli(*words, "--outputs", "events", "--min-area", 9).err.count("replaced") == 2

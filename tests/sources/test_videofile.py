@@ -28,7 +28,7 @@ from tests.helpers import (
 TONE = ["-f", "lavfi", "-i", "sine=d=2.4"]
 SAVED_AS = {
     "vp9.webm": ["-c:v", "libvpx-vp9", "-crf", "20", "-deadline", "realtime"],
-    "mpeg2.mpg": ["-vf", "setpts=N/25/TB", "-r", "25", "-frames:v", "20", "-q:v", "2"],
+    "mpeg2.mpg": ["-vf", "setpts=N/25/TB,fps=25", "-frames:v", "20", "-q:v", "2"],
     "mjpeg.avi": ["-c:v", "mjpeg", "-q:v", "2"],
     "bare.h264": ["-c", "copy"],
     "wrong-extension.jpg": ["-c", "copy", "-f", "matroska"],
