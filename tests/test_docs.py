@@ -2,6 +2,9 @@
 
 import re
 import shutil
+from importlib import import_module
+
+import pytest
 
 from tests.helpers import H264, ffmpeg
 from tests.manual import GUIDES, ROOT, run_examples
@@ -26,6 +29,15 @@ def test_examples_run_in_order(cli, tmp_path):
             videos = ROOT / "videos" if page in EXACT_PAGES else thinned
             shutil.copytree(videos, tmp_path / "videos", dirs_exist_ok=True)
             run_examples(page, cli, tmp_path)
+
+
+def test_the_picture_of_the_stages_can_be_drawn_again(tmp_path, monkeypatch):
+    """It reaches into the analysis, so a change there can break it unnoticed."""
+    pytest.importorskip("matplotlib")
+    figures = import_module("videos.figures")
+    monkeypatch.setattr(figures, "PICTURES", tmp_path)
+    figures.draw_stages()
+    assert (tmp_path / "stages.jpg").stat().st_size > 20_000
 
 
 def test_links_lead_somewhere():

@@ -20,12 +20,12 @@ WEIGHTS = Path(__file__).parents[1] / "bgsub" / "scene" / "judge" / "weights.onn
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--reels", type=int, default=200, help="of 16 clips, and 17 MB, each")
+    parser.add_argument("--groups", type=int, default=200, help="of 16 clips, and 17 MB, each")
     parser.add_argument("--steps", type=int, default=36_000)
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     options = parser.parse_args(arguments)
 
-    material = _generated(options.seed, options.reels)
+    material = _generated(options.seed, options.groups)
     use_one_thread()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # dead channels would slow it several times over
@@ -41,10 +41,10 @@ def main(arguments: list[str] | None = None) -> None:
     export(network, PLANES, options.output)
 
 
-def _generated(seed: int, reels: int) -> list[Lesson]:
+def _generated(seed: int, groups: int) -> list[Lesson]:
     with get_context("spawn").Pool(initializer=use_one_thread) as pool:
-        made = pool.imap(partial(lessons, seed), range(reels))
-        return [lesson for reel in tqdm(made, "generating", reels) for lesson in reel]
+        made = pool.imap(partial(lessons, seed), range(groups))
+        return [lesson for group in tqdm(made, "generating", groups) for lesson in group]
 
 
 if __name__ == "__main__":

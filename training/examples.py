@@ -10,7 +10,7 @@ from bgsub.scene.judge import noise
 from bgsub.scene.judge.features import features
 from bgsub.scene.planes import LEAST_CONTRAST, Tone, disc, mean_filter, tone
 from bgsub.sources.picture import BT601, Picture
-from training.footage import SAMPLES, Clip, reel
+from training.footage import SAMPLES, Clip, group_of_clips
 from training.textures import SIDE, Random, field, spread
 
 CHROMA_ZERO = np.float32([0, 128, 128])[:, None, None]  # frames are kept in 8 bits
@@ -34,9 +34,9 @@ def use_one_thread() -> None:
 
 
 def lessons(seed: int, number: int) -> list[Lesson]:
-    """Those of one reel."""
+    """Those of one group of clips."""
     random = np.random.default_rng([seed, number])
-    return [_lesson(random, clip) for clip in reel(random)]
+    return [_lesson(random, clip) for clip in group_of_clips(random)]
 
 
 def _lesson(random: Random, clip: Clip) -> Lesson:
@@ -50,7 +50,7 @@ def _lesson(random: Random, clip: Clip) -> Lesson:
     if kind < 0.03:  # a live model that has seen one frame
         background = samples[-1]
         variances *= random.choice([0, 0.3])
-    elif kind < 0.09:  # the gap that a thing leaves is marked too, for `settling` to judge
+    elif kind < 0.09:  # a thing is in the background; bgsub expects its ghost in the mask too
         background, frames = frames[0], frames[1:]
         things = np.maximum(things[0], things[1:])
     levels = _wider_tone(random, background[0], clip.haze)
@@ -78,7 +78,8 @@ def _model(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The plate and the noise, as bgsub learns them when it overlooks some of the things."""
     is_found = random.random(SAMPLES) < random.uniform(0, 1.3)
-    covered = np.stack([cv2.dilate(cover, disc(5)) for cover in things]) * is_found[:, None, None]
+    covered = np.stack([cv2.dilate(cover, disc(5)) for cover in things])
+    covered[~is_found] = 0
     weights = np.float32(covered == 0)[:, None] + np.float32(0.01)
     plate = (weights * samples).sum(axis=0) / weights.sum(axis=0)
     variances = noise.of_samples((noise.energies(sample - plate) for sample in samples), covered)
@@ -113,8 +114,11 @@ def _window(random: Random, lesson: Lesson, index: int, size: tuple[int, int]) -
     """Around a thing or a decoy, as bgsub's windows are, and now and then anywhere."""
     corner = random.integers(0, SIDE + 1 - np.array(size))
     kind = random.random()
-    marks = lesson.things[index, ::2, ::2] > 127 if kind < 0.45 else lesson.decoys[index]
-    if kind < 0.9 and len(inside := np.flatnonzero(marks)):
+    is_on_thing = kind < 0.45
+    is_anywhere = kind >= 0.9
+    marks = lesson.things[index, ::2, ::2] > 127 if is_on_thing else lesson.decoys[index]
+    inside = np.flatnonzero(marks)
+    if len(inside) and not is_anywhere:
         centre = 2 * np.array(np.divmod(random.choice(inside), SIDE // 2))
         corner = centre - np.int64(random.uniform(0.1, 0.9, 2) * size)
         corner = corner.clip(0, SIDE - np.array(size))

@@ -13,10 +13,12 @@ from training.textures import Random
 
 WINDOWS = ((32, 32), (48, 48), (64, 80), (96, 64), (96, 96), (128, 128))  # as bgsub cuts them
 BATCH_PIXELS = 110_000
-KERNEL_RATE, OTHER_RATE = 0.01, 0.004
-DECAY = 0.02
+KERNEL_RATE = 0.01  # the learning rate of the convolutions
+OTHER_RATE = 0.004  # that of the head and the normalisations
+WARM_UP_STEPS = 50
+DECAY = 0.02  # of the convolutions' weights
 DICE_WEIGHT = 0.3
-ECHO_DELAY = 16  # batches
+REPEAT_DELAY = 16  # new batches that come before one is shown again
 
 Batch = tuple[torch.Tensor, torch.Tensor]  # planes and answers
 
@@ -35,7 +37,8 @@ def fit(
     momenta = [torch.zeros_like(kernel) for kernel in kernels]
     adam = torch.optim.AdamW(others, weight_decay=0)
     for step, (planes, answers) in zip(range(steps), _batches(random, lessons), strict=False):
-        pace = min((step + 1) / 50, 1, 1.4 * (1 - step / steps))
+        # The rates rise, hold, and then fall to nothing.
+        pace = min((step + 1) / WARM_UP_STEPS, 1, 1.4 * (1 - step / steps))
         loss = _loss(functional.pixel_shuffle(network(planes), 2), answers)
         network.zero_grad()
         loss.backward()
@@ -53,7 +56,7 @@ def _batches(random: Random, lessons: Sequence[Lesson]) -> Iterator[Batch]:
     while True:
         shown.append(_batch(random, lessons))
         yield shown[-1]
-        if len(shown) > ECHO_DELAY:
+        if len(shown) > REPEAT_DELAY:
             planes, answers = shown.popleft()
             yield planes.flip(-1), answers.flip(-1)
 
@@ -69,7 +72,8 @@ def _batch(random: Random, lessons: Sequence[Lesson]) -> Batch:
 def _loss(odds: torch.Tensor, answers: torch.Tensor) -> torch.Tensor:
     """Cross-entropy and Dice loss by window, so that small things count as large ones do."""
     entropy = functional.binary_cross_entropy_with_logits(odds, answers, reduction="none")
-    found, true = odds[:, 0].sigmoid(), answers[:, 0]
+    found = odds[:, 0].sigmoid()
+    true = answers[:, 0]
     at_stake = (found.detach() + true).sum((1, 2)) + 20
     balanced = entropy.sum((1, 2, 3)) / (at_stake * true[0].numel()).sqrt()
     overlap = (2 * (found * true).sum((1, 2)) + 3) / ((found + true).sum((1, 2)) + 3)

@@ -11,8 +11,9 @@ from training.places import Place, region, tinted, unforeseen_light
 from training.textures import SIDE, Random, blurred, overlay, spread
 from training.things import Sun, Thing, draw_thing, shadow_of, with_reflection
 
-SAMPLES, FRAMES = 8, 5  # of each clip
-REEL = 16  # clips that are compressed together, since ffmpeg is slow to start
+SAMPLES = 8  # of each clip, from which its background is learnt
+FRAMES = 5  # of each clip, which the network is shown
+GROUP_CLIPS = 16  # these are compressed together, since ffmpeg is slow to start
 
 
 class Clip(NamedTuple):
@@ -21,26 +22,28 @@ class Clip(NamedTuple):
     haze: float  # the level of no light
 
 
-def reel(random: Random) -> list[Clip]:
-    clips = [_clip(random) for _ in range(REEL)]
-    if random.random() < 0.25:
+def group_of_clips(random: Random) -> list[Clip]:
+    clips = [_clip(random) for _ in range(GROUP_CLIPS)]
+    if random.random() < 0.25:  # some stay uncompressed, as stills from a camera are
         return clips
-    # A codec holds a calm picture still, until a key frame jolts it.
+    # A codec repeats a calm picture between key frames, so its noise changes all at once at each.
     key_interval = random.choice([SAMPLES, SAMPLES + 2, 250])
     pictures = np.concatenate([clip.pictures for clip in clips])
     pictures = compressed(pictures, random.integers(12, 35), key_interval)
-    parts = np.split(pictures, REEL)
+    parts = np.split(pictures, GROUP_CLIPS)
     return [clip._replace(pictures=part) for clip, part in zip(clips, parts, strict=True)]
 
 
 def _clip(random: Random) -> Clip:
-    place, camera = Place(random), Camera(random)
+    place = Place(random)
+    camera = Camera(random)
     stage = Stage(random, place.has_water)
     is_busy = random.random() < 0.12  # things pass in the samples too
     lingerer = stage.lingerer(place.still) if random.random() < 0.16 else None
-    # What stirs in a tree is seldom a thing, and what stirs in a room mostly is.
+    # Restless scenes get more empty frames, since motion among leaves or waves is seldom a thing.
     empty_share = 0.33 if place.is_restless else 0.08
-    pictures, covers = [], []
+    pictures = []
+    covers = []
     for index in range(SAMPLES + FRAMES):
         is_frame = index >= SAMPLES
         is_empty = random.random() < empty_share or not (is_frame or is_busy)
@@ -57,7 +60,8 @@ class Stage:
     """The sizes, shadows and surroundings that the things of one clip share."""
 
     def __init__(self, random: Random, has_water: bool):
-        self._random, self._has_water = random, has_water
+        self._random = random
+        self._has_water = has_water
         is_far = random.random() < 0.3
         self._height = spread(random, 3, 14) if is_far else spread(random, 10, 330)
         self._sun = Sun.drawn(random) if random.random() < 0.7 else None
@@ -69,6 +73,7 @@ class Stage:
             self._in_view -= post
 
     def cast(self, ground: np.ndarray) -> list[Thing]:
+        """Some things anywhere, and at times a few more that crowd around the first."""
         random = self._random
         count = random.integers(1, 3 + int(min(9, 130 / self._height)))
         heights = self._height * np.exp(random.normal(0, 0.45, count))
@@ -82,7 +87,7 @@ class Stage:
         return things
 
     def lingerer(self, ground: np.ndarray) -> Callable[[], list[Thing]]:
-        """Something that hardly gets anywhere, and so marks the plate and the noise."""
+        """A thing that stays near one spot, and so leaves a trace in the plate and the noise."""
         random = self._random
         thing = draw_thing(random, ground, min(self._height, spread(random, 20, 90)))
         reach = thing.height * spread(random, 0.12, 0.6)
@@ -108,9 +113,10 @@ class Stage:
             cover = thing.cover * self._in_view
             paint = thing.paint
             if self._opacity < 1:  # mist dulls a thing, but the ground does not show through it
-                paint = cv2.addWeighted(paint, self._opacity, _mean(picture), 1 - self._opacity, 0)
+                mist = _local_mean(picture)
+                paint = cv2.addWeighted(paint, self._opacity, mist, 1 - self._opacity, 0)
             picture = overlay(picture, paint, cover)
-            # All of a tiny thing is outline, and its blur counts towards it.
+            # A tiny thing is mostly blurred outline, so its partly covered pixels count for more.
             covered = np.maximum(covered, cover * (1 + 5 / thing.height))
         return picture, covered
 
@@ -120,5 +126,5 @@ class Stage:
         return picture * (1 - tinted(shadow, (1 - sun.light) * self._opacity))
 
 
-def _mean(picture: np.ndarray) -> np.ndarray:
+def _local_mean(picture: np.ndarray) -> np.ndarray:
     return cv2.blur(picture, (31, 31))

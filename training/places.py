@@ -12,6 +12,7 @@ from training.textures import (
     Random,
     blurred,
     colour,
+    displaced,
     field,
     fractal,
     overlay,
@@ -27,7 +28,8 @@ def region(random: Random) -> np.ndarray:
     """The cover of a part of the picture: one side of a line, a band, a panel or a clump."""
     kind = random.random()
     angle = random.choice([0, np.pi / 2, random.uniform(0, np.pi)]) + random.normal(0, 0.05)
-    x, y = COLUMNS - random.uniform(0, SIDE), ROWS - random.uniform(0, SIDE)
+    x = COLUMNS - random.uniform(0, SIDE)
+    y = ROWS - random.uniform(0, SIDE)
     along = np.float32(np.cos(angle)) * x + np.float32(np.sin(angle)) * y
     across = np.float32(np.cos(angle)) * y - np.float32(np.sin(angle)) * x
     if kind < 0.35:
@@ -99,9 +101,9 @@ class Place:
 
         def sway(picture: np.ndarray) -> np.ndarray:
             gust = reach * float(np.exp(random.normal(0, 0.55)))
-            across = COLUMNS + gust * field(random, grain)
-            down = ROWS + 0.6 * gust * field(random, grain)
-            return cv2.remap(picture, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+            across = gust * field(random, grain)
+            down = 0.6 * gust * field(random, grain)
+            return displaced(picture, across, down)
 
         self._unrests.append(sway)
 
@@ -119,13 +121,9 @@ class Place:
 
         def swing(picture: np.ndarray) -> np.ndarray:
             gust = reach * float(np.exp(random.normal(0, 0.75)))
-            across = COLUMNS + gust * field(random, 50)
-            down = ROWS + 0.6 * gust * field(random, 50)
-            paint, moved = (
-                cv2.remap(one, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
-                for one in (leaves, cover)
-            )
-            return overlay(picture, paint, moved)
+            across = gust * field(random, 50)
+            down = 0.6 * gust * field(random, 50)
+            return overlay(picture, displaced(leaves, across, down), displaced(cover, across, down))
 
         self._unrests.append(swing)
 
@@ -134,11 +132,13 @@ class Place:
         area = self._area(0.5)
         base = colour(random) * 0.7 + 25
         self.still = overlay(self.still, surface(random, base, spread(random, 0.01, 0.1)), area)
-        finest, slope = spread(random, 0.9, 4.5), random.uniform(-1, 0.7)
+        finest = spread(random, 0.9, 4.5)
+        slope = random.uniform(-1, 0.7)
         stretch = spread(random, 1.3, 7)
         height = spread(random, 0.03, 0.45) * area * cv2.exp(0.3 * field(random, 40, 4))
         tint = 1 + random.normal(0, 0.1, 3)
-        crest, foam = random.uniform(0.8, 2.3), random.choice([0, 0, spread(random, 0.5, 4)])
+        crest = random.uniform(0.8, 2.3)
+        foam = random.choice([0, 0, spread(random, 0.5, 4)])
         swell = random.choice([0.25, 0.25, 0.7])  # surf comes in bands, with calm between them
 
         def ripple(picture: np.ndarray) -> np.ndarray:
@@ -156,7 +156,8 @@ class Place:
         """A breaker or a wake: a ragged front, with foam that thins out behind it."""
         random = self._random
         foam = np.float32(water + (255 - water) * random.uniform(0.15, 1))
-        depth, finest = spread(random, 5, 50), spread(random, 1.2, 4)
+        depth = spread(random, 5, 50)
+        finest = spread(random, 1.2, 4)
         shore = ROWS + random.normal(0, 0.15) * COLUMNS
 
         def wash(picture: np.ndarray) -> np.ndarray:
@@ -194,8 +195,10 @@ class Place:
 
     def _add_snow(self) -> None:
         random = self._random
-        count, length = int(spread(random, 60, 250)), spread(random, 2, 12)
-        softness, opacity = spread(random, 0.6, 2), spread(random, 0.1, 0.7)
+        count = int(spread(random, 60, 250))
+        length = spread(random, 2, 12)
+        softness = spread(random, 0.6, 2)
+        opacity = spread(random, 0.1, 0.7)
 
         def fall(picture: np.ndarray) -> np.ndarray:
             flakes = np.zeros((SIDE, SIDE), np.float32)
@@ -214,9 +217,9 @@ class Place:
 
         def shake(picture: np.ndarray) -> np.ndarray:
             jolt = reach * float(np.exp(random.normal(0, 0.6)))
-            across = COLUMNS + jolt * field(random, SIDE)
-            down = ROWS + jolt * field(random, SIDE)
-            moved = cv2.remap(picture, across, down, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
+            across = jolt * field(random, SIDE)
+            down = jolt * field(random, SIDE)
+            moved = displaced(picture, across, down)
             return blurred(moved, min(jolt * random.random(), 2))
 
         self._unrests.append(shake)

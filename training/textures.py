@@ -8,7 +8,8 @@ import numpy as np
 Random = np.random.Generator
 
 SIDE = 160  # of every generated picture
-BANK, BANK_SIDE = 500, 256  # surfaces are cut from this many patterns, which are slow to draw
+BANK = 500  # surfaces are cut from this many patterns, which are slow to draw
+BANK_SIDE = 256
 ROWS, COLUMNS = np.indices((SIDE, SIDE), np.float32)
 
 
@@ -49,6 +50,13 @@ def overlay(picture: np.ndarray, paint: np.ndarray, cover: np.ndarray) -> np.nda
     if np.shape(paint) != picture.shape:
         paint = np.full_like(picture, paint)
     return cv2.blendLinear(paint, picture, cover, 1 - cover)
+
+
+def displaced(picture: np.ndarray, across: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """Each pixel is taken from so far to the right and below."""
+    columns = COLUMNS + across
+    rows = ROWS + down
+    return cv2.remap(picture, columns, rows, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT)
 
 
 def surface(random: Random, base: np.ndarray, strength: float) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from training.textures import SIDE, Random, blurred, colour, field, overlay, spread, surface
 
 FINE = 2  # shapes are drawn this much larger and then shrunk, which smooths their outlines
+PARTS = 8  # the numbers that a sketch may use; 0 is no part
 
 
 class Thing(NamedTuple):
@@ -97,15 +98,17 @@ def _animal(random: Random, sketch: Sketch) -> None:
 
 
 def _boat(random: Random, sketch: Sketch) -> None:
-    """Or a cart. It lies below its crew as their reflection would, and is a thing all the same."""
-    half, deck = spread(random, 0.8, 3.5), random.uniform(0.2, 0.5)
+    """A boat or a cart. It teaches that not all that lies below a person is their reflection."""
+    half = spread(random, 0.8, 3.5)
+    deck = random.uniform(0.2, 0.5)
     for seat in random.uniform(-0.8, 0.8, random.integers(5)) * half:
         neck = deck + random.uniform(0.2, 0.6)
         hand = random.normal((seat, neck - 0.2), 0.2)
         sketch.limb([(seat, deck), (seat, neck - 0.1)], 0.25, int(random.integers(1, 3)))
         sketch.limb([(seat, neck - 0.1), hand], 0.07, 3)
         sketch.oval((seat, neck + 0.1), (0.09, 0.11), int(random.integers(3, 6)))
-    keel, rise = half * random.uniform(0.7, 1), random.uniform(0, 0.15)
+    keel = half * random.uniform(0.7, 1)
+    rise = random.uniform(0, 0.15)
     sketch.polygon([(-keel, 0), (keel, 0), (half, deck + rise), (0, deck), (-half, deck + rise)], 7)
 
 
@@ -142,7 +145,8 @@ def draw_thing(
     draw = random.choice([_person, _vehicle, _animal, _lump, _box], p=[0.42, 0.24, 0.1, 0.19, 0.05])
     if random.random() < (0.25 if by_water else 0.04):
         draw = _boat
-    height *= 1 if draw is _person else 0.6
+    if draw is not _person:
+        height *= 0.6
     middle = random.uniform(0, SIDE, 2)
     foot = middle + np.array([0, height * random.uniform(0.2, 0.7)])
     if near is not None:
@@ -153,27 +157,42 @@ def draw_thing(
     draw(random, sketch)
 
     behind = ground[int(middle[1]), int(middle[0])] + 1
-    palette = np.array([_part_colour(random, behind) for _ in range(256 // 32)], np.float32)
-    # All of one colour: a dark coat, a thermal picture, or too far away to show its parts.
-    if random.random() < 0.2 + 2 / height:
-        palette = palette[1] * np.float32(np.exp(random.normal(0, 0.15, (len(palette), 1))))
-    elif draw is _vehicle:
-        palette[4:6] = random.uniform(8, (90, 35))[:, None] * np.float32([0.95, 1, 1.05])
-    palette[0] = 0
+    palette = _palette(random, behind, height, is_vehicle=draw is _vehicle)
     table = np.resize(palette, (256, 1, 3))
     paint = cv2.resize(cv2.LUT(cv2.merge([sketch.parts] * 3), table), (SIDE, SIDE))
     cover = cv2.resize(np.float32(sketch.parts > 0), (SIDE, SIDE))
     if random.random() < 0.93:
         paint *= surface(random, np.ones(3), spread(random, 0.03, 0.45))
         paint *= cv2.merge([_shading(random, sketch, height)] * 3)
-    if random.random() < 0.3:
-        smear = (int(spread(random, 2, 3 + height / 10)), int(spread(random, 1, 3)))
-        smear = tuple(side | 1 for side in smear)
-        paint, cover = cv2.blur(paint, smear), cv2.blur(cover, smear)
-    elif height > 60 and random.random() < 0.3:  # so near that it is out of focus
-        softness = spread(random, 0.8, 3)
-        paint, cover = blurred(paint, softness), blurred(cover, softness)
+    paint, cover = _softened(random, paint, cover, height)
     return Thing(paint / cv2.merge([cover + np.float32(1e-4)] * 3), cover, foot, height)
+
+
+def _palette(random: Random, behind: np.ndarray, height: float, is_vehicle: bool) -> np.ndarray:
+    """A colour for each part."""
+    palette = np.array([_part_colour(random, behind) for _ in range(PARTS)], np.float32)
+    # All of one colour: a dark coat, a thermal picture, or too far away to show its parts.
+    if random.random() < 0.2 + 2 / height:
+        palette = palette[1] * np.float32(np.exp(random.normal(0, 0.15, (PARTS, 1))))
+    elif is_vehicle:  # its windows and wheels are dark
+        palette[4:6] = random.uniform(8, (90, 35))[:, None] * np.float32([0.95, 1, 1.05])
+    palette[0] = 0
+    return palette
+
+
+def _softened(
+    random: Random, paint: np.ndarray, cover: np.ndarray, height: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some things are smeared by their motion, and some are so near that they are out of focus."""
+    if random.random() < 0.3:
+        across = int(spread(random, 2, 3 + height / 10))
+        down = int(spread(random, 1, 3))
+        odd_sides = across | 1, down | 1
+        return cv2.blur(paint, odd_sides), cv2.blur(cover, odd_sides)
+    if height > 60 and random.random() < 0.3:
+        softness = spread(random, 0.8, 3)
+        return blurred(paint, softness), blurred(cover, softness)
+    return paint, cover
 
 
 def _part_colour(random: Random, behind: np.ndarray) -> np.ndarray:

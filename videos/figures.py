@@ -7,15 +7,16 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from bgsub.analysis.session import Session
 
 import bgsub
 from benchmarks.common import bgr_frames
+from bgsub.analysis.analysed_source import AnalysedSource
 from videos import traffic
 from videos.make import HERE, RATE, encode
 
-VIDEO, PICTURES = HERE / "courtyard.mp4", HERE.parent / "docs/pictures"
-FRAME = 62
+VIDEO = HERE / "courtyard.mp4"
+PICTURES = HERE.parent / "docs/pictures"
+STAGES_FRAME = 62  # two people are in view
 
 
 def write_gif(name: str, video: Path, frames: range, width: int, rate: float) -> None:
@@ -40,15 +41,18 @@ def draw_synopsis() -> None:
 
 
 def draw_stages() -> None:
-    with closing(Session(VIDEO, bgsub.Settings(), True, lambda *report: None)) as session:
-        result = next(islice(session.results, FRAME, None))
-    reading, lighting = result.reading, result.reading.lighting
+    analysed = AnalysedSource(
+        VIDEO, bgsub.Settings(), draws_background=True, progress=lambda *report: None
+    )
+    with closing(analysed):
+        result = next(islice(analysed.results, STAGES_FRAME, None))
+    reading = result.reading
     difference = reading.frame - reading.background
-    stages = {
+    stages = {  # each with the value that is shown as white
         "1. The frame": (result.image, 255),
         "2. L, in this frame's light": (result.background, 255),
         "3. Their difference": (np.abs(difference).sum(axis=0), 100),
-        "4. The noise in luma": (1 / lighting.precision[0], 15),
+        "4. The noise in luma": (1 / reading.lighting.precision[0], 15),
         "5. The confidence": (reading.confidence, 255),
         "6. The mask": (result.mask, 255),
     }

@@ -9,7 +9,10 @@ import numpy as np
 from videos.scenery import Walker, courtyard, filmed, stage
 
 HERE = Path(__file__).parent
-SEED, SIZE, FRAMES, RATE = 7, (384, 216), 300, 20
+SEED = 7
+SIZE = 384, 216
+FRAMES = 300
+RATE = 20
 WALKERS = (
     Walker([(10, -0.1), (110, 1.1)], feet=0.95, height=0.52),
     Walker([(25, 1.1), (120, -0.1)], feet=0.66, height=0.27, shirt=(235, 200, 40)),

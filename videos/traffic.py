@@ -8,19 +8,25 @@ import numpy as np
 
 from videos.scenery import Walker, courtyard, filmed, stage
 
-SIZE, RATE = (384, 216), 10
+SIZE = 384, 216
+RATE = 10
 CROSSING_SECONDS = 5, 11  # the quickest and the slowest
 LAST_LIGHT = 0.6  # of the first
 
 
 def passers_by(seconds: float, mean_wait: float, seed: int = 0) -> list[Walker]:
     """They come at random, from either side, near and far."""
-    random, walkers, time = np.random.default_rng(seed), [], 0.0
-    while (time := time + random.exponential(mean_wait)) < seconds - CROSSING_SECONDS[1]:
+    random = np.random.default_rng(seed)
+    walkers = []
+    time = random.exponential(mean_wait)
+    while time < seconds - CROSSING_SECONDS[1]:
         frames = round(time * RATE), round((time + random.uniform(*CROSSING_SECONDS)) * RATE)
-        sides, feet = random.permutation([-0.05, 1.05]).tolist(), random.uniform(0.62, 0.97)
+        sides = random.permutation([-0.05, 1.05]).tolist()
+        feet = random.uniform(0.62, 0.97)
+        height = feet / 2 - 0.14  # those who walk higher in the picture are further away
         shirt = tuple(random.permutation([20, 220, random.integers(20, 220)]).tolist())
-        walkers.append(Walker(list(zip(frames, sides, strict=True)), feet, feet / 2 - 0.14, shirt))
+        walkers.append(Walker(list(zip(frames, sides, strict=True)), feet, height, shirt))
+        time += random.exponential(mean_wait)
     return walkers
 
 
@@ -34,7 +40,8 @@ def in_view(walkers: Sequence[Walker], frame: int) -> list[Walker]:
 
 def film(path: Path, walkers: Sequence[Walker], seconds: float) -> Path:
     """A frame at a time, since an hour does not fit in memory."""
-    scene, frames = courtyard(SIZE), round(seconds * RATE)
+    scene = courtyard(SIZE)
+    frames = round(seconds * RATE)
     coding = ["-crf", "20", "-preset", "veryfast"]
     video = imageio_ffmpeg.write_frames(
         str(path), SIZE, fps=RATE, quality=None, macro_block_size=1, output_params=coding

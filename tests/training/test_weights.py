@@ -13,7 +13,7 @@ from training.examples import example, lessons
 
 
 def test_a_seed_fixes_the_lessons_and_things_stand_out_in_them(monkeypatch):
-    monkeypatch.setattr(footage, "REEL", 4)
+    monkeypatch.setattr(footage, "GROUP_CLIPS", 4)
     made, again = lessons(3, 0), lessons(3, 0)
     assert all(np.array_equal(a.frames, b.frames) for a, b in zip(made, again, strict=True))
     random = np.random.default_rng(0)
@@ -27,7 +27,7 @@ def test_a_seed_fixes_the_lessons_and_things_stand_out_in_them(monkeypatch):
 def test_a_seed_fixes_the_weights(tmp_path):
     pytest.importorskip("torch", reason="needs the extra `training`")
     for name in "ab":
-        options = ["--reels", "1", "--steps", "3", "--output", tmp_path / name]
+        options = ["--groups", "1", "--steps", "3", "--output", tmp_path / name]
         root = Path(__file__).parents[2]
         subprocess.run([sys.executable, "-m", "training", *options], cwd=root, check=True)
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
