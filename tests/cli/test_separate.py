@@ -75,21 +75,8 @@ def test_help_loads_no_heavy_library():
 
 
 def test_ordinary_ways_to_ask(quick_video, cli, tmp_path):
-    assert (
-        cli(
-            "separate",
-            quick_video,
-            "-o",
-            "two",
-            "--outputs",
-            "mask",
-            "--outputs",
-            "plate",
-            "--end",
-            "1s",
-        ).status
-        == 0
-    )
+    twice = "--outputs", "mask", "--outputs", "plate"
+    assert cli("separate", quick_video, "-o", "two", *twice, "--end", "1s").status == 0
     assert sorted(path.name for path in (tmp_path / "two").iterdir()) == [
         "background.png",
         "mask.mkv",
@@ -103,9 +90,8 @@ def test_ordinary_ways_to_ask(quick_video, cli, tmp_path):
 
 
 def test_a_file_name_as_the_output_gets_a_hint(quick_video, cli, tmp_path):
-    assert "-o out," in cli("separate", quick_video, "-o", "out.mp4").err and not list(
-        tmp_path.iterdir()
-    )
+    assert "-o out," in cli("separate", quick_video, "-o", "out.mp4").err
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from videos.scenery import filmed
 
 SIZE = (320, 180)
 RATE = 10
-NUISANCE_RATE = 15  # moths and rain need more frames a second to be a nuisance
+NUISANCE_RATE = 15  # a moth lasts 0.3 s, and should be in several frames
 BLUE, RED = (20, 40, 200), (200, 30, 30)
 
 

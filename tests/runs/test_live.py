@@ -76,9 +76,8 @@ def test_finished_events_outlast_a_kill_and_the_next_run_carries_on(run, feed, t
     for event in events:
         frames = int(event["end_frame"]) - int(event["start_frame"]) + 1
         assert len(timestamps(tmp_path / f"clips/event-000{event['event']}.mp4")) == frames
-    assert (
-        sum(len(timestamps(path)) for path in tmp_path.glob("mask-*.mkv")) >= 4 * ROUND - 10 * RATE
-    )
+    masks = sum(len(timestamps(path)) for path in tmp_path.glob("mask-*.mkv"))
+    assert masks >= 4 * ROUND - 10 * RATE  # all but two segments
     assert (
         abs((datetime.fromisoformat(events[0]["start_clock"]) - datetime.now(UTC)).total_seconds())
         < 100
@@ -234,10 +233,8 @@ def test_a_folder_is_one_streams_alone(quick_video, cli, tmp_path):
         for channel in (1, 2, 2):
             separate("me:a", f"channel={channel}")
     assert sorted(record(one)["events"] for one in tmp_path.glob("*-bgsub")) == [1, 2]
-    assert (
-        cli("separate", quick_video, "-o", "all/door", "--outputs", "mask", "--overwrite").status
-        == 0
-    )
+    done = cli("separate", quick_video, "-o", "all/door", "--outputs", "mask", "--overwrite")
+    assert done.status == 0
     assert sorted(os.listdir(tmp_path / "all/door")) == ["mask.mkv", "run.json"]
 
 

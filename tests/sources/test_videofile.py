@@ -58,10 +58,8 @@ def test_every_kind_of_file_gives_the_same_masks(name, quick_video, tmp_path):
 @pytest.mark.parametrize("turns", [1, 2, 3])
 def test_rotation_is_applied(turns, quick_video, tmp_path):
     ffmpeg("-display_rotation", 90 * turns, "-i", quick_video, "-c", "copy", tmp_path / "phone.mov")
-    assert (
-        f_measure(masks_of(tmp_path / "phone.mov"), np.rot90(quick_crossing()[1], turns, (1, 2)))
-        > 0.85
-    )
+    labels = np.rot90(quick_crossing()[1], turns, (1, 2))
+    assert f_measure(masks_of(tmp_path / "phone.mov"), labels) > 0.85
 
 
 def test_a_cover_picture_is_not_the_video(quick_video, tmp_path):
