@@ -3,6 +3,7 @@
 import base64
 import subprocess
 import sys
+import threading
 import time
 import urllib.error
 import urllib.request
@@ -14,8 +15,10 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.sources.clock import pacing
 from bgsub.sources.clock.pacing import Arrival, Pacer
+from bgsub.sources.feeds import connection
 from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
 from bgsub.sources.picture import Picture
@@ -159,6 +162,24 @@ def test_hls_is_dated_from_where_it_is_joined(delay, video, tmp_path):
     start = datetime.fromisoformat(record(tmp_path / "out")["clock"]["start"]).timestamp()
     joined = start + 3 * 2.4 + (delay if delay == 100 else 0)  # the other date cannot be right
     assert began - 1 < joined < time.time()
+
+
+def test_hls_that_answers_before_its_reader_is_ready_is_read(video, tmp_path, monkeypatch):
+    """On a busy machine, ffmpeg's log can begin before the call that started it has returned."""
+
+    def start_slowly(*arguments, **options):
+        process = Ffmpeg(*arguments, **options)
+        time.sleep(1)
+        return process
+
+    monkeypatch.setattr(connection, "Ffmpeg", start_slowly)
+    frames = []
+    with serving(hls_pages(video, tmp_path)) as address:
+        stream = bgsub.stream(f"{address}/cam.m3u8", live=True, end=0.2)
+        reader = threading.Thread(target=frames.extend, args=(stream,), daemon=True)
+        reader.start()
+        reader.join(20)
+    assert len(frames) == 5
 
 
 def test_insecure_holds_for_the_segments_of_hls(video, tmp_path):

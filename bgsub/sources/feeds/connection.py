@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Generator
 from typing import NamedTuple
@@ -59,6 +60,7 @@ class Connection:
         self.first_stamp = 0.0
         self._played = 0.0
         self._claimed_end = -math.inf
+        self._has_process = threading.Event()
         piped = request.address == "-"
         inherited = None if piped else subprocess.DEVNULL
         self.process = Ffmpeg(
@@ -69,6 +71,7 @@ class Connection:
             # ffmpeg's own timeout comes first where there is one, and gives up the last frames.
             patience=float("inf") if piped else request.silence + 2,
         )
+        self._has_process.set()
         if request.pipe:
             request.pipe.feed(self.process)
 
@@ -150,6 +153,8 @@ class Connection:
         if line and len(self._lines) < HEADER_LINES:
             self._lines.append(line)
             if line.startswith(tuple(f"[info] Input #0, {kind}," for kind in SEGMENTED)):
+                # This runs in the log's thread, which can get here before `__init__` is done.
+                self._has_process.wait()
                 self.process.patience = max(self.process.patience, SEGMENT_SECONDS)
         self.log.listen(line)
 
