@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 import bgsub
 from benchmarks.common import ffmpeg, footage, print_table
-from bgsub.objects import linking
+from bgsub.objects import bbox
 
 # One meeting that goes the other way moves IDF1 by 0.05, so a single run says little.
 QUALITIES = (18, 20, 22, 24, 26)  # x264's, for copies of each clip
@@ -37,13 +37,11 @@ def measures(truth: dict[int, np.ndarray], found: dict[int, np.ndarray]) -> tupl
     ours, theirs = (np.vstack(list(one.values())) for one in (truth, found))
     together, hits = np.zeros((int(ours[:, 0].max()) + 1, int(theirs[:, 0].max()) + 1)), 0.0
     for frame in truth.keys() & found.keys():
-        first, second = (linking.corners(one[frame][:, 1:]) for one in (truth, found))
-        rows, columns = linking.touching(first, second)
-        common = linking.common_areas(first[rows], second[columns])
+        first, second = (bbox.corners(one[frame][:, 1:]) for one in (truth, found))
+        rows, columns = bbox.touching(first, second)
+        common = bbox.common_areas(first[rows], second[columns])
         same = np.zeros((len(first), len(second)))
-        same[rows, columns] = 3 * common >= linking.areas(first[rows]) + linking.areas(
-            second[columns]
-        )
+        same[rows, columns] = 3 * common >= bbox.areas(first[rows]) + bbox.areas(second[columns])
         hits += best_total(same)
         together[np.ix_(truth[frame][:, 0].astype(int), found[frame][:, 0].astype(int))] += same
     return 2 * hits / (len(ours) + len(theirs)), 2 * best_total(together) / (

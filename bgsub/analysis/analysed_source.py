@@ -4,9 +4,11 @@ import os
 from collections.abc import Generator, Iterator
 from contextlib import closing
 
+import numpy as np
+
 from bgsub.analysis.areas import watched_area, zone_areas
-from bgsub.analysis.file_analyser import FileAnalyser
 from bgsub.analysis.live_analyser import LiveAnalyser
+from bgsub.analysis.recorded.file_analyser import FileAnalyser
 from bgsub.analysis.result import Result
 from bgsub.analysis.sections.cutting import cut_into_sections
 from bgsub.analysis.sections.sectioned_analyser import SectionedAnalyser
@@ -46,24 +48,14 @@ class AnalysedSource:
         expected: Expectation | None = None,
     ):
         self.threads = usable_cores(settings.threads)
-        self.source = source = open_source(clip, settings, self.threads, expected)
+        source = open_source(clip, settings, self.threads, expected)
+        self.source = source
         self.queue_depth = _queue_depth(source, self.threads)
         self.progress = progress
-        self.analyser: LiveAnalyser | FileAnalyser | SectionedAnalyser
         try:
             watched = watched_area(settings, source.name, source.size, source.pixel_aspect)
             zones = zone_areas(settings, source.name, source.size, source.pixel_aspect)
-            if settings.live:
-                self.analyser = LiveAnalyser(source.size, settings, watched, source.levels)
-                self.analyser.take_pace_from(source)
-            elif isinstance(source, VideoFile) and (
-                sections := cut_into_sections(source, settings)
-            ):
-                self.analyser = SectionedAnalyser(sections, settings, watched, draws_background)
-            else:
-                self.analyser = FileAnalyser(
-                    source, settings, watched, draws_background, progress, self.threads
-                )
+            self.analyser = self._analyser_for(settings, watched, draws_background)
         except BaseException:
             source.close()
             raise
@@ -91,6 +83,21 @@ class AnalysedSource:
         for lapses in (diagnostics.lost, diagnostics.unexplained):
             if warning := lapses.warning():
                 self.source.warn(warning)
+
+    def _analyser_for(
+        self, settings: Settings, watched: np.ndarray | None, draws_background: bool
+    ) -> LiveAnalyser | FileAnalyser | SectionedAnalyser:
+        source = self.source
+        if settings.live:
+            analyser = LiveAnalyser(source.size, settings, watched, source.levels)
+            analyser.take_pace_from(source)
+            return analyser
+        cut = cut_into_sections(source, settings) if isinstance(source, VideoFile) else None
+        if cut:
+            return SectionedAnalyser(cut, settings, watched, draws_background)
+        return FileAnalyser(
+            source, settings, watched, draws_background, self.progress, self.threads
+        )
 
     def _signals(self) -> Generator[Result | Outage, None, None]:
         source = self.source

@@ -2,28 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from bgsub.analysis.diagnostics import Diagnostics, Restart
+from bgsub.analysis.diagnostics import Diagnostics
+from bgsub.analysis.known_background import KnownBackground
 from bgsub.analysis.result import Backdrop, Detail, Result
 from bgsub.analysis.search import Finds, Search
-from bgsub.errors import SettingsError
 from bgsub.geometry.sizes import Size
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import reuse_freed_memory
-from bgsub.scene.camera.registration import Registration
-from bgsub.scene.camera.view_cache import ViewCache
-from bgsub.scene.judge import closeup
 from bgsub.scene.judge.candidates import distinct
 from bgsub.scene.judge.floods import is_unexplained
 from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Reading, working_size
-from bgsub.sources.images import read_rgb
 from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Source, Span
+from bgsub.sources.source import Source
 
 FAR_APART = 0.4  # seconds between frames, from which movement can hardly be followed
 FEW_FRAMES = 12  # in a whole clip; nothing can be seen to travel in so few
@@ -44,7 +39,6 @@ class Analyser(ABC):
         reuse_freed_memory()
         self.size = size
         self.working_size = working_size(size)
-        self._looks_closer = closeup.is_worthwhile(size, self.working_size)
         self.settings = settings
         self.watched = watched
         self.diagnostics = Diagnostics()
@@ -53,11 +47,8 @@ class Analyser(ABC):
         self._masks: tuple[np.ndarray, np.ndarray] | None = None  # the last, and its distinct parts
         self._turn = 0
         self.search = Search(size, seconds(settings.absorb))
-        self.reported = Span()  # the frames whose restarts and lapses are noted
         self.snapshots = False  # whether the frames are separate pictures, and not a film
-        self._registration = Registration(settings.camera == "fixed")
-        self._views = ViewCache()
-        self._known = _read_background(settings, size, levels)
+        self._known = KnownBackground(settings, size, levels)
 
     def take_pace_from(self, source: Source) -> None:
         """Before the first frame."""
@@ -72,19 +63,9 @@ class Analyser(ABC):
     def close(self) -> None:  # noqa: B027
         """Free whatever reads ahead."""
 
-    def _take_known(self, like: Picture) -> Picture | None:
-        """The user's empty picture, once: it says nothing about the view after a cut."""
-        known = self._known
-        self._known = None
-        return None if known is None else Picture(like.index, like.time, known, like.colours)
-
     def _clock(self, picture: Picture) -> float | None:
         """The picture's time, or None for a snapshot, since anything may happen between two."""
         return None if self.snapshots else picture.time
-
-    def _note_restart(self, picture: Picture, reason: str) -> None:
-        if picture.time in self.reported:
-            self.diagnostics.restarts.append(Restart(picture.index, round(picture.time, 6), reason))
 
     def _find(
         self,
@@ -125,7 +106,7 @@ class Analyser(ABC):
 
     def _checked(self, picture: Picture, reading: Reading, lost_since: float | None) -> Reading:
         """Note a frame that could not be judged, and empty a mask that is the model's failure."""
-        is_reported = picture.time in self.reported
+        is_reported = picture.time in self.diagnostics.reported
         if reading.is_lost:
             if is_reported:
                 self.diagnostics.lost.add(picture.time, lost_since or 0.0)
@@ -144,16 +125,3 @@ class Analyser(ABC):
         if self._masks is None or self._masks[0] is not reading.mask:
             self._masks = reading.mask, distinct(reading, self.size[0] / self.working_size[0])
         return replace(reading, mask=self._masks[1])
-
-
-def _read_background(settings: Settings, size: Size, levels: Levels | None) -> np.ndarray | None:
-    if not settings.background:
-        return None
-    image = read_rgb(Path(settings.background), levels)
-    height, width = image.shape[:2]
-    if (width, height) != size:
-        raise SettingsError(
-            f"background {settings.background} is {width}x{height}, "
-            f"but the video is {size[0]}x{size[1]}"
-        )
-    return image

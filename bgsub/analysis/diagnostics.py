@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from bgsub.analysis.lapses import CAMERA_LOST, UNEXPLAINED, Lapses
 from bgsub.scene.learn.lowrank import SolverSummary
+from bgsub.sources.picture import Picture
+from bgsub.sources.source import Span
 
 
 class Restart(NamedTuple):
@@ -28,10 +30,15 @@ class Fit(NamedTuple):
 
 @dataclass
 class Diagnostics:
+    reported: Span = field(default_factory=Span)  # restarts and lapses outside it are not noted
     restarts: list[Restart] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list)
     lost: Lapses = field(default_factory=lambda: Lapses(CAMERA_LOST))
     unexplained: Lapses = field(default_factory=lambda: Lapses(UNEXPLAINED))
+
+    def note_restart(self, picture: Picture, reason: str) -> None:
+        if picture.time in self.reported:
+            self.restarts.append(Restart(picture.index, round(picture.time, 6), reason))
 
     def extend(self, later: "Diagnostics") -> None:
         self.restarts += later.restarts

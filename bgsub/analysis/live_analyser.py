@@ -18,7 +18,10 @@ from bgsub.scene.adapt.live_canvas import LiveCanvas
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.adapt.reading_cache import ReadingCache
 from bgsub.scene.blob import place_of
+from bgsub.scene.camera.registration import Registration
+from bgsub.scene.camera.view_cache import ViewCache
 from bgsub.scene.camera.views import CAMERA_MOVED, RELIT
+from bgsub.scene.judge import closeup
 from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.light import is_blank, thumbnail
@@ -52,6 +55,11 @@ class _Scene:
     def published_detail(self) -> Detail | None:
         return self.detail.published if self.detail else None
 
+    def empty_reading(self) -> Reading:
+        """Of the scene with nothing in it, in the light of the last frame."""
+        follower = self.online.follower
+        return empty_reading(follower.model, follower.lighting)
+
 
 class LiveAnalyser(Analyser):
     """It has no model until it has been given a frame, or has been restored."""
@@ -64,6 +72,9 @@ class LiveAnalyser(Analyser):
         levels: Levels | None = None,
     ):
         super().__init__(size, settings, watched, levels)
+        self._looks_closer = closeup.is_worthwhile(size, self.working_size)
+        self._registration = Registration(settings.camera == "fixed")
+        self._views = ViewCache()
         self.rate: float | None = None  # OpenCV's learning rate, or None for the model's own
         self._memory = MEMORY_SECONDS
         self._last_time = 0.0
@@ -85,7 +96,8 @@ class LiveAnalyser(Analyser):
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs. It is empty if there is no model."""
-        if not (scene := self._scene):
+        scene = self._scene
+        if scene is None:
             return {}
         online = scene.online
         # Caches are not saved. Without them here too, this model goes on as a restored one would.
@@ -109,11 +121,12 @@ class LiveAnalyser(Analyser):
         """Raises KeyError or ValueError if the arrays do not belong together."""
         if state["plate"].shape != (3, *self.working_size[::-1]):
             raise ValueError("the plate has another size")
-        scene = self._scene = self._new_scene(state["plate"])
+        scene = self._new_scene(state["plate"])
+        self._scene = scene
         self._last_time = float(state["last_time"])
         self._turn = int(state.get("turn", 0))
         scene.online.restore(state, self._last_time)
-        self._known = None
+        self._known.discard()
         scene.detail = LiveDetail.restored(state)
         if "tracker_clock" in state:
             self.search.tracker.restore(state)
@@ -182,7 +195,7 @@ class LiveAnalyser(Analyser):
         reason = self._reason_to_restart(scene, picture, frame)
         if not reason:
             return self.rate == 1 or _has_woken_up(scene.online, frame)
-        self._note_restart(picture, reason)
+        self.diagnostics.note_restart(picture, reason)
         lighting = scene.online.follower.lighting
         if lighting and reason != RELIT and not scene.is_moving:
             self._views.remember(lighting.background, picture.time)
@@ -201,16 +214,17 @@ class LiveAnalyser(Analyser):
         return CAMERA_MOVED if has_given_up else None
 
     def _start(self, picture: Picture, was_moving: bool = False) -> _Scene:
-        known = self._take_known(picture)
+        known = self._known.take(picture)
         first = known or picture
         own = first.planes(self.working_size)
         plate = self._views.recall(own, picture.time)
-        scene = self._scene = self._new_scene(plate, is_empty=bool(known))
+        scene = self._new_scene(plate, is_empty=bool(known))
+        self._scene = scene
         scene.started_at = picture.time
         self._last_time = picture.time
         self.search.close_up = None
         if self._lacks_detail(scene) and plate is own:
-            self._take_first_detail(scene, first, empty_reading(scene.online.follower.model))
+            self._take_first_detail(scene, first, scene.empty_reading())
         if was_moving and scene.canvas:
             scene.canvas.carry_on()
         return scene
@@ -236,18 +250,14 @@ class LiveAnalyser(Analyser):
         last = self._backdrop
         if last and (last.reading.is_moving or self._lacks_detail(scene)):
             return last.image  # it has taken its detail from the frame
-        follower = scene.online.follower
-        empty = empty_reading(follower.model, follower.lighting)
-        return Backdrop(empty, colours, scene.published_detail).image
+        return Backdrop(scene.empty_reading(), colours, scene.published_detail).image
 
     def _restored_close_up(
         self, scene: _Scene, state: dict[str, np.ndarray], colours: Colours
     ) -> CloseUp:
         """A model of format 1 has none, so it is first learnt from the background."""
-        follower = scene.online.follower
-        empty = empty_reading(follower.model, follower.lighting)
         half = Picture(0, 0, self._background_of(scene, colours), colours).half
-        close_up = CloseUp.learnt([(half, empty)], follower.sensitivity)
+        close_up = CloseUp.learnt([(half, scene.empty_reading())], self.settings.sensitivity)
         close_up.residual[...] = state.get("speck_residual", close_up.residual)
         close_up.tolerance[...] = state.get("speck_tolerance", close_up.tolerance)
         return close_up

@@ -109,12 +109,12 @@ class Result:
             return self.twin.distinct
         if not cv2.countNonZero(self.reading.mask):
             return _empty_mask(self.picture.size)
-        if self.reading.mask.shape[::-1] != (size := self.picture.size):
-            detail = self.backdrop.detail
-            return full_size.full_mask(
-                self.picture.luma, size, detail.luma if detail else None, self.reading
-            )
-        return self.reading.mask
+        size = self.picture.size
+        if size_of(self.reading.mask) == size:
+            return self.reading.mask
+        detail = self.backdrop.detail
+        luma_detail = detail.luma if detail else None
+        return full_size.full_mask(self.picture.luma, size, luma_detail, self.reading)
 
     @cached_property
     def uncut_mask(self) -> np.ndarray:
@@ -126,7 +126,7 @@ class Result:
         # replaces that thing.
         for blob in self.faint:
             while cv2.countNonZero(shared := mask[blob.place] & blob.pixels):
-                x, y = cv2.minMaxLoc(shared)[3]
+                _, _, _, (x, y) = cv2.minMaxLoc(shared)  # any one of the shared pixels
                 cv2.floodFill(mask, None, (blob.left + x, blob.top + y), 0, flags=8)
         for blob in self.faint:
             mask[blob.place] |= blob.pixels
@@ -162,7 +162,8 @@ class Result:
         if not width:
             return np.empty((0, 5), int)
         part = self.mask[top : top + height, left : left + width]
-        return cv2.connectedComponentsWithStats(part)[2][1:] + np.array([left, top, 0, 0, 0])
+        _, _, stats, _ = cv2.connectedComponentsWithStats(part)
+        return stats[1:] + np.array([left, top, 0, 0, 0])  # the first row is the background's
 
     @property
     def _pixel(self) -> float:

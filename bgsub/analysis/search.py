@@ -1,13 +1,14 @@
 """Gather each frame's strong and weak detections, and give them to the tracker."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.geometry.sizes import Size, size_of
-from bgsub.objects import linking
-from bgsub.objects.looks import Looks
+from bgsub.objects import bbox
+from bgsub.objects.appearance import Appearances
 from bgsub.objects.track import FEWEST_SIGHTINGS, Sighting, Track
 from bgsub.objects.tracker import Tracker
 from bgsub.scene.blob import Blob
@@ -48,7 +49,8 @@ class Search:
         self.tracker = Tracker(size, absorb)
         self.close_up: CloseUp | None = None
         self.things: list[tuple[int, int, int, int]] = []  # the last frame's faint things
-        self._skipped: list[Finds] = []  # empty frames, which the tracker has not been given
+        # The last empty frames, which the tracker has not been given.
+        self._skipped: deque[Finds] = deque(maxlen=FEWEST_SIGHTINGS - 1)
         self._has_searched = False
 
     def look(self, result: Result, turn: int) -> Finds:
@@ -59,12 +61,11 @@ class Search:
         self._has_searched = is_due and result.reading.judged
         weak = self._candidates(result) if self._has_searched else []
         if not (self._has_searched or tracker.tracks or result.parts):
-            self._skipped = [*self._skipped, finds][1 - FEWEST_SIGHTINGS :]
+            self._skipped.append(finds)
             return finds
-        skipped = self._skipped
-        self._skipped = []
         if weak and not result.reading.is_moving:
-            self._catch_up(skipped)
+            self._catch_up()
+        self._skipped.clear()
         if (step := result.camera_step) is not None:
             tracker.follow_camera(step)
         self._track(finds, weak)
@@ -74,7 +75,7 @@ class Search:
 
     def forget_caches(self) -> None:
         """Drop what a saved model does not hold."""
-        self._skipped = []
+        self._skipped.clear()
         if self.close_up:
             self.close_up.forget_cleared()
 
@@ -82,27 +83,30 @@ class Search:
         if self.close_up and self._has_searched:
             self.close_up.learn(picture.half, reading, self.things, turn)
 
-    def _catch_up(self, skipped: list[Finds]) -> None:
+    def _catch_up(self) -> None:
         """Search the frames before one that shows something weak, for its first sightings."""
-        for finds in skipped:
+        for finds in self._skipped:
             reading = finds.result.reading
             if reading.judged and not reading.is_moving:
                 self._track(finds, self._candidates(finds.result))
 
     def _track(self, finds: Finds, weak: list[Blob]) -> None:
         result = finds.result
-        strong = finds.result.parts
+        strong = result.parts
         # A weak blob that overlaps a strong one was found at half size. If it is sure, it replaces
         # that one, since it is sharper.
-        if pairs := _overlaps(strong, weak) if self.close_up else []:
+        pairs = _overlaps(strong, weak) if self.close_up else []
+        if pairs:
             sure = [(part, blob) for part, blob in pairs if blob.confidence > EVEN_ODDS]
             replaced = {part for part, _ in sure}
             finds.redrawn = list(dict.fromkeys(blob for _, blob in sure))
             strong = [part for part in strong if part not in replaced] + finds.redrawn
             used = {blob for _, blob in pairs}
             weak = [blob for blob in weak if blob not in used]
-        looks = Looks(result.reading, result.picture.size[0])
-        finds.sightings, finds.ended = self.tracker.add(strong, weak, result.picture.time, looks)
+        appearances = Appearances(result.reading, result.picture.size[0])
+        finds.sightings, finds.ended = self.tracker.add(
+            strong, weak, result.picture.time, appearances
+        )
         self.tracker.has_doubts |= bool(pairs)
 
     def _candidates(self, result: Result) -> list[Blob]:
@@ -121,8 +125,8 @@ def _near(first: list[Blob], second: list[Blob]) -> list[tuple[Blob, Blob]]:
     """The pairs whose boxes meet."""
     if not (first and second):
         return []
-    boxes = (linking.corners([blob.box for blob in some]) for some in (first, second))
-    pairs = zip(*linking.touching(*boxes), strict=True)
+    boxes = (bbox.corners([blob.box for blob in some]) for some in (first, second))
+    pairs = zip(*bbox.touching(*boxes), strict=True)
     return [(first[row], second[column]) for row, column in pairs]
 
 

@@ -12,7 +12,8 @@ from bgsub.events.timeline import TimedBoxes, Timeline
 from bgsub.events.verdict import Verdict, verdict
 from bgsub.events.weather import Weather
 from bgsub.geometry.warps import mapped
-from bgsub.objects import linking
+from bgsub.objects import bbox
+from bgsub.objects.assignment import assign
 from bgsub.options.settings import Settings
 
 BREAK_INTERVALS = 10  # no track or event spans this many missing frames
@@ -92,10 +93,10 @@ class Activity:
         self._records = {}
         ours = np.array([one.evidence.latest.box for one in earlier]).reshape(-1, 4)
         theirs = np.array([one.box for one in carried]).reshape(-1, 4)
-        rows, columns = linking.touching(ours, theirs)
-        common = linking.common_areas(ours[rows], theirs[columns])
-        larger = np.maximum(linking.areas(ours[rows]), linking.areas(theirs[columns]))
-        pairs = linking.assign(rows, columns, 1 - common / larger)
+        rows, columns = bbox.touching(ours, theirs)
+        common = bbox.common_areas(ours[rows], theirs[columns])
+        larger = np.maximum(bbox.areas(ours[rows]), bbox.areas(theirs[columns]))
+        pairs = assign(rows, columns, 1 - common / larger)
         for row, column in pairs.items():
             earlier[row].evidence.pass_to(carried[column])
             self._records[carried[column].track] = earlier[row]
@@ -107,7 +108,7 @@ class Activity:
             record = TrackRecord(evidence)
             self._records[sighting.track] = record
         record.evidence.add(sighting, time, interval)
-        record.trail.append(linking.centres(sighting.box))
+        record.trail.append(bbox.centres(sighting.box))
         return record
 
     def _watched_box(self, record: TrackRecord, time: float) -> Box | None:

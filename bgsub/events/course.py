@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 
 COURSE_SECONDS = 1.0  # to either side: about two strides, or the time to pass behind a post
 MOST_SHIFT = 0.5  # of its size, for each edge, since a thing that darts about has no such course
@@ -38,7 +38,7 @@ class Course:
         fitted = weights @ boxes - speeds * middle
 
         seen = boxes[abs(offsets).argmin()]
-        slack = MOST_SHIFT * np.tile(abs(linking.sides(fitted)), 2)
+        slack = MOST_SHIFT * np.tile(abs(bbox.sides(fitted)), 2)
         fitted = fitted.clip(seen - slack, seen + slack)
         # No edge goes where it has not been, such as out of the picture.
         left, top, right, bottom = np.rint(fitted.clip(boxes.min(axis=0), boxes.max(axis=0)))

@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.events.observation import Seen
 from bgsub.events.reach import Reach
 from bgsub.events.verdict import Measures
-from bgsub.objects import linking
+from bgsub.objects import bbox
 
 FLUENT_SECONDS = 0.1  # between frames; where they are further apart, anything seems to jerk
 WEAK_SHARE = 0.5  # what a weak detection is worth beside a strong one
@@ -108,7 +108,7 @@ class Evidence:
         )
 
     def _follow(self, sighting: Seen, interval: float) -> None:
-        self.heading = linking.centres(sighting.way - self._start)
+        self.heading = bbox.centres(sighting.way - self._start)
         self.travel = max(self.travel, math.hypot(*self.heading))
         self._reach.add(sighting.way - self.latest.way, interval, sighting.is_overlapped)
         if self._sightings > 2:  # the first step comes as a surprise to every track
@@ -128,9 +128,9 @@ def note_weightier_neighbours(seen: Sequence[Evidence]) -> None:
         return
     ours = np.array([one.latest.box for one in bodies])
     theirs = np.array([one.latest.box for one in doubted])
-    near = NEAR * linking.sides(ours).max(axis=1, keepdims=True)
+    near = NEAR * bbox.sides(ours).max(axis=1, keepdims=True)
     weights = np.array([[body.weight] for body in bodies])
-    pulls = weights / (1 + (linking.gaps(ours, theirs) / near) ** 2)
+    pulls = weights / (1 + (bbox.gaps(ours, theirs) / near) ** 2)
     for one, body, pull in zip(doubted, pulls.argmax(axis=0), pulls.max(axis=0), strict=True):
         if pull > OUTWEIGHS * one.weight:
             one.weightier[bodies[body]] += 1

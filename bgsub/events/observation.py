@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from bgsub.geometry.sizes import Size
-from bgsub.objects.looks import place_in
+from bgsub.objects.appearance import place_in
 from bgsub.objects.track import Sighting, Track
 from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.ghosts import is_ghost

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.scene.planes import BLUR
 
 QUICK_SECONDS = 0.5  # the span over which quick movement adds up
@@ -59,7 +59,7 @@ class Reach:
         # Over a long span, wobble adds up to more than the edge has really moved.
         slow = self._slow_lead.clip(np.minimum(lead, 0), np.maximum(lead, 0))
         self._totals += np.abs([self._quick_lead, slow])
-        self._shift_total += linking.displacement(np.zeros(4), lead)
+        self._shift_total += bbox.displacement(np.zeros(4), lead)
 
     def _steady_part(self, step: np.ndarray) -> np.ndarray:
         """A thing goes on moving from frame to frame. A clock's digit jumps, and then rests."""

@@ -15,6 +15,10 @@ def shift(across: float, down: float) -> np.ndarray:
     return np.array([[1, 0, across], [0, 1, down], [0, 0, 1]], float)
 
 
+def scaling(factor: float) -> np.ndarray:
+    return np.diag([factor, factor, 1.0])
+
+
 def rescaled(warp: np.ndarray, scale: float) -> np.ndarray:
     """The same warp for pictures `scale` times as large."""
     factors = np.array([scale, scale, 1])
@@ -37,9 +41,19 @@ def travel(warp: np.ndarray, size: Size) -> float:
     return float(np.hypot(*(mapped(corners, warp) - corners).T).max()) / math.hypot(*size)
 
 
+def distance(first: np.ndarray, second: np.ndarray, size: Size) -> float:
+    """The `travel` between two pictures, given the warp from each to the same coordinates."""
+    return travel(np.linalg.inv(first) @ second, size)
+
+
+def area_after(warp: np.ndarray, size: Size) -> float:
+    """How many pixels a picture of this size covers, once warped."""
+    return cv2.contourArea(np.float32(mapped(corners_of(size), warp)))
+
+
 def zoom(warp: np.ndarray, size: Size) -> float:
     """The factor, at least 1, by which a warp enlarges or shrinks a picture."""
-    area = cv2.contourArea(np.float32(mapped(corners_of(size), warp))) / math.prod(size)
+    area = area_after(warp, size) / math.prod(size)
     return math.sqrt(max(area, 1 / max(area, 1e-9)))
 
 
@@ -56,11 +70,12 @@ def warped(
     size = size or size_of(picture)
     out = np.empty((*picture.shape[:-2], size[1], size[0]), picture.dtype)
     border = cv2.BORDER_REPLICATE if outside is None else cv2.BORDER_CONSTANT
-    move, matrix = (
-        (cv2.warpPerspective, warp)
-        if warp[2, :2].any()
-        else (cv2.warpAffine, warp[:2] / warp[2, 2])
-    )
+    if warp[2, :2].any():
+        move = cv2.warpPerspective
+        matrix = warp
+    else:  # it has no perspective, and an affine warp is quicker
+        move = cv2.warpAffine
+        matrix = warp[:2] / warp[2, 2]
     for index in np.ndindex(picture.shape[:-2]):
         move(picture[index], matrix, size, out[index], method, border, outside or 0)
     return out
@@ -68,5 +83,7 @@ def warped(
 
 def footprint(warp: np.ndarray, source: Size, size: Size) -> np.ndarray:
     """1 where a picture of size `source`, so warped, shows something of its own, else 0."""
-    corners = mapped(corners_of((source[0] - 1, source[1] - 1)), warp).clip(-1e4, 1e4)
-    return cv2.fillConvexPoly(np.zeros(size[::-1], np.uint8), np.int32(np.rint(corners)), 1)
+    last_pixel = source[0] - 1, source[1] - 1
+    corners = mapped(corners_of(last_pixel), warp).clip(-1e4, 1e4)  # or the integers overflow
+    area = np.zeros(size[::-1], np.uint8)
+    return cv2.fillConvexPoly(area, np.int32(np.rint(corners)), 1)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.scene.blob import Blob
 
 STACK_GAP = 0.3  # of the taller piece: the widest gap between a head and a body
@@ -16,10 +16,13 @@ SMALLEST_FIGURE = 16  # pixels high; in less, a neck is only noise
 def figures(part: Blob) -> list[Blob]:
     """Cut an outline where it narrows between upright figures."""
     height, width = part.pixels.shape
-    if not (height >= SMALLEST_FIGURE and height / 2 < width < 3 * height):
+    could_be_several = height / 2 < width < 3 * height
+    if height < SMALLEST_FIGURE or not could_be_several:
         return [part]
     columns = cv2.reduce(part.pixels, 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F)[0] / 255
-    peaks = np.minimum(np.maximum.accumulate(columns), np.maximum.accumulate(columns[::-1])[::-1])
+    tallest_before = np.maximum.accumulate(columns)
+    tallest_after = np.maximum.accumulate(columns[::-1])[::-1]
+    peaks = np.minimum(tallest_before, tallest_after)
     depth = np.where(peaks > TALL * height, columns / peaks, 1)
     cut = int(depth.argmin())
     if depth[cut] > NECK:
@@ -32,17 +35,20 @@ def figures(part: Blob) -> list[Blob]:
 
 def stacked(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two boxes share their columns, with a small gap at most, as a head and a body do."""
-    width, height = np.minimum(first[2:], second[2:]) - np.maximum(first[:2], second[:2])
-    sides = np.array([linking.sides(first), linking.sides(second)])
-    return bool(2 * width > sides[:, 0].min() and -height < STACK_GAP * sides[:, 1].max())
+    shared = np.minimum(first[2:], second[2:]) - np.maximum(first[:2], second[:2])
+    shared_width, shared_height = shared
+    widths, heights = np.transpose([bbox.sides(first), bbox.sides(second)])
+    share_columns = 2 * shared_width > widths.min()
+    gap = -shared_height
+    return bool(share_columns and gap < STACK_GAP * heights.max())
 
 
 def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
     """The chosen boxes in groups, each of which is `stacked`."""
     groups = {at: [at] for at in chosen}
     if len(chosen) > 1:
-        near = linking.grown(boxes[chosen], STACK_GAP * linking.sides(boxes[chosen])[:, 1])
-        for row, column in zip(*linking.touching(near, boxes[chosen]), strict=True):
+        near = bbox.grown(boxes[chosen], STACK_GAP * bbox.sides(boxes[chosen])[:, 1])
+        for row, column in zip(*bbox.touching(near, boxes[chosen]), strict=True):
             ours = groups[chosen[row]]
             theirs = groups[chosen[column]]
             if ours is not theirs and stacked(boxes[chosen[row]], boxes[chosen[column]]):
@@ -53,8 +59,8 @@ def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
 
 def fitted_into(boxes: np.ndarray, outline: np.ndarray) -> np.ndarray:
     """Shift boxes so that each lies inside an outline's box, and together they reach its edges."""
-    sides = np.minimum(linking.sides(boxes), linking.sides(outline))
-    low = np.clip(linking.centres(boxes) - sides / 2, outline[:2], outline[2:] - sides)
+    sides = np.minimum(bbox.sides(boxes), bbox.sides(outline))
+    low = np.clip(bbox.centres(boxes) - sides / 2, outline[:2], outline[2:] - sides)
     for axis in (0, 1):
         first = np.argmin(boxes[:, axis])
         last = np.argmax(boxes[:, axis + 2])

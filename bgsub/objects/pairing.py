@@ -6,17 +6,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsub.objects import linking, outlines
-from bgsub.objects.looks import Looks, unlikeness
+from bgsub.objects import bbox, outlines
+from bgsub.objects.appearance import Appearances, unlikeness
+from bgsub.objects.assignment import UNPAIRED_COST, assign
 from bgsub.objects.track import Track
 
 HIDDEN_SECONDS = 1.5  # an object may be out of sight this long, as behind a post
 SEARCH_SIZES = 3.0  # its own sizes a second: how fast something of unknown speed may be
+KNOWN_SPEED_GAIN = 4  # once its speed is known, its place is that many times surer
+LEAST_SIZES = 0.5  # of its own size: how far it is sought, however little time has passed
+NEAR_REACHES = 1.5  # a detection that does not touch it must lie within this many reaches
 SMALL_REACH = 0.012  # of the picture's diagonal: the least distance at which that is sought
 UNLIKE = 3.0  # two boxes whose areas differ by a larger factor are not one object
 MOST_UNLIKE = 10.0  # the same, for boxes that overlap
-LOOKS_WEIGHT = 2.0  # beside the way to go, since those who meet may turn, and keep their colours
+COLOUR_WEIGHT = 2.0  # against distance, since those who meet may turn, but keep their colours
+NEW_TRACK_COST = 1 / 3  # so that in doubt an older track gets the detection
 GROWTH = 1.2  # pieces are joined while they make an object no more than this much larger
+GROWTH_PIXELS = 2  # added to that, for small objects
+GAP_PIXELS = 3  # by which the gap that a post makes may seem to move
 
 
 class Pairing:
@@ -45,13 +52,14 @@ class Pairing:
         self.owners: dict[int, list[int]] = defaultdict(list)
         self.pieces: dict[int, list[int]] = defaultdict(list)
 
-    def share_out(self, looks: Looks) -> None:
+    def share_out(self, appearances: Appearances) -> None:
         """Strong detections first. Weak ones may then continue the tracks that are left."""
         if not self._tracks:
             return
         if self._is_uncontested():
-            return self._join(0, 0)
-        rows, columns, common, costs = self._candidates(looks)
+            self._join(0, 0)
+            return
+        rows, columns, common, costs = self._candidates(appearances)
         for chosen in (columns < self._strong, columns >= self._strong):
             if chosen.any():
                 self._pair(rows[chosen], columns[chosen], costs[chosen])
@@ -61,73 +69,82 @@ class Pairing:
         """One track and one detection that plainly match. This usual case needs no costs."""
         if not len(self._tracks) == len(self._boxes) == 1:
             return False
-        growth = linking.areas(self._boxes[0]) / linking.areas(self.expected[0])
+        growth = bbox.areas(self._boxes[0]) / bbox.areas(self.expected[0])
         is_alike = 1 / UNLIKE < growth < UNLIKE
-        return bool(is_alike and linking.common_areas(self.expected, self._boxes)[0])
+        return bool(is_alike and bbox.common_areas(self.expected, self._boxes)[0])
 
     def _pair(self, rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> None:
         is_free = np.array([row not in self.pieces for row in rows.tolist()])
-        for row, column in linking.assign(rows[is_free], columns[is_free], costs[is_free]).items():
+        for row, column in assign(rows[is_free], columns[is_free], costs[is_free]).items():
             self._join(row, column)
 
     def _join_the_rest(self, rows: np.ndarray, columns: np.ndarray, common: np.ndarray) -> None:
         """A track that is left over may be in another's outline, and a detection a piece of one."""
-        owners = self.owners
-        pieces = self.pieces
         for at in np.argsort(-common, kind="stable"):
             row = int(rows[at])
             column = int(columns[at])
-            if row not in pieces and column in owners:
-                belongs = 2 * common[at] > linking.areas(self.expected[row])
-            elif row in pieces and column not in owners and len(owners[pieces[row][0]]) == 1:
-                held = linking.around(self._boxes[pieces[row]])
-                is_alike = (column < self._strong) == (pieces[row][0] < self._strong)
-                belongs = is_alike and self._is_piece(row, held, self._boxes[column], common[at])
-            else:
-                continue
-            if belongs:
+            if self._belongs(row, column, common[at]):
                 self._join(row, column)
+
+    def _belongs(self, row: int, column: int, common: float) -> bool:
+        """`common` is the area that the detection shares with the track's expected box."""
+        if row not in self.pieces:
+            is_mostly_inside = 2 * common > bbox.areas(self.expected[row])
+            return column in self.owners and bool(is_mostly_inside)
+        own = self.pieces[row]
+        shares_outline = len(self.owners[own[0]]) > 1
+        if column in self.owners or shares_outline:
+            return False
+        is_same_kind = (column < self._strong) == (own[0] < self._strong)
+        held = bbox.around(self._boxes[own])
+        return is_same_kind and self._is_piece(row, held, self._boxes[column], common)
 
     def _join(self, row: int, column: int) -> None:
         self.owners[column].append(row)
         self.pieces[row].append(column)
 
-    def _candidates(self, looks: Looks) -> tuple[np.ndarray, ...]:
+    def _candidates(self, appearances: Appearances) -> tuple[np.ndarray, ...]:
         """The tracks and detections near each other, their common area, and each pair's cost."""
-        tracks = self._tracks
-        expected = self.expected
-        boxes = self._boxes
-        waited = np.array([self._time - track.seen for track in tracks])
-        fresh = np.array([track.sightings == 1 for track in tracks])
-        young = np.array([not track.is_established for track in tracks])
-        size = np.sqrt(linking.areas(expected))
-        reach = size * np.minimum(0.5 + SEARCH_SIZES * waited / np.where(fresh, 1, 4), SEARCH_SIZES)
-        reach += fresh * linking.sides(expected).max(axis=1) / 2
-        reach = np.maximum(reach, self._least_reach)
-        rows, columns = linking.touching(linking.grown(expected, reach), boxes)
-        ours = expected[rows]
-        theirs = boxes[columns]
+        is_new = np.array([track.sightings == 1 for track in self._tracks])
+        is_young = np.array([not track.is_established for track in self._tracks])
+        areas = bbox.areas(self.expected)
+        sizes = np.sqrt(areas)
+        reaches = self._reaches(sizes, is_new)
+        rows, columns = bbox.touching(bbox.grown(self.expected, reaches), self._boxes)
+        ours = self.expected[rows]
+        theirs = self._boxes[columns]
+        reach = reaches[rows]
+        common = bbox.common_areas(ours, theirs)
+        growth = np.log(bbox.areas(theirs) / areas[rows])
+
         # Of two opposite edges the nearer counts most, since the other may be hidden or another's.
-        low, high = abs(ours - theirs).reshape(-1, 2, 2).swapaxes(0, 1)
-        nearer = np.hypot(*np.minimum(low, high).T)
-        further = np.hypot(*np.maximum(low, high).T)
-        growth = np.log(linking.areas(theirs) / linking.areas(ours))
-        costs = nearer / reach[rows] + further / (2 * size[rows] + reach[rows]) / 2
-        costs += abs(growth) / 2 + fresh[rows] / 3
-        common = linking.common_areas(ours, theirs)
-        is_emerging = young[rows] & (growth > 0)
-        touch = (common > 0) & ((abs(growth) < math.log(MOST_UNLIKE)) | is_emerging)
-        near = (nearer < 1.5 * reach[rows]) & (abs(growth) < math.log(UNLIKE))
+        nearer, further = _edge_distances(ours, theirs)
+        costs = nearer / reach + further / (2 * sizes[rows] + reach) / 2
+        costs += abs(growth) / 2 + np.where(is_new[rows], NEW_TRACK_COST, 0)
+
+        is_emerging = is_young[rows] & (growth > 0)  # as it comes into the picture
+        touches = (common > 0) & ((abs(growth) < math.log(MOST_UNLIKE)) | is_emerging)
+        is_near = (nearer < NEAR_REACHES * reach) & (abs(growth) < math.log(UNLIKE))
         # One whose place is taken by an outline is in that outline, and has not leapt to another.
         in_strong_outlines = np.where(columns < self._strong, common, 0)
-        covered = np.bincount(rows, in_strong_outlines, len(tracks))
-        is_placed = 2 * covered > linking.areas(expected)
-        possible = touch | (near & ~is_placed[rows])
-        costs += LOOKS_WEIGHT * self._unlikeness(rows, columns, possible, looks)
-        return rows, columns, common, np.where(possible, costs / (1 + costs), 1)
+        covered = np.bincount(rows, in_strong_outlines, len(self._tracks))
+        is_placed = 2 * covered > areas
+        possible = touches | (is_near & ~is_placed[rows])
+
+        costs += COLOUR_WEIGHT * self._unlikeness(rows, columns, possible, appearances)
+        bounded = costs / (1 + costs)  # so that any possible pair is better than none
+        return rows, columns, common, np.where(possible, bounded, UNPAIRED_COST)
+
+    def _reaches(self, sizes: np.ndarray, is_new: np.ndarray) -> np.ndarray:
+        """How far from its expected box each track is sought. A new one's speed is not known."""
+        waited = np.array([self._time - track.seen for track in self._tracks])
+        drift = SEARCH_SIZES * waited / np.where(is_new, 1, KNOWN_SPEED_GAIN)
+        reaches = sizes * np.minimum(LEAST_SIZES + drift, SEARCH_SIZES)
+        reaches[is_new] += bbox.sides(self.expected[is_new]).max(axis=1) / 2
+        return np.maximum(reaches, self._least_reach)
 
     def _unlikeness(
-        self, rows: np.ndarray, columns: np.ndarray, possible: np.ndarray, looks: Looks
+        self, rows: np.ndarray, columns: np.ndarray, possible: np.ndarray, appearances: Appearances
     ) -> np.ndarray:
         """How the colours of each pair differ. That takes time, so only where there is a choice."""
         costs = np.zeros(len(rows))
@@ -135,7 +152,7 @@ class Pairing:
         choices = np.bincount(rows, possible)[rows] + np.bincount(columns, possible)[columns]
         contested = np.flatnonzero(possible & (choices > 2))
         seen = {
-            column: looks.portrait(self._boxes[column])
+            column: appearances.portrait(self._boxes[column])
             for column in set(columns[contested].tolist())
         }
         for at in contested:
@@ -148,17 +165,31 @@ class Pairing:
     def _is_piece(self, row: int, held: np.ndarray, part: np.ndarray, common: float) -> bool:
         """Whether a part belongs with the box that a track has `held` in this frame."""
         track = self._tracks[row]
-        fits = linking.sides(linking.around(np.array([held, part]))) <= GROWTH * track.size + 2
-        if outlines.stacked(held, part) and (fits[1] or not track.is_established):
+        joined = bbox.sides(bbox.around(np.array([held, part])))
+        fits_width, fits_height = joined <= GROWTH * track.size + GROWTH_PIXELS
+        if outlines.stacked(held, part) and (fits_height or not track.is_established):
             return True
-        if not (fits.all() and 2 * common > linking.areas(part)):
+        is_mostly_inside = 2 * common > bbox.areas(part)
+        if not (fits_width and fits_height and is_mostly_inside):
             return False
-        if min(held[3] - held[1], part[3] - part[1]) < outlines.TALL * track.size[1]:
+        lower_height = min(held[3] - held[1], part[3] - part[1])
+        if lower_height < outlines.TALL * track.size[1]:
             return True
         # Two tall pieces: the gap that a post makes stays put, and that between walkers does not.
         left = min(held[2], part[2])
         right = max(held[0], part[0])
+        middle = (left + right) / 2
         if self._time - track.gap_at > HIDDEN_SECONDS:
-            track.gap = (left + right) / 2
+            track.gap = middle
             track.gap_at = self._time
-        return bool(abs((left + right) / 2 - track.gap) <= 3 + abs(right - left) / 2)
+        return bool(abs(middle - track.gap) <= GAP_PIXELS + abs(right - left) / 2)
+
+
+def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Between paired boxes: by the nearer of each two opposite edges, and by the further."""
+    apart = abs(first - second)
+    left_and_top = apart[:, :2]
+    right_and_bottom = apart[:, 2:]
+    nearer = np.minimum(left_and_top, right_and_bottom)
+    further = np.maximum(left_and_top, right_and_bottom)
+    return np.hypot(*nearer.T), np.hypot(*further.T)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.geometry.warps import mapped
-from bgsub.objects import linking
-from bgsub.objects.looks import CELLS
+from bgsub.objects import bbox
+from bgsub.objects.appearance import CELLS
 from bgsub.scene.blob import Blob
 
 FEWEST_SIGHTINGS = 3  # two give a speed, and the third shows that it holds
@@ -44,29 +44,38 @@ class Track:
     portraits: int = 0
     portrayed_at: float = -math.inf
     alone_at: float = -math.inf  # when it last had an outline to itself
-    gap: float = 0.0  # where it split into left and right
+    gap: float = 0.0  # the x at which its outline last split into a left and a right piece
     gap_at: float = -math.inf
 
     @classmethod
     def starting(cls, box: np.ndarray, time: float) -> "Track":
-        centre = linking.centres(box)
-        portrait = np.zeros((4, CELLS, CELLS), np.float32)
-        size = linking.sides(box)
-        velocity = np.zeros(2)
-        return cls(box, box, centre, size, velocity, portrait, time, time, box, time, alone_at=time)
+        return cls(
+            box=box,
+            origin=box,
+            centre=bbox.centres(box),
+            size=bbox.sides(box),
+            velocity=np.zeros(2),
+            portrait=np.zeros((4, CELLS, CELLS), np.float32),
+            born=time,
+            seen=time,
+            anchor=box,
+            anchored_at=time,
+            alone_at=time,
+        )
 
     @property
     def is_established(self) -> bool:
-        return self.sightings >= FEWEST_SIGHTINGS and self.seen - self.born >= YOUNG_SECONDS - 1e-6
+        is_old_enough = self.seen - self.born >= YOUNG_SECONDS - 1e-6
+        return is_old_enough and self.sightings >= FEWEST_SIGHTINGS
 
     @property
     def distance(self) -> float:
         """How far it is from where it appeared."""
-        return math.dist(linking.centres(self.box), linking.centres(self.origin))
+        return math.dist(bbox.centres(self.box), bbox.centres(self.origin))
 
     def sudden_sides(self, box: np.ndarray) -> np.ndarray:
         """Whether a box's width and height are unlike the track's, as when a part is hidden."""
-        sides = linking.sides(box)
+        sides = bbox.sides(box)
         return (SUDDEN * sides < self.size) | (sides > SUDDEN * self.size)
 
     def expected(self, time: float) -> np.ndarray:
@@ -82,10 +91,10 @@ class Track:
         elapsed = max(time - self.seen, 1e-6)
         rate = max(1 - math.exp(-elapsed / MOTION_MEMORY_SECONDS), 1 / self.sightings)
         expected = self.expected(time)
-        sides = linking.sides(box)
-        centre = linking.centres(box)
-        low = box[:2] - expected[:2]
-        high = box[2:] - expected[2:]
+        sides = bbox.sides(box)
+        centre = bbox.centres(box)
+        low = box[:2] - expected[:2]  # how far its left and top edges are off
+        high = box[2:] - expected[2:]  # and its right and bottom ones
         shift = (low + high) / 2
         if overlapped:
             rate *= OVERLAP_RATE
@@ -94,13 +103,16 @@ class Track:
             growth = rate * (sides - self.size)
             sudden = self.sudden_sides(box)
             hidden = sudden & (sides < self.size)
-            if self.is_established and sudden.any():  # only the edge that held its place is true
-                shift = np.where(sudden, np.where(abs(low) < abs(high), low, high), shift)
+            if self.is_established and sudden.any():
+                # One edge is hidden or is another's, so go by the one that was nearer its place.
+                steadier = np.where(abs(low) < abs(high), low, high)
+                shift = np.where(sudden, steadier, shift)
                 growth = np.where(hidden, HIDDEN_RATE * growth, growth)
             self.size = self.size + growth
         self.velocity = self.velocity + rate / elapsed * shift
+        # The whole object must cover the part that is seen, or lie within a larger outline.
         slack = abs(self.size - sides) / 2
-        moved = linking.centres(expected) + shift
+        moved = bbox.centres(expected) + shift
         self.centre = np.minimum(np.maximum(moved, centre - slack), centre + slack)
         self.box = box
         self.seen = time
@@ -114,9 +126,11 @@ class Track:
         self.portrayed_at = time
 
     def follow_camera(self, step: np.ndarray) -> None:
-        """`step` is the homography from places in the last frame to the same places in this one."""
-        places = self.box, self.origin, self.centre, self.anchor
-        self.box, self.origin, self.centre, self.anchor = (mapped(one, step) for one in places)
+        """`step` is the warp from the last frame to this one."""
+        self.box = mapped(self.box, step)
+        self.origin = mapped(self.origin, step)
+        self.centre = mapped(self.centre, step)
+        self.anchor = mapped(self.anchor, step)
 
 
 def as_arrays(tracks: list[Track]) -> dict[str, np.ndarray]:

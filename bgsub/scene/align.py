@@ -1,4 +1,4 @@
-"""Follow a shaking camera."""
+"""Register a frame to a reference picture, for a camera that shakes or drifts a little."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,6 +11,7 @@ from bgsub.geometry.sizes import size_of
 from bgsub.geometry.warps import IDENTITY, shift, travel, warped
 from bgsub.scene.planes import (
     BLUR,
+    ROUNDING,
     SUMMARY_PIXELS,
     gradients,
     mean_filter,
@@ -20,9 +21,12 @@ from bgsub.scene.planes import (
     steepness,
 )
 
-CORNERS = 120
-FEWEST_CORNERS = 12
-WINDOW = 13
+CORNERS = 120  # enough to outvote those that lie on moving things
+FEWEST_CORNERS = 12  # four times as many as an affine warp needs
+CORNER_QUALITY = 0.005  # of the strongest corner's; low, so that dull parts have corners too
+CORNER_SPACING = 0.6  # of the distance that they would keep on an even grid
+WINDOW = 13  # pixels around a corner that are matched
+MID_GREY = 110  # the mean level of an 8-bit plane, which leaves room for its highlights
 CELL = 6  # pixels; each gives its steepest one as a sample of the picture's edges
 # Frames whose edges are off by less than this many pixels are not worth tracking.
 STEADY_PIXELS = 0.3
@@ -35,12 +39,12 @@ FURTHEST = 0.2  # of the diagonal; a match further off is a chance one
 
 class SearchRange(NamedTuple):
     halvings: int  # of the picture, each of which doubles how far a corner is sought
-    slack: float
+    slack: float  # see `CORNER_SLACK`
     quorum: float  # the share of the corners that must agree on it
 
 
 WIDE = SearchRange(halvings=3, slack=CORNER_SLACK, quorum=0.3)
-# A corner that has gone out of reach stays put, or takes the next brick, so more must agree.
+# In a short search, a lost corner stays put or matches a look-alike nearby, so more must agree.
 NEAR = SearchRange(halvings=0, slack=CORNER_SLACK / 2, quorum=0.6)
 
 
@@ -66,11 +70,9 @@ def track(
     warp, agree = cv2.estimateAffine2D(
         corners[found], moved[found], ransacReprojThreshold=reach.slack, maxIters=100
     )
-    return (
-        np.vstack([warp, IDENTITY[2]])
-        if warp is not None and agree.sum() >= reach.quorum * len(corners)
-        else None
-    )
+    if warp is None or agree.sum() < reach.quorum * len(corners):
+        return None
+    return np.vstack([warp, IDENTITY[2]])
 
 
 def phase_shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -85,23 +87,27 @@ def phase_shift(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 def find_corners(plane: np.ndarray) -> np.ndarray:
     """Points worth tracking, spread over the picture so that no one thing owns them."""
-    spacing = max(3.0, np.sqrt(plane.size / CORNERS) * 0.6)
-    corners = cv2.goodFeaturesToTrack(plane, CORNERS, 0.005, spacing)
+    spacing = max(3.0, np.sqrt(plane.size / CORNERS) * CORNER_SPACING)
+    corners = cv2.goodFeaturesToTrack(plane, CORNERS, CORNER_QUALITY, spacing)
     return np.empty((0, 1, 2), np.float32) if corners is None else corners
 
 
 def edge_points(plane: np.ndarray, cell: int, where: np.ndarray | None = None) -> np.ndarray:
     """The flat index of each cell's steepest pixel, in an 8-bit plane, unless it is nearly flat."""
-    slope = steepness(plane) if where is None else steepness(plane) * where
-    steepest = np.flatnonzero((slope >= cv2.dilate(slope, square(cell))) & (slope > 0))
+    slope = steepness(plane)
+    if where is not None:
+        slope[where == 0] = 0
+    is_steepest = slope >= cv2.dilate(slope, square(cell))
+    steepest = np.flatnonzero(is_steepest & (slope > 0))
     if not len(steepest):
         return steepest
-    return steepest[slope.take(steepest) > max(2, quantile(slope.take(steepest), 0.5) / 2)]
+    slopes = slope.take(steepest)
+    return steepest[slopes > max(ROUNDING, quantile(slopes, 0.5) / 2)]
 
 
 def to_bytes(luma: np.ndarray) -> np.ndarray:
     """8 bits with the mean at mid-grey, since tracking assumes equal brightness."""
-    return cv2.convertScaleAbs(luma, alpha=110 / max(cv2.mean(luma)[0], 1))
+    return cv2.convertScaleAbs(luma, alpha=MID_GREY / max(cv2.mean(luma)[0], 1))
 
 
 def _texture(luma: np.ndarray) -> np.ndarray:
@@ -118,6 +124,7 @@ class Aligner:
         self._reference = to_bytes(luma)
         edges = edge_points(self._reference, CELL)
         across, down = (np.abs(one.take(edges)) for one in gradients(self._reference))
+        # From an edge to a pixel beside it, as a difference of flat indices.
         step = BLUR * np.where(across > down, 1, luma.shape[1])
         self._levels = self._reference.take(edges).astype(np.float32)
         self._edges = edges
@@ -140,18 +147,24 @@ class Aligner:
         """
         if len(self._edges) < FEWEST_CORNERS or min(luma.shape) < 2 * WINDOW:
             return None
-        if (misfit := self._misfit(luma)) < STEADY_PIXELS:
+        misfit = self._misfit(luma)
+        if misfit < STEADY_PIXELS:
             return None
         has_drifted = not np.array_equal(last, IDENTITY)
         if has_drifted and (followed := self._followed(luma, last)) is not None:
             return followed
+        return self._searched(luma, misfit)
+
+    def _searched(self, luma: np.ndarray, misfit: float) -> np.ndarray | None:
+        """The guess that leaves the least, if that is clearly less than the frame's `misfit`."""
         best = None
         least = CLEAR_GAIN * misfit
         for warp in self._guesses(luma):
             if travel(warp, size_of(luma)) > FURTHEST:
                 continue
             steadied = warped(luma, np.linalg.pinv(warp))
-            if (left := self._misfit(steadied)) > least:
+            left = self._misfit(steadied)
+            if left > least:
                 continue
             if self._misfit_in_any_light(steadied) < self._misfit_in_any_light(luma):
                 best = warp
@@ -168,17 +181,18 @@ class Aligner:
             return None
         warp = last @ rest
         known = self._texture.take(self._edges)
-        moved, unmoved = (
-            cv2.absdiff(one.take(self._edges), known)
-            for one in (warped(texture, np.linalg.inv(warp)), texture)
-        )
-        return warp if CLEAR_GAIN * (moved < unmoved).sum() > (moved > unmoved).sum() else None
+        steadied = warped(texture, np.linalg.inv(warp))
+        error_with = cv2.absdiff(steadied.take(self._edges), known)
+        error_without = cv2.absdiff(texture.take(self._edges), known)
+        better = np.count_nonzero(error_with < error_without)
+        worse = np.count_nonzero(error_with > error_without)
+        return warp if CLEAR_GAIN * better > worse else None
 
     def _guesses(self, luma: np.ndarray) -> Iterator[np.ndarray]:
         frame = to_bytes(luma)
         if (warp := track(self._reference, frame, self._corners)) is not None:
             yield warp
-        # A jolt blurs the corners, and carries them out of reach or onto the next row of bricks.
+        # A jolt carries the corners further than they are sought, so undo most of it first.
         jolt = phase_shift(self.luma, luma)
         nearer = warped(frame, np.linalg.inv(jolt))
         if (rest := track(self._reference, nearer, self._corners)) is not None:
@@ -186,7 +200,10 @@ class Aligner:
         yield jolt
 
     def _misfit_in_any_light(self, luma: np.ndarray) -> float:
-        """Bands from a flickering lamp travel, but leave an edge and its sides in proportion."""
+        """Like `_misfit`, but with a gain for each edge.
+
+        The bands from a flickering lamp travel over the picture, and could pass for movement.
+        """
         beside = luma.take(self._sides)
         gains = (self._beside.sum(axis=0) + 1) / (beside.sum(axis=0) + 1)
         errors = np.maximum(

@@ -6,19 +6,22 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.scene.planes import chosen_parts
+from bgsub.scene.planes import as_mask, chosen_parts
 
-Place = tuple[slice, slice]  # rows and columns
+Place = tuple[slice, slice]  # the rows and columns of a rectangle, as an index
+EVERYWHERE: Place = (slice(0, None), slice(0, None))
 
 
 def place_of(box: tuple[int, int, int, int], scale: float = 1, margin: int = 0) -> Place:
     """The index of an x, y, width and height in a plane `scale` times as large, with a margin."""
     left, top, width, height = box
-    rows, columns = (
-        slice(max(int(first * scale) - margin, 0), int((first + length - 1) * scale) + 1 + margin)
-        for first, length in ((top, height), (left, width))
-    )
-    return rows, columns
+
+    def span(first: int, length: int) -> slice:
+        start = int(first * scale) - margin
+        last = int((first + length - 1) * scale) + margin
+        return slice(max(start, 0), last + 1)
+
+    return span(top, height), span(left, width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +56,13 @@ class Blob:
         """Whether they share a pixel."""
         left = max(self.left, other.left)
         top = max(self.top, other.top)
-        ours, theirs = (one.pixels[top - one.top :, left - one.left :] for one in (self, other))
+        ours = self.pixels[top - self.top :, left - self.left :]
+        theirs = other.pixels[top - other.top :, left - other.left :]
         height, width = map(min, ours.shape, theirs.shape)
         return bool((ours[:height, :width] & theirs[:height, :width]).any())
 
 
-def blobs_of(mask: np.ndarray, within: Place = (slice(0, None),) * 2) -> list[Blob]:
+def blobs_of(mask: np.ndarray, within: Place = EVERYWHERE) -> list[Blob]:
     """The connected parts of a mask. A part inside another's hole belongs to that one.
 
     It is quicker if a place is known `within` which they all lie.
@@ -81,4 +85,5 @@ def without_specks(mask: np.ndarray, min_area: float) -> np.ndarray:
     if min_area <= 1 or not cv2.countNonZero(mask):
         return mask
     _, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
-    return chosen_parts(labels, stats[:, cv2.CC_STAT_AREA] >= min_area) * np.uint8(255)
+    is_large = stats[:, cv2.CC_STAT_AREA] >= min_area
+    return as_mask(chosen_parts(labels, is_large))

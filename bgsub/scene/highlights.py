@@ -11,7 +11,10 @@ BURNT_LEVEL = 232  # short of 255, since a plate is a mean over samples in varie
 def _burnt(picture: np.ndarray) -> np.ndarray:
     """Where red, green or blue is at its limit, near enough in any convention and order."""
     luma, first, second = picture
-    return luma + np.maximum(1.6 * np.maximum(first, second), -0.5 * (first + second)) > BURNT_LEVEL
+    # Roughly how far each lies above the luma, in the conversions from YUV to RGB.
+    red_or_blue = 1.6 * np.maximum(first, second)
+    green = -0.5 * (first + second)
+    return luma + np.maximum(red_or_blue, green) > BURNT_LEVEL
 
 
 def doubtful_area(plate: np.ndarray, background: np.ndarray, gain: np.ndarray) -> np.ndarray | None:
@@ -25,7 +28,7 @@ def doubtful_area(plate: np.ndarray, background: np.ndarray, gain: np.ndarray) -
 
 
 def restore(unlit: np.ndarray, frame: np.ndarray, reference: np.ndarray) -> None:
-    """Where a frame burnt out, its `unlit` form is too dark; the reference knows better."""
+    """Copy the reference into `unlit` where the frame burnt out, and so came out too dark."""
     np.copyto(unlit, reference, where=_burnt(frame) & (reference[0] > unlit[0]))
 
 

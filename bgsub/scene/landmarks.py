@@ -19,80 +19,110 @@ from bgsub.scene.planes import BLUR, gradients, square
 LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a guess
 STEPS = 4  # at most, on each level
 FIT_PIXELS = 0.5  # an edge that is off by less agrees with the warp
-AGREEING = 0.4  # the share of the edges in view that must
+CONVERGED_PIXELS = FIT_PIXELS / 5  # a smaller step ends the search on a level
+AGREEING = 0.4  # the share of the edges in view that must agree, for a warp to be accepted
 SURE_SHARE = 0.65  # with this share, no other guess is tried
 FEWEST = 2 * FEWEST_CORNERS  # edges, since each fixes a place in one direction only
 DAMPING = 1e-4  # pulls a warp towards the guess; the edges themselves pull with about 1
 FIRM_DAMPING = 3e-3  # for shear and perspective, which run wild where there are few edges
 
+# The unknowns of a step: 4 for shift, scale and turn, 4 for shear and perspective, 2 for light.
+_PULL = np.diag(np.repeat([DAMPING, FIRM_DAMPING, DAMPING], [4, 4, 2]))
+_WARP_TERMS = 8
+# These bring the terms for gain and offset to about the size of the others.
+_GAIN_UNIT = 20
+_OFFSET_UNIT = 5
+
 
 class _Level:
+    """The edges of one size of the picture, and how each would change under a small warp."""
+
     def __init__(self, luma: np.ndarray, where: np.ndarray | None, cell: int):
+        height, width = luma.shape
         at = edge_points(luma, cell, where)
+        rows, columns = np.divmod(at, width)
+        self._points = np.column_stack([columns, rows]).astype(np.float32)
         self._levels = luma.take(at).astype(np.float32)
         across, down = (slope.take(at) for slope in gradients(luma))
         self._slopes = np.hypot(across, down) + 1
         self._upright = np.abs(across) > np.abs(down)
-        radius = np.hypot(*luma.shape) / 2
-        self._to_unit = np.array(
-            [[1, 0, -luma.shape[1] / 2], [0, 1, -luma.shape[0] / 2], [0, 0, radius]]
-        )
+        # Steps are solved for with the picture inside the unit circle, so that all terms are alike.
+        self._radius = np.hypot(height, width) / 2
+        self._to_unit = np.array([[1, 0, -width / 2], [0, 1, -height / 2], [0, 0, self._radius]])
         self._from_unit = np.linalg.inv(self._to_unit)
-        self._radius = radius
-        self._points = np.column_stack(np.divmod(at, luma.shape[1])[::-1]).astype(np.float32)
         x, y = mapped(self._points, self._to_unit).T
         outward = across * x + down * y
-        motions = (
-            across,
-            down,
-            outward,
-            down * x - across * y,
-            across * x - down * y,
-            across * y + down * x,
-            -outward * x,
-            -outward * y,
-        )
-        self._damping = np.diag(np.repeat([DAMPING, FIRM_DAMPING, DAMPING], [4, 4, 2]))
-        self._design = (
-            np.array([*motions, self._levels / 20, np.full_like(x, 5)]) / self._slopes
-        ).astype(np.float32)
+        changes = [
+            across,  # a shift to the right
+            down,  # a shift downwards
+            outward,  # scale
+            down * x - across * y,  # a turn
+            across * x - down * y,  # stretch
+            across * y + down * x,  # shear
+            -outward * x,  # perspective, across
+            -outward * y,  # perspective, down
+            self._levels / _GAIN_UNIT,
+            np.full_like(x, _OFFSET_UNIT),
+        ]
+        self._design = (np.array(changes) / self._slopes).astype(np.float32)
 
     def refine(self, frame: np.ndarray, warp: np.ndarray) -> tuple[np.ndarray, float]:
         """A better warp, and the share of the edges that agree with it."""
         if len(self._points) < FEWEST:
             return warp, 0.0
         for _ in range(STEPS):
-            places = cv2.perspectiveTransform(self._points[None], warp)
-            seen = cv2.remap(frame, places, None, cv2.INTER_LINEAR, borderValue=np.nan)[0]
-            if (count := np.count_nonzero(inside := seen == seen)) < FEWEST:
+            points = cv2.perspectiveTransform(self._points[None], warp)
+            seen = cv2.remap(frame, points, None, cv2.INTER_LINEAR, borderValue=np.nan)[0]
+            inside = ~np.isnan(seen)
+            if np.count_nonzero(inside) < FEWEST:
                 return warp, 0.0
-            seen = seen[inside]
-            levels = self._levels[inside]
-            design = self._design[:, inside]
-            gain = np.partition((levels + 1) / (seen + 1), count // 2)[count // 2]
-            offsets = (gain * seen - levels) / self._slopes[inside]  # roughly, in pixels
-            sizes = np.abs(offsets)
-            weights = fraction_weight(
-                sizes, 1 / max(2 * np.partition(sizes, count // 3)[count // 3], FIT_PIXELS)
-            )
-            weighted = design * (weights / weights.sum())
-            change = np.linalg.solve(weighted @ design.T + self._damping, weighted @ offsets)[:8]
-            x, y, scale, turn, stretch, shear, *tilt = change / self._radius
-            step = IDENTITY + np.array(
-                [[scale + stretch, shear - turn, x], [shear + turn, scale - stretch, y], [*tilt, 0]]
-            )
+            offsets = self._offsets(seen[inside], inside)
+            change = _robust_step(self._design[:, inside], offsets)
+            step = _warp_of(change / self._radius)
             warp = warp @ self._from_unit @ cv2.invert(step)[1] @ self._to_unit
-            if np.abs(change).max() < FIT_PIXELS / 5:
+            if np.abs(change).max() < CONVERGED_PIXELS:
                 break
-        # The courses of a brick wall agree with any shift along them, so each direction counts.
-        fits = sizes < FIT_PIXELS
-        upright = self._upright[inside]
-        shares = [
-            fits[part].mean()
-            for part in (upright, ~upright)
-            if np.count_nonzero(part) >= FEWEST / 2
-        ]
-        return warp, float(min(shares))
+        return warp, _agreeing_share(offsets, self._upright[inside])
+
+    def _offsets(self, seen: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        """Roughly, by how many pixels each edge `inside` the frame is out of place."""
+        levels = self._levels[inside]
+        gain = _ranked((levels + 1) / (seen + 1), len(seen) // 2)
+        return (gain * seen - levels) / self._slopes[inside]
+
+
+def _ranked(values: np.ndarray, rank: int) -> float:
+    return np.partition(values, rank)[rank]
+
+
+def _robust_step(design: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The terms of a warp that explain the offsets, of which two thirds may be outliers."""
+    sizes = np.abs(offsets)
+    scale = max(2 * _ranked(sizes, len(sizes) // 3), FIT_PIXELS)
+    weights = fraction_weight(sizes, 1 / scale)
+    weighted = design * (weights / weights.sum())
+    terms = np.linalg.solve(weighted @ design.T + _PULL, weighted @ offsets)
+    return terms[:_WARP_TERMS]
+
+
+def _warp_of(terms: np.ndarray) -> np.ndarray:
+    x, y, scale, turn, stretch, shear, tilt_across, tilt_down = terms
+    change = [
+        [scale + stretch, shear - turn, x],
+        [shear + turn, scale - stretch, y],
+        [tilt_across, tilt_down, 0],
+    ]
+    return IDENTITY + np.array(change)
+
+
+def _agreeing_share(offsets: np.ndarray, upright: np.ndarray) -> float:
+    """The lesser of the shares among upright and among level edges.
+
+    The courses of a brick wall agree with any shift along them, so both directions must agree.
+    """
+    fits = np.abs(offsets) < FIT_PIXELS
+    directions = [part for part in (upright, ~upright) if np.count_nonzero(part) >= FEWEST / 2]
+    return float(min(fits[part].mean() for part in directions))
 
 
 class Landmarks:
@@ -117,7 +147,8 @@ class Landmarks:
         self, luma: np.ndarray, things: np.ndarray, guess: np.ndarray
     ) -> np.ndarray | None:
         """Like `locate`, but only close to the guess, and by the edges that no `things` hide."""
-        warp, share = self._finest.refine(np.where(things, np.float32(np.nan), luma), guess)
+        unhidden = np.where(things, np.float32(np.nan), luma)
+        warp, share = self._finest.refine(unhidden, guess)
         return _of_unit_volume(warp) if share >= AGREEING else None
 
     def best_fit(self, luma: np.ndarray, guesses: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
@@ -135,33 +166,31 @@ class Landmarks:
     def _trials(
         self, frame: np.ndarray, guesses: Iterable[np.ndarray]
     ) -> Iterator[tuple[np.ndarray, float]]:
-        """The cheapest first."""
+        """Refined warps with their agreeing shares, from the cheapest search to the dearest."""
         tried = []
         for guess in guesses:
             tried.append(guess)
             yield self._finest.refine(frame, guess)
-            yield self._from_afar(frame, guess)
+            yield self._coarse_to_fine(frame, guess)
         if (rough := self._by_corners(frame, tried[0])) is not None:
-            yield self._from_afar(frame, rough)
+            yield self._coarse_to_fine(frame, rough)
 
     @cached_property
     def _coarser(self) -> list[_Level]:
-        return [
-            _Level(
-                luma,
-                None
-                if self._where is None
-                else cv2.resize(self._where, size_of(luma), interpolation=cv2.INTER_NEAREST),
-                CELL // 2,
-            )
-            for luma in self._pyramid[1:]
-        ]
+        levels = []
+        for luma in self._pyramid[1:]:
+            where = self._where
+            if where is not None:
+                where = cv2.resize(where, size_of(luma), interpolation=cv2.INTER_NEAREST)
+            levels.append(_Level(luma, where, CELL // 2))
+        return levels
 
-    def _from_afar(self, frame: np.ndarray, warp: np.ndarray) -> tuple[np.ndarray, float]:
-        for depth, small in reversed(list(enumerate(_pyramid(frame)))[1:]):
-            warp = rescaled(
-                self._coarser[depth - 1].refine(small, rescaled(warp, 0.5**depth))[0], 2**depth
-            )
+    def _coarse_to_fine(self, frame: np.ndarray, warp: np.ndarray) -> tuple[np.ndarray, float]:
+        pyramid = _pyramid(frame)
+        for depth in range(LEVELS - 1, 0, -1):
+            level = self._coarser[depth - 1]
+            refined, _ = level.refine(pyramid[depth], rescaled(warp, 0.5**depth))
+            warp = rescaled(refined, 2**depth)
         return self._finest.refine(frame, warp)
 
     def _by_corners(self, frame: np.ndarray, guess: np.ndarray) -> np.ndarray | None:

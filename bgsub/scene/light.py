@@ -22,18 +22,26 @@ LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure 
 STIFFNESS = 2e-4
 EXPOSURE_STIFFNESS = 0.2  # of that, for exposure itself, which changes most
 LEAST_GAIN = 0.4  # of its mean: a cubic runs wild in corners that have no edges to hold it
+DIMMEST_GAIN = 0.05  # pictures are divided by the gain, so it is never taken to be less
+DIM_GAIN = 0.5  # below this, noise no longer falls with the light
+COMPONENT_TRUST = 0.5  # the least prior weight of a pixel that a component can redraw
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
 
 
 @cache
 def _gain_terms(size: Size) -> np.ndarray:
     """Legendre polynomials over the picture, the constant first: (terms, height, width)."""
-    across, down = (
-        np.polynomial.legendre.legvander((np.arange(side) + 0.5) / side * 2 - 1, GAIN_DEGREE).T
-        for side in size
-    )
+    width, height = size
+    across = _legendre(width)
+    down = _legendre(height)
     powers = [(i, j) for i in range(GAIN_DEGREE + 1) for j in range(GAIN_DEGREE + 1 - i)]
     return np.array([np.outer(down[j], across[i]) for i, j in powers], np.float32)
+
+
+def _legendre(length: int) -> np.ndarray:
+    """Each polynomial's values at the middles of this many pixels, which span -1 to 1."""
+    positions = (np.arange(length) + 0.5) / length * 2 - 1
+    return np.polynomial.legendre.legvander(positions, GAIN_DEGREE).T
 
 
 def thumbnail(picture: np.ndarray) -> np.ndarray:
@@ -41,6 +49,7 @@ def thumbnail(picture: np.ndarray) -> np.ndarray:
 
 
 def is_blank(small: np.ndarray) -> bool:
+    """Whether a thumbnail is all black or all white."""
     return bool(small[0].max() < BLANK_LEVELS or small[0].min() > 255 - BLANK_LEVELS)
 
 
@@ -81,7 +90,7 @@ class Subspace:
     def fit(
         self, small: np.ndarray, trust: np.ndarray, guess: np.ndarray | None = None
     ) -> np.ndarray:
-        """Coefficients by least squares, reweighted by the fraction function with a rising.
+        """Coefficients by least squares, reweighted by an ever sharper fraction function.
 
         `small` is the frame's thumbnail, `trust` a plane of prior weights of any size, and
         `guess` one more start to try.
@@ -90,7 +99,22 @@ class Subspace:
         prior = resize(trust, size_of(small)).flatten()
         if prior.mean() < LEAST_TRUST:
             return self.neutral if guess is None else guess
-        prior[self.varies.ravel()] = np.maximum(prior[self.varies.ravel()], 1 / 2)
+        varies = self.varies.ravel()
+        prior[varies] = np.maximum(prior[varies], COMPONENT_TRUST)
+        coefficients = self._best_start(target, prior, guess)
+        resting = self.neutral if guess is None else self.neutral * guess[0]
+        # The last frame's light, if it still fits best, is too near to need annealing.
+        shares = ANNEALING[-2:] if coefficients is guess else ANNEALING
+        for share in shares:
+            scale = share * self._level * max(coefficients[0], DIM_GAIN)
+            weights = prior * fraction_weight(self._misfit(target, coefficients), 1 / scale)
+            coefficients = self._least_squares(target, weights, resting)
+        return coefficients
+
+    def _best_start(
+        self, target: np.ndarray, prior: np.ndarray, guess: np.ndarray | None
+    ) -> np.ndarray:
+        """The fit is not convex, so it begins from the best of several plain answers."""
         starts = [self.neutral, *self._exposures(target, prior)]
         if guess is not None:
             starts.append(guess)
@@ -98,21 +122,21 @@ class Subspace:
             starts.append(self._jumped(target, starts[-1]))
         sharpness = 1 / (ANNEALING[-1] * self._level)
         costs = [prior @ fraction(self._misfit(target, start), sharpness) for start in starts]
-        coefficients = starts[int(np.argmin(costs))]
-        rest = self.neutral if guess is None else self.neutral * guess[0]
-        # The last frame's light, if it still fits best, is too near to need annealing.
-        for share in ANNEALING[-2:] if coefficients is guess else ANNEALING:
-            scale = share * self._level * max(coefficients[0], 0.5)
-            weights = prior * fraction_weight(self._misfit(target, coefficients), 1 / scale)
-            weighted = (self._columns.reshape(-1, len(weights)) * weights).reshape(-1, target.size)
-            pull = self._stiffness
-            normal = (weighted @ self._columns.T + np.diag(pull)).astype(np.float64)
-            right = weighted @ target + pull * rest
-            coefficients = np.linalg.solve(normal, right).astype(np.float32)
-        return coefficients
+        return starts[int(np.argmin(costs))]
+
+    def _least_squares(
+        self, target: np.ndarray, weights: np.ndarray, resting: np.ndarray
+    ) -> np.ndarray:
+        """With a weight for each pixel, and a slight pull towards the `resting` coefficients."""
+        planes = self._columns.reshape(-1, len(weights))
+        weighted = (planes * weights).reshape(-1, target.size)
+        normal = weighted @ self._columns.T + np.diag(self._stiffness)
+        right = weighted @ target + self._stiffness * resting
+        return np.linalg.solve(normal.astype(np.float64), right).astype(np.float32)
 
     def _exposures(self, target: np.ndarray, prior: np.ndarray) -> list[np.ndarray]:
         """Starts that match the trusted pixels' median: by exposure, and by offsets alone."""
+        # A little under the mean, so that rounding cannot leave none if all are equal.
         trusted = np.flatnonzero(prior >= prior.mean() * 0.999)
         seen = target.reshape(3, -1).take(trusted, axis=1)
         known = self._columns[0].reshape(3, -1).take(trusted, axis=1)
@@ -126,11 +150,11 @@ class Subspace:
         return starts
 
     def _jumped(self, target: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """A component can jump too far for the fit to find its way."""
+        """`start` with the components fitted afresh, since a lamp's can jump between frames."""
         parts = self._columns[LIGHT_TERMS:]
-        left = target - start @ self._columns
+        residual = target - start @ self._columns
         jumped = start.copy()
-        jumped[LIGHT_TERMS:] += np.linalg.lstsq(parts @ parts.T, parts @ left, rcond=None)[0]
+        jumped[LIGHT_TERMS:] += np.linalg.lstsq(parts @ parts.T, parts @ residual, rcond=None)[0]
         return jumped
 
     def _misfit(self, target: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
@@ -141,8 +165,9 @@ class Subspace:
         return float(np.abs((first - second) @ self._columns).max())
 
     def gain(self, coefficients: np.ndarray) -> np.ndarray:
+        """The plane by which these coefficients multiply the plate."""
         field = np.tensordot(coefficients[:GAINS], self._terms, 1)
-        least = max(LEAST_GAIN * coefficients[0], 0.05)
+        least = max(LEAST_GAIN * coefficients[0], DIMMEST_GAIN)
         return cv2.resize(np.maximum(field, least), size_of(self.plate))
 
     def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

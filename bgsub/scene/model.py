@@ -11,7 +11,7 @@ from bgsub.geometry.warps import footprint, rescaled, warped
 from bgsub.scene import structure
 from bgsub.scene.align import Aligner
 from bgsub.scene.landmarks import Landmarks
-from bgsub.scene.light import Subspace
+from bgsub.scene.light import DIMMEST_GAIN, Subspace
 from bgsub.scene.planes import Tone, without_rim
 
 NOISE_PLANES = 3  # see `judge.noise.energies`
@@ -20,29 +20,34 @@ WORKING_PIXELS = 80_000  # a larger one is reduced to at most this many, and ref
 
 
 def working_size(size: Size) -> Size:
-    return size if size[0] * size[1] <= NATIVE_PIXELS else size_within(size, WORKING_PIXELS)
+    """The size at which frames of this size are analysed."""
+    width, height = size
+    if width * height <= NATIVE_PIXELS:
+        return size
+    return size_within(size, WORKING_PIXELS)
 
 
 class Lighting(NamedTuple):
-    """The background in one light and in the scene's own place, with its noise."""
+    """The background in one light, with its noise, before any warp to a frame."""
 
     coefficients: np.ndarray
     background: np.ndarray
     precision: np.ndarray  # one over the noise's deviations
-    doubtful: np.ndarray | None  # see `highlights`
+    doubtful: np.ndarray | None  # 1 where burnt-out highlights make the background unreliable
     tone: Tone
     sensitivity: float
 
     @property
     def gain(self) -> float:
-        return max(float(self.coefficients[0]), 0.05)
+        return max(float(self.coefficients[0]), DIMMEST_GAIN)
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """What a model makes of one frame.
 
-    `warp` leads from the scene's place to the frame's, where `background` and `mask` lie.
+    `warp` leads from the model's coordinates to the frame's, and is None if they are the same.
+    `background`, `confidence` and `mask` are in the frame's coordinates.
     """
 
     frame: np.ndarray
@@ -60,37 +65,32 @@ class Reading:
 
     @cached_property
     def placed(self) -> np.ndarray:
-        """The frame in the scene's place. What it does not show is the background."""
+        """The frame in the model's coordinates. What it does not show is the background."""
         if self.warp is None:
             return self.frame
         background = self.lighting.background
-        return np.where(
-            self.in_view,
-            warped(self.frame, np.linalg.inv(self.warp), size_of(background)),
-            background,
-        )
+        moved = warped(self.frame, np.linalg.inv(self.warp), size_of(background))
+        return np.where(self.in_view, moved, background)
 
     @cached_property
     def in_view(self) -> np.ndarray:
         """1 on the part of the scene that the frame shows."""
         if self.warp is None:
             return np.ones_like(self.mask)
-        area = footprint(
-            np.linalg.inv(self.warp), size_of(self.mask), size_of(self.lighting.background)
-        )
+        back = np.linalg.inv(self.warp)
+        area = footprint(back, size_of(self.mask), size_of(self.lighting.background))
         return without_rim(area) if self.is_moving else area
 
     def in_frame(self, picture: np.ndarray) -> np.ndarray:
-        """One of the scene's pictures, at any scale, moved to this frame's place."""
+        """One of the scene's pictures, at any scale, warped to this frame's coordinates."""
         if self.warp is None:
             return picture
         scale = picture.shape[-1] / self.lighting.background.shape[-1]
-        return warped(
-            picture, rescaled(self.warp, scale), size_of(self.mask) if self.is_moving else None
-        )
+        size = size_of(self.mask) if self.is_moving else size_of(picture)
+        return warped(picture, rescaled(self.warp, scale), size)
 
     def in_place(self, picture: np.ndarray) -> np.ndarray:
-        """One of this frame's pictures, at any scale, moved to the scene's own place."""
+        """One of this frame's pictures, at any scale, warped to the model's coordinates."""
         if self.warp is None:
             return picture
         back = rescaled(np.linalg.inv(self.warp), picture.shape[-1] / self.mask.shape[1])
@@ -100,8 +100,9 @@ class Reading:
 
 
 class Model:
-    """Never changed once made, so that readings stay valid in other threads.
+    """The backgrounds that a scene can have, and the variances of its noise.
 
+    It is never changed once made, so that readings stay valid in other threads.
     A moving camera's model is a canvas, larger than a frame, of which only a part is `known`.
     """
 
@@ -132,13 +133,15 @@ class Model:
 
     @classmethod
     def of_picture(cls, plate: np.ndarray, known: np.ndarray | None = None) -> "Model":
-        return cls(Subspace(plate), np.zeros((NOISE_PLANES, *plate.shape[1:]), np.float32), known)
+        no_noise = np.zeros((NOISE_PLANES, *plate.shape[1:]), np.float32)
+        return cls(Subspace(plate), no_noise, known)
 
     @cached_property
     def signature(self) -> np.ndarray:
         return structure.signature(self.subspace.plate[0])
 
     def trust(self, frame: np.ndarray) -> np.ndarray:
+        """For each block, how surely the frame shows the background there."""
         return structure.trust(structure.signature(frame[0]), self.signature)
 
     def patched(self, reading: Reading, where: np.ndarray) -> "Model":

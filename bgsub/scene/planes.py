@@ -17,13 +17,14 @@ ZEROS = (16, 128, 128)
 SCALES = (255 / 219, 255 / 224, 255 / 224)
 BLACK_SHARE = 0.02  # of a picture is darker than its black, which leaves room for a caption
 LEAST_CONTRAST = 12.0  # levels; in a flatter picture, rounding to 8 bits sets the limit
-SUMMARY_PIXELS = 6000  # enough to measure what holds for a whole picture
+SUMMARY_PIXELS = 6000  # enough to measure something that is the same all over a picture
 PLAIN_STEP = 0.1  # of the contrast: a difference that plainly shows
 ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm the picture is
 SAME_LEVEL = 0.15  # of the contrast: a pixel this near to what it was has not moved
 SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
 BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
 SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
+LARGEST_TAPS = 7  # up to this side, a separable filter is quicker than OpenCV's box filter
 LARGE_SHARE = 0.4  # of the picture: things seldom change more than this, and light often does
 
 
@@ -44,10 +45,15 @@ def resize(picture: np.ndarray, size: Size) -> np.ndarray:
     return resample(picture, size)
 
 
+def as_one_plane(planes: np.ndarray) -> np.ndarray:
+    """A view of a stack as one tall plane, which is the form that OpenCV takes."""
+    return planes.reshape(-1, planes.shape[-1])
+
+
 def mean_filter(plane: np.ndarray, side: int) -> np.ndarray:
-    if side > 7:
+    if side > LARGEST_TAPS:
         return cv2.blur(plane, (side, side))
-    return cv2.sepFilter2D(plane, -1, _even_taps(side), _even_taps(side))  # quicker when small
+    return cv2.sepFilter2D(plane, -1, _even_taps(side), _even_taps(side))
 
 
 @cache
@@ -67,6 +73,11 @@ def positive_part(plane: np.ndarray) -> np.ndarray:
 def above(plane: np.ndarray, level: float) -> np.ndarray:
     """255 where an 8-bit plane exceeds the level. `cv2.compare` fails on one pixel, as above."""
     return cv2.threshold(plane, level, 255, cv2.THRESH_BINARY)[1]
+
+
+def as_mask(flags: np.ndarray) -> np.ndarray:
+    """From booleans, or 0 and 1, to 8 bits of 0 and 255."""
+    return flags * np.uint8(255)
 
 
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +124,9 @@ def chosen_parts(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """True on the connected parts that `chosen` marks by their labels; never on label 0."""
     if not chosen[1:].any():
         return np.zeros(labels.shape, bool)
-    return labels > 0 if chosen[1:].all() else np.append(False, chosen[1:]).take(labels)
+    if chosen[1:].all():
+        return labels > 0
+    return np.append(False, chosen[1:]).take(labels)
 
 
 def quantile(values: np.ndarray, share: float) -> float:

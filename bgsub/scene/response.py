@@ -24,6 +24,7 @@ TERMS = (
     (LUMA, UPPER_HALF),
     (LUMA, HIGHLIGHTS),
 )
+_CHANGED_PLANES, _ADDED_PLANES = np.transpose(TERMS)
 OFFSETS = [TERMS.index((plane, CONSTANT)) for plane in (LUMA, BLUE, RED)]
 KNEES = (0.5, 0.9)  # quantiles of the plate's luma, at which the curve may bend
 
@@ -54,5 +55,5 @@ def terms(sources: np.ndarray) -> np.ndarray:
 def added(sources: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     """The sum of the terms, each times its coefficient."""
     mixing = np.zeros((3, len(sources)), np.float32)
-    mixing[tuple(zip(*TERMS, strict=True))] = coefficients
+    mixing[_CHANGED_PLANES, _ADDED_PLANES] = coefficients
     return np.tensordot(mixing, sources, 1)

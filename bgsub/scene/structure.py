@@ -9,6 +9,8 @@ PIXELS = 25_000  # about 160 x 120: fine enough for texture, coarse enough to av
 BLOCK = 8
 FLAT_TRUST = 0.1  # of two flat blocks, against 1 for shared edges
 FLAT_SLOPE = 0.004  # of the contrast per pixel: gentler blocks count as having no edges
+FLAT_LEVELS = 0.05  # per pixel, added to that for pictures of very low contrast
+WHOLE_BLOCK = 0.9  # the share of a block that must be in view for it to be compared
 
 
 def blocks(planes: np.ndarray) -> np.ndarray:
@@ -23,8 +25,10 @@ def signature(luma: np.ndarray) -> np.ndarray:
     """Each block's slopes as a vector of length near 1, or near 0 where it is flat."""
     small = reduced(luma, PIXELS)
     slopes = blocks(np.stack(gradients(small)))
-    flat = (FLAT_SLOPE * tone(small).contrast + 0.05) ** 2 * BLOCK**2
-    return slopes / np.sqrt(np.einsum("rcv,rcv->rc", slopes, slopes) + flat)[..., None]
+    flat_slope = FLAT_SLOPE * tone(small).contrast + FLAT_LEVELS
+    flat_energy = flat_slope**2 * BLOCK**2
+    lengths = np.sqrt(agreement(slopes, slopes) + flat_energy)
+    return slopes / lengths[..., None]
 
 
 def agreement(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -44,4 +48,11 @@ def trust(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     Shared edges are proof. Two flat blocks are a hint, which matters where nothing has edges.
     """
     flat = (1 - agreement(first, first)) * (1 - agreement(second, second))
-    return np.maximum(agreement(first, second), 0) ** 4 + FLAT_TRUST * flat + 1e-4
+    shared = np.maximum(agreement(first, second), 0) ** 4  # the power discounts a partial match
+    return shared + FLAT_TRUST * flat + 1e-4
+
+
+def trust_within(trust: np.ndarray, shown: np.ndarray) -> np.ndarray:
+    """`trust`, with 0 for the blocks that are not wholly inside a mask of 0 and 1."""
+    shares = resize(shown.astype(np.float32), size_of(trust))
+    return np.where(shares > WHOLE_BLOCK, trust, 0)

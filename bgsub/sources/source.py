@@ -94,7 +94,7 @@ class Source(ABC):
         """The span's frames, and between them any outages."""
         return self.frames()
 
-    def glimpses(self, count: int) -> Generator[Picture, None, None]:
+    def spread_frames(self, count: int) -> Generator[Picture, None, None]:
         """About `count` frames from all over the clip, as quickly as can be."""
         stride = max(1, (self.expected_frames or count * round(self.rate)) // count)
         with closing(self.frames(stride, quick_look=True)) as pictures:

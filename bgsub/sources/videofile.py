@@ -144,10 +144,10 @@ class VideoFile(Source):
             self._landing = None
             yield from self._select(stride, quick_look, None)
 
-    def glimpses(self, count: int) -> Generator[Picture, None, None]:
+    def spread_frames(self, count: int) -> Generator[Picture, None, None]:
         """In a long file, the key frame before each of `count` places."""
         if not self._probe.duration or (self.expected_frames or 0) < count * SEEK_FRAMES:
-            yield from super().glimpses(count)
+            yield from super().spread_frames(count)
             return
         for time in np.arange(count) * self._probe.duration / count:
             command = self._command(EVERY_FRAME, None, quick_look=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.objects.track import Track, as_arrays
 from bgsub.objects.tracker import USUAL_INTERVAL
 from bgsub.scene.light import GAINS, thumbnail
@@ -30,7 +30,7 @@ def _tracks(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     tracks = []
     for row in arrays["trails"]:
         *_, anchored_at, _, path, evidence, sightings, _, is_proven = row.real.tolist()
-        track = Track.starting(linking.corners(row[:4].real)[0], time)
+        track = Track.starting(bbox.corners(row[:4].real)[0], time)
         track.velocity = np.array([row[8].real, row[8].imag]) / USUAL_INTERVAL
         track.anchored_at = anchored_at
         track.path = path

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.analysis import file_analyser
 from bgsub.analysis.helper import Helper
+from bgsub.analysis.recorded import file_analyser
 from tests.helpers import crossing, wait_for
 
 

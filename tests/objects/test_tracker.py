@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bgsub.objects.looks import Looks
+from bgsub.objects.appearance import Appearances
 from bgsub.objects.tracker import Tracker
 from bgsub.scene.blob import Blob, blobs_of
 
@@ -24,7 +24,7 @@ def looks_of(*painted):
         frame[0][blob.place], mask[blob.place] = luma, 255
     lighting = SimpleNamespace(tone=SimpleNamespace(contrast=100))
     reading = SimpleNamespace(frame=frame, mask=mask, confidence=mask, lighting=lighting)
-    return Looks(reading, SIZE[0]), blobs_of(mask)
+    return Appearances(reading, SIZE[0]), blobs_of(mask)
 
 
 def fed(frames, tracker=None, first=0):
@@ -78,8 +78,8 @@ def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
     for index in range(70):
         away = 3 + abs(index - 35) * 0.8
         painted = (square(90 - away, side=20), 40), (square(90 + away, side=20), 200)
-        looks, parts = looks_of(*painted)
-        sightings, _ = tracker.add(parts, [], index / RATE, looks)
+        appearances, parts = looks_of(*painted)
+        sightings, _ = tracker.add(parts, [], index / RATE, appearances)
         owners.append([one.track for one in sorted(sightings, key=lambda one: one.box[0])])
     assert all(len(pair) == 2 for pair in owners) and owners[0] == owners[-1]
 

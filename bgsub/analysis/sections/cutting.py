@@ -20,7 +20,7 @@ SECTION_FRAMES = 1500
 # A section starts reading this long before its first frame, so that ghosts clear and tracks settle.
 LEAD_SECONDS = 5.0
 LEAD_FRAMES = 15  # the least, at a low frame rate
-GLIMPSES = 5  # of the time before it, which tell what has only just come to rest
+EARLIER_KEYS = 5  # key frames from before a section, which show what has only just come to rest
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ def cut_into_sections(video: VideoFile, settings: Settings) -> Cut | None:
     if not (index and landings and video.can_land(landings[0])):
         return None
     with closing(video.frames()) as pictures:
-        if not (first := next(pictures, None)):
-            return None
+        first = next(pictures, None)
+    if first is None:
+        return None
     # Half a frame more, so that no rounding of a frame's time can take it across a seam.
     lead = max(LEAD_SECONDS, LEAD_FRAMES * video.interval) + 0.5 / video.rate
     seams = [span.start, *(landing.time + lead for landing in landings), span.end]
@@ -61,21 +62,22 @@ def cut_into_sections(video: VideoFile, settings: Settings) -> Cut | None:
     for landing, (start, end) in zip([None, *landings], pairwise(seams), strict=True):
         read_from = landing.time if landing else span.start
         read = Span(read_from, min(end + overlap, span.end), span.every)
-        glimpses = _glimpses(index, read_from, span.start, settings) if landing else []
+        earlier_keys = _earlier_keys(index, read_from, span.start, settings) if landing else []
         key_spacing = index.widest_gap(read.start, read.end)
         excerpt = video.excerpt(read, index.landing(read_from), first.index, key_spacing)
-        sections.append(Section(excerpt, Span(start, end), glimpses, follows_one=bool(landing)))
+        sections.append(Section(excerpt, Span(start, end), earlier_keys, follows_one=bool(landing)))
     return Cut(video, index, first.index, sections)
 
 
 def _count(length: float, frames: float) -> int:
-    """It is even, so that two cores have as much to do."""
+    """The number of sections. It is even, so that two cores have as much to do."""
     return 2 * round(min(length / SECTION_SECONDS, frames / SECTION_FRAMES) / 2)
 
 
 def _landings(index: Index, span: Span) -> list[Landing]:
     """The key frames at which the later sections start to read. They share the frames evenly."""
-    times, numbers = np.append(index.keys[:, :2], [[index.end, index.frames]], axis=0).T
+    times = np.append(index.keys[:, 0], index.end)
+    numbers = np.append(index.keys[:, 1], index.frames)
     end = min(span.end, index.end)
     first, last = np.interp([span.start, end], times, numbers)
     count = _count(end - span.start, (last - first) / span.every)
@@ -84,8 +86,8 @@ def _landings(index: Index, span: Span) -> list[Landing]:
     return [one for one in landings if one and one.time > span.start]
 
 
-def _glimpses(index: Index, until: float, start: float, settings: Settings) -> list[Landing]:
-    """Key frames from the time that a thing must rest for, to become background."""
-    times = np.linspace(until - seconds(settings.absorb), until, GLIMPSES)
+def _earlier_keys(index: Index, until: float, start: float, settings: Settings) -> list[Landing]:
+    """Key frames that reach as far back as a thing must rest for, to become background."""
+    times = np.linspace(until - seconds(settings.absorb), until, EARLIER_KEYS)
     landings = dict.fromkeys(index.landing(time) for time in times)
     return [one for one in landings if one and one.time >= start]

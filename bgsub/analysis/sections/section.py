@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.analysis.diagnostics import Diagnostics
-from bgsub.analysis.file_analyser import FileAnalyser
+from bgsub.analysis.recorded.file_analyser import FileAnalyser
 from bgsub.analysis.result import Result
 from bgsub.ffmpeg.seeking import Landing
 from bgsub.objects.track import Sighting, Track
@@ -26,7 +26,7 @@ class Section:
 
     video: VideoFile
     own: Span
-    glimpses: list[Landing]  # key frames from the time before it
+    earlier_keys: list[Landing]  # key frames from the time before it
     follows_one: bool
 
 
@@ -60,13 +60,13 @@ class SectionAnalyser:
         self._analyser = FileAnalyser(
             section.video, settings, watched, draws_background, progress, cores
         )
-        self._analyser.reported = section.own
+        self._analyser.diagnostics.reported = section.own
 
     def results(self) -> Generator[Result, None, None]:
         """Of its own frames. After a seam, the first says which tracks were `carried` over it."""
         section = self._section
         analyser = self._analyser
-        analyser.remember(self._glimpsed())
+        analyser.remember(self._earlier_frames())
         latest: dict[Track, Sighting] = {}
         is_at_seam = section.follows_one
         with closing(section.video.frames()) as pictures:
@@ -99,8 +99,8 @@ class SectionAnalyser:
     def close(self) -> None:
         self._analyser.close()
 
-    def _glimpsed(self) -> Iterator[Picture]:
-        for landing in self._section.glimpses:
+    def _earlier_frames(self) -> Iterator[Picture]:
+        for landing in self._section.earlier_keys:
             video = self._section.video.excerpt(Span(landing.time), landing, landing.number)
             with closing(video.frames()) as pictures:
                 yield from islice(pictures, 1)

@@ -20,7 +20,7 @@ from bgsub.outputs.pages.render import write_page
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.threads import available_cores
 
-GLIMPSES = 50  # frames, spread over the input, from which the scene is learnt
+SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
 SCENE_WIDTH = 1280
 STREAM_SECONDS = 5
 FLOOD_DAMPING = 20  # a frame in which the light jumped has a full mask, and must count for little
@@ -82,9 +82,9 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
     )
     with closing(open_source(clip, settings, available_cores())) as source:
         size = fitted(source.size, SCENE_WIDTH, source.pixel_aspect)
-        pictures = source.frames() if live else source.glimpses(GLIMPSES)
+        pictures = source.frames() if live else source.spread_frames(SCENE_FRAMES)
         with closing(pictures):
-            step = max(1, round(source.rate * STREAM_SECONDS / GLIMPSES)) if live else 1
+            step = max(1, round(source.rate * STREAM_SECONDS / SCENE_FRAMES)) if live else 1
             frames = [resample(picture.rgb(), size) for picture in islice(pictures, 0, None, step)]
     if not frames:
         raise InputError(f"{source.name}: no frame can be decoded")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bgsub.analysis.result import Result
 from bgsub.events.records import Box, TrackRecord
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.outputs.synopsis.cutouts import Cutout, Cutouts
 from bgsub.outputs.synopsis.layout import Subject
 from bgsub.outputs.synopsis.painting import feather_width
@@ -92,8 +92,8 @@ class Gathering:
             numbers.append(own.number)
             rectangles.append((x, y, mask.shape[1], mask.shape[0]))
         # Those whose cut-outs touch may show parts of each other, and must not be parted in time.
-        corners = linking.corners(rectangles)
-        pairs = zip(*linking.touching(corners, corners), strict=True)
+        corners = bbox.corners(rectangles)
+        pairs = zip(*bbox.touching(corners, corners), strict=True)
         self._cutouts.note_meetings((numbers[a], numbers[b]) for a, b in pairs if a < b)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.geometry.sizes import Size
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.outputs.synopsis.cutouts import Cutouts
 from bgsub.outputs.synopsis.placement import Footprint, Placement
 
@@ -84,7 +84,7 @@ def _footprint(course: np.ndarray, zero: int, step: int) -> Footprint:
     ticks = course[:, 0] - zero
     steps = np.arange(ticks[0] // step, ticks[-1] // step + 1)
     rows = course[np.searchsorted(ticks, steps * step)]
-    return Footprint.of_object(steps, linking.corners(rows[:, 1:5]), areas=rows[:, 5])
+    return Footprint.of_object(steps, bbox.corners(rows[:, 1:5]), areas=rows[:, 5])
 
 
 def _of_label(footprint: Footprint, size: Size) -> Footprint:
@@ -92,4 +92,4 @@ def _of_label(footprint: Footprint, size: Size) -> Footprint:
     left, top, right, _ = footprint.boxes.T
     start = (left + right - size[0]) / 2
     boxes = np.column_stack([start, top - size[1], start + size[0], top])
-    return Footprint.of_object(footprint.steps, boxes, linking.areas(boxes))
+    return Footprint.of_object(footprint.steps, boxes, bbox.areas(boxes))

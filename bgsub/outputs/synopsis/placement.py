@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 
 MOST_HIDDEN = 0.06  # of an object's pixels, over its whole passage, by what is placed beside it
 MOST_LABEL_HIDDEN = 0.3  # a label need not be legible all the time
@@ -27,7 +27,7 @@ class Footprint(NamedTuple):
 
     @classmethod
     def of_object(cls, steps: np.ndarray, boxes: np.ndarray, areas: np.ndarray) -> "Footprint":
-        return cls(steps, boxes, areas / linking.areas(boxes), np.full(len(steps), areas.sum()))
+        return cls(steps, boxes, areas / bbox.areas(boxes), np.full(len(steps), areas.sum()))
 
     @classmethod
     def of_all(cls, parts: Sequence["Footprint"]) -> "Footprint":
@@ -57,7 +57,7 @@ class _Layer:
             theirs = self._placed.between(steps[0], steps[-1] + TRIED_AT_ONCE)
             delays = theirs.steps - steps[:, None]
             rows, columns = np.nonzero((delays >= 0) & (delays < TRIED_AT_ONCE))
-            common = linking.common_areas(ours.boxes[rows], theirs.boxes[columns])
+            common = bbox.common_areas(ours.boxes[rows], theirs.boxes[columns])
             pixels = common * ours.fills[rows] * theirs.fills[columns]
             shares = pixels / np.minimum(ours.totals[rows], theirs.totals[columns])
             hidden += np.bincount(delays[rows, columns], shares, TRIED_AT_ONCE)

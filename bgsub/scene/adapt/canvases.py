@@ -1,4 +1,4 @@
-"""Lay one canvas after another under a recorded camera's route."""
+"""Choose the canvas for each part of a recorded camera's route."""
 
 from collections import deque
 
@@ -17,7 +17,7 @@ REUSE_SECONDS = 0.5  # an earlier canvas that would serve for less is not worth 
 
 
 class Canvases:
-    """Those of one stretch. The first lies under the route from `time` on, and must be learnt."""
+    """The canvases of one stretch. The first serves from `time` on, and must be learnt."""
 
     def __init__(
         self, route: list[Waypoint], samples: list[Timed[np.ndarray]], frame_size: Size, time: float

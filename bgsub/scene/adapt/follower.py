@@ -17,7 +17,7 @@ NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean 
 
 
 class Follower:
-    """Carries the light, the camera's place and the ages of stopped things from frame to frame."""
+    """Keeps the light, the camera's position and the ages of stopped things between frames."""
 
     def __init__(
         self, model: Model, sensitivity: float, settling: Settling, registration: Registration
@@ -64,24 +64,23 @@ class Follower:
         small = thumbnail(frame)
         if is_blank(small):
             return self._unjudged(frame)
-        if model.known is None:
+        if model.is_canvas:
+            warp = self.registration.locate(model, frame[0], hint)
+            if warp is None:
+                return self.registration.lost(self._unjudged(frame), time)
+        else:
             warp = self.registration.align(model, frame[0])
-        elif (warp := self.registration.locate(model, frame[0], hint)) is None:
-            return self.registration.lost(self._unjudged(frame), time)
-        same_light = self.cache.same_light(
-            small, model.subspace.varies, is_moving=model.known is not None
-        )
+        same_light = self.cache.same_light(small, model.subspace.varies, model.is_canvas)
         reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, same_light)
         self.lighting = reading.lighting
         return self.registration.vetted(reading, time)
 
     def _unjudged(self, frame: np.ndarray) -> Reading:
-        self.lighting = self.lighting or reader.light(
-            self.model, self.model.subspace.neutral, self.sensitivity
-        )
-        if self.model.known is None:
-            return reader.unjudged(frame, self.lighting.background, self.lighting)
-        return replace(reader.unjudged(frame, frame, self.lighting), is_moving=True)
+        if self.lighting is None:
+            self.lighting = reader.light(self.model, self.model.subspace.neutral, self.sensitivity)
+        if self.model.is_canvas:
+            return replace(reader.unjudged(frame, frame, self.lighting), is_moving=True)
+        return reader.unjudged(frame, self.lighting.background, self.lighting)
 
 
 class FileFollower(Follower):
@@ -112,8 +111,10 @@ class FileFollower(Follower):
             return None
         unpatched = self.model
         settled = super().settle(reading, time)
-        if settled is not None and self.settling.switch.is_recent(time):
+        if settled is None:
+            return None
+        if self.settling.switch.is_recent(time):
             self._undo.keep(unpatched, reading)
-        elif settled is not None:
+        else:
             self._undo.forget()
         return settled

@@ -45,8 +45,11 @@ class PatchUndo:
         self._kept = None
 
     def model_to_restore(self, reading: Reading) -> Model | None:
-        if not self._kept or not is_switch(self._kept[1], brightness(reading.lighting.background)):
+        """The kept model, once the light has been switched again."""
+        if self._kept is None:
             return None
-        model = self._kept[0]
+        model, level = self._kept
+        if not is_switch(level, brightness(reading.lighting.background)):
+            return None
         self._kept = None
         return model

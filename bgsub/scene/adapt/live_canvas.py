@@ -12,52 +12,68 @@ from bgsub.scene.light import Subspace
 from bgsub.scene.model import Model, Reading
 
 MARGIN = 0.2  # of a frame's sides: the canvas around it
-OUTWARD_FRAMES = 4
+OUTWARD_FRAMES = 4  # in a row, in which a camera moves the same way; a shake turns about sooner
 
 
 class LiveCanvas:
-    """A camera that is `always_moving`, by the user's word, keeps its canvas at rest too."""
+    """Swaps a live model for a canvas while the camera moves, and back when it rests.
+
+    If the user says that the camera is `always_moving`, it keeps a canvas at rest too.
+    """
 
     def __init__(self, online: Online, views: ViewCache, always_moving: bool):
         self._online = online
         self._views = views
         self._always_moving = always_moving
-        self._anchor = IDENTITY
+        self._anchor = IDENTITY  # the warp when the camera was last seen to move
         self._anchored_at = 0.0
         self._is_under_way = False
 
     def carry_on(self) -> None:
-        """The last model was lost on the move. A fixed one would smear before it saw the pan."""
+        """Use a canvas from the first frame, because the camera is known to be moving.
+
+        A fixed camera's model would be smeared before the pan was noticed again.
+        """
         self._is_under_way = True
 
     def follow(self, reading: Reading, time: float) -> bool:
         """Redraw the model if that is due, and return whether it was."""
         if not reading.judged:
             return False
-        size = size_of(reading.frame)
         warp = IDENTITY if reading.warp is None else reading.warp
-        if not reading.is_moving:
-            is_known_to_move = self._always_moving or self._is_under_way
-            if not (self._has_set_off(travel(warp, size), time) or is_known_to_move):
-                return False
-            self._is_under_way = False
-            self._views.remember(reading.lighting.background, time)
-        elif travel(warp @ np.linalg.inv(self._anchor), size) > self._slack:
+        if reading.is_moving:
+            return self._follow_on_canvas(reading, warp, time)
+        has_set_off = self._has_set_off(travel(warp, size_of(reading.frame)), time)
+        if not (has_set_off or self._always_moving or self._is_under_way):
+            return False
+        self._is_under_way = False
+        self._views.remember(reading.lighting.background, time)
+        self._centre_canvas(reading, time)
+        return True
+
+    def _follow_on_canvas(self, reading: Reading, warp: np.ndarray, time: float) -> bool:
+        since_anchor = warp @ np.linalg.inv(self._anchor)
+        if travel(since_anchor, size_of(reading.frame)) > self._slack:
             self._anchor = warp
             self._anchored_at = time
             if _lies_within(reading, warp):
                 return False
-        elif time - self._anchored_at > REST_SECONDS / 2 and not self._always_moving:
-            return self._come_to_rest(reading, time)
-        else:
-            return False
+            self._centre_canvas(reading, time)
+            return True
+        has_rested = time - self._anchored_at > REST_SECONDS / 2
+        if has_rested and not self._always_moving:
+            self._come_to_rest(reading, time)
+            return True
+        return False
+
+    def _centre_canvas(self, reading: Reading, time: float) -> None:
+        """Redraw the model as a canvas with this frame in its middle."""
+        size = size_of(reading.frame)
         margins = np.rint(np.multiply(size, MARGIN)).astype(int)
-        self._online.move(
-            reading, shift(*margins), tuple((size + 2 * margins).tolist()), is_canvas=True
-        )
+        width, height = (size + 2 * margins).tolist()
+        self._online.move(reading, shift(*margins), (width, height), is_canvas=True)
         self._anchor = self._online.follower.registration.warp
         self._anchored_at = time
-        return True
 
     @property
     def _slack(self) -> float:
@@ -71,23 +87,21 @@ class LiveCanvas:
         if away < PAN_SHARE:
             self._anchored_at = time
         registration = self._online.follower.registration
-        goes_on = (
-            registration.outward >= OUTWARD_FRAMES
-            and away > 2 * NUDGE_SHARE
-            and not registration.is_shaking
-        )
-        return goes_on or time - self._anchored_at > PAN_SECONDS
+        keeps_direction = registration.outward >= OUTWARD_FRAMES and not registration.is_shaking
+        goes_on = keeps_direction and away > 2 * NUDGE_SHARE
+        stays_away = time - self._anchored_at > PAN_SECONDS
+        return goes_on or stays_away
 
-    def _come_to_rest(self, reading: Reading, time: float) -> bool:
+    def _come_to_rest(self, reading: Reading, time: float) -> None:
         self._online.move(reading, IDENTITY, size_of(reading.frame), is_canvas=False)
         follower = self._online.follower
         plate = self._views.recall(follower.model.subspace.plate, time)
         follower.change_model(Model(Subspace(plate), follower.model.noise))
         self._anchored_at = time
-        return True
 
 
 def _lies_within(reading: Reading, warp: np.ndarray) -> bool:
+    """Whether the canvas holds all of the frame, at about its scale."""
     size = size_of(reading.frame)
     corners = mapped(corners_of(size), np.linalg.inv(warp))
     inside = (corners >= 0).all() and (corners <= size_of(reading.lighting.background)).all()

@@ -16,7 +16,7 @@ from bgsub.scene.camera.views import STEADY_LOOKS, ChangeDetector, View
 from bgsub.scene.judge import noise, reader
 from bgsub.scene.judge.decision import with_doubts
 from bgsub.scene.learn import lowrank
-from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.light import DIM_GAIN, Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
 from bgsub.scene.planes import BLUR, reduced, resize, square
 
@@ -26,7 +26,10 @@ HISTORY_PIXELS = 600
 HISTORY_SECONDS = 1.0  # between them
 CHANGE_LOOKS = 3  # after a cut; with these, a fresh start comes within a second
 MOVING_RATE = 0.2  # for each turn of a moving camera, whose ground is soon out of sight
-TURNS = 4  # upkeep comes in this many parts, one with each frame
+MOST_RATE = 0.05  # for each frame, so that a slow camera's model still averages some frames
+# Upkeep comes in turns, one with each frame.
+TURNS = 4
+SETTLING_TURN, NOISE_TURN, PLATE_TURN, BASIS_TURN = range(TURNS)
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
 GUST = 2.5  # times the deviation of wide unrest nearby: the most that is learnt under the mask
 
@@ -48,7 +51,7 @@ class Online:
         shape = plate.shape[1:]
         self.energy = np.zeros((NOISE_PLANES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
-        self.history: deque[np.ndarray] = deque(maxlen=HISTORY)
+        self.history: deque[np.ndarray] = deque(maxlen=HISTORY)  # three planes and their trust
         self.summary: lowrank.SolverSummary | None = None
         self.frames = 0
         self.solved_at = 0.0
@@ -56,32 +59,24 @@ class Online:
 
     def view_changed(self, frame: np.ndarray, time: float) -> str | None:
         """Why this model no longer serves, if it does not."""
-        change = (
-            self.change_detector.add(View(frame, time))
-            if self.change_detector.is_due(time)
-            else None
-        )
+        if not self.change_detector.is_due(time):
+            return None
+        change = self.change_detector.add(View(frame, time))
         return change.reason if change else None
 
     def move(self, reading: Reading, offset: np.ndarray, size: Size, is_canvas: bool) -> None:
-        """Redraw the model around this reading's frame, to whose place `offset` leads from it."""
+        """Redraw the model at this size, so that `offset` leads from the frame to the model."""
         model = self.follower.model
         warp = offset if reading.warp is None else offset @ reading.warp
-        known = warped(
-            np.ones_like(self.count, np.uint8) if model.known is None else model.known,
-            warp,
-            size,
-            0,
-            cv2.INTER_NEAREST,
-        )
+        known = np.ones_like(self.count, np.uint8) if model.known is None else model.known
+        known = warped(known, warp, size, 0, cv2.INTER_NEAREST)
         plate = warped(reading.lighting.background, warp, size, method=cv2.INTER_CUBIC)
         plate = np.where(known, plate, warped(reading.frame, offset, size))
         known |= footprint(offset, size_of(reading.frame), size)
-        self.energy, self.count = (warped(one, warp, size, 0) for one in (self.energy, self.count))
-        self.follower.move(
-            Model(Subspace(plate), warped(model.noise, warp, size), known if is_canvas else None),
-            warp,
-        )
+        self.energy = warped(self.energy, warp, size, 0)
+        self.count = warped(self.count, warp, size, 0)
+        variances = warped(model.noise, warp, size)
+        self.follower.move(Model(Subspace(plate), variances, known if is_canvas else None), warp)
         self.history.clear()
         self.change_detector = ChangeDetector(CHANGE_LOOKS)
 
@@ -101,30 +96,32 @@ class Online:
         """
         if not reading.judged:
             return None
-        per_frame = min(interval / memory, 0.05) if rate is None else rate
         # A fixed scene that is well known changes slowly, and needs only every other round.
-        rounds = 1 + (self.frames > YOUNG_FRAMES and rate is None and not reading.is_moving)
-        per_turn = 1 - (1 - per_frame) ** (rounds * TURNS)
-        mask = reading.in_place(covered)
-        per_turn = max(per_turn, MOVING_RATE) if reading.is_moving and rate is None else per_turn
+        is_well_known = self.frames > YOUNG_FRAMES and rate is None and not reading.is_moving
+        period = 2 * TURNS if is_well_known else TURNS
+        per_frame = min(interval / memory, MOST_RATE) if rate is None else rate
+        per_turn = 1 - (1 - per_frame) ** period
+        if reading.is_moving and rate is None:
+            per_turn = max(per_turn, MOVING_RATE)
         self.frames += 1
-        turn = self.frames % (rounds * TURNS)
+        turn = self.frames % period
+
         # At a few frames a second, waiting for its turn would make settling late.
-        is_due = turn % TURNS == 0 or TURNS * interval > GHOST_SECONDS
-        if is_due and (settled := self.follower.settle(reading, time)) is not None:
-            return settled
-        if turn == 1:
-            self._learn_noise(reading, mask, per_turn)
-        elif turn == 2:
-            if rate is None:  # a young plate is the plain mean of its frames
-                self._learn_plate(
-                    reading, mask, max(per_turn, rounds * TURNS / (self.frames + TURNS))
-                )
-            else:  # a rate that the caller sets applies under objects too, as it does in OpenCV
-                self._learn_plate(reading, np.zeros_like(mask), per_turn)
-        elif turn == 3 and time - self.solved_at >= HISTORY_SECONDS and not reading.is_moving:
-            self.solved_at = time
-            self._learn_basis(reading)
+        is_slow_camera = TURNS * interval > GHOST_SECONDS
+        if turn % TURNS == SETTLING_TURN or is_slow_camera:
+            settled = self.follower.settle(reading, time)
+            if settled is not None:
+                return settled
+        if turn == NOISE_TURN:
+            self._learn_noise(reading, reading.in_place(covered), per_turn)
+        elif turn == PLATE_TURN and rate is None:
+            plain_mean = period / (self.frames + TURNS)  # a young plate weighs its frames equally
+            self._learn_plate(reading, reading.in_place(covered), max(per_turn, plain_mean))
+        elif turn == PLATE_TURN:
+            # A rate that the caller sets applies under objects too, as it does in OpenCV.
+            self._learn_plate(reading, np.zeros_like(self.count, np.uint8), per_turn)
+        elif turn == BASIS_TURN and not reading.is_moving:
+            self._learn_basis(reading, time)
         return None
 
     def state(self) -> dict[str, np.ndarray]:
@@ -132,6 +129,7 @@ class Online:
         model = self.follower.model
         lighting = self.follower.lighting
         checked = self.follower.settling.checked
+        clock = [self.frames, self.solved_at, math.nan if checked is None else checked]
         return self._running_arrays() | {
             "plate": model.subspace.plate,
             "basis": model.subspace.basis,
@@ -139,9 +137,7 @@ class Online:
             "reference": model.aligner.luma,
             "coefficients": lighting.coefficients if lighting else np.empty(0),
             "history": np.array(self.history),
-            "clock": np.array(
-                [self.frames, self.solved_at, math.nan if checked is None else checked]
-            ),
+            "clock": np.array(clock),
         }
 
     def restore(self, state: dict[str, np.ndarray], time: float) -> None:
@@ -175,7 +171,8 @@ class Online:
     def _clear(self, mask: np.ndarray, reading: Reading) -> np.ndarray:
         """1 where the frame shows known ground, away from objects and the doubts beside them."""
         mask = with_doubts(mask, reading.in_place(reading.confidence))
-        clear = (cv2.dilate(mask, square(2 * BLUR + 1)) < reading.in_view).view(np.uint8)
+        is_away = cv2.dilate(mask, square(2 * BLUR + 1)) == 0
+        clear = is_away.view(np.uint8) & reading.in_view
         known = self.follower.model.known
         return clear if known is None else clear & known
 
@@ -184,11 +181,13 @@ class Online:
         clear = self._clear(mask, reading)
         energy = noise.energies(reading.placed - reading.lighting.background)
         # One thing that slips past the mask must not blind the spot.
-        np.minimum(energy, np.square(noise.WILDEST / reading.lighting.precision[:-1]), out=energy)
-        if model.known is None and cv2.countNonZero(mask):
+        wildest = np.square(noise.WILDEST / reading.lighting.precision[:-1])
+        np.minimum(energy, wildest, out=energy)
+        if not model.is_canvas and cv2.countNonZero(mask):
             # Leaves that are once taken for a thing would otherwise never be learnt.
             unrest = noise.wide_unrest(model.noise)
-            gusty = (unrest[0] > model.noise[0]) & (reading.in_view > clear)
+            is_covered = reading.in_view > clear
+            gusty = is_covered & (unrest[0] > model.noise[0])
             np.minimum(energy, GUST**2 * unrest, out=energy, where=gusty)
             clear |= gusty
         for total, cue in zip(self.energy, energy, strict=True):
@@ -199,31 +198,35 @@ class Online:
         model = self.follower.model
         lighting = reading.lighting
         error = reading.placed - lighting.background
-        error *= self._clear(mask, reading) * np.float32(rate / max(lighting.gain, 0.5))
+        rates = self._clear(mask, reading) * np.float32(rate / max(lighting.gain, DIM_GAIN))
+        error *= rates
         plate = model.subspace.plate + error
         variances = noise.pooled(self.energy, self.count)
         if model.known is None:
-            return self.follower.change_model(
-                model.updated(Subspace(plate, model.subspace.basis), variances)
-            )
+            subspace = Subspace(plate, model.subspace.basis)
+            self.follower.change_model(model.updated(subspace, variances))
+            return
+        # Ground that comes into view for the first time is taken as the frame shows it.
         new = model.subspace.plate_for(reading.placed, lighting.coefficients)
         np.copyto(plate, new, where=reading.in_view > model.known)
         self.follower.change_model(Model(Subspace(plate), variances, model.known | reading.in_view))
 
-    def _learn_basis(self, reading: Reading) -> None:
+    def _learn_basis(self, reading: Reading, time: float) -> None:
+        if time - self.solved_at < HISTORY_SECONDS:
+            return
+        self.solved_at = time
         model = self.follower.model
         frame = reading.placed
         plate = model.subspace.plate
-        small = reduced(
-            thumbnail(model.subspace.unlit(frame, reading.lighting.coefficients)), HISTORY_PIXELS
-        )
-        self.history.append(
-            np.concatenate([small, resize(model.trust(frame), size_of(small))[None]])
-        )
+        unlit = model.subspace.unlit(frame, reading.lighting.coefficients)
+        small = reduced(thumbnail(unlit), HISTORY_PIXELS)
+        trust = resize(model.trust(frame), size_of(small))
+        self.history.append(np.concatenate([small, trust[None]]))
         history = np.stack(self.history)
+        samples = history[:, :3]
         start = resize(plate, size_of(small))
-        split = lowrank.split(history[:, :3], start, history[:, 3])
-        basis = lowrank.lift(history[:, :3], start, split.weights, split.covered)[1]
+        split = lowrank.split(samples, start, trust=history[:, 3])
+        basis = lowrank.lift(samples, start, split.weights, split.covered)[1]
         subspace = Subspace(plate, resize(basis, size_of(plate)))
         self.follower.change_model(Model(subspace, model.noise), same_light=False)
         self.summary = split.summary

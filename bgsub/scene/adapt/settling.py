@@ -20,12 +20,14 @@ from bgsub.scene.planes import (
 )
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
+CHECKS_TO_ABSORB = 20  # at least this many checks fall in the time that a thing takes to settle
 GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a stride is shorter
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
 WHOLE_SHARE = 0.7  # of a thing's pixels speak for all of it, since a limb may be stirring
 WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
+NOTHING_BEHIND = -1  # a look that no background has
 
 
 class Settling:
@@ -40,20 +42,20 @@ class Settling:
         self.absorb = absorb
         self.expects_ghosts = expects_ghosts
         self.switch = SwitchTimer()
-        self.look = np.zeros(shape, np.float32)
-        self.behind = np.full(shape, -1, np.float32)  # the look that what settled has covered
-        self.age = np.zeros(shape[1:], np.float32)
-        self.checked: float | None = None
+        self.look = np.zeros(shape, np.float32)  # the colour that each pixel has kept
+        self.age = np.zeros(shape[1:], np.float32)  # the seconds for which it has kept it
+        # The background that was there before something settled on it.
+        self.behind = np.full(shape, NOTHING_BEHIND, np.float32)
+        self.checked: float | None = None  # the time of the last check
 
     def move(self, warp: np.ndarray, size: Size) -> None:
         """Follow the model onto other ground."""
-        self.look, self.behind, self.age = (
-            warped(one, warp, size, outside, cv2.INTER_NEAREST)
-            for one, outside in ((self.look, 0), (self.behind, -1), (self.age, 0))
-        )
+        self.look = warped(self.look, warp, size, 0, cv2.INTER_NEAREST)
+        self.behind = warped(self.behind, warp, size, NOTHING_BEHIND, cv2.INTER_NEAREST)
+        self.age = warped(self.age, warp, size, 0, cv2.INTER_NEAREST)
 
     def check(self, reading: Reading, time: float) -> np.ndarray | None:
-        """A mask, in the scene's place, of what should now join the background."""
+        """A mask, in the model's coordinates, of what should now join the background."""
         if self.checked is None:
             self.checked = time
         elapsed = time - self.checked
@@ -61,40 +63,51 @@ class Settling:
             return None
         level = brightness(reading.lighting.background)
         self.switch.notice(level, time)
-        just_switched = self.switch.is_recent(time)
-        searching = self.expects_ghosts or just_switched
-        if not searching and elapsed < min(self.absorb / 20, LONGEST_CHECK_SECONDS) - 1e-6:
+        is_searching = self.expects_ghosts or self.switch.is_recent(time)
+        calm_interval = min(self.absorb / CHECKS_TO_ABSORB, LONGEST_CHECK_SECONDS)
+        if not is_searching and elapsed < calm_interval - 1e-6:
             return None
         self.checked = time
         self.switch.level = level
         if not cv2.countNonZero(reading.mask):
             self.age[reading.in_view > 0] = 0
             return None
+        return self._settle(reading, level, time, elapsed)
+
+    def _settle(
+        self, reading: Reading, level: float, time: float, elapsed: float
+    ) -> np.ndarray | None:
+        """`level` is the background's brightness, and `elapsed` the time since the last check."""
         frame = reading.placed
         background = reading.lighting.background
         mask = reading.in_place(reading.mask) > 127
         look = frame / level
         unit = contrast(background) / level
-        still = self._grow_older(
-            look, mask & alike(look, self.look, unit), np.float32(elapsed) * reading.in_view
-        )
-        arrived = self._around(still & (self.age >= self.absorb), mask, still, self.absorb / 2)
+        still = mask & alike(look, self.look, unit)
+        self._grow_older(look, still, np.float32(elapsed) * reading.in_view)
+        overdue = still & (self.age >= self.absorb)
+        nearly_due = still & (self.age >= self.absorb / 2)
+        arrived = _with_surroundings(overdue, moving=mask & ~nearly_due)
         left = np.zeros_like(mask)
         resting = still & (self.age >= GHOST_SECONDS - 1e-3)
-        if just_switched and not self.expects_ghosts:
-            # Exposure also jumps when someone walks in. They stop later, and light at once.
+        if self.switch.is_recent(time) and not self.expects_ghosts:
+            # Exposure also jumps when someone walks in. Light comes to rest as soon as it has
+            # jumped, and a person only later.
             resting &= self.age >= time - self.switch.time - WARM_UP_SECONDS
-        if (at_rest := _objects_within(mask, resting)).any():
+        at_rest = _objects_within(mask, resting)
+        if at_rest.any():
             regions = Regions(mask, at_rest, frame, background)
             # What was covered may itself have been a thing, which has now come back.
             uncovered = _objects_within(at_rest, alike(look, self.behind, unit))
-            left = self._around(uncovered & ~regions.pixels(regions.are_things()), mask, still, 0)
-            unreal = self._unreal(regions, mask, time)
-            arrived |= self._around(unreal, mask, still, 0)
-        if not (settled := arrived | left).any():
+            things = regions.pixels(regions.are_things())
+            moving = mask & ~still
+            left = _with_surroundings(uncovered & ~things, moving)
+            arrived |= _with_surroundings(self._unreal(regions, mask, time), moving)
+        settled = arrived | left
+        if not settled.any():
             return None
         np.copyto(self.behind, background / level, where=arrived & mask)
-        self.behind[:, left] = -1
+        self.behind[:, left] = NOTHING_BEHIND
         self.age[settled] = 0
         self.expects_ghosts = True
         return settled.view(np.uint8)
@@ -109,20 +122,13 @@ class Settling:
             return regions.pixels(unreal | regions.lack_outlines())
         return _standing_apart(regions.pixels(unreal), mask)
 
-    def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-        self.age += (still * np.float32(1 + DRAIN) - np.float32(DRAIN)) * elapsed
+    def _grow_older(self, look: np.ndarray, still: np.ndarray, elapsed: np.ndarray) -> None:
+        """Age what is `still` and drain the rest. A pixel with no age left takes the new look."""
+        self.age += np.where(still, elapsed, -DRAIN * elapsed)
         np.maximum(self.age, 0, out=self.age)
-        self.look += (look - self.look) * (still * np.float32(FOLLOW_RATE) + (self.age == 0))
-        return still
-
-    def _around(
-        self, ripe: np.ndarray, mask: np.ndarray, still: np.ndarray, age: float
-    ) -> np.ndarray:
-        if not ripe.any():
-            return ripe
-        solid = cv2.morphologyEx(ripe.view(np.uint8), cv2.MORPH_OPEN, disc(3))
-        moving = (mask & ~ripe & ~(still & (self.age >= age))).view(np.uint8)
-        return cv2.dilate(solid, square(SURROUND)) > cv2.dilate(moving, square(3))
+        rates = np.where(still, np.float32(FOLLOW_RATE), np.float32(0))
+        rates[self.age == 0] += 1
+        self.look += (look - self.look) * rates
 
 
 class LiveSettling(Settling):
@@ -136,12 +142,23 @@ class LiveSettling(Settling):
         light = regions.are_see_through() | regions.lack_outlines()
         if not just_switched:
             return ghosts | _standing_apart(regions.pixels(light), mask)
-        if (since := time - self.switch.time) > WARM_UP_SECONDS:
+        since = time - self.switch.time
+        if since > WARM_UP_SECONDS:
             delay = since - regions.means(self.age)  # from the switch until it came to rest
             came_with_it = np.abs(delay - WARM_UP_SECONDS / 2) < WARM_UP_SECONDS
-            # A lamp changes as the room does. Exposure goes against whoever made it jump.
+            # A lamp gets brighter or darker along with the room. If someone who walked in made
+            # the exposure jump, the room goes the other way from them.
             light |= came_with_it & (regions.are_brighter() == self.switch.is_brighter)
         return ghosts | regions.pixels(light)
+
+
+def _with_surroundings(ready: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    """The solid parts of what is `ready` to settle, and all around them that is not `moving`."""
+    if not ready.any():
+        return ready
+    solid = cv2.morphologyEx(ready.view(np.uint8), cv2.MORPH_OPEN, disc(3))
+    others = (moving & ~ready).view(np.uint8)
+    return cv2.dilate(solid, square(SURROUND)) > cv2.dilate(others, square(3))
 
 
 def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -157,5 +174,6 @@ def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
     if not (mask & area).any():
         return np.zeros_like(mask)
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
-    sizes, inside = (np.bincount(labels[part], minlength=count) for part in (mask, mask & area))
+    sizes = np.bincount(labels[mask], minlength=count)
+    inside = np.bincount(labels[mask & area], minlength=count)
     return chosen_parts(labels, inside > WHOLE_SHARE * sizes)

@@ -16,14 +16,15 @@ T = TypeVar("T")
 
 STRETCH_SECONDS = 120.0  # daylight changes little in this time, and most passers-by move on
 OVERLAP_SECONDS = 30.0  # a stretch's samples reach this far into the next
-SAMPLES = 100
+SAMPLES = 100  # for a stretch that starts from nothing
 # Enough for a stretch that starts from the last one's background. In a time lapse, a stretch
 # lasts as long as it takes to get these.
 FEWEST_SAMPLES = 50
+BRAKING_SECONDS = REST_SECONDS / 3  # for which a camera that seems to rest may still creep
 
 
 class Timed(NamedTuple, Generic[T]):
-    number: int  # among the looks
+    number: int  # among the frames that the planner was given
     time: float
     item: T
 
@@ -33,7 +34,8 @@ def _add_evenly(kept: list[Timed[T]], new: Timed[T], most: int) -> None:
     kept.append(new)
     if len(kept) > most:
         numbers = np.array([one.number for one in kept])
-        del kept[1 + int(np.argmin(numbers[2:] - numbers[:-2]))]
+        gaps_without = numbers[2:] - numbers[:-2]  # for each but the first and the last
+        del kept[1 + int(np.argmin(gaps_without))]
 
 
 @dataclass
@@ -75,7 +77,8 @@ class Planner(Generic[T]):
         for number, (time, frame, original) in enumerate(self._frames):
             stretch = stretch or Stretch(time)
             sample = Timed(number, time, packed(frame))
-            if is_blank(small := thumbnail(frame)):
+            small = thumbnail(frame)
+            if is_blank(small):
                 blank = sample
                 continue
             _add_evenly(stretch.samples, sample, stretch.most_samples)
@@ -86,93 +89,104 @@ class Planner(Generic[T]):
                 following = self._while_moving(stretch, trajectory, View(frame, time, small))
             elif self._needs_look(time, stretch):
                 following = self._while_fixed(stretch, View(frame, time, small))
-            if following := following or self._when_long(stretch, time):
+            following = following or self._when_long(stretch, time)
+            if following:
                 following.samples = following.samples or [sample]
                 if stretch.samples:
                     yield stretch, following
                 stretch = following
         if stretch:
-            stretch.samples = stretch.samples or ([blank] if blank else [])
+            if blank and not stretch.samples:
+                stretch.samples = [blank]
             yield stretch, None
 
     def _trajectory_if_moving(self, stretch: Stretch[T]) -> Trajectory | None:
         return None if stretch.route is None else self._trajectory
 
     def _needs_look(self, time: float, stretch: Stretch[T]) -> bool:
-        """A clip may open in the middle of a pan, which rare looks could not link up."""
-        is_away = bool(self._trajectory and self._trajectory.is_away)
-        return is_away or self._change_detector.is_due(time) or time - stretch.time < LOOK_SECONDS
+        """Whether to check this frame for a change of view, while the camera is taken as fixed."""
+        is_away = self._trajectory is not None and self._trajectory.is_away
+        # A clip may open in the middle of a pan, and frames far apart could not be registered.
+        is_opening = time - stretch.time < LOOK_SECONDS
+        return is_away or is_opening or self._change_detector.is_due(time)
 
     def _while_fixed(self, stretch: Stretch[T], view: View) -> Stretch[T] | None:
+        """The next stretch, if the view has changed or the camera has begun to move."""
         if self._change_detector.is_due(view.time) and (change := self._change_detector.add(view)):
             self._trajectory = None
             return stretch.split(change.before.time, Stretch(change.after.time, change))
         if self._camera == "fixed":
             return None
-        if not (trajectory := self._trajectory):
-            trajectory = self._trajectory = Trajectory(view)
+        if self._trajectory is None:
+            self._trajectory = Trajectory(view)
         else:
-            trajectory.add(view)
-        left = trajectory.last_at_home
+            self._trajectory.add(view)
+        trajectory = self._trajectory
         if trajectory.has_arrived():
             self._trajectory = None
-            arrived = trajectory.resting.view
-            return stretch.split(
-                left.time, Stretch(arrived.time, Change(left, arrived, CAMERA_MOVED))
-            )
+            return _after_jump(stretch, trajectory.last_at_home, trajectory.resting.view)
         is_linked = len(trajectory.route) > 1 and not trajectory.is_broken
         is_said_to_move = self._camera == "moving" and is_linked
-        if not (trajectory.has_set_off() or is_said_to_move):
-            return None
-        if trajectory.is_broken:
-            change = Change(left, trajectory.first, CAMERA_MOVED)
-            return stretch.split(
-                left.time, Stretch(trajectory.first.time, change, route=trajectory.route)
-            )
-        if left.time - stretch.time < REST_SECONDS:
-            stretch.route = trajectory.route
-            stretch.most_samples = SAMPLES
-            return None
-        return stretch.split(
-            left.time, Stretch(left.time, route=trajectory.route), left.time - REST_SECONDS
-        )
+        if trajectory.has_set_off() or is_said_to_move:
+            return _set_off(stretch, trajectory)
+        return None
 
     def _while_moving(
         self, stretch: Stretch[T], trajectory: Trajectory, view: View
     ) -> Stretch[T] | None:
+        """The next stretch, if the camera is lost, has come to rest, or has covered much ground."""
         last = trajectory.last.view
         if not trajectory.extend(view):
             self._trajectory = Trajectory(view)
             self._change_detector = ChangeDetector()
-            return stretch.split(last.time, Stretch(view.time, Change(last, view, CAMERA_MOVED)))
+            return _after_jump(stretch, last, view)
         if trajectory.has_rested and self._camera != "moving":
             self._trajectory = Trajectory(view)
             self._change_detector = ChangeDetector()
-            return stretch.split(
-                view.time, Stretch(trajectory.resting.view.time + REST_SECONDS / 3)
-            )
+            begins = trajectory.resting.view.time + BRAKING_SECONDS
+            return stretch.split(view.time, Stretch(begins))
         if trajectory.new_ground >= KEY_FRAMES:  # its samples would be spread too thin
             begins = stretch.samples[len(stretch.samples) * 3 // 4].time
             return _carried_on(stretch, trajectory, begins, view.time)
         return None
 
     def _when_long(self, stretch: Stretch[T], time: float) -> Stretch[T] | None:
-        if (
-            time - stretch.time <= STRETCH_SECONDS + OVERLAP_SECONDS
-            or len(stretch.samples) < FEWEST_SAMPLES
-        ):
+        """The next stretch, if this one has all the time and samples that it needs."""
+        is_long = time - stretch.time > STRETCH_SECONDS + OVERLAP_SECONDS
+        if not is_long or len(stretch.samples) < FEWEST_SAMPLES:
             return None
         begins = next(one.time for one in stretch.samples if one.time >= time - OVERLAP_SECONDS)
         if trajectory := self._trajectory_if_moving(stretch):
             return _carried_on(stretch, trajectory, begins, time)
         self._trajectory = None  # light and parked things change what home looks like
-        return stretch.split(time, Stretch(begins, None, FEWEST_SAMPLES))
+        return stretch.split(time, Stretch(begins, most_samples=FEWEST_SAMPLES))
+
+
+def _after_jump(
+    stretch: Stretch[T], before: View, after: View, route: list[Waypoint] | None = None
+) -> Stretch[T]:
+    """The next stretch, after a move between two views that could not be followed."""
+    change = Change(before, after, CAMERA_MOVED)
+    return stretch.split(before.time, Stretch(after.time, change, route=route))
+
+
+def _set_off(stretch: Stretch[T], trajectory: Trajectory) -> Stretch[T] | None:
+    """The next stretch of a camera that has begun to move; None if this one can serve."""
+    left = trajectory.last_at_home
+    if trajectory.is_broken:
+        return _after_jump(stretch, left, trajectory.first, trajectory.route)
+    if left.time - stretch.time < REST_SECONDS:  # too short to have a model of its own
+        stretch.route = trajectory.route
+        stretch.most_samples = SAMPLES
+        return None
+    following: Stretch[T] = Stretch(left.time, route=trajectory.route)
+    return stretch.split(left.time, following, left.time - REST_SECONDS)
 
 
 def _carried_on(
     stretch: Stretch[T], trajectory: Trajectory, begins: float, now: float
 ) -> Stretch[T]:
-    """The next stretch of a camera that goes on moving. It looks as far back as ahead."""
+    """The next stretch of a camera that goes on moving. Its samples reach back as far as ahead."""
     since = begins - (now - begins)
     following: Stretch[T] = Stretch(begins, route=trajectory.go_on(since))
     return stretch.split(now, following, since)

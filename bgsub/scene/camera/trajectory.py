@@ -1,6 +1,7 @@
 """Follow the camera from look to look, and tell a pan from a shake or a passing lorry.
 
-A pose is the warp from a look to the trajectory's own fixed coordinates.
+A look is a frame that is checked for movement. Its pose is the warp from it to the trajectory's own
+fixed coordinates, and home is the view in which the camera was last taken to be fixed.
 """
 
 from collections import deque
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import IDENTITY, travel
+from bgsub.geometry.warps import IDENTITY, distance, travel
 from bgsub.scene.align import phase_shift
 from bgsub.scene.camera.canvas import Waypoint
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, PAN_SHARE, RECOGNISABLE, STEADY, View
@@ -19,7 +20,7 @@ from bgsub.scene.landmarks import AGREEING
 PAN_SECONDS = 0.5  # a jolt does not keep the camera a `PAN_SHARE` from home for this long
 REST_SECONDS = 3.0  # a camera that holds still for this long is a fixed one again
 HIDDEN_SECONDS = 10.0  # a lorry or a train may fill the view for this long
-# Looks are registered to anchors a `PAN_SHARE` apart, so that errors do not add up on a patrol.
+# Looks are registered to key frames a `PAN_SHARE` apart, so that errors do not add up on a patrol.
 KEY_FRAMES = 40
 
 
@@ -32,19 +33,21 @@ class Trajectory:
     """Begins at `home`. Where a look cannot be registered, the route is broken and begins anew."""
 
     def __init__(self, home: View):
-        self.home = self.last_at_home = home
+        self.home = home
+        self.last_at_home = home
         self._size = size_of(home.luma)
         self._left_suddenly = False
         self._begin(home)
 
     def _begin(self, view: View) -> None:
         self.first = view
-        self.last = self.resting = _Look(view, IDENTITY)
+        self.last = _Look(view, IDENTITY)
+        self.resting = self.last  # the look since which the camera has held still
         self.route = [Waypoint(view.time, IDENTITY)]
-        self.new_ground = 0  # anchors added
+        self.new_ground = 0  # the count of key frames added
         self._key_frames = deque([self.last], KEY_FRAMES)
         self._step = IDENTITY
-        self._near_at = view.time
+        self._near_at = view.time  # when the camera was last near the first view
 
     @property
     def is_away(self) -> bool:
@@ -59,16 +62,16 @@ class Trajectory:
         return self.last.view.time - self.resting.view.time >= REST_SECONDS
 
     def add(self, view: View) -> None:
-        """While the camera is taken to be fixed."""
+        """Take a look from a camera that is still thought to be fixed."""
         likeness = self.home.likeness(view)
         was_home = not self.is_away
-        if likeness > (RECOGNISABLE if self.is_broken else STEADY):
+        home_likeness = RECOGNISABLE if self.is_broken else STEADY
+        if likeness > home_likeness:
             self._come_home(view)
         elif not self.extend(view, strictly=True):
             if was_home:
-                self._left_suddenly = (
-                    likeness < CUT_SHARE and self.home.likeness(self.last_at_home) > STEADY
-                )
+                was_steady = self.home.likeness(self.last_at_home) > STEADY
+                self._left_suddenly = was_steady and likeness < CUT_SHARE
             if likeness < RECOGNISABLE:
                 self._begin(view)
         elif not self.is_broken and travel(self.last.pose, self._size) < NUDGE_SHARE:
@@ -77,7 +80,8 @@ class Trajectory:
     def extend(self, view: View, strictly: bool = False) -> bool:
         """Add the look to the route, if it can be registered.
 
-        `strictly` is to an anchor alone. Waves drift from look to look too, but do not last.
+        With `strictly`, only a key frame will do, and not the last look: waves drift from look to
+        look as a pan does, but soon stop matching a key frame.
         """
         expected = self.last.pose @ self._step
         key_frame = min(self._key_frames, key=lambda one: self._apart(one.pose, expected))
@@ -102,17 +106,14 @@ class Trajectory:
         """Begin a new route with the end of this one, in coordinates that stay near the camera."""
         back = np.linalg.inv(self.last.pose)
         self.route = [Waypoint(time, back @ pose) for time, pose in self.route if time >= since]
-        self._key_frames = deque(
-            (
-                _Look(view, back @ pose)
-                for view, pose in self._key_frames
-                if self._apart(self.last.pose, pose) < 1
-            ),
-            KEY_FRAMES,
-        )
-        self.resting, self.last = (
-            _Look(view, back @ pose) for view, pose in (self.resting, self.last)
-        )
+
+        def rebased(look: _Look) -> _Look:
+            return _Look(look.view, back @ look.pose)
+
+        near = [one for one in self._key_frames if self._apart(self.last.pose, one.pose) < 1]
+        self._key_frames = deque(map(rebased, near), KEY_FRAMES)
+        self.resting = rebased(self.resting)
+        self.last = rebased(self.last)
         self._key_frames.append(self.last)
         self.new_ground = 0
         return self.route
@@ -129,10 +130,12 @@ class Trajectory:
         return self.is_broken and self.has_rested and self._home_is_gone(self._left_suddenly)
 
     def _home_is_gone(self, suddenly: bool) -> bool:
-        at_home = self.last_at_home.time - self.home.time
-        return suddenly or self.last.view.time - self.last_at_home.time > (
-            HIDDEN_SECONDS if at_home else 0
-        )
+        """Whether home is out of sight for good, and not only hidden by something that passes."""
+        if suddenly:
+            return True
+        has_stayed_home = self.last_at_home.time != self.home.time
+        patience = HIDDEN_SECONDS if has_stayed_home else 0
+        return self.last.view.time - self.last_at_home.time > patience
 
     def _come_home(self, view: View) -> None:
         self._begin(self.home)
@@ -142,16 +145,15 @@ class Trajectory:
         self.route.append(Waypoint(view.time, IDENTITY))
 
     def _apart(self, first: np.ndarray, second: np.ndarray) -> float:
-        return travel(np.linalg.inv(first) @ second, self._size)
+        return distance(first, second, self._size)
 
     def _register(self, known: _Look, expected: np.ndarray, view: View) -> np.ndarray | None:
+        """A view's pose, if it can be registered to a `known` look."""
+
         def guesses() -> Iterator[np.ndarray]:
             yield np.linalg.inv(expected) @ known.pose
-            yield (
-                phase_shift(self.last.view.luma, view.luma)
-                @ np.linalg.inv(self.last.pose)
-                @ known.pose
-            )
+            jolt = phase_shift(self.last.view.luma, view.luma)
+            yield jolt @ np.linalg.inv(self.last.pose) @ known.pose
 
         before = known.view
         warp, agreeing = before.landmarks.best_fit(view.luma, guesses())

@@ -7,13 +7,17 @@ import cv2
 import numpy as np
 
 from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import MOST_ZOOM, footprint, warped, zoom
+from bgsub.geometry.warps import IDENTITY, MOST_ZOOM, footprint, warped, zoom
 from bgsub.scene.align import CORNER_SLACK, FEWEST_CORNERS, to_bytes
 from bgsub.scene.camera.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.landmarks import SURE_SHARE, Landmarks
 
 MOST_VIEWS = 12  # about as many presets as a dome camera patrols
 KEPT_SECONDS = 600.0  # after which too much has come and gone
+# For ORB features. Its defaults suit larger pictures of more contrast than the working size has.
+FEATURE_PATCH = 15  # pixels across
+FEATURE_LEVELS = 7  # by which a corner must differ from the ring around it
+SMALLEST_SIDE = 32  # pixels; a smaller picture has no room for a feature
 
 
 class KnownView:
@@ -26,11 +30,13 @@ class KnownView:
 
     @cached_property
     def features(self) -> tuple[np.ndarray, np.ndarray | None]:
-        if min(self.luma.shape) < 32:
+        """The positions of ORB features, and their descriptions if there are any."""
+        if min(self.luma.shape) < SMALLEST_SIDE:
             return np.empty(0), None
-        points, descriptions = cv2.ORB.create(
-            edgeThreshold=15, patchSize=15, fastThreshold=7
-        ).detectAndCompute(self.luma, None)
+        detector = cv2.ORB.create(
+            edgeThreshold=FEATURE_PATCH, patchSize=FEATURE_PATCH, fastThreshold=FEATURE_LEVELS
+        )
+        points, descriptions = detector.detectAndCompute(self.luma, None)
         return np.array([point.pt for point in points], np.float32), descriptions
 
     def warp_to(self, other: "KnownView") -> np.ndarray | None:
@@ -38,12 +44,8 @@ class KnownView:
         other_points, theirs = other.features
         if ours is None or theirs is None:
             return None
-        pairs = np.array(
-            [
-                (one.queryIdx, one.trainIdx)
-                for one in cv2.BFMatcher(cv2.NORM_HAMMING, True).match(ours, theirs)
-            ]
-        )
+        matches = cv2.BFMatcher(cv2.NORM_HAMMING, crossCheck=True).match(ours, theirs)
+        pairs = np.array([(match.queryIdx, match.trainIdx) for match in matches])
         if len(pairs) < FEWEST_CORNERS:
             return None
         rough, agree = cv2.estimateAffinePartial2D(
@@ -51,8 +53,11 @@ class KnownView:
         )
         if rough is None or agree.sum() < FEWEST_CORNERS:
             return None
-        warp = Landmarks(self.luma).locate(other.luma, [np.vstack([rough, [0, 0, 1]])], SURE_SHARE)
-        return warp if warp is not None and zoom(warp, size_of(self.luma)) < MOST_ZOOM else None
+        guess = np.vstack([rough, IDENTITY[2]])
+        warp = Landmarks(self.luma).locate(other.luma, [guess], SURE_SHARE)
+        if warp is None or zoom(warp, size_of(self.luma)) >= MOST_ZOOM:
+            return None
+        return warp
 
 
 class ViewCache:
@@ -65,14 +70,24 @@ class ViewCache:
     def recall(self, picture: np.ndarray, time: float) -> np.ndarray:
         """The picture with a remembered background laid over it, or else the picture itself."""
         here = KnownView(picture)
-        size = size_of(picture)
-        for place in self._views:
-            if time - place.time < KEPT_SECONDS and (warp := place.warp_to(here)) is not None:
-                inside = footprint(warp, size_of(place.plate), size) > 0
-                known = warped(place.plate, warp, size)
-                known *= np.median((picture[0][inside] + 1) / (known[0][inside] + 1))
-                before = View(np.where(inside, known, 0))
-                now = View(np.where(inside, picture, 0))
-                if before.likeness(now) > RECOGNISABLE and not is_relit(before, now):
-                    return np.where(inside, known, picture)
+        for view in self._views:
+            if time - view.time >= KEPT_SECONDS:
+                continue
+            warp = view.warp_to(here)
+            if warp is not None and (laid := _laid_over(picture, view.plate, warp)) is not None:
+                return laid
         return picture
+
+
+def _laid_over(picture: np.ndarray, plate: np.ndarray, warp: np.ndarray) -> np.ndarray | None:
+    """The picture with the plate warped onto it; None if the view or its light has changed."""
+    size = size_of(picture)
+    inside = footprint(warp, size_of(plate), size) > 0
+    known = warped(plate, warp, size)
+    exposure = np.median((picture[0][inside] + 1) / (known[0][inside] + 1))
+    known *= exposure
+    before = View(np.where(inside, known, 0))
+    now = View(np.where(inside, picture, 0))
+    if before.likeness(now) <= RECOGNISABLE or is_relit(before, now):
+        return None
+    return np.where(inside, known, picture)

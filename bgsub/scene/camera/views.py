@@ -19,7 +19,7 @@ CUT_TO_ANOTHER_VIEW = "cut"
 CAMERA_MOVED = "camera moved"
 RELIT = "light changed"
 
-LOOK_SECONDS = 0.3
+LOOK_SECONDS = 0.3  # between looks: the frames that are checked for a change of view
 STEADY_LOOKS = 4  # on each side of a change; a passing lorry does not hold still for a second
 RECOGNISABLE = 0.4  # likeness between looks at a view, even a shaking or busy one
 STEADY = 0.75  # likeness between looks at a view that holds still
@@ -29,6 +29,10 @@ CUT_SHARE = 0.25  # of the likeness within the views: what is left across a cut
 NUDGE_SHARE = 0.005  # of the diagonal: the least movement that counts
 PAN_SHARE = 0.1  # of the diagonal: further than a shake strays, yet most of the view is the same
 COLOURFUL = 6.0  # levels of chroma by day; under infrared there is only rounding
+COLOUR_QUANTILE = 0.9  # near the most chroma, so that a grey lorry is not taken for infrared
+UNLIT_SHARE = 0.6  # if this much of the picture is as it was, the light has not changed
+SAME_SURFACE_TRUST = 0.3  # above this, two views show the same surface
+LEAST_SAME_SURFACE = 0.1  # of the picture; with less, light cannot be told from something large
 
 
 class View:
@@ -50,8 +54,8 @@ class View:
 
     @cached_property
     def colour(self) -> float:
-        """Near the most chroma in the picture, so that a grey lorry is not taken for infrared."""
-        return quantile(np.abs(self.small[1:]).sum(axis=0), 0.9)
+        """In levels of chroma."""
+        return quantile(np.abs(self.small[1:]).sum(axis=0), COLOUR_QUANTILE)
 
     def likeness(self, other: "View") -> float:
         """The share of the plainer view's edges that the other has too."""
@@ -94,7 +98,9 @@ def change_between(before: list[View], after: list[View]) -> str | None:
     """Why two runs of looks need separate models, if they do."""
     last = before[-1]
     first = after[0]
-    within = min(*(last.likeness(one) for one in before), *(first.likeness(one) for one in after))
+    within_before = min(last.likeness(one) for one in before)
+    within_after = min(first.likeness(one) for one in after)
+    within = min(within_before, within_after)
     if within < RECOGNISABLE:
         return None
     across = max(one.likeness(other) for one in before for other in after)
@@ -104,26 +110,28 @@ def change_between(before: list[View], after: list[View]) -> str | None:
             return CAMERA_MOVED
     if across < CUT_SHARE * within:
         return CUT_TO_ANOTHER_VIEW
-    if is_relit(last, first) and is_relit(last, after[-1]) and is_relit(before[0], first):
+    # The outer looks must show it too, or it was only a flash.
+    pairs = [(last, first), (last, after[-1]), (before[0], first)]
+    if all(is_relit(*pair) for pair in pairs):
         return RELIT
     return None
 
 
 def is_relit(before: View, after: View) -> bool:
     """Whether the light has changed by more than a smooth gain explains on the same surfaces."""
-    colours = sorted([before.colour, after.colour])
-    if colours[0] < ROUNDING and colours[1] > COLOURFUL:
+    duller, richer = sorted([before.colour, after.colour])
+    if duller < ROUNDING and richer > COLOURFUL:  # infrared was switched on or off
         return True
-    change = quantile(np.abs(after.small - before.small).sum(axis=0), 0.6)
+    change = quantile(np.abs(after.small - before.small).sum(axis=0), UNLIT_SHARE)
     if change < SAME_LEVEL * contrast(before.small):
         return False
     trust = structure.trust(before.signature, after.signature)
-    same = resize(trust, size_of(after.small)) > 0.3
+    same = resize(trust, size_of(after.small)) > SAME_SURFACE_TRUST
     subspace = Subspace(before.small)
     expected, _ = subspace.render(subspace.fit(after.small, trust))
     misfit = np.abs(after.small - expected).sum(axis=0)
     level = SAME_LEVEL * max(contrast(after.small), contrast(before.small))
-    return bool(same.mean() > 0.1 and quantile(misfit[same], 0.5) > level)
+    return bool(same.mean() > LEAST_SAME_SURFACE and quantile(misfit[same], 0.5) > level)
 
 
 class ChangeDetector:

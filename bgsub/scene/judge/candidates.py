@@ -4,11 +4,11 @@ A candidate counts only once it has persisted and travelled, which `objects.proo
 """
 
 from collections.abc import Iterator
-from itertools import accumulate
 
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene.blob import Blob, blobs_of
 from bgsub.scene.judge.decision import CUT, DOUBTFUL
 from bgsub.scene.model import Reading
@@ -24,14 +24,22 @@ def distinct(reading: Reading, scale: float) -> np.ndarray:
     """
     mask = reading.mask.copy()
     lighting = reading.lighting
-    # A codec's blotches do not grow with the frame, so a large frame needs fewer working pixels.
+    # A codec's blotches have a fixed size in the full frame, so they shrink with `scale`.
     least = DISTINCT_AREA * lighting.tone.contrast / (lighting.sensitivity * scale)
     for blob in blobs_of(mask):
-        pairs = zip(reading.frame[:, *blob.place], reading.background[:, *blob.place], strict=True)
-        sums = (cv2.norm(*pair, cv2.NORM_L1, blob.pixels) for pair in pairs)
-        if all(total < least for total in accumulate(sums)):  # luma alone mostly settles it
+        if not _differs_by(least, blob, reading):
             mask[blob.place] &= ~blob.pixels
     return mask
+
+
+def _differs_by(least: float, blob: Blob, reading: Reading) -> bool:
+    """Whether the sizes of the blob's residuals add up to this much."""
+    total = 0.0
+    for seen, expected in zip(reading.frame, reading.background, strict=True):
+        total += cv2.norm(seen[blob.place], expected[blob.place], cv2.NORM_L1, blob.pixels)
+        if total >= least:  # luma alone mostly settles it
+            return True
+    return False
 
 
 def candidates(
@@ -49,9 +57,11 @@ def candidates(
             continue
         own = confidence[blob.place] & blob.pixels
         peak = int(own.max())
-        first = np.add(corner, (blob.left, blob.top))
-        first, last = np.rint(np.multiply([first, first + own.shape[::-1]], scale)).astype(int)
-        pixels = above(cv2.resize(own, (last - first).tolist()), min(peak / 2, CUT))
+        start = np.add(corner, (blob.left, blob.top))
+        first = np.rint(start * scale).astype(int)
+        last = np.rint((start + size_of(own)) * scale).astype(int)
+        enlarged = cv2.resize(own, (last - first).tolist())
+        pixels = above(enlarged, min(peak / 2, CUT))
         if cv2.countNonZero(pixels):
             left, top = first.tolist()
             yield Blob.cropped(left, top, pixels, peak / 255)

@@ -48,7 +48,8 @@ def decide(
     confidence = np.zeros(frame.shape[1:], np.uint8)
     residual = frame - background
     if is_shaken:
-        residual[0] = positive_part(np.abs(residual[0]) - SHAKE_ERROR * local_range(background[0]))
+        allowance = SHAKE_ERROR * local_range(background[0])
+        residual[0] = positive_part(np.abs(residual[0]) - allowance)
     for window in windows_around(suspects(residual, precision, tone, sensitivity)):
         # Copies, since NumPy is slow on the short rows of a view.
         seen, expected, own_precision = (
@@ -67,14 +68,20 @@ def judged(
     planes = features(padded(frame), padded(background), padded(precision), tone)
     odds = log_odds(planes)[:height, :width]
     odds += SENSITIVITY_POWER * math.log(sensitivity)
+    # The logistic function, from 0 to 255.
     confidence = cv2.convertScaleAbs(np.tanh(odds / 2), alpha=127.5, beta=127.5)
     return cv2.max(confidence, _doubt(energy(frame - background, precision), sensitivity))
 
 
 def _doubt(energies: np.ndarray, sensitivity: float) -> np.ndarray:
-    """A few pixels have no shape to be judged by. If they stand alone, time must judge them."""
+    """A confidence short of `CUT` for specks that stand out from their surroundings, else 0.
+
+    A few pixels have no shape for the network to go by. As candidates, they can still prove to be
+    things by travelling.
+    """
     side = 2 * CONTEXT + 1
-    around = mean_filter(energies, side) - (PATCH / side) ** 2 * mean_filter(energies, PATCH)
+    own_part = (PATCH / side) ** 2 * mean_filter(energies, PATCH)
+    around = mean_filter(energies, side) - own_part
     usual = np.maximum(around, 1 / (2 * sensitivity))
     scale = sensitivity * DOUBTFUL / SUSPECT_DEVIATIONS**2
     doubt = cv2.divide(mean_filter(energies, 3), usual, scale=scale, dtype=cv2.CV_8U)
@@ -87,5 +94,9 @@ def cut(confidence: np.ndarray) -> np.ndarray:
 
 
 def with_doubts(mask: np.ndarray, confidence: np.ndarray) -> np.ndarray:
-    """What a model must not learn, or it would eat into a slow thing at its unsure parts."""
-    return mask | (above(confidence, DOUBTFUL) & cv2.dilate(mask, square(SURROUND)))
+    """The mask, with the doubtful pixels near it.
+
+    A model must not learn those either, or it would eat into a slow thing at its unsure parts.
+    """
+    near = cv2.dilate(mask, square(SURROUND))
+    return mask | (above(confidence, DOUBTFUL) & near)

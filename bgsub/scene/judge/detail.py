@@ -12,20 +12,23 @@ import numpy as np
 
 from bgsub.geometry.sizes import Size, resample, size_of
 from bgsub.geometry.warps import rescaled, shift, warped
+from bgsub.scene.blob import Place
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, mean_filter, square
 
 Frame = TypeVar("Frame")
 
 NO_DETAIL = 128
-HOLD_LEVELS = 30.0  # besides a thing's own contrast: how firmly the small mask holds its outline
+MIXED_SIDE = 5  # working pixels across, in which an object and the background are mixed
+# How firmly the small mask holds an outline in place: by a thing's own contrast plus these levels.
+HOLD_LEVELS = 30.0
 
 
 class Crop(NamedTuple):
     """The same part of the picture at both sizes, as (rows, columns)."""
 
-    small: tuple[slice, slice]
-    full: tuple[slice, slice]
+    small: Place
+    full: Place
 
     @classmethod
     def of(
@@ -43,6 +46,7 @@ class Crop(NamedTuple):
 
 
 def _size(image: np.ndarray) -> Size:
+    """Of an image whose channels, if it has several, come last."""
     return image.shape[1], image.shape[0]
 
 
@@ -60,7 +64,7 @@ def _warped(image: np.ndarray, reading: Reading, flags: int = 0) -> np.ndarray:
 
 
 def _detail_in(crop: Crop, detail: np.ndarray | None, reading: Reading) -> np.ndarray:
-    """Of one part of the frame. Moving all of it would cost more than the outlines do."""
+    """The detail under one crop of the frame. Warping all of it would take too long."""
     rows, columns = crop.full
     size = columns.stop - columns.start, rows.stop - rows.start
     if detail is None:
@@ -78,7 +82,7 @@ def high_pass(image: np.ndarray, small: Size, gain: float) -> np.ndarray:
 
 
 def detail_of(image: np.ndarray, reading: Reading) -> np.ndarray:
-    """One frame's detail, in the scene's place and light."""
+    """One frame's detail, in the model's coordinates and light."""
     placed = _warped(image, reading, cv2.WARP_INVERSE_MAP)
     return high_pass(placed, size_of(reading.mask), reading.lighting.gain)
 
@@ -87,8 +91,15 @@ def enlarged(mask: np.ndarray, like: np.ndarray) -> np.ndarray:
     return cv2.resize(mask, _size(like), interpolation=cv2.INTER_NEAREST)
 
 
+def with_margin(mask: np.ndarray) -> np.ndarray:
+    """A working-size mask, with the pixels that its objects blur into as a frame shrinks."""
+    return cv2.dilate(mask, square(MIXED_SIDE))
+
+
 def clear_of_objects(reading: Reading) -> np.ndarray:
-    return (cv2.dilate(reading.in_place(reading.mask), square(5)) == 0).view(np.uint8)
+    """1 where the frame shows the background, in the model's coordinates."""
+    is_clear = with_margin(reading.in_place(reading.mask)) == 0
+    return is_clear.view(np.uint8)
 
 
 def mean_detail(
@@ -106,13 +117,14 @@ def mean_detail(
         total += _clear_detail(image_of(frame), reading, clear)
         count += clear
     count = enlarged(count, total)
-    mean = cv2.divide(total, cv2.merge([count] * 3) if total.ndim == 3 else count, dtype=cv2.CV_8U)
+    divisor = cv2.merge([count] * 3) if total.ndim == 3 else count
+    mean = cv2.divide(total, divisor, dtype=cv2.CV_8U)
     mean[count == 0] = NO_DETAIL
     return mean
 
 
 def _clear_detail(image: np.ndarray, reading: Reading, clear: np.ndarray) -> np.ndarray:
-    """0 outside a small mask."""
+    """One frame's detail where a working-size mask is `clear`, and 0 elsewhere."""
     return cv2.copyTo(detail_of(image, reading), enlarged(clear, image))
 
 
@@ -135,14 +147,13 @@ def full_background(small: np.ndarray, detail: np.ndarray, reading: Reading) -> 
 def without_objects(image: np.ndarray, small: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """For a moving camera: `small` enlarged, with the frame's own detail outside objects."""
     detail = high_pass(image, size_of(mask), 1)
-    cv2.copyTo(
-        np.full_like(detail, NO_DETAIL), enlarged(cv2.dilate(mask, square(5)), image), detail
-    )
+    covered = enlarged(with_margin(mask), image)
+    cv2.copyTo(np.full_like(detail, NO_DETAIL), covered, detail)
     return _sharpened(small, detail, 1)
 
 
 def full_mask(
-    luma_in: Callable[[tuple[slice, slice]], np.ndarray],
+    luma_in: Callable[[Place], np.ndarray],
     size: Size,
     detail: np.ndarray | None,
     reading: Reading,
@@ -152,20 +163,22 @@ def full_mask(
     outlines, _ = cv2.findContours(reading.mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
     for outline in outlines:
         crop = Crop.of(cv2.boundingRect(outline), BLUR, size_of(reading.mask), _size(mask))
-        background = reading.background[0][crop.small]
-        inside = reading.mask[crop.small] * np.float32(1 / 255)
-        gap = np.abs(reading.frame[0][crop.small] - background) * inside
-        contrast = mean_filter(gap, 5) / (mean_filter(inside, 5) + 0.01)
-        soft = cv2.GaussianBlur(inside, (2 * BLUR + 1,) * 2, 0)
-        # An edge lies at half its step. Less is asked further in, and more further out.
-        limit = contrast / 2 + (0.5 - soft) * (contrast + HOLD_LEVELS)
-        limit[cv2.dilate(inside, square(3)) == 0] = 255
-        expected = _sharpened(
-            cv2.convertScaleAbs(background),
-            _detail_in(crop, detail, reading),
-            reading.lighting.gain,
-        )
-        limit = cv2.resize(limit.clip(0, 255).astype(np.uint8), _size(expected))
+        background = cv2.convertScaleAbs(reading.background[0][crop.small])
+        expected = _sharpened(background, _detail_in(crop, detail, reading), reading.lighting.gain)
+        limit = cv2.resize(_least_difference(reading, crop.small), _size(expected))
         differs = cv2.compare(cv2.absdiff(luma_in(crop.full), expected), limit, cv2.CMP_GE)
         mask[crop.full] |= cv2.medianBlur(differs, 3)
     return mask
+
+
+def _least_difference(reading: Reading, place: Place) -> np.ndarray:
+    """For each working pixel, the levels by which full-size ones must differ to be in the mask."""
+    inside = reading.mask[place] * np.float32(1 / 255)
+    difference = np.abs(reading.frame[0][place] - reading.background[0][place]) * inside
+    contrast = mean_filter(difference, MIXED_SIDE) / (mean_filter(inside, MIXED_SIDE) + 0.01)
+    soft = cv2.GaussianBlur(inside, (2 * BLUR + 1, 2 * BLUR + 1), 0)
+    # An outline lies where the difference is half the thing's contrast. Less is enough further
+    # inside the small mask, and more is needed further out.
+    limit = contrast / 2 + (0.5 - soft) * (contrast + HOLD_LEVELS)
+    limit[cv2.dilate(inside, square(3)) == 0] = 255
+    return limit.clip(0, 255).astype(np.uint8)

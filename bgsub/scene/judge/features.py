@@ -12,6 +12,8 @@ PLANES = 13
 PATCH = 5  # pixels; noise and the flutter of leaves move a patch's mean less than a pixel
 # These bring the usual size of the first nine planes to about 1.
 _SCALES = np.array([0.5] * 5 + [8] + [25] * 3, np.float32)[:, None, None]
+_USUAL_CLARITY = 20  # contrast over noise, at which the last two planes are 0
+_LEAST_LIGHT = np.float32(0.1)  # keeps the log of black finite
 
 
 def features(
@@ -59,11 +61,13 @@ def features(
 
     # The residual as a share of the largest near it. An outline lies where that is a half.
     step = np.abs(luma) + hue
-    np.divide(2 * step, cv2.dilate(step, square(PATCH)) + 2 / precision[0], out=planes[9])
+    largest = cv2.dilate(step, square(PATCH)) + 2 / precision[0]  # the noise keeps it from 0
+    np.divide(2 * step, largest, out=planes[9])
 
     # The brightness, and the noise here and all around, which shows where leaves are near.
     planes[10] = log_seen
-    np.log(precision[::3] * np.float32(tone.contrast / 20), out=planes[11:])
+    here_and_around = precision[::3]
+    np.log(here_and_around * np.float32(tone.contrast / _USUAL_CLARITY), out=planes[11:])
     return planes
 
 
@@ -77,4 +81,4 @@ def _beyond_sway(plane: np.ndarray, background: np.ndarray, side: int) -> np.nda
 def _light(luma: np.ndarray, tone: Tone) -> np.ndarray:
     """The light on each pixel, where the picture's mean is about 1. It is never 0."""
     mean = tone.black + tone.contrast - tone.unlit
-    return positive_part(luma - tone.unlit) * np.float32(1 / mean) + np.float32(0.1)
+    return positive_part(luma - tone.unlit) * np.float32(1 / mean) + _LEAST_LIGHT

@@ -19,5 +19,6 @@ def is_unexplained(reading: Reading) -> bool:
     seen, known = (structure.signature(one[0]) for one in (reading.frame, reading.background))
     edges = structure.agreement(known, known)
     covered = np.square(resize(reading.mask, size_of(edges)) / 255)
-    kept = np.vdot(covered, structure.agreement(seen, known))
-    return bool(2 * kept > np.vdot(covered, edges) + 1)
+    edges_covered = np.vdot(covered, edges)
+    edges_kept = np.vdot(covered, structure.agreement(seen, known))
+    return bool(2 * edges_kept > edges_covered + 1)

@@ -20,7 +20,8 @@ class Regions:
     def __init__(
         self, mask: np.ndarray, still: np.ndarray, frame: np.ndarray, background: np.ndarray
     ):
-        self._pictures = frame, background
+        self._frame = frame
+        self._background = background
         regions = cv2.morphologyEx((mask & still).view(np.uint8), cv2.MORPH_OPEN, disc(3))
         self._count, self._labels = cv2.connectedComponents(regions)
         self._inside = np.flatnonzero(regions.view(bool))
@@ -41,15 +42,18 @@ class Regions:
 
     def are_brighter(self) -> np.ndarray:
         """Whether it is brighter in the frame than in the background."""
-        frame, background = self._pictures
-        return self.means(frame[0] - background[0]) > 0
+        return self.means(self._frame[0] - self._background[0]) > 0
 
     def are_see_through(self) -> np.ndarray:
         """Whether the frame shows the background's own texture."""
-        new, old = (_slopes(picture[0], self._inside) for picture in self._pictures)
-        products = (new * old, new * new, old * old)
-        shared, *each = (self._mean(self._inside, one.sum(axis=0)) for one in products)
-        return shared > SAME_SURFACE * np.sqrt(each[0] * each[1])
+        new = _slopes(self._frame[0], self._inside)
+        old = _slopes(self._background[0], self._inside)
+
+        def mean_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return self._mean(self._inside, (first * second).sum(axis=0))
+
+        strength = np.sqrt(mean_product(new, new) * mean_product(old, old))
+        return mean_product(new, old) > SAME_SURFACE * strength
 
     def lack_outlines(self) -> np.ndarray:
         """Whether it fades out as light does, with no edge of its own in the frame.
@@ -59,10 +63,13 @@ class Regions:
         regions = (self._labels > 0).view(np.uint8)
         cores = self._labels[cv2.erode(regions, square(2 * max(DEPTHS) + 1)) > 0]
         is_wide = np.bincount(cores, minlength=self._count) > 0
-        new, old = (picture.reshape(3, -1)[:, self._inside] for picture in self._pictures)
-        gap = self._mean(self._inside, np.abs(new - old).sum(axis=0))
-        own = self._seen - self._expected > OWN_EDGE * gap[self._labels.take(self._outline)]
-        return is_wide & (self._mean(self._outline, own | self._hidden) < OWN_OUTLINE)
+        new = self._frame.reshape(3, -1)[:, self._inside]
+        old = self._background.reshape(3, -1)[:, self._inside]
+        difference = self._mean(self._inside, np.abs(new - old).sum(axis=0))
+        least_edge = OWN_EDGE * difference[self._labels.take(self._outline)]
+        has_own_edge = self._seen - self._expected > least_edge
+        outlined_share = self._mean(self._outline, has_own_edge | self._hidden)
+        return is_wide & (outlined_share < OWN_OUTLINE)
 
     def means(self, plane: np.ndarray) -> np.ndarray:
         """Each part's mean of a plane."""
@@ -73,13 +80,16 @@ class Regions:
         return chosen_parts(self._labels, chosen)
 
     def _frame_share(self) -> np.ndarray:
+        """Of each outline's contrast: 1 if it is all in the frame, 0 if all in the background."""
         votes = np.where(self._hidden, 0.5, self._seen / (self._seen + self._expected))
         # The soft rim of a shadow says little, yet one strong edge must not decide alone.
-        say = np.sqrt(np.abs(self._seen - self._expected)) + 1e-3
-        return self._mean(self._outline, say * votes) / (self._mean(self._outline, say) + 1e-9)
+        weights = np.sqrt(np.abs(self._seen - self._expected)) + 1e-3
+        total = self._mean(self._outline, weights) + 1e-9
+        return self._mean(self._outline, weights * votes) / total
 
-    def _mean(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
-        owners = self._labels.take(places)
+    def _mean(self, at: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Each part's mean of the values that belong to the pixels `at` these flat indices."""
+        owners = self._labels.take(at)
         sizes = np.bincount(owners, minlength=self._count)
         return np.bincount(owners, values, self._count) / np.maximum(sizes, 1)
 
@@ -97,14 +107,15 @@ def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def _across(regions: np.ndarray, outline: np.ndarray) -> np.ndarray:
-    """For each outline pixel, the places of some pixels on either side: (2, DEPTHS, pixels)."""
+    """For each outline pixel, the flat indices of some on either side: (2, DEPTHS, pixels)."""
     height, width = regions.shape
     inward = _slopes(mean_filter(regions.astype(np.float32), 5), outline)
     inward /= np.hypot(*inward) + 1e-6
     steps = np.multiply.outer(np.outer([1, -1], DEPTHS), inward)
     row, column = np.divmod(outline, width)
     rows = np.clip(np.rint(row + steps[:, :, 1]), 0, height - 1)
-    return (rows * width + np.clip(np.rint(column + steps[:, :, 0]), 0, width - 1)).astype(int)
+    columns = np.clip(np.rint(column + steps[:, :, 0]), 0, width - 1)
+    return (rows * width + columns).astype(int)
 
 
 def _contrast(picture: np.ndarray, sides: np.ndarray) -> np.ndarray:

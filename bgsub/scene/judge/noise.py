@@ -17,6 +17,7 @@ WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, 
 SURROUNDINGS = 45  # pixels; about as far as a gust carries a branch, to either side
 SPOT = 31  # pixels; a restless area that is wider is water or leaves, and not one slow thing
 _PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none
+LEAST_CLEAR = 1 / 3  # of a pixel's neighbours must be uncovered, for a sample to count there
 MEDIAN_DEVIATIONS = 0.675  # the median size of normal noise
 MISREGISTRATION = 0.4  # pixels by which a moving camera's edges seem to be off
 
@@ -44,15 +45,24 @@ def of_samples(energies: Iterable[np.ndarray], covered: np.ndarray) -> np.ndarra
     clear = (resize(covered, half) == 0).astype(np.float32)[:, None]
     totals = _shared(np.stack([resize(energy, half) for energy in energies]) * clear)
     counts = _shared(clear)
-    is_seen = counts > 1 / 3
-    means = np.where(is_seen, totals / np.maximum(counts, 1 / 3), np.float32(255**2))
+    kept = totals <= (WILDEST**2 * _median(totals, counts) + ROUNDING**2) * counts
+    total = np.where(kept, totals, 0).sum(axis=0)
+    count = np.where(kept, counts, 0).sum(axis=0)
+    return resize(total / (count + _PRIOR), size)
+
+
+def _median(totals: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Of each pixel's mean energies, over the samples that show it."""
+    is_seen = counts > LEAST_CLEAR
+    sorted_last = np.float32(255**2)
+    means = np.where(is_seen, totals / np.maximum(counts, LEAST_CLEAR), sorted_last)
+    ordered = np.sort(np.moveaxis(means, 0, -1))
     middle = is_seen.sum(axis=0)[..., None] // 2
-    median = np.take_along_axis(np.sort(np.moveaxis(means, 0, -1)), middle, -1)[..., 0]
-    kept = totals <= (WILDEST**2 * median + ROUNDING**2) * counts
-    return resize((totals * kept).sum(axis=0) / ((counts * kept).sum(axis=0) + _PRIOR), size)
+    return np.take_along_axis(ordered, middle, -1)[..., 0]
 
 
 def _shared(stack: np.ndarray) -> np.ndarray:
+    """Each plane of each sample, averaged over 3 x 3 pixels."""
     return np.array([[mean_filter(plane, 3) for plane in planes] for planes in stack])
 
 
@@ -68,12 +78,15 @@ def wide_unrest(variances: np.ndarray) -> np.ndarray:
 
 
 def without_spots(variances: np.ndarray) -> np.ndarray:
-    """A narrow restless spot is most likely a slow thing, which would hide in its own noise."""
+    """Lower the variances of narrow restless spots to those around them.
+
+    Such a spot is most likely a slow thing, which would hide in its own noise.
+    """
     return np.minimum(variances, 2 * wide_unrest(variances))  # the calmest is half the usual
 
 
 def with_gusts(variances: np.ndarray, mean_energy: np.ndarray) -> np.ndarray:
-    """Near wide unrest, what was left out as a thing or an outlier counts too, up to its level.
+    """Near a wide restless area, raise the variances towards the `mean_energy` of all samples.
 
     A rare gust or breaker that is once taken for a thing would otherwise never be learnt.
     """
@@ -83,7 +96,9 @@ def with_gusts(variances: np.ndarray, mean_energy: np.ndarray) -> np.ndarray:
 
 def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarray:
     """The noise under a moving camera, where edges are a little out of place and of focus."""
-    across, down = map(np.stack, zip(*map(gradients, background), strict=True))
+    slopes = [gradients(plane) for plane in background]
+    across = np.stack([pair[0] for pair in slopes])
+    down = np.stack([pair[1] for pair in slopes])
     off_by_a_pixel = [cv2.dilate(plane, square(3)) for plane in energies(across) + energies(down)]
     return noise + MISREGISTRATION**2 * np.stack(off_by_a_pixel)
 

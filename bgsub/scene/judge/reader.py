@@ -5,14 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
+from bgsub.geometry.sizes import Size, size_of
 from bgsub.geometry.warps import footprint, warped
-from bgsub.scene import highlights
+from bgsub.scene import highlights, structure
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
-from bgsub.scene.planes import resize, square, tone, without_rim
+from bgsub.scene.planes import square, tone, without_rim
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -30,48 +30,30 @@ def read(
     `last` is this model's lighting for the frame before. With the `same_light`, it is kept without
     a new fit.
     """
+    lighting = last if same_light else None
+    if lighting is None:
+        lighting = _fit_light(model, frame, warp, last, sensitivity)
     if warp is None:
-        if not (last and same_light):
-            last = _fit_light(model, thumbnail(frame), model.trust(frame), last, sensitivity)
-        lighting = last
-        return _judge(
-            frame, lighting.background, lighting, lighting.precision, None, is_shaken=False
-        )
+        return _judge(frame, lighting.background, lighting, lighting.precision)
     size = size_of(frame)
-    scene = size_of(model.noise)
-    seen = (
-        footprint(warp, scene, size)
-        if model.known is None
-        else warped(model.known, warp, size, 0, cv2.INTER_NEAREST)
-    )
-    # Many cameras have a dark rim, which stays in the frame as the scene moves.
-    unknown = 1 - (cv2.erode(seen, square(3)) if model.known is None else without_rim(seen))
-    if last and same_light:
-        lighting = last
-    else:
-        back = np.linalg.inv(warp)
-        placed = warped(frame, back, scene)
-        trust = model.trust(placed)
-        if model.known is not None:
-            trust *= (
-                resize(
-                    (footprint(back, size, scene) & model.known).astype(np.float32), size_of(trust)
-                )
-                > 0.9
-            )
-        lighting = _fit_light(model, thumbnail(placed), trust, last, sensitivity)
+    unknown = _unknown_ground(model, warp, size)
     background = warped(lighting.background, warp, size)
     for plane, own in zip(background, frame, strict=True):  # new ground is background
         cv2.copyTo(own, unknown, plane)
-    reading = _judge(
-        frame,
-        background,
-        lighting,
-        warped(lighting.precision, warp, size, method=cv2.INTER_NEAREST),
-        warp,
-        is_shaken=model.known is None,  # a canvas has this in its noise
-    )
-    return replace(reading, unknown=unknown, is_moving=model.known is not None)
+    precision = warped(lighting.precision, warp, size, method=cv2.INTER_NEAREST)
+    is_shaken = not model.is_canvas  # a canvas's noise already allows for the warp's errors
+    reading = _judge(frame, background, lighting, precision, warp, is_shaken)
+    return replace(reading, unknown=unknown, is_moving=model.is_canvas)
+
+
+def _unknown_ground(model: Model, warp: np.ndarray, size: Size) -> np.ndarray:
+    """1 where a frame shows what the model does not, with a margin.
+
+    The margin is for the dark rim that many cameras have, which stays put as the scene moves.
+    """
+    if model.known is None:
+        return 1 - cv2.erode(footprint(warp, size_of(model.noise), size), square(3))
+    return 1 - without_rim(warped(model.known, warp, size, 0, cv2.INTER_NEAREST))
 
 
 def _judge(
@@ -79,14 +61,13 @@ def _judge(
     background: np.ndarray,
     lighting: Lighting,
     precision: np.ndarray,
-    warp: np.ndarray | None,
-    is_shaken: bool,
+    warp: np.ndarray | None = None,
+    is_shaken: bool = False,
 ) -> Reading:
     expected = background
     if lighting.doubtful is not None:
-        expected = highlights.excused(
-            frame, background, warped(lighting.doubtful, warp, size_of(frame))
-        )
+        doubtful = warped(lighting.doubtful, warp, size_of(frame))
+        expected = highlights.excused(frame, background, doubtful)
     confidence = decide(frame, expected, precision, lighting.tone, lighting.sensitivity, is_shaken)
     return Reading(frame, background, lighting, warp, confidence, cut(confidence))
 
@@ -96,7 +77,7 @@ def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lig
     background, gain = model.subspace.render(coefficients)
     levels = tone(background[0])
     variances = model.noise
-    if model.known is not None:
+    if model.is_canvas:
         variances = noise.with_misregistration(variances, background)
     precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
@@ -116,9 +97,22 @@ def unjudged(frame: np.ndarray, background: np.ndarray, lighting: Lighting) -> R
 
 
 def _fit_light(
-    model: Model, small: np.ndarray, trust: np.ndarray, last: Lighting | None, sensitivity: float
+    model: Model,
+    frame: np.ndarray,
+    warp: np.ndarray | None,
+    last: Lighting | None,
+    sensitivity: float,
 ) -> Lighting:
-    coefficients = model.subspace.fit(small, trust, last.coefficients if last else None)
+    """The lighting for this frame, which is the `last` one itself if little has changed."""
+    scene = size_of(model.noise)
+    back = None if warp is None else np.linalg.inv(warp)
+    placed = warped(frame, back, scene)
+    trust = model.trust(placed)
+    if back is not None and model.known is not None:
+        shown = footprint(back, size_of(frame), scene) & model.known
+        trust = structure.trust_within(trust, shown)
+    guess = last.coefficients if last else None
+    coefficients = model.subspace.fit(thumbnail(placed), trust, guess)
     if last and model.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
         return last
     return light(model, coefficients, sensitivity)

@@ -1,5 +1,7 @@
 """The parts of a frame that differ enough from the background to be worth the network's time."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -30,7 +32,8 @@ def suspects(
     least = SUSPECT_DEVIATIONS / sensitivity
     finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
     bounded = [capped(plane, finest) for plane in precision[:2]]
-    return (mean_filter(energy(residual, bounded), 3) > least**2).view(np.uint8)
+    is_suspect = mean_filter(energy(residual, bounded), 3) > least**2
+    return is_suspect.view(np.uint8)
 
 
 def windows_around(marks: np.ndarray) -> list[Place]:
@@ -73,6 +76,7 @@ def _cost(box: Edges) -> int:
 
 def _whole_strides(first: int, last: int, limit: int) -> slice:
     """A span widened evenly to a multiple of the network's stride, as far as there is room."""
-    length = min(last - first + (first - last) % STRIDE, limit)
-    start = min(max((first + last - length) // 2, 0), limit - length)
+    length = min(STRIDE * math.ceil((last - first) / STRIDE), limit)
+    centred = (first + last - length) // 2
+    start = min(max(centred, 0), limit - length)
     return slice(start, start + length)

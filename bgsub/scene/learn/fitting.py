@@ -19,8 +19,8 @@ from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Model
-from bgsub.scene.planes import SAME_GAIN, SURROUND, Tone, alike, disc, resize, square, tone
+from bgsub.scene.model import NOISE_PLANES, Model
+from bgsub.scene.planes import SAME_GAIN, SURROUND, Tone, alike, as_mask, disc, resize, square, tone
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
 Recall = Callable[[np.ndarray], np.ndarray]
@@ -43,6 +43,15 @@ class PartialViews(NamedTuple):
     mosaic: np.ndarray  # a rough picture of the whole
 
 
+class _Normalised(NamedTuple):
+    """The samples, brought to one reference picture's position and light."""
+
+    pictures: Samples
+    trust: np.ndarray  # for each block of each sample, that it shows the reference
+    lights: np.ndarray  # each sample's coefficients of light, which were divided out
+    shakes: bool  # most samples had to be aligned
+
+
 def recall_nothing(picture: np.ndarray) -> np.ndarray:
     return picture
 
@@ -58,53 +67,61 @@ def fit_model(
     digests = [_digest_of(sample) for sample in samples]
     first = _first_picture(samples, digests, partial_views) if start is None else start
     recalled = recall(first)
-    known = start is not None or recalled is not first
-    start = recalled
-    unlit, trust, lights, shakes = _normalise(samples, digests, start, seen)
-    split = lowrank.split(unlit, start, trust, known, seen, shakes)
-    levels = tone(start[0])
-    missing = np.uint8(0) if seen is None else (1 - seen) * np.uint8(255)
-
-    def background(subspace: Subspace, index: int) -> np.ndarray:
-        return subspace.plate + np.tensordot(split.weights[index], subspace.basis, 1)
-
-    def variances_of(subspace: Subspace, covered: np.ndarray) -> np.ndarray:
-        picks = range(0, len(unlit), math.ceil(len(unlit) / NOISE_SAMPLES))
-        total = np.zeros((), np.float32)
-
-        def energy_of(index: int) -> np.ndarray:
-            nonlocal total
-            # In the frame's own levels: dividing by a low gain has magnified the noise.
-            gain = float(lights[index, 0])
-            energy = noise.energies((unlit[index] - background(subspace, index)) * gain)
-            total = total + energy  # summed on the way, since all would take 50 MB
-            return energy
-
-        variances = noise.of_samples(map(energy_of, picks), covered[picks])
-        return noise.with_gusts(variances, total / len(picks))
+    is_known = start is not None or recalled is not first
+    normal = _normalise(samples, digests, recalled, seen)
+    split = lowrank.split(normal.pictures, recalled, normal.trust, is_known, seen, normal.shakes)
+    missing = np.uint8(0) if seen is None else as_mask(1 - seen)
 
     # S also covers shadows and whatever has drifted. Masks are the better judge of what to
     # leave out, but need a first model to be drawn.
-    covered = np.stack([resize(plane, size_of(start)) for plane in split.covered])
-    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered | missing))
-    variances = variances_of(subspace, covered | missing)
+    covered = np.stack([resize(plane, size_of(recalled)) for plane in split.covered])
+    subspace, variances = _regressed(normal, recalled, split.weights, covered | missing)
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
-    elif not shakes:  # under shake, every edge is a restless spot
+    elif not normal.shakes:  # under shake, every edge is a restless spot
         variances = noise.without_spots(variances)
+    levels = tone(recalled[0])
     precision = noise.precision(variances, levels)
-    for index, sample in enumerate(unlit):
-        expected = background(subspace, index)
+    for index, sample in enumerate(normal.pictures):
+        expected = _background(subspace, split.weights[index])
         confidence = decide(sample, expected, precision, levels)
         mask = with_doubts(cut(confidence), confidence)
         _clear_light(mask, sample, expected, levels)
         covered[index] = _left_out(mask, covered[index])
-    uncover_light(covered, unlit, lights[:, 0], split.weights)
+    uncover_light(covered, normal.pictures, normal.lights[:, 0], split.weights)
+
     covered |= missing
-    subspace = Subspace(*lowrank.lift(unlit, start, split.weights, covered))
-    variances = variances_of(subspace, covered)
+    subspace, variances = _regressed(normal, recalled, split.weights, covered)
     ground = None if seen is None else seen.max(axis=0)
-    return Model(_relit(subspace, split.weights, lights), variances, ground), split.summary
+    return Model(_relit(subspace, split.weights, normal.lights), variances, ground), split.summary
+
+
+def _background(subspace: Subspace, weights: np.ndarray) -> np.ndarray:
+    """Of a normalised sample that has these weights of the components."""
+    if not len(weights):
+        return subspace.plate
+    return subspace.plate + np.tensordot(weights, subspace.basis, 1)
+
+
+def _regressed(
+    normal: _Normalised, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
+) -> tuple[Subspace, np.ndarray]:
+    """The subspace and the variances of the noise, from what is not `covered` in the samples."""
+    samples = normal.pictures
+    subspace = Subspace(*lowrank.lift(samples, start, weights, covered))
+    picks = range(0, len(samples), math.ceil(len(samples) / NOISE_SAMPLES))
+    total = np.zeros((NOISE_PLANES, *start.shape[1:]), np.float32)
+
+    def energy_of(index: int) -> np.ndarray:
+        residual = samples[index] - _background(subspace, weights[index])
+        # In the frame's own levels: dividing by a low gain has magnified the noise.
+        residual *= float(normal.lights[index, 0])
+        energy = noise.energies(residual)
+        np.add(total, energy, out=total)  # summed on the way, since all would take 50 MB
+        return energy
+
+    variances = noise.of_samples(map(energy_of, picks), covered[picks])
+    return subspace, noise.with_gusts(variances, total / len(picks))
 
 
 def _digest_of(frame: np.ndarray) -> Digest:
@@ -120,7 +137,7 @@ def _first_picture(
     else:
         seen = None
         reference = samples[structure.most_typical([one.signature for one in digests])]
-    unlit = _normalise(samples, digests, reference, seen)[0]
+    unlit = _normalise(samples, digests, reference, seen).pictures
     return without_ghosts(steadiest_picture(unlit, seen), unlit, seen)
 
 
@@ -133,14 +150,18 @@ def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subsp
 
 
 def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, levels: Tone) -> None:
-    """A lamp's sharp cone may look like a thing, but if texture shows through, L must learn it."""
+    """Take wide patches of light out of the mask, so that L learns them.
+
+    A lamp's sharp cone may look like a thing, but the background's texture shows through it.
+    """
     if cv2.countNonZero(mask):
         place = place_of(cv2.boundingRect(mask), margin=WINDOW)
         seen = sample[:, *place]
         known = expected[:, *place]
         light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
         light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
-        wide = cv2.erode(light, square(SURROUND), borderValue=0)  # a faint thing passes too
+        # Texture shows through a faint thing too, but only in narrow parts.
+        wide = cv2.erode(light, square(SURROUND), borderValue=0)
         light &= cv2.dilate(wide, square(2 * SURROUND + 1))
         mask[place][cv2.dilate(light, square(OBJECT_MARGIN)) > 0] = 0
 
@@ -153,8 +174,8 @@ def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
 
 def _normalise(
     samples: Pictures, digests: list[Digest], reference: np.ndarray, seen: np.ndarray | None
-) -> tuple[Samples, np.ndarray, np.ndarray, bool]:
-    """The samples in the reference's place and light, their trust and light, and if most moved."""
+) -> _Normalised:
+    """Samples that come with what is `seen` in each are already aligned."""
     model = Model.of_picture(reference)
     light = None
     pictures = []
@@ -162,24 +183,25 @@ def _normalise(
     lights = []
     moved = 0
     for index, (sample, digest) in enumerate(zip(samples, digests, strict=True)):
-        warp = model.aligner.find(sample[0]) if seen is None else None
+        frame = sample
         shown = None if seen is None else seen[index]
-        back = None if warp is None else np.linalg.inv(warp)
-        frame = warped(sample, back)
-        if back is not None:
+        if seen is None and (warp := model.aligner.find(sample[0])) is not None:
+            back = np.linalg.inv(warp)
+            frame = warped(sample, back)
+            shown = footprint(back, size_of(frame), size_of(frame))
             moved += 1
         signature, small = digest if frame is sample else _digest_of(frame)
-        trusts.append(structure.trust(signature, model.signature))
-        if shown is not None:
-            trusts[-1] *= resize(shown.astype(np.float32), size_of(trusts[-1])) > 0.9
-        elif back is not None:
-            shown = footprint(back, size_of(frame), size_of(frame))
-        light = model.subspace.fit(small, trusts[-1], light)
+        trust = structure.trust(signature, model.signature)
+        if seen is not None:
+            trust = structure.trust_within(trust, seen[index])
+        light = model.subspace.fit(small, trust, light)
         unlit = model.subspace.unlit(frame, light)
         if light[0] > 1 + SAME_GAIN:
             highlights.restore(unlit, frame, reference)
-        if shown is not None:  # its smeared rim would pass for a scene without outlines
+        if shown is not None:  # a warp smears the frame's rim over what it does not show
             np.copyto(unlit, reference, where=shown == 0)
         pictures.append(packed(unlit))
+        trusts.append(trust)
         lights.append(light)
-    return Samples(pictures), np.stack(trusts), np.stack(lights), 2 * moved > len(samples)
+    shakes = 2 * moved > len(samples)
+    return _Normalised(Samples(pictures), np.stack(trusts), np.stack(lights), shakes)

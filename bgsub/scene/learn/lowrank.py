@@ -5,19 +5,22 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of, size_within
+from bgsub.geometry.sizes import Size, size_of, size_within
 from bgsub.rpca.noisy.factors import Factors, factorise
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import SUMMARY_PIXELS, contrast, resize, square
+from bgsub.scene.planes import SUMMARY_PIXELS, as_mask, contrast, resize, square
 
 MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
-ROUNDS = 4
-OUTLIER_DEVIATIONS = 2.5
+SAMPLES_PER_RANK = 8  # with fewer, a component could explain single samples
+ROUNDS = 4  # of the solver, which starts close to its answer here
+OUTLIER_DEVIATIONS = 2.5  # a residual beyond this, pooled over a patch, belongs to S
 LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
 NOISE_FLOOR = 0.015  # of the contrast; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
+TRUST_PRIOR = 10  # trusted pixels without any excess, so that a few cannot set a sample's
+PLATE_RIDGE = 0.01  # draws the plate to the start, which matters where no sample is uncovered
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
 
@@ -55,39 +58,65 @@ def split(
     matrix = np.stack([resize(sample, size).ravel() for sample in samples], axis=1)
     matrix -= resize(start, size).reshape(-1, 1)
     trust = np.square(resize(trust, size)).reshape(count, -1).T
-
-    def sizes(residual: np.ndarray) -> np.ndarray:
-        energy = np.square(residual).reshape(3, size[1], size[0], -1).mean(axis=0)
-        return np.sqrt(np.maximum(cv2.blur(energy, (3, 3)), 0)).reshape(size[0] * size[1], -1)
-
-    def pool(residual: np.ndarray) -> np.ndarray:
-        # Where a sample's edges agree with the start's, a residual is light for L to learn.
-        pooled = sizes(residual if hidden is None else np.nan_to_num(residual))
-        excess = np.exp((np.log(pooled + 0.1) * trust).sum(axis=0) / (trust.sum(axis=0) + 10))
-        return np.tile(pooled / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust)), (3, 1))
+    hidden = None
+    if seen is not None:
+        hidden = resize(as_mask(seen), size).reshape(count, -1).T < 255
 
     floor = NOISE_FLOOR * contrast(start)
-    hidden = None if seen is None else resize(seen * np.uint8(255), size).reshape(count, -1).T < 255
-    noise = inlier_scale(np.maximum(sizes(matrix), floor), hidden)
+    noise = inlier_scale(np.maximum(_patch_sizes(matrix, size), floor), hidden)
     if known and count > 1 and seen is None:
         # What differs from a known background in every sample is no noise, if it holds still.
-        noise = np.minimum(noise, 2 * inlier_scale(np.maximum(sizes(np.diff(matrix)), floor)))
-    matrix /= np.tile(noise, 3)[:, None]
-    if hidden is not None:
-        matrix[np.tile(hidden, (3, 1))] = np.nan
+        steps = _patch_sizes(np.diff(matrix), size)
+        noise = np.minimum(noise, 2 * inlier_scale(np.maximum(steps, floor)))
+    matrix /= _for_each_plane(noise[:, None])
+
     # Under shake, components would learn each sample's blur, and hide it from the noise.
-    most_rank = 0 if shakes else min(MAX_RANK, count // 8)
-    first = Factors.of_nothing(matrix)
+    most_rank = 0 if shakes else min(MAX_RANK, count // SAMPLES_PER_RANK)
     if hidden is None:
-        first = cycles(matrix, np.tile(sizes(matrix) > 2 * OUTLIER_DEVIATIONS, (3, 1)), most_rank)
+        far_out = _patch_sizes(matrix, size) > 2 * OUTLIER_DEVIATIONS
+        first = cycles(matrix, _for_each_plane(far_out), most_rank)
+    else:
+        matrix[_for_each_plane(hidden)] = np.nan
+        first = Factors.of_nothing(matrix)
+
+    def strangeness(residual: np.ndarray) -> np.ndarray:
+        filled = residual if hidden is None else np.nan_to_num(residual)
+        return _without_light(_patch_sizes(filled, size), trust)
+
+    def pool(residual: np.ndarray) -> np.ndarray:
+        return _for_each_plane(strangeness(residual))
+
     factors = factorise(matrix, first, 1, most_rank, ROUNDS, pool=pool)
-    outlying = pool(matrix - factors.left @ factors.right.T)[: len(noise)] > OUTLIER_DEVIATIONS
+    outlying = strangeness(matrix - factors.left @ factors.right.T) > OUTLIER_DEVIATIONS
     covered = outlying.T.reshape(count, size[1], size[0])
-    grown = np.stack([cv2.dilate(plane * np.uint8(255), square(3)) for plane in covered])
+    grown = np.stack([cv2.dilate(as_mask(plane), square(3)) for plane in covered])
     weights = (factors.right * count**0.5).astype(np.float32)
-    return SampleSplit(
-        weights, grown, SolverSummary(count, 1 + factors.rank, factors.rounds, factors.converged)
-    )
+    summary = SolverSummary(count, 1 + factors.rank, factors.rounds, factors.converged)
+    return SampleSplit(weights, grown, summary)
+
+
+def _for_each_plane(values: np.ndarray) -> np.ndarray:
+    """From a row for each pixel to M's rows, which are the pixels of three planes."""
+    return np.tile(values, (3, 1))
+
+
+def _patch_sizes(residual: np.ndarray, size: Size) -> np.ndarray:
+    """For each pixel and sample, a residual's root mean square over 3 x 3 pixels and all planes."""
+    width, height = size
+    energy = np.square(residual).reshape(3, height, width, -1).mean(axis=0)
+    pooled = np.maximum(cv2.blur(energy, (3, 3)), 0)
+    return np.sqrt(pooled).reshape(width * height, -1)
+
+
+def _without_light(sizes: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """Make residuals smaller where they are likely to be light, so that L learns them.
+
+    That is where a sample's edges agree with the start's, and all over a sample whose trusted
+    pixels differ by more than their noise.
+    """
+    log_sizes = np.log(sizes + 0.1)  # a little is added, since a size may be 0
+    excess = np.exp((log_sizes * trust).sum(axis=0) / (trust.sum(axis=0) + TRUST_PRIOR))
+    return sizes / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
 
 
 def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:
@@ -96,13 +125,19 @@ def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndar
     Leaves in the wind give a continuum, which all counts as noise. A spot that is often hidden
     gives a few small sizes, then a gap.
     """
-    ordered = np.sort(sizes if hidden is None else np.where(hidden, np.float32(1e6), sizes), axis=1)
-    scale = np.sqrt(np.cumsum(np.square(ordered), axis=1) / np.arange(1, sizes.shape[1] + 1))
-    gap = np.ones(sizes.shape, bool)
-    gap[:, :-1] = ordered[:, 1:] > OUTLIER_DEVIATIONS * scale[:, :-1]
-    shown = sizes.shape[1] - (0 if hidden is None else hidden.sum(axis=1, keepdims=True))
-    gap &= np.arange(1, sizes.shape[1] + 1) > LEAST_SEEN * shown
-    return scale[np.arange(len(sizes)), gap.argmax(axis=1)].astype(np.float32)
+    count = sizes.shape[1]
+    shown: int | np.ndarray = count
+    if hidden is not None:
+        sizes = np.where(hidden, np.float32(1e6), sizes)  # sorted last, and beyond a gap
+        shown = count - hidden.sum(axis=1, keepdims=True)
+    ordered = np.sort(sizes, axis=1)
+    taken = np.arange(1, count + 1)
+    scale = np.sqrt(np.cumsum(np.square(ordered), axis=1) / taken)
+    gap_follows = np.ones(sizes.shape, bool)
+    gap_follows[:, :-1] = ordered[:, 1:] > OUTLIER_DEVIATIONS * scale[:, :-1]
+    gap_follows &= taken > LEAST_SEEN * shown
+    first_gap = gap_follows.argmax(axis=1)
+    return scale[np.arange(len(sizes)), first_gap].astype(np.float32)
 
 
 def lift(
@@ -120,12 +155,11 @@ def lift(
         some = range(first, min(first + step, count))
         seen = np.array([resize(covered[i], size).ravel() == 0 for i in some], np.float32)
         values = np.stack([samples[i].reshape(3, -1) for i in some])
-        for total, part in zip(
-            (normal, right), normal_equations(values, seen, design[some]), strict=True
-        ):
-            total += part
+        more_normal, more_right = normal_equations(values, seen, design[some])
+        normal += more_normal
+        right += more_right
     right -= normal[0][:, None] * start.reshape(3, -1)
-    normal[0, 0] += 0.01  # a pixel that is never seen keeps the start
+    normal[0, 0] += PLATE_RIDGE
     for term in range(1, terms):
         normal[term, term] += RIDGE * count
     pictures = solve_all(normal, right).reshape(terms, *start.shape)

@@ -6,7 +6,9 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-STEPS = 32  # to a level: far under any noise, and 16 bits still reach four times white
+from bgsub.scene.planes import as_one_plane
+
+STEPS = 32  # in each level: far finer than any noise, and 16 bits still reach four times white
 
 
 class Pictures(Protocol):
@@ -18,7 +20,8 @@ class Pictures(Protocol):
 
 
 def packed(picture: np.ndarray) -> np.ndarray:
-    rows = picture.reshape(-1, picture.shape[-1])
+    """A picture in 16 bits, as `Samples` holds it."""
+    rows = as_one_plane(picture)
     return cv2.addWeighted(rows, STEPS, rows, 0, 0, dtype=cv2.CV_16S).reshape(picture.shape)
 
 

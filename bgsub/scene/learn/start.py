@@ -1,5 +1,7 @@
 """A first picture of the empty scene. The problem is not convex, so the start decides it."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -8,7 +10,7 @@ from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import PLAIN_STEP, contrast, disc, mean_filter, reduced, steepness
+from bgsub.scene.planes import PLAIN_STEP, as_mask, contrast, disc, mean_filter, reduced, steepness
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough
@@ -21,6 +23,14 @@ OPENING_CONTRAST = 0.8  # stands in for `GHOST_CONTRAST` there
 TEXTURE_MERIT = 0.5  # flat things look alike by chance, so texture that recurs counts for more
 NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbours'
 
+NEIGHBOUR_WEIGHT = 2  # of their support, against 1 for the block's own
+REFRESH_PARTS = 30  # samples this share of the clip apart have had their noise refreshed by a codec
+NOISE_SPREAD = 3  # times the noise's mean square: two blocks that differ by less look the same
+MOST_NOISE = 1e3  # a mean square; more is no noise, but a block that no two samples show
+UNSEEN_DISTANCE = 1e9  # between two samples of a block, if either does not show it
+SHARPNESS_GRID = (8, 8)  # parts of the picture in which sharpness is compared
+GHOST_MARGIN = 7  # pixels across: gaps in a ghost that are closed, and the rim that goes with it
+
 
 def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.ndarray:
     """For each block, the mean of the look that recurs most, longest and most calmly.
@@ -30,46 +40,26 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
     look lasts or returns, as on water, the median is the best there is. Where a sample is not
     `seen`, it holds a stand-in, which counts only if no sample shows the block.
     """
-    count = len(samples)
-    if count < 3:
+    if len(samples) < 3:
         return samples[0].copy()
     texture, distances = _compare_blocks(samples)
-    whole = np.ones(texture.shape, bool)
+    usable = np.ones(texture.shape, bool)
     if seen is not None:
-        whole = np.stack(
-            [
-                structure.blocks(reduced(plane * np.uint8(255), structure.PIXELS)[None]).all(axis=2)
-                for plane in seen
-            ],
-            axis=2,
-        )
-        whole |= ~whole.any(axis=2, keepdims=True)
-        distances[~(whole[..., None] & whole[..., None, :])] = 1e9
-    apart = max(1, count // 30)  # far enough for a codec to have refreshed its noise
-    # Noise is read off the calmest samples of the calmest blocks, since the rest may be covered.
-    calm = np.quantile(np.diagonal(distances, apart, 2, 3), LEAST_SEEN, axis=2)
-    noise = min(np.quantile(calm, LEAST_SEEN), 1e3)
-    level = np.mean([contrast(sample) for sample in samples])
-    spread = float(3 * noise + (NOISE_FLOOR * level) ** 2 + 1e-3)
-    alike = distances  # in place: it grows with the square of the count
-    for row in alike:
+        usable = _blocks_shown(seen)
+        distances[~(usable[..., None] & usable[..., None, :])] = UNSEEN_DISTANCE
+    spread = _noise_spread(samples, distances)
+    likeness = distances  # in place: it grows with the square of the count
+    for row in likeness:
         row[...] = 1 / np.square(1 + row / spread)
 
-    # Likeness counts by the time between two samples: lingering is cheap, returning is not.
-    times = np.linspace(0, 1, count, dtype=np.float32)
-    between = np.abs(times - times[:, None]) / count
-    support = np.log(np.einsum("rcij,ij->rci", alike, between) + 1e-4)
-    support += TEXTURE_MERIT * np.log(texture + spread)
-    pooled = [cv2.GaussianBlur(support[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
-    best = np.where(whole, support + 2 * np.stack(pooled, axis=2), -np.inf).argmax(axis=2)
-
-    weights = np.take_along_axis(alike, best[..., None, None], axis=2)[:, :, 0]
-    weights = np.square(weights)
+    times = np.linspace(0, 1, len(samples), dtype=np.float32)
+    support = _support(likeness, texture + spread, times)
+    best = np.where(usable, support, -np.inf).argmax(axis=2)
+    like_the_best = np.take_along_axis(likeness, best[..., None, None], axis=2)[:, :, 0]
+    weights = np.square(like_the_best)
     weights /= weights.sum(axis=2, keepdims=True)
-    picture = np.zeros_like(samples[0])
-    for index, sample in enumerate(samples):
-        plane = np.ascontiguousarray(weights[..., index])
-        picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
+    picture = _blended(samples, weights)
+
     # Times that are spread evenly over a span have a variance of a twelfth of its square.
     time_variance = weights @ times**2 - (weights @ times) ** 2
     is_brief = time_variance < BRIEF_SHARE**2 / 12
@@ -77,6 +67,44 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
         blocks = is_brief.view(np.uint8)
         where = cv2.resize(blocks, size_of(picture), interpolation=cv2.INTER_NEAREST) > 0
         picture[:, where] = _median(samples, where)
+    return picture
+
+
+def _blocks_shown(seen: np.ndarray) -> np.ndarray:
+    """For each block, the samples that show all of it; or all samples, if none does."""
+    small = (reduced(as_mask(plane), structure.PIXELS) for plane in seen)
+    shown = np.stack([structure.blocks(plane[None]).all(axis=2) for plane in small], axis=2)
+    return shown | ~shown.any(axis=2, keepdims=True)
+
+
+def _noise_spread(samples: Pictures, distances: np.ndarray) -> float:
+    """The mean square by which two samples of an empty block may differ."""
+    apart = max(1, len(samples) // REFRESH_PARTS)
+    # Noise is read off the calmest samples of the calmest blocks, since the rest may be covered.
+    calm = np.quantile(np.diagonal(distances, apart, 2, 3), LEAST_SEEN, axis=2)
+    noise = min(np.quantile(calm, LEAST_SEEN), MOST_NOISE)
+    level = np.mean([contrast(sample) for sample in samples])
+    return float(NOISE_SPREAD * noise + (NOISE_FLOOR * level) ** 2 + 1e-3)
+
+
+def _support(likeness: np.ndarray, texture: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For each block and sample, the log of the evidence that it shows the background."""
+    count = len(times)
+    # Likeness is weighted by the time between two samples, since a look that returns after long
+    # is better evidence than one that lingers.
+    between = np.abs(times - times[:, None]) / count
+    own = np.log(np.einsum("rcij,ij->rci", likeness, between) + 1e-4)
+    own += TEXTURE_MERIT * np.log(texture)
+    around = [cv2.GaussianBlur(own[..., i], (0, 0), NEIGHBOUR_BLOCKS) for i in range(count)]
+    return own + NEIGHBOUR_WEIGHT * np.stack(around, axis=2)
+
+
+def _blended(samples: Pictures, weights: np.ndarray) -> np.ndarray:
+    """The sum of the samples, with a weight for each block of each."""
+    picture = np.zeros_like(samples[0])
+    for index, sample in enumerate(samples):
+        plane = np.ascontiguousarray(weights[..., index])
+        picture += sample * cv2.resize(plane, size_of(sample), interpolation=cv2.INTER_NEAREST)
     return picture
 
 
@@ -97,7 +125,8 @@ def _compare_blocks(samples: Pictures) -> tuple[np.ndarray, np.ndarray]:
         cut -= cut.mean(axis=1, keepdims=True)
         products = cut @ cut.swapaxes(1, 2)
         own = np.einsum("cii->ci", products)
-        distances[row] = np.maximum(own[..., None] + own[:, None] - 2 * products, 0) / cut.shape[-1]
+        squares = own[..., None] + own[:, None] - 2 * products  # |a - b|² = |a|² + |b|² - 2ab
+        distances[row] = np.maximum(squares, 0) / cut.shape[-1]
     return texture, distances
 
 
@@ -114,7 +143,7 @@ def without_ghosts(
         return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
 
     picture = picture.copy()
-    step = -(-len(samples) // GHOST_TRIALS)
+    step = math.ceil(len(samples) / GHOST_TRIALS)
     hold = max(1, round(STILL_SHARE * len(samples)))
     for index in range(0, len(samples) - hold, step):
         sample = samples[index]
@@ -122,21 +151,22 @@ def without_ghosts(
             continue
         limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
         regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
-        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(7))
-        regions = regions if seen is None else regions & seen[index]
+        regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(GHOST_MARGIN))
+        if seen is not None:
+            regions &= seen[index]
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // GHOST_TRIALS))
             still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
             judged = Regions(regions > 0, still, sample, picture)
             gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)
-            np.copyto(picture, sample, where=cv2.dilate(gone, disc(7)) > 0)
+            np.copyto(picture, sample, where=cv2.dilate(gone, disc(GHOST_MARGIN)) > 0)
     return picture
 
 
 def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:
     """The slopes of a sample over those of the picture, in a typical part of it."""
     seen, expected = (
-        cv2.resize(steepness(one[0]), (8, 8), interpolation=cv2.INTER_AREA) + 1
+        cv2.resize(steepness(one[0]), SHARPNESS_GRID, interpolation=cv2.INTER_AREA) + 1
         for one in (sample, picture)
     )
     return float(np.median(seen / expected))

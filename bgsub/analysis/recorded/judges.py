@@ -15,7 +15,7 @@ from bgsub.sources.picture import Picture, Reduced
 _FIELDS = [field.name for field in fields(Reading)]
 
 
-class Case(NamedTuple):
+class Request(NamedTuple):
     """A frame to be judged."""
 
     frame: Reduced
@@ -39,9 +39,9 @@ class Judge:
     def __init__(self, follower: FileFollower):
         self.follower = follower
 
-    def add(self, picture: Picture, case: Case) -> Judged:
+    def add(self, picture: Picture, request: Request) -> Judged:
         """Take a frame, and give the judgements that are due."""
-        yield picture, _judgement(self.follower, case)
+        yield picture, _judgement(self.follower, request)
 
     def finish(self) -> Judged:
         """Give the rest. After that, `follower` is up to date."""
@@ -57,28 +57,29 @@ class RemoteJudge(Judge):
         self._depth = depth
         self._waiting: deque[tuple[Picture, Reduced]] = deque()
         self._parts: dict[str, object] = {}  # of the last reading
-        helper.hold(_Clerk(follower))
+        helper.hold(_LentFollower(follower))
 
-    def add(self, picture: Picture, case: Case) -> Judged:
-        self._helper.ask(_Clerk.judge, case)
-        self._waiting.append((picture, case.frame))
+    def add(self, picture: Picture, request: Request) -> Judged:
+        self._helper.ask(_LentFollower.judge, request)
+        self._waiting.append((picture, request.frame))
         if len(self._waiting) > self._depth:
             yield self._oldest()
 
     def finish(self) -> Judged:
-        self._helper.ask(_Clerk.give_back)
+        self._helper.ask(_LentFollower.give_back)
         while self._waiting:
             yield self._oldest()
         self.follower = self._helper.answer()
 
     def _oldest(self) -> tuple[Picture, Judgement]:
         picture, frame = self._waiting.popleft()
-        changes, *rest = self._helper.answer()
+        changes, settled, lost_since = self._helper.answer()
         self._parts |= {"frame": frame.planes, **changes}
-        return picture, Judgement(Reading(**self._parts), *rest)  # type: ignore[arg-type]
+        reading = Reading(**self._parts)  # type: ignore[arg-type]
+        return picture, Judgement(reading, settled, lost_since)
 
 
-class _Clerk:
+class _LentFollower:
     """Runs in the helper, and sends only those fields of a reading that have changed.
 
     That saves time. It also lets frames share a mask or a lighting, by which repeats are known.
@@ -88,9 +89,9 @@ class _Clerk:
         self._follower = follower
         self._parts: dict[str, object] = {}
 
-    def judge(self, case: Case) -> tuple[dict[str, object], np.ndarray | None, float | None]:
-        reading, settled, lost_since = _judgement(self._follower, case)
-        known = self._parts | {"frame": case.frame.planes}
+    def judge(self, request: Request) -> tuple[dict[str, object], np.ndarray | None, float | None]:
+        reading, settled, lost_since = _judgement(self._follower, request)
+        known = self._parts | {"frame": request.frame.planes}
         self._parts = {name: getattr(reading, name) for name in _FIELDS}
         changes = {
             name: part
@@ -103,6 +104,7 @@ class _Clerk:
         return self._follower
 
 
-def _judgement(follower: FileFollower, case: Case) -> Judgement:
-    reading = follower.read(case.frame.planes, case.clock, case.hint)
-    return Judgement(reading, follower.settle(reading, case.time), follower.registration.lost_since)
+def _judgement(follower: FileFollower, request: Request) -> Judgement:
+    reading = follower.read(request.frame.planes, request.clock, request.hint)
+    settled = follower.settle(reading, request.time)
+    return Judgement(reading, settled, follower.registration.lost_since)

@@ -4,25 +4,26 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
+from bgsub.objects.assignment import assign
 
 BOXES = st.lists(st.tuples(*[st.integers(0, 20)] * 2, *[st.integers(1, 9)] * 2), max_size=12)
 
 
 @given(BOXES, BOXES)
 def test_the_sweep_finds_each_overlapping_pair_once(first, second):
-    first, second = linking.corners(first), linking.corners(second)
+    first, second = bbox.corners(first), bbox.corners(second)
     overlap = [
         (row, column)
         for row, ours in enumerate(first)
         for column, theirs in enumerate(second)
         if (ours[:2] < theirs[2:]).all() and (theirs[:2] < ours[2:]).all()
     ]
-    assert sorted(zip(*linking.touching(first, second), strict=True)) == overlap
-    with mock.patch.object(linking, "FEW_CHOICES", -1):  # so few boxes would skip the sweep
-        assert sorted(zip(*linking.touching(first, second), strict=True)) == overlap
+    assert sorted(zip(*bbox.touching(first, second), strict=True)) == overlap
+    with mock.patch.object(bbox, "FEW_PAIRS", -1):  # so few boxes would skip the sweep
+        assert sorted(zip(*bbox.touching(first, second), strict=True)) == overlap
 
 
 def test_a_contest_is_settled_for_the_least_total_cost():
     rows, columns = np.array([0, 0, 1]), np.array([0, 1, 0])
-    assert linking.assign(rows, columns, np.array([0.1, 0.3, 0.2])) == {0: 1, 1: 0}
+    assert assign(rows, columns, np.array([0.1, 0.3, 0.2])) == {0: 1, 1: 0}

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bgsub.objects import linking
+from bgsub.objects import bbox
 from bgsub.scene.blob import Place, place_of
 from bgsub.scene.model import Reading
 
@@ -25,8 +25,12 @@ def place_in(reading: Reading, box: np.ndarray, width: int, margin: int = 0) -> 
     return place_of((left, top, max(right - left, 1), max(bottom - top, 1)), scale, margin)
 
 
-class Looks:
-    """Portraits from one frame: (4, CELLS, CELLS), as cover and then colours times the cover."""
+class Appearances:
+    """Draws portraits from one frame.
+
+    A portrait is a box resampled to (4, CELLS, CELLS). Its first plane is the share of each cell
+    that the object covers, and the others are the colours times that share.
+    """
 
     def __init__(self, reading: Reading, width: int):
         self._reading = reading
@@ -36,14 +40,13 @@ class Looks:
         """Of a full-size box, with a margin of cells around it."""
         reading = self._reading
         side = CELLS + 2 * margin
-        cell = linking.sides(box) * self._scale / CELLS
+        cell = bbox.sides(box) * self._scale / CELLS
         x, y = box[:2] * self._scale + cell * (0.5 - margin) - 0.5
         warp = np.array([[cell[0], 0, x], [0, cell[1], y]])
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        planes = reading.confidence, *reading.frame
-        portrait = np.array(
-            [cv2.warpAffine(one, warp, (side, side), flags=flags) for one in planes]
-        )
+        planes = [reading.confidence, *reading.frame]
+        cells = [cv2.warpAffine(plane, warp, (side, side), flags=flags) for plane in planes]
+        portrait = np.array(cells)
         portrait[0] /= 255
         portrait[1:] *= portrait[0] * COLOUR_WEIGHTS[:, None, None] / reading.lighting.tone.contrast
         return portrait
@@ -65,7 +68,8 @@ class Looks:
                 for at, likeness in likenesses.items()
             }
             best = max(fits, key=lambda at: fits[at].max())
-            boxes[best] += np.tile(_likeliest(fits[best]) * linking.sides(boxes[best]) / CELLS, 2)
+            shift = _likeliest(fits[best]) * bbox.sides(boxes[best]) / CELLS
+            boxes[best] += np.tile(shift, 2)
             in_front.append(best)
             del likenesses[best]
         return boxes
@@ -91,9 +95,12 @@ def _likeness(wide: np.ndarray, portrait: np.ndarray) -> np.ndarray:
 def _hidden(box: np.ndarray, others: np.ndarray) -> np.ndarray:
     """True on the cells of a wider portrait that lie in the ovals of other boxes."""
     steps = (np.arange(CELLS + 2 * MOST_SHIFT) + 0.5 - MOST_SHIFT) / CELLS
-    places = box[:2] + steps[:, None] * linking.sides(box)
-    away = (2 * (places - linking.centres(others)[:, None]) / linking.sides(others)[:, None]) ** 2
-    return (away[:, :, None, 1] + away[:, None, :, 0] < 1).any(axis=0)
+    positions = box[:2] + steps[:, None] * bbox.sides(box)  # x of each column, and y of each row
+    radii = bbox.sides(others)[:, None] / 2
+    squares = ((positions - bbox.centres(others)[:, None]) / radii) ** 2
+    across = squares[:, None, :, 0]
+    down = squares[:, :, None, 1]
+    return (down + across < 1).any(axis=0)
 
 
 def _fit(likeness: np.ndarray, cover: np.ndarray, hidden: np.ndarray) -> np.ndarray:
@@ -105,5 +112,6 @@ def _fit(likeness: np.ndarray, cover: np.ndarray, hidden: np.ndarray) -> np.ndar
 def _likeliest(fit: np.ndarray) -> np.ndarray:
     """The mean shift in x and y, by the fit and by nearness."""
     shifts = np.mgrid[-MOST_SHIFT : MOST_SHIFT + 1, -MOST_SHIFT : MOST_SHIFT + 1][::-1]
-    odds = np.exp(SHARPNESS * (fit - fit.max()) - (shifts**2).sum(axis=0) / (2 * USUAL_SHIFT**2))
+    remoteness = (shifts**2).sum(axis=0) / (2 * USUAL_SHIFT**2)
+    odds = np.exp(SHARPNESS * (fit - fit.max()) - remoteness)
     return np.tensordot(shifts, odds / odds.sum())
