@@ -1,4 +1,4 @@
-"""A second chance for short rows, in which chance can gather too many outliers to reweight."""
+"""Random sample consensus, for short rows that by chance hold too many outliers to reweight."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ def agreeing_entries(rows: np.ndarray, vectors: np.ndarray, tolerance: float) ->
     subsets = draws.argsort(axis=1)[:, : vectors.shape[1]]
     inverses = np.linalg.pinv(vectors[subsets])
     best = np.empty(rows.shape, bool)
-    for place, row in enumerate(rows):
+    for index, row in enumerate(rows):
         fits = np.einsum("tij,tj->ti", inverses, row[subsets])
         agrees = np.abs(fits @ vectors.T - row) <= tolerance
-        best[place] = agrees[agrees.sum(axis=1).argmax()]
+        best[index] = agrees[agrees.sum(axis=1).argmax()]
     return best
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,35 @@ from bgsub.rpca.modes import automatic_split
 from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
 from bgsub.rpca.problem import Budget, Problem, Split
 from bgsub.rpca.singular import spectral_norm
-from bgsub.rpca.solver import Iteration, solve
+from bgsub.rpca.solver import Iteration, Rule, solve
 
 DROWNING_NOISE = 1e3  # times the largest entry
 SAFE_EXPONENT = 30  # entries within 2^-30 to 2^30 can be squared and summed in float32
+
+DEFAULT_TOL = 1e-6
+DEFAULT_EPSILON = 0.01
+DEFAULT_RHO = 1.5  # in Algorithm 2
+
+
+class _PaperParameters(NamedTuple):
+    """As the caller gave them. Any one of them selects the paper's algorithms."""
+
+    sparsity: int | None
+    lam: float | None
+    mu: float | None
+    a1: float | None
+    a2: float | None
+    rho: float | None
+    epsilon: float | None
+
+    def rule(self, matrix: np.ndarray, tol: float) -> Rule:
+        a1 = self.a1 or 1.0
+        a2 = self.a2 or 1.0
+        mu = self.mu or first_mu(spectral_norm(matrix), a1)
+        if self.sparsity is None:
+            return GivenLambda(self.lam or 0.0, mu, a1, a2, self.rho or 1.0, tol)
+        epsilon = self.epsilon or DEFAULT_EPSILON
+        return GivenSparsity(self.sparsity, epsilon, mu, a1, a2, self.rho or DEFAULT_RHO, tol)
 
 
 def decompose(
@@ -80,11 +105,10 @@ def decompose(
     given = as_matrix(matrix)
     check_number("tol", tol, above=0)
     check_number("max_iter", max_iter, least=1, whole=True)
-    paper = {"sparsity": sparsity, "lam": lam, "mu": mu, "a1": a1, "a2": a2}
-    paper |= {"rho": rho, "epsilon": epsilon}
+    paper = _PaperParameters(sparsity, lam, mu, a1, a2, rho, epsilon)
     _check_parameters(paper, noise, given.size)
     automatic = sparsity is None and lam is None
-    tol = tol or 1e-6
+    tol = tol or DEFAULT_TOL
 
     wide = given.shape[0] < given.shape[1]
     tall, missing, scale = _prepare(given.T if wide else given, rescale=automatic)
@@ -95,26 +119,17 @@ def decompose(
         if callback:
             callback(iteration)
 
-    if not tall.any() or (automatic and tall.shape[1] == 1):
-        # Nothing can be told apart: one row or column is of rank 1 as it stands.
-        split = Split(
-            tall.copy(), np.zeros_like(tall), np.ones((tall.shape[1], int(tall.any()))), True
-        )
+    is_single_line = automatic and tall.shape[1] == 1
+    if is_single_line or not tall.any():
+        split = _all_low_rank(tall)
     elif automatic:
         level = None if noise is None or noise == "auto" else float(noise) / scale
         if level:  # beyond this it drowns everything alike, and its square would overflow
             level = min(level, DROWNING_NOISE * float(np.abs(tall).max()))
         split = automatic_split(Problem(tall, missing, tol, Budget(max_iter, report)), level)
     else:
-        a1 = a1 or 1.0
-        a2 = a2 or 1.0
         try:
-            mu = mu or first_mu(spectral_norm(tall), a1)
-            rule = (
-                GivenLambda(lam or 0.0, mu, a1, a2, rho or 1.0, tol)
-                if sparsity is None
-                else GivenSparsity(sparsity, epsilon or 0.01, mu, a1, a2, rho or 1.5, tol)
-            )
+            rule = paper.rule(tall, tol)
             split = Split.of(*solve(tall, rule, max_iter, missing=missing, report=report))
         except (OverflowError, ZeroDivisionError) as error:
             raise SettingsError(
@@ -126,20 +141,28 @@ def decompose(
     return result
 
 
-def _check_parameters(paper: dict[str, float | None], noise: object, entries: int) -> None:
-    check_number("sparsity", paper["sparsity"], least=0, below=entries, whole=True)
+def _all_low_rank(matrix: np.ndarray) -> Split:
+    """For a matrix of zeros or a single column, in which nothing can be told apart."""
+    rank = 1 if matrix.any() else 0
+    vectors = np.ones((matrix.shape[1], rank))
+    return Split(matrix.copy(), np.zeros_like(matrix), vectors, converged=True)
+
+
+def _check_parameters(paper: _PaperParameters, noise: object, entries: int) -> None:
+    check_number("sparsity", paper.sparsity, least=0, below=entries, whole=True)
     for name in ("lam", "mu", "a1", "a2"):
-        check_number(name, paper[name], above=0)
-    check_number("rho", paper["rho"], least=1)
-    check_number("epsilon", paper["epsilon"], above=0, below=1)
+        check_number(name, getattr(paper, name), above=0)
+    check_number("rho", paper.rho, least=1)
+    check_number("epsilon", paper.epsilon, above=0, below=1)
     if noise != "auto":
         check_number('noise, unless "auto",', noise, least=0)
-    named = [name for name, value in paper.items() if value is not None]
+    named = [name for name, value in paper._asdict().items() if value is not None]
     if named and noise is not None:
         raise SettingsError(f"noise belongs to the automatic mode, and cannot go with {named[0]}")
     if "sparsity" in named and "lam" in named:
         raise SettingsError("give sparsity (Algorithm 2) or lam and mu (Algorithm 1), not both")
-    if named and "sparsity" not in named and not {"lam", "mu"} <= set(named):
+    selects_algorithm = "sparsity" in named or {"lam", "mu"} <= set(named)
+    if named and not selects_algorithm:
         raise SettingsError(
             f"{named[0]} belongs to the paper's algorithms: give sparsity, or both lam and mu"
         )
@@ -152,8 +175,11 @@ def _prepare(given: np.ndarray, rescale: bool) -> tuple[np.ndarray, np.ndarray |
     missing = np.ascontiguousarray(np.isnan(matrix))
     if missing.all():
         raise InputError("every entry of the matrix is missing (NaN)")
-    exponent = int(np.frexp(max(np.nanmax(matrix), -np.nanmin(matrix)))[1])
-    scale = 2.0 ** (exponent - 1) if rescale and abs(exponent) > SAFE_EXPONENT else 1.0
+    largest = max(np.nanmax(matrix), -np.nanmin(matrix))
+    exponent = int(np.frexp(largest)[1])
+    scale = 1.0
+    if rescale and abs(exponent) > SAFE_EXPONENT:
+        scale = 2.0 ** (exponent - 1)  # a power of two, by which division is exact
     if scale == 1 and not missing.any():
         return matrix, None, scale
     if np.may_share_memory(matrix, given):

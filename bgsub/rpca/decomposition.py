@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bgsub.errors import InputError
 from bgsub.rpca.exact.polish import DUST
 from bgsub.rpca.inputs import as_matrix
-from bgsub.rpca.noisy.factors import outlier_deviations
+from bgsub.rpca.noisy.levels import outlier_deviations
 from bgsub.rpca.problem import Split
 from bgsub.rpca.rows import split_rows
 from bgsub.rpca.solver import Iteration
@@ -41,15 +41,16 @@ class Decomposition:
 
         The result's `scores` are those of the new columns, and so are not orthonormal.
         """
-        new = as_matrix(
-            np.reshape(new_columns, (-1, 1)) if np.ndim(new_columns) == 1 else new_columns
-        )
+        if np.ndim(new_columns) == 1:
+            new_columns = np.reshape(new_columns, (-1, 1))
+        new = as_matrix(new_columns)
         if len(new) != len(self.components):
             raise InputError(
                 f"the new columns have {len(new)} rows, but M had {len(self.components)}"
             )
         new = np.ascontiguousarray(new.T, self.low_rank.dtype)
         typical = float(np.linalg.norm(self.singular_values)) / self.low_rank.size**0.5
+        # An exact split has no noise, so its rounding errors stand in.
         floor = self.noise or max(1e-6 * typical, 1e-30)
         cut = outlier_deviations(self.low_rank.size) if self.noise else DUST
         low_rank, sparse, _ = split_rows(
@@ -73,13 +74,13 @@ class Decomposition:
 
     def __str__(self) -> str:
         rows, columns = self.low_rank.shape
-        return (
-            f"{rows} x {columns}: rank {self.rank}, {self.outliers} outliers "
-            f"({self.outliers / self.sparse.size:.1%}), "
-            + (f"noise {self.noise:.3g}, " if self.noise else "")
-            + f"{'converged' if self.converged else 'not converged'} "
-            f"after {self.iterations} iterations"
-        )
+        share = self.outliers / self.sparse.size
+        ending = "converged" if self.converged else "not converged"
+        facts = [f"rank {self.rank}", f"{self.outliers} outliers ({share:.1%})"]
+        if self.noise:
+            facts.append(f"noise {self.noise:.3g}")
+        facts.append(f"{ending} after {self.iterations} iterations")
+        return f"{rows} x {columns}: " + ", ".join(facts)
 
     def _repr_html_(self) -> str:
         residuals = [step.residual for step in self.history] or [1.0]
@@ -126,16 +127,16 @@ def described(
         left, right = right, left
     signs = np.where(left.sum(axis=0) < 0, -1, 1).astype(kind)  # so that a background is positive
     return Decomposition(
-        low_rank,
-        sparse,
-        rank,
-        int(np.count_nonzero(sparse)),
-        len(history),
-        split.converged,
-        noise,
-        history,
-        left * signs,
-        values,
-        (right * signs).T,
-        1.0 if rows is None else rows / np.median(rows),
+        low_rank=low_rank,
+        sparse=sparse,
+        rank=rank,
+        outliers=int(np.count_nonzero(sparse)),
+        iterations=len(history),
+        converged=split.converged,
+        noise=noise,
+        history=history,
+        components=left * signs,
+        singular_values=values,
+        scores=(right * signs).T,
+        _row_noise=1.0 if rows is None else rows / np.median(rows),
     )

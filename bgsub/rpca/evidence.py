@@ -3,14 +3,15 @@
 import numpy as np
 
 from bgsub.rpca.problem import Problem, Split
+from bgsub.rpca.regression import leverages_of
 
 SPARE_ENTRIES = 2  # any `rank` entries can be fitted, so a row with hardly more has proved nothing
 MOST_UNPROVEN = 0.05  # with this share of such rows, L is off by 15%
 FEWEST_UNPROVEN = 10  # rows; in a small matrix, fewer are no cause for doubt
 DOMINANT_LEVERAGE = 0.99  # the leverage of a column on which the others have next to no say
 COMMON_OUTLIERS = 0.05  # of the entries, from which every column is bound to have some
-CANCELLED = 1.5  # times M's norm; L passes that by blanks alone only if they are most of M
-SAMPLED_ROWS = 2000
+CANCELLED = 1.5  # times M's norm: a larger L fits M only because S cancels it
+SAMPLED_ROWS = 2000  # are enough to measure these shares
 _ADVICE = "lengthen M's shorter side, or give the number of outliers as sparsity"
 
 
@@ -20,10 +21,9 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
     rank = split.vectors.shape[1]
     matrix = problem.part(some).with_gaps()
     is_outlier = split.sparse[some] != 0
-    is_known = matrix == matrix
-    if np.linalg.norm(split.low_rank[some][is_known]) > CANCELLED * np.linalg.norm(
-        matrix[is_known]
-    ):
+    is_known = ~np.isnan(matrix)
+    low_rank_norm = np.linalg.norm(split.low_rank[some][is_known])
+    if low_rank_norm > CANCELLED * np.linalg.norm(matrix[is_known]):
         return f"L is far larger than M, and S cancels it; {_ADVICE}"
     if split.row_noise is not None and 2 * is_outlier.sum() > is_known.sum():
         return "S holds most entries, so it is not sparse; if the noise is known, give it as noise"
@@ -34,7 +34,7 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
             f"M has so many outliers for its shorter side that {unproven.mean():.0%} of L is "
             "a guess; lengthen that side"
         )
-    leverages = np.square(np.linalg.qr(split.vectors)[0]).sum(axis=1)
+    leverages = leverages_of(split.vectors)
     share = is_outlier.mean()
     is_copied = (leverages > DOMINANT_LEVERAGE) & (is_outlier.mean(axis=0) < share / 2)
     varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from bgsub.errors import InputError
 
+TOTAL_ENTRIES = 50_000  # are enough to recognise a row or column of totals
+TOTAL_ROUNDING = 2e-3  # the share by which a total may be off, if its terms were rounded
+
 
 def as_matrix(given: ArrayLike) -> np.ndarray:
     """A finite-or-NaN 2-D array of real numbers; not a copy if `given` already is one."""
@@ -48,10 +51,15 @@ def _from_data_frame(table: Any) -> np.ndarray:
 def total_among(matrix: np.ndarray) -> Iterator[str]:
     """Yields "row" or "column" if the last one is the sum of the others, but for rounding."""
     for name, lines in (("row", matrix), ("column", matrix.T)):
-        if len(lines) > 3 and lines.shape[1] > 2:
-            some = np.nan_to_num(lines[:, : max(3, 50_000 // len(lines))].astype(float))
-            if (
-                some[-1].any()
-                and np.abs(some[:-1].sum(axis=0) - some[-1]).mean() < 2e-3 * np.abs(some[-1]).mean()
-            ):
-                yield name
+        if _ends_in_total(lines):
+            yield name
+
+
+def _ends_in_total(lines: np.ndarray) -> bool:
+    count, length = lines.shape
+    if count <= 3 or length <= 2:  # so few could add up by chance
+        return False
+    some = np.nan_to_num(lines[:, : max(3, TOTAL_ENTRIES // count)].astype(float))
+    last = some[-1]
+    error = np.abs(some[:-1].sum(axis=0) - last).mean()
+    return bool(error < TOTAL_ROUNDING * np.abs(last).mean())

@@ -4,13 +4,15 @@ import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
 
-MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826  # the deviation of normal noise over its median size
 FLAT_DEVIATIONS = 2.0  # a residual within this many has its full weight, as in least squares
 # Gaussian residuals' median is 2.1 times their lower quartile. The quartile rules where it is
 # clearly smaller, as in a row that someone covers for half the time.
 QUARTILE_TO_MEDIAN = 2.6
 RESTRAINT = 1.5  # a Student's t prior with few degrees of freedom
 MOST_HIDDEN = 0.8  # of the residuals, so that some are left to measure the noise by
+MOST_ELIMINATED = 8  # unknowns in a row; with more, LAPACK is quicker even one row at a time
+BATCH_ENTRIES = 1 << 21  # of the normal equations, or of the residual, that are held at a time
 
 
 def normal_equations(
@@ -27,7 +29,7 @@ def normal_equations(
 
 def solve_all(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Gauss-Jordan on all rows at once, in place; LAPACK would be called once for each."""
-    if len(normal) > 8 and right.ndim == 2:
+    if len(normal) > MOST_ELIMINATED and right.ndim == 2:
         return np.linalg.solve(normal.T, right.T[..., None])[..., 0].T
     for pivot in range(len(normal)):
         right[pivot] /= normal[pivot, pivot]
@@ -46,7 +48,13 @@ def robust_weights(sizes: np.ndarray) -> np.ndarray:
     return np.fmax(weights, 0, out=weights)
 
 
+def leverages_of(vectors: np.ndarray) -> np.ndarray:
+    """For each entry of a line, from 0 to 1: how far a fit to these vectors follows it by force."""
+    return np.square(np.linalg.qr(vectors)[0]).sum(axis=1)
+
+
 def usual_sizes(coefficients: np.ndarray) -> np.ndarray:
+    """A robust deviation for each column of coefficients."""
     return MAD_TO_SIGMA * np.median(np.abs(coefficients), axis=0)
 
 
@@ -70,17 +78,18 @@ def regress(
     They are changes to the `present` coefficients, if those feel a `pull` in the weights' units.
     """
     found = np.zeros((len(residual), vectors.shape[1]), residual.dtype)
-    terms = np.arange(vectors.shape[1])
-    step = max(1, (1 << 21) // max(len(terms) ** 2, residual.shape[1]))
-    for rows in (slice(top, top + step) for top in range(0, len(residual), step)):
+    rank = vectors.shape[1]
+    terms = np.arange(rank)
+    step = max(1, BATCH_ENTRIES // max(rank**2, residual.shape[1]))
+    ridge = 1e-9 * np.square(vectors).sum(axis=0)[:, None]
+    for top in range(0, len(residual), step):
+        rows = slice(top, top + step)
         values = residual[rows]
-        values = np.where(values == values, values, 0) if np.isnan(values.sum()) else values
+        if np.isnan(values.sum()):
+            values = np.where(np.isnan(values), 0, values)
         normal, right = normal_equations(values.T, weights[rows].T, vectors.astype(found.dtype))
-        normal[terms, terms] = (
-            normal[terms, terms] * (1 + 1e-6)
-            + 1e-9 * np.square(vectors).sum(axis=0)[:, None]
-            + 1e-30
-        )
+        # A slightly larger diagonal keeps the equations solvable where a row has few known entries.
+        normal[terms, terms] = normal[terms, terms] * (1 + 1e-6) + ridge + 1e-30
         if pull is not None and present is not None:
             normal[terms, terms] += pull[rows].T
             right -= (pull[rows] * present[rows]).T
@@ -91,13 +100,12 @@ def regress(
 def row_quantiles(values: np.ndarray, *shares: np.ndarray | float) -> list[np.ndarray]:
     """Of each row's entries that are not NaN; 0 if there is none."""
     ordered = np.sort(values, axis=1)
-    counts = (
-        values.shape[1] - np.isnan(ordered).sum(axis=1)
-        if np.isnan(ordered[:, -1]).any()
-        else values.shape[1]
-    )
-    places = (np.rint(share * (np.maximum(counts, 1) - 1)).astype(int) for share in shares)
-    return [np.nan_to_num(ordered[np.arange(len(values)), at]) for at in places]
+    counts: int | np.ndarray = values.shape[1]
+    if np.isnan(ordered[:, -1]).any():  # NaN is sorted last
+        counts = counts - np.isnan(ordered).sum(axis=1)
+    last = np.maximum(counts, 1) - 1
+    ranks = (np.rint(share * last).astype(int) for share in shares)
+    return [np.nan_to_num(ordered[np.arange(len(values)), rank]) for rank in ranks]
 
 
 def row_medians(values: np.ndarray) -> np.ndarray:

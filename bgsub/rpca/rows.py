@@ -16,15 +16,17 @@ from bgsub.rpca.regression import (
 )
 from bgsub.rpca.singular import row_blocks
 
-SIMPLER_FIT = 3  # times as noisy as a fit with all vectors, one along the first is still the start
+SIMPLER_FIT = 3  # a fit along the first vector is the start, unless it is this many times as noisy
 SINGLE_PRECISION = 1e-4  # suffices where the noise is this share of the largest entry, or more
 NEGLIGIBLE = 0.1  # of a row's noise: a smaller change or misfit is not worth another round
-GAINING = 0.8  # of its noise, which a round must get under for a row to be refitted again
+GAINING = 0.8  # a round has gained if it brings a row's noise below this share of what it was
 SHORT_ROW = 40  # entries; in a longer row, chance seldom gathers so many outliers that a fit sticks
 STUCK = 3  # times the typical noise of a row
 TRIMMINGS = 4  # with a tenth of outliers, these save a round of the fit; more do not
 TRIMMED_DEVIATIONS = 2.5
 ROUNDS = 12  # at most; most rows need 2 or 3
+SCALE_ROWS = 1000  # are enough to find the size of the largest entries
+MOST_PULL = 1e6  # which already holds a coefficient at 0; more could overflow
 
 
 def split_rows(
@@ -44,7 +46,7 @@ def split_rows(
         sparse[missing] = np.nan
     coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
     if doubts_noisy_rows and matrix.shape[1] <= SHORT_ROW:
-        _rescue(sparse, vectors, scales, coefficients, noise)
+        _refit_stuck_rows(sparse, vectors, scales, coefficients, noise)
     low_rank = coefficients @ vectors.T.astype(matrix.dtype)
     least = limits(noise)
     for rows in row_blocks(matrix.shape):
@@ -53,14 +55,17 @@ def split_rows(
     return low_rank, sparse, noise
 
 
-def _rescue(
+def _refit_stuck_rows(
     matrix: np.ndarray,
     vectors: np.ndarray,
     scales: np.ndarray | float,
     coefficients: np.ndarray,
     noise: np.ndarray,
 ) -> None:
-    """A row that seems noisy may have followed its outliers, if most of it fits a quiet one."""
+    """Mend, in place, the rows that only seem noisy because their fit followed their outliers.
+
+    Such a row has another fit, which most of its entries are close to.
+    """
     typical = float(np.median(noise))
     rank = vectors.shape[1]
     stuck = np.flatnonzero(noise > STUCK * typical)
@@ -69,7 +74,8 @@ def _rescue(
     values = matrix[stuck] / scales
     basis = vectors / np.reshape(scales, (-1, 1))
     agrees = agreeing_entries(values, basis, STUCK * typical)
-    known = np.count_nonzero(values == values, axis=1)
+    known = np.count_nonzero(~np.isnan(values), axis=1)
+    # The chance that an entry of a truly noisy row is that close to a fit.
     chance = np.minimum(STUCK * typical / noise[stuck] * math.sqrt(2 / math.pi), 1)
     is_better = is_beyond_chance(agrees.sum(axis=1) - rank, known - rank, chance)
     weights = agrees[is_better].astype(values.dtype)
@@ -91,7 +97,7 @@ def fit_rows(
     """
     coefficients = np.zeros((len(matrix), vectors.shape[1]), matrix.dtype)
     noise = np.empty(len(matrix), matrix.dtype)
-    largest = np.nan_to_num(np.abs(matrix[:: 1 + len(matrix) // 1000])).max()
+    largest = np.nan_to_num(np.abs(matrix[:: 1 + len(matrix) // SCALE_ROWS])).max()
     kind = np.float32 if floor > SINGLE_PRECISION * largest else matrix.dtype
     fitter = _Fitter((vectors / np.reshape(scales, (-1, 1))).astype(kind), floor, usual)
     for rows in row_blocks(matrix.shape):
@@ -99,6 +105,11 @@ def fit_rows(
         first = None if start is None else start[rows].astype(kind)
         coefficients[rows], noise[rows] = fitter.fit(values, first)
     return coefficients, noise
+
+
+def _keep_within(residual: np.ndarray, sizes: np.ndarray, limit: np.ndarray | float) -> None:
+    """Zero the entries from this size on. A product is several times quicker than indexing."""
+    residual *= sizes < limit
 
 
 class _Fitter:
@@ -114,15 +125,19 @@ class _Fitter:
         self._hidden = vectors.shape[1] / len(vectors)
 
     def fit(self, values: np.ndarray, start: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        found = self._least_squares(values) if start is None else start
-        from_median = np.zeros(len(values), bool)
         if start is None:
+            found = self._least_squares(values)
             from_median = self._prefer_medians(values, found)
+        else:
+            found = start
+            from_median = np.zeros(len(values), bool)
         noise = self._refine(values, found, from_median)
-        return found, noise if self._usual is None else self._inlier_noise(values, found)
+        if self._usual is not None:
+            noise = self._inlier_noise(values, found)
+        return found, noise
 
     def _least_squares(self, values: np.ndarray) -> np.ndarray:
-        known = values == values
+        known = ~np.isnan(values)
         if not known.all():
             return regress(values, known.astype(values.dtype), self._vectors)
         found = values @ self._inverse
@@ -133,19 +148,18 @@ class _Fitter:
     def _trimmed_fit(self, values: np.ndarray) -> np.ndarray:
         """Exact rows have many digits to gain. Projections in single precision gain the first."""
         unit = max(values.max(), -values.min()) or 1.0
-        values, vectors, inverse = (
-            np.ascontiguousarray(one, np.float32)
-            for one in (values / unit, self._vectors.T, self._inverse)
-        )
+        values = np.ascontiguousarray(values / unit, np.float32)
+        vectors = np.ascontiguousarray(self._vectors.T, np.float32)
+        inverse = np.ascontiguousarray(self._inverse, np.float32)
         found = np.zeros((len(values), len(vectors)), np.float32)
-        limit = np.inf
+        limit: float | np.ndarray = np.inf
         for _ in range(TRIMMINGS):
             residual = values - found @ vectors
             sizes = np.abs(residual)
-            residual *= sizes < limit
+            _keep_within(residual, sizes, limit)
             mean_squares = np.einsum("ij,ij->i", residual, residual) / len(inverse)
             limit = TRIMMED_DEVIATIONS * np.sqrt(mean_squares)[:, None]
-            residual *= sizes < limit
+            _keep_within(residual, sizes, limit)
             found += residual @ inverse
         return unit * found.astype(float)
 
@@ -176,13 +190,15 @@ class _Fitter:
             level = np.maximum(misfit, self._floor)
             gains = level < GAINING * noise[active]
             noise[active] = level
-            is_open = (misfit > NEGLIGIBLE * self._floor) & (found.size > 0)
-            if not is_open.any():
+            is_open = misfit > NEGLIGIBLE * self._floor
+            if not (found.size and is_open.any()):
                 break
             if not is_open.all():
-                active, residual, sizes, level, gains = (
-                    one[is_open] for one in (active, residual, sizes, level, gains)
-                )
+                active = active[is_open]
+                residual = residual[is_open]
+                sizes = sizes[is_open]
+                level = level[is_open]
+                gains = gains[is_open]
             sizes /= level[:, None]
             change = self._change(residual, robust_weights(sizes), found[active], level)
             found[active] += change
@@ -200,7 +216,7 @@ class _Fitter:
     ) -> np.ndarray:
         if self._usual is None:
             return regress(residual, weights, self._vectors)
-        pull = np.minimum(restraint(found, self._usual) * np.square(noise)[:, None], 1e6)
+        pull = np.minimum(restraint(found, self._usual) * np.square(noise)[:, None], MOST_PULL)
         return regress(residual, weights, self._vectors, pull, found)
 
     def _inlier_noise(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:

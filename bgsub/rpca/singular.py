@@ -47,11 +47,12 @@ def spectrum(blocks: Blocks, smallest: float = np.inf) -> tuple[np.ndarray, np.n
 
 def spectral_norm(matrix: np.ndarray) -> float:
     """The largest singular value."""
-    return float(spectrum(lambda: (matrix[rows] for rows in row_blocks(matrix.shape)))[0][0])
+    values, _ = spectrum(lambda: (matrix[rows] for rows in row_blocks(matrix.shape)))
+    return float(values[0])
 
 
 def bulk_deviation(values: np.ndarray, longer_side: int) -> float:
-    """Of white noise with the same median singular value, which a low rank hardly moves."""
+    """That of white noise with the same median singular value, which a low rank hardly moves."""
     # Within 3% of the median of the Marchenko-Pastur law, for any shape.
     return float(np.median(values)) / (longer_side - len(values) / 3) ** 0.5
 
@@ -66,8 +67,9 @@ def spectrum_near(
     rank = last.shape[1]
     sample = np.vstack([block[::SAMPLE_STRIDE] for block in blocks()], dtype=np.float64)
     sampled = np.sqrt(np.abs(np.linalg.eigvalsh(sample.T @ sample)[::-1]) * SAMPLE_STRIDE)
-    clear = sampled[rank] < CLEAR_BELOW * threshold and sampled[rank - 1] > CLEAR_ABOVE * threshold
-    if not clear or sampled[rank - 1] < POWER_RANGE * sampled[0]:
+    least_kept = sampled[rank - 1]
+    is_clear = sampled[rank] < CLEAR_BELOW * threshold and least_kept > CLEAR_ABOVE * threshold
+    if not is_clear or least_kept < POWER_RANGE * sampled[0]:
         return None
     wide = (block.astype(np.float64, copy=False) for block in blocks())
     image = sum(((block @ last).T @ block for block in wide), np.zeros_like(last.T)).T

@@ -13,6 +13,7 @@ from bgsub.rpca.penalty import Prox
 from bgsub.rpca.singular import SingularStep, row_blocks
 
 FEWEST_LINES = 10  # that can show a low rank by themselves
+OVERFIT_SHARE = 0.9  # of the entries: with so many free numbers, any matrix could be fitted
 TALL = 40  # rows to a column, from which a sample of the rows shows the spectrum
 
 
@@ -49,7 +50,7 @@ class State:
     def overfits(self) -> bool:
         """Whether L and S take about as many numbers as M has, so that they explain nothing."""
         lines, entries = self._information
-        return self.rank * (lines - self.rank) + self.outliers > 0.9 * entries
+        return self.rank * (lines - self.rank) + self.outliers > OVERFIT_SHARE * entries
 
     @cached_property
     def _information(self) -> tuple[int, int]:
@@ -62,7 +63,8 @@ class State:
 def varying_lines(matrix: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """Which rows and which columns are not constant; all of them, if hardly any would be left."""
     gappy = matrix if missing is None else np.where(missing, np.nan, matrix)
-    rows, columns = (np.fmax.reduce(gappy, axis) != np.fmin.reduce(gappy, axis) for axis in (1, 0))
+    rows = np.fmax.reduce(gappy, axis=1) != np.fmin.reduce(gappy, axis=1)
+    columns = np.fmax.reduce(gappy, axis=0) != np.fmin.reduce(gappy, axis=0)
     if min(rows.sum(), columns.sum()) < FEWEST_LINES:
         rows[:] = True
         columns[:] = True
@@ -133,17 +135,18 @@ def _energy(block: np.ndarray) -> float:
 
 
 def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slice]) -> None:
-    """One round. For a while, S's room holds G's argument, and that of Y / mu holds T."""
+    """One round. To save memory, S's array holds G's argument for a while, and Y's holds T."""
     for rows in blocks:
         target = np.subtract(state.matrix[rows], state.sparse[rows], out=state.sparse[rows])
         target += multiplier[rows]
     height, width = state.matrix.shape
-    warm = rule.may_approximate and 0 < state.rank < width / 4 and height > TALL * width
+    has_low_rank = 0 < state.rank < width / 4
+    is_partial = rule.may_approximate and has_low_rank and height > TALL * width
     step = SingularStep.of(
         lambda: (state.sparse[rows] for rows in blocks),
         rule.singular,
         rule.max_rank,
-        state.vectors if warm else None,
+        state.vectors if is_partial else None,
     )
     state.vectors = step.vectors
     state.outliers = 0
@@ -151,7 +154,8 @@ def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slic
     size = 0.0
     residual = 0.0
     # Where it can, a block goes through all three steps while it is in the processor's cache.
-    for group in [[rows] for rows in blocks] if rule.entrywise else [blocks]:
+    groups = [[rows] for rows in blocks] if rule.entrywise else [blocks]
+    for group in groups:
         for rows in group:
             low_rank = step.apply(state.sparse[rows])
             change += _energy(low_rank - state.low_rank[rows])
@@ -163,7 +167,9 @@ def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slic
         whole = slice(group[0].start, group[-1].stop)
         rule.sparse_step(multiplier[whole], state.sparse[whole])
         residual += sum(_multiplier_step(state, multiplier, rows) for rows in group)
-    state.change, state.low_rank_norm, state.residual = map(math.sqrt, (change, size, residual))
+    state.change = math.sqrt(change)
+    state.low_rank_norm = math.sqrt(size)
+    state.residual = math.sqrt(residual)
 
 
 def _multiplier_step(state: State, multiplier: np.ndarray, rows: slice) -> float:

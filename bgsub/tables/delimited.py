@@ -1,10 +1,6 @@
 """Find the matrix in a CSV file as people save it, or say which line makes that ambiguous."""
 
-import csv
-import io
-import re
 from collections import Counter
-from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -12,22 +8,7 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.tables import numbers
-
-SNIFF_CHARACTERS = 200_000
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # tidied for reading as numbers
-    written: Sequence[str] = ()  # as in the file, for labels
-
-    @property
-    def is_comment(self) -> bool:
-        """Excel's `#N/A` and `#DIV/0!` are no comments."""
-        return bool(re.match(r"#(?![A-Z]+[/!?])", self.cells[0]))
-
-    def text(self, column: int) -> str:
-        return self.written[column].strip() if column < len(self.written) else ""
+from bgsub.tables.rows import Row, filled, split_text
 
 
 class LabelledMatrix(NamedTuple):
@@ -43,54 +24,67 @@ class LabelledMatrix(NamedTuple):
 
 def parse_table(text: str) -> LabelledMatrix:
     """Raises InputError with the line and the cause."""
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
-        delimiter = declared[1]
-        text = "\n" + text[declared.end() :]
-    else:
-        delimiter = _sniff(text)
-    everything = _rows(text, delimiter)
-    rows = _filled(everything)
+    everything, delimiter = split_text(text)
+    rows = filled(everything)
     start = _first_data_row(rows)
     above = rows[:start]
-    body = rows[start:]
-    widest = max(len(row.cells) for row in body)
-    body = _even_out(body, above[-1] if above else None)
-    heading = above[-1] if above and sum(map(bool, above[-1].cells)) > 1 else None
-    if len(above) > 1 and heading and all(map(numbers.is_missing, heading.cells)):  # units
-        heading = above[-2]
+    widest = max(len(row.cells) for row in rows[start:])
+    body = _even_out(rows[start:], above[-1] if above else None)
+    heading = _heading_among(above)
     if heading is None and len(body) > 1 and _numbers_the_columns(body[0].cells):
-        heading = body[0]
-        body = body[1:]
-    header = heading and [heading.text(at) for at in range(len(heading.cells))]
+        heading = body.pop(0)
+    header = None if heading is None else [heading.text(at) for at in range(len(heading.cells))]
+
+    # The numbers lie in the columns from `first` up to `last`.
     first = _label_columns(body, header)
     last = len(body[0].cells)
-    while _holds_names([row.cells[last - 1] for row in body]):
+    while numbers.are_names([row.cells[last - 1] for row in body]):
         last -= 1
     has_titles = any(row is not heading for row in above)
     if first == 0 and last == widest and not has_titles:
         body = _with_empty_rows(body, everything)
+    matrix = _matrix_of(body, first, last, delimiter)
+
+    blank = [at for at in range(widest) if _is_blank(at, body)]
+    named = [at for at in range(first) if at not in blank]
+    if header:
+        if first > 0 and len(header) == len(body[0].cells) - 1:
+            header = ["", *header]  # R writes no heading over the rows' names
+        padded = header + [""] * last
+        header = [padded[at] for at in (*named, *range(first, last))]
     used = {row.line for row in (*body, heading) if row}
     left_out = _named_lines([row.line for row in everything if row.line not in used])
-    cells = [Row(row.line, row.cells[first:last]) for row in body]
-    mark = _decimal_mark(cells, delimiter, first)
-    matrix = np.array([[numbers.value(cell, mark) for cell in row.cells] for row in cells])
-    if header and first > 0 and len(header) == len(body[0].cells) - 1:
-        header = ["", *header]  # R writes no heading over the rows' names
-    blank = [at for at in range(widest) if not any(row.cells[at : at + 1] > [""] for row in body)]
-    left_out += [
-        f"column {at + 1} (empty)" if at in blank else f"column {at + 1}"
-        for at in range(widest)
-        if at >= last or (at < first and at in blank)
-    ]
-    named = [at for at in range(first) if at not in blank]
+    for at in range(widest):
+        if at in blank and not first <= at < last:
+            left_out.append(f"column {at + 1} (empty)")
+        elif at >= last:
+            left_out.append(f"column {at + 1}")
     return LabelledMatrix(
         matrix,
-        header and [(header + [""] * last)[at] for at in (*named, *range(first, last))],
-        [[row.text(at) for at in named] for row in body],
-        left_out,
-        [at + 1 for at in blank if first <= at < last],
-        [row.line for row in body if not any(row.cells)],
+        header,
+        labels=[[row.text(at) for at in named] for row in body],
+        left_out=left_out,
+        empty_columns=[at + 1 for at in blank if first <= at < last],
+        empty_lines=[row.line for row in body if not any(row.cells)],
     )
+
+
+def _heading_among(above: list[Row]) -> Row | None:
+    """The last row above the numbers, unless that is a title. A row of units is passed over."""
+    if not above or sum(map(bool, above[-1].cells)) < 2:
+        return None
+    holds_units = all(map(numbers.is_missing, above[-1].cells))
+    return above[-2] if holds_units and len(above) > 1 else above[-1]
+
+
+def _matrix_of(body: list[Row], first: int, last: int, delimiter: str) -> np.ndarray:
+    rows = [Row(row.line, row.cells[first:last]) for row in body]
+    mark = _decimal_mark(rows, delimiter, first)
+    return np.array([[numbers.value(cell, mark) for cell in row.cells] for row in rows])
+
+
+def _is_blank(column: int, body: list[Row]) -> bool:
+    return not any(row.cells[column] for row in body if column < len(row.cells))
 
 
 def _named_lines(lines: list[int]) -> list[str]:
@@ -98,36 +92,6 @@ def _named_lines(lines: list[int]) -> list[str]:
     runs = groupby(enumerate(lines), key=lambda pair: pair[1] - pair[0])
     spans = ([line for _, line in run] for _, run in runs)
     return [f"lines {one[0]} to {one[-1]}" if one[1:] else f"line {one[0]}" for one in spans]
-
-
-def _rows(text: str, delimiter: str) -> list[Row]:
-    """Without blank lines."""
-    if delimiter == " ":
-        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [
-            Row(reader.line_num, [numbers.tidy(cell) for cell in cells], cells) for cells in reader
-        ]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
-    return [row for row in rows if any(row.cells) or len(row.cells) > 1]
-
-
-def _filled(rows: list[Row]) -> list[Row]:
-    """Without empty rows and comments. Among labels, `#1 pump` is one more."""
-    plain = [row for row in rows if any(row.cells) and not row.is_comment]
-    data = [row for row in plain if _has_number(row)]
-    has_labels = not data or _holds_names([row.cells[0] for row in data])
-    widths = {len(row.cells) for row in data}
-
-    def is_labelled(row: Row) -> bool:
-        fits = len(row.cells) in widths or not data
-        values = row.cells[1:]
-        has_values = any(map(numbers.is_number, values)) and not _holds_names(values)
-        return has_labels and fits and has_values
-
-    return [row for row in rows if any(row.cells) and (not row.is_comment or is_labelled(row))]
 
 
 def _with_empty_rows(body: list[Row], everything: list[Row]) -> list[Row]:
@@ -141,55 +105,27 @@ def _with_empty_rows(body: list[Row], everything: list[Row]) -> list[Row]:
     return sorted([*body, *empty], key=lambda row: row.line)
 
 
-def _sniff(text: str) -> str:
-    """The delimiter that makes most of the text numbers. A comma may be decimal, so it yields."""
-
-    def merit(delimiter: str) -> float:
-        try:
-            rows = _filled(_rows(text[:SNIFF_CHARACTERS], delimiter))
-        except InputError:  # with the wrong one, a long line is one cell, and too long a cell
-            return 0
-        numeric = sum(
-            len(cell) + 1 for row in rows for cell in row.cells if numbers.is_number(cell)
-        )
-        return numeric if any(len(row.cells) > 1 and _has_number(row) for row in rows) else 0
-
-    best = max(("\t", ";", "|", ",", " "), key=merit)
-    return best if merit(best) else ","
-
-
-def _has_number(row: Row) -> bool:
-    return any(map(numbers.is_number, row.cells))
-
-
-def _is_word(cell: str) -> bool:
-    return not (numbers.is_number(cell) or numbers.is_missing(cell))
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
-
-
 def _first_data_row(rows: list[Row]) -> int:
     """Skip titles and headers: rows with no number, or a short note such as `Year,2024`."""
-    widths = Counter(len(_trimmed(row.cells)) for row in rows if _has_number(row))
+    widths = Counter(row.filled_width for row in rows if row.has_number)
     if not widths:
         raise InputError("holds no numbers")
     usual = widths.most_common(1)[0][0]
     for index, row in enumerate(rows):
-        if _has_number(row):
-            if not (_is_word(row.cells[0]) and len(_trimmed(row.cells)) <= min(2, usual / 2)):
-                return index
-        elif index == 0 and not any(map(_is_word, row.cells)):  # under a header, it holds units
+        is_note = numbers.is_word(row.cells[0]) and row.filled_width <= min(2, usual / 2)
+        if row.has_number and not is_note:
+            return index
+        # A row of blanks such as `-` is data only at the top. Under a header, it holds units.
+        if index == 0 and all(map(numbers.is_missing, row.cells)):
             return index
     raise InputError("holds no rows of numbers")
 
 
 def _even_out(body: list[Row], header: Row | None) -> list[Row]:
     """Drop empty margins, and refuse rows of another length."""
-    width = max(len(_trimmed(row.cells)) for row in body)
-    if header and all(len(row.cells) >= len(_trimmed(header.cells)) for row in body):
-        width = max(width, len(_trimmed(header.cells)))
+    width = max(row.filled_width for row in body)
+    if header and all(len(row.cells) >= header.filled_width for row in body):
+        width = max(width, header.filled_width)
     usual = Counter(min(len(row.cells), width) for row in body).most_common(1)[0][0]
     for row in body:
         if (length := min(len(row.cells), width)) != usual:
@@ -210,10 +146,6 @@ def _numbers_the_columns(cells: list[str]) -> bool:
     return not numbers.is_number(cells[0]) and len(cells) > 3 and _counts(cells[1:])
 
 
-def _holds_names(column: list[str]) -> bool:
-    return sum(map(_is_word, column)) > len(column) / 2
-
-
 def _label_columns(body: list[Row], header: list[str] | None) -> int:
     """How many columns on the left hold names, not data."""
     width = len(body[0].cells)
@@ -224,7 +156,7 @@ def _label_columns(body: list[Row], header: list[str] | None) -> int:
         unheaded = bool(header) and column == 0 and heading.lower() in ("", "id", "index", "row")
         is_margin = empty and not heading
         is_index = unheaded and _counts(cells)
-        if not (_holds_names(cells) or is_margin or is_index):
+        if not (numbers.are_names(cells) or is_margin or is_index):
             return column
     raise InputError("holds no columns of numbers")
 
@@ -234,7 +166,7 @@ def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
     doubt = None
     for line, cells, _ in rows:
         for column, cell in enumerate(cells, offset + 1):
-            if _is_word(cell):
+            if numbers.is_word(cell):
                 raise InputError(f"line {line}, column {column}: {cell!r} is not a number")
             marks = list(numbers.marks_for(cell))
             may_hold_a_mark = "," in cell or ("." in cell and delimiter == ";")

@@ -37,9 +37,17 @@ class MatrixFile:
         """L and S in this file's format, and summary.json."""
         self._write(folder, "L", result.low_rank)
         self._write(folder, "S", result.sparse)
-        facts = ("rank", "outliers", "iterations", "converged", "noise")
-        summary = {"format": SUMMARY_FORMAT, "version": VERSION, "shape": result.sparse.shape}
-        summary |= {name: getattr(result, name) for name in facts} | {"warnings": warnings}
+        summary = {
+            "format": SUMMARY_FORMAT,
+            "version": VERSION,
+            "shape": result.sparse.shape,
+            "rank": result.rank,
+            "outliers": result.outliers,
+            "iterations": result.iterations,
+            "converged": result.converged,
+            "noise": result.noise,
+            "warnings": warnings,
+        }
         (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
     def _write(self, folder: Path, name: str, matrix: np.ndarray) -> None:
@@ -55,17 +63,22 @@ class MatrixFile:
             scipy.io.savemat(path, {name: matrix})
         else:
             with path.open("w", newline="", encoding="utf-8") as file:
-                csv.writer(file).writerows((row + 0.0).tolist() for row in matrix)
+                csv.writer(file).writerows(map(_cells, matrix))
         if self.table and self._has_labels:
-            with (folder / f"{name}-labelled.csv").open("w", newline="", encoding="utf-8") as file:
-                rows = (
-                    [*map(as_cell, label), *(row + 0.0).tolist()]
-                    for label, row in zip(self.table.labels, matrix, strict=True)
-                )
-                csv.writer(file).writerows(
-                    [map(as_cell, self.table.header)] if self.table.header else []
-                )
-                csv.writer(file).writerows(rows)
+            _write_labelled(folder / f"{name}-labelled.csv", matrix, self.table)
+
+
+def _write_labelled(path: Path, matrix: np.ndarray, table: LabelledMatrix) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        if table.header:
+            writer.writerow(map(as_cell, table.header))
+        for labels, row in zip(table.labels, matrix, strict=True):
+            writer.writerow([*map(as_cell, labels), *_cells(row)])
+
+
+def _cells(row: np.ndarray) -> list[float]:
+    return (row + 0.0).tolist()  # the sum turns -0.0 into 0.0
 
 
 def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
@@ -118,6 +131,8 @@ def _choose(path: Path, arrays: dict[str, np.ndarray], variable: str | None) -> 
             raise InputError(f"{path}: has no variable {variable!r}; it has {names}")
         return arrays[variable]
     matrices = [one for one in arrays.values() if one.ndim == 2 and min(one.shape) > 1]
-    if len(arrays) == 1 or len(matrices) == 1:
-        return (matrices or list(arrays.values()))[0]
+    if len(matrices) == 1:
+        return matrices[0]
+    if len(arrays) == 1:
+        return next(iter(arrays.values()))
     raise InputError(f"{path}: choose one of its variables with --variable: {names}")

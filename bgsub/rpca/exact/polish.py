@@ -19,13 +19,13 @@ def dust_level(state: State, tol: float) -> float:
 def polish(state: State, tol: float) -> int:
     """Clear rounding dust out of S, and refit the rows that ended in a local minimum.
 
-    Returns how many rows still prove nothing.
+    Returns how many rows still have too few exact entries to prove their fit.
     """
     dust = dust_level(state, tol)
-    exact = np.empty(len(state.matrix), int)
+    exact = np.empty(len(state.matrix), int)  # for each row, the entries that L fits exactly
     for rows in row_blocks(state.matrix.shape):
         block = state.sparse[rows]
-        block *= np.abs(block) > dust
+        block[np.abs(block) <= dust] = 0
         exact[rows] = _seen(state, rows).sum(axis=1) - np.count_nonzero(block, axis=1)
     proof = state.rank + SPARE_ENTRIES
     stuck = np.flatnonzero(exact <= 2 * proof)
@@ -37,13 +37,13 @@ def polish(state: State, tol: float) -> int:
 
 
 def _seen(state: State, rows: slice | int) -> np.ndarray:
-    return (
-        np.ones(state.matrix[rows].shape, bool) if state.missing is None else ~state.missing[rows]
-    )
+    if state.missing is None:
+        return np.ones(state.matrix[rows].shape, bool)
+    return ~state.missing[rows]
 
 
 def _refit(state: State, row: int, dust: float, to_beat: int) -> int:
-    """Returns how many entries a better fit has, or 0."""
+    """Replace a row's fit by one with more exact entries. Returns their count, or else 0."""
     seen = _seen(state, row)
     basis = state.vectors[seen]
     values = state.matrix[row, seen]

@@ -33,6 +33,12 @@ class Pace(NamedTuple):
 PACES = (Pace(1.2, 0.01), Pace(1.45, 0.008), Pace(1.0, 0.005))
 
 
+def fall_after(moved: float, patience: float, slowest: float, fastest: float) -> float:
+    """The factor by which thresholds fall, after L has `moved` by so many entry thresholds."""
+    fall = 1 + patience / max(moved, 1e-12)
+    return min(max(fall, slowest), fastest)
+
+
 class Exact(Rule):
     """For M = L + S exactly. Stops when the residual is under `tol` times the norm of L.
 
@@ -60,7 +66,7 @@ class Exact(Rule):
         self.had_plateau = False
         self._rank = 0
         self._level_since = top
-        self._set(0.99 * top)
+        self._set(0.99 * top)  # just under the largest singular value, as in the paper
 
     def _set(self, threshold: float) -> None:
         self.singular = Prox.at(threshold, SINGULAR_HARDNESS)
@@ -79,6 +85,6 @@ class Exact(Rule):
         elif state.rank > 1 and self._level_since > PLATEAU_FALL * self.singular.threshold:
             self.had_plateau = True
         moved = state.change / math.sqrt(state.matrix.size) / self.entry.threshold
-        fall = min(max(1 + self.pace.patience / max(moved, 1e-12), SLOWEST_FALL), FASTEST_FALL)
+        fall = fall_after(moved, self.pace.patience, SLOWEST_FALL, FASTEST_FALL)
         self._set(self.singular.threshold / fall)
         return 1 / fall

@@ -22,17 +22,19 @@ UNFITTED_SHARE = 0.002  # of the rows; more mean that the sample missed a compon
 def exact_split(problem: Problem, gives_up: bool, most_rank: float = math.inf) -> Split | None:
     """If it `gives_up`, None stands for a split that explains nothing or passes `most_rank`."""
     budget = problem.budget
-    if (sample := problem.sample(ROWS_PER_COLUMN)) is not problem:
+    sample = problem.sample(ROWS_PER_COLUMN)
+    if sample is not problem:
         state, done, failed = _solved(sample, gives_up, most_rank, may_retry=False)
-        if failed and gives_up and budget.left:
+        # With no iterations left, what has been found is the best there will be.
+        is_refuted = failed and budget.left > 0
+        if is_refuted and gives_up:
             return None
-        if not (failed and budget.left) and (whole := _extended(problem, state, done)):
+        if not is_refuted and (whole := _extended(problem, state, done)):
             return whole
         if most_rank < math.inf:
             return None
-    state, done, failed = _solved(
-        problem, gives_up, most_rank, problem.matrix.size <= RETRY_ENTRIES
-    )
+    may_retry = problem.matrix.size <= RETRY_ENTRIES
+    state, done, failed = _solved(problem, gives_up, most_rank, may_retry)
     if failed and gives_up and budget.left:
         return None
     if done and not failed:
@@ -57,7 +59,7 @@ def _solved(
         can_retry = paces and budget.left > (RESERVE if gives_up else 0)
         if is_noisy or not (failed and can_retry):
             return state, done, failed
-        del state
+        del state  # the next attempt needs the room
 
 
 def _is_hollow(state: State) -> bool:
@@ -65,7 +67,8 @@ def _is_hollow(state: State) -> bool:
     if state.outliers > MOST_OUTLIERS * state.matrix.size:
         return True
     leverages = np.square(state.vectors).sum(axis=1)
-    return 2 * int(np.count_nonzero(leverages > LONE_LEVERAGE)) > state.rank > 1
+    copied = int(np.count_nonzero(leverages > LONE_LEVERAGE))
+    return state.rank > 1 and 2 * copied > state.rank
 
 
 def _extended(problem: Problem, sample: State, done: bool) -> Split | None:
@@ -81,7 +84,7 @@ def _extended(problem: Problem, sample: State, done: bool) -> Split | None:
         limits=lambda noise: np.full_like(noise, dust),
     )
     size = float(np.linalg.norm(low_rank))
-    state = State(matrix, missing, low_rank, sparse, sample.vectors, 0.0, size)
+    state = State(matrix, missing, low_rank, sparse, sample.vectors, 0.0, low_rank_norm=size)
     unfitted = polish(state, tol) if done else 0
     if unfitted > UNFITTED_SHARE * len(matrix) and budget.left:
         return None

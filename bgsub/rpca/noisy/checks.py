@@ -16,8 +16,8 @@ LEAST_FREE = 0.4  # of the entries must be more than L could fit by force, to pu
 
 def doubt_about(matrix: np.ndarray, factors: Factors, given: float | None, is_steady: bool) -> str:
     """The first check that fails, and what to try; empty if none does."""
-    sizes = np.abs(matrix - factors.left @ factors.right.T)
-    seen = np.count_nonzero(sizes == sizes)
+    sizes = np.abs(factors.residual(matrix))
+    seen = np.count_nonzero(~np.isnan(sizes))
     free = 1 - factors.unknowns / seen
     if free < LEAST_FREE:
         return (
@@ -27,7 +27,8 @@ def doubt_about(matrix: np.ndarray, factors: Factors, given: float | None, is_st
     measured = MAD_TO_SIGMA * float(np.nanmedian(sizes)) / math.sqrt(free)
     if given and not 1 / MISSTATED < measured / given < MISSTATED:
         return f"M - L - S has {measured / given:.2g} times the stated noise; leave out noise"
-    if (error := _likely_error(factors, seen / matrix.size)) > MOST_ERROR:
+    error = _likely_error(factors, seen / matrix.size)
+    if error > MOST_ERROR:
         return (
             f"L hardly stands out of the noise, and may be off by {error:.0%} or more; "
             "if M has outliers but no noise, give their number as sparsity"

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from bgsub.rpca.exact.rule import ENTRY_HARDNESS
+from bgsub.rpca.exact.rule import ENTRY_HARDNESS, fall_after
 from bgsub.rpca.noisy.factors import Factors, RoundListener, measure_noise
 from bgsub.rpca.penalty import Prox
 from bgsub.rpca.problem import Budget
@@ -36,7 +36,7 @@ def descended(
 ) -> Factors:
     """NaN is missing. The noise is at least `floor`."""
     factors = _descend(matrix, floor, most_rank, budget.left, report)
-    noise = measure_noise(factors, abs(matrix - factors.left @ factors.right.T), floor)
+    noise = measure_noise(factors, abs(factors.residual(matrix)), floor)
     rows = factors.row_noise
     columns = factors.column_noise
     if max(one.max() / np.median(one) for one in (rows, columns)) < UNEVEN:
@@ -55,25 +55,29 @@ def descended(
 def _descend(
     matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: RoundListener
 ) -> Factors:
-    seen = matrix == matrix
+    seen = ~np.isnan(matrix)
+    missing = np.nonzero(~seen)
     filled = np.nan_to_num(matrix)
     least_ratio = COLUMN_MARGIN * math.sqrt(max(matrix.shape) * seen.mean())
     threshold = (spectral_norm(filled) or 1.0) / least_ratio
     factors = Factors.of_nothing(matrix)
-    low_rank = before = np.zeros_like(matrix)
+    low_rank = np.zeros_like(matrix)
+    before = low_rank
     known = np.count_nonzero(seen)
     streak = 0  # of steps that went the same way
     for _ in range(min(most_rounds, MOST_ROUNDS)):
         ahead = low_rank + streak / (streak + 3) * (low_rank - before)  # Nesterov's momentum
-        residual = (filled - ahead) * seen
+        residual = filled - ahead
+        residual[missing] = 0
         sparse = Prox.at(threshold, ENTRY_HARDNESS)(residual)
-        target = ahead + (inliers := residual - sparse)
+        inliers = residual - sparse
+        target = ahead + inliers
         values, vectors = spectrum(partial(list, [target]), least_ratio * threshold)
         edge = max(least_ratio * threshold, _noise_edge(values, factors.rank, inliers))
         shares = Prox.at(edge, SINGULAR_HARDNESS)(values) / np.maximum(values, edge)
         factors = _shrunk(target, vectors, shares[:most_rank])
         before = low_rank
-        low_rank = factors.left @ factors.right.T
+        low_rank = factors.product()
         change = low_rank - before
         streak = streak + 1 if np.vdot(low_rank - ahead, change) >= 0 else 0
         factors.row_noise[:] = threshold  # which ends near the noise
@@ -82,7 +86,7 @@ def _descend(
         moved = math.sqrt(np.vdot(change, change) / change.size) / threshold
         is_in_noise = np.count_nonzero(sparse) > IN_THE_NOISE * (known - factors.unknowns)
         if not is_in_noise and threshold > floor / 2:
-            threshold /= min(max(1 + PATIENCE / max(moved, 1e-12), SLOWEST_FALL), FASTEST_FALL)
+            threshold /= fall_after(moved, PATIENCE, SLOWEST_FALL, FASTEST_FALL)
         elif moved < SETTLED:
             break
     return factors
@@ -95,8 +99,10 @@ def _noise_edge(values: np.ndarray, rank: int, inliers: np.ndarray) -> float:
     """
     height, width = (side - rank for side in inliers.shape)
     squares = np.square(inliers)
-    strongest = (np.quantile(squares.mean(axis), LOUD) / (squares.mean() or 1) for axis in (0, 1))
-    reach = sum(math.sqrt(side * one) for side, one in zip((height, width), strongest, strict=True))
+    mean_square = squares.mean() or 1
+    loud_column = np.quantile(squares.mean(axis=0), LOUD) / mean_square
+    loud_row = np.quantile(squares.mean(axis=1), LOUD) / mean_square
+    reach = math.sqrt(height * loud_column) + math.sqrt(width * loud_row)
     return bulk_deviation(values[rank : rank + min(height, width)], max(height, width)) * reach
 
 

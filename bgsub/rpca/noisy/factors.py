@@ -11,10 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bgsub.rpca.noisy.levels import evened
 from bgsub.rpca.regression import (
     FLAT_DEVIATIONS,
     MOST_HIDDEN,
     deviations,
+    leverages_of,
     regress,
     restraint,
     robust_weights,
@@ -48,12 +50,21 @@ class Factors:
 
     @classmethod
     def of_nothing(cls, matrix: np.ndarray) -> "Factors":
+        """Of rank 0, with noise of deviation 1."""
+        height, width = matrix.shape
         return cls(
-            matrix[:, :0].copy(),
-            matrix[:0].T.copy(),
-            np.ones_like(matrix[:, 0]),
-            np.ones_like(matrix[0]),
+            left=np.empty((height, 0), matrix.dtype),
+            right=np.empty((width, 0), matrix.dtype),
+            row_noise=np.ones(height, matrix.dtype),
+            column_noise=np.ones(width, matrix.dtype),
         )
+
+    def product(self) -> np.ndarray:
+        """L."""
+        return self.left @ self.right.T
+
+    def residual(self, matrix: np.ndarray) -> np.ndarray:
+        return matrix - self.product()
 
     @property
     def rank(self) -> int:
@@ -66,42 +77,6 @@ class Factors:
 
 
 RoundListener = Callable[[Factors, np.ndarray], object]  # with each round's residual
-
-
-def outlier_deviations(entries: int) -> float:
-    """Further than Gaussian noise reaches in so many entries."""
-    return math.sqrt(2 * math.log(10 * entries))
-
-
-def _some_rows(matrix: np.ndarray) -> np.ndarray:
-    return np.sort(matrix[:: 1 + matrix.size // 20_000], axis=1)
-
-
-def repeats_values(matrix: np.ndarray) -> bool:
-    """As rounded, counted and compressed data do."""
-    values = (some := _some_rows(matrix))[some == some]
-    return 2 * len(np.unique(values)) < len(values)
-
-
-def noise_floor(matrix: np.ndarray) -> float:
-    """Values that repeat exactly are still no surer than their last digit."""
-    steps = np.diff(some := _some_rows(matrix), axis=1)
-    least = np.where(steps > 0, steps, np.inf).min(axis=1)
-    digit = (
-        float(np.quantile(least[least < np.inf], 0.25))
-        if repeats_values(matrix) and least.min() < np.inf
-        else 0.0
-    )
-    return max(
-        digit / 2, 8 * float(np.finfo(matrix.dtype).eps * np.nan_to_num(np.abs(some)).mean()), 1e-30
-    )
-
-
-def evened(levels: np.ndarray, count: int) -> np.ndarray:
-    """Noise levels, each from `count` entries, drawn together as far as chance would part them."""
-    typical = np.median(logs := np.log(levels))
-    doubt = 2 / math.sqrt(max(count, 1))
-    return np.exp(logs - np.clip(logs - typical, -doubt, doubt))
 
 
 def factorise(
@@ -126,52 +101,59 @@ def factorise(
             return robust_weights(np.abs(scaled))
         return np.where(np.isnan(scaled), 0, np.square(robust_weights(pool(scaled))))
 
-    since_growth = int(factors.rank == 0) * ROUNDS_TO_GROW
+    since_growth = 0 if factors.rank else ROUNDS_TO_GROW
     moved = math.inf
-    residual = matrix - factors.left @ factors.right.T
+    residual = factors.residual(matrix)
     while factors.rounds < most_rounds:
         factors.rounds += 1
-        noise = (
-            np.ones_like(residual[:1]) if pool else measure_noise(factors, np.abs(residual), floor)
-        )
-        if since_growth >= ROUNDS_TO_GROW or moved < SETTLED:
-            grew = _grow(
-                factors, residual / noise, weigh(residual / noise), most_rank, pool is not None
-            )
+        if pool:
+            noise = np.ones_like(residual[:1])
+        else:
+            noise = measure_noise(factors, np.abs(residual), floor)
+        has_settled = moved < SETTLED
+        if has_settled or since_growth >= ROUNDS_TO_GROW:
+            scaled = residual / noise
+            grew = _grow(factors, scaled, weigh(scaled), most_rank, is_known=pool is not None)
             since_growth = 0
-            if not grew and moved < SETTLED:
+            if has_settled and not grew:
                 _prune(factors, 0 if pool or narrow else LEAST_SPREAD)
                 factors.converged = True
                 report(factors, residual)
                 break
-            residual = matrix - factors.left @ factors.right.T
+            residual = factors.residual(matrix)
         before = residual
-        weights = weigh(residual / noise) / np.square(noise / noise.max())
-        variance = float(noise.max()) ** 2
-        pull = np.minimum(restraint(factors.left, usual_sizes(factors.left)), 1e20 / variance)
-        pull *= variance
-        factors.left += regress(residual, weights, factors.right, pull, factors.left)
-        factors.right += regress(
-            (matrix - factors.left @ factors.right.T).T, weights.T, factors.left
-        )
-        _orthogonalise(factors)
-        residual = matrix - factors.left @ factors.right.T
+        _refit(factors, matrix, residual, weigh(residual / noise), noise)
+        residual = factors.residual(matrix)
         moved = float(np.nanmean(np.minimum(np.abs(residual - before) / noise, 1)))
-        since_growth = since_growth + 1
+        since_growth += 1
         report(factors, residual)
     return factors
 
 
+def _refit(
+    factors: Factors, matrix: np.ndarray, residual: np.ndarray, trust: np.ndarray, noise: np.ndarray
+) -> None:
+    """One step of weighted least squares for the left factor, and one for the right."""
+    # Weights are relative to the noisiest entry's, so that none overflows.
+    weights = trust / np.square(noise / noise.max())
+    variance = float(noise.max()) ** 2
+    pull = np.minimum(restraint(factors.left, usual_sizes(factors.left)), 1e20 / variance)
+    pull *= variance
+    factors.left += regress(residual, weights, factors.right, pull, factors.left)
+    factors.right += regress(factors.residual(matrix).T, weights.T, factors.left)
+    _orthogonalise(factors)
+
+
 def whitened(matrix: np.ndarray, factors: Factors) -> np.ndarray:
     """M - L in deviations of the noise, with outliers and missing entries near 0."""
-    scaled = matrix - factors.left @ factors.right.T
+    scaled = factors.residual(matrix)
     scaled /= np.outer(factors.row_noise, factors.column_noise)
     return np.nan_to_num(scaled) * robust_weights(np.abs(scaled))
 
 
 def inlier_noise(matrix: np.ndarray, factors: Factors, floor: float) -> np.ndarray:
     """Each row's noise, which the outliers need not inflate now that they are known."""
-    scaled = (matrix - factors.left @ factors.right.T) / factors.column_noise
+    scaled = factors.residual(matrix) / factors.column_noise
     inliers = np.abs(scaled) < 2 * FLAT_DEVIATIONS * factors.row_noise[:, None]
     free = max(1 - factors.unknowns / max(inliers.sum(), 1), 1 - MOST_HIDDEN)
     energy = np.square(scaled, where=inliers, out=np.zeros_like(scaled)).sum(axis=1)
@@ -181,9 +163,9 @@ def inlier_noise(matrix: np.ndarray, factors: Factors, floor: float) -> np.ndarr
 def measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndarray:
     """Set the factors' noise from the sizes of the residuals, and return each entry's."""
     height, width = sizes.shape
-    known = np.count_nonzero(sizes == sizes) / sizes.size
-    by_row = _leverages(factors.left / factors.row_noise[:, None]) / known
-    by_column = _leverages(factors.right / factors.column_noise[:, None]) / known
+    known = np.count_nonzero(~np.isnan(sizes)) / sizes.size
+    by_row = leverages_of(factors.left / factors.row_noise[:, None]) / known
+    by_column = leverages_of(factors.right / factors.column_noise[:, None]) / known
     rows = np.maximum(_line_noise(sizes / factors.column_noise, by_row, by_column), floor)
     factors.row_noise = evened(rows, width - factors.rank)
     columns = _line_noise(np.maximum(sizes, floor / 2).T / factors.row_noise, by_column, by_row)
@@ -200,11 +182,6 @@ def _line_noise(sizes: np.ndarray, own: np.ndarray, across: np.ndarray) -> np.nd
     return np.where(own > MOST_HIDDEN, noise.max(), noise)
 
 
-def _leverages(vectors: np.ndarray) -> np.ndarray:
-    """How far a fit follows each line by force. One that seems quiet would draw it ever closer."""
-    return np.square(np.linalg.qr(vectors)[0]).sum(axis=1)
-
-
 def _grow(
     factors: Factors, scaled: np.ndarray, weights: np.ndarray, most_rank: int, is_known: bool
 ) -> bool:
@@ -215,17 +192,10 @@ def _grow(
     room = min(most_rank - factors.rank, width - 1)
     if room <= 0 or not values[0]:
         return False
-    # The noise that would be left after each component, since those not yet taken inflate it.
-    spare = np.maximum(width - factors.rank - np.arange(1, room + 1), 1)
-    rest = np.sqrt(
-        np.cumsum(np.square(values[::-1]))[::-1][1 : room + 1] / (spare * (height - factors.rank))
-    )
-    edge = np.maximum(rest, 1 / 2) * (math.sqrt(height) + np.sqrt(spare))
-    top = values[:room]
-    has_gap = top > GAP * values[1 : room + 1]
-    stands_out = (has_gap & (top > WHITE_MARGIN * edge)) | (top > PLAIN_MARGIN * edge)
     if is_known:
-        stands_out = top > KNOWN_MARGIN * (math.sqrt(height) + math.sqrt(width))
+        stands_out = values[:room] > KNOWN_MARGIN * (math.sqrt(height) + math.sqrt(width))
+    else:
+        stands_out = _stand_out(values, room, scaled.shape, factors.rank)
     count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
     right = vectors[:, :count].astype(kept.dtype)
     left = kept @ right
@@ -235,13 +205,28 @@ def _grow(
     return bool(spread.any())
 
 
+def _stand_out(values: np.ndarray, count: int, shape: tuple[int, ...], rank: int) -> np.ndarray:
+    """Whether each of the first `count` singular values is more than the noise after it gives.
+
+    That noise is measured anew for each, since the components not yet taken inflate it.
+    """
+    height, width = shape
+    spare_columns = np.maximum(width - rank - np.arange(1, count + 1), 1)
+    energy_from = np.cumsum(np.square(values[::-1]))[::-1]
+    deviation = np.sqrt(energy_from[1 : count + 1] / (spare_columns * (height - rank)))
+    edge = np.maximum(deviation, 1 / 2) * (math.sqrt(height) + np.sqrt(spare_columns))
+    top = values[:count]
+    has_gap = top > GAP * values[1 : count + 1]
+    return (has_gap & (top > WHITE_MARGIN * edge)) | (top > PLAIN_MARGIN * edge)
+
+
 def _prune(factors: Factors, least_spread: float) -> None:
     """Drop components that are only noise, or that refitting has narrowed to a few rows."""
     left = factors.left / factors.row_noise[:, None]
     right = factors.right / factors.column_noise[:, None]
-    keep = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0) > WHITE_MARGIN * (
-        len(left) ** 0.5 + len(right) ** 0.5
-    )
+    strength = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0)
+    white_edge = len(left) ** 0.5 + len(right) ** 0.5
+    keep = strength > WHITE_MARGIN * white_edge
     keep &= _spread(left) >= least_spread  # such as someone who lingers
     factors.left = factors.left[:, keep]
     factors.right = factors.right[:, keep]

@@ -9,6 +9,7 @@ from bgsub.rpca.noisy import factors as refit
 from bgsub.rpca.noisy.checks import doubt_about
 from bgsub.rpca.noisy.descent import descended
 from bgsub.rpca.noisy.factors import Factors
+from bgsub.rpca.noisy.levels import evened, noise_floor, outlier_deviations
 from bgsub.rpca.noisy.steady import steady_factors
 from bgsub.rpca.problem import Problem, Split
 from bgsub.rpca.regression import usual_sizes
@@ -26,12 +27,12 @@ class NoisySearch:
         self._given = given
         self._budget = problem.budget
         sample = problem.sample(ROWS_PER_COLUMN).with_gaps()
-        self._floor = given or refit.noise_floor(sample)
+        self._floor = given or noise_floor(sample)
         if self._floor > SINGLE_PRECISION * np.nanmax(np.abs(sample)):
             sample = sample.astype(np.float32)
         self._sample = sample
         self._norm = math.sqrt(np.nansum(np.square(sample))) or 1.0
-        self._cut = refit.outlier_deviations(problem.matrix.size)
+        self._cut = outlier_deviations(problem.matrix.size)
         self._most_rank = max(1, (min(sample.shape) - 1) // 2)
 
     @cached_property
@@ -74,7 +75,7 @@ class NoisySearch:
     def _as_fitted(self, factors: Factors, columns: np.ndarray) -> tuple[np.ndarray, ...]:
         """L, S and each row's noise. At a high rank, fitting the rows again would hide noise."""
         noise = refit.inlier_noise(self._sample, factors, self._floor)
-        low_rank = (factors.left @ factors.right.T).astype(self._problem.matrix.dtype)
+        low_rank = factors.product().astype(self._problem.matrix.dtype)
         residual = self._problem.with_gaps() - low_rank
         limits = self._cut * np.outer(self._settled(noise, factors), columns)
         return low_rank, np.where(np.abs(residual) > limits, residual, 0), noise
@@ -82,7 +83,7 @@ class NoisySearch:
     def _settled(self, row_noise: np.ndarray, factors: Factors) -> np.ndarray:
         if self._given:
             return np.full_like(row_noise, self._given)
-        return refit.evened(row_noise, len(factors.right) - factors.rank)
+        return evened(row_noise, len(factors.right) - factors.rank)
 
     def _descended(self) -> Factors:
         sample = self._sample
@@ -94,6 +95,6 @@ class NoisySearch:
 
     def _report(self, factors: Factors, residual: np.ndarray) -> None:
         outlying = np.abs(residual) > self._cut * np.outer(factors.row_noise, factors.column_noise)
-        rest = math.sqrt(np.nansum(np.square(residual) * ~outlying))
+        rest = math.sqrt(np.nansum(np.where(outlying, 0, np.square(residual))))
         outliers = int(outlying.sum()) * len(self._problem.matrix) // len(residual)
         self._budget.spend(Iteration(rest / self._norm, factors.rank, outliers, 0.0, 0.0))

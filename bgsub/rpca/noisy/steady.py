@@ -1,6 +1,6 @@
-"""What is true of video, for a matrix that bears it out.
+"""A first L for a matrix that is like a video: each column is nearly the same picture.
 
-There, each column is nearly the same picture. The noise is correlated, so only components that
+In video, the noise is correlated, so only components that
 stand far out of it count, and one that lives on few rows is someone who lingers.
 """
 
@@ -21,13 +21,16 @@ def steady_factors(
 ) -> Factors | None:
     """None unless the matrix is one picture, a few broad components, outliers and noise."""
     factors = _one_picture(matrix)
-    residual = matrix - factors.left @ factors.right.T
-    if not factors.rank or np.nanmedian(abs(residual)) > MOST_DEVIATION * np.nanmedian(abs(matrix)):
+    if not factors.rank:
+        return None
+    deviation = np.nanmedian(abs(factors.residual(matrix)))
+    if deviation > MOST_DEVIATION * np.nanmedian(abs(matrix)):
         return None
     factorise(matrix, factors, floor, most_rank, min(most_rounds, MOST_ROUNDS), report)
     is_rounding = np.median(factors.row_noise) <= 2 * floor
     rest = whitened(matrix, factors)
-    bulk = bulk_deviation(spectrum(lambda: [rest])[0][: min(rest.shape)], max(rest.shape))
+    values, _ = spectrum(lambda: [rest])
+    bulk = bulk_deviation(values[: min(rest.shape)], max(rest.shape))
     return factors if is_rounding or bulk > LEAST_BULK else None
 
 

@@ -87,7 +87,7 @@ def split(
         return _for_each_plane(strangeness(residual))
 
     factors = factorise(matrix, first, 1, most_rank, ROUNDS, pool=pool)
-    outlying = strangeness(matrix - factors.left @ factors.right.T) > OUTLIER_DEVIATIONS
+    outlying = strangeness(factors.residual(matrix)) > OUTLIER_DEVIATIONS
     covered = outlying.T.reshape(count, size[1], size[0])
     grown = np.stack([cv2.dilate(as_mask(plane), square(3)) for plane in covered])
     weights = (factors.right * count**0.5).astype(np.float32)

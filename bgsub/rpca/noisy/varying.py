@@ -8,7 +8,7 @@ from bgsub.rpca.solver import varying_lines
 DEAD_SHARE = 0.1  # of the rows or columns; fewer constant ones do not mislead a median
 
 
-class LivePart:
+class VaryingPart:
     """`problem` is the part that varies."""
 
     def __init__(self, whole: Problem):
@@ -33,11 +33,16 @@ class LivePart:
 
         vectors = np.zeros((len(columns), split.vectors.shape[1]))
         vectors[columns] = split.vectors
-        levels = columns * low_rank[~rows].any(), ~columns * low_rank[0]
+        # L's rows need a further vector for the constant rows, and one for the constant columns.
+        if low_rank[~rows].any():
+            vectors = np.column_stack([vectors, columns])
+        constant_columns = np.where(columns, 0, low_rank[0])
+        if constant_columns.any():
+            vectors = np.column_stack([vectors, constant_columns])
         return split._replace(
             low_rank=low_rank,
             sparse=sparse,
-            vectors=np.column_stack([vectors, *(level for level in levels if level.any())]),
+            vectors=vectors,
             row_noise=_filled(split.row_noise, rows),
             column_noise=_filled(split.column_noise, columns),
         )
