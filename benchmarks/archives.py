@@ -18,12 +18,15 @@ from pathlib import Path
 import bgsub
 from benchmarks.common import BGSUB, ffmpeg, footage, print_table, run, seconds
 
-RATE, KEY_EVERY = 10, 40
-IDLE_FRAMES, VISIT_FRAMES = 240, 175  # in a visit's frames, someone is in view for about 140
+RATE = 10
+KEY_EVERY = 40
+IDLE_FRAMES = 240
+VISIT_FRAMES = 175  # in which someone is in view for about 140
 IDLES = 11  # for each visit, which leaves motion in 5% of the time
 ROUND_FRAMES = IDLES * IDLE_FRAMES + VISIT_FRAMES
 HOUR_ROUNDS = 13
-CARD_CLIPS, PEER_CLIPS = 200, 10  # the peer starts anew for each, so a few give its cost
+CARD_CLIPS = 200
+PEER_CLIPS = 10  # the peer starts anew for each, so a few give its cost
 
 
 def hallway() -> Path:
@@ -62,18 +65,15 @@ def sparse_rows(scratch: Path) -> Iterator[list[object]]:
     with (scratch / "out/events.csv").open() as file:
         events = f"{len(list(csv.DictReader(file)))} of {HOUR_ROUNDS}"
     times = (f"{one:.0f} s" for one in (decoding, peer, own))
-    yield [
-        f"{HOUR_ROUNDS * ROUND_FRAMES / RATE / 60:.0f} min",
-        events,
-        *times,
-        f"{peer / own:.1f}x",
-    ]
+    minutes = HOUR_ROUNDS * ROUND_FRAMES / RATE / 60
+    yield [f"{minutes:.0f} min", events, *times, f"{peer / own:.1f}x"]
 
 
 def card_rows(scratch: Path) -> Iterator[list[str]]:
     """Each clip is another ten seconds of the hallway."""
     for size, rate in (("1280x720", 30), ("768x432", 10)):
-        (card := scratch / size).mkdir()
+        card = scratch / size
+        card.mkdir()
         clips = [card / f"{number:03}.mp4" for number in range(CARD_CLIPS)]
         for number, clip in enumerate(clips):
             if number < PEER_CLIPS:
@@ -88,7 +88,8 @@ def card_rows(scratch: Path) -> Iterator[list[str]]:
 
 def core_rows(scratch: Path) -> Iterator[list[str]]:
     """What this process does itself cannot be shared out: the index, the events and the joins."""
-    video, everywhere = sparse_recording(scratch, "768:432", 4), os.sched_getaffinity(0)
+    video = sparse_recording(scratch, "768:432", 4)
+    everywhere = os.sched_getaffinity(0)
     last_frame_at = 0.0
 
     def note(*progress: object) -> None:
@@ -107,7 +108,8 @@ def core_rows(scratch: Path) -> Iterator[list[str]]:
     two = separate(2)
     joining = time.perf_counter() - last_frame_at
     after = resource.getrusage(resource.RUSAGE_SELF)
-    serial = (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime + joining) / one
+    own_work = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    serial = (own_work + joining) / one
     yield ["1, measured", f"{one:.0f} s", "1"]
     yield ["2, measured", f"{two:.0f} s", f"{one / two:.2f}"]
     for cores in (16, 256):  # by Amdahl's law, for a recording with sections enough for all

@@ -20,8 +20,10 @@ from benchmarks.common import BGSUB, ffmpeg, footage, print_table
 from bgsub.store.manifest import read_manifest
 
 VIDEOS = "car-detection.mp4", "one-by-one-person-detection.mp4"
-SIZE, RATE = "1280x720", 10
-SECONDS, SETTLING_SECONDS = 120, 30  # the load is measured once all have started
+SIZE = "1280x720"
+RATE = 10
+SECONDS = 120
+SETTLING_SECONDS = 30  # the load is measured once all have started
 STAGGER_SECONDS = 3  # between two senders, so that they are not busy in step
 
 
@@ -64,17 +66,11 @@ def watched(scratch: Path, loop: Path, count: int) -> list[object]:
         if watch.wait():
             sys.exit("bgsub watch failed")
     runs = [read_manifest(out / f"c{one}") for one in range(count)]
-    frames, dropped = sum(run.frames for run in runs), sum(run.dropped_frames for run in runs)
+    frames = sum(run.frames for run in runs)
+    dropped = sum(run.dropped_frames for run in runs)
     busy = f"{seconds_in_events(out) / count / SECONDS:.0%}"
-    return [
-        loop.stem,
-        count,
-        busy,
-        frames,
-        dropped,
-        f"{load:.0f}%",
-        f"{memory / count / 1e6:.0f} MB",
-    ]
+    costs = f"{load:.0f}%", f"{memory / count / 1e6:.0f} MB"
+    return [loop.stem, count, busy, frames, dropped, *costs]
 
 
 def seconds_in_events(out: Path) -> float:

@@ -57,13 +57,16 @@ def time_and_memory(*words: object) -> tuple[float, float, float]:
     """
     import psutil  # the notebooks use this module without it
 
-    start, own, whole = time.perf_counter(), 0, 0
+    start = time.perf_counter()
+    own = 0
+    whole = 0
     process = psutil.Popen(list(map(str, words)), stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             sizes = [one.memory_full_info().pss for one in family]
-            own, whole = max(own, *sizes), max(whole, sum(sizes))
+            own = max(own, *sizes)
+            whole = max(whole, sum(sizes))
         time.sleep(0.2)
     if process.returncode:
         sys.exit(f"{words} failed")

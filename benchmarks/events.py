@@ -22,7 +22,8 @@ from bgsub.options.times import parse_time
 Span = tuple[float, float]
 Case = dict[str, Any]
 
-LEAST_ACTIVE, MOST_QUIET = 0.8, 0.1  # the shares of each span that must and may lie in events
+LEAST_ACTIVE = 0.8  # of each visit must lie in events
+MOST_QUIET = 0.1  # of each quiet spell may
 
 
 def bgsub_events(clip: Path, options: list[str], scratch: Path) -> list[Span]:
@@ -63,13 +64,17 @@ def shares_in(events: list[Span], spans: list[Span]) -> list[float]:
 def outcome(case: Case, events: list[Span]) -> str:
     least = min(shares_in(events, case.get("active", [])), default=1)
     most = max(shares_in(events, case.get("quiet", [])), default=0)
-    faults = [f"misses {1 - least:.0%} of a visit"] * (least < LEAST_ACTIVE)
-    faults += [f"reports {most:.0%} of a quiet spell"] * (most > MOST_QUIET)
+    faults = []
+    if least < LEAST_ACTIVE:
+        faults.append(f"misses {1 - least:.0%} of a visit")
+    if most > MOST_QUIET:
+        faults.append(f"reports {most:.0%} of a quiet spell")
     return "; ".join(faults) or "right"
 
 
 def row(name: str, case: Case) -> list[str]:
-    clip, options = footage() / "field" / case["file"], case.get("options", [])
+    clip = footage() / "field" / case["file"]
+    options = case.get("options", [])
     with tempfile.TemporaryDirectory() as scratch:
         found = [find(clip, options, Path(scratch)) for find in (bgsub_events, dvr_scan_events)]
     return [name, *(outcome(case, events) for events in found)]

@@ -35,11 +35,15 @@ from bgsub.store.archive.retention import bytes_in
 from bgsub.store.event_files import clip_name
 from bgsub.store.manifest import read_manifest
 
-DAY, DAYS, DAYS_A_ROW = 86_400, 30, 6
-VISITS_APART, FRAMES_APART = 1800, 2  # seconds
+DAY = 86_400
+DAYS = 30
+DAYS_A_ROW = 6
+VISITS_APART = 1800  # seconds
+FRAMES_APART = 2  # seconds
 LIMIT = 5_000_000  # bytes
 LIFE = 0.5, 25.0  # the least and most real seconds until a kill
-TIMED_VISITS, TURNS = 12, 4
+TIMED_VISITS = 12
+TURNS = 4
 MANY = 100_150  # events, of which the page itself holds the last 150
 IN_A_YEAR = 365 * DAY / MANY  # seconds between them
 # It notes when it was told, and whether the clip was there.
@@ -78,10 +82,12 @@ def alerts_of(out: Path) -> list[list]:
 
 def soak(scratch: Path, frames: list[np.ndarray]) -> None:
     """Each kill takes ffmpeg and the alert's command too, as a power cut would."""
-    out, chance = scratch / "soak", random.Random(0)
+    out = scratch / "soak"
+    chance = random.Random(0)
     words = "--outputs", "mask,events,report", "--max-disk", LIMIT
     peaks: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(4, int))
-    kills, row = Counter[int](), 0
+    kills = Counter[int]()
+    row = 0
     while row < DAYS // DAYS_A_ROW:
         process = start(out, frames, np.inf, *words)
         deadline = time.monotonic() + chance.uniform(*LIFE)
@@ -90,12 +96,8 @@ def soak(scratch: Path, frames: list[np.ndarray]) -> None:
                 sys.exit("the live run failed")
             if manifest := read_manifest(out):
                 row = int(manifest.seconds[1] / DAY / DAYS_A_ROW)
-                now = (
-                    manifest.events,
-                    process.memory_info().rss,
-                    process.num_fds(),
-                    bytes_in(out),
-                )
+                memory = process.memory_info().rss
+                now = manifest.events, memory, process.num_fds(), bytes_in(out)
                 peaks[row] = np.maximum(peaks[row], now)
             time.sleep(0.05)
         for victim in (process, *process.children(recursive=True)):
@@ -112,7 +114,8 @@ def soak(scratch: Path, frames: list[np.ndarray]) -> None:
 
 
 def soak_rows(peaks: dict[int, np.ndarray], kills: Counter[int], alerts: list) -> Iterator[list]:
-    ends, first = {event: at for kind, event, _, at in alerts if kind == "end"}, 1
+    ends = {event: at for kind, event, _, at in alerts if kind == "end"}
+    first = 1
     for row in range(DAYS // DAYS_A_ROW):
         last, memory, files, disk = peaks[row].tolist()
         pace = median(ends[event + 1] - ends[event] for event in range(first, last))
@@ -153,7 +156,8 @@ def with_a_past(
     for number in numbers:
         (out / clip_name(number)).touch()
     with closing(Journal(out)) as journal:
-        card, checkpoint = json.loads(journal.newest(1)[0].card), journal.checkpoint
+        card = json.loads(journal.newest(1)[0].card)
+        checkpoint = journal.checkpoint
         clock = card["start_clock"]
         journal.append(
             replace(checkpoint, position=checkpoint.position._replace(event=events + 1)),
@@ -195,7 +199,8 @@ def opening_rows(scratch: Path, frames: list[np.ndarray]) -> Iterator[list[str]]
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         for events, span, apart in cases:
-            with_a_past(out := scratch / span, frames, events, apart, "--outputs", "events,report")
+            out = scratch / span
+            with_a_past(out, frames, events, apart, "--outputs", "events,report")
             making = seconds(partial(run, *BGSUB, "report", out))
             times = median_seconds(*(partial(visit, out, one) for one in conditions))
             yield [f"{events:,} in {span}", *(f"{one:.1f} s" for one in (*times, making))]

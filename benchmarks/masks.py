@@ -81,10 +81,8 @@ def f_measure(
 def score(
     folder: Path, stage: str = "nothing", copy: str | None = None, live: bool = False
 ) -> float:
-    clip, labels = (
-        folder / "input.mp4",
-        np.array([one[..., 0].copy() for one in bgr_frames(folder / "truth.mkv")]),
-    )
+    clip = folder / "input.mp4"
+    labels = np.array([one[..., 0].copy() for one in bgr_frames(folder / "truth.mkv")])
     if copy:
         clip, labels = COPIES[copy](np.array(list(bgr_frames(clip)))[..., ::-1], labels)
     return f_measure(clip, labels, stage, live)
@@ -104,15 +102,13 @@ def scores(folder: str, *options: object) -> np.ndarray:
 
 
 def beside_peers(folder: str) -> None:
-    peers, clips = json.loads((footage() / folder / "peers.json").read_text()), clips_in(folder)
+    peers = json.loads((footage() / folder / "peers.json").read_text())
+    clips = clips_in(folder)
     methods = list(peers[clips[0].name])
     others = [[peers[clip.name][method] for clip in clips] for method in methods]
     columns = np.array([scores(folder), scores(folder, "nothing", None, True), *others])
-    rows = zip(
-        [*(clip.name for clip in clips), "**mean**"],
-        [*columns.T, columns.mean(axis=1)],
-        strict=True,
-    )
+    names = [*(clip.name for clip in clips), "**mean**"]
+    rows = zip(names, [*columns.T, columns.mean(axis=1)], strict=True)
     print_table(
         [f"`{folder}`", "bgsub", "bgsub live", *methods],
         ([label, *(f"{value:.3f}" for value in row)] for label, row in rows),
@@ -120,7 +116,8 @@ def beside_peers(folder: str) -> None:
 
 
 def changes(folder: str, variants: dict[str, tuple[object, ...]]) -> Iterator[list[str]]:
-    clips, plain = clips_in(folder), scores(folder)
+    clips = clips_in(folder)
+    plain = scores(folder)
     for label, options in variants.items():
         change = scores(folder, *options) - plain
         worst = int(np.argmin(change))
@@ -129,7 +126,9 @@ def changes(folder: str, variants: dict[str, tuple[object, ...]]) -> Iterator[li
 
 def changing_scenes() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """The synthetic courtyard with two people in it, under changes that no smooth gain explains."""
-    size, count, random = (320, 180), 240, np.random.default_rng(0)
+    size = (320, 180)
+    count = 240
+    random = np.random.default_rng(0)
     walkers = (
         Walker([(0, -0.1), (120, 1.1)], height=0.6),
         Walker([(110, 1.1), (239, -0.1)], 0.7, 0.4, (200, 50, 40)),
@@ -137,34 +136,34 @@ def changing_scenes() -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     clip, labels = stage(courtyard(size), walkers, count)
     rows, columns = np.indices(size[::-1], np.float32)
     times = np.arange(count, dtype=np.float32)[:, None, None]
-    lamps = sum(
-        0.7 * (np.hypot(columns - x, 1.5 * (rows - 120)) < 55) * (times // period % 2)
-        for x, period in ((70, 45), (240, 70))
-    )
-    yield (
-        "two lamps with sharp cones, switched separately",
-        clip * (0.55 + lamps)[..., None],
-        labels,
-    )
-    screen, slides = (
-        clip.copy(),
-        cv2.resize(random.uniform(30, 220, (12, 8, 3)), (90, 180), interpolation=0),
-    )
+    lamps = 0.0
+    for x, period in ((70, 45), (240, 70)):
+        in_cone = np.hypot(columns - x, 1.5 * (rows - 120)) < 55
+        is_on = times // period % 2 == 1
+        lamps += np.where(in_cone & is_on, 0.7, 0)
+    lit = clip * (0.55 + lamps)[..., None]
+    yield "two lamps with sharp cones, switched separately", lit, labels
+
+    screen = clip.copy()
+    colours = random.uniform(30, 220, (12, 8, 3))
+    slides = cv2.resize(colours, (90, 180), interpolation=cv2.INTER_NEAREST)
     screen[:, 30:90, 110:200] = slides.reshape(3, 60, 90, 3)[np.arange(count) // 20 % 3]
     yield "a screen that cycles through three slides", screen, labels
-    patch = np.clip((40 - np.abs(columns - 0.4 * rows - 60 - times / 8)) / 4, 0, 1) * (rows > 95)
+
+    from_middle = np.abs(columns - 0.4 * rows - 60 - times / 8)
+    patch = np.where(rows > 95, np.clip((40 - from_middle) / 4, 0, 1), 0)
     yield "a patch of sunlight that creeps", clip * (0.65 + 0.6 * patch)[..., None], labels
-    waves = np.sin(rows * 0.6 + 2 * np.sin(columns / 17) + 0.5 * times) * (rows > 130)
+
+    phase = rows * 0.6 + 2 * np.sin(columns / 17) + 0.5 * times
+    waves = np.where(rows > 130, np.sin(phase), 0)
     yield "regular waves", clip + 30 * waves[..., None], labels
 
 
 def rank_rows() -> Iterator[list[str]]:
     stages = "nothing", NO_COMPONENTS
     for name, clip, labels in changing_scenes():
-        yield [
-            f"synthetic: {name}",
-            *(f"{f_measure(filmed(clip), labels, one):.3f}" for one in stages),
-        ]
+        figures = (f"{f_measure(filmed(clip), labels, one):.3f}" for one in stages)
+        yield [f"synthetic: {name}", *figures]
     for clip in clips_in("clips", "clips-hard"):
         if clip.name in ("Lobby", "HallRelit", "Camouflage", "birds"):
             yield [clip.name, *(f"{score(clip, one):.3f}" for one in stages)]
@@ -177,32 +176,25 @@ def limit_rows() -> Iterator[list[object]]:
     order = np.random.default_rng(0).integers(0, len(calm), 30)
 
     def is_found(side: int, depth: int) -> bool:
-        frames, lefts = [calm[at].copy() for at in order], 500 + np.arange(30) * (2 + side // 2)
+        frames = [calm[at].copy() for at in order]
+        lefts = 500 + np.arange(30) * (2 + side // 2)
         places = [np.s_[880 : 880 + side, left : left + side] for left in lefts]
         for frame, place in zip(frames, places, strict=True):
             frame[place] = np.maximum(frame[place], depth) - depth
         masks = (frame.mask for frame in bgsub.stream(frames))
-        return (
-            np.mean(
-                [mask[place].mean() > 255 / 4 for mask, place in zip(masks, places, strict=True)]
-            )
-            >= 0.8
-        )
+        hits = [mask[place].mean() > 255 / 4 for mask, place in zip(masks, places, strict=True)]
+        return np.mean(hits) >= 0.8
 
     for side in (2, 3, 4, 8, 24):
-        yield [
-            side,
-            next(
-                (depth for depth in (8, 12, 16, 24, 32, 48, 64, 128) if is_found(side, depth)),
-                "not found",
-            ),
-        ]
+        found = (depth for depth in (8, 12, 16, 24, 32, 48, 64, 128) if is_found(side, depth))
+        yield [side, next(found, "not found")]
 
 
 def main(parts: list[str]) -> None:
     head = ["change in mean F", "worst change"]
-    for folder in FOLDERS if "peers" in parts else ():
-        beside_peers(folder)
+    if "peers" in parts:
+        for folder in FOLDERS:
+            beside_peers(folder)
     if "stages" in parts:
         print_table(
             ["taken out", *head],

@@ -18,7 +18,8 @@ def cleaned(mask: np.ndarray) -> np.ndarray:
 
 
 def main(source: str, target: str) -> None:
-    video, model = cv2.VideoCapture(source), cv2.createBackgroundSubtractorMOG2()
+    video = cv2.VideoCapture(source)
+    model = cv2.createBackgroundSubtractorMOG2()
     size = int(video.get(cv2.CAP_PROP_FRAME_WIDTH)), int(video.get(cv2.CAP_PROP_FRAME_HEIGHT))
     rate = video.get(cv2.CAP_PROP_FPS)
     writer = cv2.VideoWriter(target, cv2.VideoWriter.fourcc(*"FFV1"), rate, size, isColor=False)

@@ -21,12 +21,16 @@ def rows() -> list[dict[str, str]]:
 
 def compare(row: dict[str, str]) -> list[str]:
     """Each cell is bgsub's figure, then the paper's."""
-    a, share = float(row["a"]), float(row["share"])
+    a = float(row["a"])
+    share = float(row["share"])
     low_rank, sparse = paper_problem(int(row["m"]), int(row["r"]), share)
     result = bgsub.decompose(low_rank + sparse, sparsity=np.count_nonzero(sparse), a1=a, a2=a)
     automatic = bgsub.decompose(low_rank + sparse)
     return [
-        *(row["a"], f"{share:.0%}", row["m"], row["r"]),
+        row["a"],
+        f"{share:.0%}",
+        row["m"],
+        row["r"],
         f"{relative_error(result.low_rank, low_rank):.1e} ({float(row['error']):.1e})",
         *(f"{getattr(result, name)} ({row[name]})" for name in ("rank", "outliers", "iterations")),
         f"{relative_error(automatic.low_rank, low_rank):.0e}",

@@ -16,12 +16,17 @@ import numpy as np
 from benchmarks.common import BGSUB, SAMPLE, bgr_frames, ffmpeg, print_table, time_and_memory
 
 SAMPLE_SECONDS = 15
-TINY_CLIPS, MANY_PARTS = 200, 1000
+# The size, frames a second and seconds of each recording.
+LENGTHS = [("768x432", 5, 180), ("768x432", 5, 1800), ("1920x1080", 2, 180), ("1920x1080", 2, 1800)]
+TINY_CLIPS = 200
+MANY_PARTS = 1000
 
 
 def measure(scratch: Path, size: str, rate: int, seconds: int) -> tuple[int, float, float, float]:
     """Frames, seconds and megabytes for the default outputs of the sample clip, looped."""
-    once, video, out = scratch / "once.mp4", scratch / "looped.mp4", scratch / "out"
+    once = scratch / "once.mp4"
+    video = scratch / "looped.mp4"
+    out = scratch / "out"
     ffmpeg("-i", SAMPLE, "-s", size, "-r", rate, "-t", SAMPLE_SECONDS, "-preset", "veryfast", once)
     ffmpeg("-stream_loop", seconds // SAMPLE_SECONDS - 1, "-i", once, "-c", "copy", video)
     cost = time_and_memory(*BGSUB, "separate", video, "-o", out, "--quiet", "--overwrite")
@@ -60,32 +65,15 @@ def day_rows(scratch: Path) -> Iterator[list[object]]:
     """A live run, fed 24 hours through a pipe at full speed, with an event in each minute."""
     import psutil
 
-    minute, out = minute_with_a_visit(scratch), scratch / "day"
-    loop = [
-        imageio_ffmpeg.get_ffmpeg_exe(),
-        "-v",
-        "error",
-        "-stream_loop",
-        str(24 * 60 - 1),
-        "-i",
-        minute,
-    ]
-    with subprocess.Popen(
-        [*loop, "-c", "copy", "-f", "matroska", "-"], stdout=subprocess.PIPE
-    ) as camera:
-        words = (
-            "separate",
-            "--live",
-            "-",
-            "-o",
-            out,
-            "-q",
-            "--outputs",
-            "mask,events,report",
-            "--max-disk",
-            "5M",
-        )
-        process, peaks = psutil.Popen([*BGSUB, *map(str, words)], stdin=camera.stdout), {}
+    minute = minute_with_a_visit(scratch)
+    out = scratch / "day"
+    loop = "-stream_loop", str(24 * 60 - 1), "-i", minute, "-c", "copy", "-f", "matroska", "-"
+    sender = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", *loop]
+    options = "--outputs", "mask,events,report", "--max-disk", "5M"
+    command = [*BGSUB, "separate", "--live", "-", "-o", out, "-q", *options]
+    peaks = {}
+    with subprocess.Popen(sender, stdout=subprocess.PIPE) as camera:
+        process = psutil.Popen(command, stdin=camera.stdout)
         while process.poll() is None:
             with suppress(psutil.Error, OSError):
                 run = json.loads((out / "run.json").read_text())
@@ -101,7 +89,8 @@ def day_rows(scratch: Path) -> Iterator[list[object]]:
 
 def part_rows(scratch: Path) -> Iterator[list[object]]:
     for count in (10, 100, MANY_PARTS):
-        (folder := scratch / f"parts-{count}").mkdir()
+        folder = scratch / f"parts-{count}"
+        folder.mkdir()
         ffmpeg(
             "-ss", 2, "-i", SAMPLE, "-vf", "scale=96:54,fps=2", "-frames:v", 10, folder / "0.mp4"
         )
@@ -110,16 +99,8 @@ def part_rows(scratch: Path) -> Iterator[list[object]]:
         seconds, own, whole = time_and_memory(
             *BGSUB, "separate", folder, "--join", "-o", f"{folder}-out", "-q"
         )
-        yield [
-            count,
-            f"{seconds:.0f} s",
-            f"{1000 * seconds / count:.0f} ms",
-            f"{own:.0f} MB",
-            f"{whole:.0f} MB",
-        ]
-
-
-LENGTHS = [("768x432", 5, 180), ("768x432", 5, 1800), ("1920x1080", 2, 180), ("1920x1080", 2, 1800)]
+        times = f"{seconds:.0f} s", f"{1000 * seconds / count:.0f} ms"
+        yield [count, *times, f"{own:.0f} MB", f"{whole:.0f} MB"]
 
 
 def main(parts: list[str]) -> None:

@@ -21,8 +21,11 @@ from benchmarks.problems import drawn_problem, gaussian_problem, relative_error
 from bgsub.scoring.metrics import Counts
 
 VIDEOS = ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2")
+VIDEO_SIZE = (160, 120)
+UNSCORED = 85  # the label of a frame that has none
 SIDE = 200
-RANKS, SHARES = np.arange(10, 81, 10), np.arange(0.1, 0.61, 0.1)
+RANKS = np.arange(10, 81, 10)
+SHARES = np.arange(0.1, 0.61, 0.1)
 RECOVERED = 1e-4
 DRAWS = 100
 LEVEL = 1.1  # times a peer's error
@@ -51,7 +54,8 @@ def told_the_rank(matrix: np.ndarray, rank: int) -> np.ndarray:
 
 def speed_rows() -> Iterator[list[str]]:
     low_rank, sparse = gaussian_problem(20_000, 200, 5, 0.1)
-    matrix, found = low_rank + sparse, {}
+    matrix = low_rank + sparse
+    found = {}
     solvers = {
         "pyrpca (convex)": convex,
         "rpca (AccAltProj), told the rank": lambda matrix: told_the_rank(matrix, 5),
@@ -62,13 +66,8 @@ def speed_rows() -> Iterator[list[str]]:
     )
     for name, time in zip(solvers, times, strict=True):
         memory = f"{peak_memory(matrix):.1f} M" if name == "bgsub" else ""
-        yield [
-            name,
-            f"{time:.1f} s",
-            f"{times[0] / time:.1f}x",
-            f"{relative_error(found[name], low_rank):.0e}",
-            memory,
-        ]
+        error = relative_error(found[name], low_rank)
+        yield [name, f"{time:.1f} s", f"{times[0] / time:.1f}x", f"{error:.0e}", memory]
 
 
 def sweep_errors(seed: int) -> tuple[str, list[float], bool]:
@@ -103,35 +102,32 @@ def print_sweep() -> None:
     )
 
 
+def video_matrices(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """M and its labels, from up to 200 labelled frames that are made grey and small."""
+    frames = []
+    truth = []
+    pairs = zip(bgr_frames(folder / "input.mp4"), bgr_frames(folder / "truth.mkv"), strict=True)
+    for frame, labels in pairs:
+        if (labels != UNSCORED).any():
+            grey = cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
+            frames.append(cv2.resize(grey, VIDEO_SIZE, interpolation=cv2.INTER_AREA))
+            truth.append(cv2.resize(labels[..., 0], VIDEO_SIZE, interpolation=cv2.INTER_NEAREST))
+    picks = np.unique(np.linspace(0, len(frames) - 1, 200).astype(int))
+    matrix = bgsub.to_matrix(frames[at] for at in picks)
+    labels = bgsub.to_matrix(truth[at] for at in picks)
+    return matrix.astype(float), labels.astype(np.uint8)
+
+
 def video_row(name: str) -> list[object]:
-    """200 labelled frames, grey and 160x120. Entries over 25 levels from L count as foreground."""
-    folder = footage() / "clips" / name
-    pairs = [
-        (
-            cv2.resize(
-                cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY), (160, 120), interpolation=cv2.INTER_AREA
-            ),
-            cv2.resize(labels[..., 0], (160, 120), interpolation=cv2.INTER_NEAREST),
-        )
-        for frame, labels in zip(
-            bgr_frames(folder / "input.mp4"), bgr_frames(folder / "truth.mkv"), strict=True
-        )
-        if (labels != 85).any()
-    ]
-    frames, truth = zip(
-        *(pairs[at] for at in np.unique(np.linspace(0, len(pairs) - 1, 200).astype(int))),
-        strict=True,
-    )
-    matrix, labels, found = (
-        bgsub.to_matrix(frames).astype(float),
-        bgsub.to_matrix(truth).astype(np.uint8),
-        [],
-    )
+    """Entries over 25 levels from L count as foreground."""
+    matrix, labels = video_matrices(footage() / "clips" / name)
+    found = []
     own = seconds(lambda: found.append(bgsub.decompose(matrix)))
     peer = seconds(lambda: found.append(convex(matrix)))
     scores = []
     for background in (found[0].low_rank, found[1], np.median(matrix, axis=1, keepdims=True)):
-        (counts := Counts()).add(np.abs(matrix - background) > 25, labels)
+        counts = Counts()
+        counts.add(np.abs(matrix - background) > 25, labels)
         scores.append(f"{counts.measures()['f_measure']:.2f}")
     return [name, *scores, found[0].rank, f"{peer / own:.0f}x"]
 

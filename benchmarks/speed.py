@@ -31,10 +31,13 @@ from benchmarks.common import (
 )
 from bgsub.analysis.analysed_source import AnalysedSource
 from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.progress import silent
 
 LIVE_FRAMES = 600
-SWARM_SIZE, SWARM_FRAMES = (1200, 900), 100
-DISC_RADIUS, DISC_STEP = 7, 5  # pixels
+SWARM_SIZE = (1200, 900)
+SWARM_FRAMES = 100
+DISC_RADIUS = 7  # pixels
+DISC_STEP = 5  # pixels in each frame
 PAN = "scale=1152:-2,crop=768:432:x='192+190*sin(n/40)':y='200+150*sin(n/65)'"
 
 
@@ -71,20 +74,11 @@ def live_rows(videos: dict[str, Path]) -> Iterator[list[str]]:
 
 def event_rows(videos: dict[str, Path], scratch: Path) -> Iterator[list[str]]:
     for label, video in videos.items():
+        scan = "-i", video, "--scan-only", "--quiet"
+        separate = "separate", video, "-o", scratch / "out", "-q", "--overwrite"
         peer, own = median_seconds(
-            partial(run, os.environ["DVR_SCAN"], "-i", video, "--scan-only", "--quiet"),
-            partial(
-                run,
-                *BGSUB,
-                "separate",
-                video,
-                "-o",
-                scratch / "out",
-                "-q",
-                "--overwrite",
-                "--outputs",
-                "events",
-            ),
+            partial(run, os.environ["DVR_SCAN"], *scan),
+            partial(run, *BGSUB, *separate, "--outputs", "events"),
         )
         yield [label, f"{peer:.1f} s", f"{own:.1f} s", f"{peer / own:.1f}x"]
 
@@ -109,8 +103,10 @@ def swarm(count: int) -> list[np.ndarray]:
 def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
     """The time in tracks and events, against the rest of the analysis, on one core."""
     for label, clip in clips.items():
-        analysed = AnalysedSource(clip, bgsub.Settings(threads=1), False, lambda *report: None)
-        tracker, spent, counts = analysed.analyser.search.tracker, [], []
+        analysed = AnalysedSource(clip, bgsub.Settings(threads=1), False, silent)
+        tracker = analysed.analyser.search.tracker
+        spent = []
+        counts = []
         tracker.add = timed(tracker.add, spent)
         follow = timed(analysed.follow, spent)
         with frugal_libraries(), closing(analysed):
@@ -135,7 +131,8 @@ def timed(function: Callable[..., object], spent: list[float]) -> Callable[..., 
 
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
-        scratch, original = Path(name), footage() / "videos/one-by-one-person-detection.mp4"
+        scratch = Path(name)
+        original = footage() / "videos/one-by-one-person-detection.mp4"
         busy = footage() / "tracks/PETS09-S2L1/input.mp4"
 
         def copy(source: Path, frames: int, filters: str) -> Path:
@@ -167,4 +164,7 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["command", "live", "objects", *["events"] * ("DVR_SCAN" in os.environ)])
+    default = ["command", "live", "objects"]
+    if "DVR_SCAN" in os.environ:
+        default.append("events")
+    main(sys.argv[1:] or default)

@@ -19,7 +19,9 @@ from videos.traffic import RATE, SIZE, film, in_view, light_at, passers_by
 MEAN_WAIT = 30  # seconds from one passer-by to the next
 MINUTES = 6, 60
 SAME_COLOUR = 40  # levels, after two lossy codings
-LONGEST_SHARE, MOST_HIDDEN = 0.2, 0.1  # the bars, for the hour
+# The bars, for the hour.
+LONGEST_SHARE = 0.2
+MOST_HIDDEN = 0.1
 
 
 class Judgement(NamedTuple):
@@ -53,7 +55,8 @@ def walkers_by_track(out: Path, walkers: list[Walker]) -> dict[str, Walker]:
 
 
 def judge(out: Path, walkers: list[Walker], frames: int) -> Judgement:
-    rows, by_track = rows_of(out / "synopsis.csv"), walkers_by_track(out, walkers)
+    rows = rows_of(out / "synopsis.csv")
+    by_track = walkers_by_track(out, walkers)
     cast = defaultdict(dict)  # for each frame of the synopsis, by walker and frame of the recording
     for row in (row for row in rows if row["track"] in by_track):
         first, last, start = (
@@ -63,7 +66,9 @@ def judge(out: Path, walkers: list[Walker], frames: int) -> Judgement:
         walker = by_track[row["track"]]
         for tick in range(first, last + 1):
             cast[tick][id(walker), start + tick - first] = walker
-    total = visible = shown = 0
+    total = 0
+    visible = 0
+    shown = 0
     for tick, picture in enumerate(bgr_frames(out / "synopsis.mp4")):
         covered = np.zeros(SIZE[::-1], bool)
         for (_, frame), walker in cast[tick].items():
@@ -80,13 +85,13 @@ def judge(out: Path, walkers: list[Walker], frames: int) -> Judgement:
     )
     swapped = ((real[:, None] < real) & (shifted[:, None] > shifted)).sum()
     order = 1 - swapped / max(len(rows) * (len(rows) - 1) / 2, 1)
-    return Judgement(
-        1 - visible / total, shown / total, len(set(map(id, by_track.values()))), order
-    )
+    with_a_track = {id(walker) for walker in by_track.values()}
+    return Judgement(1 - visible / total, shown / total, len(with_a_track), order)
 
 
 def measure(scratch: Path, minutes: int) -> list[object]:
-    walkers, out = passers_by(60 * minutes, MEAN_WAIT), scratch / f"out-{minutes}"
+    walkers = passers_by(60 * minutes, MEAN_WAIT)
+    out = scratch / f"out-{minutes}"
     video = film(scratch / f"{minutes}.mp4", walkers, 60 * minutes)
     outputs = "--outputs", "synopsis,digest,events"
     _, memory, _ = time_and_memory(*BGSUB, "separate", video, "-o", out, "-q", *outputs)

@@ -35,7 +35,8 @@ def best_total(table: np.ndarray) -> float:
 def measures(truth: dict[int, np.ndarray], found: dict[int, np.ndarray]) -> tuple[float, float]:
     """The F-measure of boxes, and IDF1. Boxes match at an intersection over union of a half."""
     ours, theirs = (np.vstack(list(one.values())) for one in (truth, found))
-    together, hits = np.zeros((int(ours[:, 0].max()) + 1, int(theirs[:, 0].max()) + 1)), 0.0
+    together = np.zeros((int(ours[:, 0].max()) + 1, int(theirs[:, 0].max()) + 1))
+    hits = 0.0
     for frame in truth.keys() & found.keys():
         first, second = (bbox.corners(one[frame][:, 1:]) for one in (truth, found))
         rows, columns = bbox.touching(first, second)
@@ -44,9 +45,8 @@ def measures(truth: dict[int, np.ndarray], found: dict[int, np.ndarray]) -> tupl
         same[rows, columns] = 3 * common >= bbox.areas(first[rows]) + bbox.areas(second[columns])
         hits += best_total(same)
         together[np.ix_(truth[frame][:, 0].astype(int), found[frame][:, 0].astype(int))] += same
-    return 2 * hits / (len(ours) + len(theirs)), 2 * best_total(together) / (
-        len(ours) + len(theirs)
-    )
+    mean_count = (len(ours) + len(theirs)) / 2
+    return hits / mean_count, best_total(together) / mean_count
 
 
 def scored(video: Path, truth: Path, live: bool) -> tuple[float, float]:
@@ -65,7 +65,8 @@ def rows(truth: Path) -> Iterator[list[str]]:
             own = (f"{figure:.3f}" for figure in scored(video, truth, live))
             figures = np.array([scored(copy, truth, live) for copy in copies]).T
             ranges = (f"{one.min():.2f} to {one.max():.2f}" for one in figures)
-            yield [truth.parent.name + ", live" * live, *own, *ranges]
+            name = f"{truth.parent.name}, live" if live else truth.parent.name
+            yield [name, *own, *ranges]
 
 
 if __name__ == "__main__":

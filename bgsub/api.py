@@ -14,12 +14,14 @@ from bgsub.options.settings import Settings, changed
 from bgsub.runs.alerts import Alerts
 from bgsub.runs.messages import Messages, Presence
 from bgsub.runs.start import separate_into
-from bgsub.runtime.progress import Progress, reporter
+from bgsub.runtime.progress import Progress, reporter, silent
 from bgsub.sources.opening import Clip
 from bgsub.sources.source import Outage
 from bgsub.store.lock import is_locked
 from bgsub.store.manifest import manifest_if_readable
 from bgsub.summary import Summary
+
+LONGEST_STEM = 100  # characters of a URL in a folder's name, which file systems limit
 
 
 def stream(
@@ -32,10 +34,13 @@ def stream(
     the decoder. Damage is logged as a warning.
     """
     settings = changed(settings, changes)
-    with closing(AnalysedSource(clip, settings, True, lambda *report: None)) as analysed:
-        yield from (
-            _with_alerts(analysed, settings) if settings.on_event else map(Frame, analysed.results)
-        )
+    with closing(
+        AnalysedSource(clip, settings, draws_background=True, progress=silent)
+    ) as analysed:
+        if settings.on_event:
+            yield from _with_alerts(analysed, settings)
+        else:
+            yield from map(Frame, analysed.results)
 
 
 def _with_alerts(analysed: AnalysedSource, settings: Settings) -> Generator[Frame, None, None]:
@@ -87,7 +92,10 @@ def separate(
 
 
 def _default_folder(clip: Clip) -> Path:
-    """A recorder's channels may differ only in the query, which no name shows."""
+    """`<name>-bgsub`, with a tag added if another stream of that name has the folder.
+
+    A recorder's channels may differ only in the URL's query, which names leave out.
+    """
     plain = Path(f"{input_stem(clip)}-bgsub")
     if not (isinstance(clip, str) and is_url(clip)):
         return plain
@@ -104,8 +112,10 @@ def input_stem(clip: Clip) -> str:
     if isinstance(clip, list | tuple) and clip and isinstance(clip[0], str | os.PathLike):
         clip = clip[0]
     if isinstance(clip, str) and (is_stream(clip) or is_url(clip)):
-        return re.sub(r"[^\w.]+", "-", public_name(clip).rpartition("://")[2]).strip("-.")[:100]
+        without_scheme = public_name(clip).rpartition("://")[2]
+        return re.sub(r"[^\w.]+", "-", without_scheme).strip("-.")[:LONGEST_STEM]
     if isinstance(clip, str | os.PathLike):
         whole = Path(os.path.abspath(clip))
-        return (whole.name if os.path.isdir(whole) else whole.stem).rstrip(". ") or "clip"
+        name = whole.name if os.path.isdir(whole) else whole.stem
+        return name.rstrip(". ") or "clip"  # Windows drops dots and spaces at a name's end
     return "frames"

@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import cv2
 import numpy as np
@@ -24,6 +24,19 @@ from bgsub.store.model_file import read_model, write_model
 # OpenCV's defaults, which stand for bgsub's own.
 MOG2_HISTORY = 500
 MOG2_THRESHOLD = 16.0
+
+DEFAULT_FPS = 25.0
+MOST_SENSITIVITY = 999  # just within what `Settings` allows
+
+
+class _Layout(NamedTuple):
+    """The shape and type of a camera's frames."""
+
+    shape: tuple[int, ...]
+    dtype: str
+
+
+_NO_LAYOUT = _Layout((), "")
 
 
 class Subtractor(MixtureSettings):
@@ -57,7 +70,7 @@ class Subtractor(MixtureSettings):
         sensitivity: float = 1.0,
         min_area: int = 0,
         absorb: float | str = Settings.absorb,
-        fps: float = 25.0,
+        fps: float = DEFAULT_FPS,
         camera: str = Settings.camera,
     ):
         super().__init__()
@@ -65,7 +78,7 @@ class Subtractor(MixtureSettings):
             sensitivity=sensitivity, min_area=min_area, absorb=absorb, fps=fps, camera=camera
         )
         self._live: LiveAnalyser | None = None
-        self._layout: tuple[tuple[int, ...], str] = ((), "")
+        self._layout = _NO_LAYOUT
         self._levels = Levels()
         self._frames = 0
         self._history = MOG2_HISTORY
@@ -89,10 +102,11 @@ class Subtractor(MixtureSettings):
         0 to freeze the model, 1 to restart it from this frame, and in between the share of this
         frame in the background. Where `knownForegroundMask` is not 0, the mask is 255.
         """
-        if more or isinstance(learningRate, np.ndarray | cv2.UMat):  # OpenCV's other order
+        if more or isinstance(learningRate, np.ndarray | cv2.UMat):
+            # OpenCV's other order: (image, knownForegroundMask, fgmask, learningRate).
             knownForegroundMask = fgmask
             fgmask = learningRate
-            learningRate = [*more, -1][0]
+            learningRate = more[0] if more else -1
         if isinstance(image, cv2.UMat):
             mask = self.apply(
                 image.get(), None, learningRate, knownForegroundMask=knownForegroundMask
@@ -102,19 +116,9 @@ class Subtractor(MixtureSettings):
         learningRate = -1.0 if learningRate is None else float(learningRate)
         layout = _layout_of(image)
         known = _known_of(knownForegroundMask, image)
-        live = self._live
-        if live is None or learningRate == 1:
-            check_size("the frame", image.shape[1], image.shape[0])
-            live = self._start(layout, Levels.of([image]))
-        elif layout != self._layout:
-            raise InputError(
-                "the frame has shape {} and type {}, but the model was made for {} and {}; "
-                "pass learningRate=1 to start afresh".format(*layout, *self._layout)
-            )
-        elif image.dtype != np.uint8:  # to the model, wider levels are a change of exposure
-            self._levels = self._levels.widened(image)
+        live = self._analyser_for(image, layout, restarts=learningRate == 1)
         live.rate = learningRate if 0 <= learningRate < 1 else None
-        time = self._frames / (self._settings.fps or 25.0)
+        time = self._frames / (self._settings.fps or DEFAULT_FPS)
         result = live.step(Picture(self._frames, time, self._levels.to_rgb(image), BGR))
         if learningRate != 0:  # no time passes for a frozen model
             self._frames += 1
@@ -145,7 +149,7 @@ class Subtractor(MixtureSettings):
     def clear(self) -> None:
         """Forget the model. The next frame may have any size."""
         self._live = None
-        self._layout = ((), "")
+        self._layout = _NO_LAYOUT
         self._frames = 0
 
     def empty(self) -> bool:
@@ -169,8 +173,10 @@ class Subtractor(MixtureSettings):
     def read(self, fn: Any) -> None:
         """Take the settings from a `cv2.FileNode` that this class or MOG2 wrote."""
         for key, setting in STORED_NAMES.items():
-            if not (node := fn.getNode(key)).empty():
-                getattr(self, f"set{setting}")(int(node.real()) if node.isInt() else node.real())
+            node = fn.getNode(key)
+            if not node.empty():
+                value = int(node.real()) if node.isInt() else node.real()
+                getattr(self, f"set{setting}")(value)
 
     def getHistory(self) -> int:
         return self._history
@@ -187,9 +193,8 @@ class Subtractor(MixtureSettings):
     def setVarThreshold(self, varThreshold: float) -> None:
         """As in OpenCV, 0 or less means the default."""
         check_number("varThreshold", varThreshold)
-        self._threshold = (
-            float(varThreshold) if varThreshold and varThreshold > 0 else MOG2_THRESHOLD
-        )
+        is_given = varThreshold and varThreshold > 0
+        self._threshold = float(varThreshold) if is_given else MOG2_THRESHOLD
         self._tune()
 
     def getDetectShadows(self) -> bool:
@@ -209,11 +214,15 @@ class Subtractor(MixtureSettings):
             "varThreshold": self._threshold,
             "detectShadows": self._marks_shadows,
         }
-        facts = {"layout": self._layout, "levels": self._levels, "frames": self._frames}
-        facts["mixture"] = self._mixture
-        write_model(
-            Path(path), {"options": options, **facts}, self._live.state() if self._live else {}
-        )
+        facts = {
+            "options": options,
+            "layout": self._layout,
+            "levels": self._levels,
+            "frames": self._frames,
+            "mixture": self._mixture,
+        }
+        arrays = self._live.state() if self._live else {}
+        write_model(Path(path), facts, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -225,22 +234,38 @@ class Subtractor(MixtureSettings):
             shape, dtype = facts["layout"]
             loaded._frames = int(facts["frames"])
             if shape:
-                loaded._start((tuple(shape), dtype), Levels(*facts["levels"])).restore(arrays, BGR)
+                live = loaded._start(_Layout(tuple(shape), dtype), Levels(*facts["levels"]))
+                live.restore(arrays, BGR)
         except (KeyError, ValueError, TypeError, IndexError, cv2.error):
             raise InputError(f"{path}: the model is damaged") from None
         return loaded
 
-    def _start(self, layout: tuple[tuple[int, ...], str], levels: Levels) -> LiveAnalyser:
+    def _analyser_for(self, image: np.ndarray, layout: _Layout, restarts: bool) -> LiveAnalyser:
+        if self._live is None or restarts:
+            check_size("the frame", image.shape[1], image.shape[0])
+            return self._start(layout, Levels.of([image]))
+        if layout != self._layout:
+            raise InputError(
+                f"the frame has shape {layout.shape} and type {layout.dtype}, but the model was "
+                f"made for {self._layout.shape} and {self._layout.dtype}; "
+                "pass learningRate=1 to start afresh"
+            )
+        if image.dtype != np.uint8:  # to the model, wider levels are a change of exposure
+            self._levels = self._levels.widened(image)
+        return self._live
+
+    def _start(self, layout: _Layout, levels: Levels) -> LiveAnalyser:
         self._layout = layout
         self._levels = levels
-        self._live = LiveAnalyser((layout[0][1], layout[0][0]), self._settings)
+        height, width = layout.shape[:2]
+        self._live = LiveAnalyser((width, height), self._settings)
         self._tune()
         return self._live
 
     def _tune(self) -> None:
         if self._live:
             sensitivity = self._settings.sensitivity * math.sqrt(MOG2_THRESHOLD / self._threshold)
-            settings = replace(self._settings, sensitivity=min(sensitivity, 999))
+            settings = replace(self._settings, sensitivity=min(sensitivity, MOST_SENSITIVITY))
             self._live.tune(settings, MEMORY_SECONDS * self._history / MOG2_HISTORY)
 
 
@@ -264,7 +289,7 @@ def _known_of(given: Any, image: np.ndarray) -> np.ndarray | None:
     return np.asarray(known) != 0
 
 
-def _layout_of(image: np.ndarray) -> tuple[tuple[int, ...], str]:
+def _layout_of(image: np.ndarray) -> _Layout:
     if not isinstance(image, np.ndarray):
         raise InputError(f"the frame must be a NumPy array, not {type(image).__name__}")
     is_picture = image.ndim == 2 or (image.ndim == 3 and image.shape[2] in (1, 3, 4))
@@ -272,4 +297,4 @@ def _layout_of(image: np.ndarray) -> tuple[tuple[int, ...], str]:
         raise InputError(
             f"the frame is no picture: it has shape {image.shape} and type {image.dtype}"
         )
-    return image.shape, image.dtype.name
+    return _Layout(image.shape, image.dtype.name)

@@ -73,45 +73,53 @@ class Summary:
         for output in ("digest", "synopsis"):
             if output in self._details.outputs and not self.events:
                 lines.append(f"With no events, there is no {output}.mp4")
-        return "\n".join(
-            [*lines, f"Wrote to {self.folder}: {', '.join(p.name for p in self.files)}"]
-        )
+        names = ", ".join(path.name for path in self.files)
+        lines.append(f"Wrote to {self.folder}: {names}")
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         lines = [*(f"Warning: {warning}" for warning in self.warnings), *str(self).splitlines()]
-        figures = (
-            f'<figure style="display:inline-block;margin:0 8px 0 0"><img src="{data_url(picture)}" '
-            f'alt="{title}"><figcaption>{title}</figcaption></figure>'
-            for title, picture in zip(
-                ("Busiest frame", "Background"), self._details.pictures, strict=False
-            )
-        )
-        return f"<p>{'<br>'.join(map(html.escape, lines))}</p>{''.join(figures)}"
+        text = "<br>".join(map(html.escape, lines))
+        figures = map(_figure, ("Busiest frame", "Background"), self._details.pictures)
+        return f"<p>{text}</p>{''.join(figures)}"
+
+
+def _figure(title: str, picture: np.ndarray) -> str:
+    return (
+        f'<figure style="display:inline-block;margin:0 8px 0 0"><img src="{data_url(picture)}" '
+        f'alt="{title}"><figcaption>{title}</figcaption></figure>'
+    )
 
 
 def for_terminal(summary: Summary) -> str:
     """The summary, with its first events and what to do next."""
     details = summary._details
-    (first, *rest) = str(summary).splitlines()
+    first, *rest = str(summary).splitlines()
     lines = [first, *details.events]
-    if (more := (summary.events or 0) - len(details.events)) > 0 and details.events:
-        lines.append(f"  and {more} more")
-    if details.clock and details.events:
-        lines.append(f"The time of day is from: {details.clock}")
-    written = {path.name for path in summary.files}
+    if details.events:
+        unlisted = (summary.events or 0) - len(details.events)
+        if unlisted > 0:
+            lines.append(f"  and {unlisted} more")
+        if details.clock:
+            lines.append(f"The time of day is from: {details.clock}")
+    return "\n".join([*lines, *rest, _next_step(summary)])
+
+
+def _next_step(summary: Summary) -> str:
+    is_of_a_stream = summary._details.is_of_a_stream
     if summary.events == 0:
-        redo = "" if details.is_of_a_stream else " --overwrite"
-        advice = f"If something moved, try --sensitivity 2{redo}; --outputs preview shows masks"
-    elif best := [name for name in BEST_TO_OPEN if name in written]:
-        advice = f"Next, open {summary.folder / best[0]}"
+        redo = "" if is_of_a_stream else " --overwrite"
+        return f"If something moved, try --sensitivity 2{redo}; --outputs preview shows masks"
+    written = {path.name for path in summary.files}
+    for name in BEST_TO_OPEN:
+        if name in written:
+            return f"Next, open {summary.folder / name}"
+    table = f"open {summary.folder / 'events.csv'}, or " if "events.csv" in written else ""
+    if is_of_a_stream:
+        again = "add report to --outputs from now on,"
     else:
-        table = f"open {summary.folder / 'events.csv'}, or " if "events.csv" in written else ""
-        if details.is_of_a_stream:
-            again = "add report to --outputs from now on,"
-        else:
-            again = "run again with --outputs report"
-        advice = f"Next, {table}{again} for a page to watch the events in"
-    return "\n".join([*lines, *rest, advice])
+        again = "run again with --outputs report"
+    return f"Next, {table}{again} for a page to watch the events in"
 
 
 class Busiest(NamedTuple):
@@ -139,20 +147,22 @@ class Highlights:
             self._best = result
 
     def consider(self, other: Busiest | None) -> None:
-        """That of some later frames, which were analysed apart."""
+        """Take the busiest frame of a section that was analysed elsewhere, if it is busier."""
         if other and other.share > self._share:
             self._share = other.share
             self._best = other
 
     def busiest(self) -> Busiest | None:
-        if isinstance(result := self._best, Result):
-            size = fitted(self._source.size, THUMBNAIL_WIDTH, self._source.pixel_aspect)
-            thumbnail = data_url(marked(result.image, size, None, result.mask), THUMBNAIL_QUALITY)
-            background = result.picture.colours.to_rgb(result.reading.background)
-            frame = marked(result.image, background.shape[1::-1], result.watched, result.mask)
-            result = Busiest(self._share, thumbnail, (frame, background))
-        self._best = result
-        return result
+        if isinstance(self._best, Result):
+            self._best = self._drawn(self._best)
+        return self._best
+
+    def _drawn(self, result: Result) -> Busiest:
+        size = fitted(self._source.size, THUMBNAIL_WIDTH, self._source.pixel_aspect)
+        thumbnail = data_url(marked(result.image, size, None, result.mask), THUMBNAIL_QUALITY)
+        background = result.picture.colours.to_rgb(result.reading.background)
+        frame = marked(result.image, background.shape[1::-1], result.watched, result.mask)
+        return Busiest(self._share, thumbnail, (frame, background))
 
     def hear(self, news: News) -> None:
         for event in news.ended[: LISTED_EVENTS - len(self._events)]:
@@ -162,9 +172,9 @@ class Highlights:
                 line += f", at {shown_clock(place.clock)}"
             if self._source.has_photos:
                 line += f", from {Path(place.file).name}"
-            self._events.append(
-                line + (f", in {', '.join(sorted(event.zones))}" if event.zones else "")
-            )
+            if event.zones:
+                line += f", in {', '.join(sorted(event.zones))}"
+            self._events.append(line)
 
     def thumbnail(self) -> str | None:
         busiest = self.busiest()
@@ -174,13 +184,13 @@ class Highlights:
         busiest = self.busiest()
         clock = self._source.clock
         return Details(
-            busiest.pictures if busiest else (),
-            tuple(self._events),
-            dict(dropped),
-            outputs,
-            clock and clock.origin,
-            self._source.is_stopped and self._source.complete,
-            isinstance(self._source, Stream),
+            pictures=busiest.pictures if busiest else (),
+            events=tuple(self._events),
+            dropped=dict(dropped),
+            outputs=outputs,
+            clock=clock.origin if clock else None,
+            is_stopped=self._source.is_stopped and self._source.complete,
+            is_of_a_stream=isinstance(self._source, Stream),
         )
 
 

@@ -62,7 +62,8 @@ def cli(capsys, tmp_path, monkeypatch):
         except SystemExit as exit:
             status = exit.code
         finally:
-            logger.handlers, logger.propagate = [], True
+            logger.handlers = []
+            logger.propagate = True
             logger.setLevel(logging.NOTSET)
         return Finished(status, *capsys.readouterr())
 

@@ -52,7 +52,8 @@ def masks_of(clip, **options):
 
 
 def f_measure(masks, labels):
-    found, truth = np.asarray(masks) > 127, np.asarray(labels) == 255
+    found = np.asarray(masks) > 127
+    truth = np.asarray(labels) == 255
     assert found.shape == truth.shape
     return 2 * (found & truth).sum() / (found.sum() + truth.sum())
 

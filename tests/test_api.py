@@ -138,7 +138,8 @@ def test_a_second_run_is_refused_until_the_first_is_killed(long, cli, tmp_path):
 
 def test_an_interrupted_overwrite_keeps_the_earlier_results(long, tmp_path):
     bgsub.separate(long, tmp_path / "out", end=1)
-    before, interrupt = contents(tmp_path), at_frame_30(lambda: signal.raise_signal(signal.SIGINT))
+    before = contents(tmp_path)
+    interrupt = at_frame_30(lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         bgsub.separate(long, tmp_path / "out", end=3, overwrite=True, progress=interrupt)
     assert contents(tmp_path) == before

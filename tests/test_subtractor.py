@@ -24,7 +24,8 @@ def apply_all(subtractor, frames, rate=-1):
 )
 def test_finds_a_person_and_keeps_the_frames_layout(convert):
     frames, labels = crossing()
-    frames, subtractor = convert(frames), bgsub.Subtractor()
+    frames = convert(frames)
+    subtractor = bgsub.Subtractor()
     assert subtractor.getBackgroundImage() is None
     masks = apply_all(subtractor, frames)
     assert masks.dtype == np.uint8 and not masks[0].any()
@@ -35,8 +36,10 @@ def test_finds_a_person_and_keeps_the_frames_layout(convert):
 
 
 def test_the_callers_buffers_can_be_reused():
-    frames, subtractor = crossing()[0], bgsub.Subtractor()
-    image, mask = np.empty_like(frames[0]), np.empty(frames.shape[1:3], np.uint8)
+    frames = crossing()[0]
+    subtractor = bgsub.Subtractor()
+    image = np.empty_like(frames[0])
+    mask = np.empty(frames.shape[1:3], np.uint8)
     for frame, expected in zip(frames, apply_all(bgsub.Subtractor(), frames), strict=True):
         image[...] = frame
         assert subtractor.apply(image, mask) is mask
@@ -44,7 +47,8 @@ def test_the_callers_buffers_can_be_reused():
 
 
 def test_rate_0_freezes_and_rate_1_restarts():
-    frames, subtractor = crossing()[0], bgsub.Subtractor(absorb=0.5)
+    frames = crossing()[0]
+    subtractor = bgsub.Subtractor(absorb=0.5)
     apply_all(subtractor, frames[:10])
     before = subtractor.getBackgroundImage().astype(int)
     assert apply_all(subtractor, [frames[30]] * 50, rate=0).any(axis=(1, 2)).all()
@@ -62,7 +66,8 @@ def test_the_solver_learns_a_lamp_that_smooth_gain_cannot():
     spot = np.zeros_like(scene())
     spot[20:70, 60:110] = 1
     dimmer = 1 + 0.12 * np.sin(np.arange(200) / 5)[:, None, None, None] * spot
-    frames, subtractor = filmed(scene() * dimmer), bgsub.Subtractor(fps=5)
+    frames = filmed(scene() * dimmer)
+    subtractor = bgsub.Subtractor(fps=5)
     apply_all(subtractor, frames[:197])  # the lamp is at its brightest
     error = subtractor.getBackgroundImage() - (scene() * dimmer)[196]
     assert np.abs(error)[25:65, 65:105].mean() < 3
@@ -138,7 +143,8 @@ def test_code_written_for_mog2(tmp_path):
 
 @pytest.mark.parametrize("marked", [False, True])
 def test_shadows_are_127_only_if_asked_for(marked):
-    frames, live = crossing()[0], bgsub.Subtractor(detectShadows=marked)
+    frames = crossing()[0]
+    live = bgsub.Subtractor(detectShadows=marked)
     for frame in frames[:8]:
         live.apply(frame)
     frame = frames[8].copy()
@@ -149,7 +155,8 @@ def test_shadows_are_127_only_if_asked_for(marked):
 
 
 def test_every_method_of_mog2_is_there_with_its_default(tmp_path):
-    theirs, ours = cv2.createBackgroundSubtractorMOG2(detectShadows=False), bgsub.Subtractor()
+    theirs = cv2.createBackgroundSubtractorMOG2(detectShadows=False)
+    ours = bgsub.Subtractor()
     assert {name for name in dir(theirs) if name[0] != "_"} <= set(dir(ours))
     settings = [name[3:] for name in dir(theirs) if name.startswith("set")]
     for name in settings:

@@ -41,7 +41,8 @@ def lessons(seed: int, number: int) -> list[Lesson]:
 
 def _lesson(random: Random, clip: Clip) -> Lesson:
     pictures = np.array([Picture(0, 0, rgb, BT601).planes((SIDE, SIDE)) for rgb in clip.pictures])
-    samples, frames = pictures[:SAMPLES], pictures[SAMPLES:]
+    samples = pictures[:SAMPLES]
+    frames = pictures[SAMPLES:]
     background, variances = _model(random, samples, clip.things[:SAMPLES])
     # A stretch's samples may have been calmer or wilder than the frame.
     variances *= cv2.exp(random.uniform(0, 0.6) * field(random, 40))
@@ -51,7 +52,8 @@ def _lesson(random: Random, clip: Clip) -> Lesson:
         background = samples[-1]
         variances *= random.choice([0, 0.3])
     elif kind < 0.09:  # a thing is in the background; bgsub expects its ghost in the mask too
-        background, frames = frames[0], frames[1:]
+        background = frames[0]
+        frames = frames[1:]
         things = np.maximum(things[0], things[1:])
     levels = _wider_tone(random, background[0], clip.haze)
     precision = noise.precision(np.maximum(variances, 0), levels)

@@ -8,7 +8,9 @@ import numpy as np
 
 Colour = tuple[int, int, int]
 
-WIDTH, HEIGHT = 768, 432  # drawn at this size and then shrunk, which smooths the edges
+# Scenes are drawn at this size and then shrunk, which smooths the edges.
+WIDTH = 768
+HEIGHT = 432
 HORIZON = 225
 SHADOW_LIGHT = 0.72
 SHADOW_LABEL = 50  # CDnet's

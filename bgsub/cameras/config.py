@@ -9,7 +9,7 @@ from urllib.parse import quote
 from bgsub.errors import BgsubError, SettingsError
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.config import options_in, read_toml
-from bgsub.options.settings import NAMES, Settings, changed, parse_command
+from bgsub.options.settings import NAMES, Settings, parse_command, settings_of
 from bgsub.runs.alerts import check_program
 from bgsub.runs.plan import without_synopsis
 from bgsub.sources.images import read_image
@@ -49,7 +49,7 @@ def read_cameras(path: Path) -> list[Camera]:
         defaults = DEFAULTS | _options(table, path.parent)
         if "input" in defaults:
             raise SettingsError("input belongs under a camera, such as [cameras.door]")
-        changed(None, defaults)  # so that a wrong default is not blamed on the first camera
+        settings_of(defaults)  # so that a wrong default is not blamed on the first camera
         for name, own in tables.items():
             place = f"camera {name!r}: "
             _check_name(name, [camera.name for camera in cameras])
@@ -65,7 +65,7 @@ def _camera(name: str, options: dict[str, object]) -> Camera:
     address = options.pop("input", None)
     if not (isinstance(address, str) and is_stream(address)) or address == "-":
         raise SettingsError("input must be a stream's URL, or a device such as camera:0")
-    settings = changed(None, options)
+    settings = settings_of(options)
     if not settings.live:
         raise SettingsError("live cannot be false")
     check_program(settings)

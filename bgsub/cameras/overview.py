@@ -55,10 +55,9 @@ def _describe(watched: SupervisedCamera) -> dict[str, Any]:
 
 def _describe_event(watched: SupervisedCamera, card: dict[str, Any]) -> dict[str, Any]:
     clock = card["start_clock"]
+    when = shown_clock(datetime.fromisoformat(clock)) if clock else timecode(card["start_seconds"])
     return card | {
-        "when": shown_clock(datetime.fromisoformat(clock))
-        if clock
-        else timecode(card["start_seconds"]),
+        "when": when,
         "clip": _link(watched, clip_name(card["event"])),
         "snapshot": _link(watched, snapshot_name(card["event"])),
     }

@@ -86,7 +86,8 @@ class SupervisedCamera:
                 process.start()
             except OSError as error:
                 ours.close()
-                return self._fail(f"its process cannot start ({error.strerror})")
+                self._fail(f"its process cannot start ({error.strerror})")
+                return
             finally:
                 signal.signal(signal.SIGINT, handler)
             self._process = process

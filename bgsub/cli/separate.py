@@ -5,25 +5,17 @@ import logging
 import os
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args, get_type_hints
 
 from bgsub.cli import console
 from bgsub.errors import SettingsError
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings, changed
+from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings, settings_of
 
 if TYPE_CHECKING:
     from bgsub.batch.task import Outcome
-
-COMMAND_OPTIONS: dict[str, type] = {
-    "output": str,
-    "quiet": bool,
-    "recursive": bool,
-    "jobs": int,
-    "scheduler": str,
-}
 
 
 class Invocation(NamedTuple):
@@ -36,6 +28,7 @@ class Invocation(NamedTuple):
     scheduler: str | None = None
 
 
+COMMAND_OPTIONS = get_type_hints(Invocation)
 FILE_SUFFIXES = (".mp4", ".mkv", ".avi", ".mov", ".webm", ".gif", ".png", ".jpg", ".csv", ".html")
 EXAMPLES = """\
 examples:
@@ -176,7 +169,7 @@ def run(given: argparse.Namespace) -> int:
     remember(options.values())
     command = Invocation(**{name: options.pop(name) for name in COMMAND_OPTIONS if name in options})
     check_number("jobs", command.jobs, least=1, whole=True)
-    settings = changed(None, options)
+    settings = settings_of(options)
     _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.api import input_stem, separate
@@ -221,10 +214,11 @@ def from_config(path: str) -> dict[str, object]:
 
     options = read_config(Path(path), [*NAMES, *COMMAND_OPTIONS])
     try:
-        for name, kind in COMMAND_OPTIONS.items():
-            if name in options and type(options[name]) is not kind:
+        for name, hint in COMMAND_OPTIONS.items():
+            kinds = get_args(hint) or (hint,)
+            if name in options and type(options[name]) not in kinds:
                 raise SettingsError(f"{name} cannot be {options[name]!r}")
-        changed(None, {name: options[name] for name in NAMES if name in options})
+        settings_of({name: options[name] for name in NAMES if name in options})
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
     return options

@@ -15,19 +15,19 @@ class Course:
     """One track's boxes in the frames that are still open, and in the second before those."""
 
     def __init__(self) -> None:
-        self._places: deque[tuple[float, ...]] = deque()
+        self._boxes: deque[tuple[float, ...]] = deque()  # the time, and then the four edges
 
     def add(self, time: float, left: int, top: int, width: int, height: int) -> None:
-        self._places.append((time, left, top, left + width, top + height))
+        self._boxes.append((time, left, top, left + width, top + height))
 
     def settle(self, time: float) -> None:
         """No box before this time will be asked for."""
-        while self._places and self._places[0][0] <= time - COURSE_SECONDS:
-            self._places.popleft()
+        while self._boxes and self._boxes[0][0] <= time - COURSE_SECONDS:
+            self._boxes.popleft()
 
     def box_at(self, time: float) -> tuple[int, int, int, int]:
-        """x, y, width and height at the last settled time, by a line through each edge's places."""
-        near = np.array(list(takewhile(lambda one: one[0] < time + COURSE_SECONDS, self._places)))
+        """x, y, width and height at the last settled time, by a line fitted to each edge."""
+        near = np.array(list(takewhile(lambda one: one[0] < time + COURSE_SECONDS, self._boxes)))
         offsets = near[:, 0] - time
         boxes = near[:, 1:]
         weights = 1 - abs(offsets) / COURSE_SECONDS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgsub.events.observation import Seen
+from bgsub.events.observation import PixelTests, Seen
 from bgsub.events.reach import Reach
 from bgsub.events.verdict import Measures
 from bgsub.objects import bbox
@@ -81,9 +81,7 @@ class Evidence:
         if self.is_shown and (pixel_tests := sighting.pixel_tests):
             self._contrast = pixel_tests.contrast
             if not self.is_thing:
-                self._tests += 1
-                self._light_tests += pixel_tests.is_light
-                self._ghost_tests += pixel_tests.is_ghost
+                self._count_tests(pixel_tests)
 
     def pass_to(self, successor: Seen) -> None:
         """Another track follows the object from here on. This is its last sighting so far."""
@@ -106,6 +104,13 @@ class Evidence:
             falling=self.falling_seconds / self.seconds,
             beside_weightier=min(beside_things / self._sightings, 1),
         )
+
+    def _count_tests(self, pixel_tests: PixelTests) -> None:
+        self._tests += 1
+        if pixel_tests.is_light:
+            self._light_tests += 1
+        if pixel_tests.is_ghost:
+            self._ghost_tests += 1
 
     def _follow(self, sighting: Seen, interval: float) -> None:
         self.heading = bbox.centres(sighting.way - self._start)

@@ -10,7 +10,7 @@ from bgsub.events.course import Course
 from bgsub.events.evidence import Evidence
 from bgsub.events.profile import Profile
 
-TRAIL_POINTS = 50  # recent places, for drawing
+TRAIL_POINTS = 50  # recent centres, for drawing
 
 Rectangle = tuple[int, int, int, int]  # x, y, width and height
 
@@ -40,7 +40,7 @@ class TrackRecord:
     course: Course = field(default_factory=Course)
     # These come from those of its frames that lie within events.
     event: int | None = None
-    shown: tuple[tuple[Moment, Rectangle], ...] = ()  # its first and its latest box
+    shown: tuple[tuple[Moment, Rectangle], ...] = ()  # its first and latest box, once it has any
     zones: set[str] = field(default_factory=set)
 
     @property

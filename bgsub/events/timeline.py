@@ -15,8 +15,8 @@ from bgsub.options.settings import Settings, seconds
 # this before its verdict.
 FILE_HINDSIGHT = 120.0  # whatever rests for longer is in its stretch's background
 LIVE_HINDSIGHT = 30.0
-# The wait is only this long for a track that is not yet in the mask, and live, during an event,
-# so that the event's end is not announced late.
+# A frame waits only this long for a track that is not yet in the mask. In a live run it waits no
+# longer for any track while an event is open, so that the event's end is not announced late.
 PATIENCE = 2.5
 MOST_PATHS = 12  # tracks whose paths are kept with an event, for the report to draw
 PATH_POINTS = 24

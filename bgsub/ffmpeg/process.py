@@ -46,7 +46,10 @@ def file_url(path: Path) -> str:
 
 
 class Program:
-    """Use as a context manager. `listen` is called, from a thread, with each line of its log."""
+    """Use as a context manager.
+
+    `listen` is called, from a thread, with each line of its log, and with None after the last.
+    """
 
     def __init__(
         self,
@@ -188,13 +191,15 @@ class Program:
                     self._waited = waited + TICK_SECONDS
 
     def _drain(self, listen: Callable[[str | None], None]) -> None:
-        with cast(BufferedReader, self._process.stderr) as log:
-            for raw in log:
-                line = raw.decode(errors="replace").rstrip()
-                if "[error]" in line or "[fatal]" in line:
-                    self._errors.append(_PREFIXES.sub("", line))
-                listen(line)
-        listen(None)
+        try:
+            with cast(BufferedReader, self._process.stderr) as log:
+                for raw in log:
+                    line = raw.decode(errors="replace").rstrip()
+                    if "[error]" in line or "[fatal]" in line:
+                        self._errors.append(_PREFIXES.sub("", line))
+                    listen(line)
+        finally:  # even if the listener fails, or a reader would wait for its next line for ever
+            listen(None)
 
 
 class Ffmpeg(Program):

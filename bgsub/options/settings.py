@@ -191,6 +191,11 @@ def changed(settings: Settings | None, changes: Mapping[str, object]) -> Setting
     return replace(settings or Settings(), **cast(Any, changes))
 
 
+def settings_of(options: Mapping[str, object]) -> Settings:
+    """From options by name, of which each is checked. The rest keep their defaults."""
+    return changed(None, options)
+
+
 def seconds(value: float | str | None) -> float:
     """A checked time as a number; infinite where it is "never", "forever" or unset."""
     return math.inf if value is None or isinstance(value, str) else value

@@ -22,7 +22,8 @@ def parse_time(name: str, text: str, word: str | None = None) -> float:
     if match := _CLOCK.fullmatch(text.strip()):
         hours, minutes, seconds = (float(part or 0) for part in match.groups())
         return hours * 3600 + minutes * 60 + seconds
-    if re.fullmatch(f"(?:{_AMOUNT})+", lowered := text.strip().lower()):
+    lowered = text.strip().lower()
+    if re.fullmatch(f"(?:{_AMOUNT})+", lowered):
         return sum(float(number) * _UNITS[unit] for number, unit in re.findall(_AMOUNT, lowered))
     try:
         return float(text)

@@ -124,12 +124,12 @@ class Tables(Output):
                 )
         has_photos = job.source.has_photos
         parts = PART_COLUMNS if job.settings.join else ()
-        places = PHOTO_COLUMNS if has_photos else parts
-        box_places = PHOTO_COLUMNS[:1] if has_photos else parts
-        self._event_columns = EVENT_COLUMNS + places + SCORE_COLUMN
+        origin = PHOTO_COLUMNS if has_photos else parts
+        box_origin = PHOTO_COLUMNS[:1] if has_photos else parts
+        self._event_columns = EVENT_COLUMNS + origin + SCORE_COLUMN
         self._events = Table(job.folder / "events.csv", self._event_columns)
-        self._boxes = Table(job.folder / "boxes.csv", BOX_COLUMNS + box_places)
-        self._tracks = Table(job.folder / "tracks.csv", TRACK_COLUMNS + places + SCORE_COLUMN)
+        self._boxes = Table(job.folder / "boxes.csv", BOX_COLUMNS + box_origin)
+        self._tracks = Table(job.folder / "tracks.csv", TRACK_COLUMNS + origin + SCORE_COLUMN)
         self._tables = self._events, self._boxes, self._tracks
         self._going_on: dict[TrackRecord, None] = {}  # tracks that have boxes, but no row yet
 

@@ -30,9 +30,8 @@ class Remade(NamedTuple):
 def remake_pages(folder: Path) -> Remade:
     """In a folder of folders, one that fails is a warning, and the others are still made."""
     if not folder.is_dir():
-        raise InputError(
-            f"{folder}: is not a folder" if folder.exists() else f"{folder}: not found"
-        )
+        problem = "is not a folder" if folder.exists() else "not found"
+        raise InputError(f"{folder}: {problem}")
     warnings = Notices()
     if (folder / NAME).exists():
         pages = [_remake_report(folder, warnings)]
@@ -50,9 +49,8 @@ def _remake_batch(folder: Path, warnings: Notices) -> Path:
         index.check_index_replaceable(folder)
         outcomes = index.read_outcomes(folder)
         own = {path.name for path in folder.iterdir()}
-        _remake_each(
-            [folder / one.folder for one in outcomes if one.frames and one.folder in own], warnings
-        )
+        done = [folder / one.folder for one in outcomes if one.frames and one.folder in own]
+        _remake_each(done, warnings)
         index.write_index_page(draft, folder, outcomes)
     return folder / INDEX_NAME
 
@@ -69,7 +67,8 @@ def _remake_each(folders: Iterable[Path], warnings: Notices) -> list[Path]:
 
 def _remake_report(folder: Path, warnings: Notices) -> Path:
     with drafting(folder) as draft:
-        if not (manifest := read_manifest(folder)):
+        manifest = read_manifest(folder)
+        if manifest is None:
             raise InputError(f"{folder / NAME}: is damaged, or is not bgsub's")
         has_journal = manifest.is_of_a_stream and manifest.format >= 3
         remake = _remake_in_archive if has_journal else _remake_beside_files
@@ -84,30 +83,30 @@ def _remake_report(folder: Path, warnings: Notices) -> Path:
 
 
 def _remake_in_archive(
-    shelf: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+    files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
 ) -> None:
     """An event that a killed run left open is ended first. Its alert waits for the next run."""
-    with closing(Archive(folder, shelf.draft, Settings(), warnings)) as archive:
+    with closing(Archive(folder, files.draft, Settings(), warnings)) as archive:
         with uninterrupted():
             archive.resume(manifest)
             end_open_event(archive)
         check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
-        page = ReportPage(shelf)
-        data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=False)
+        page = ReportPage(files)
+        data = restore_data(files, folder, manifest, warnings.add, keeps_events=False)
         page.write(manifest, data, Catalogue([], archive.journal))
         with uninterrupted():
-            archive.publish(archive.checkpoint, drafted(shelf.draft))
+            archive.publish(archive.checkpoint, drafted(files.draft))
             archive.describe(manifest)
 
 
 def _remake_beside_files(
-    shelf: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+    files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
 ) -> None:
     """The page goes last, since an earlier release's may be the only home of its data."""
-    draft = shelf.draft
+    draft = files.draft
     check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
-    page = ReportPage(shelf)
-    data = restore_data(shelf, folder, manifest, warnings.add, keeps_events=True)
+    page = ReportPage(files)
+    data = restore_data(files, folder, manifest, warnings.add, keeps_events=True)
     page.write(manifest, data, Catalogue(data.events))
     names = sorted(drafted(draft), key=lambda name: name == PAGE)
     claim(folder, {name: (draft / name).stat().st_size for name in names}, draft / ".run")

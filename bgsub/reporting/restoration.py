@@ -18,21 +18,21 @@ from bgsub.store.report.recovery import Warn, box_rows, data_if_whole, placed_ca
 
 
 def restore_data(
-    shelf: ResultFiles, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
+    files: ResultFiles, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
 ) -> ReportData:
     """Write it into the draft, with any pictures that the folder does not have yet."""
     stored = data_if_whole(folder, warn)
     data = stored or _with_areas(folder, manifest, warn)
     data = replace(data, events=placed_cards(folder, stored, warn) if keeps_events else ())
-    data.write(shelf.draft)
+    data.write(files.draft)
     for name, picture in read_old_page(folder).pictures.items():
-        if not shelf.find(name):
-            (shelf.draft / name).parent.mkdir(exist_ok=True)
-            (shelf.draft / name).write_bytes(picture)
-    if not shelf.find(BACKGROUND) and (plate := _plate(folder, warn)) is not None:
-        shown = draw_background(shelf.draft / BACKGROUND, plate, manifest.pixel_aspect)
-        if not shelf.find(ACTIVITY) and (folder / "boxes.csv").exists():
-            _heat_of_boxes(folder, manifest, warn).draw(shelf.draft / ACTIVITY, shown)
+        if not files.find(name):
+            (files.draft / name).parent.mkdir(exist_ok=True)
+            (files.draft / name).write_bytes(picture)
+    if not files.find(BACKGROUND) and (plate := _plate(folder, warn)) is not None:
+        shown = draw_background(files.draft / BACKGROUND, plate, manifest.pixel_aspect)
+        if not files.find(ACTIVITY) and (folder / "boxes.csv").exists():
+            _heat_of_boxes(folder, manifest, warn).draw(files.draft / ACTIVITY, shown)
     return data
 
 

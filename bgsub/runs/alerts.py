@@ -20,12 +20,13 @@ from bgsub.runtime.threads import POLL_SECONDS
 
 MOST_WAITING = 1000  # alerts; a file can make them far faster than a camera does
 COMMAND_SECONDS = 30.0  # after which a command is killed, so that later alerts get through
+LAST_ERROR_BYTES = 200  # of what a failed command printed, whose last line is shown
 
 Alert = dict[str, Any]  # the JSON object that a command reads, with the keys in docs/events.md
 
 
 class Alerts:
-    """End with `close`, after `drain` to deliver what waits. With no `on_event`, it wants none."""
+    """Call `drain` to deliver what waits, and then `close`. Without `on_event` it does nothing."""
 
     def __init__(self, settings: Settings, warn: Callable[[str], None]):
         self._listener: Any = settings.on_event
@@ -50,12 +51,13 @@ class Alerts:
         for alert in alerts:
             kind = alert["type"]
             event = alert["event"]
-            is_due = kind in ("lost", "back") or (kind == "end" and event in self._started)
+            ends_one_told = kind == "end" and event in self._started
+            must_go = ends_one_told or kind in ("lost", "back")
             if kind == "end":
                 self._started.discard(event)
             if kind not in self.kinds:
                 continue
-            if is_due or self._waiting.qsize() + len(chosen) < MOST_WAITING:
+            if must_go or self._waiting.qsize() + len(chosen) < MOST_WAITING:
                 chosen.append(alert)
                 if kind == "start":
                     self._started.add(event)
@@ -64,7 +66,7 @@ class Alerts:
         return chosen
 
     def send(self, alert: Alert, when_told: Callable[[], None] = lambda: None) -> None:
-        """A listener that fails has still been told."""
+        """Queue an alert. `when_told` is called after the listener, even if that fails."""
         self._waiting.put((alert, when_told))
 
     def drain(self) -> None:
@@ -109,13 +111,14 @@ class Alerts:
                 finally:
                     self._running = None
             if process.returncode:
-                errors.seek(max(errors.seek(0, os.SEEK_END) - 200, 0))
+                size = errors.seek(0, os.SEEK_END)
+                errors.seek(max(size - LAST_ERROR_BYTES, 0))
                 said = errors.read().decode(errors="replace").strip().splitlines()[-1:]
                 raise ChildProcessError(": ".join([f"status {process.returncode}", *said]))
 
 
 def check_program(settings: Settings) -> None:
-    """A camera may see nothing for days, and the mistake would show only then."""
+    """Refuse an on-event command that cannot be run now, and not days later at the first event."""
     command = settings.on_event
     if isinstance(command, tuple) and not shutil.which(command[0]):
         problem = "cannot be run" if os.path.exists(command[0]) else "is not found"
@@ -130,8 +133,9 @@ def _scratch_file() -> IO[bytes]:
 
 
 def _label(listener: Any) -> str:
+    """For warnings. A first word such as KEY=value may hold a secret, and is not shown."""
     program = "" if callable(listener) else listener[0]
-    return f"on-event {program}" if program and "=" not in program else "on-event"  # KEY=secret
+    return f"on-event {program}" if program and "=" not in program else "on-event"
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

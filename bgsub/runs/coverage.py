@@ -35,15 +35,16 @@ class Coverage:
         elif picture.after_gap or time - self._last > self._longest_step:
             self._begin_anew(span, time)
         elif time - span["end"] >= CHECK_SECONDS:
-            now = self._moment(time)
-            if abs(_gap(span, now) - (time - span["end"])) > CHECK_SECONDS:
+            by_clock = _gap(span, self._moment(time))
+            by_frames = time - span["end"]
+            if abs(by_clock - by_frames) > CHECK_SECONDS:
                 self._begin_anew(span, time)
             else:
                 self._open = _extended(span, time)
         self._last = time
 
     def _begin_anew(self, span: Recorded, time: float) -> None:
-        self._closed = fewer([*self._closed, self._ended(span)])
+        self._closed = limit_spans([*self._closed, self._ended(span)])
         self._open = self._moment(time)
 
     def _ended(self, span: Recorded) -> Recorded:
@@ -55,7 +56,7 @@ class Coverage:
         return Recorded(start=time, end=time, length=0.0, start_clock=clock, end_clock=clock)
 
 
-def fewer(spans: Sequence[Recorded]) -> list[Recorded]:
+def limit_spans(spans: Sequence[Recorded]) -> list[Recorded]:
     """At most `MOST_SPANS`. Once there are more, a tenth go, so that this is seldom needed."""
     if len(spans) <= MOST_SPANS:
         return list(spans)
@@ -64,9 +65,11 @@ def fewer(spans: Sequence[Recorded]) -> list[Recorded]:
     kept = [spans[0]]
     for at, span in enumerate(spans[1:]):
         if at in closed:
-            length = round(kept[-1]["length"] + span["length"], 3)
-            kept[-1] = {**kept[-1], "end": span["end"], "end_clock": span["end_clock"]}
-            kept[-1]["length"] = length
+            last = kept[-1].copy()
+            last["end"] = span["end"]
+            last["end_clock"] = span["end_clock"]
+            last["length"] = round(last["length"] + span["length"], 3)
+            kept[-1] = last
         else:
             kept.append(span)
     return kept

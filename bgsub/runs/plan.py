@@ -83,8 +83,9 @@ class Plan:
 
 
 def without_synopsis(name: str, settings: Settings) -> Settings:
-    """For the stream of this name. It is no error beside others, since "all" asks for it."""
-    if not (others := [output for output in settings.outputs if output != "synopsis"]):
+    """The settings for a stream. Beside other outputs it is no error, since "all" asks for it."""
+    others = [output for output in settings.outputs if output != "synopsis"]
+    if not others:
         raise SettingsError(f"{name}: {NO_SYNOPSIS}")
     return replace(settings, outputs=others)
 
@@ -107,6 +108,12 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     made = [name for name in earlier.settings.get("outputs", ()) if name in OUTPUT_NAMES]
     if not made or earlier.fingerprint != fingerprint(paths, replace(settings, outputs=made)):
         return Plan("replace", earlier, wanted, settings)
+    return _completion(folder, earlier, made, settings)
+
+
+def _completion(folder: Path, earlier: Manifest, made: list[str], settings: Settings) -> Plan:
+    """For a folder in which an earlier run `made` outputs from the same input and settings."""
+    wanted = settings.outputs
     whole = {name for name in made if is_whole(folder, earlier, _files_of(name))}
     if settings.annotate in (None, earlier.settings.get("annotate")):
         settings = replace(settings, annotate=earlier.settings.get("annotate"))
@@ -116,7 +123,8 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     if "report" in made and "report" not in missing and _LINKED.intersection(missing):
         missing += ("report",)
     settings = replace(settings, outputs=[*made, *wanted])
-    if _analyses_alike(release := str(earlier.version)):
+    release = str(earlier.version)
+    if _analyses_alike(release):
         return Plan("add" if missing else "nothing", earlier, missing, settings)
     if missing:  # the outputs of two analyses must not be mixed
         return Plan("replace", earlier, tuple(settings.outputs), settings, release)

@@ -98,10 +98,10 @@ class Run(ABC):
 
     @abstractmethod
     def _write(self, signal: Result | Outage) -> None:
-        """In the writer's thread."""
+        """Pass a result or an outage to the outputs. It is called in the writer's thread."""
 
     def _keep_up(self, result: Result) -> None:  # noqa: B027
-        """In the thread of the analysis."""
+        """Called after each result in the thread of the analysis, where the model may be read."""
 
     def _keeps_a_part(self) -> bool:
         """Whether what was done before Ctrl-C is published."""
@@ -113,7 +113,7 @@ class Run(ABC):
 
     @abstractmethod
     def _conclude(self, interrupted: bool) -> Summary:
-        """Once the alerts are delivered, and may have added warnings."""
+        """Sum the run up. The alerts have been delivered by now, and may have added warnings."""
 
     def _feed(self, gate: SignalGate) -> bool:
         """Pass every frame to the outputs. Return whether Ctrl-C cut that short.
@@ -197,23 +197,25 @@ class Run(ABC):
         )
 
     def _summary(self, manifest: Manifest, published: Sequence[str], events: int | None) -> Summary:
-        """Of a video in segments, it names the last among the `published` files."""
-        names = (
-            next((one for one in reversed(published) if belongs_to(one, [name])), None)
-            if "." in name
-            else name
-            for name in self._plan.names
-        )
+        names = [_listed_name(name, published) for name in self._plan.names]
         paths = [self._folder / name for name in (*names, NAME) if name]
         return Summary(
-            self._folder,
-            tuple(path for path in paths if path.exists()),
-            self._frames,
-            manifest.width,
-            manifest.height,
-            manifest.complete,
-            tuple(manifest.warnings),
-            events,
-            self._analysed.source.dropped,
-            self._highlights.details(self._analysed.activity.dropped, self._plan.outputs),
+            folder=self._folder,
+            files=tuple(path for path in paths if path.exists()),
+            frames=self._frames,
+            width=manifest.width,
+            height=manifest.height,
+            complete=manifest.complete,
+            warnings=tuple(manifest.warnings),
+            events=events,
+            dropped_frames=self._analysed.source.dropped,
+            _details=self._highlights.details(self._analysed.activity.dropped, self._plan.outputs),
         )
+
+
+def _listed_name(name: str, published: Sequence[str]) -> str | None:
+    """What a summary lists for an output: its folder, or the last of its `published` segments."""
+    is_folder = "." not in name
+    if is_folder:
+        return name
+    return next((one for one in reversed(published) if belongs_to(one, [name])), None)

@@ -10,7 +10,7 @@ from bgsub.options.settings import Settings
 from bgsub.outputs.registry import can_be_logged, output_class
 from bgsub.runs.alerts import Alerts, check_program
 from bgsub.runs.file_run import FileRun
-from bgsub.runs.plan import NO_SYNOPSIS, input_paths, plan_for, without_synopsis
+from bgsub.runs.plan import NO_SYNOPSIS, Plan, input_paths, plan_for, without_synopsis
 from bgsub.runs.sections.pools import Pool
 from bgsub.runs.sections.sectioned_run import SectionedRun
 from bgsub.runs.watching.keeper import Keeper, Onlooker
@@ -52,12 +52,13 @@ def separate_into(
         )
         clear_stale_drafts(draft)
         with closing(Alerts(settings, analysed.source.warn)) as alerts:
-            given = plan, draft, alerts, paths, batch
             run: FileRun
             if isinstance(analysed.analyser, SectionedAnalyser) and can_be_logged(plan.outputs):
-                run = SectionedRun(analysed, analysed.analyser, *given, pool)
+                run = SectionedRun(
+                    analysed, analysed.analyser, plan, draft, alerts, paths, batch, pool
+                )
             else:
-                run = FileRun(analysed, *given)
+                run = FileRun(analysed, plan, draft, alerts, paths, batch)
             with closing(run):
                 return run.run(gate)
 
@@ -84,19 +85,29 @@ def watch_into(
                 keeper.warnings.add(public_name(address), NO_SYNOPSIS)
             check_outputs_replaceable(folder, plan.names, plan.earlier, pictures_used(settings))
             gate.open()
-            opening = _draws_background(settings), progress, keeper.expectation()
             try:
-                with (
-                    closing(AnalysedSource(address, settings, *opening)) as analysed,
-                    closing(StreamRun(analysed, plan, keeper)) as run,
-                ):
-                    return run.run(gate)
+                return _watch(address, settings, progress, plan, keeper, gate)
             except Exception as error:
                 gate.shut()
                 keeper.settle_after(error)
                 gate.open()
                 keeper.alerts.drain()
                 raise
+
+
+def _watch(
+    address: str,
+    settings: Settings,
+    progress: Progress,
+    plan: Plan,
+    keeper: Keeper,
+    gate: SignalGate,
+) -> Summary:
+    analysed = AnalysedSource(
+        address, settings, _draws_background(settings), progress, keeper.expectation()
+    )
+    with closing(analysed), closing(StreamRun(analysed, plan, keeper)) as run:
+        return run.run(gate)
 
 
 def _draws_background(settings: Settings) -> bool:

@@ -19,7 +19,7 @@ class _Limit:
     def __init__(self, impose: Callable[[], Callable[[], None]]):
         self._impose = impose
         self._lock = threading.Lock()
-        self._lifts: list[Callable[[], None]] = []
+        self._lifts: list[Callable[[], None]] = []  # for each entry; only the first does anything
 
     def __enter__(self) -> None:
         with self._lock:
@@ -54,5 +54,8 @@ def frugal_libraries() -> Iterator[None]:
 
 
 def reuse_freed_memory() -> None:
-    """glibc maps each large array afresh, page by page, until it has seen a larger one freed."""
+    """Make glibc keep the memory of large arrays for the next ones, which is much quicker.
+
+    It maps each afresh, page by page, until it has seen a larger one freed.
+    """
     np.empty(HEAP_BYTES, np.uint8)

@@ -23,6 +23,14 @@ class _Kind:
     tally: str = ""  # the line that stands for those not listed
     logged_at: float = -REMINDER_SECONDS
 
+    def take_reminder(self) -> bool:
+        """Whether it is time to log this kind again. If so, the wait begins anew."""
+        now = time.monotonic()
+        if now - self.logged_at < REMINDER_SECONDS:
+            return False
+        self.logged_at = now
+        return True
+
 
 class Notices:
     """A flood of one kind never hides another kind. Any thread may add to it."""
@@ -50,15 +58,15 @@ class Notices:
             kind = self._kind_of(what)
             if line in self._lines or line == kind.latest:
                 return
-            kind.count = kind.count + 1
+            kind.count += 1
             kind.latest = line
             is_due = True
             if kind.count > LISTED_OF_A_KIND:
                 if kind.tally in self._lines:
                     self._lines.remove(kind.tally)
-                kind.tally = line = f"{line} ({kind.count} of this kind; not all are listed)"
-                if is_due := time.monotonic() - kind.logged_at >= REMINDER_SECONDS:
-                    kind.logged_at = time.monotonic()
+                line = f"{line} ({kind.count} of this kind; not all are listed)"
+                kind.tally = line
+                is_due = kind.take_reminder()
             self._lines.append(line)
             if len(self._lines) > MOST_LINES:  # the first and the latest say most
                 del self._lines[MOST_LINES // 2]
@@ -72,7 +80,8 @@ class Notices:
 
     def _kind_of(self, what: str) -> _Kind:
         key = re.sub(r"\d+", "", what)
-        kind = self._kinds[key] = self._kinds.pop(key, _Kind())
+        kind = self._kinds.pop(key, _Kind())
+        self._kinds[key] = kind  # now the last, so that the stalest kind is the first
         if len(self._kinds) > MOST_LINES:
             del self._kinds[next(iter(self._kinds))]
         return kind

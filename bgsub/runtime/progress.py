@@ -9,6 +9,10 @@ from typing import Any
 Progress = Callable[[str, int, int | None], object]  # phase, done, expected total
 
 
+def silent(phase: str, done: int, total: int | None) -> None:
+    """A `Progress` that reports to nobody."""
+
+
 def in_notebook() -> bool:
     return "ipykernel" in sys.modules
 
@@ -19,8 +23,9 @@ def reporter(wanted: Progress | bool | None, unit: str = "frame") -> Iterator[Pr
     if callable(wanted):
         yield wanted
         return
-    if not (in_notebook() if wanted is None else wanted):
-        yield lambda phase, done, total: None
+    shows_bars = in_notebook() if wanted is None else wanted
+    if not shows_bars:
+        yield silent
         return
     if in_notebook() and find_spec("ipywidgets"):  # without them, `auto` would warn
         from tqdm.auto import tqdm

@@ -42,16 +42,17 @@ def read_ahead(
     ready: queue.SimpleQueue[Literal[True] | Exception | None] = queue.SimpleQueue()
     waiting = deque[T]()  # `ready` has a True for each
     lock = threading.Lock()
-    places: queue.SimpleQueue[None] = queue.SimpleQueue()  # one for each item that may be added
+    room: queue.SimpleQueue[None] = queue.SimpleQueue()  # a token for each item that may be added
     for _ in range(depth):
-        places.put(None)
-    left = False
-    finished = False
+        room.put(None)
+    has_left = False  # the consumer
+    finished = False  # the generator
 
-    def takes_a_place(item: T) -> bool:
+    def lengthens_queue(item: T) -> bool:
+        """Add an item. False if one was dropped for it, so that the queue is no longer."""
         with lock:
             waiting.append(item)
-            if places.empty() and (spare := drop(list(waiting))) is not None:
+            if room.empty() and (spare := drop(list(waiting))) is not None:
                 del waiting[spare]
                 return False
         return True
@@ -60,10 +61,10 @@ def read_ahead(
         ending = None
         try:
             for item in items:
-                if takes_a_place(item):
-                    places.get()
+                if lengthens_queue(item):
+                    room.get()
                     ready.put(True)
-                if left:
+                if has_left:
                     break
         except Exception as error:
             ending = error
@@ -83,13 +84,13 @@ def read_ahead(
                 if not finished:
                     with lock:
                         item = waiting.popleft()
-                    places.put(None)
+                    room.put(None)
                     yield item
         if isinstance(entry, Exception):
             raise entry
     finally:
-        left = True
-        places.put(None)
+        has_left = True
+        room.put(None)
         if not finished:
             unblock()
         while thread.is_alive() and threading.main_thread().is_alive():

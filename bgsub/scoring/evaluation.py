@@ -30,17 +30,22 @@ def evaluate(found: Path, truth: Path) -> dict[str, float]:
     truth = _within(truth, "groundtruth", "truth.mkv")
     scored = _temporal_roi(truth)
     counts = Counts()
-    lengths = [0, 0]
+    mask_count = 0
+    label_count = 0
     with closing(_greys(found)) as masks, closing(_greys(truth)) as labels:
         for number, (mask, label) in enumerate(zip_longest(masks, labels), 1):
-            lengths[0] += mask is not None
-            lengths[1] += label is not None
+            if mask is not None:
+                mask_count = number
+            if label is not None:
+                label_count = number
             if mask is not None and label is not None:
                 _check_sizes(found, truth, mask, label)
                 if scored is None or number in scored:
                     counts.add(_binary(mask) > 127, _binary(label))
-    if lengths[0] != lengths[1]:
-        raise InputError(f"frame counts differ: {found} has {lengths[0]}, {truth} has {lengths[1]}")
+    if mask_count != label_count:
+        raise InputError(
+            f"frame counts differ: {found} has {mask_count}, {truth} has {label_count}"
+        )
     if counts == Counts():
         raise InputError(f"{truth}: no pixel is labelled for scoring")
     return counts.measures()
@@ -68,17 +73,24 @@ def _within(path: Path, *names: str) -> Path:
 
 def _temporal_roi(truth: Path) -> range | None:
     """CDnet's first and last frames to score, counted from 1."""
-    places = (truth, truth.absolute().parent) if truth.is_dir() else ()
-    for path in (place / "temporalROI.txt" for place in places):
-        if path.exists():
-            ends = re.fullmatch(r"\s*(\d+)[\s,;]+(\d+)\s*", read_text(path))
-            if not ends or int(ends[1]) > int(ends[2]):
-                raise InputError(f"{path}: must hold two frame numbers, the first and the last")
-            stills = list_stills(truth)
-            digits = re.search(r"gt(\d+)$", stills[0].stem) if stills else None
-            skipped = max(int(digits[1]) - 1, 0) if digits else 0
-            return range(int(ends[1]) - skipped, int(ends[2]) - skipped + 1)
-    return None
+    if not truth.is_dir():
+        return None
+    paths = (folder / "temporalROI.txt" for folder in (truth, truth.absolute().parent))
+    path = next((one for one in paths if one.exists()), None)
+    if path is None:
+        return None
+    ends = re.fullmatch(r"\s*(\d+)[\s,;]+(\d+)\s*", read_text(path))
+    if not ends or int(ends[1]) > int(ends[2]):
+        raise InputError(f"{path}: must hold two frame numbers, the first and the last")
+    skipped = _frames_before(truth)
+    return range(int(ends[1]) - skipped, int(ends[2]) - skipped + 1)
+
+
+def _frames_before(truth: Path) -> int:
+    """In an excerpt of a CDnet clip, the first picture's name gives its number in the whole."""
+    stills = list_stills(truth)
+    digits = re.search(r"gt(\d+)$", stills[0].stem) if stills else None
+    return max(int(digits[1]) - 1, 0) if digits else 0
 
 
 def _greys(path: Path) -> Greys:

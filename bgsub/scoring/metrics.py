@@ -10,7 +10,7 @@ import numpy as np
 SHADOW_LABEL = 50
 FOREGROUND_LABEL = 255
 LABELS = np.array([0, 50, 85, 170, 255])
-ERROR_LEVELS = 20
+ERROR_LEVELS = 20  # by which a pixel of a background must be off to be wrong, as in SBMnet
 
 # A lossy or video-range copy of the truth leaves labels a little off.
 _NEAREST_LABEL = LABELS[np.abs(np.arange(256)[:, None] - LABELS).argmin(axis=1)].astype(np.uint8)

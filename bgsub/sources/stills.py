@@ -140,7 +140,8 @@ class Folder(Stills):
     def warn_of_clock(self) -> None:
         for file, taken in zip(self._files, self._taken, strict=False):
             if taken and taken.doubt:
-                return self.warn(taken.doubt, str(file))
+                self.warn(taken.doubt, str(file))
+                return
 
     def _read(self, index: int) -> np.ndarray:
         return read_image(self._files[index])

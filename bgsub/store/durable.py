@@ -41,7 +41,8 @@ def move(draft: Path, target: Path) -> None:
     """In one step, even over an existing file. Raises PermissionError if a program holds that."""
     for pause in RETRY_PAUSES:
         with suppress(PermissionError):
-            return _move(draft, target)
+            _move(draft, target)
+            return
         time.sleep(pause)
     _move(draft, target)
 

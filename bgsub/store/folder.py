@@ -162,9 +162,9 @@ def check_outputs_replaceable(
     owned = {*owned_names(folder, earlier), *([NAME] if earlier else [])}
     home = os.path.realpath(folder)
     real = {os.path.normpath(os.path.join(home, name)) for name in owned}
-    places = {os.path.dirname(path) for path in real} | {home}
+    folders = {os.path.dirname(path) for path in real} | {home}
     for given in inputs:
-        if os.path.realpath(given) in (places if given.is_dir() else real):
+        if os.path.realpath(given) in (folders if given.is_dir() else real):
             raise OutputError(f"{folder}: the results would replace or join the input {given}")
     for name in (NAME, *names):
         is_series = "." not in name and (folder / name).is_dir()

@@ -10,7 +10,8 @@ from videos.scenery import Walker, filmed
 
 def parked(frames, first, last):
     clip, labels = staged(frames=frames)
-    clip[first:last, 65:95, 40:100], labels[first:last, 65:95, 40:100] = (30, 60, 180), 255
+    clip[first:last, 65:95, 40:100] = (30, 60, 180)
+    labels[first:last, 65:95, 40:100] = 255
     return filmed(clip), labels
 
 

@@ -23,7 +23,8 @@ def always_helped(monkeypatch):
 def test_a_helper_changes_no_pixel(always_helped):
     """Through a drift, a change of light, a black frame, a cut and several stretches."""
     door = crossing()[0][::2]
-    drifted, dimmed = np.roll(door, 2, axis=2), (0.7 * door).astype(np.uint8)
+    drifted = np.roll(door, 2, axis=2)
+    dimmed = (0.7 * door).astype(np.uint8)
     clip = np.concatenate([door, drifted, 0 * door[:1], dimmed, door[:, ::-1]])
     alone, helped = (list(bgsub.stream(clip, fps=0.6, threads=threads)) for threads in (1, 2))
     assert sum(one.mask.any() for one in alone) > 50

@@ -91,7 +91,8 @@ def test_a_worker_killed_midway_loses_and_duplicates_nothing(dask, long_files, c
     add_worker()
     assert process.communicate(timeout=200)[1] == "" and process.returncode == 0
     cli(*long_files, "-o", "near")
-    far, near = tmp_path / "far", tmp_path / "near"
+    far = tmp_path / "far"
+    near = tmp_path / "near"
     assert {p.relative_to(far) for p in far.rglob("*")} == {
         p.relative_to(near) for p in near.rglob("*")
     }

@@ -25,7 +25,9 @@ def states(out):
 
 @posix_only
 def test_one_camera_drops_out_and_another_crashes(tmp_path):
-    port, out, log = free_port(), tmp_path / "out", tmp_path / "alerts.txt"
+    port = free_port()
+    out = tmp_path / "out"
+    log = tmp_path / "alerts.txt"
     users = [
         {"user": "any", "permissions": [{"action": "publish"}]},
         {"user": "viewer", "pass": PASSWORD, "permissions": [{"action": "read"}]},

@@ -17,7 +17,8 @@ FORMATS = {
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_writes_l_and_s_in_the_inputs_format(suffix, cli, tmp_path):
-    (low_rank, sparse), (save, load) = gaussian_problem(60, 40, 3, 0.1), FORMATS[suffix]
+    (low_rank, sparse) = gaussian_problem(60, 40, 3, 0.1)
+    (save, load) = FORMATS[suffix]
     save(tmp_path / f"m{suffix}", low_rank + sparse)
     done = cli("decompose", f"m{suffix}")
     assert done.status == 0 and "rank 3, 240 outliers" in done.out

@@ -13,7 +13,8 @@ from videos.scenery import filmed
 SIZE = (320, 180)
 RATE = 10
 NUISANCE_RATE = 15  # a moth lasts 0.3 s, and should be in several frames
-BLUE, RED = (20, 40, 200), (200, 30, 30)
+BLUE = (20, 40, 200)
+RED = (200, 30, 30)
 
 
 def person(picture, x, y=110, height=44, colour=BLUE):
@@ -50,11 +51,9 @@ def run(folder, *draws, seconds=8, rate=RATE, light=1.0, **options):
 def moths(picture, t):
     random = np.random.default_rng(3)
     for _ in range(25):
-        born, place, speed = (
-            random.uniform(0, 11),
-            random.uniform(20, 170, 2),
-            random.normal(0, 250, 2),
-        )
+        born = random.uniform(0, 11)
+        place = random.uniform(20, 170, 2)
+        speed = random.normal(0, 250, 2)
         if 0 <= t - born < 0.3:
             picture += 200 * glow(place + speed * (t - born), 6)
 
@@ -195,7 +194,8 @@ def test_two_who_cross_stay_two(tmp_path):
         walk,
         lambda picture, t: 4 <= t < 7 and person(picture, 290 - 87 * (t - 4), 114, colour=RED),
     )
-    tracks, boxes = table(tmp_path / "tracks.csv"), table(tmp_path / "boxes.csv")
+    tracks = table(tmp_path / "tracks.csv")
+    boxes = table(tmp_path / "boxes.csv")
     assert sorted(int(one["end_x"]) - int(one["start_x"]) for one in tracks) == pytest.approx(
         [-255, 255], abs=10
     )
@@ -316,7 +316,8 @@ def test_a_box_keeps_its_height_while_a_sign_hides_the_upper_half(tmp_path):
 
 def test_the_score_is_the_last_column_and_an_events_is_its_best_tracks(tmp_path):
     run(tmp_path, walk, waves)
-    [event], tracks = table(tmp_path / "events.csv"), table(tmp_path / "tracks.csv")
+    [event] = table(tmp_path / "events.csv")
+    tracks = table(tmp_path / "tracks.csv")
     assert list(event)[-1] == list(tracks[0])[-1] == "score"
     scores = [float(track["score"]) for track in tracks]
     assert 1 / 3 <= min(scores) <= max(scores) < 1

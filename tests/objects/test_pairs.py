@@ -12,7 +12,8 @@ BOXES = st.lists(st.tuples(*[st.integers(0, 20)] * 2, *[st.integers(1, 9)] * 2),
 
 @given(BOXES, BOXES)
 def test_the_sweep_finds_each_overlapping_pair_once(first, second):
-    first, second = bbox.corners(first), bbox.corners(second)
+    first = bbox.corners(first)
+    second = bbox.corners(second)
     overlap = [
         (row, column)
         for row, ours in enumerate(first)
@@ -25,5 +26,6 @@ def test_the_sweep_finds_each_overlapping_pair_once(first, second):
 
 
 def test_a_contest_is_settled_for_the_least_total_cost():
-    rows, columns = np.array([0, 0, 1]), np.array([0, 1, 0])
+    rows = np.array([0, 0, 1])
+    columns = np.array([0, 1, 0])
     assert assign(rows, columns, np.array([0.1, 0.3, 0.2])) == {0: 1, 1: 0}

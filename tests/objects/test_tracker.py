@@ -9,7 +9,8 @@ from bgsub.objects.appearance import Appearances
 from bgsub.objects.tracker import Tracker
 from bgsub.scene.blob import Blob, blobs_of
 
-SIZE, RATE = (200, 100), 25
+SIZE = (200, 100)
+RATE = 25
 
 
 def square(x, y=40, side=12, confidence=1.0):
@@ -21,7 +22,8 @@ def looks_of(*painted):
     frame = np.zeros((3, *SIZE[::-1]), np.float32)
     mask = np.zeros(SIZE[::-1], np.uint8)
     for blob, luma in painted:
-        frame[0][blob.place], mask[blob.place] = luma, 255
+        frame[0][blob.place] = luma
+        mask[blob.place] = 255
     lighting = SimpleNamespace(tone=SimpleNamespace(contrast=100))
     reading = SimpleNamespace(frame=frame, mask=mask, confidence=mask, lighting=lighting)
     return Appearances(reading, SIZE[0]), blobs_of(mask)
@@ -74,7 +76,8 @@ def test_one_who_joins_anothers_outline_does_not_leap_to_a_newcomer_nearby():
 
 
 def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
-    tracker, owners = Tracker(SIZE, np.inf), []
+    tracker = Tracker(SIZE, np.inf)
+    owners = []
     for index in range(70):
         away = 3 + abs(index - 35) * 0.8
         painted = (square(90 - away, side=20), 40), (square(90 + away, side=20), 200)
@@ -93,7 +96,8 @@ def test_tracks_end_even_while_the_frames_time_stands_still():
 
 def test_a_restored_tracker_goes_on_as_the_saved_one_does():
     frames = [([square(150 - at)], [square(20 + at, side=5, confidence=0.3)]) for at in range(20)]
-    saved, restored = Tracker(SIZE, np.inf), Tracker(SIZE, np.inf)
+    saved = Tracker(SIZE, np.inf)
+    restored = Tracker(SIZE, np.inf)
     fed(frames[:4], saved)
     restored.restore(saved.state())
     for tracker in (saved, restored):

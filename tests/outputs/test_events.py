@@ -37,7 +37,8 @@ def test_events_follow_the_options(options, spans, visits, tmp_path):
 
 def test_the_tables_give_times_and_places(visits, tmp_path):
     bgsub.separate(visits, tmp_path, fps=10, outputs="events")
-    event, box = table(tmp_path / "events.csv")[1], table(tmp_path / "boxes.csv")[0]
+    event = table(tmp_path / "events.csv")[1]
+    box = table(tmp_path / "boxes.csv")[0]
     assert (event["start_timecode"], event["end_seconds"]) == ("00:00:10.000", "10.900")
     assert int(event["peak_area"]) == pytest.approx(600, rel=0.1)
     assert [float(value) for value in box.values()][:7] == pytest.approx(

@@ -53,7 +53,8 @@ def test_the_pictures_show_what_they_should(uneven):
     plate = cv2.imread(str(uneven / "background.png"))[..., ::-1]
     assert np.abs(plate - scene()).mean() < 4
     assert np.abs(decode(uneven / "background.mp4", layout="rgb24")[30] - scene()).mean() < 5
-    frame, inside = crossing()[0][30].astype(int), crossing()[1][30] == 255
+    frame = crossing()[0][30].astype(int)
+    inside = crossing()[1][30] == 255
     foreground = decode(uneven / "foreground.mp4", layout="rgb24")[30]
     assert np.abs(foreground - frame)[inside].mean() < 15 and foreground[~inside].mean() < 3
     assert len(decode(uneven / "preview.mp4", (3 * SIZE[0], SIZE[1]))) == FRAMES
@@ -71,7 +72,8 @@ def test_run_json_describes_the_run(uneven):
 def test_odd_sides_are_kept_in_masks_and_padded_in_mp4(width, tmp_path):
     path = encode(tmp_path / "odd.mkv", quick_crossing()[0][:, :107, :width], "-c:v", "ffv1")
     bgsub.separate(path, tmp_path)
-    masks, video = masks_of(path), cv2.VideoCapture(str(tmp_path / "mask.mkv"))
+    masks = masks_of(path)
+    video = cv2.VideoCapture(str(tmp_path / "mask.mkv"))
     assert np.array_equal(decode(tmp_path / "mask.mkv", (width, 107)), masks)
     assert np.array_equal([video.read()[1][..., 0] for _ in masks], masks)
     assert len(decode(tmp_path / "background.mp4", (width + 1, 108))) == len(masks) == 20
@@ -86,7 +88,8 @@ def test_results_do_not_depend_on_the_threads(quick_video, tmp_path):
 
 
 def test_masks_can_be_read_as_the_manual_says(uneven):
-    wanted, path = decode(uneven / "mask.mkv"), str(uneven / "mask.mkv")
+    wanted = decode(uneven / "mask.mkv")
+    path = str(uneven / "mask.mkv")
     assert next(iio.imiter(path, plugin="FFMPEG")).shape == (*wanted[0].shape, 3)
     with pytest.importorskip("av").open(path) as file:
         assert np.array_equal(

@@ -9,7 +9,8 @@ from bgsub.rpca.noisy.factors import Factors
 
 def test_a_component_that_was_left_out_shows_in_the_residual():
     random = np.random.default_rng(0)
-    left, right = random.normal(size=(200, 3)), random.normal(size=(100, 3))
+    left = random.normal(size=(200, 3))
+    right = random.normal(size=(100, 3))
     matrix = left @ right.T + random.normal(size=(200, 100))
     whole, short = (
         Factors(left[:, :rank], right[:, :rank], np.ones(200), np.ones(100)) for rank in (3, 2)

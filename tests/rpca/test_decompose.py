@@ -26,7 +26,10 @@ def test_algorithm_2_gives_rows_of_the_papers_first_table(a, rank, iterations):
 
 def test_algorithm_1_is_equation_26():
     matrix = sum(gaussian_problem(30, 20, 2, 0.1))
-    lam, mu, sparse, multiplier = 0.3, 2.0, 0, 0
+    lam = 0.3
+    mu = 2.0
+    sparse = 0
+    multiplier = 0
     for _ in range(5):
         u, values, vt = np.linalg.svd(matrix - sparse + multiplier / mu, full_matrices=False)
         low_rank = u * Prox(0.5, 1 / mu)(values) @ vt
@@ -59,7 +62,8 @@ def test_needs_no_parameters(problem):
 @settings(max_examples=10)
 @given(st.integers(0, 100), st.floats(-4, 6))
 def test_commutes_with_scaling_transposing_and_permuting(seed, exponent):
-    matrix, scale = sum(gaussian_problem(60, 40, 3, 0.1, seed)), 10**exponent
+    matrix = sum(gaussian_problem(60, 40, 3, 0.1, seed))
+    scale = 10**exponent
     order = np.ix_(*(np.random.default_rng(seed).permutation(side) for side in matrix.shape))
     plain = bgsub.decompose(matrix).low_rank
     assert relative_error(bgsub.decompose(matrix * scale).low_rank, plain * scale) < 1e-5

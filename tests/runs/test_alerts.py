@@ -37,7 +37,8 @@ def test_stream_tells_too(video):
 
 
 def test_each_zone_is_told_once_as_it_is_entered(video, tmp_path):
-    told, zones = [], {"far": "170,0,20,108", "near": "0,0,30,108", "sky": "0,0,192,2"}
+    told = []
+    zones = {"far": "170,0,20,108", "near": "0,0,30,108", "sky": "0,0,192,2"}
     bgsub.separate(video, tmp_path, live=True, on_event=told.append, zone=zones, alerts="zone,end")
     assert [(one["type"], one.get("zone")) for one in told] == [
         *(("zone", "near"), ("zone", "far"), ("end", None))

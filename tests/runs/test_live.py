@@ -177,7 +177,8 @@ def test_an_event_ends_when_the_disk_is_full(busy_feed, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         return original(*arguments)
 
-    told, original = [], Outbox.stage
+    told = []
+    original = Outbox.stage
     monkeypatch.setattr(Outbox, "stage", stage)
     with (
         serving({"/cam": busy_feed}) as address,
@@ -193,7 +194,8 @@ def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         original(self, image, time)
 
-    told, original = [], VideoWriter.write
+    told = []
+    original = VideoWriter.write
     monkeypatch.setattr(VideoWriter, "write", write)
     monkeypatch.setattr(salvage, "assemble", lambda *parts, **options: "No space left on device")
     with serving({"/cam": busy_feed}) as address, pytest.raises(bgsub.OutputError):

@@ -60,7 +60,8 @@ def test_every_file_is_synced_before_it_is_published(quick_video, tmp_path, monk
 
 
 def test_outputs_of_two_releases_are_never_mixed(quick_video, cli, tmp_path):
-    batch, out = ("separate", quick_video, "--recursive", "-o", "out"), tmp_path / "out/door"
+    batch = ("separate", quick_video, "--recursive", "-o", "out")
+    out = tmp_path / "out/door"
     cli(*batch, "--outputs", "mask")
     (out / "run.json").write_text(json.dumps(record(out) | {"version": "1.1.0"}))
     before = contents(out)

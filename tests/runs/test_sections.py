@@ -28,7 +28,9 @@ from tests.helpers import (
 )
 from videos.scenery import Walker, filmed
 
-SIZE, FRAMES, RATE = (128, 72), 480, 12000 / 1001
+SIZE = (128, 72)
+FRAMES = 480
+RATE = 12000 / 1001
 SEAMS = [145, 265, 385]  # the first frames of the later sections
 WALKER = Walker([(115, -0.3), (170, 1.3)], height=0.7)  # across the first seam
 # Comes to rest just before the third section starts to read, and stays.
@@ -99,7 +101,8 @@ def test_tracks_and_events_run_on_across_the_seams(film, alone):
 
 
 def test_processes_give_what_one_does(film, alone, tmp_path):
-    folder, told = tmp_path / "it's #1?", []
+    folder = tmp_path / "it's #1?"
+    told = []
     bgsub.separate(film[0], folder, threads=2, progress=lambda *one: told.append(one), **OPTIONS)
     assert_same(folder, alone, [*TABLES, "background.mp4", "background.png"])
     assert {path.name for path in folder.iterdir()} == {path.name for path in alone.iterdir()}

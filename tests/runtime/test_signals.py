@@ -52,7 +52,9 @@ def interrupted_at_new_place(run, tried):
 
 
 def test_ctrl_c_inside_any_queue_or_lock_ends_the_run_cleanly(tmp_path, watchdog):
-    clip, tried, threads = crossing()[0][:4], set(), set(threading.enumerate())
+    clip = crossing()[0][:4]
+    tried = set()
+    threads = set(threading.enumerate())
 
     def run():
         watchdog()

@@ -24,7 +24,8 @@ def test_an_empty_scene_stays_empty_through(change):
 @pytest.mark.parametrize("gains", [(1.35, 0.7), (0.7, 1.35)])
 def test_burnt_out_highlights_are_no_foreground_when_the_exposure_swings(gains, live):
     bright = scene().copy()
-    bright[10:30, 20:55], bright[40:60, 120:140] = 420, (400, 300, 100)
+    bright[10:30, 20:55] = 420
+    bright[40:60, 120:140] = (400, 300, 100)
     exposure = np.interp(np.arange(FRAMES), [38, 44], gains)[:, None, None, None]
     clip = cv2.GaussianBlur(bright, (0, 0), 0.8) * exposure
     assert (masks_of(filmed(clip), live=live) > 0).mean() < 1e-4

@@ -10,7 +10,9 @@ from contextlib import contextmanager, suppress
 
 from tests.helpers import H264, ffmpeg
 
-RATE, CLOCK, PAYLOAD_TYPE = 25, 90_000, 96
+RATE = 25
+CLOCK = 90_000
+PAYLOAD_TYPE = 96
 SLICES = (1, 5)  # the types of H.264 unit that hold a picture
 DESCRIPTION = (
     "v=0\r\no=- 0 0 IN IP4 127.0.0.1\r\ns=camera\r\nt=0 0\r\n"
@@ -25,7 +27,8 @@ def _packets(video):
     frame = 0
     for number, unit in enumerate(data.split(b"\0\0\1")[1:]):
         is_picture = unit[0] & 31 in SLICES
-        kind, stamp = is_picture << 7 | PAYLOAD_TYPE, frame * CLOCK // RATE
+        kind = is_picture << 7 | PAYLOAD_TYPE
+        stamp = frame * CLOCK // RATE
         packet = struct.pack(">BBHII", 0x80, kind, number, stamp, 1) + unit.rstrip(b"\0")
         yield struct.pack(">cBH", b"$", 0, len(packet)) + packet, is_picture
         frame += is_picture
@@ -34,7 +37,9 @@ def _packets(video):
 @contextmanager
 def rtsp_camera(video, login, *endings):
     """Each connection plays the video, then "stall"s or "die"s."""
-    packets, waiting, over = list(_packets(video)), list(endings), threading.Event()
+    packets = list(_packets(video))
+    waiting = list(endings)
+    over = threading.Event()
     authorised = "Basic " + base64.b64encode(login.encode()).decode()
 
     class Handler(socketserver.StreamRequestHandler):

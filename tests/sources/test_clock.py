@@ -89,7 +89,8 @@ def tagged(video, path, tags):
     return path
 
 
-NOON, AT = "20260101_120000.mp4", "creation_time=2026-01-01T"
+NOON = "20260101_120000.mp4"
+AT = "creation_time=2026-01-01T"
 APPLE = "com.apple.quicktime.creationdate=2026-01-01T12:00:00+0100"
 
 

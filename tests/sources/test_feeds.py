@@ -30,14 +30,16 @@ from tests.sources.web import serving
 @pytest.mark.parametrize("jump", [3600, 5, -3600])
 @pytest.mark.parametrize("in_bursts", [False, True])
 def test_stamps_that_jump_do_not_move_the_time(jump, in_bursts):
-    pacer, arrivals = Pacer(10, began=0), np.arange(40) / 10
+    pacer = Pacer(10, began=0)
+    arrivals = np.arange(40) / 10
     pacer.rejoin(500, filmed=0)
     times = [pacer.by_stamp(500 + at + jump * (at > 2), Arrival(at), in_bursts) for at in arrivals]
     assert times == pytest.approx(arrivals, abs=0.01)
 
 
 def test_nor_do_stamps_that_stand_still():
-    pacer, arrivals = Pacer(10, began=0), np.arange(200) / 10
+    pacer = Pacer(10, began=0)
+    arrivals = np.arange(200) / 10
     stamps = np.maximum.accumulate(arrivals - 10 * (arrivals > 2))
     times = [
         pacer.by_stamp(*pair, False) for pair in zip(stamps, map(Arrival, arrivals), strict=True)
@@ -46,14 +48,16 @@ def test_nor_do_stamps_that_stand_still():
 
 
 def test_a_true_pause_stays():
-    pacer, arrivals = Pacer(10, began=0), [0, 0.1, 7, 7.1]
+    pacer = Pacer(10, began=0)
+    arrivals = [0, 0.1, 7, 7.1]
     assert [pacer.by_stamp(at, Arrival(at), False) for at in arrivals] == pytest.approx(arrivals)
 
 
 @pytest.mark.parametrize("has_queued", [True, False])
 def test_frames_that_queued_are_told_from_a_pause(has_queued, monkeypatch):
     filmed = [at / 10 for at in range(150) if has_queued or not 50 <= at < 100]
-    now, pacer = 0, Pacer(10, began=0)
+    now = 0
+    pacer = Pacer(10, began=0)
 
     def frames():
         nonlocal now
@@ -68,7 +72,8 @@ def test_frames_that_queued_are_told_from_a_pause(has_queued, monkeypatch):
 
 @pytest.mark.parametrize("overload", [1.3, 2, 3.5])
 def test_frames_are_thinned_evenly(overload):
-    waiting, analysed = [], []
+    waiting = []
+    analysed = []
     for index in range(2000):
         waiting.append(Picture(index, 0, None))
         if len(waiting) > 50:
@@ -90,7 +95,8 @@ def test_fragmented_mp4_is_endless_but_a_whole_one_is_not(video, tmp_path):
 
 
 def test_bare_h264_is_timed_as_it_arrives(video):
-    data, sign = ffmpeg("-i", video, *H264, "-bf", 0, "-aud", 1, "-f", "h264", "-"), b"\0\0\0\1\x09"
+    data = ffmpeg("-i", video, *H264, "-bf", 0, "-aud", 1, "-f", "h264", "-")
+    sign = b"\0\0\0\1\x09"
 
     def at_half_speed():
         for frame in data.split(sign)[1:]:
@@ -183,7 +189,8 @@ def test_hls_that_answers_before_its_reader_is_ready_is_read(video, tmp_path, mo
 
 
 def test_insecure_holds_for_the_segments_of_hls(video, tmp_path):
-    pages, key = hls_pages(video, tmp_path), tmp_path / "camera.pem"
+    pages = hls_pages(video, tmp_path)
+    key = tmp_path / "camera.pem"
     request = [
         "req",
         "-x509",

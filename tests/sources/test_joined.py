@@ -105,7 +105,8 @@ def save_overlapping(folder, later=None):
 
 
 def test_an_overlap_is_read_once(tmp_path):
-    folder, out = save_overlapping(tmp_path / "in"), tmp_path / "out"
+    folder = save_overlapping(tmp_path / "in")
+    out = tmp_path / "out"
     summary = bgsub.separate(folder, out, join=True, outputs="events,mask")
     assert (summary.events, summary.frames, summary.complete) == (1, FRAMES, True)
     assert ["repeat the previous part" in warning for warning in summary.warnings] == [True]

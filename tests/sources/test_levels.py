@@ -61,7 +61,8 @@ def test_one_small_thing_stands_out_and_noise_stays_small(warmth, is_sampled):
 
 def test_a_warm_thing_keeps_its_own_shades():
     frame = 29_300 + GREY[0]
-    frame[50:56, 50:53], frame[50:56, 53:56] = 29_800, 29_900
+    frame[50:56, 50:53] = 29_800
+    frame[50:56, 53:56] = 29_900
     image = Levels.of([frame]).to_rgb(frame)[..., 0]
     assert image[:40].max() < image[52, 51] < image[52, 54] - 20
 

@@ -123,7 +123,8 @@ def test_a_time_lapse_keeps_its_own_times(tmp_path):
 def test_events_name_their_photographs(tmp_path):
     frames = crossing()[0][[0, 1, 2, 22, 28, 34, 3, 4, 5]]
     times = [f"{hour:02}:00:0{second}" for hour in (6, 7, 8) for second in range(3)]
-    folder, out = save_dated(tmp_path / "trap", frames, times), tmp_path / "out"
+    folder = save_dated(tmp_path / "trap", frames, times)
+    out = tmp_path / "out"
     bgsub.separate(folder, out, outputs="events,report", absorb="never")
     [event] = table(out / "events.csv")
     assert (event["file"], event["end_file"]) == (str(folder / "3.jpg"), str(folder / "5.jpg"))

@@ -43,7 +43,8 @@ def jpegs(video):
 @contextmanager
 def camera(*sessions, interval=0.02):
     """An MJPEG camera. Each connection gets the next pictures, then "stall"s or "die"s."""
-    waiting, over = list(sessions), threading.Event()
+    waiting = list(sessions)
+    over = threading.Event()
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):

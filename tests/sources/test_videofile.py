@@ -109,7 +109,8 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
     options = [*H264, "-g", "10", "-movflags", "faststart"]
     path = encode(tmp_path / f"hurt{suffix}", crossing()[0], *options)
     data = path.read_bytes()
-    middle, hole = len(data) * 11 // 20, len(data) // 20
+    middle = len(data) * 11 // 20
+    hole = len(data) // 20
     path.write_bytes(data[:middle] + (bytes(hole) + data[middle + hole :]) * (harm == "hole"))
     done = cli("separate", path.name, "-o", "out", "--outputs", "mask", "--quiet")
     assert (
@@ -132,7 +133,8 @@ def test_a_span_keeps_the_recordings_own_numbers_and_times(suffix, tmp_path):
 
 
 def test_start_seeks_rather_than_decodes_from_the_top(long_video, monkeypatch):
-    decoded, following = [], DecoderLog.next
+    decoded = []
+    following = DecoderLog.next
     monkeypatch.setattr(DecoderLog, "next", lambda log: decoded.append(1) or following(log))
     frames = list(bgsub.stream(long_video, start=44, end=45))
     assert [frame.index for frame in frames] == list(range(1100, 1125))

@@ -40,7 +40,8 @@ def opened(folder, **limits):
 
 def publish_event(archive, boxes=2, with_mask=False, alerts=False):
     """The next one, a minute after the last."""
-    number, draft = archive.checkpoint.position.event, archive.draft
+    number = archive.checkpoint.position.event
+    draft = archive.draft
     time = number * MINUTE
     (draft / "clips").mkdir(exist_ok=True)
     (draft / f"clips/event-{number:04}.mp4").write_bytes(bytes(CLIP))
@@ -81,16 +82,21 @@ def test_a_crash_at_any_step_loses_nothing_and_repeats_nothing(tmp_path, monkeyp
 
         return step
 
-    steps, fatal, outcomes = itertools.count(), -1, set()
+    steps = itertools.count()
+    fatal = -1
+    outcomes = set()
     for owner, name in ((os, "replace"), (Path, "unlink"), (durable, "sync_file")):
         monkeypatch.setattr(owner, name, with_a_fuse(getattr(owner, name)))
     for step in itertools.count():
-        folder, is_whole = tmp_path / str(step), False
+        folder = tmp_path / str(step)
+        is_whole = False
         with opened(folder) as archive, suppress(Killed):
             publish_event(archive)
-            steps, fatal = itertools.count(), step
+            steps = itertools.count()
+            fatal = step
             publish_event(archive)
-            fatal, is_whole = -1, True
+            fatal = -1
+            is_whole = True
         with opened(folder) as archive:
             publish_event(archive)
             listed = [one.event for one in archive.journal.newest(9)]
@@ -104,7 +110,8 @@ def test_a_crash_at_any_step_loses_nothing_and_repeats_nothing(tmp_path, monkeyp
 
 @given(st.integers(0, 12))
 def test_rows_that_were_half_added_are_added_once(tmp_path_factory, written):
-    folder, rows = tmp_path_factory.mktemp("rows"), b"2,b\r\n3,c\r\n"
+    folder = tmp_path_factory.mktemp("rows")
+    rows = b"2,b\r\n3,c\r\n"
     (folder / "draft").write_bytes(b"event,x\r\n" + rows)
     (folder / "table").write_bytes(b"event,x\r\n1,a\r\n" + rows[:written])
     append_rows(folder / "draft", folder / "table")
@@ -125,7 +132,8 @@ def test_continuous_video_goes_before_clips_and_the_oldest_first(tmp_path):
     with opened(tmp_path, max_disk=15 * CLIP) as archive:
         for count in range(1, 31):
             publish_event(archive, with_mask=True)
-            clips, masks = numbers(tmp_path, "clips/*"), numbers(tmp_path, "mask-*")
+            clips = numbers(tmp_path, "clips/*")
+            masks = numbers(tmp_path, "mask-*")
             assert size_of(tmp_path) <= 15 * CLIP
             assert clips == list(range(clips[0], count + 1)) and (clips[0] == 1 or not masks)
             assert masks == list(range(count + 1 - len(masks), count + 1))

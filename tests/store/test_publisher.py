@@ -33,7 +33,9 @@ def test_an_open_file_that_is_out_of_date_is_named(held, quick_video, tmp_path):
 
 
 def test_a_file_moves_to_another_disk_in_one_step(tmp_path, monkeypatch):
-    draft, target, replace = tmp_path / "draft", tmp_path / "target", os.replace
+    draft = tmp_path / "draft"
+    target = tmp_path / "target"
+    replace = os.replace
     draft.write_text("new")
     target.write_text("old")
 

@@ -14,12 +14,14 @@ from training.examples import example, lessons
 
 def test_a_seed_fixes_the_lessons_and_things_stand_out_in_them(monkeypatch):
     monkeypatch.setattr(footage, "GROUP_CLIPS", 4)
-    made, again = lessons(3, 0), lessons(3, 0)
+    made = lessons(3, 0)
+    again = lessons(3, 0)
     assert all(np.array_equal(a.frames, b.frames) for a, b in zip(made, again, strict=True))
     random = np.random.default_rng(0)
     examples = [example(random, lesson, (96, 96)) for lesson in made]
     planes, answers = map(np.array, zip(*examples, strict=True))
-    residual, is_thing = np.abs(planes[:, 0]), answers[:, 0] > 0.5
+    residual = np.abs(planes[:, 0])
+    is_thing = answers[:, 0] > 0.5
     assert planes.shape[1] == PLANES
     assert residual[is_thing].mean() > 2 * residual[~is_thing].mean()
 

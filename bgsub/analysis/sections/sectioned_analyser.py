@@ -11,6 +11,7 @@ from bgsub.analysis.result import Result
 from bgsub.analysis.sections.cutting import Cut
 from bgsub.analysis.sections.section import Findings, SectionAnalyser
 from bgsub.options.settings import Settings
+from bgsub.runtime.progress import silent
 
 
 class SectionedAnalyser:
@@ -34,7 +35,7 @@ class SectionedAnalyser:
     def results(self, cores: int) -> Generator[Result, None, None]:
         for section in self.cut.sections:
             analyser = SectionAnalyser(
-                section, self.settings, self.watched, self.draws_background, _silent, cores
+                section, self.settings, self.watched, self.draws_background, silent, cores
             )
             with closing(analyser):
                 try:
@@ -56,7 +57,3 @@ class SectionedAnalyser:
 
     def close(self) -> None:
         """Each section's analysis is closed as it ends."""
-
-
-def _silent(phase: str, done: int, total: int | None) -> None:
-    """The progress of the whole is told by its frames."""

@@ -14,14 +14,14 @@ from bgsub.analysis.analysed_source import AnalysedSource, open_source
 from bgsub.errors import InputError, OutputError, reason
 from bgsub.geometry.sizes import Size, resample
 from bgsub.options.addresses import is_stream, redact
-from bgsub.options.settings import Settings, changed, zones
+from bgsub.options.settings import Settings, settings_of, zones
 from bgsub.outputs.drawing import data_url, fitted, under_heat
 from bgsub.outputs.pages.render import write_page
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.threads import available_cores
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
-SCENE_WIDTH = 1280
+DRAWING_WIDTH = 1280  # at most, of the picture that shapes are drawn on
 STREAM_SECONDS = 5
 FLOOD_DAMPING = 20  # a frame in which the light jumped has a full mask, and must count for little
 SHAPE_KEYS = ("region", "ignore", "zone")
@@ -42,7 +42,7 @@ def write_regions_page(
 ) -> None:
     """`options` are those of a config file to start from. Those that are no shapes are kept."""
     secrets = secret_keys(options)
-    shapes = changed(None, {key: options[key] for key in SHAPE_KEYS if key in options})
+    shapes = settings_of({key: options[key] for key in SHAPE_KEYS if key in options})
     if path.exists() and not (path.is_file() and SIGN in path.read_bytes()[:1000]):
         raise OutputError(f"{path}: is in the way, and bgsub did not write it")
     name, size, plate, heat = _survey(clip, bool(options.get("insecure")))
@@ -81,7 +81,7 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
         live=live, end=STREAM_SECONDS if live else None, insecure=insecure, reconnect=0
     )
     with closing(open_source(clip, settings, available_cores())) as source:
-        size = fitted(source.size, SCENE_WIDTH, source.pixel_aspect)
+        size = fitted(source.size, DRAWING_WIDTH, source.pixel_aspect)
         pictures = source.frames() if live else source.spread_frames(SCENE_FRAMES)
         with closing(pictures):
             step = max(1, round(source.rate * STREAM_SECONDS / SCENE_FRAMES)) if live else 1
@@ -107,9 +107,8 @@ def _reminder(key: str) -> str:
 
 def _toml_line(key: str, value: Any) -> str:
     """JSON's strings, numbers and lists are TOML's too."""
-    text = (
-        repr(value)
-        if isinstance(value, float)
-        else json.dumps(value, ensure_ascii=False, default=str)
-    )
+    if isinstance(value, float):
+        text = repr(value)  # JSON has no "inf"
+    else:
+        text = json.dumps(value, ensure_ascii=False, default=str)
     return f"{key.replace('_', '-')} = {text}"

@@ -71,7 +71,8 @@ class Synopsis(Output):
         moved = self._gathering.moved
         mostly_moves = 2 * self._moving_frames > self._frames
         if moved > len(subjects) or (mostly_moves and not subjects):
-            return source.warn("the camera moves, so there is no synopsis; it needs a fixed view")
+            source.warn("the camera moves, so there is no synopsis; it needs a fixed view")
+            return
         if moved:
             source.warn(f"the synopsis leaves out {moved} of the tracks, seen as the camera moved")
         label = self._labeller()

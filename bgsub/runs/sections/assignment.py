@@ -83,7 +83,7 @@ class Assignment:
         folder = self.folder / f"{self.number}-{uuid.uuid4().hex[:8]}"
         folder.mkdir()
         with frugal_libraries():
-            delivery = self._deliver(folder, _Pulse(self, check))
+            delivery = self._deliver(folder, _Heartbeat(self, check))
         (folder / DELIVERY).write_bytes(pickle.dumps(delivery))
         return folder
 
@@ -99,7 +99,7 @@ class Assignment:
     def progress_file(self) -> Path:
         return self.folder / f"{self.number}.progress"
 
-    def _deliver(self, folder: Path, pulse: "_Pulse") -> Delivery:
+    def _deliver(self, folder: Path, heartbeat: "_Heartbeat") -> Delivery:
         video = self.section.video
         settings = self.settings
         picture = video.name, video.size, video.pixel_aspect
@@ -109,7 +109,7 @@ class Assignment:
         is_whole = False
         with ExitStack() as stack:
             analyser = SectionAnalyser(
-                self.section, settings, watched, self.draws_background, pulse.beat, self.cores
+                self.section, settings, watched, self.draws_background, heartbeat.beat, self.cores
             )
             stack.callback(analyser.close)
             outputs = PiecewiseOutputs(Destination(folder, video, self.cores), self.outputs)
@@ -120,22 +120,23 @@ class Assignment:
                     outputs.add(result)
                     highlights.add(result)
                     self._log(result, observer, log)
-                    pulse.frames += 1
-                    pulse.beat()
+                    heartbeat.frames += 1
+                    heartbeat.beat()
                 is_whole = True
-            pulse.note()
+            heartbeat.note()
             pieces = outputs.close()
             findings = analyser.findings()
             busiest = highlights.busiest()
-            return Delivery(folder, pulse.frames, pieces, findings, busiest, is_whole)
+            return Delivery(folder, heartbeat.frames, pieces, findings, busiest, is_whole)
 
     def _log(self, result: Result, observer: Observer, log: gzip.GzipFile) -> None:
         observation = result.observed(observer if self.finds_events else None)
         has_heat = "report" in self.outputs and observation.seen
-        log.write(pickle.dumps(LogEntry(observation, heat_mask(result.mask) if has_heat else None)))
+        heat = heat_mask(result.mask) if has_heat else None
+        log.write(pickle.dumps(LogEntry(observation, heat)))
 
 
-class _Pulse:
+class _Heartbeat:
     """Tells the run how far the work is, and learns from it whether to go on."""
 
     def __init__(self, assignment: Assignment, check: Callable[[], None]):
@@ -153,7 +154,7 @@ class _Pulse:
             self.note()
 
     def note(self) -> None:
-        """In one step, or a reader might find the file empty."""
+        """Write the count of frames. It is renamed into place, so that it is never found empty."""
         target = self._assignment.progress_file
         with suppress(OSError):  # Windows refuses while it is being read
             draft = target.with_suffix(".next")

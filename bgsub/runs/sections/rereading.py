@@ -24,7 +24,8 @@ class Rereader:
         cut = self._cut
         start = max(blank.time - SAME_STAMP, 0)
         landing = cut.index.landing(blank.time + SAME_STAMP)
-        if not self._pictures or (landing and landing.number > self._last_number + SEEK_FRAMES):
+        is_far_ahead = landing is not None and landing.number > self._last_number + SEEK_FRAMES
+        if not self._pictures or is_far_ahead:
             self.close()
             self._pictures = cut.video.excerpt(Span(start), landing, cut.first_number).frames()
         for picture in self._pictures:

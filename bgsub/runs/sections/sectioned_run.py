@@ -118,7 +118,7 @@ class SectionedRun(FileRun):
                 raise OutputError("a worker stopped, since it could no longer see this folder")
             try:
                 for _ in self._played(delivery):
-                    gate.open()
+                    gate.open()  # a Ctrl-C that has waited takes effect here
                     gate.shut()
             except KeyboardInterrupt:
                 return True

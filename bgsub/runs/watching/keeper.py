@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from bgsub.errors import reason
 from bgsub.options.addresses import public_name, stream_tag
-from bgsub.options.settings import Settings, changed, zones
+from bgsub.options.settings import Settings, settings_of, zones
 from bgsub.runs.alerts import Alerts
 from bgsub.runs.messages import Presence
 from bgsub.runs.plan import Plan
@@ -72,7 +72,7 @@ class Keeper:
         clear_stale_drafts(self.archive.draft)
 
     def expectation(self) -> Expectation:
-        """A camera that comes back at another size must keep its zones."""
+        """How to open the stream. It is scaled to an earlier run's size if zones depend on that."""
         expected = Expectation(self.warnings, on_silence=self._wait_on)
         if self.earlier and _shares_pixels(self._plan.settings, self.earlier):
             size = self.earlier.width, self.earlier.height
@@ -80,7 +80,7 @@ class Keeper:
         return expected
 
     def send_owed(self) -> None:
-        """The alerts in the journal. Until they are told, the files that they name stay."""
+        """Queue the journal's alerts. Until they are told, the files that they name stay."""
         for number, alert in self.archive.journal.owed(after=self._sent):
             self._sent = number
             if alert["type"] in self.alerts.kinds:
@@ -96,7 +96,7 @@ class Keeper:
         self.alerts.tell(self._presence.lost(why))
 
     def tell_back(self) -> None:
-        """If it was lost."""
+        """Note a picture. It gives an alert only if the camera was lost."""
         self._was_watching = True
         self.alerts.tell(self._presence.back())
 
@@ -122,7 +122,7 @@ class Keeper:
             self._note_lost()
 
     def _wait_on(self, outage: Outage) -> None:
-        """While there has been no picture yet."""
+        """Report an outage that comes before the run's first picture."""
         self.tell_lost(outage.reason)
         if self.archive.is_begun:
             self._note_lost()
@@ -147,10 +147,10 @@ class Keeper:
 
 def _shares_pixels(settings: Settings, earlier: Manifest) -> bool:
     """Whether any place or size that the earlier run was given, in its pixels, is still in use."""
+    keys = ("region", "ignore", "zone", *_IN_PIXELS)
     try:
-        known = ("region", "ignore", "zone", *_IN_PIXELS)
-        before = changed(
-            None, {key: earlier.settings[key] for key in known if key in earlier.settings}
+        before = settings_of(
+            {key: earlier.settings[key] for key in keys if key in earlier.settings}
         )
     except ValueError:
         return False

@@ -72,7 +72,7 @@ def clear_draft(archive: Archive) -> None:
 
 
 def end_alert(facts: Mapping[str, Any], folder: Path, has_clip: bool) -> Alert:
-    """The folder may have been moved since."""
+    """From an event's stored facts, with paths in `folder`, which may have been moved since."""
     snapshot, clip = (folder / name(facts["event"]) for name in (snapshot_name, clip_name))
     return {
         **facts,
@@ -83,16 +83,19 @@ def end_alert(facts: Mapping[str, Any], folder: Path, has_clip: bool) -> Alert:
 
 def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
     """Put it into the draft. Returns its frames, and the seconds from the first to the last."""
-    places = (
+    patterns = (
         f"{DRAFT_PREFIX}*/{open_clip_name(number)}",
         f"{DRAFT_PREFIX}*/{clip_name(number)}",
         f"{OUTBOX}/*/{clip_name(number)}",
     )
     target = archive.draft / clip_name(number)
-    for found in [path for place in places for path in archive.folder.glob(place)]:
+    for found in [path for pattern in patterns for path in archive.folder.glob(pattern)]:
         target.parent.mkdir(exist_ok=True)
-        if assemble(found, Soundtrack(found.with_suffix(".pcm")), [], target, is_fragmented=True):
-            # With no room for a copy it stays in fragments, and its end makes room for the rest.
+        sound = Soundtrack(found.with_suffix(".pcm"))
+        failure = assemble(found, sound, [], target, is_fragmented=True)
+        if failure:
+            # With no room for a copy, the clip itself is kept, in fragments. Its end is cut off, to
+            # make room for the event's rows.
             size = found.stat().st_size
             os.truncate(found, max(size - ROOM_BYTES, size // 2))
             found.replace(target)
@@ -104,7 +107,7 @@ def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
 
 
 def _lengthened(facts: Mapping[str, Any], frames: int, seconds: float) -> dict[str, Any]:
-    """The clip may go on past what was last noted of the event."""
+    """An event's facts, with the end moved to its clip's if that goes on for longer."""
     if seconds <= facts["duration"]:
         return dict(facts)
     end = round(facts["start_seconds"] + seconds, 3)
@@ -119,6 +122,7 @@ def _lengthened(facts: Mapping[str, Any], frames: int, seconds: float) -> dict[s
 
 
 def _past(position: Position, facts: Mapping[str, Any]) -> Position:
+    """The stream's position, moved on to after an event's end if it lay before that."""
     ahead = max(facts["end_seconds"] - position.seconds, 0)
     return position._replace(
         frame=max(position.frame, facts["end_frame"] + 1),

@@ -51,13 +51,15 @@ class SavedModel:
     def _save(self) -> None:
         if not self._archive.is_begun:
             return
-        if not (state := self._live.state()):
+        state = self._live.state()
+        if not state:
             return
         draft = self._archive.draft / ".model"
         if sum(array.nbytes for array in state.values()) > self._most_bytes:
             with suppress(OSError):
                 self._path.unlink()
-            return self._warn(f"--max-disk leaves no room to save the model; {_RELEARNT}")
+            self._warn(f"--max-disk leaves no room to save the model; {_RELEARNT}")
+            return
         try:
             # Compressing it would hold up the stream.
             write_model(draft, {"size": self._live.size}, state, compressed=False)

@@ -12,7 +12,8 @@ class Schedule:
         self._last: float | None = None
 
     def is_due(self, time: float) -> bool:
-        self._last = time if self._last is None else self._last
+        if self._last is None:
+            self._last = time
         if time - self._last < self._wait - 1e-6:
             return False
         self._last = time

@@ -14,7 +14,7 @@ from bgsub.options.times import clock_text
 from bgsub.outputs.drawing import data_url, fitted
 from bgsub.outputs.pages.cards import card_of
 from bgsub.runs.alerts import Alert
-from bgsub.runs.coverage import fewer
+from bgsub.runs.coverage import limit_spans
 from bgsub.runs.messages import Messages
 from bgsub.runs.plan import Plan
 from bgsub.runs.run import MOST_RESTARTS, Run
@@ -33,20 +33,20 @@ from bgsub.summary import Summary
 CHORE_SECONDS = 1.0  # between looks at the disk, and for new warnings
 FLUSH_SECONDS = 10.0  # of an open event's boxes, which a crash may lose
 SHORTEST_PART = 10.0  # seconds, however small --max-disk is
-STATUS_WIDTH = 480
+STATUS_WIDTH = 480  # pixels, of the picture that an onlooker is shown
 
 
 class StreamRun(Run):
     def __init__(self, analysed: AnalysedSource, plan: Plan, keeper: Keeper):
-        if not (
-            isinstance(analysed.source, Stream) and isinstance(analysed.analyser, LiveAnalyser)
-        ):
+        source = analysed.source
+        analyser = analysed.analyser
+        if not (isinstance(source, Stream) and isinstance(analyser, LiveAnalyser)):
             raise TypeError("only a stream that is analysed live can fill an archive")
         self._keeper = keeper
         self._archive = keeper.archive
         super().__init__(analysed, plan, keeper.archive.draft, keeper.alerts, keeper.archive)
         self._messages = Messages(analysed, self._folder, keeper.camera)
-        self._model = SavedModel(keeper.archive, analysed.analyser, keeper.warnings)
+        self._model = SavedModel(keeper.archive, analyser, keeper.warnings)
         self._timeline = analysed.activity.timeline
         self._segment = seconds(plan.settings.segment)
         self._timeline.longest = self._segment
@@ -61,19 +61,20 @@ class StreamRun(Run):
         start = keeper.archive.checkpoint.position
         self._start = start
         if keeper.earlier:
-            analysed.source.carry_on(start.frame, start.seconds, start.clock)
+            source.carry_on(start.frame, start.seconds, start.clock)
             self._timeline.count = start.event - 1
             analysed.activity.track_count = start.track - 1
             self._next_frame = start.frame
             self._next_time = start.seconds
-            self._model.load(analysed.source.first)
+            self._model.load(source.first)
 
     def _keep_up(self, result: Result) -> None:
         self._model.keep_up(result.picture.time)
 
     def _write(self, signal: Result | Outage) -> None:
         if isinstance(signal, Outage):
-            return self._note_outage(signal)
+            self._note_outage(signal)
+            return
         if not self._archive.is_begun:
             self._archive.begin(self._plan.earlier, self._manifest(interrupted=True))
         time = signal.picture.time
@@ -124,7 +125,8 @@ class StreamRun(Run):
         """Returns whether it ended a segment."""
         is_crowded = self._space.is_crowded()
         self._timeline.longest = min(self._segment, SHORTEST_PART) if is_crowded else self._segment
-        if ends_early := is_crowded and self._segments.has_run_for(SHORTEST_PART, time):
+        ends_early = is_crowded and self._segments.has_run_for(SHORTEST_PART, time)
+        if ends_early:
             self._outputs.end_segment()
             self._segments.restart(time)
         return ends_early
@@ -167,7 +169,8 @@ class StreamRun(Run):
 
     def _conclude(self, interrupted: bool) -> Summary:
         self._make_room()
-        self._archive.describe(manifest := self._manifest(interrupted))
+        manifest = self._manifest(interrupted)
+        self._archive.describe(manifest)
         events = self._timeline.count - self._start.event + 1 if self._finds_events else None
         return self._summary(manifest, list(self._latest.values()), events)
 
@@ -193,7 +196,8 @@ class StreamRun(Run):
         own = replace(
             super()._manifest(interrupted), stream=self._keeper.tag, next=self._position()
         )
-        if not (earlier := self._keeper.earlier):
+        earlier = self._keeper.earlier
+        if earlier is None:
             return own
         dropped = Counter(earlier.dropped_objects) + Counter(own.dropped_objects)
         return replace(
@@ -202,6 +206,6 @@ class StreamRun(Run):
             dropped_frames=earlier.dropped_frames + own.dropped_frames,
             dropped_objects=dropped if self._finds_events else None,
             seconds=[earlier.seconds[0], own.seconds[1]],
-            recorded=fewer([*earlier.spans, *own.recorded]),
+            recorded=limit_spans([*earlier.spans, *own.recorded]),
             restarts=[*earlier.restarts, *own.restarts][-MOST_RESTARTS:],
         )

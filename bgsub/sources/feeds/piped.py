@@ -83,7 +83,8 @@ class Pipe:
     def _put(self, chunk: bytes) -> None:
         while not self._is_closed:
             with suppress(queue.Full):
-                return self._chunks.put(chunk, timeout=POLL_SECONDS)
+                self._chunks.put(chunk, timeout=POLL_SECONDS)
+                return
 
     def _write(self, program: Program) -> None:
         while chunk := self._held.pop(0) if self._held else self._next():

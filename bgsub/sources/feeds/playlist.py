@@ -36,10 +36,11 @@ def lag_of(address: str, insecure: bool, opened: Collection[str]) -> Lag | None:
     except FETCH_ERRORS:
         return None
     names = set(map(_name_in, opened))
-    places = [place for place, one in enumerate(segments) if one.name in names]
+    opened_at = [at for at, one in enumerate(segments) if one.name in names]
     # Segments that differ only in their query or byte range cannot be told apart.
-    is_known = places and len({one.name for one in segments}) == len(segments)
-    played = segments[places[0] if is_known else -JOINED_BACK :]
+    is_known = opened_at and len({one.name for one in segments}) == len(segments)
+    first = opened_at[0] if is_known else -JOINED_BACK
+    played = segments[first:]
     backlog = sum(one.seconds for one in played)
     if not (played and math.isfinite(backlog)):
         return None

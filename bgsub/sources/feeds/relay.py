@@ -63,15 +63,18 @@ class Relay:
     def _answer(self, request: http.server.BaseHTTPRequestHandler) -> None:
         key, _, rest = request.path.removeprefix("/").partition("/")
         if not secrets.compare_digest(key.encode(), self._key.encode()):
-            return request.send_error(404)
+            request.send_error(404)
+            return
         wanted = request.headers.get("Range", "bytes=0-")
         try:
             url = base64.urlsafe_b64decode(rest.partition("/")[0]).decode()
             answer = self._web.open(url, {} if wanted == "bytes=0-" else {"Range": wanted})
         except urllib.error.HTTPError as error:
-            return request.send_error(error.code)
+            request.send_error(error.code)
+            return
         except FETCH_ERRORS:
-            return request.send_error(502)
+            request.send_error(502)
+            return
         with answer, suppress(*FETCH_ERRORS):
             self._pass_on(answer, request)
 

@@ -95,6 +95,7 @@ def measure_rate(
         times = [signal.time] if is_in_burst else [*times, signal.time]
         if len(times) == RATE_FRAMES:
             break
-    if len(later := times[1:]) < 2:
+    later = times[1:]
+    if len(later) < 2:
         return None, taken
     return min((len(later) - 1) / (later[-1] - later[0]), FASTEST_RATE), taken

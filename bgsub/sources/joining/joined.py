@@ -117,7 +117,8 @@ class Joined(Source):
         labelled = [(one.path, label) for one in self._entries if (label := camera_label(one.path))]
         for (before, known), (path, label) in pairwise(labelled):
             if label != known:
-                return self.warn(f"is named unlike {before.name}; {_TWO_CAMERAS}", str(path))
+                self.warn(f"is named unlike {before.name}; {_TWO_CAMERAS}", str(path))
+                return
 
     def _check_view(self, before: Picture, after: Picture, part: Part) -> None:
         size = working_size(self.size)

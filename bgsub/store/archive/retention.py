@@ -82,7 +82,8 @@ class Retention:
             gone: list[File] = []
             for file in files:
                 if not goes(file.seconds, freed):
-                    return self._journal.forget(gone)
+                    self._journal.forget(gone)
+                    return
                 if self._unlink(file):
                     gone.append(file)
                     freed += file.size

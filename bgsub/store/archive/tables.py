@@ -67,9 +67,9 @@ def drop_rows(table: Path, column: str, below: float, scratch: Path) -> bool:
         values, first, end = _reader(file, column)
         if values(first)[0] >= below:
             return False
-        places = range(first, end + 1)
-        found = bisect.bisect_left(places, below, key=lambda at: values(at)[0])
-        _, cut = values(places[found])
+        offsets = range(first, end + 1)
+        found = bisect.bisect_left(offsets, below, key=lambda at: values(at)[0])
+        _, cut = values(offsets[found])
         with (shorter := scratch / ".shorter").open("wb") as kept:
             file.seek(0)
             kept.write(file.readline())

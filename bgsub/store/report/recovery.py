@@ -101,7 +101,8 @@ def _card(row: Mapping[str, str]) -> Card:
 
 
 def _number(text: str) -> float:
-    if not math.isfinite(number := float(text)):
+    number = float(text)
+    if not math.isfinite(number):
         raise ValueError(text)
     return number
 

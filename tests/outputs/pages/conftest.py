@@ -18,7 +18,8 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens a file. The test fails if it has an error, reaches for the network, or is too wide."""
-    page, faults = browser.new_page(viewport={"width": 375, "height": 700}, has_touch=True), []
+    page = browser.new_page(viewport={"width": 375, "height": 700}, has_touch=True)
+    faults = []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: faults.append(dialog) or dialog.dismiss())
     page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked))

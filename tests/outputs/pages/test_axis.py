@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 from bgsub.outputs.pages.axis import Axis
 
-HOUR, DAY, YEAR = 3600, 86_400, 365 * 86_400
+HOUR = 3600
+DAY = 86_400
+YEAR = 365 * 86_400
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ def test_the_page_of_cameras_shows_text_as_text_and_says_when_it_is_stale(
         Camera("back gate", "rtsp://gate.example/", Settings()), tmp_path / "back gate"
     )
     card = {"event": 7, "start_seconds": 1, "start_clock": "", "duration": 2, "zones": [TEXT]}
-    one.state, one.status = "lost", CameraStatus(TEXT, None, [json.dumps(card)], [])
+    one.state = "lost"
+    one.status = CameraStatus(TEXT, None, [json.dumps(card)], [])
     (one.folder / "clips").mkdir(parents=True)
     (one.folder / "clips/event-0007.mp4").touch()
     (draft := tmp_path / "draft").mkdir()

@@ -9,7 +9,8 @@ ZONE = 'the "gate" <b>\\ é'
 
 
 def on_screen(page, x, y):
-    box, (width, _) = page.locator("#canvas").bounding_box(), page.evaluate("data.size")
+    box = page.locator("#canvas").bounding_box()
+    width, _ = page.evaluate("data.size")
     return box["x"] + x * box["width"] / width, box["y"] + y * box["width"] / width
 
 

@@ -20,7 +20,8 @@ pytestmark = posix_only
 @pytest.fixture(scope="module")
 def folder(browser, tmp_path_factory):
     """The report on a cut-off clip with three events."""
-    folder, clip = tmp_path_factory.mktemp("report"), staged(frames=160)[0]
+    folder = tmp_path_factory.mktemp("report")
+    clip = staged(frames=160)[0]
     for first, frames, height in ((10, 10, 30), (60, 25, 20), (110, 15, 25)):
         for step in range(frames):
             clip[first + step, 70 : 70 + height, first + step :][:, :30] = (20, 40, 200)
@@ -133,7 +134,8 @@ def test_it_works_from_a_static_server_and_plays_the_digest(browser, folder):
     handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder.parent)
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        home, page = f"http://127.0.0.1:{server.server_port}/{folder.name}/", browser.new_page()
+        home = f"http://127.0.0.1:{server.server_port}/{folder.name}/"
+        page = browser.new_page()
         asked = []
         page.on("request", lambda request: asked.append(request.url))
         try:

@@ -21,7 +21,8 @@ def numbers_in(path):
 
 def test_a_sheet_is_written_once_and_again_only_as_its_events_expire(tmp_path):
     (tmp_path / "report-files").mkdir()
-    sheets, names = Sheets(tmp_path), [f"report-files/events-000{at}00.js" for at in (2, 4, 6)]
+    sheets = Sheets(tmp_path)
+    names = [f"report-files/events-000{at}00.js" for at in (2, 4, 6)]
     assert sheets.renew(cards(1, 200), TIMING) == [] and len(sheets.newest) == 200
     assert sheets.renew(cards(1, 401), TIMING) == names[:2] and len(sheets.newest) == 1
     assert sheets.renew(cards(1, 402), TIMING) == []

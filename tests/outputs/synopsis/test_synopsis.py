@@ -16,10 +16,16 @@ from tests.helpers import (
 )
 from videos.scenery import filmed, through_camera
 
-RED, GREEN, BLUE, YELLOW = (220, 20, 20), (20, 200, 20), (20, 40, 200), (230, 220, 20)
+RED = (220, 20, 20)
+GREEN = (20, 200, 20)
+BLUE = (20, 40, 200)
+YELLOW = (230, 220, 20)
 # First frame, row, direction and colour. The last two meet.
 PASSAGES = (10, 20, 1, RED), (80, 45, 1, GREEN), (150, 70, 1, BLUE), (160, 78, -1, YELLOW)
-STEPS, PACE, SIDE, RATE = 30, 5, 16, 10
+STEPS = 30
+PACE = 5
+SIDE = 16
+RATE = 10
 
 
 def left_of(step, direction):
@@ -28,7 +34,8 @@ def left_of(step, direction):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    clip, folder = staged(frames=210)[0], tmp_path_factory.mktemp("synopsis")
+    clip = staged(frames=210)[0]
+    folder = tmp_path_factory.mktemp("synopsis")
     for first, row, direction, colour in PASSAGES:
         for step in range(STEPS):
             clip[first + step, row : row + SIDE, left_of(step, direction) :][:, :SIDE] = colour
@@ -38,7 +45,8 @@ def folder(tmp_path_factory):
 
 
 def test_every_track_is_there_once_and_whole_at_its_place_and_speed(folder):
-    rows, tracks = table(folder / "synopsis.csv"), table(folder / "tracks.csv")
+    rows = table(folder / "synopsis.csv")
+    tracks = table(folder / "tracks.csv")
     columns = "track", "event", "start_seconds", "end_seconds", "start_clock"
     listed = [sorted([row[key] for key in columns] for row in one) for one in (rows, tracks)]
     assert listed[0] == listed[1] and len(rows) == len(PASSAGES)
@@ -79,7 +87,8 @@ def test_objects_of_two_views_are_not_shown_together(tmp_path):
 
 
 def test_a_moving_camera_gets_a_message_and_its_other_outputs(tmp_path):
-    wide, lefts = staged(frames=60, size=(512, 288))[0], np.linspace(20, 250, 60)
+    wide = staged(frames=60, size=(512, 288))[0]
+    lefts = np.linspace(20, 250, 60)
     clip = filmed(through_camera(wide, (224, 144), lefts, np.ones(60), np.zeros(60)))
     summary = bgsub.separate(clip, tmp_path, outputs="synopsis,mask")
     assert {path.name for path in tmp_path.iterdir()} == {"mask.mkv", "run.json"}
@@ -108,10 +117,13 @@ def test_a_report_comes_to_link_a_synopsis_that_is_added_later(quick_video, tmp_
 
 
 def test_placement_keeps_overlap_low_and_the_order_roughly():
-    random, placement = np.random.default_rng(0), Placement()
-    cover, starts = np.zeros((2000, 60, 240), np.uint8), []
+    random = np.random.default_rng(0)
+    placement = Placement()
+    cover = np.zeros((2000, 60, 240), np.uint8)
+    starts = []
     for _ in range(80):
-        steps, top = np.arange(random.integers(20, 50)), random.integers(0, 40)
+        steps = np.arange(random.integers(20, 50))
+        top = random.integers(0, 40)
         lefts = np.linspace(*random.permutation([0, 220]), len(steps)).round()
         boxes = np.array([(left, top, left + 20, top + 20) for left in lefts])
         footprint = Footprint.of_object(steps, boxes, np.full(len(steps), 400))

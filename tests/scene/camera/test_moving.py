@@ -16,7 +16,8 @@ from bgsub.sources.images import read_rgb
 from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
 from videos.scenery import Walker, filmed, through_camera
 
-WIDE, VIEW = (512, 288), (224, 144)
+WIDE = (512, 288)
+VIEW = (224, 144)
 BOTH = pytest.mark.parametrize("live", [False, True], ids=["file", "live"])
 
 
@@ -99,8 +100,10 @@ def test_a_live_camera_that_was_lost_during_a_fast_pan_is_followed_on():
 def test_edges_that_the_last_mask_hid_are_not_expected_to_agree():
     plate = np.float32(scene(VIEW)).transpose(2, 0, 1).copy()
     model = Model.of_picture(plate, known=np.ones(VIEW[::-1], np.uint8))
-    luma, mask = plate[0].copy(), np.zeros(VIEW[::-1], np.uint8)
-    luma[:, :170], mask[:, :170] = luma[::-1, :170] + 30, 255
+    luma = plate[0].copy()
+    mask = np.zeros(VIEW[::-1], np.uint8)
+    luma[:, :170] = luma[::-1, :170] + 30
+    mask[:, :170] = 255
     registration = Registration(fixed=False)
     assert registration.locate(model, luma, None) is None
     registration.vetted(replace(empty_reading(model), mask=mask), 0.0)

@@ -14,7 +14,9 @@ def test_a_switch_to_infrared():
 def test_black_and_white_frames_give_empty_masks():
     clip, labels = staged(CROSSING)
     frames = filmed(clip)
-    frames[[0, 1, 30]], frames[40], labels[[0, 1, 30, 40]] = 0, 255, 0
+    frames[[0, 1, 30]] = 0
+    frames[40] = 255
+    labels[[0, 1, 30, 40]] = 0
     masks = masks_of(frames)
     assert not masks[[0, 1, 30, 40]].any()
     assert f_measure(masks, labels) > GOOD

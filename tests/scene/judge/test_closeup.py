@@ -18,9 +18,11 @@ def test_a_speck_that_stays_is_learnt_in_its_place_though_the_camera_has_drifted
     picture = Picture(0, 0, cv2.convertScaleAbs(scene((640, 384))))
     still = empty_reading(Model.of_picture(picture.planes((160, 96))))
     close_up = CloseUp.learnt([(picture.half, still)], sensitivity=1)
-    before, half = close_up.residual.astype(int), picture.half.copy()
+    before = close_up.residual.astype(int)
+    half = picture.half.copy()
     half[0, 150:153, 200:203] += 40
-    half, drifted = warped(half, shift(6, 4)), replace(still, warp=shift(3, 2))
+    half = warped(half, shift(6, 4))
+    drifted = replace(still, warp=shift(3, 2))
     close_up.find(half, drifted)
     for turn in range(40 * STRIPS):
         close_up.learn(half, drifted, [], turn)

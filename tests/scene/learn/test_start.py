@@ -28,14 +28,16 @@ def test_someone_who_stands_for_most_of_the_clip_stays_foreground(path):
 def test_an_occluder_that_hides_a_spot_for_most_of_the_clip_stays_foreground(texture):
     clip, labels = staged()
     pattern = cv2.resize(np.random.default_rng(0).normal(0, texture, (12, 18, 3)), (70, 50))
-    clip[:44, 30:80, 40:110], labels[:44, 30:80, 40:110] = pattern + np.array([60, 90, 170]), 255
+    clip[:44, 30:80, 40:110] = pattern + np.array([60, 90, 170])
+    labels[:44, 30:80, 40:110] = 255
     assert f_measure(masks_of(filmed(clip)), labels) > 0.95
 
 
 def test_a_background_seen_only_in_brief_gaps_is_found():
     clip, labels = staged(frames=100)
     there = np.arange(100) % 28 > 4
-    clip[there, 65:95, 40:100], labels[there, 65:95, 40:100] = (30, 60, 180), 255
+    clip[there, 65:95, 40:100] = (30, 60, 180)
+    labels[there, 65:95, 40:100] = 255
     assert f_measure(masks_of(filmed(clip), fps=4, absorb="never"), labels) > 0.95
 
 
