@@ -9,7 +9,8 @@ import cv2
 import numpy as np
 from scipy.stats import chi2
 
-from bgsub.scene.judge import closeup, noise
+from bgsub.scene.judge import noise
+from bgsub.scene.judge.large import closeup
 from bgsub.scene.planes import Tone, disc, mean_filter
 
 SIDES = (3, 7, 15)  # of the patches
@@ -60,8 +61,8 @@ def _chi_square(residual: np.ndarray, luma: np.ndarray, chroma: np.ndarray) -> n
 # Names under `bgsub.scene`, with their replacements.
 IN_PLACE_OF_THE_NETWORK = {
     "judge.noise.energies": energies,
-    "judge.closeup._variances": close_variances,
-    "judge.closeup.judged": decide,
+    "judge.large.closeup._variances": close_variances,
+    "judge.large.closeup.judged": decide,
     "judge.reader.decide": decide,
     "learn.fitting.decide": decide,
 }

@@ -21,8 +21,8 @@ from bgsub.scene.blob import place_of
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.camera.view_cache import ViewCache
 from bgsub.scene.camera.views import CAMERA_MOVED, RELIT
-from bgsub.scene.judge import closeup
-from bgsub.scene.judge.closeup import CloseUp
+from bgsub.scene.judge.large import closeup
+from bgsub.scene.judge.large.closeup import CloseUp
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Reading

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgsub.analysis.result import Detail
 from bgsub.geometry.sizes import size_of
-from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge.large import detail as full_size
 from bgsub.scene.model import Reading
 from bgsub.sources.picture import Picture
 

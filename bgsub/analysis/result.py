@@ -12,7 +12,7 @@ from bgsub.geometry.sizes import Size, size_of
 from bgsub.geometry.warps import rescaled
 from bgsub.objects.track import Sighting, Track
 from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
-from bgsub.scene.judge import detail as full_size
+from bgsub.scene.judge.large import detail as full_size
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR
 from bgsub.sources.picture import Colours, Picture
@@ -20,7 +20,7 @@ from bgsub.sources.picture import Colours, Picture
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """The scene's detail (see `judge.detail`); `colour` only if a background will be drawn."""
+    """The scene's detail (see `judge.large.detail`); `colour` only if a background will be drawn."""
 
     luma: np.ndarray
     colour: np.ndarray | None

@@ -13,8 +13,8 @@ from bgsub.objects.track import FEWEST_SIGHTINGS, Sighting, Track
 from bgsub.objects.tracker import Tracker
 from bgsub.scene.blob import Blob
 from bgsub.scene.judge.candidates import candidates
-from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.judge.decision import EVEN_ODDS
+from bgsub.scene.judge.large.closeup import CloseUp
 from bgsub.scene.model import Reading
 from bgsub.sources.picture import Picture
 

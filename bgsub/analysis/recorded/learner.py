@@ -26,9 +26,10 @@ from bgsub.scene.adapt.stretches import Planner, Stretch
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.camera.view_cache import ViewCache
 from bgsub.scene.camera.views import RELIT, STEADY, View, is_relit
-from bgsub.scene.judge import closeup, reader
-from bgsub.scene.judge import detail as full_size
-from bgsub.scene.judge.closeup import CloseUp
+from bgsub.scene.judge import reader
+from bgsub.scene.judge.large import closeup
+from bgsub.scene.judge.large import detail as full_size
+from bgsub.scene.judge.large.closeup import CloseUp
 from bgsub.scene.learn.fitting import Recall, fit_model, recall_nothing
 from bgsub.scene.learn.samples import Samples, packed
 from bgsub.scene.model import Model, Reading, working_size

@@ -1,4 +1,4 @@
 """From a model and a frame to a mask.
 
-Start with `reader`, which calls the rest in order.
+Start with `reader`, which calls the rest in order. `large` takes the mask back to full size.
 """

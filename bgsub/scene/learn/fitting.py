@@ -19,7 +19,7 @@ from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts
 from bgsub.scene.learn.switches import uncover_light
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import NOISE_PLANES, Model
+from bgsub.scene.model import Model
 from bgsub.scene.planes import SAME_GAIN, SURROUND, Tone, alike, as_mask, disc, resize, square, tone
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
@@ -110,14 +110,15 @@ def _regressed(
     samples = normal.pictures
     subspace = Subspace(*lowrank.lift(samples, start, weights, covered))
     picks = range(0, len(samples), math.ceil(len(samples) / NOISE_SAMPLES))
-    total = np.zeros((NOISE_PLANES, *start.shape[1:]), np.float32)
+    total = np.zeros((), np.float32)
 
     def energy_of(index: int) -> np.ndarray:
+        nonlocal total
         residual = samples[index] - _background(subspace, weights[index])
         # In the frame's own levels: dividing by a low gain has magnified the noise.
         residual *= float(normal.lights[index, 0])
         energy = noise.energies(residual)
-        np.add(total, energy, out=total)  # summed on the way, since all would take 50 MB
+        total = total + energy  # summed on the way, since all would take 50 MB
         return energy
 
     variances = noise.of_samples(map(energy_of, picks), covered[picks])

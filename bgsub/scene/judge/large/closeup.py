@@ -13,11 +13,12 @@ import numpy as np
 from bgsub.geometry.sizes import Size, size_of
 from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Blob, blobs_of, place_of
-from bgsub.scene.judge import byte_planes, noise
+from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
 from bgsub.scene.judge.decision import DOUBTFUL, judged
-from bgsub.scene.judge.detail import NO_DETAIL, with_margin
-from bgsub.scene.judge.spots import EmptyWindow, Spot, spots_of, windows_for
+from bgsub.scene.judge.large import byte_planes
+from bgsub.scene.judge.large.detail import NO_DETAIL, with_margin
+from bgsub.scene.judge.large.spots import EmptyWindow, Spot, spots_of, windows_for
 from bgsub.scene.judge.windows import SUSPECT_SHARE
 from bgsub.scene.model import Lighting, Reading
 from bgsub.scene.planes import ROUNDING, SCALES, above, local_range, square

@@ -9,7 +9,7 @@ import numpy as np
 
 from bgsub.geometry.sizes import Size
 from bgsub.scene.blob import Place, place_of
-from bgsub.scene.judge import byte_planes
+from bgsub.scene.judge.large import byte_planes
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT
 from bgsub.scene.planes import square
