@@ -13,8 +13,11 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from bgsub.analysis.recorded import learner
 from bgsub.cli.main import main
+from bgsub.ffmpeg.contents import keep_inspector
 from tests.helpers import crossing, encode, ffmpeg, quick_crossing
+from tests.learnt import fit_once
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -47,6 +50,28 @@ def no_thread_pools():
     with threadpool_limits(1, "blas"), pytest.MonkeyPatch.context() as patch:
         patch.setenv("OPENBLAS_NUM_THREADS", "1")  # for the processes that the tests start
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_once():
+    """The tests start bgsub a hundred times, and without cached bytecode each would compile it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="module")
+def shared_start():
+    """For modules that run bgsub on the same few clips, to test what it reads or writes.
+
+    Each clip's first model is learnt once, and one process reads all headers, as in a batch. Tests
+    that compare two analyses, replace a stage of the learning or count processes must not use it.
+    """
+    keep_inspector(True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(learner, "fit_model", fit_once)
+        yield
+    keep_inspector(False)
 
 
 @pytest.fixture

@@ -10,6 +10,8 @@ from tests.helpers import H264, ffmpeg
 from tests.manual import GUIDES, ROOT, run_examples
 from tests.test_promises import FLAGS
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 # These depend on the sample clip as it is. An eighth of its frames will do for the other pages.
 EXACT_PAGES = [ROOT / "README.md", ROOT / "docs/python.md"]

@@ -1,7 +1,9 @@
 """Draw a synthetic courtyard and the people who cross it, with their true masks."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -16,6 +18,7 @@ SHADOW_LIGHT = 0.72
 SHADOW_LABEL = 50  # CDnet's
 WALKER_REACH = 0.6  # of a walker's height: no limb or shadow lies further to either side
 NOISE_CHUNK = 100_000  # values that get their noise at a time, so that they stay in the cache
+KEPT_CHUNKS = 320  # of noise, which takes longer to draw than the scene; they take 128 MB
 
 
 def _mottle(random: np.random.Generator, grain: float) -> np.ndarray:
@@ -153,14 +156,20 @@ def stage(
 
 def filmed(clip: np.ndarray, noise: float = 2.0, seed: int = 0) -> np.ndarray:
     """8-bit frames with sensor noise."""
-    random = np.random.default_rng(seed)
     values = clip.ravel()
     frames = np.empty(clip.size, np.uint8)
-    for first in range(0, clip.size, NOISE_CHUNK):
+    for number, first in enumerate(range(0, clip.size, NOISE_CHUNK)):
         chunk = slice(first, first + NOISE_CHUNK)
-        grain = random.standard_normal(values[chunk].size, np.float32)
-        frames[chunk] = np.clip(values[chunk] + noise * grain + 0.5, 0, 255)
+        grain, _ = _grain(seed, number)
+        frames[chunk] = np.clip(values[chunk] + noise * grain[: values[chunk].size] + 0.5, 0, 255)
     return frames.reshape(clip.shape)
+
+
+@lru_cache(maxsize=KEPT_CHUNKS)
+def _grain(seed: int, number: int) -> tuple[np.ndarray, np.random.Generator]:
+    """One chunk of a seed's noise, and the generator as it stands after that chunk."""
+    random = copy.deepcopy(_grain(seed, number - 1)[1]) if number else np.random.default_rng(seed)
+    return random.standard_normal(NOISE_CHUNK, np.float32), random
 
 
 def through_camera(

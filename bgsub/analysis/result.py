@@ -20,7 +20,7 @@ from bgsub.sources.picture import Colours, Picture
 
 @dataclass(frozen=True, eq=False)
 class Detail:
-    """The scene's detail (see `judge.large.detail`); `colour` only if a background will be drawn."""
+    """What the working size loses of a background. It has `colour` only if that will be drawn."""
 
     luma: np.ndarray
     colour: np.ndarray | None

@@ -16,6 +16,8 @@ from tests.helpers import (
 )
 from videos.scenery import filmed
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 @pytest.mark.parametrize("shape", ["0,0,96,108", "0,0 95,0 95,108 0,108", "left.png"])
 def test_region_and_ignore_split_the_mask_between_them(shape, tmp_path, monkeypatch):

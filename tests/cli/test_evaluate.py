@@ -6,6 +6,8 @@ import pytest
 from bgsub.sources.images import write_image
 from tests.helpers import encode, error_line
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 LABELS = np.repeat(np.uint8([[255, 255, 255, 0, 0, 0, 50, 50, 85, 170]]), 4, axis=0)
 MASK = np.repeat(np.uint8([[255, 255, 0, 255, 0, 0, 255, 0, 255, 255]]), 4, axis=0)
 # In each row: 2 hits, 1 miss, 2 false alarms, 3 true negatives.

@@ -10,6 +10,8 @@ import pytest
 import bgsub
 from tests.helpers import error_line, start
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 VIDEOS = Path(__file__).parents[2] / "videos"
 
 

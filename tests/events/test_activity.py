@@ -10,6 +10,8 @@ import bgsub
 from tests.helpers import record, scene, table
 from videos.scenery import filmed
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 SIZE = (320, 180)
 RATE = 10
 NUISANCE_RATE = 15  # a moth lasts 0.3 s, and should be in several frames
@@ -41,7 +43,9 @@ def run(folder, *draws, seconds=8, rate=RATE, light=1.0, **options):
     for index, picture in enumerate(clip):
         for draw in draws:
             draw(picture, index / rate)
-    bgsub.separate(filmed(clip), folder, fps=rate, outputs="events", overwrite=True, **options)
+    # One thread, since a helper process would take longer to start than it saves.
+    options |= {"fps": rate, "outputs": "events", "overwrite": True, "threads": 1}
+    bgsub.separate(filmed(clip), folder, **options)
     return [
         (float(row["start_seconds"]), float(row["end_seconds"]))
         for row in table(folder / "events.csv")

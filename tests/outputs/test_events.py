@@ -8,6 +8,8 @@ from bgsub.outputs import event_buffer, spool
 from tests.helpers import H264, decode, encode, ffmpeg, staged, table, timestamps
 from videos.scenery import filmed
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 @pytest.fixture(scope="module")
 def visits():

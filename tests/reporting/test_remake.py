@@ -11,6 +11,8 @@ import bgsub
 from bgsub.store.lock import locked
 from tests.helpers import contents, crossing, encode, error_line, record
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 STORE = Path(__file__).parents[1] / "store"
 
 

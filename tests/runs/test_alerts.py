@@ -11,6 +11,8 @@ import bgsub
 from bgsub.runs import alerts
 from tests.helpers import contents, timestamps
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 def test_files_exist_when_they_are_told_of(video, tmp_path):
     told = []

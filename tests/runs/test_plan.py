@@ -9,6 +9,8 @@ import pytest
 import bgsub
 from tests.helpers import contents, record, table
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 def test_more_outputs_are_added_and_the_rest_kept(quick_video, tmp_path):
     bgsub.separate(quick_video, tmp_path, outputs="mask,events,mask-frames")

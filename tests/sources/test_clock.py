@@ -9,6 +9,8 @@ from bgsub.sources.clock.names import moments_in, without_dates
 from tests.helpers import crossing, ffmpeg, record, table
 from tests.sources.test_stills import save_dated
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 EVENING = "2026-03-14T21:30:05.000"
 
 

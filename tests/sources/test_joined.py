@@ -20,6 +20,8 @@ from tests.helpers import (
 )
 from videos import scenery
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 def save_parts(folder, names, options=lambda number: (), clip=None):
     folder.mkdir()

@@ -6,6 +6,8 @@ import bgsub
 from bgsub.sources.levels import Levels
 from tests.helpers import crossing, f_measure, ffmpeg, masks_of
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 GREY = crossing()[0][..., 1].astype(np.uint16)
 LABELS = crossing()[1]
 

@@ -10,6 +10,8 @@ import bgsub
 from bgsub.sources.images import write_image
 from tests.helpers import crossing, f_measure, masks_of, quick_crossing, record, table, timestamps
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 def save_stills(folder, name, frames):
     folder.mkdir()

@@ -8,6 +8,8 @@ import bgsub
 from bgsub.sources.images import read_image
 from tests.helpers import crossing
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 RGB = crossing()[0][20:32]
 GREY = RGB[..., 1]
 DEEP = RGB * np.uint16(257)

@@ -25,6 +25,8 @@ from tests.helpers import (
     timestamps,
 )
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 TONE = ["-f", "lavfi", "-i", "sine=d=2.4"]
 SAVED_AS = {
     "vp9.webm": ["-c:v", "libvpx-vp9", "-crf", "20", "-deadline", "realtime"],

@@ -5,6 +5,8 @@ import pytest
 import bgsub
 from tests.helpers import contents
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 
 def test_results_are_not_replaced_unasked(quick_video, tmp_path):
     bgsub.separate(quick_video, tmp_path)

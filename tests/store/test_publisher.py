@@ -3,9 +3,13 @@
 import errno
 import os
 
+import pytest
+
 import bgsub
 from bgsub.store import durable
 from tests.helpers import record, table
+
+pytestmark = pytest.mark.usefixtures("shared_start")
 
 
 def test_results_are_kept_beside_an_open_table_and_the_next_run_tidies_up(

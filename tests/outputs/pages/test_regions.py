@@ -5,6 +5,8 @@ import pytest
 
 from tests.helpers import crossing, decode, error_line, f_measure, ffmpeg, table
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 ZONE = 'the "gate" <b>\\ é'
 
 

@@ -14,7 +14,7 @@ from videos.scenery import filmed
 NAME = "<img src=x onerror=alert(1)> & co.mkv"
 ZONE = "</script><img src=x onerror=alert(2)>"
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.usefixtures("shared_start")]
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,8 @@ from tests.helpers import (
 )
 from videos.scenery import filmed, through_camera
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 RED = (220, 20, 20)
 GREEN = (20, 200, 20)
 BLUE = (20, 40, 200)

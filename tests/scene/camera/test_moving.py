@@ -14,7 +14,7 @@ from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.model import Model
 from bgsub.sources.images import read_rgb
 from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
-from videos.scenery import Walker, filmed, through_camera
+from videos.scenery import Walker, filmed, stage, through_camera
 
 WIDE = (512, 288)
 VIEW = (224, 144)
@@ -23,14 +23,16 @@ BOTH = pytest.mark.parametrize("live", [False, True], ids=["file", "live"])
 
 def film(walkers, times, lefts, zooms=(1,), turn=0.0):
     """Frames and labels, from a camera whose left edge and zoom are given at some frame numbers."""
-    clip, labels = staged(*walkers, frames=times[-1] + 1, size=WIDE)
-    numbers = np.arange(len(clip))
-    route = (
-        np.interp(numbers, times, lefts),
-        np.interp(numbers, times, np.resize(zooms, len(times))),
-        turn * numbers,
-    )
-    return filmed(through_camera(clip, VIEW, *route)), through_camera(labels, VIEW, *route)
+    frames = []
+    labels = []
+    for number in range(times[-1] + 1):  # one at a time, since the whole yard takes much memory
+        left = np.interp(number, times, lefts)
+        zoom = np.interp(number, times, np.resize(zooms, len(times)))
+        route = [left], [zoom], [turn * number]
+        yard, truth = stage(scene(WIDE), walkers, 1, first=number)
+        frames.append(through_camera(yard, VIEW, *route))
+        labels.append(through_camera(truth, VIEW, *route))
+    return filmed(np.concatenate(frames)), np.concatenate(labels)
 
 
 @BOTH
