@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from bgsub.analysis.recorded import learner
 from bgsub.cli.main import main
 from bgsub.ffmpeg.contents import keep_inspector
+from bgsub.runtime import threads
 from tests.helpers import crossing, encode, ffmpeg, quick_crossing
 from tests.learnt import fit_once
 
@@ -64,12 +65,14 @@ def compiled_once():
 def shared_start():
     """For modules that run bgsub on the same few clips, to test what it reads or writes.
 
-    Each clip's first model is learnt once, and one process reads all headers, as in a batch. Tests
-    that compare two analyses, replace a stage of the learning or count processes must not use it.
+    Each clip's first model is learnt once, one process reads all headers, and a run uses one core
+    unless it asks for more. Tests that compare two analyses, replace a stage of the learning or
+    count processes must not use it.
     """
     keep_inspector(True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(learner, "fit_model", fit_once)
+        patch.setattr(threads, "USUAL_CORES", 1)
         yield
     keep_inspector(False)
 

@@ -60,7 +60,7 @@ def test_a_full_disk(outputs, long, tmp_path):
                 (draft / name).symlink_to("/dev/full")
 
     with pytest.raises(bgsub.OutputError, match="No space left"):
-        bgsub.separate(long, tmp_path / "out", outputs=outputs, end=2, progress=fill)
+        bgsub.separate(long, tmp_path / "out", outputs=outputs, end=0.8, progress=fill)
     assert not (tmp_path / "out").exists() and not ffmpegs(tmp_path)
 
 
@@ -118,7 +118,7 @@ def test_ctrl_c_between_two_outputs_of_a_frame_leaves_them_equal(
 
     monkeypatch.setattr(Background, "draw", draw)
     with pytest.raises(KeyboardInterrupt):
-        bgsub.separate(long, tmp_path, end=3, threads=threads)
+        bgsub.separate(long, tmp_path, end=1.6, threads=threads)
     counts = {len(timestamps(tmp_path / name)) for name in ("mask.mkv", "background.mp4")}
     assert counts == {record(tmp_path)["frames"]}
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
@@ -141,20 +141,20 @@ def test_an_interrupted_overwrite_keeps_the_earlier_results(long, tmp_path):
     before = contents(tmp_path)
     interrupt = at_frame_30(lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
-        bgsub.separate(long, tmp_path / "out", end=3, overwrite=True, progress=interrupt)
+        bgsub.separate(long, tmp_path / "out", end=1.6, overwrite=True, progress=interrupt)
     assert contents(tmp_path) == before
 
 
 def test_leaving_a_stream_early_frees_processes_and_threads(long, tmp_path):
     before = set(threading.enumerate())
-    for _ in bgsub.stream(long):
+    for _ in bgsub.stream(long, end=8):
         assert ffmpegs(tmp_path)
         break
     assert not ffmpegs(tmp_path) and set(threading.enumerate()) <= before
 
 
 def test_a_program_that_ends_with_a_stream_open_exits_cleanly(long, tmp_path):
-    program = "import bgsub, sys; frames = bgsub.stream(sys.argv[1]); next(frames)"
+    program = "import bgsub, sys; frames = bgsub.stream(sys.argv[1], end=8); next(frames)"
     done = subprocess.run([sys.executable, "-c", program, long], capture_output=True, timeout=60)
     assert (done.returncode, done.stderr) == (0, b"")
     wait_for(lambda: not ffmpegs(tmp_path))

@@ -8,6 +8,8 @@ from tests.helpers import table
 from tests.manual import GUIDES, run_examples
 from videos.examples import ANIMAL_TRIGGERS, BURST, ORBITS
 
+pytestmark = pytest.mark.usefixtures("shared_start")
+
 NIGHT, CAMERA_TRAP, ARENA = GUIDES
 
 

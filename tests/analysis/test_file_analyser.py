@@ -7,17 +7,19 @@ import bgsub
 from tests.helpers import CROSSING, f_measure, masks_of, record, scene, staged
 from videos.scenery import Walker, filmed
 
+SMALL = (128, 72)
+
 
 def parked(frames, first, last):
-    clip, labels = staged(frames=frames)
-    clip[first:last, 65:95, 40:100] = (30, 60, 180)
-    labels[first:last, 65:95, 40:100] = 255
+    clip, labels = staged(frames=frames, size=SMALL)
+    clip[first:last, 43:63, 27:67] = (30, 60, 180)
+    labels[first:last, 43:63, 27:67] = 255
     return filmed(clip), labels
 
 
 def test_stretches_meet_with_no_jump_or_burst(tmp_path):
     walker = Walker([(n, n // 40 % 2 * 1.4 - 0.2) for n in range(0, 440, 40)], height=0.7)
-    clip, labels = staged(walker, frames=420)
+    clip, labels = staged(walker, frames=420, size=SMALL)
     light = np.linspace(1, 0.4, 420)[:, None, None, None]
     frames = list(bgsub.stream(filmed(clip * light), fps=1))
     assert f_measure([frame.mask for frame in frames], labels) > 0.88
@@ -28,7 +30,9 @@ def test_stretches_meet_with_no_jump_or_burst(tmp_path):
 
 @pytest.mark.parametrize("fps", [0.5, 2])
 def test_stretches_are_set_in_seconds(fps, tmp_path):
-    bgsub.separate(filmed(staged(frames=int(300 * fps))[0]), tmp_path, fps=fps, outputs="plate")
+    bgsub.separate(
+        filmed(staged(frames=int(300 * fps), size=SMALL)[0]), tmp_path, fps=fps, outputs="plate"
+    )
     starts = [one["first_frame"] / fps for one in record(tmp_path)["solver"]]
     assert starts == pytest.approx([0, 120, 240], abs=6)
 
@@ -52,7 +56,7 @@ def test_absorb_takes_the_same_seconds_at_any_low_rate(fps, live):
 @pytest.mark.parametrize("live", [False, True])
 def test_a_thing_that_comes_back_to_its_place_is_foreground_again(live):
     frames, labels = parked(400, 0, 400)
-    frames[150:200] = filmed(staged(frames=50)[0])
+    frames[150:200] = filmed(staged(frames=50, size=SMALL)[0])
     masks = masks_of(frames, fps=1, absorb=60, live=live)
     assert not masks[160:200].any()
     assert f_measure(masks[200:250], labels[200:250]) > 0.9

@@ -8,7 +8,7 @@ import cv2
 import pytest
 
 import bgsub
-from tests.helpers import error_line, start
+from tests.helpers import error_line, start, table
 
 pytestmark = pytest.mark.usefixtures("shared_start")
 
@@ -27,6 +27,8 @@ def test_the_sample_clip(options, cli, tmp_path):
     }
     score = cli("evaluate", "courtyard-bgsub", VIDEOS / "courtyard-truth.mkv", "--json")
     assert json.loads(score.out)["f_measure"] > 0.92
+    if not options:  # someone far who passes behind someone near is still one track
+        assert len(table(tmp_path / "courtyard-bgsub/tracks.csv")) == 3
 
 
 def test_quiet_is_silent(quick_video, cli):

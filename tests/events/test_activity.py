@@ -1,7 +1,5 @@
 """Which objects make events, through the whole pipeline."""
 
-from pathlib import Path
-
 import cv2
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ pytestmark = pytest.mark.usefixtures("shared_start")
 SIZE = (320, 180)
 RATE = 10
 NUISANCE_RATE = 15  # a moth lasts 0.3 s, and should be in several frames
+LEAD_IN = 3.5  # seconds that a test of the walker alone need not analyse
 BLUE = (20, 40, 200)
 RED = (200, 30, 30)
 
@@ -37,15 +36,21 @@ def glow(at, radius):
     return np.outer(down, across)[..., None].astype(np.float32)
 
 
-def run(folder, *draws, seconds=8, rate=RATE, light=1.0, **options):
-    """The events as (start, end) in seconds. Each of `draws` paints a picture for a time."""
-    clip = np.repeat(scene(SIZE)[None].astype(np.float32) * light, seconds * rate, axis=0)
-    for index, picture in enumerate(clip):
+def run(folder, *draws, seconds=8, rate=RATE, light=1.0, part=np.s_[:], **options):
+    """The events as (start, end) in seconds. Each of `draws` paints a picture for a time.
+
+    The camera sees only this `part` of the picture.
+    """
+    empty = scene(SIZE) * light
+    clip = []
+    for index in range(seconds * rate):
+        picture = empty.copy()
         for draw in draws:
             draw(picture, index / rate)
-    # One thread, since a helper process would take longer to start than it saves.
-    options |= {"fps": rate, "outputs": "events", "overwrite": True, "threads": 1}
-    bgsub.separate(filmed(clip), folder, **options)
+        clip.append(picture[part].copy())
+    bgsub.separate(
+        filmed(np.array(clip)), folder, fps=rate, outputs="events", overwrite=True, **options
+    )
     return [
         (float(row["start_seconds"]), float(row["end_seconds"]))
         for row in table(folder / "events.csv")
@@ -75,13 +80,8 @@ def rain(picture, t):
 
 def snow(picture, t):
     for x, y, speed in np.random.default_rng(1).uniform((0, 0, 35), (320, 180, 70), (25, 3)):
-        cv2.circle(
-            picture,
-            (round(x + 5 * np.sin(2 * t + y)), round((y + speed * t) % 180)),
-            2,
-            (250, 250, 250),
-            -1,
-        )
+        centre = round(x + 5 * np.sin(2 * t + y)), round((y + speed * t) % 180)
+        cv2.circle(picture, centre, 2, (250, 250, 250), -1)
 
 
 def clock(picture, t):
@@ -139,7 +139,8 @@ def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
 
 @pytest.mark.parametrize("kind", [clock, brushed_clock])
 def test_no_mishap_in_a_clocks_long_life_makes_an_event_of_it(kind, tmp_path):
-    assert run(tmp_path, kind, seconds=30, rate=NUISANCE_RATE, light=0.6) == []
+    corner = np.s_[:100, :160]
+    assert run(tmp_path, kind, seconds=30, rate=NUISANCE_RATE, light=0.6, part=corner) == []
 
 
 def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):
@@ -161,7 +162,7 @@ def test_a_streak_of_three_frames_is_an_event_if_brief_ones_are_asked_for(tmp_pa
         if 0 <= (step := round((t - 4) * RATE)) < 3:
             cv2.line(picture, (60 + 30 * step, 130), (90 + 30 * step, 136), BLUE, 3)
 
-    [event] = run(tmp_path, streak, min_event=0)
+    [event] = run(tmp_path, streak, seconds=5, start=2, min_event=0)
     assert event == pytest.approx((4, 4.2), abs=0.2)
 
 
@@ -183,21 +184,20 @@ def test_someone_who_does_not_cross_the_picture_is_an_event(visitor, tmp_path):
 
 
 def test_a_track_survives_a_post(tmp_path):
-    run(
-        tmp_path,
-        walk,
-        lambda picture, t: cv2.rectangle(picture, (148, 0), (172, 180), (70, 70, 70), -1),
-    )
+    def post(picture, t):
+        cv2.rectangle(picture, (148, 0), (172, 180), (70, 70, 70), -1)
+
+    run(tmp_path, walk, post, start=LEAD_IN)
     [track] = table(tmp_path / "tracks.csv")
     assert int(track["travel"]) == pytest.approx(255, abs=10)
 
 
 def test_two_who_cross_stay_two(tmp_path):
-    run(
-        tmp_path,
-        walk,
-        lambda picture, t: 4 <= t < 7 and person(picture, 290 - 87 * (t - 4), 114, colour=RED),
-    )
+    def oncoming(picture, t):
+        if 4 <= t < 7:
+            person(picture, 290 - 87 * (t - 4), 114, colour=RED)
+
+    run(tmp_path, walk, oncoming, start=LEAD_IN)
     tracks = table(tmp_path / "tracks.csv")
     boxes = table(tmp_path / "boxes.csv")
     assert sorted(int(one["end_x"]) - int(one["start_x"]) for one in tracks) == pytest.approx(
@@ -207,7 +207,12 @@ def test_two_who_cross_stay_two(tmp_path):
 
 
 def test_zones_are_named_as_text(tmp_path):
-    run(tmp_path, walk, zone={"=gate, north": (0, 80, 60, 60), "sky": (0, 0, 320, 30)})
+    run(
+        tmp_path,
+        walk,
+        start=LEAD_IN,
+        zone={"=gate, north": (0, 80, 60, 60), "sky": (0, 0, 320, 30)},
+    )
     for name in ("events.csv", "tracks.csv"):
         assert table(tmp_path / name)[0]["zones"] == "'=gate, north"
 
@@ -222,7 +227,8 @@ def test_zones_are_named_as_text(tmp_path):
     ],
 )
 def test_filters(options, reason, tmp_path):
-    assert run(tmp_path, walk, **options) == ([] if reason else [pytest.approx((4, 7), abs=0.2)])
+    events = run(tmp_path, walk, start=LEAD_IN, **options)
+    assert events == ([] if reason else [pytest.approx((4, 7), abs=0.2)])
     assert record(tmp_path)["dropped_objects"] == ({reason: 1} if reason else {})
 
 
@@ -230,7 +236,7 @@ def test_a_car_that_clips_the_corner_of_a_small_region(tmp_path):
     def car(picture, t):
         cv2.rectangle(picture, (round(80 * t - 300), 100), (round(80 * t - 220), 140), RED, -1)
 
-    [event] = run(tmp_path, car, region=(150, 85, 20, 20))
+    [event] = run(tmp_path, car, start=LEAD_IN, region=(150, 85, 20, 20))
     assert event == pytest.approx((4.6, 5.9), abs=0.2)
     assert all(
         int(box["width"]) <= 20 and int(box["height"]) <= 6 for box in table(tmp_path / "boxes.csv")
@@ -241,13 +247,6 @@ def test_a_car_that_clips_the_corner_of_a_small_region(tmp_path):
 def test_a_bad_zone_gets_one_line(zone, video, cli):
     done = cli("separate", video, "--zone", "a=1,1,5,5", "--zone", zone)
     assert done.status == 2 and "zone" in done.err and len(done.err.splitlines()) == 1
-
-
-def test_someone_far_who_passes_behind_someone_near_is_still_one_track(tmp_path):
-    summary = bgsub.separate(
-        Path(__file__).parents[2] / "videos/courtyard.mp4", tmp_path, outputs="events", threads=1
-    )
-    assert summary.events == 2 and len(table(tmp_path / "tracks.csv")) == 3
 
 
 def grazer(picture, t):
@@ -263,7 +262,9 @@ def test_an_event_covers_the_whole_life_of_a_track_that_proves_itself_after_anot
 
 
 def test_a_recorder_that_repeats_frames_still_shows_a_walker(tmp_path):
-    [event] = run(tmp_path, lambda picture, t: walk(picture, t // 0.2 * 0.2), rate=15)
+    [event] = run(
+        tmp_path, lambda picture, t: walk(picture, t // 0.2 * 0.2), rate=15, start=LEAD_IN
+    )
     assert event == pytest.approx((4, 7), abs=0.3)
 
 
@@ -279,7 +280,7 @@ def test_live_the_alert_names_the_true_start(tmp_path):
 
 
 def test_a_region_that_is_crossed_in_a_moment_has_its_event(tmp_path):
-    [(start, end)] = run(tmp_path, walk, region=(160, 80, 4, 60))
+    [(start, end)] = run(tmp_path, walk, start=LEAD_IN, region=(160, 80, 4, 60))
     assert 5.3 < start < end < 5.8
 
 
@@ -289,10 +290,10 @@ def test_a_reflection_is_no_second_track_and_can_be_kept(tmp_path):
             dull = 0.6 * picture[150:174].mean(axis=(0, 1)) + 0.4 * np.array(BLUE)
             person(picture, 30 + 260 * (t - 4) / 3, y=158, height=20, colour=dull.tolist())
 
-    run(tmp_path, walk, mirrored)
+    run(tmp_path, walk, mirrored, start=LEAD_IN)
     assert len(table(tmp_path / "tracks.csv")) == 1
     assert record(tmp_path)["dropped_objects"]["part"] == 1
-    run(tmp_path, walk, mirrored, keep="part")
+    run(tmp_path, walk, mirrored, start=LEAD_IN, keep="part")
     assert len(table(tmp_path / "tracks.csv")) == 2
 
 
@@ -313,7 +314,7 @@ def test_a_box_keeps_its_height_while_a_sign_hides_the_upper_half(tmp_path):
     def sign(picture, t):
         cv2.rectangle(picture, (148, 80), (172, 110), (200, 200, 200), -1)
 
-    run(tmp_path, walk, sign)
+    run(tmp_path, walk, sign, start=LEAD_IN)
     heights = [int(box["height"]) for box in table(tmp_path / "boxes.csv")]
     assert min(heights) > 0.8 * 44
 

@@ -31,7 +31,7 @@ from tests.helpers import (
 )
 from tests.sources.web import serving
 
-pytestmark = posix_only
+pytestmark = [posix_only, pytest.mark.usefixtures("shared_start")]
 RATE = 12.5  # the feeds have every second frame of a crossing
 ROUND = 80  # frames, with one crossing
 

@@ -145,17 +145,17 @@ def test_the_user_can_overrule():
 
 
 def test_memory_is_bounded_over_full_circles(tmp_path):
-    ring = np.hstack([scene((256, 144), seed) for seed in range(3)])
+    ring = np.hstack([scene((256, 144), seed) for seed in range(2)])
 
     def peak(turns):
         frames = filmed(
-            np.array([np.roll(ring, -16 * at, axis=1)[:, :160] for at in range(48 * turns)])
+            np.array([np.roll(ring, -16 * at, axis=1)[:, :160] for at in range(32 * turns)])
         )
         tracemalloc.start()
         summary = bgsub.separate(frames, tmp_path / str(turns), outputs="events,panorama")
         used = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert summary.events == 0 and read_rgb(summary.files[-2]).shape[1] < 1.3 * 768
+        assert summary.events == 0 and read_rgb(summary.files[-2]).shape[1] < 1.3 * 512
         return used
 
     assert peak(4) < 1.3 * peak(2)
