@@ -96,7 +96,7 @@ def test_an_input_that_vanishes(video, tmp_path):
 
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM"])
 def test_a_signal_closes_playable_outputs(number, long, tmp_path):
-    process = start("separate", long, "-o", tmp_path / "out", "--quiet")
+    process = start("separate", long, "-o", tmp_path / "out", "--quiet", "--end", 20)
     wait_for(lambda: is_writing(tmp_path))
     process.send_signal(getattr(signal, number))
     [line] = process.communicate(timeout=60)[1].splitlines()
@@ -125,7 +125,7 @@ def test_ctrl_c_between_two_outputs_of_a_frame_leaves_them_equal(
 
 
 def test_a_second_run_is_refused_until_the_first_is_killed(long, cli, tmp_path):
-    process = start("separate", long, "-o", tmp_path / "out")
+    process = start("separate", long, "-o", tmp_path / "out", "--end", 20)
     wait_for(lambda: is_writing(tmp_path))
     assert "another bgsub" in error_line(cli("separate", long, "-o", "out", "-q").err)
     process.kill()

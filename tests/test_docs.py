@@ -13,8 +13,8 @@ from tests.test_promises import FLAGS
 pytestmark = pytest.mark.usefixtures("shared_start")
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
-# These depend on the sample clip as it is. An eighth of its frames will do for the other pages.
-EXACT_PAGES = [ROOT / "README.md", ROOT / "docs/python.md"]
+# It depends on the sample clip as it is. An eighth of its frames will do for the other pages.
+EXACT_PAGE = ROOT / "docs/python.md"
 
 
 def test_examples_run_in_order(cli, tmp_path):
@@ -28,7 +28,7 @@ def test_examples_run_in_order(cli, tmp_path):
     assert set(pages) == set(PAGES)
     for page in pages:
         if page not in GUIDES:
-            videos = ROOT / "videos" if page in EXACT_PAGES else thinned
+            videos = ROOT / "videos" if page == EXACT_PAGE else thinned
             shutil.copytree(videos, tmp_path / "videos", dirs_exist_ok=True)
             run_examples(page, cli, tmp_path)
 

@@ -62,7 +62,8 @@ def test_a_faint_thing_counts_only_if_it_travels():
     for index, frame in enumerate(frames):
         frame[105:] = 10
         frame[30:36, 10 + 2 * index :][:, :6] -= 12
-        frame[80:86, 80:86] -= 12 * (index % 3 == 0)
+        if index % 3 == 0:
+            frame[80:86, 80:86] -= 12
     masks = masks_of(frames)
     assert masks[:, 30:36].any(axis=(1, 2)).mean() > 0.9 and not masks[:, 60:].any()
 

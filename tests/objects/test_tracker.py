@@ -90,7 +90,7 @@ def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
 def test_tracks_end_even_while_the_frames_time_stands_still():
     tracker = Tracker(SIZE, np.inf)
     for index in range(60):
-        tracker.add([square(20 + index)] * (index < 10), [], 0.0, looks_of()[0])
+        tracker.add([square(20 + index)] if index < 10 else [], [], 0.0, looks_of()[0])
     assert not tracker.tracks
 
 

@@ -95,12 +95,8 @@ def test_only_the_digest_is_drawn_on_by_default(annotate, drawn, visits, tmp_pat
 
 
 def test_with_no_events_there_is_no_digest(cli, tmp_path):
-    done = cli(
-        "separate",
-        encode(tmp_path / "calm.mp4", filmed(staged(frames=20)[0])),
-        "--outputs",
-        "digest",
-    )
+    calm = encode(tmp_path / "calm.mp4", filmed(staged(frames=20)[0]))
+    done = cli("separate", calm, "--outputs", "digest")
     assert "no digest" in done.out and "--sensitivity" in done.out
     assert [path.name for path in (tmp_path / "calm-bgsub").iterdir()] == ["run.json"]
 

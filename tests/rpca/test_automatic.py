@@ -57,7 +57,8 @@ def test_components_on_few_rows_stay_in_l_where_there_is_no_steady_picture():
 @pytest.mark.parametrize("level", [0, np.arange(70)[:, None]], ids=["zero", "stuck"])
 def test_dead_sensors_do_not_pass_for_a_lack_of_noise(level, turn):
     matrix, low_rank, sparse = noisy_problem(120, 100, 4, 0.05, 0.05)
-    matrix[:70] = low_rank[:70] = level
+    matrix[:70] = level
+    low_rank[:70] = level
     result = bgsub.decompose(turn(matrix))
     assert result.outliers == pytest.approx(np.count_nonzero(sparse[70:]), abs=3)
     assert np.abs(result.low_rank - turn(low_rank)).mean() < 0.01

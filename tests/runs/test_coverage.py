@@ -28,7 +28,7 @@ def test_a_pause_parts_two_spans_and_a_few_lost_frames_do_not():
 
 
 def test_a_clock_that_is_put_forward_begins_a_span():
-    first, second = spans_of(range(7200), clock=lambda time: time + 3600 * (time >= 3600))
+    first, second = spans_of(range(7200), clock=lambda time: time + 3600 if time >= 3600 else time)
     assert first["end_clock"][11:16] == "02:00" and second["end_clock"][11:16] == "04:00"
 
 

@@ -76,7 +76,8 @@ def helpers():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
-            found += [child] * ("analysis.helper" in " ".join(child.cmdline()))
+            if "analysis.helper" in " ".join(child.cmdline()):
+                found.append(child)
     return found
 
 
@@ -117,7 +118,8 @@ def test_so_do_sections_in_turn(film, alone):
 
 @pytest.mark.parametrize("suffix", [".mp4", ".ts"])
 def test_every_output_of_a_span_is_the_same_in_turn_and_apart(film, suffix, tmp_path):
-    ffmpeg("-i", film[0], "-c", "copy", path := tmp_path / f"yard{suffix}")
+    path = tmp_path / f"yard{suffix}"
+    ffmpeg("-i", film[0], "-c", "copy", path)
     outputs = "mask,mask-frames,foreground,events,report"
     options = {"absorb": 10, "start": 3.3, "end": 25, "every": 2, "zone": {"left": (0, 0, 30, 72)}}
     alerts = [], []
@@ -139,7 +141,8 @@ def test_every_output_of_a_span_is_the_same_in_turn_and_apart(film, suffix, tmp_
 
 
 def test_damage_in_a_later_section_is_told_once(film, tmp_path, caplog):
-    ffmpeg("-i", film[0], "-c", "copy", path := tmp_path / "yard.mkv")
+    path = tmp_path / "yard.mkv"
+    ffmpeg("-i", film[0], "-c", "copy", path)
     path.write_bytes(path.read_bytes()[:-3000])
     summary = bgsub.separate(path, tmp_path / "out", threads=1, **OPTIONS)
     assert not summary.complete and SEAMS[-1] < summary.frames < FRAMES
@@ -150,8 +153,9 @@ def test_damage_in_a_later_section_is_told_once(film, tmp_path, caplog):
 @pytest.mark.parametrize("has_a_lamp", [False, True])
 def test_key_frames_are_the_samples_unless_the_light_is_switched(film, has_a_lamp, tmp_path):
     lamp = f"eq=brightness=-0.2:enable='{has_a_lamp:d}*gte(t,20)'"
-    ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, path := tmp_path / "yard.mp4")
-    bgsub.separate(path, tmp_path / "out", absorb=10, outputs="mask", end=25)
+    path = tmp_path / "yard.mp4"
+    ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, path)
+    bgsub.separate(path, tmp_path / "out", absorb=10, outputs="mask", end=25, threads=1)
     first, *later = (one["samples"] for one in record(tmp_path / "out")["solver"])
     assert first < 12
     assert (sum(later) > 30) == has_a_lamp

@@ -30,7 +30,7 @@ def swaying(clip, where, reach):
 
 def rippling(clip):
     waves = np.sin(ROWS * 1.3 + 3 * np.sin(COLUMNS / 7 + RAMP[..., 0] * 23) + RAMP[..., 0] * 70)
-    return clip + (25 * waves * (ROWS > 85))[..., None]
+    return clip + np.where(ROWS > 85, 25 * waves, 0)[..., None]
 
 
 CHANGES = {

@@ -8,16 +8,20 @@ from tests.helpers import CROSSING, FRAMES, f_measure, masks_of, scene, staged
 from tests.scene.effects import CHANGES, GOOD
 from videos.scenery import filmed
 
+HALF_RATE = 12.5  # every other frame shows the same changes, in half the time
+
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_person_is_found_through(change):
     clip, labels = staged(CROSSING)
-    assert f_measure(masks_of(filmed(CHANGES[change](clip))), labels) > GOOD
+    frames = filmed(CHANGES[change](clip)[::2])
+    assert f_measure(masks_of(frames, fps=HALF_RATE), labels[::2]) > GOOD
 
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_an_empty_scene_stays_empty_through(change):
-    assert (masks_of(filmed(CHANGES[change](staged()[0]), noise=4)) > 0).mean() < 1e-4
+    frames = filmed(CHANGES[change](staged()[0])[::2], noise=4)
+    assert (masks_of(frames, fps=HALF_RATE) > 0).mean() < 1e-4
 
 
 @pytest.mark.parametrize("live", [False, True])

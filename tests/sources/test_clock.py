@@ -76,18 +76,8 @@ def test_a_cameras_files_differ_only_in_their_dates():
 
 def tagged(video, path, tags):
     options = [word for tag in tags.split() for word in ("-metadata", tag)]
-    ffmpeg(
-        "-stream_loop",
-        4,
-        "-i",
-        video,
-        "-c",
-        "copy",
-        "-movflags",
-        "use_metadata_tags",
-        *options,
-        path,
-    )
+    copying = "-c", "copy", "-movflags", "use_metadata_tags"
+    ffmpeg("-stream_loop", 4, "-i", video, *copying, *options, path)
     return path
 
 
@@ -125,7 +115,7 @@ def test_the_order_of_trust(name, tags, origin, start, is_told, quick_video, tmp
     summary = bgsub.separate(path, tmp_path / "out", outputs="mask", end=0.2)
     clock = record(tmp_path / "out")["clock"]
     assert clock == (origin and {"start": f"2026-01-01T{start}", "from": origin})
-    assert [origin in warning for warning in summary.warnings] == [True] * is_told
+    assert [origin in warning for warning in summary.warnings] == ([True] if is_told else [])
 
 
 def test_a_given_clock_settles_a_conflict(quick_video, tmp_path):

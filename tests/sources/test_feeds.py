@@ -33,14 +33,16 @@ def test_stamps_that_jump_do_not_move_the_time(jump, in_bursts):
     pacer = Pacer(10, began=0)
     arrivals = np.arange(40) / 10
     pacer.rejoin(500, filmed=0)
-    times = [pacer.by_stamp(500 + at + jump * (at > 2), Arrival(at), in_bursts) for at in arrivals]
+    stamps = [500 + at + jump if at > 2 else 500 + at for at in arrivals]
+    pairs = zip(stamps, arrivals, strict=True)
+    times = [pacer.by_stamp(stamp, Arrival(at), in_bursts) for stamp, at in pairs]
     assert times == pytest.approx(arrivals, abs=0.01)
 
 
 def test_nor_do_stamps_that_stand_still():
     pacer = Pacer(10, began=0)
     arrivals = np.arange(200) / 10
-    stamps = np.maximum.accumulate(arrivals - 10 * (arrivals > 2))
+    stamps = np.maximum.accumulate(np.where(arrivals > 2, arrivals - 10, arrivals))
     times = [
         pacer.by_stamp(*pair, False) for pair in zip(stamps, map(Arrival, arrivals), strict=True)
     ]

@@ -56,7 +56,8 @@ def test_one_small_thing_stands_out_and_noise_stays_small(warmth, is_sampled):
     empty = np.random.default_rng(0).normal(30_000, 5, (120, 160)).astype(np.uint16)
     frame = empty.copy()
     frame[50:55, 50:55] = 30_000 + warmth
-    image = Levels.of([empty, *[frame] * is_sampled]).to_rgb(frame)[..., 0].astype(float)
+    samples = [empty, frame] if is_sampled else [empty]
+    image = Levels.of(samples).to_rgb(frame)[..., 0].astype(float)
     noise = image[:40].std()
     assert 0.6 < noise < 3.5 and abs(image[52, 52] - np.median(image)) > 6 * noise
 

@@ -151,20 +151,8 @@ def web(tmp_path):
 
 def test_long_segments_are_waited_for_and_not_replayed(web, long_video, tmp_path, monkeypatch):
     monkeypatch.setattr(streams, "SILENCE_SECONDS", 0.5)
-    ffmpeg(
-        "-i",
-        long_video,
-        "-t",
-        12,
-        *H264,
-        "-g",
-        100,
-        "-f",
-        "segment",
-        "-segment_time",
-        4,
-        tmp_path / "%d.ts",
-    )
+    in_segments = "-g", 100, "-f", "segment", "-segment_time", 4
+    ffmpeg("-i", long_video, "-t", 12, *H264, *in_segments, tmp_path / "%d.ts")
 
     def publish(count, end=""):
         entries = "".join(f"#EXTINF:4,\n{number}.ts\n" for number in range(count))

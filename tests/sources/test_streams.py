@@ -202,17 +202,8 @@ def test_standard_input_keeps_to_the_size_limit(tmp_path):
 
 
 def test_a_stream_of_odd_size(tmp_path):
-    ffmpeg(
-        "-f",
-        "lavfi",
-        "-i",
-        "color=0xc82828:s=66x50:d=0.2",
-        "-vf",
-        "format=yuv444p,crop=65:49",
-        "-c:v",
-        "ffv1",
-        tmp_path / "odd.mkv",
-    )
+    red = "-f", "lavfi", "-i", "color=0xc82828:s=66x50:d=0.2"
+    ffmpeg(*red, "-vf", "format=yuv444p,crop=65:49", "-c:v", "ffv1", tmp_path / "odd.mkv")
     with (tmp_path / "odd.mkv").open("rb") as file:
         start("separate", "--live", "-", "-o", tmp_path, stdin=file).communicate(timeout=60)
     plate = read_rgb(tmp_path / "background.png")

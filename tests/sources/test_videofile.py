@@ -113,7 +113,8 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
     data = path.read_bytes()
     middle = len(data) * 11 // 20
     hole = len(data) // 20
-    path.write_bytes(data[:middle] + (bytes(hole) + data[middle + hole :]) * (harm == "hole"))
+    rest = bytes(hole) + data[middle + hole :] if harm == "hole" else b""
+    path.write_bytes(data[:middle] + rest)
     done = cli("separate", path.name, "-o", "out", "--outputs", "mask", "--quiet")
     assert (
         done.status == 3 and path.name in done.err and re.search(r"00:00:0(0\.[6-9]|1\.)", done.err)
@@ -180,7 +181,8 @@ def test_deep_video_that_starts_dark_is_not_burnt_out(video, tmp_path):
 
 def test_a_file_that_turns_interlaced(tmp_path):
     combed = np.full((10, 64, 64), 60, np.uint8)
-    combed[::2, ::2] = combed[1::2, 1::2] = 200
+    combed[::2, ::2] = 200
+    combed[1::2, 1::2] = 200
     fields = ("-vf", "setfield=tff", "-flags", "+ilme+ildct")
     parts = [
         encode(tmp_path / f"{len(extra)}.ts", combed, *H264, *extra).read_bytes()

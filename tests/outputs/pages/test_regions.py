@@ -53,7 +53,8 @@ def test_from_drawing_to_masks_on_a_rotated_video(visit, video, cli, tmp_path):
 
     assert cli("separate", "phone.mov", "--config", "drawn.toml").status == 0
     watched = np.zeros((192, 108), np.uint8)
-    watched[30:60, 4:104] = watched[80:130, 4:104] = 1
+    watched[30:60, 4:104] = 1
+    watched[80:130, 4:104] = 1
     truth = np.rot90(crossing()[1], 1, (1, 2)) * watched
     assert f_measure(decode(tmp_path / "phone-bgsub/mask.mkv", (108, 192)), truth) > 0.85
     assert table(tmp_path / "phone-bgsub/events.csv")[0]["zones"] == ZONE

@@ -268,14 +268,8 @@ def test_the_mask_video_plays(page):
 
 def test_a_batch_index_has_thumbnails_a_timeline_and_sorts(visit, quick_video, cli, tmp_path):
     names = ["door_20260314_120000.mp4", "door_20260314_121000.mp4", "<b>yard 20260314_120500.mp4"]
-    cli(
-        "separate",
-        *(shutil.copy(quick_video, tmp_path / name).name for name in names),
-        "-o",
-        "out",
-        "--outputs",
-        "events",
-    )
+    copies = [shutil.copy(quick_video, tmp_path / name).name for name in names]
+    cli("separate", *copies, "-o", "out", "--outputs", "events")
     page = visit(tmp_path / "out/index.html")
     lanes = page.eval_on_selector_all(
         ".lane",
