@@ -143,7 +143,7 @@ class LiveAnalyser(Analyser):
             follower.change_model(follower.model)
         if self.search.close_up:
             self.search.close_up.sensitivity = settings.sensitivity
-            self.search.close_up.forget_cleared()
+            self.search.close_up.forget_empty_windows()
 
     def forget(self) -> None:
         """Start afresh with the next frame."""

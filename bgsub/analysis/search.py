@@ -77,7 +77,7 @@ class Search:
         """Drop what a saved model does not hold."""
         self._skipped.clear()
         if self.close_up:
-            self.close_up.forget_cleared()
+            self.close_up.forget_empty_windows()
 
     def learn(self, picture: Picture, reading: Reading, turn: int) -> None:
         if self.close_up and self._has_searched:

@@ -71,9 +71,9 @@ class CloseUp:
     def adopt(self, where: np.ndarray) -> None:
         """The next frame is background `where` a working-size mask is set."""
         self._settled = where
-        self.forget_cleared()
+        self.forget_empty_windows()
 
-    def forget_cleared(self) -> None:
+    def forget_empty_windows(self) -> None:
         self._empty = []
 
     def find(self, half: np.ndarray, reading: Reading) -> list[Blob]:
@@ -92,12 +92,12 @@ class CloseUp:
         limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
         excess = cv2.subtract(byte_planes.distance(half, expected), limit)
         if not cv2.countNonZero(excess):
-            self.forget_cleared()
+            self.forget_empty_windows()
             return []
         taken = cv2.resize(_taken(reading), size_of(half), interpolation=cv2.INTER_NEAREST)
         spots = spots_of(cv2.subtract(excess, taken))
         if reading.warp is not None:
-            self.forget_cleared()
+            self.forget_empty_windows()
         new = self._not_yet_judged(spots, half, floor)
         blobs: list[Blob] = []
         for windows in windows_for(new, size_of(half)):
