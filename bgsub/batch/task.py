@@ -10,7 +10,7 @@ from bgsub.options.settings import Settings
 from bgsub.runs.plan import plan_for
 from bgsub.runs.sections.pools import Pool
 from bgsub.runs.start import separate_into
-from bgsub.runtime.progress import Progress
+from bgsub.runtime.progress import Progress, silent
 from bgsub.store.lock import BusyError
 from bgsub.store.manifest import Manifest, read_manifest
 
@@ -65,9 +65,7 @@ def finished(task: Task) -> Outcome | None:
     return _outcome(task, plan.earlier, "skipped", note)
 
 
-def run_task(
-    task: Task, progress: Progress = lambda *report: None, pool: Pool | None = None
-) -> Outcome:
+def run_task(task: Task, progress: Progress = silent, pool: Pool | None = None) -> Outcome:
     """Safe to repeat, as a cluster does when it loses a worker. Only Ctrl-C is raised."""
     try:
         if outcome := finished(task):

@@ -13,6 +13,7 @@ from bgsub.cameras.config import Camera
 from bgsub.errors import BgsubError, unexpected
 from bgsub.runs.start import watch_into
 from bgsub.runs.watching.keeper import CameraStatus, Onlooker
+from bgsub.runtime.progress import silent
 from bgsub.runtime.signals import uninterrupted
 
 
@@ -46,9 +47,7 @@ def work(camera: Camera, folder: Path, line: Connection) -> None:
 
 def _watch(camera: Camera, folder: Path, onlooker: Onlooker) -> str | None:
     try:
-        summary = watch_into(
-            camera.address, folder, camera.settings, lambda *report: None, onlooker
-        )
+        summary = watch_into(camera.address, folder, camera.settings, silent, onlooker)
     except BgsubError as error:
         return str(error)
     except Exception as error:

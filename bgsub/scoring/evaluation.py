@@ -10,6 +10,7 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.options.text_files import read_text
+from bgsub.scene.planes import as_mask
 from bgsub.scoring.metrics import Counts, picture_measures
 from bgsub.sources.images import read_rgb
 from bgsub.sources.listing import SUFFIXES, list_stills
@@ -53,7 +54,7 @@ def evaluate(found: Path, truth: Path) -> dict[str, float]:
 
 def _binary(grey: np.ndarray) -> np.ndarray:
     """Some tools write masks as 0 and 1."""
-    return grey * np.uint8(255) if grey.max() == 1 else grey
+    return as_mask(grey) if grey.max() == 1 else grey
 
 
 def _is_one_picture(path: Path) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 from bgsub.analysis.analyser import NO_PLATE, Analyser
 from bgsub.analysis.helper import Helper
 from bgsub.analysis.recorded.judges import Judge, Judged, Judgement, RemoteJudge, Request
-from bgsub.analysis.recorded.learner import Learner, StretchImages, frames_within
+from bgsub.analysis.recorded.learner import Learner, frames_within
+from bgsub.analysis.recorded.stretch_images import StretchImages
 from bgsub.analysis.result import Backdrop, Result
 from bgsub.analysis.search import Finds
 from bgsub.objects.track import FEWEST_SIGHTINGS

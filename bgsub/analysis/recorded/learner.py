@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from bgsub.analysis.diagnostics import Diagnostics, Fit
 from bgsub.analysis.known_background import KnownBackground
 from bgsub.analysis.recorded.quick_look import Look, quick_look
+from bgsub.analysis.recorded.stretch_images import Fade, StretchImages
 from bgsub.analysis.result import Backdrop, Detail
 from bgsub.geometry.sizes import Size
 from bgsub.geometry.warps import IDENTITY
@@ -40,48 +40,12 @@ from bgsub.sources.source import Source
 ORIGINALS = 12
 ORIGINAL_PIXELS = 60_000_000
 FEWEST_KEPT = 3  # frames, however large they are
-FADE_SECONDS = 1.0  # from one stretch's background to the next's
 LOOKS_AHEAD = 2  # that are decoded while the planner works
 
 
 def frames_within(wanted: int, pixels: int, size: Size) -> int:
     """How many of the `wanted` frames of this size to keep, if they are to fit in `pixels`."""
     return min(wanted, max(FEWEST_KEPT, pixels // math.prod(size)))
-
-
-class _Fade(NamedTuple):
-    """The last stretch's background, which gives way to the new one from the time `start`."""
-
-    backdrop: Backdrop
-    start: float
-
-
-@dataclass(eq=False)
-class StretchImages:
-    """What one stretch's frames are searched and drawn with, besides its model."""
-
-    plate: Backdrop | None = None  # its empty scene; a moving camera has none
-    detail: Detail | None = None  # only for a fixed camera's reduced frames
-    close_up: CloseUp | None = None  # only for its large frames
-    fade: _Fade | None = None
-
-    def fading_at(self, time: float) -> tuple[Backdrop, float] | None:
-        """The last stretch's background and its share, while that is still shown."""
-        if self.fade is None or time >= self.fade.start + FADE_SECONDS:
-            self.fade = None
-            return None
-        return self.fade.backdrop, 1 - (time - self.fade.start) / FADE_SECONDS
-
-    def patch(self, picture: Picture, reading: Reading, settled: np.ndarray) -> None:
-        """Take a frame's own detail where something has `settled` into the background."""
-        if self.close_up:
-            self.close_up.adopt(settled)
-        if self.detail:
-            luma = full_size.patched(self.detail.luma, picture.luma(), reading, settled)
-            colour = self.detail.colour
-            if colour is not None:
-                colour = full_size.patched(colour, picture.rgb(), reading, settled)
-            self.detail = Detail(luma, colour)
 
 
 class _Handover(NamedTuple):
@@ -244,7 +208,7 @@ class Learner:
             if not handover.was_moving:
                 last = handover.backdrop
                 unfaded = Backdrop(last.reading, last.colours, last.detail)
-                images.fade = _Fade(unfaded, picture.time)
+                images.fade = Fade(unfaded, picture.time)
         elif self._before is not None:
             model = self._fit(samples, picture, recall=partial(_if_same_view, self._before))
             follower = self._new_follower(model, registration, expects_ghosts=True)

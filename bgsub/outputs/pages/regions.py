@@ -18,6 +18,7 @@ from bgsub.options.settings import Settings, settings_of, zones
 from bgsub.outputs.drawing import data_url, fitted, under_heat
 from bgsub.outputs.pages.render import write_page
 from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.progress import silent
 from bgsub.runtime.threads import available_cores
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
@@ -91,7 +92,7 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
     as_a_clip = Settings(fps=1, camera="fixed")
     with (
         frugal_libraries(),
-        closing(AnalysedSource(frames, as_a_clip, True, lambda *report: None)) as analysed,
+        closing(AnalysedSource(frames, as_a_clip, True, silent)) as analysed,
     ):
         heat = np.zeros(size[::-1])
         for result in analysed.results:
