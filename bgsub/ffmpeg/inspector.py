@@ -17,8 +17,10 @@ def describe(url: str, container_format: str | None, options: dict[str, str]) ->
     import av
 
     av.logging.set_level(av.logging.ERROR)  # so that an error comes with its cause
+    # PyAV 18 refuses tags that are not UTF-8 unless told otherwise. From 19 on, it always does this.
+    lenient = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
     try:
-        file = av.open(url, "r", container_format, options, metadata_errors="replace")
+        file = av.open(url, "r", container_format, options, **lenient)
     except av.FFmpegError as error:
         return {"failure": error.log[2].strip() if error.log else error.strerror}
     with file:

@@ -202,6 +202,14 @@ def test_ffmpegs_own_words_in_a_title_and_a_rate_in_thousands(tmp_path):
     assert probe(path).track.rate == 1000 and len(masks_of(path)) == FRAMES
 
 
+@posix_only
+@pytest.mark.parametrize("owner", ["-metadata", "-metadata:s:v"])
+def test_a_tag_that_is_not_utf_8(owner, quick_video, tmp_path):
+    title = os.fsdecode("title=Двор".encode("cp1251"))
+    ffmpeg("-i", quick_video, "-c", "copy", owner, title, tmp_path / "tagged.mkv")
+    assert bgsub.separate(tmp_path / "tagged.mkv", tmp_path, outputs="events").events == 1
+
+
 def test_a_tag_named_like_a_track_is_no_track(video, tmp_path):
     tag = "Stream #0:0[0x1](eng)=Video: png, 99999x99999, 3 fps"
     options = "-c", "copy", "-movflags", "use_metadata_tags", "-metadata", tag
