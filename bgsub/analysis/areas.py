@@ -1,6 +1,7 @@
 """Turn regions, ignored areas and zones into masks of the picture."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -10,6 +11,7 @@ from bgsub.errors import SettingsError
 from bgsub.geometry.sizes import Size
 from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
+from bgsub.scene.blob import Blob
 from bgsub.scene.planes import as_mask
 from bgsub.sources.images import read_rgb
 
@@ -33,15 +35,17 @@ def watched_area(
     return area
 
 
-def zone_areas(
-    settings: Settings, name: str, size: Size, pixel_aspect: float
-) -> dict[str, np.ndarray]:
-    """For each zone, 0 or 255 for each stored pixel."""
+def zone_areas(settings: Settings, name: str, size: Size, pixel_aspect: float) -> dict[str, Blob]:
+    """Each zone's stored pixels, without the rest of the picture."""
     shown = (round(size[0] * pixel_aspect), size[1])
-    return {
-        zone: as_mask(_draw(shape, f"{name}: zone {zone!r}", size, shown))
-        for zone, shape in zones(settings).items()
-    }
+    areas = {}
+    for zone, shape in zones(settings).items():
+        label = f"{name}: zone {zone!r}"
+        area = Blob.cropped(0, 0, as_mask(_draw(shape, label, size, shown)))
+        if not area.pixels.size:
+            raise SettingsError(f"{label} covers no pixel")
+        areas[zone] = replace(area, pixels=area.pixels.copy())  # a view would hold the whole frame
+    return areas
 
 
 def _draw(shape: Shape, label: str, size: Size, shown: Size) -> np.ndarray:

@@ -15,6 +15,7 @@ from bgsub.geometry.warps import mapped
 from bgsub.objects import bbox
 from bgsub.objects.assignment import assign
 from bgsub.options.settings import Settings
+from bgsub.scene.blob import Blob
 
 BREAK_INTERVALS = 10  # no track or event spans this many missing frames
 BREAK_SECONDS = 300.0  # or this long between two pictures, however slow the time lapse
@@ -29,7 +30,7 @@ class Activity:
         size: tuple[int, int],
         interval: float,
         snapshots: bool = False,
-        zones: Mapping[str, np.ndarray] | None = None,
+        zones: Mapping[str, Blob] | None = None,
     ):
         self._settings = settings
         self._size = size

@@ -12,6 +12,7 @@ import numpy as np
 from bgsub.geometry.sizes import Size
 from bgsub.objects.appearance import place_in
 from bgsub.objects.track import Sighting, Track
+from bgsub.scene.blob import Blob, Place
 from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.ghosts import is_ghost
 from bgsub.scene.judge.shadows import is_light
@@ -84,7 +85,7 @@ class Observation(NamedTuple):
 class Observer:
     """Numbers the tracks, and looks at the pixels of their sightings."""
 
-    def __init__(self, size: Size, watched: np.ndarray | None, zones: Mapping[str, np.ndarray]):
+    def __init__(self, size: Size, watched: np.ndarray | None, zones: Mapping[str, Blob]):
         self._size = size
         self._watched = watched
         self._zones = zones
@@ -166,13 +167,12 @@ class Observer:
         pixels = mask[place]
         if not sighting.is_strong:  # it may not be in the mask yet
             pixels = np.full_like(pixels, 255)
+        part = Blob(x, y, pixels)
         if self._watched is not None:
             pixels = pixels & self._watched[place]
-            left, top, width, height = cv2.boundingRect(pixels)
-            x += left
-            y += top
+            part = Blob.cropped(x, y, pixels)
             area = min(area, cv2.countNonZero(pixels))
             if not area:
                 return None
-        zones = tuple(name for name, zone in self._zones.items() if (pixels & zone[place]).any())
-        return WatchedPart(x, y, width, height, area, zones)
+        zones = tuple(name for name, zone in self._zones.items() if part.overlaps(zone))
+        return WatchedPart(*part.box, area, zones)

@@ -10,7 +10,7 @@ import numpy as np
 from bgsub.errors import InputError
 from bgsub.geometry.sizes import Size, resample
 from bgsub.outputs.drawing import fitted, under_heat
-from bgsub.scene.blob import place_of
+from bgsub.scene.blob import Blob, place_of
 from bgsub.sources.images import read_rgb, write_image
 from bgsub.store.report.data import HEAT, Outline
 
@@ -62,10 +62,10 @@ def draw_background(path: Path, plate: np.ndarray, pixel_aspect: float) -> np.nd
     return shown
 
 
-def outline(area: np.ndarray) -> Outline:
-    lines, _ = cv2.findContours(area, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+def outline(area: np.ndarray, corner: tuple[int, int] = (0, 0)) -> Outline:
+    lines, _ = cv2.findContours(area, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=corner)
     return [cv2.approxPolyDP(line, OUTLINE_ERROR, closed=True).ravel().tolist() for line in lines]
 
 
-def outlines(zones: Mapping[str, np.ndarray]) -> dict[str, Outline]:
-    return {name: outline(area) for name, area in zones.items()}
+def outlines(zones: Mapping[str, Blob]) -> dict[str, Outline]:
+    return {name: outline(zone.pixels, (zone.left, zone.top)) for name, zone in zones.items()}
