@@ -1,3 +1,3 @@
 """The release number, in a module that imports nothing."""
 
-VERSION = "1.2.0"
+VERSION = "1.3.0.dev0"

@@ -8,6 +8,7 @@ import numpy as np
 
 from bgsub.events.observation import PixelTests, Seen
 from bgsub.events.reach import Reach
+from bgsub.events.rhythm import Rhythm
 from bgsub.events.verdict import Measures
 from bgsub.objects import bbox
 
@@ -42,6 +43,7 @@ class Evidence:
         self._jerks = 0.0  # the sum of its jerks, each weighted by its area
         self._jerked_area = 0.0  # the sum of those weights
         self._reach = Reach(pixel)
+        self._rhythm = Rhythm()
         self._tests = 0  # the times that its pixels were tested
         self._light_tests = 0  # those in which they looked like light
         self._ghost_tests = 0  # and like a ghost
@@ -75,7 +77,7 @@ class Evidence:
         self._total_area += sighting.area
         self.peak_area = max(self.peak_area, sighting.area)
         if self._sightings > 1:
-            self._follow(sighting, interval)
+            self._follow(sighting, time, interval)
         self.latest = sighting
         self.seen = time
         if self.is_shown and (pixel_tests := sighting.pixel_tests):
@@ -89,6 +91,7 @@ class Evidence:
 
     def measures(self) -> Measures:
         beside_things = sum(count for other, count in self.weightier.items() if other.counts)
+        suspicion = self._rhythm.suspicion
         return Measures(
             seconds=self.seconds,
             sightings=self._sightings,
@@ -96,7 +99,9 @@ class Evidence:
             peak_area=self.peak_area,
             cover=self.peak_area / math.prod(self._size),
             travel=self.travel,
-            reach=self._reach.sizes(math.sqrt(self.mean_area), self.sureness),
+            reach=self._reach.sizes(math.sqrt(self.mean_area), self.sureness, suspicion),
+            has_rested=self._rhythm.has_rested,
+            suspicion=suspicion,
             jerkiness=self._jerks / max(self._jerked_area, 1),
             rivals=self.rivals,
             lit=self._light_tests / (self._tests + 1),
@@ -112,10 +117,12 @@ class Evidence:
         if pixel_tests.is_ghost:
             self._ghost_tests += 1
 
-    def _follow(self, sighting: Seen, interval: float) -> None:
+    def _follow(self, sighting: Seen, time: float, interval: float) -> None:
         self.heading = bbox.centres(sighting.way - self._start)
         self.travel = max(self.travel, math.hypot(*self.heading))
-        self._reach.add(sighting.way - self.latest.way, interval, sighting.is_overlapped)
+        self._rhythm.add(sighting.change, time)
+        step = sighting.way - self.latest.way
+        self._reach.add(step, interval, sighting.is_overlapped, self._rhythm.has_changed)
         if self._sightings > 2:  # the first step comes as a surprise to every track
             # A thing is ragged while it is only partly in view, so its fuller sightings count most.
             smaller, larger = sorted((sighting.area, self.latest.area))

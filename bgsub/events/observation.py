@@ -17,7 +17,7 @@ from bgsub.scene.judge.decision import CUT
 from bgsub.scene.judge.ghosts import is_ghost
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import BLUR, Tone, above
+from bgsub.scene.planes import BLUR, ROUNDING, Tone, above
 
 TEST_SECONDS = 0.2  # between tests of a track's pixels, which are slow
 
@@ -41,6 +41,28 @@ class PixelTests:
     @cached_property
     def is_ghost(self) -> bool:
         return is_ghost(*self._pictures)
+
+
+class Patch(NamedTuple):
+    """The picture where a track was last seen."""
+
+    place: Place
+    pixels: np.ndarray
+    contrast: float  # its greatest difference from the background
+
+    @classmethod
+    def of(cls, reading: Reading, place: Place) -> "Patch":
+        pixels = reading.frame[:, *place].copy()
+        return cls(place, pixels, _greatest_difference(pixels, reading.background[:, *place]))
+
+    def change(self, reading: Reading) -> float:
+        """As a share of its contrast. An edge that moves by a pixel or more gives about 1."""
+        change = _greatest_difference(self.pixels, reading.frame[:, *self.place])
+        return change / max(self.contrast, ROUNDING)
+
+
+def _greatest_difference(first: np.ndarray, second: np.ndarray) -> float:
+    return float(abs(first - second).max(initial=0))
 
 
 class WatchedPart(NamedTuple):
@@ -69,6 +91,7 @@ class Seen(NamedTuple):
     is_proven: bool
     pixel_tests: PixelTests | None = None
     watched: WatchedPart | None = None
+    change: float = 0.0  # of the picture since its last sighting, as a share of its contrast
 
 
 class Observation(NamedTuple):
@@ -92,6 +115,7 @@ class Observer:
         self._numbers: dict[Track, int] = {}
         self._next_numbers = count()
         self._tested_at: dict[Track, float] = {}  # only tracks that have been in the mask
+        self._patches: dict[Track, Patch] = {}
 
     @property
     def needs_masks(self) -> bool:
@@ -108,17 +132,20 @@ class Observer:
         if time - self._tested_at.get(track, time) >= TEST_SECONDS:
             self._tested_at[track] = time
             pixel_tests = self._test_pixels(sighting, reading)
-        return self._numbered(sighting, pixel_tests, self._watched_part(sighting, mask))
+        seen = self._numbered(sighting, pixel_tests, self._watched_part(sighting, mask))
+        return seen._replace(change=self._change(sighting, reading))
 
     def ended(self, tracks: Sequence[Track]) -> list[int]:
         for track in tracks:
             self._tested_at.pop(track, None)
+            self._patches.pop(track, None)
         return [self._numbers.pop(track) for track in tracks if track in self._numbers]
 
     def begin_anew(self, carried: Sequence[Sighting]) -> list[Seen]:
         """At a seam, after which all tracks are another tracker's."""
         self._numbers = {}
         self._tested_at = {}
+        self._patches = {}
         return [self._numbered(sighting) for sighting in carried]
 
     def _numbered(
@@ -143,6 +170,12 @@ class Observer:
             pixel_tests,
             watched,
         )
+
+    def _change(self, sighting: Sighting, reading: Reading) -> float:
+        last = self._patches.get(sighting.track)
+        place = place_in(reading, sighting.box, self._size[0], margin=BLUR)
+        self._patches[sighting.track] = Patch.of(reading, place)
+        return last.change(reading) if last else 0.0
 
     def _test_pixels(self, sighting: Sighting, reading: Reading) -> PixelTests | None:
         place = place_in(reading, sighting.box, self._size[0], margin=BLUR)

@@ -13,7 +13,7 @@ SLOW_SECONDS = 60.0  # and that for slow movement
 JUMP_FRAMES = 2  # a codec may take this many to show a sudden change
 JITTER = 2  # working pixels by which noise moves an outline
 OWN_SHAPE = 0.25  # of its size: how far an outline may creep as it changes shape in one place
-OWN_PLACE = 2.0  # of its size: how far it may jump, as from one of a clock's digits to the next
+OWN_PLACE = 2.0  # of its size: how far it may jump, as from one part of a thing to another
 # At an even pace, a lead grows to half the way, and so averages a quarter of it.
 EVEN_PACE = 4
 
@@ -36,19 +36,25 @@ class Reach:
         self._totals = np.zeros((2, 4))
         self._count = 1
 
-    def sizes(self, side: float, sureness: float) -> float:
-        """In its own `side`. For a brief track at an even pace, this is about its whole way."""
+    def sizes(self, side: float, sureness: float, suspicion: float) -> float:
+        """In its own `side`. For a brief track at an even pace, this is about its whole way.
+
+        Jumps must take it `suspicion` times as far as usual.
+        """
         side = max(side, BLUR)  # a smaller speck is only the tip of something
         scale = EVEN_PACE / self._count / side
         quick, slow = scale * self._totals.max(axis=1)
         # Repeated frames make everything jump, so jumps count too if a sure thing gets far by them.
-        by_jumps = sureness * (scale * self._shift_total - OWN_PLACE)
+        by_jumps = sureness * (scale * self._shift_total - suspicion * OWN_PLACE)
         return max(max(quick, slow - OWN_SHAPE, by_jumps) - JITTER * self._pixel / side, 0.0)
 
-    def add(self, step: np.ndarray, interval: float, is_estimate: bool) -> None:
-        """An estimated box may drift, so its steps do not count."""
+    def add(self, step: np.ndarray, interval: float, is_estimate: bool, has_changed: bool) -> None:
+        """An estimated box may drift, so its steps do not count.
+
+        Unless the picture `has_changed`, a step is only the mask's flicker, and sets no pace.
+        """
         self._count += 1
-        steady = self._steady_part(step)
+        steady = self._steady_part(step, has_changed)
         if is_estimate:
             steady = np.zeros(4)
         self._quick_lead = (self._quick_lead + steady) * self._kept(interval, QUICK_SECONDS)
@@ -61,10 +67,10 @@ class Reach:
         self._totals += np.abs([self._quick_lead, slow])
         self._shift_total += bbox.displacement(np.zeros(4), lead)
 
-    def _steady_part(self, step: np.ndarray) -> np.ndarray:
+    def _steady_part(self, step: np.ndarray, has_changed: bool) -> np.ndarray:
         """A thing goes on moving from frame to frame. A clock's digit jumps, and then rests."""
         is_steady = abs(step) <= min(self._paces) + self._pixel
-        self._paces.append(abs(step).max())
+        self._paces.append(abs(step).max() if has_changed else 0.0)
         return np.where(is_steady, step, 0)
 
     def _kept(self, interval: float, span: float) -> float:

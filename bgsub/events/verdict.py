@@ -47,6 +47,8 @@ class Measures(NamedTuple):
     cover: float  # the same, as a share of the picture
     travel: float  # the furthest that it has been from where it appeared, in pixels
     reach: float  # how far it has really moved, in its own sizes, as `Reach` measures it
+    has_rested: bool  # this and the next are as its `Rhythm` has them
+    suspicion: float
     jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
     rivals: int  # tracks of its size that came to nothing at about the same time
     lit: float  # this and the next three are shares of its time
@@ -88,15 +90,21 @@ def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
     for reason in settings.keep:
         strengths[reason] = max(strengths[reason], 1)
     reason, strength = min(strengths.items(), key=lambda test: test[1])
-    may_yet_fail = bool(track.beside_weightier or settings.max_area)
+    may_yet_rest = _is_glimpse(track) and not snapshots
+    may_yet_fail = bool(may_yet_rest or track.beside_weightier or settings.max_area)
     return Verdict(reason, strength, strength >= SURE and not may_yet_fail)
 
 
 def _movement(track: Measures, snapshots: bool) -> float:
-    if snapshots or track.sightings < SIGHTINGS_TO_MOVE:
+    if snapshots or _is_glimpse(track):
         return SURE * track.sureness + track.reach
     asked = DOUBTFUL_REACH * (SURE_REACH / DOUBTFUL_REACH) ** (track.sureness**2)
-    return max(track.reach / asked, _bulk(track))
+    return max(track.reach / asked, _bulk(track) / track.suspicion)
+
+
+def _is_glimpse(track: Measures) -> bool:
+    """Whether it is too early to say if it moves."""
+    return track.sightings < SIGHTINGS_TO_MOVE and not track.has_rested
 
 
 def _steadiness(track: Measures, shortest: float) -> float:

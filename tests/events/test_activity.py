@@ -36,7 +36,7 @@ def glow(at, radius):
     return np.outer(down, across)[..., None].astype(np.float32)
 
 
-def run(folder, *draws, seconds=8, rate=RATE, light=1.0, part=np.s_[:], **options):
+def run(folder, *draws, seconds=8, rate=RATE, light=1.0, part=np.s_[:], seed=0, **options):
     """The events as (start, end) in seconds. Each of `draws` paints a picture for a time.
 
     The camera sees only this `part` of the picture.
@@ -48,9 +48,8 @@ def run(folder, *draws, seconds=8, rate=RATE, light=1.0, part=np.s_[:], **option
         for draw in draws:
             draw(picture, index / rate)
         clip.append(picture[part].copy())
-    bgsub.separate(
-        filmed(np.array(clip)), folder, fps=rate, outputs="events", overwrite=True, **options
-    )
+    frames = filmed(np.array(clip), seed=seed)
+    bgsub.separate(frames, folder, fps=rate, outputs="events", overwrite=True, **options)
     return [
         (float(row["start_seconds"]), float(row["end_seconds"]))
         for row in table(folder / "events.csv")
@@ -137,10 +136,23 @@ def test_a_nuisance_makes_no_event_and_lengthens_none(nuisance, tmp_path):
     assert event == pytest.approx((4, 7), abs=0.7)
 
 
+@pytest.mark.parametrize(("seed", "live"), [(0, False), (10, False), (1, True)])
 @pytest.mark.parametrize("kind", [clock, brushed_clock])
-def test_no_mishap_in_a_clocks_long_life_makes_an_event_of_it(kind, tmp_path):
-    corner = np.s_[:100, :160]
-    assert run(tmp_path, kind, seconds=30, rate=NUISANCE_RATE, light=0.6, part=corner) == []
+def test_no_mishap_in_a_clocks_long_life_makes_an_event_of_it(kind, seed, live, tmp_path):
+    view = {"light": 0.6, "part": np.s_[:100, :160], "seed": seed}
+    assert run(tmp_path, kind, seconds=30, rate=NUISANCE_RATE, live=live, **view) == []
+
+
+@pytest.mark.parametrize("rate", [4, 10])
+def test_nor_does_a_track_that_leaps_between_large_digits(rate, tmp_path):
+    def large_clock(picture, t):
+        minutes, seconds = divmod(int(t) + 52, 60)
+        text = f"14:0{minutes}:{seconds:02}"
+        digits = cv2.putText(np.zeros(SIZE[::-1], np.uint8), text, (6, 44), 0, 1.4, 255, 2)
+        picture[4:52, 4:230] = 0
+        picture[digits > 127] = 255
+
+    assert run(tmp_path, large_clock, seconds=30, rate=rate, light=0.6, part=np.s_[:100]) == []
 
 
 def test_dropped_objects_are_counted_and_can_be_kept(tmp_path):
