@@ -51,7 +51,9 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'bgsub' has no attribute {name!r}")
         try:
             return getattr(importlib.import_module(f"bgsub.{_HOMES[name]}"), name)
-        except ImportError as error:
+        except (ImportError, AttributeError) as error:
             from bgsub.errors import install_advice
 
-            raise ImportError(install_advice(error)) from None
+            if advice := install_advice(error):
+                raise ImportError(advice) from None
+            raise

@@ -160,6 +160,12 @@ def test_a_program_that_ends_with_a_stream_open_exits_cleanly(long, tmp_path):
     wait_for(lambda: not ffmpegs(tmp_path))
 
 
+def test_what_is_left_of_a_removed_opencv_gets_one_line(quick_video, tmp_path):
+    (tmp_path / "cv2.py").touch()
+    process = start("separate", quick_video, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert "pip install opencv-python" in error_line(process.communicate(timeout=60)[1])
+
+
 @pytest.mark.parametrize("missing", ["libGL", "ffmpeg"])
 def test_a_missing_tool_says_what_to_install(missing, video, tmp_path):
     (tmp_path / "cv2.py").write_text("raise ImportError('libGL.so.1: cannot open shared object')")

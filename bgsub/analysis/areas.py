@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 from bgsub.geometry.sizes import Size
 from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
@@ -40,7 +40,7 @@ def zone_areas(settings: Settings, name: str, size: Size, pixel_aspect: float) -
     shown = (round(size[0] * pixel_aspect), size[1])
     areas = {}
     for zone, shape in zones(settings).items():
-        label = f"{name}: zone {zone!r}"
+        label = f"{name}: zone {quoted(zone)}"
         area = Blob.cropped(0, 0, as_mask(_draw(shape, label, size, shown)))
         if not area.pixels.size:
             raise SettingsError(f"{label} covers no pixel")

@@ -5,37 +5,35 @@ interpreter's lock. `multiprocessing` would run the caller's script again, and D
 not use it.
 """
 
-import json
+import importlib
 import math
 import os
 import pickle
 import queue
-import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from bgsub.errors import OUT_OF_MEMORY, BgsubError, is_out_of_memory, reason
-from bgsub.ffmpeg.process import Program
+from bgsub.ffmpeg.python import Python
 from bgsub.runtime.cores import frugal_libraries, reuse_freed_memory
 
 LENGTH_BYTES = 8  # before each message
 
-_START = """
-import json, logging, os, sys
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-logging.disable()
-sys.path[:] = json.loads(sys.argv[1])
-import {module}
-from bgsub.analysis.helper import serve
-serve()
-"""
-
 
 class HelperLostError(BgsubError):
     """The process died, as when the system runs out of memory."""
+
+
+class _Imported(NamedTuple):
+    """A module, which whoever unpickles this imports."""
+
+    name: str
+
+    def __reduce__(self) -> tuple[Callable[[str], object], tuple[str]]:
+        return importlib.import_module, (self.name,)
 
 
 class Helper:
@@ -44,9 +42,8 @@ class Helper:
     def __init__(self, name: str, module: str):
         """`name` is the input's. The `module` is imported at once, to be ready when needed."""
         self._name = name
-        folders = json.dumps([str(folder) for folder in sys.path])
-        command = [sys.executable, "-P", "-c", _START.format(module=module), folders]
-        self._process = Program(command, stdin=subprocess.PIPE, patience=math.inf)
+        self._process = Python(__name__, patience=math.inf)
+        self.hold(_Imported(module))
 
     def hold(self, thing: object) -> None:
         """Give it a copy, in place of what it held. This gets no answer."""
@@ -86,12 +83,10 @@ class Helper:
         return HelperLostError(f"{self._name}: a helper process was lost ({cause})")
 
 
-def serve() -> None:
+def serve(outlet: IO[bytes]) -> None:
     """In the helper. Threads read and write, so that neither side waits for room in a pipe."""
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     answers: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    outlet = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a library may print
     threading.Thread(target=_receive, args=(requests,), daemon=True).start()
     threading.Thread(target=_reply, args=(answers, outlet), daemon=True).start()
     reuse_freed_memory()

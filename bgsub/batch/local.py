@@ -10,10 +10,12 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from multiprocessing.connection import Connection
 
 from bgsub.batch.task import Outcome, Task, run_task
 from bgsub.ffmpeg.contents import keep_inspector
-from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.signals import signal_own_stop, uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 
 WINDOWS_PROCESSES = 61  # the most that Python's pool accepts there
@@ -43,8 +45,9 @@ def run_locally(tasks: Sequence[Task], jobs: int) -> Generator[Outcome, None, No
 def _until_a_crash(waiting: deque[Task], jobs: int) -> Generator[Outcome, None, list[Task]]:
     """Take tasks from `waiting`; return those that were running if a process died."""
     running: dict[Future[Outcome], Task] = {}
-    others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_worker) as pool:
+    context = multiprocessing.get_context("spawn")
+    theirs, ours = context.Pipe(duplex=False)
+    with ours, theirs, ProcessPoolExecutor(jobs, context, _prepare_worker, (theirs,)) as pool:
         try:
             while waiting or running:
                 with uninterrupted():
@@ -58,20 +61,23 @@ def _until_a_crash(waiting: deque[Task], jobs: int) -> Generator[Outcome, None, 
         except BrokenProcessPool:
             return list(running.values())
         except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
+            ours.close()  # the sign to stop
             raise
     return []
 
 
-def _prepare_worker() -> None:
+def _prepare_worker(line: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent passes Ctrl-C on, once
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings travel in the outcome
     keep_inspector(True)  # it ends with this process
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    threading.Thread(target=_follow_parent, args=(line,), daemon=True).start()
 
 
-def _follow_parent() -> None:
+def _follow_parent(line: Connection) -> None:
+    """Close the files once the parent hangs up, and wait for nothing once it has died."""
+    with suppress(EOFError, OSError):
+        line.recv()
+    signal_own_stop()
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from bgsub.errors import BgsubError, SettingsError
+from bgsub.errors import BgsubError, SettingsError, quoted
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.config import options_in, read_toml
 from bgsub.options.settings import NAMES, Settings, parse_command, settings_of
@@ -27,8 +27,9 @@ _REFUSED = {
     "clock": "every restart would begin at that time again",
 }
 _VARIABLE = re.compile(r"\$(\$?)\{(\w+)\}")
-# It must be one folder's name on any system, and no dot lets it pass for a page or a hidden file.
-_NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d)$)\w(?:[\w -]{0,62}\w)?", re.IGNORECASE)
+# A name must be one folder's on any system, and no dot lets it pass for a page or a hidden file.
+_UNFIT = re.compile(r'[<>:"/\\|?*.\x00-\x1f\x7f-\x9f]|^\s|\s$|^(con|prn|aux|nul|com\d|lpt\d|)$')
+LONGEST_NAME = 255  # bytes
 
 
 class Camera(NamedTuple):
@@ -51,7 +52,7 @@ def read_cameras(path: Path) -> list[Camera]:
             raise SettingsError("input belongs under a camera, such as [cameras.door]")
         settings_of(defaults)  # so that a wrong default is not blamed on the first camera
         for name, own in tables.items():
-            place = f"camera {name!r}: "
+            place = f"camera {quoted(name)}: "
             _check_name(name, [camera.name for camera in cameras])
             if not isinstance(own, dict):
                 raise SettingsError("must be a table with an input")
@@ -76,7 +77,7 @@ def _camera(name: str, options: dict[str, object]) -> Camera:
 
 
 def _check_name(name: str, others: list[str]) -> None:
-    if not _NAME.fullmatch(name_key(name)):
+    if _UNFIT.search(name_key(name)) or len(name.encode()) > LONGEST_NAME:
         raise SettingsError("a name becomes a folder; use letters, digits, spaces, - and _")
     if name_key(name) in map(name_key, others):
         raise SettingsError("another camera's name differs only in its case")

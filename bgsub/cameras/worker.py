@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import sys
 import threading
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -14,7 +13,7 @@ from bgsub.errors import BgsubError, unexpected
 from bgsub.runs.start import watch_into
 from bgsub.runs.watching.keeper import CameraStatus, Onlooker
 from bgsub.runtime.progress import silent
-from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.signals import signal_own_stop, uninterrupted
 
 
 class Ending(NamedTuple):
@@ -68,10 +67,7 @@ def _stop_once_on_request(line: Connection) -> None:
     def listen() -> None:
         with suppress(EOFError, OSError):
             line.recv()
-        if sys.platform == "win32":
-            signal.raise_signal(signal.SIGTERM)
-        else:  # which also wakes the main thread, if that is waiting for a camera
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        signal_own_stop()
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)

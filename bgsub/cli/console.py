@@ -6,6 +6,7 @@ import re
 import sys
 from typing import NoReturn
 
+from bgsub.errors import quoted
 from bgsub.options.addresses import redact
 from bgsub.options.checks import unknown
 
@@ -56,4 +57,4 @@ class Parser(argparse.ArgumentParser):
             flags = [flag for flag in self._option_string_actions if flag.startswith("--")]
             if word.startswith("-"):
                 self.error(str(unknown("option", word.partition("=")[0], flags)))
-            self.error(f"unexpected argument {word!r}")
+            self.error(f"unexpected argument {quoted(word)}")

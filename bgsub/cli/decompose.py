@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from bgsub.cli import console
-from bgsub.errors import InputError, OutputError
+from bgsub.errors import InputError, OutputError, quoted
 
 EXAMPLES = """\
 examples:
@@ -21,7 +21,9 @@ def _noise(word: str) -> float | str:
     try:
         return word if word == "auto" else float(word)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a number or 'auto', not {word!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"must be a number or 'auto', not {quoted(word)}"
+        ) from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

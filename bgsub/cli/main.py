@@ -83,8 +83,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return console.WRONG_CALL
     except BgsubError as error:
         console.complain("error", error)
-    except ImportError as error:
-        console.complain("error", install_advice(error))
     except OSError as error:
         console.complain("error", f"{error.filename or command}: {reason(error)}")
     except KeyboardInterrupt as interrupt:
@@ -93,9 +91,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.complain("interrupted", "; ".join(str(interrupt).splitlines()) or "stopped")
         return console.INTERRUPTED
     except Exception as error:
-        if not is_out_of_memory(error):
+        if advice := install_advice(error):
+            console.complain("error", advice)
+        elif is_out_of_memory(error):
+            console.complain("error", f"{subject}: {OUT_OF_MEMORY}")
+        else:
             raise
-        console.complain("error", f"{subject}: {OUT_OF_MEMORY}")
     return console.FAILED
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args, get_type_hints
 
 from bgsub.cli import console
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
@@ -217,7 +217,7 @@ def from_config(path: str) -> dict[str, object]:
         for name, hint in COMMAND_OPTIONS.items():
             kinds = get_args(hint) or (hint,)
             if name in options and type(options[name]) not in kinds:
-                raise SettingsError(f"{name} cannot be {options[name]!r}")
+                raise SettingsError(f"{name} cannot be {quoted(options[name])}")
         settings_of({name: options[name] for name in NAMES if name in options})
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None

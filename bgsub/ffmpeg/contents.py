@@ -2,8 +2,6 @@
 
 import json
 import re
-import subprocess
-import sys
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -13,7 +11,8 @@ from typing import Any
 
 from bgsub.errors import BgsubError, InputError, install_advice
 from bgsub.ffmpeg.limits import DEFAULT_RATE, MAX_PIXELS, check_size
-from bgsub.ffmpeg.process import Program, file_url
+from bgsub.ffmpeg.process import file_url
+from bgsub.ffmpeg.python import Python
 
 TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # ffmpeg would draw text files as video
 STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
@@ -89,7 +88,7 @@ class _Spare(threading.local):
     """A thread's inspector, between two requests."""
 
     is_wanted = False
-    inspector: Program | None = None
+    inspector: Python | None = None
 
 
 _spare = _Spare()
@@ -106,7 +105,6 @@ def keep_inspector(is_wanted: bool) -> None:
 def _ask_inspector(paths: Sequence[Path]) -> list[dict[str, Any]]:
     """The answers, up to that for a file which brought it down."""
     request = {
-        "modules": [str(folder) for folder in sys.path],
         "files": [
             (file_url(one), "image2" if looks_like_a_pattern(one) else None) for one in paths
         ],
@@ -116,11 +114,10 @@ def _ask_inspector(paths: Sequence[Path]) -> list[dict[str, Any]]:
             "pattern_type": "none",
         },
     }
-    command = [sys.executable, "-P", str(Path(__file__).with_name("inspector.py"))]
     spare = _spare.inspector
     _spare.inspector = None
     with ExitStack() as stack:
-        inspector = stack.enter_context(spare or Program(command, stdin=subprocess.PIPE))
+        inspector = stack.enter_context(spare or Python("bgsub.ffmpeg.inspector"))
         inspector.pass_on(json.dumps(request).encode() + b"\n")
         answers: list[dict[str, Any]] = []
         for _ in paths:

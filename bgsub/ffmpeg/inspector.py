@@ -1,13 +1,13 @@
-"""A program that reads video files' headers with PyAV, and prints a line of JSON for each.
+"""A program that reads video files' headers with PyAV, and answers with a line of JSON for each.
 
-It runs in a process of its own, and imports nothing of bgsub. Once PyAV is loaded, `cv2.imshow`
-can hang, and a file that crashes or stalls the library must not take the caller with it.
+It runs in a process of its own. Once PyAV is loaded, `cv2.imshow` can hang, and a file that crashes
+or stalls the library must not take the caller with it.
 """
 
 import json
 import sys
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 PICTURE_CODECS = {"mjpeg", "png", "bmp", "gif", "webp", "tiff"}
 ATTACHED_PICTURE = 0x400  # among a stream's dispositions
@@ -17,7 +17,7 @@ def describe(url: str, container_format: str | None, options: dict[str, str]) ->
     import av
 
     av.logging.set_level(av.logging.ERROR)  # so that an error comes with its cause
-    # PyAV 18 refuses tags that are not UTF-8 unless told otherwise. From 19 on, it always does this.
+    # PyAV 18 refuses tags that are not UTF-8 unless told otherwise. Later ones always do this.
     lenient = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
     try:
         file = av.open(url, "r", container_format, options, **lenient)
@@ -31,9 +31,14 @@ def describe(url: str, container_format: str | None, options: dict[str, str]) ->
             "container": file.format.name,
             "duration": file.duration and file.duration / av.time_base,
             "has_sound": bool(file.streams.audio),
-            "tags": dict(file.metadata),
+            "tags": _tags_of(file),
             "track": _describe_track(file, videos[0], options) if videos else None,
         }
+
+
+def _tags_of(owner: Any) -> dict[str, str]:
+    """Of a tag that is given twice, the last counts. FFmpeg 9.1 joins them with a semicolon."""
+    return {name: value.rpartition(";")[2] for name, value in owner.metadata.items()}
 
 
 def _codec_of(stream: Any) -> str:
@@ -50,7 +55,7 @@ def _describe_track(file: Any, stream: Any, options: dict[str, str]) -> dict[str
         "number": stream.index,
         "codec": _codec_of(stream),
         "rate": float(stream.average_rate or stream.base_rate or 0),
-        "timecode": stream.metadata.get("timecode", ""),
+        "timecode": _tags_of(stream).get("timecode", ""),
         "stored_size": stored_size,
         "pixel_format": getattr(getattr(picture, "format", None), "name", ""),
         "matrix_code": getattr(picture, "colorspace", None),
@@ -75,24 +80,15 @@ def _first_frame(file: Any, stream: Any, options: dict[str, str]) -> Any:
     return None
 
 
-def main() -> None:
-    """Each line of its input is a request."""
-    for line in sys.stdin:
-        answer_each(json.loads(line))
-
-
-def answer_each(request: dict[str, Any]) -> None:
-    sys.path[:] = request["modules"]
-    for url, container_format in request["files"]:
-        try:
-            answer = describe(url, container_format, request["options"])
-        except ImportError as error:
-            answer = {"missing": str(error)}
-        except Exception as error:
-            answer = {"crash": f"PyAV failed ({error})"}
-        sys.stdout.write(json.dumps(answer) + "\n")
-        sys.stdout.flush()
-
-
-if __name__ == "__main__":
-    main()
+def serve(answers: IO[bytes]) -> None:
+    """Each line of standard input is a request."""
+    for request in map(json.loads, sys.stdin.buffer):
+        for url, container_format in request["files"]:
+            try:
+                answer = describe(url, container_format, request["options"])
+            except ImportError as error:
+                answer = {"missing": str(error)}
+            except Exception as error:
+                answer = {"crash": f"PyAV failed ({error})"}
+            answers.write(json.dumps(answer).encode() + b"\n")
+            answers.flush()

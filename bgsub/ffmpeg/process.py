@@ -1,4 +1,4 @@
-"""One ffmpeg process: started safely, its messages read, killed if it hangs, never left behind."""
+"""A child process: started safely, its messages read, killed if it hangs, never left behind."""
 
 import os
 import re
@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from io import BufferedReader, BufferedWriter
@@ -19,6 +19,7 @@ from bgsub.runtime.signals import uninterrupted
 STALL_SECONDS = 30.0  # this long without a frame is a hang, even for 8K on a slow disk
 TICK_SECONDS = 0.25
 PIPE_BYTES = 1 << 20  # Linux's default of 64 KiB costs dozens of wake-ups for each frame
+BUFFER_BYTES = 1 << 13  # Python 3.14's default would hold back many seconds of small frames
 LOCAL_ONLY = ["-protocol_whitelist", "file"]  # a playlist in a local file cannot reach the network
 
 _MISSING = (
@@ -26,6 +27,7 @@ _MISSING = (
     "or set IMAGEIO_FFMPEG_EXE to ffmpeg 6.1 or later"
 )
 _TOO_OLD = re.compile(r"^Unrecognized option|^Undefined constant .* 'filter'")
+_WINDOWS_FAULTS = range(0xC000_0000, 0xC001_0000)  # the statuses of a crash there
 _PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
 
 
@@ -59,6 +61,7 @@ class Program:
         listen: Callable[[str | None], None] = lambda line: None,
         patience: float | None = None,
         folder: Path | None = None,
+        environment: Mapping[str, str] | None = None,
     ):
         self.stalled = False
         self.patience = STALL_SECONDS if patience is None else patience
@@ -68,7 +71,8 @@ class Program:
         self._threads: list[threading.Thread] = []
         try:
             with uninterrupted():
-                self._process = _spawn(command, stdin, folder)
+                variables = {**os.environ, "AV_LOG_FORCE_NOCOLOR": "1", **(environment or {})}
+                self._process = self._spawn(command, stdin=stdin, cwd=folder, env=variables)
                 self._threads = [
                     threading.Thread(target=job, args=given, daemon=True, name="bgsub-ffmpeg")
                     for job, given in ((self._drain, (listen,)), (self._watch, ()))
@@ -79,6 +83,9 @@ class Program:
             if self._threads:
                 self.close()
             raise
+
+    def _spawn(self, command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
+        return spawn(command, stdout=subprocess.PIPE, **options)
 
     @property
     def _output(self) -> BufferedReader:
@@ -143,6 +150,8 @@ class Program:
             return f"ffmpeg did not respond for {self.patience:.0f} s"
         if status < 0:
             return f"ffmpeg was killed by signal {-status}"
+        if status in _WINDOWS_FAULTS:
+            return f"ffmpeg crashed with status {status:#x}"
         # A full disk can be reported as the file closes, with the exit status left at 0.
         for line in self._errors:
             if "No space left" in line:
@@ -153,8 +162,13 @@ class Program:
 
     @property
     def crashed(self) -> bool:
-        """After `finish`: whether it hung or was killed, rather than gave up on its input."""
-        return self.stalled or self._process.returncode < 0
+        """After `finish`: whether it hung or was killed, rather than gave up on its input.
+
+        One that Windows has killed shows that only by failing without a word.
+        """
+        status = self._process.returncode
+        is_unexplained = status != 0 and not self._errors
+        return self.stalled or status < 0 or status in _WINDOWS_FAULTS or is_unexplained
 
     def kill(self) -> None:
         """Safe from any thread."""
@@ -165,8 +179,9 @@ class Program:
         self.kill()
         self._process.wait()
         self._closed.set()
-        for thread in self._threads:
-            thread.join(TICK_SECONDS * 8)
+        if not sys.is_finalizing():  # by then no thread runs, and to wait for one is an error
+            for thread in self._threads:
+                thread.join(TICK_SECONDS * 8)
         for pipe in (self._process.stdin, self._process.stdout):
             if pipe:
                 with suppress(OSError):
@@ -214,31 +229,22 @@ class Ffmpeg(Program):
         return failure
 
 
-def _spawn(
-    command: Sequence[str], stdin: int | None, folder: Path | None
-) -> subprocess.Popen[bytes]:
+def spawn(command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
     # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
-    apart: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":
-        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    else:
+        options["start_new_session"] = True
     try:
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            stdin=stdin,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env={**os.environ, "AV_LOG_FORCE_NOCOLOR": "1"},
-            **apart,
-        )
+        process = subprocess.Popen(command, BUFFER_BYTES, stderr=subprocess.PIPE, **options)
     except OSError:
         raise BgsubError(_MISSING) from None
     for pipe in (process.stdin, process.stdout):
-        _enlarge(pipe)
+        enlarge(pipe)
     return process
 
 
-def _enlarge(pipe: IO[bytes] | None) -> None:
+def enlarge(pipe: IO[bytes] | None) -> None:
     if sys.platform == "linux" and pipe:
         import fcntl
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 
 LARGEST = 1e300  # whole numbers have no limit of their own, but must fit a float
 
@@ -30,12 +30,12 @@ def check_number(
     limits = {"above": above, "at least": least, "below": below}
     wanted = " and ".join(f"{word} {at:.12g}" for word, at in limits.items() if math.isfinite(at))
     kind = "whole number" if whole else "number"
-    raise SettingsError(f"{name} must be a {kind} {wanted}, not {value!r}")
+    raise SettingsError(f"{name} must be a {kind} {wanted}, not {quoted(value)}")
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> SettingsError:
     """The error for a misspelt word, with the nearest valid one."""
     choices = list(known)
     nearest = difflib.get_close_matches(word, choices, 1, 0.5)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
-    return SettingsError(f"unknown {kind} {word!r}; {hint}")
+    hint = f"did you mean {quoted(nearest[0])}?" if nearest else f"choose from {', '.join(choices)}"
+    return SettingsError(f"unknown {kind} {quoted(word)}; {hint}")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, cast
 
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 from bgsub.options.addresses import is_url
 from bgsub.options.checks import check_number, unknown
 from bgsub.options.output_names import OUTPUT_NAMES
@@ -142,7 +142,9 @@ class Settings:
             raise unknown("camera", str(self.camera), CAMERAS)
         for name in ("live", "overwrite", "join", "insecure", "annotate"):
             if not isinstance(getattr(self, name), bool | None):
-                raise SettingsError(f"{name} must be true or false, not {getattr(self, name)!r}")
+                raise SettingsError(
+                    f"{name} must be true or false, not {quoted(getattr(self, name))}"
+                )
         if not isinstance(self.background, str | os.PathLike | None):
             raise SettingsError("background must be the path of a picture")
         if is_url(str(self.background)):
@@ -233,7 +235,7 @@ def _parse_names(option: str, kind: str, given: object, known: Sequence[str]) ->
     """Words from `known`, in its order, out of a list or comma-separated text; "all" is each."""
     entries = [given] if isinstance(given, str) else given
     if not isinstance(entries, list | tuple | set | frozenset):
-        raise SettingsError(f"{option} must be a list of names, not {given!r}")
+        raise SettingsError(f"{option} must be a list of names, not {quoted(given)}")
     wanted = {word.strip() for entry in entries for word in str(entry).split(",")} - {""}
     for word in sorted(wanted - {"all", *known}):
         raise unknown(kind, word, known)
@@ -268,7 +270,7 @@ def _parse_bytes(given: Any) -> int | None:
     if isinstance(given, str):
         match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", given.strip().upper())
         if not match:
-            raise SettingsError(f"max_disk must be a size such as 500M or 20G, not {given!r}")
+            raise SettingsError(f"max_disk must be a size such as 500M or 20G, not {quoted(given)}")
         number, prefix, is_binary = match.groups()
         power = " KMGT".index(prefix or " ")
         given = float(number) * (1024 if is_binary else 1000) ** power

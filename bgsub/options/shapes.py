@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 from bgsub.options.text_files import as_listed
 
 # Once parsed: the path of a mask picture, 4 numbers for a rectangle, 6 or more for a polygon.
@@ -34,15 +34,19 @@ def parse_zones(given: Any) -> tuple[tuple[str, Shape], ...]:
     for entry in given if isinstance(given, list | tuple) else [given]:
         pair = entry.rsplit("=", 1) if isinstance(entry, str) else entry
         if not (isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str)):
-            raise SettingsError(f"zone must be NAME=SHAPE, such as gate=0,0,200,100, not {entry!r}")
+            raise SettingsError(
+                f"zone must be NAME=SHAPE, such as gate=0,0,200,100, not {quoted(entry)}"
+            )
         name = pair[0].strip()
         if not name or re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", name):
-            raise SettingsError(f"zone {entry!r} needs a name, on one line and in printable text")
+            raise SettingsError(
+                f"zone {quoted(entry)} needs a name, on one line and in printable text"
+            )
         if name in zones:
-            raise SettingsError(f"zone {name!r} is given twice")
+            raise SettingsError(f"zone {quoted(name)} is given twice")
         if as_listed(name) in map(as_listed, zones):
-            raise SettingsError(f"zone {name!r} differs from another only by a semicolon")
-        zones[name] = _parse(f"zone {name!r}", pair[1])
+            raise SettingsError(f"zone {quoted(name)} differs from another only by a semicolon")
+        zones[name] = _parse(f"zone {quoted(name)}", pair[1])
     return tuple(zones.items())
 
 
@@ -61,7 +65,9 @@ def _parse(name: str, shape: Any) -> Shape:
     except (TypeError, ValueError):
         numbers = []
     if len(numbers) < 4 or len(numbers) % 2 or not all(map(math.isfinite, numbers)):
-        raise SettingsError(f"{name} must be {_FORMS}, not {shape!r}")
+        raise SettingsError(f"{name} must be {_FORMS}, not {quoted(shape)}")
     if len(numbers) == 4 and min(numbers[2:]) <= 0:
-        raise SettingsError(f"{name} {shape!r}: a rectangle's width and height must be above 0")
+        raise SettingsError(
+            f"{name} {quoted(shape)}: a rectangle's width and height must be above 0"
+        )
     return tuple(numbers)

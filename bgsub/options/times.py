@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from bgsub.errors import SettingsError
+from bgsub.errors import SettingsError, quoted
 
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]?\d(?:\.\d*)?)")
 YEARS = range(1000, 9000)  # with room to add a recording, or change the zone
@@ -28,9 +28,10 @@ def parse_time(name: str, text: str, word: str | None = None) -> float:
     try:
         return float(text)
     except ValueError:
-        other = f"{word!r}, " if word else ""
+        other = f"{quoted(word)}, " if word else ""
         raise SettingsError(
-            f"{name} must be {other}seconds, a time such as 1m30s, or HH:MM:SS.mmm, not {text!r}"
+            f"{name} must be {other}seconds, a time such as 1m30s, or HH:MM:SS.mmm, "
+            f"not {quoted(text)}"
         ) from None
 
 
@@ -44,7 +45,7 @@ def parse_clock(given: object) -> datetime:
     except ValueError:
         pass
     raise SettingsError(
-        f"clock must be a date and time such as 2026-03-14T21:30:00+01:00, not {given!r}"
+        f"clock must be a date and time such as 2026-03-14T21:30:00+01:00, not {quoted(given)}"
     )
 
 

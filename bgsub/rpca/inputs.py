@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.errors import InputError
+from bgsub.errors import InputError, quoted
 
 TOTAL_ENTRIES = 50_000  # are enough to recognise a row or column of totals
 TOTAL_ROUNDING = 2e-3  # the share by which a total may be off, if its terms were rounded
@@ -42,7 +42,7 @@ def _from_data_frame(table: Any) -> np.ndarray:
     for name, kind in table.dtypes.items():
         if kind.kind not in "biuf":
             raise InputError(
-                f"column {name!r} holds {kind}, not numbers; drop it, or make it the index"
+                f"column {quoted(name)} holds {kind}, not numbers; drop it, or make it the index"
             )
     single = all(kind.kind == "f" and kind.itemsize == 4 for kind in table.dtypes)
     return table.to_numpy(np.float32 if single else np.float64, na_value=np.nan)

@@ -5,6 +5,7 @@ Python raises KeyboardInterrupt between any two steps of the main thread, even i
 """
 
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -75,3 +76,11 @@ def uninterrupted() -> Iterator[None]:
     with SignalGate() as gate:
         gate.shut()
         yield
+
+
+def signal_own_stop() -> None:
+    """From any thread. On Windows, SIGTERM from another process would skip the handlers."""
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGTERM)
+    else:  # which also wakes the main thread, if that is waiting
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ RETRY_PAUSES = (0.02, 0.1, 0.4)
 def sync_file(path: Path) -> None:
     with path.open("rb+") as file:  # Windows syncs only what is open for writing
         try:
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
                 raise
@@ -25,9 +26,18 @@ def sync_folder(path: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if sys.platform == "darwin":  # where that leaves the data in the drive's own cache
+        import fcntl
+
+        with suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def replace(draft: Path, target: Path) -> None:

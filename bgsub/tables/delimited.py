@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.errors import InputError
+from bgsub.errors import InputError, quoted
 from bgsub.tables import numbers
 from bgsub.tables.rows import Row, filled, split_text
 
@@ -167,7 +167,7 @@ def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
     for line, cells, _ in rows:
         for column, cell in enumerate(cells, offset + 1):
             if numbers.is_word(cell):
-                raise InputError(f"line {line}, column {column}: {cell!r} is not a number")
+                raise InputError(f"line {line}, column {column}: {quoted(cell)} is not a number")
             marks = list(numbers.marks_for(cell))
             may_hold_a_mark = "," in cell or ("." in cell and delimiter == ";")
             if len(marks) == 1:
@@ -177,11 +177,12 @@ def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
     if len(proof) == 2:
         (line, cell), (other_line, other) = proof.values()
         raise InputError(
-            f"line {other_line}: {other!r} has another decimal mark than {cell!r} on line {line}"
+            f"line {other_line}: {quoted(other)} has another decimal mark "
+            f"than {quoted(cell)} on line {line}"
         )
     if doubt and not proof:
         raise InputError(
-            f"line {doubt[0]}: {doubt[1]!r} could have decimals or thousands; "
+            f"line {doubt[0]}: {quoted(doubt[1])} could have decimals or thousands; "
             "save the file with commas between cells and no thousands separators"
         )
     return next(iter(proof), ".")

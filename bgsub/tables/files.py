@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgsub.errors import InputError, reason
+from bgsub.errors import InputError, quoted, reason
 from bgsub.options.text_files import as_cell, read_text
 from bgsub.rpca.decomposition import Decomposition
 from bgsub.tables.delimited import LabelledMatrix, parse_table
@@ -85,7 +85,7 @@ def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
     """Never unpickles. `variable` picks among the arrays of an .npz or .mat."""
     suffix = path.suffix.lower()
     if suffix in TEXT_SUFFIXES:
-        text = read_text(path, words_matter=False)
+        text = read_text(path)
         try:
             table = parse_table(text)
             return MatrixFile(".csv", table.matrix, table)
@@ -128,7 +128,7 @@ def _choose(path: Path, arrays: dict[str, np.ndarray], variable: str | None) -> 
     names = ", ".join(arrays) or "none"
     if variable is not None:
         if variable not in arrays:
-            raise InputError(f"{path}: has no variable {variable!r}; it has {names}")
+            raise InputError(f"{path}: has no variable {quoted(variable)}; it has {names}")
         return arrays[variable]
     matrices = [one for one in arrays.values() if one.ndim == 2 and min(one.shape) > 1]
     if len(matrices) == 1:

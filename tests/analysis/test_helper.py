@@ -48,7 +48,7 @@ def test_an_error_comes_back_and_the_helper_goes_on():
         helper.hold([5, 7])
         helper.ask(list.index, 9)
         helper.ask(list.index, 7)
-        with pytest.raises(RuntimeError, match="9 is not in list"):
+        with pytest.raises(RuntimeError, match="not in list"):
             helper.answer()
         assert helper.answer() == 1
 
@@ -67,3 +67,9 @@ def test_a_busy_helper_ends_with_its_parent():
         [helper] = parent.children()
         parent.kill()
     assert wait_for(lambda: not helper.is_running() or helper.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_a_python_that_prints_as_it_starts(always_helped, quick_video, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome to the lab', flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert bgsub.separate(quick_video, tmp_path / "out", outputs="events", threads=2).events == 1

@@ -55,3 +55,10 @@ def test_a_folder_of_other_results_is_refused(cli, video, tmp_path):
     (tmp_path / "cameras.toml").write_text(DOOR)
     done = cli("watch", "cameras.toml", "-o", "out")
     assert done.status == 1 and "another name" in error_line(done.err)
+
+
+@pytest.mark.parametrize("name", ["ประตู", "दरवाज़ा", "در\u200cورودی", "玄関・北", "l'entrée"])
+def test_a_name_in_any_script(name, tmp_path):
+    text = DOOR.replace("door]", f'"{name}"]')
+    (tmp_path / "cameras.toml").write_text(text, encoding="utf-8")
+    assert [camera.name for camera in read_cameras(tmp_path / "cameras.toml")] == [name]
