@@ -64,7 +64,8 @@ def test_a_full_disk(outputs, long, tmp_path):
     assert not (tmp_path / "out").exists() and not ffmpegs(tmp_path)
 
 
-def test_a_limit_on_file_size_gives_one_line(long, tmp_path):
+def test_a_limit_on_file_size_gives_one_line(long, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # or it would leave some cut short
     limit = limited("RLIMIT_FSIZE", 20_000)
     process = start("separate", long, "--end", 4, "-q", "-o", tmp_path / "out", preexec_fn=limit)
     assert "cannot write" in error_line(process.communicate(timeout=100)[1])

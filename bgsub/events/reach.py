@@ -32,7 +32,8 @@ class Reach:
         self._paces = deque([0.0] * JUMP_FRAMES, JUMP_FRAMES)  # of its quickest edge
         self._quick_lead = np.zeros(4)  # the lead over the short span, without jumps
         self._slow_lead = np.zeros(4)  # over the long span, without jumps
-        self._true_lead = np.zeros(4)  # over the long span, jumps included
+        self._seen_lead = np.zeros(4)  # with those jumps at which the picture changed
+        self._true_lead = np.zeros(4)  # with all
         self._totals = np.zeros((2, 4))
         self._count = 1
 
@@ -60,12 +61,13 @@ class Reach:
         self._quick_lead = (self._quick_lead + steady) * self._kept(interval, QUICK_SECONDS)
         kept = self._kept(interval, SLOW_SECONDS)
         self._slow_lead = (self._slow_lead + steady) * kept
+        self._seen_lead = (self._seen_lead + has_changed * step) * kept
         lead = (self._true_lead + step) * kept
         self._true_lead = lead
         # Over a long span, wobble adds up to more than the edge has really moved.
-        slow = self._slow_lead.clip(np.minimum(lead, 0), np.maximum(lead, 0))
+        slow = _within(self._slow_lead, lead)
         self._totals += np.abs([self._quick_lead, slow])
-        self._shift_total += bbox.displacement(np.zeros(4), lead)
+        self._shift_total += bbox.displacement(np.zeros(4), _within(self._seen_lead, lead))
 
     def _steady_part(self, step: np.ndarray, has_changed: bool) -> np.ndarray:
         """A thing goes on moving from frame to frame. A clock's digit jumps, and then rests."""
@@ -76,3 +78,7 @@ class Reach:
     def _kept(self, interval: float, span: float) -> float:
         """The share of a lead that is left once the mean has taken in this sighting."""
         return min(1 - 1 / self._count, math.exp(-interval / span))
+
+
+def _within(lead: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    return lead.clip(np.minimum(bound, 0), np.maximum(bound, 0))
