@@ -92,18 +92,16 @@ def separate(
 
 
 def _default_folder(clip: Clip) -> Path:
-    """`<name>-bgsub`, with a tag added if another stream of that name has the folder.
-
-    A recorder's channels may differ only in the URL's query, which names leave out.
-    """
-    plain = Path(f"{input_stem(clip)}-bgsub")
+    """`<name>-bgsub`, with a tag added if another stream of that host has the folder."""
+    stem = input_stem(clip)
+    plain = Path(f"{stem}-bgsub")
     if not (isinstance(clip, str) and is_url(clip)):
         return plain
-    tagged = Path(f"{input_stem(clip)}-{stream_tag(clip)[:8]}-bgsub")
-    if owner := manifest_if_readable(plain):
-        is_taken = not owner.belongs_to_stream(clip)
-    else:
-        is_taken = is_locked(plain)
+    for folder in sorted(Path().glob(f"{stem}-*bgsub")):  # earlier releases added the path too
+        if (owner := manifest_if_readable(folder)) and owner.belongs_to_stream(clip):
+            return folder
+    tagged = Path(f"{stem}-{stream_tag(clip)[:8]}-bgsub")
+    is_taken = manifest_if_readable(plain) or is_locked(plain)
     return tagged if is_taken or tagged.exists() else plain
 
 

@@ -30,7 +30,7 @@ class SettingsError(BgsubError, ValueError):
 def reason(error: BaseException) -> str:
     """The cause of a foreign error in one line, without errno or a repeated file name."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
-    return text.splitlines()[0]
+    return redact(text.splitlines()[0])
 
 
 def quoted(value: object) -> str:
@@ -50,7 +50,7 @@ def unexpected(error: Exception) -> str:
     """One line for an error that bgsub did not raise on purpose."""
     if is_out_of_memory(error):
         return OUT_OF_MEMORY
-    return redact(f"{type(error).__name__}: {reason(error)}")
+    return f"{type(error).__name__}: {reason(error)}"
 
 
 def install_advice(error: Exception) -> str | None:

@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from bgsub.errors import BgsubError, SettingsError, quoted
-from bgsub.options.addresses import is_stream, remember
+from bgsub.options.addresses import CameraAddress, is_stream, keep_secret
 from bgsub.options.config import options_in, read_toml
 from bgsub.options.settings import NAMES, Settings, parse_command, settings_of
 from bgsub.runs.alerts import check_program
@@ -36,6 +37,7 @@ class Camera(NamedTuple):
     name: str
     address: str
     settings: Settings
+    secrets: tuple[str, ...]  # what the addresses and commands took from the environment
 
 
 def read_cameras(path: Path) -> list[Camera]:
@@ -44,6 +46,8 @@ def read_cameras(path: Path) -> list[Camera]:
     tables = table.pop("cameras", None)
     if not (tables and isinstance(tables, dict)):
         raise SettingsError(f"{path}: names no camera; add [cameras.door] with an input")
+    secrets = tuple(_secrets_in([table, *tables.values()]))
+    keep_secret(secrets)
     cameras: list[Camera] = []
     place = ""
     try:
@@ -56,16 +60,32 @@ def read_cameras(path: Path) -> list[Camera]:
             _check_name(name, [camera.name for camera in cameras])
             if not isinstance(own, dict):
                 raise SettingsError("must be a table with an input")
-            cameras.append(_camera(name, defaults | _options(own, path.parent)))
+            options = defaults | _options(own, path.parent)
+            address = _address(name, options.pop("input", None), own.get("input"))
+            cameras.append(Camera(name, address, _settings(options), secrets))
     except BgsubError as error:
         raise SettingsError(f"{path}: {place}{error}") from None
     return cameras
 
 
-def _camera(name: str, options: dict[str, object]) -> Camera:
-    address = options.pop("input", None)
-    if not (isinstance(address, str) and is_stream(address)) or address == "-":
+def _secrets_in(tables: list[Any]) -> Iterator[str]:
+    for table in tables:
+        for key in ("input", "on-event", "on_event") if isinstance(table, dict) else ():
+            for is_escaped, name in _VARIABLE.findall(str(table.get(key))):
+                if not is_escaped:
+                    yield os.environ.get(name, "")
+
+
+def _address(camera: str, expanded: object, written: object) -> CameraAddress:
+    if not (isinstance(expanded, str) and is_stream(expanded)) or expanded == "-":
         raise SettingsError("input must be a stream's URL, or a device such as camera:0")
+    address = CameraAddress(expanded)
+    address.camera = camera
+    address.written = str(written)
+    return address
+
+
+def _settings(options: dict[str, object]) -> Settings:
     settings = settings_of(options)
     if not settings.live:
         raise SettingsError("live cannot be false")
@@ -73,7 +93,7 @@ def _camera(name: str, options: dict[str, object]) -> Camera:
     without_synopsis("outputs", settings)  # for its error
     for picture in pictures_used(settings):
         read_image(picture)
-    return Camera(name, address, settings)
+    return settings
 
 
 def _check_name(name: str, others: list[str]) -> None:
@@ -106,9 +126,7 @@ def _expanded(name: str, value: Any) -> Any:
         return {key: _expanded("", one) for key, one in value.items()}
     if not isinstance(value, str):
         return value
-    text = _VARIABLE.sub(lambda found: _value_of(found, is_in_a_url=name == "input"), value)
-    remember([text])
-    return text
+    return _VARIABLE.sub(lambda found: _value_of(found, is_in_a_url=name == "input"), value)
 
 
 def _value_of(variable: re.Match[str], is_in_a_url: bool) -> str:

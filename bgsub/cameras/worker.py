@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from bgsub.cameras.config import Camera
 from bgsub.errors import BgsubError, unexpected
+from bgsub.options.addresses import keep_secret
 from bgsub.runs.start import watch_into
 from bgsub.runs.watching.keeper import CameraStatus, Onlooker
 from bgsub.runtime.progress import silent
@@ -26,6 +27,7 @@ STOP = "stop"
 
 def work(camera: Camera, folder: Path, line: Connection) -> None:
     """It sends a `Message` now and then. It closes its files when `line` says so, or breaks."""
+    keep_secret(camera.secrets)
     lock = threading.Lock()
 
     def send(message: Message) -> None:

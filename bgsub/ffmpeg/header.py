@@ -9,6 +9,9 @@ from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
 from bgsub.geometry.sizes import Size
 
 LOGGED_RATE_ERROR = 0.006  # frames/s, since the log gives a rate to two decimals
+# A stream within a concat script has its duration only in the tags of its frames.
+PRINT_DURATION = "metadata=print:key=lavf.concatdec.duration:enable='eq(n,0)'"
+_PRINTED_DURATION = re.compile(r"\[info\] lavf\.concatdec\.duration=(\d+)")
 # A track is indented further if it belongs to a group, as one with a timecode does.
 _VIDEO = re.compile(r"(?m)^\[info\] +Stream #0:(\d+)\S*: Video: (?!.*\(attached pic\))(.*)")
 # Tags are taken out first, since one may be named like a track.
@@ -28,6 +31,8 @@ class Header:
     @property
     def duration(self) -> float | None:
         """Live FLV claims a duration of 0."""
+        if printed := _PRINTED_DURATION.search(self._log):
+            return int(printed[1]) / 1e6 or None
         text = self._find(r"   Duration: ([\d:.]+)") or "0:0:0"
         hours, minutes, seconds = map(float, text.split(":"))
         return hours * 3600 + minutes * 60 + seconds or None
@@ -42,6 +47,11 @@ class Header:
         """An MP4 of these brands may go on for ever. Its `duration` is of the first fragment."""
         brands = r"     (?:major_brand|compatible_brands) *: \w*(iso[5-9]|dash|cmf)"
         return self._find(brands) is not None
+
+    @property
+    def has_stand_in_clock(self) -> bool:
+        """Whether it has the time base that ffmpeg gives to a bare stream, or a row of JPEGs."""
+        return re.search(r" 1200k tbn|^mjpeg.* 25 tbn", self._video) is not None
 
     @property
     def size(self) -> Size:

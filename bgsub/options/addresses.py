@@ -4,12 +4,12 @@ import hashlib
 import re
 from collections import deque
 from collections.abc import Iterable
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 URL = re.compile(r"(https?|rtsps?|rtmps?|srt|tcp|udp)://", re.IGNORECASE)
+SHORTEST_SECRET = 4  # characters; to hide shorter ones would garble every number and word
 _CAMERA = re.compile(r"/dev/(video\d+|v4l/.+)|camera:.+")
 _SECRET_NAME = r"(?:pass\w*|pwd|psw\w*|pw|pin|token|key|secret|auth\w*|sig\w*|credentials?)="
-_SECRET = re.compile(rf"({_SECRET_NAME})([^&/;]*)", re.IGNORECASE)
 _PARAMETERS = re.compile(rf"\?[^@]*=|/[^@]*{_SECRET_NAME}", re.IGNORECASE)
 _ANY_URL = re.compile(r"\w\w+:(?://|/(?=\S*[@=]))\S*[^\s:,)'\"`]")
 # What may change while the camera stays the same. Some recorders part their values with `_`.
@@ -18,8 +18,19 @@ _INCIDENTAL = re.compile(
     r"(?:(?!_[a-z]+=)[^&/;])*",
     re.IGNORECASE,
 )
-_given: deque[str] = deque(maxlen=1000)
 _HOST = re.compile(r"([\w.-]+|\[[^]]+\])(:\d+)?(/|$)")
+_given: deque[str] = deque(maxlen=1000)
+_secrets: set[str] = set()
+
+
+class CameraAddress(str):
+    """An address from a file of cameras, any part of which may have come from the environment.
+
+    It is shown as its `camera`, and known by how it is `written` there, with `${NAME}` in it.
+    """
+
+    camera: str
+    written: str
 
 
 def is_stream(name: str) -> bool:
@@ -32,19 +43,23 @@ def is_url(name: str) -> bool:
 
 
 def public_name(name: str) -> str:
-    """An input's name without the user, password and query that a URL may hold."""
+    """An input's name. Of a URL, that is its scheme and host: the rest may hold a key."""
+    if isinstance(name, CameraAddress):
+        return name.camera
     if not (scheme := re.match(r"\w\w+://?", name)):
         return "stdin" if name == "-" else name
-    place = _split_login(name[scheme.end() :])[1].partition("?")[0]
-    return scheme[0].rstrip("/") + "//" + _SECRET.sub(r"\1", place)
+    place = _split_login(name[scheme.end() :])[1]
+    return scheme[0].rstrip("/") + "//" + re.split("[/?#;]", place)[0]
 
 
-def stream_tag(name: str) -> str:
-    """A fingerprint of a stream's address, which a new login leaves as it is."""
+def stream_tag(name: str, with_query: bool = True) -> str:
+    """A fingerprint of a stream's address, which a new login or key leaves as it is."""
+    if isinstance(name, CameraAddress):
+        name = name.written
     if scheme := URL.match(name):
         place, _, query = _split_login(name[scheme.end() :])[1].partition("?")
         host, _, path = _INCIDENTAL.sub("", place).partition("/")
-        values = sorted(filter(None, _INCIDENTAL.sub("", query).split("&")))
+        values = sorted(filter(None, _INCIDENTAL.sub("", query).split("&"))) if with_query else []
         name = f"{scheme[0]}{host}".lower() + f"/{path.rstrip('/')}?{'&'.join(values)}"
     return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:16]
 
@@ -56,29 +71,40 @@ def remember(words: Iterable[object]) -> None:
             _given.append(str(word)[found.start() :])
 
 
+def keep_secret(values: Iterable[str]) -> None:
+    """Have `redact` hide these wherever they stand."""
+    for value in values:
+        if len(value) >= SHORTEST_SECRET:
+            _secrets.update((value, quote(value, safe="", errors="surrogateescape")))
+
+
 def redact(text: str) -> str:
-    """Any text that bgsub shows or stores, without the secrets of the URLs in it.
+    """Any text that bgsub shows or stores, without secrets.
 
     A URL that was taken for a path has lost one of its two slashes.
     """
-    if ":/" not in text:
-        return text
-    for address in sorted(_given, key=len, reverse=True):  # a password may hold a space
-        for form in (address, re.sub("/+", "/", address)):
-            text = text.replace(form, public_name(address))
-    return _ANY_URL.sub(lambda url: public_name(url[0]), text)
+    if ":/" in text:
+        for address in sorted(_given, key=len, reverse=True):  # a password may hold a space
+            for form in (address, re.sub("/+", "/", address)):
+                text = text.replace(form, public_name(address))
+        text = _ANY_URL.sub(lambda url: public_name(url[0]), text)
+    for secret in sorted(_secrets, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
 
 
 def without_secrets(text: str, address: str) -> str:
     """ffmpeg repeats a URL in its messages, or parts of it when it misreads one."""
     if "://" not in address:
         return text
-    text = re.sub(r"\w+://\S+", "the stream", text.replace(address, "the stream"))
-    login, place = _split_login(address.partition("://")[2])
-    secrets = ":".join([login, *(value for _, value in _SECRET.findall(place))])
-    for secret in re.split(r"[:/@?#]", f"{secrets}:{unquote(secrets)}"):
-        text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text) if secret else text
-    return text
+    pieces = re.split(rf"{re.escape(address)}|\w+://\S+", text)
+    rest = address.partition("://")[2]
+    shown = re.split("[/:]", public_name(address))
+    words = set(re.split(r"[:/@?#&=;]", f"{rest}/{unquote(rest)}")) - {"", *shown}
+    hidden = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+    if hidden:
+        pieces = [re.sub(rf"(?<!\w)(?:{hidden})(?!\w)", "***", piece) for piece in pieces]
+    return redact("the stream".join(pieces))
 
 
 def _split_login(rest: str) -> tuple[str, str]:

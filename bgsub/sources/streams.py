@@ -64,11 +64,12 @@ class Stream(Source):
         )
         if address == "-" and is_piped() and not settings.fps:
             self._request = self._request._replace(pipe=Pipe())
+        if address.lower().startswith("http"):
+            self._request = self._request._replace(relay=Relay(address, settings.insecure))
         self._reconnect = seconds(settings.reconnect)
         self._fps = settings.fps
         self._stopping = threading.Event()
         self._connection: Connection | None = None
-        self._relay: Relay | None = None
         self._has_dropped = False
         self._count = 0
         self._dropped_at = -math.inf
@@ -121,8 +122,8 @@ class Stream(Source):
     def close(self) -> None:
         self.interrupt()
         self._signals.close()
-        if self._relay:
-            self._relay.close()
+        if self._request.relay:
+            self._request.relay.close()
         if self._request.pipe:
             self._request.pipe.close()
 
@@ -219,20 +220,13 @@ class Stream(Source):
                 yield from self._connect()
 
     def _connect(self) -> Iterator[Picture]:
-        """It tries a second time if a failure shows how to ask: at another rate, or by a relay."""
+        """It tries a second time if a camera that refused one rate has offered another."""
         before = self._count
         connection = Connection(self._request)
         yield from self._play(connection)
-        if self._count > before:
-            return
-        if rate := connection.offered_rate():
+        if self._count == before and (rate := connection.offered_rate()):
             self._request = self._request._replace(camera_rate=rate)
-        elif connection.needs_relay and not self._relay:
-            self._relay = Relay(self._request.address)
-            self._request = self._request._replace(relay=self._relay.address)
-        else:
-            return
-        yield from self._play(Connection(self._request))
+            yield from self._play(Connection(self._request))
 
     def _play(self, connection: Connection) -> Iterator[Picture]:
         self._connection = connection

@@ -90,12 +90,14 @@ class Manifest:
         ]
 
     def belongs_to_stream(self, address: str) -> bool:
-        """Format 2 knew only the name. A user who clears the tag hands the folder to any stream."""
+        """A user who clears the tag hands the folder to any stream."""
         if not self.is_of_a_stream:
             return False
-        if self.format < 3:
-            return self.name == public_name(address)
-        return self.stream in (None, stream_tag(address))
+        plain = str(address)  # earlier releases knew a camera by its address as it was sent
+        if self.format < 3:  # which has only a name: the address without its secrets and query
+            tag = stream_tag(plain, with_query=False)
+            return self.name == public_name(plain) or stream_tag(self.name) == tag
+        return self.stream in (None, stream_tag(address), stream_tag(plain))
 
     def write(self, path: Path) -> None:
         facts = vars(self) | {"format": FORMAT, "next": self.next and self.next._asdict()}

@@ -216,11 +216,18 @@ def test_insecure_holds_for_the_segments_of_hls(video, tmp_path):
 
 def test_the_relay_serves_only_those_who_have_its_key(tmp_path):
     (segment := tmp_path / "cam.ts").write_bytes(b"pictures")
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with serving({"/cam.ts": segment}) as address, closing(Relay(f"{address}/cam.ts")) as relay:
-        with direct.open(relay.address) as answer:
-            assert answer.read() == b"pictures"
-        key = relay.address.split("/")[3]
-        with pytest.raises(urllib.error.HTTPError, match="404") as refusal:
-            direct.open(relay.address.replace(key, "guess"))
+
+    def fetch(proxy):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({"http": proxy}))
+        with opener.open(relay.address) as answer:
+            return answer.read()
+
+    with (
+        serving({"/cam.ts": segment}) as address,
+        closing(Relay(f"{address}/cam.ts", False)) as relay,
+    ):
+        proxy = relay.environment["http_proxy"]
+        assert fetch(proxy) == b"pictures"
+        with pytest.raises(urllib.error.HTTPError, match="407") as refusal:
+            fetch(proxy.replace("@", "guess@"))
         refusal.value.close()

@@ -68,7 +68,7 @@ def camera(launch, video, tmp_path):
     server = program("mediamtx")
     subject = ("-subj", "/CN=camera", "-keyout", "server.key", "-out", "server.crt")
     launch(program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject).wait()
-    protocols = ("rtsp", "rtsps", "rtmp", "rtmps", "hls")
+    protocols = ("rtsp", "rtsps", "rtmp", "rtmps", "hls", "srt")
     ports = dict(zip(protocols, free_ports(len(protocols)), strict=True))
     config = {f"{name}Address": f"127.0.0.1:{port}" for name, port in ports.items()}
     config |= {
@@ -78,7 +78,6 @@ def camera(launch, video, tmp_path):
     }
     config |= {
         "webrtc": False,
-        "srt": False,
         "hlsVariant": "mpegts",
         "hlsAlwaysRemux": True,
         "paths": {"cam": {}},
@@ -90,6 +89,7 @@ def camera(launch, video, tmp_path):
     assert process.poll() is None, (tmp_path / "server.log").read_text()
     urls = {name: f"{name}://127.0.0.1:{port}/cam" for name, port in ports.items()}
     urls["hls"] = f"http://127.0.0.1:{ports['hls']}/cam/index.m3u8"
+    urls["srt"] = f"srt://127.0.0.1:{ports['srt']}?streamid=read:cam"
     source = (imageio_ffmpeg.get_ffmpeg_exe(), "-re", "-stream_loop", -1, "-i", video)
     coding = (*H264, "-g", 25, "-tune", "zerolatency", "-vf", "setsar=4/3")
     return urls, partial(
@@ -97,7 +97,7 @@ def camera(launch, video, tmp_path):
     )
 
 
-@pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "hls"])
+@pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "hls", "srt"])
 def test_a_camera_that_boots_late_and_drops_out(protocol, camera, tmp_path):
     urls, send = camera
     out = tmp_path / "out"

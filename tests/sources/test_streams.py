@@ -130,7 +130,7 @@ def test_a_signal_closes_playable_files(number, jpegs, tmp_path):
         wait_for(lambda: is_writing(tmp_path))
         process.send_signal(number)
         process.communicate(timeout=60)
-        assert process.returncode == 130 and not ffmpegs(url)
+        assert process.returncode == 130 and not ffmpegs(tmp_path)
     for name in ("mask.mkv", "background.mp4"):
         assert len(timestamps(tmp_path / name)) == record(tmp_path)["frames"] > 0
 
@@ -159,12 +159,14 @@ def test_standard_input_loses_no_frame(video, tmp_path):
         "me:%40@host/a",
         "me:p?key=x@host/a",
         "host/a?password=x",
+        "host/5nPr7RCmueGT",
+        "host?token=x",
         "host/a?user=me&password=p@ss",
         "me:p@ss@host/a?user=me@home&pwd=p@ss",
     ],
 )
 def test_public_names_hold_no_secret(rest):
-    assert public_name(f"rtsp://{rest}") == "rtsp://host/a"
+    assert public_name(f"rtsp://{rest}") == "rtsp://host"
 
 
 @pytest.mark.parametrize(
@@ -184,7 +186,7 @@ def test_a_stream_is_known_by_its_address_without_the_secrets(one, other, is_sam
 
 def test_a_password_in_the_path_is_hidden():
     url = "rtsp://host:554/user=me&password=one@two&channel=1"
-    assert public_name(url) == "rtsp://host:554/user=me&password=&channel=1"
+    assert public_name(url) == "rtsp://host:554"
     assert without_secrets("host: no one@two", url) == "host: no ***@***"
 
 

@@ -12,7 +12,7 @@ from urllib.parse import quote
 import numpy as np
 
 from bgsub.events.verdict import DROPPED
-from bgsub.options.addresses import is_url
+from bgsub.options.addresses import is_url, public_name
 from bgsub.options.times import face_seconds, later_clock
 from bgsub.outputs.pages.axis import Axis, Interval
 from bgsub.outputs.pages.render import write_page
@@ -127,7 +127,7 @@ class ReportPage:
 
 
 def _title(name: str) -> str:
-    return name if is_url(name) else PurePath(name).name or name
+    return public_name(name) if is_url(name) else PurePath(name).name or name
 
 
 def _zero_of(spans: Sequence[Recorded]) -> float | None:

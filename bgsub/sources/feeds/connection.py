@@ -8,26 +8,29 @@ import threading
 import time
 from collections.abc import Generator
 from typing import NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
 from bgsub.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, Stamp
-from bgsub.ffmpeg.header import Header
+from bgsub.ffmpeg.header import PRINT_DURATION, Header
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.geometry.sizes import Size
 from bgsub.options.addresses import URL, public_name, without_secrets
 from bgsub.sources.feeds.piped import Pipe
 from bgsub.sources.feeds.playlist import Lag, lag_of
+from bgsub.sources.feeds.relay import UNVERIFIED, Relay
 from bgsub.sources.picture import MATRICES, Colours, Picture, usual_matrix
 
-NETWORK_PROTOCOLS = "http,https,tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
+NETWORK_PROTOCOLS = "tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
 SEGMENTED = ("hls", "dash")
 SEGMENT_SECONDS = 120.0  # these are silent for a whole segment at a time
 TIMED_BY_ARRIVAL = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "m4v", "mpegvideo")
 HEADER_LINES = 2000
 OVERRUN_SECONDS = 1.0  # past its claimed duration, after which a stream is no file
-BRIEF_ANALYSIS = ["-analyzeduration", "1000000"]  # one second, for which the first frames wait
+ANALYSIS_MICROSECONDS = "1000000"  # for which the first frames wait
+BRIEF_ANALYSIS = ["-analyzeduration", ANALYSIS_MICROSECONDS]
 NO_RATE_GUESS = ["-fpsprobesize", "0"]  # MJPEG's frames must not wait while their rate is guessed
 
 
@@ -38,12 +41,17 @@ class Request(NamedTuple):
     insecure: bool
     camera_rate: float = 30.0  # macOS cameras refuse ffmpeg's default, 29.97
     size: Size | None = None  # a camera may come back at another size
-    relay: str | None = None  # where to connect instead
+    relay: Relay | None = None  # through which HTTP comes
     pipe: Pipe | None = None  # through which standard input comes
 
     @property
     def is_paced_pipe(self) -> bool:
         return self.pipe is not None and self.pipe.is_paced
+
+    @property
+    def is_scripted(self) -> bool:
+        """Whether ffmpeg reads the address from a script, as anyone can read its arguments."""
+        return bool(URL.match(self.address)) and not self.relay
 
 
 class Connection:
@@ -65,15 +73,19 @@ class Connection:
         inherited = None if piped else subprocess.DEVNULL
         self.process = Ffmpeg(
             _command(request),
-            stdin=subprocess.PIPE if request.pipe else inherited,
+            stdin=subprocess.PIPE if request.pipe or request.is_scripted else inherited,
             level="info",
             listen=self._listen,
             # ffmpeg's own timeout comes first where there is one, and gives up the last frames.
             patience=float("inf") if piped else request.silence + 2,
+            environment=request.relay.environment if request.relay else None,
         )
         self._has_process.set()
         if request.pipe:
             request.pipe.feed(self.process)
+        elif request.is_scripted:
+            self.process.pass_on(_script(request).encode(errors="surrogateescape"))
+            self.process.end_input()
 
     def frames(self) -> Generator[tuple[Picture, Stamp], None, None]:
         """They come as YUV4MPEG, whose first line gives their size."""
@@ -99,9 +111,7 @@ class Connection:
                 yield _picture(data, (width, height), colours), stamp
         failure = process.finish()
         Header("\n".join(self._lines)).check_size(name)
-        self.failure = failure and without_secrets(failure, self._request.address)
-        if failure and self._refused_certificate and not self._request.insecure:
-            self.failure = "its certificate cannot be verified; --insecure accepts it unverified"
+        self.failure = failure and self._explained(failure)
 
     @property
     def is_finite(self) -> bool:
@@ -117,11 +127,9 @@ class Connection:
     @property
     def lacks_stamps(self) -> bool:
         """ffmpeg then makes them up, from a rate that the camera may not keep to."""
+        if self._request.is_scripted:  # which hides the container
+            return self.header.has_stand_in_clock
         return self.header.container in TIMED_BY_ARRIVAL
-
-    @property
-    def needs_relay(self) -> bool:
-        return self._request.insecure and self._refused_certificate
 
     def lag(self) -> Lag | None:
         """Of the first frame. None if it should be known, but is not."""
@@ -135,9 +143,16 @@ class Connection:
         mode = re.search(r"\d+x\d+@\[[\d.]+ ([\d.]+)\]fps", "\n".join(self._lines))
         return float(mode[1]) if mode else None
 
-    @property
-    def _refused_certificate(self) -> bool:
-        return any("certificate" in line.lower() for line in self._lines if "[error]" in line)
+    def _explained(self, failure: str) -> str:
+        request = self._request
+        if request.relay and request.relay.failure:
+            failure = request.relay.failure
+        errors = (line.lower() for line in self._lines if "[error]" in line)
+        if failure == UNVERIFIED or any("certificate" in line for line in errors):
+            return UNVERIFIED
+        if failure.startswith("Impossible to open"):  # the script's word; the cause comes last
+            failure = self._lines[-1].rpartition(": ")[2]
+        return without_secrets(failure, request.address)
 
     def _read_header(self, first: Stamp) -> None:
         header = Header("\n".join(self._lines))
@@ -172,39 +187,53 @@ def _picture(data: np.ndarray, size: Size, colours: Colours) -> Picture:
 
 
 def _command(request: Request) -> list[str]:
-    address = request.relay or request.address
-    if address == "-":
+    scale = "scale={}:{}:out_range=tv".format(*request.size or ("iw", "ih"))
+    filters = [DEINTERLACE, scale]
+    if request.address == "-":
         options = ["-protocol_whitelist", "pipe,fd"]
         if request.is_paced_pipe:
             options += [*BRIEF_ANALYSIS, *NO_RATE_GUESS]
         if request.pipe and request.pipe.is_jpeg:  # or ffmpeg waits for a megabyte, to be sure
             options += ["-f", "mjpeg"]
         options += ["-i", "pipe:0"]
-    elif url := URL.match(address):
-        scheme = url[1].lower()
-        timeout = str(round(request.silence * 1e6))
-        options = ["-protocol_whitelist", NETWORK_PROTOCOLS, *BRIEF_ANALYSIS]
-        if scheme.startswith("rtsp"):
-            options += ["-rtsp_flags", "prefer_tcp", "-timeout", timeout]
-        else:
-            options += ["-rw_timeout", timeout]
-        if scheme.startswith("http"):
-            options += NO_RATE_GUESS
-        if scheme in ("https", "rtsps", "rtmps"):
-            options += ["-tls_verify", "0" if request.insecure else "1"]
-        if request.relay:
-            options += ["-http_proxy", ""]
-        options += ["-i", address]
+    elif request.relay:
+        options = ["-protocol_whitelist", "http,tcp,crypto", *BRIEF_ANALYSIS, *NO_RATE_GUESS]
+        options += ["-rw_timeout", _timeout(request), "-i", request.relay.address]
+    elif request.is_scripted:
+        options = ["-protocol_whitelist", "pipe,fd", *BRIEF_ANALYSIS, *NO_RATE_GUESS]
+        options += ["-f", "concat", "-safe", "0", "-auto_convert", "0"]
+        options += ["-segment_time_metadata", "1", "-i", "pipe:0"]
+        filters.insert(0, PRINT_DURATION)
     else:
-        options = _camera_options(address.removeprefix("camera:"), request.camera_rate)
-    scale = "scale={}:{}:out_range=tv".format(*request.size or ("iw", "ih"))
+        options = _camera_options(request.address.removeprefix("camera:"), request.camera_rate)
     return [
         *("-max_error_rate", "1", "-max_pixels", str(MAX_PIXELS), "-filter_threads", "1"),
         *("-threads", str(request.threads), *options),
-        *("-map", "0:V:0", "-vf", f"{DEINTERLACE},{scale}", *FRAME_OPTIONS),
+        *("-map", "0:V:0", "-vf", ",".join(filters), *FRAME_OPTIONS),
         *("-threads", "1", "-pix_fmt", "yuv420p", "-flush_packets", "1"),
         *("-f", "yuv4mpegpipe", "pipe:1"),
     ]
+
+
+def _script(request: Request) -> str:
+    """For ffmpeg's concat demuxer, with the stream as its one part."""
+    scheme, _, rest = request.address.partition("://")
+    scheme = scheme.lower()
+    options = {"protocol_whitelist": NETWORK_PROTOCOLS, "analyzeduration": ANALYSIS_MICROSECONDS}
+    if scheme.startswith("rtsp"):
+        options |= {"rtsp_flags": "prefer_tcp", "timeout": _timeout(request)}
+    else:
+        options["rw_timeout"] = _timeout(request)
+    if scheme in ("rtsps", "rtmps"):
+        options["tls_verify"] = "0" if request.insecure else "1"
+    one_line = re.sub(r"[\0\r\n]", lambda found: quote(found[0]), rest)
+    escaped = one_line.replace("'", r"'\''")
+    lines = [f"file '{scheme}://{escaped}'", *(f"option {one} {options[one]}" for one in options)]
+    return "\n".join(["ffconcat version 1.0", *lines, ""])
+
+
+def _timeout(request: Request) -> str:
+    return str(round(request.silence * 1e6))
 
 
 def _camera_options(device: str, rate: float) -> list[str]:

@@ -1,6 +1,8 @@
-"""Serve an HLS stream to ffmpeg on the loopback address, without verifying its certificate.
+"""Fetch a stream of HTTP or HTTPS for ffmpeg, as its proxy on the loopback address.
 
-ffmpeg applies `-tls_verify 0` to the playlist alone, and then refuses the segments.
+Every user of a machine can read a program's arguments, so ffmpeg is given only a stand-in for the
+address. The key to the proxy is in its environment, which they cannot read. This also lets
+`--insecure` hold for HLS, where ffmpeg would apply it to the playlist alone.
 """
 
 import base64
@@ -8,31 +10,42 @@ import http.client
 import http.server
 import re
 import secrets
-import shutil
+import ssl
 import threading
 import urllib.error
 from contextlib import suppress
 from pathlib import PurePosixPath
 from urllib.parse import quote, urljoin, urlsplit
 
+from bgsub.errors import reason
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 from bgsub.sources.feeds.playlist import MOST_BYTES
 from bgsub.sources.feeds.web import FETCH_ERRORS, Web
+from bgsub.sources.listing import VIDEO_SUFFIXES
 
+LINKS = "/link/"
 PLAYLIST_SIGN = b"#EXTM3U"
+CHUNK_BYTES = 1 << 16
+UNVERIFIED = "its certificate cannot be verified; --insecure accepts it unverified"
 _LINK = re.compile(r'(?m)^[^#\s].*?(?=\r?$)|(?<=URI=")[^"]+')
+_SUFFIXES = {*VIDEO_SUFFIXES, ".m3u8", ".m3u", ".mpd"}  # by which ffmpeg knows a format
+_ASKED = ("Range", "Accept", "User-Agent")
+_ANSWERED = ("Content-Type", "Content-Length", "Content-Range", "Accept-Ranges")
+
+Request = http.server.BaseHTTPRequestHandler
 
 
 class Relay:
-    """`address` is the stream's, as ffmpeg should open it. Other programs lack the key in it."""
+    """ffmpeg opens its `address`, in its `environment`. `failure` is that of the last fetch."""
 
-    def __init__(self, address: str):
-        self._web = Web(address, insecure=True)
-        self._key = secrets.token_urlsafe()
+    def __init__(self, address: str, insecure: bool):
+        self._stream = address
+        self._web = Web(address, insecure)
+        self.failure: str | None = None
         relay = self
 
-        class Handler(http.server.BaseHTTPRequestHandler):
+        class Handler(Request):
             def do_GET(self) -> None:
                 with suppress(OSError):  # ffmpeg has gone
                     relay._answer(self)
@@ -41,7 +54,13 @@ class Relay:
                 pass
 
         self._server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.address = self._local(address)
+        login = f"bgsub:{secrets.token_hex()}"
+        self._authorization = b"Basic " + base64.b64encode(login.encode())
+        host = f"127.0.0.1:{self._server.server_port}"
+        self._home = f"http://{host}"
+        self.environment = {"http_proxy": f"http://{login}@{host}", "no_proxy": ""}
+        suffix = PurePosixPath(address.partition("?")[0]).suffix.lower()
+        self.address = f"{self._home}/bgsub{suffix if suffix in _SUFFIXES else ''}"
         with uninterrupted():
             threading.Thread(
                 target=self._server.serve_forever,
@@ -51,50 +70,72 @@ class Relay:
             ).start()
 
     def close(self) -> None:
-        self._server.shutdown()
+        if threading.main_thread().is_alive():  # or its thread has stopped, and would not answer
+            self._server.shutdown()
         self._server.server_close()
 
-    def _local(self, url: str) -> str:
-        """It ends in the same name, since ffmpeg checks a segment's extension."""
-        packed = base64.urlsafe_b64encode(url.encode()).decode()
-        name = quote(PurePosixPath(urlsplit(url).path).name, safe="%")
-        return f"http://127.0.0.1:{self._server.server_port}/{self._key}/{packed}/{name}"
-
-    def _answer(self, request: http.server.BaseHTTPRequestHandler) -> None:
-        key, _, rest = request.path.removeprefix("/").partition("/")
-        if not secrets.compare_digest(key.encode(), self._key.encode()):
-            request.send_error(404)
+    def _answer(self, request: Request) -> None:
+        given = request.headers.get("Proxy-Authorization", "")
+        if not secrets.compare_digest(given.encode(), self._authorization):
+            request.send_response(407)
+            request.send_header("Proxy-Authenticate", 'Basic realm="bgsub"')
+            request.send_header("Content-Length", "0")
+            request.end_headers()
             return
-        wanted = request.headers.get("Range", "bytes=0-")
+        asked = {name: request.headers[name] for name in _ASKED if name in request.headers}
         try:
-            url = base64.urlsafe_b64decode(rest.partition("/")[0]).decode()
-            answer = self._web.open(url, {} if wanted == "bytes=0-" else {"Range": wanted})
+            answer = self._web.open(self._remote(request.path), asked)
         except urllib.error.HTTPError as error:
-            request.send_error(error.code)
-            return
-        except FETCH_ERRORS:
+            with error:
+                self.failure = f"the server answered {error.code} {error.reason}"
+                request.send_error(error.code)
+        except FETCH_ERRORS as error:
+            self.failure = _explained(error)
             request.send_error(502)
-            return
-        with answer, suppress(*FETCH_ERRORS):
-            self._pass_on(answer, request)
+        else:
+            self.failure = None
+            with answer, suppress(*FETCH_ERRORS):
+                _pass_on(answer, request)
 
-    def _pass_on(
-        self, answer: http.client.HTTPResponse, request: http.server.BaseHTTPRequestHandler
-    ) -> None:
-        """A playlist's links are made to lead here too."""
-        start = answer.read(len(PLAYLIST_SIGN))
-        headers = {name: answer.headers[name] for name in ("Content-Length", "Content-Range")}
-        if start == PLAYLIST_SIGN:
-            text = (start + answer.read(MOST_BYTES)).decode(errors="replace")
-            start = _LINK.sub(lambda link: self._local(urljoin(answer.url, link[0])), text).encode()
-            headers = {
-                "Content-Length": str(len(start)),
-                "Content-Type": "application/vnd.apple.mpegurl",
-            }
-        request.send_response(answer.status)
-        for name, value in headers.items():
-            if value:
-                request.send_header(name, value)
-        request.end_headers()
-        request.wfile.write(start)
-        shutil.copyfileobj(answer, request.wfile)
+    def _remote(self, url: str) -> str:
+        if url == self.address:
+            return self._stream
+        path = url.removeprefix(self._home)
+        if path.startswith(LINKS):
+            return base64.urlsafe_b64decode(path.removeprefix(LINKS).partition("/")[0]).decode()
+        return urljoin(self._stream, path.removeprefix("/"))  # as a manifest of DASH has them
+
+
+def _explained(error: Exception) -> str:
+    cause = getattr(error, "reason", None) if isinstance(error, urllib.error.URLError) else error
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return UNVERIFIED
+    return reason(cause if isinstance(cause, Exception) else error)
+
+
+def _local(url: str) -> str:
+    """It ends in the same name, since ffmpeg checks a segment's extension."""
+    packed = base64.urlsafe_b64encode(url.encode()).decode()
+    return f"{LINKS}{packed}/{quote(PurePosixPath(urlsplit(url).path).name, safe='%')}"
+
+
+def _pass_on(answer: http.client.HTTPResponse, request: Request) -> None:
+    """A playlist's links are made to lead here too."""
+    data = answer.read(len(PLAYLIST_SIGN))
+    status = answer.status
+    headers = {name: answer.headers[name] for name in _ANSWERED if name in answer.headers}
+    if data == PLAYLIST_SIGN:
+        text = (data + answer.read(MOST_BYTES)).decode(errors="replace")
+        data = _LINK.sub(lambda link: _local(urljoin(answer.url, link[0])), text).encode()
+        status = 200
+        headers = {
+            "Content-Length": str(len(data)),
+            "Content-Type": "application/vnd.apple.mpegurl",
+        }
+    request.send_response(status)
+    for name, value in headers.items():
+        request.send_header(name, value)
+    request.end_headers()
+    while data:
+        request.wfile.write(data)
+        data = answer.read1(CHUNK_BYTES)  # what has come, since frames may be timed by that
