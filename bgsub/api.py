@@ -12,11 +12,13 @@ from bgsub.analysis.result import Frame
 from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
 from bgsub.options.settings import Settings, changed
 from bgsub.runs.alerts import Alerts
+from bgsub.runs.finding import warn_of_left_out
 from bgsub.runs.messages import Messages, Presence
 from bgsub.runs.start import separate_into
 from bgsub.runtime.progress import Progress, reporter, silent
 from bgsub.sources.opening import Clip
 from bgsub.sources.source import Outage
+from bgsub.sources.streams import Stream
 from bgsub.store.lock import is_locked
 from bgsub.store.manifest import manifest_if_readable
 from bgsub.summary import Summary
@@ -37,6 +39,7 @@ def stream(
     with closing(
         AnalysedSource(clip, settings, draws_background=True, progress=silent)
     ) as analysed:
+        warn_of_left_out(analysed.source, clip, settings.join)
         if settings.on_event:
             yield from _with_alerts(analysed, settings)
         else:
@@ -46,7 +49,9 @@ def stream(
 def _with_alerts(analysed: AnalysedSource, settings: Settings) -> Generator[Frame, None, None]:
     messages = Messages(analysed, None)
     presence = Presence(analysed.source.name)
-    with closing(Alerts(settings, analysed.source.warn)) as alerts:
+    with closing(
+        Alerts(settings, analysed.source.warn, isinstance(analysed.source, Stream))
+    ) as alerts:
         with suppress(GeneratorExit):  # the caller has left the loop, which ends the open event
             for signal in analysed.signals:
                 if isinstance(signal, Outage):

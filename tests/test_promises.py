@@ -57,6 +57,9 @@ FLAGS["separate"] += " --alerts --max-age"
 FLAGS["watch"] = "-o --output -q --quiet"
 FLAGS["report"] = "-q --quiet"
 
+# Since 1.3
+FLAGS["regions"] += " --insecure"
+
 
 def public(thing):
     return {name for name in dir(thing) if not name.startswith("_")}
@@ -219,7 +222,7 @@ def test_a_stored_archive_keeps_its_files_and_its_events_stay_in_the_report(samp
     assert all(path.read_bytes() == data for path, data in videos.items())
     assert [row["event"] for row in table(folder / "events.csv")] == ["1", "2"]
     assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")
-    carry_on("--outputs", "events,report", "--max-age", 3)
+    carry_on("--outputs", "events,report", "--max-age", "3s")
     assert not any(path.exists() for path in videos)
 
 

@@ -50,6 +50,8 @@ class AnalysedSource:
         self.threads = usable_cores(settings.threads)
         source = open_source(clip, settings, self.threads, expected)
         self.source = source
+        if not settings.clock:
+            source.warn_of_clock()
         self.queue_depth = _queue_depth(source, self.threads)
         self.progress = progress
         try:
@@ -168,6 +170,4 @@ def open_source(
         source = open_clip(clip, span, threads, settings.fps)
     if settings.clock:
         source.clock = Clock(parse_clock(settings.clock), GIVEN)
-    else:
-        source.warn_of_clock()
     return source

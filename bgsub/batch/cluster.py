@@ -17,6 +17,7 @@ from bgsub.ffmpeg.contents import Contents, contents_of
 from bgsub.options.addresses import public_name
 from bgsub.options.settings import seconds
 from bgsub.outputs.registry import can_be_logged
+from bgsub.runtime.deletion import delete
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
 from bgsub.store.fingerprint import pictures_used
@@ -54,7 +55,7 @@ def run_on_cluster(
         yield from _gather(client, name, tasks, marker)
     finally:
         with uninterrupted():
-            marker.unlink()
+            delete(marker)
             with suppress(Exception):
                 client.close(timeout=2)
             deadline = time.monotonic() + STOP_SECONDS

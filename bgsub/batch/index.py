@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 from urllib.parse import quote
 
 from bgsub.batch.chart import Footage, timeline_of
-from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
+from bgsub.batch.folders import INDEX_NAME, TABLE_NAME
 from bgsub.batch.task import Outcome, Status
 from bgsub.errors import InputError
 from bgsub.options.addresses import redact

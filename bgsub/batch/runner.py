@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bgsub.batch import index
 from bgsub.batch.cluster import run_on_cluster
-from bgsub.batch.inputs import folder_names
+from bgsub.batch.folders import folders_for
 from bgsub.batch.local import run_locally
 from bgsub.batch.task import Outcome, Task, finished
 from bgsub.options.settings import Settings, with_absolute_paths
@@ -43,8 +43,11 @@ def run_batch(
                 Path(os.path.abspath(folder / name)),
                 settings,
                 draft.name.rpartition("-")[2],
+                beside,
             )
-            for given, name in zip(inputs, folder_names(inputs, folder), strict=True)
+            for given, (name, beside) in zip(
+                inputs, folders_for(inputs, folder, settings), strict=True
+            )
         ]
         outcomes = {task.input: finished(task) for task in tasks}
         for earlier in filter(None, outcomes.values()):

@@ -26,6 +26,7 @@ class Task:
     folder: Path
     settings: Settings
     batch: str  # a tag of this run of the batch
+    beside: str | None = None  # the folder of other results from the same path
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,14 @@ def run_task(task: Task, progress: Progress = silent, pool: Pool | None = None) 
     try:
         if outcome := finished(task):
             return outcome
-        plan = plan_for(task.path, task.folder, task.settings)
         separate_into(task.path, task.folder, task.settings, progress, task.batch, pool)
         manifest = read_manifest(task.folder) or Manifest()
-        if plan.action != "replace":
+        if not task.beside:
             return _outcome(task, manifest, "done")
-        changed = "bgsub" if plan.other_release else "the input or the settings"
-        note = f"{task.input}: replaced the earlier results, since {changed} changed"
+        note = (
+            f"{task.input}: {task.beside} holds results of another file of this name, other "
+            f"settings or another release; they stay, and the new ones are in {task.folder.name}"
+        )
         return _outcome(task, manifest, "done", note)
     except BgsubError as error:
         named = str(task.path) in str(error)

@@ -28,10 +28,12 @@ def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
     overview.check_page_replaceable(folder)
     for camera in cameras:
         own = folder / camera.name
-        if plan_for(camera.address, own, camera.settings).action not in ("create", "continue"):
+        plan = plan_for(camera.address, own, camera.settings)
+        if plan.action not in ("create", "continue"):
             raise OutputError(
                 f"{own}: holds the results of another input; give this camera another name"
             )
+        plan.check(own)
 
 
 def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:

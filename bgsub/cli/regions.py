@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--config", type=Path, metavar="FILE.toml", help="start from this file's shapes and options"
     )
+    add("--insecure", action="store_true", help="accept a camera's certificate unverified")
     add("--no-open", action="store_true", help="only write the page")
     add("-q", "--quiet", action="store_true", help="no summary; warnings still show")
     parser.set_defaults(output=Path(), config=None, no_open=False, quiet=False)
@@ -46,6 +47,8 @@ def run(options: argparse.Namespace) -> int:
         page /= f"{name}-regions.html"
     # By its absolute path, so that the files it names are still found from wherever it is saved.
     earlier = from_config(os.path.abspath(config)) if config else {}
+    if "insecure" in options:
+        earlier["insecure"] = True
     write_regions_page(options.input, page, earlier, config.name if config else f"{name}.toml")
     for key in secret_keys(earlier):
         console.complain(

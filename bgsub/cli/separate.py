@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args, get_type_hints
 
 from bgsub.cli import console
-from bgsub.errors import SettingsError, quoted
+from bgsub.errors import InputError, SettingsError, quoted
 from bgsub.options.addresses import is_stream, remember
 from bgsub.options.checks import check_number
 from bgsub.options.output_names import OUTPUT_NAMES
@@ -150,7 +150,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("many inputs").add_argument
     add("--join", action="store_true", help="the inputs are consecutive parts of one recording")
-    add("--recursive", action="store_true", help="search folders for videos")
+    add("--recursive", action="store_true", help="search folders for videos and photographs")
     add(
         "--jobs",
         type=int,
@@ -172,30 +172,51 @@ def run(given: argparse.Namespace) -> int:
     settings = settings_of(options)
     _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
-    from bgsub.api import input_stem, separate
-    from bgsub.batch.inputs import expand
-    from bgsub.summary import for_terminal
+    from bgsub.api import input_stem
+    from bgsub.batch.inputs import expand, footage_in, omissions
 
     output = Path(command.output) if command.output else None
-    inputs = expand(words, command.recursive, output)
-    clip: Any = inputs[0]
-    if settings.join:
-        if command.scheduler or (command.jobs or 1) > 1:
-            raise SettingsError(
-                "--join reads one part after another, so it takes no --jobs or --scheduler"
-            )
-        clip = inputs
-        name = input_stem(words[0] if os.path.isdir(words[0]) else inputs)
-        output = output or Path(f"{name}-bgsub")
-    elif len(inputs) > 1 or command.recursive or command.scheduler:
+    if settings.join and (command.scheduler or (command.jobs or 1) > 1):
+        raise SettingsError(
+            "--join reads one part after another, so it takes no --jobs or --scheduler"
+        )
+    named = expand(words)
+    inputs = footage_in(named, output, settings.join) if command.recursive else named
+    is_batch = not settings.join and bool(len(inputs) > 1 or command.recursive or command.scheduler)
+    # A folder that is read as one clip tells for itself what it leaves out.
+    omitted = omissions(named, inputs, output) if is_batch or command.recursive else []
+    if not inputs:
+        causes = [omission.warning for omission in omitted] or [", ".join(words)]
+        raise InputError(f"{'; '.join(causes)}: found nothing to read")
+    for omission in omitted:
+        console.complain("warning", omission.warning)
+    if is_batch:
         if any(map(is_stream, inputs)):
             raise SettingsError("a stream cannot be part of a batch; use `bgsub watch` for several")
         name = input_stem(words[0]) if len(words) == 1 and Path(words[0]).exists() else "batch"
-        return _run_batch(inputs, output or Path(f"{name}-bgsub"), settings, command)
-    summary = separate(clip, output, settings, progress=console.shows_bars(command.quiet))
+        is_complete = _run_batch(inputs, output or Path(f"{name}-bgsub"), settings, command)
+    elif settings.join:
+        name = input_stem(words[0] if os.path.isdir(words[0]) else inputs)
+        is_complete = _run_one(inputs, output or Path(f"{name}-bgsub"), settings, command)
+    else:
+        is_complete = _run_one(inputs[0], output, settings, command)
+    is_complete &= not any(omission.is_loss for omission in omitted)
+    return console.DONE if is_complete else console.PARTLY_DONE
+
+
+def _run_one(clip: Any, folder: Path | None, settings: Settings, command: Invocation) -> bool:
+    """Returns whether it is complete."""
+    from bgsub.api import input_stem, separate
+    from bgsub.sources.listing import NoPicturesError
+    from bgsub.summary import for_terminal
+
+    try:
+        summary = separate(clip, folder, settings, progress=console.shows_bars(command.quiet))
+    except NoPicturesError as error:
+        raise InputError(f"{error}; use --recursive to search it, or --join") from None
     if not command.quiet:
         console.say(f"{input_stem(clip)}: {for_terminal(summary)}")
-    return console.DONE if summary.complete else console.PARTLY_DONE
+    return summary.complete
 
 
 def _check_output(output: str | None) -> None:
@@ -224,7 +245,8 @@ def from_config(path: str) -> dict[str, object]:
     return options
 
 
-def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> int:
+def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> bool:
+    """Returns whether every input is complete."""
     from bgsub.batch.runner import run_batch
     from bgsub.runtime.progress import reporter
 
@@ -248,4 +270,4 @@ def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Inv
         )
         console.say(f"Wrote to {folder}: a folder for each input, summary.csv, index.html")
         console.say(f"Next, open {folder / 'index.html'}")
-    return console.DONE if all(one.complete for one in outcomes) else console.PARTLY_DONE
+    return all(one.complete for one in outcomes)

@@ -57,6 +57,8 @@ def options_in(
 def _resolved(name: str, value: Any, folder: Path) -> Any:
     if isinstance(value, datetime.time):  # TOML reads an unquoted 00:01:30 as a time of day
         return value.isoformat()
+    if name in ("max_disk", "max_age") and type(value) in (int, float):
+        return str(value)  # it was typed, so it may lack its unit
     if name in ("background", "output") and isinstance(value, str):
         return str(folder / value)
     if name in ("region", "ignore"):

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -12,12 +11,13 @@ from typing import Any, cast
 from bgsub.errors import SettingsError, quoted
 from bgsub.options.addresses import is_url
 from bgsub.options.checks import check_number, unknown
+from bgsub.options.limits import parse_age, parse_size
 from bgsub.options.output_names import OUTPUT_NAMES
 from bgsub.options.shapes import Shape, parse_shapes, parse_zones
 from bgsub.options.times import parse_clock, parse_time
 
 NUISANCES = ("light", "weather", "still", "part", "ghost")
-ALERT_KINDS = ("start", "end", "zone", "lost", "back")
+ALERT_KINDS = ("start", "end", "zone", "lost", "back", "disk")
 CAMERAS = ("auto", "fixed", "moving")
 # Far beyond any use, and within what ffmpeg takes.
 MOST_FRAMES = 10**9
@@ -89,7 +89,8 @@ class Settings:
     annotate
         Whether clips and the digest show the time and boxes. By default only the digest does.
     alerts
-        What `on_event` is told of: "start", "end", "zone", and a stream that is "lost" or "back".
+        What `on_event` is told of: "start", "end", "zone", a stream that is "lost" or "back", and
+        a "disk" that is nearly full.
     max_age
         For a stream: the time (or "30d") after which its results are deleted.
     """
@@ -124,7 +125,7 @@ class Settings:
     insecure: bool = False
     camera: str = "auto"
     annotate: bool | None = None
-    alerts: Sequence[str] = ("start", "end")
+    alerts: Sequence[str] = ("start", "end", "disk")
     max_age: float | str | None = None
 
     def __post_init__(self) -> None:
@@ -166,10 +167,11 @@ class Settings:
             "keep": _parse_names("keep", "kind", self.keep, NUISANCES),
             "clock": None if self.clock is None else parse_clock(self.clock).isoformat(),
             "on_event": parse_command(self.on_event),
-            "max_disk": _parse_bytes(self.max_disk),
+            "max_disk": parse_size(self.max_disk),
+            "max_age": _seconds("max_age", parse_age(self.max_age)),
             "alerts": _parse_names("alerts", "kind of alert", self.alerts, ALERT_KINDS),
         }
-        for name in ("start", "end", "min_event", "merge_gap", "padding", "segment", "max_age"):
+        for name in ("start", "end", "min_event", "merge_gap", "padding", "segment"):
             tidy[name] = _seconds(name, getattr(self, name))
         check_number("absorb", None if tidy["absorb"] == "never" else tidy["absorb"], above=0)
         check_number("segment", tidy["segment"], least=1)
@@ -264,15 +266,3 @@ def parse_command(given: Any) -> Any:
     if not (is_words and given):
         raise SettingsError("on_event must be a command, or from Python a function")
     return tuple(given)
-
-
-def _parse_bytes(given: Any) -> int | None:
-    if isinstance(given, str):
-        match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?))?B?", given.strip().upper())
-        if not match:
-            raise SettingsError(f"max_disk must be a size such as 500M or 20G, not {quoted(given)}")
-        number, prefix, is_binary = match.groups()
-        power = " KMGT".index(prefix or " ")
-        given = float(number) * (1024 if is_binary else 1000) ** power
-    check_number("max_disk", given, least=1)
-    return given and int(given)

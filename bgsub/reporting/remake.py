@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.batch import index
-from bgsub.batch.inputs import INDEX_NAME, TABLE_NAME
+from bgsub.batch.folders import INDEX_NAME, TABLE_NAME
 from bgsub.errors import BgsubError, InputError, unexpected
 from bgsub.options.settings import Settings
 from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
@@ -90,7 +90,7 @@ def _remake_in_archive(
         with uninterrupted():
             archive.resume(manifest)
             end_open_event(archive)
-        check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
+        check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
         page = ReportPage(files)
         data = restore_data(files, folder, manifest, warnings.add, keeps_events=False)
         page.write(manifest, data, Catalogue([], archive.journal))
@@ -104,7 +104,7 @@ def _remake_beside_files(
 ) -> None:
     """The page goes last, since an earlier release's may be the only home of its data."""
     draft = files.draft
-    check_outputs_replaceable(folder, [PAGE, FOLDER], manifest, [])
+    check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
     page = ReportPage(files)
     data = restore_data(files, folder, manifest, warnings.add, keeps_events=True)
     page.write(manifest, data, Catalogue(data.events))

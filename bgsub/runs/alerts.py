@@ -9,8 +9,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import IO, Any
 
 from bgsub.errors import SettingsError, reason
@@ -20,19 +22,36 @@ from bgsub.runtime.threads import POLL_SECONDS
 
 MOST_WAITING = 1000  # alerts; a file can make them far faster than a camera does
 COMMAND_SECONDS = 30.0  # after which a command is killed, so that later alerts get through
+FIRST_PAUSE = 1.0  # seconds before a failed alert is tried again; it doubles with each failure
+LONGEST_PAUSE = 300.0
+HOLDING_FAILURES = 5  # after these, later alerts are tried too, in case only this one is refused
 LAST_ERROR_BYTES = 200  # of what a failed command printed, whose last line is shown
 
 Alert = dict[str, Any]  # the JSON object that a command reads, with the keys in docs/events.md
 
 
-class Alerts:
-    """Call `drain` to deliver what waits, and then `close`. Without `on_event` it does nothing."""
+@dataclass(eq=False)
+class _Owed:
+    alert: Alert
+    when_told: Callable[[], None]
+    failures: int = 0
 
-    def __init__(self, settings: Settings, warn: Callable[[str], None]):
+
+class Alerts:
+    """Call `drain` to deliver what waits, and then `close`. Without `on_event` it does nothing.
+
+    With `retries`, an alert that fails is tried again, and those after it wait their turn.
+    """
+
+    def __init__(self, settings: Settings, warn: Callable[[str], None], retries: bool = False):
         self._listener: Any = settings.on_event
         self.kinds = settings.alerts if self._listener else ()
         self._warn = warn
-        self._waiting = queue.SimpleQueue[tuple[Alert, Callable[[], None]] | None]()
+        self._retries = retries
+        self._arrivals = queue.SimpleQueue[_Owed | None]()
+        self._owed: list[_Owed] = []  # in order; only the thread changes it
+        self._is_draining = False
+        self.is_failing = False  # whether the last attempt failed
         self._started: set[int] = set()  # events whose end must not be left out
         self._running: subprocess.Popen[bytes] | None = None
         self._aborted = False
@@ -52,48 +71,111 @@ class Alerts:
             kind = alert["type"]
             event = alert["event"]
             ends_one_told = kind == "end" and event in self._started
-            must_go = ends_one_told or kind in ("lost", "back")
+            must_go = ends_one_told or event is None
             if kind == "end":
                 self._started.discard(event)
             if kind not in self.kinds:
                 continue
-            if must_go or self._waiting.qsize() + len(chosen) < MOST_WAITING:
+            waiting = self._arrivals.qsize() + len(self._owed) + len(chosen)
+            if must_go or waiting < MOST_WAITING:
                 chosen.append(alert)
                 if kind == "start":
                     self._started.add(event)
             else:
-                self._warn("on-event is too slow, so some alerts were left out")
+                self._warn("on-event is too slow or keeps failing, so some alerts were left out")
         return chosen
 
     def send(self, alert: Alert, when_told: Callable[[], None] = lambda: None) -> None:
-        """Queue an alert. `when_told` is called after the listener, even if that fails."""
-        self._waiting.put((alert, when_told))
+        """Queue an alert. `when_told` is called once it is delivered, or given up."""
+        self._arrivals.put(_Owed(alert, when_told))
 
     def drain(self) -> None:
-        """Wait until every alert has been delivered."""
-        self._waiting.put(None)
+        """Wait until every alert has been delivered, or it is plain that the listener is down."""
+        self._arrivals.put(None)
         while self._thread.is_alive():
             self._thread.join(POLL_SECONDS)
 
     def close(self) -> None:
         self._aborted = True
-        self._waiting.put(None)
+        self._arrivals.put(None)
         if running := self._running:
             _kill(running)
 
     def _deliver(self) -> None:
-        while (entry := self._waiting.get()) and not self._aborted:
-            alert, when_told = entry
+        due = 0.0  # when the first that is owed may be tried
+        while self._take_arrivals(due):
+            first = self._owed[0]
+            if self._try(first) or not self._retries:
+                self._settle(first)
+                due = 0.0
+            elif first.failures >= HOLDING_FAILURES and self._try_the_others():
+                due = 0.0
+            elif first.failures >= HOLDING_FAILURES and self._is_draining:
+                self._warn(f"on-event could not be told of {len(self._owed)} alerts in this run")
+                return
+            else:
+                doublings = 0 if self._is_draining else min(first.failures - 1, 20)
+                due = time.monotonic() + min(FIRST_PAUSE * 2**doublings, LONGEST_PAUSE)
+
+    def _take_arrivals(self, due: float) -> bool:
+        """Wait until there is something to try. False if there never will be."""
+        while not self._aborted:
+            if self._is_draining and not self._owed:
+                return False
+            wait = max(due - time.monotonic(), 0) if self._owed else None
             try:
-                if callable(self._listener):
-                    self._listener(alert)
-                else:
-                    self._run(self._listener, alert)
-            except Exception as error:  # the listener is the user's
-                if self._aborted:
-                    return
+                arrival = self._arrivals.get(timeout=wait)
+            except queue.Empty:
+                return True
+            if arrival is None:
+                self._is_draining = True
+            else:
+                self._owed.append(arrival)
+            if self._is_draining or self._owed[0].failures >= HOLDING_FAILURES:
+                due = min(due, time.monotonic() + FIRST_PAUSE * (arrival is None))
+        return False
+
+    def _try_the_others(self) -> bool:
+        """If a later alert gets through, those before it have one last try. Returns if one did."""
+        for later in [one for one in self._owed if not one.failures]:
+            if self._try(later):
+                for earlier in self._owed[: self._owed.index(later)]:
+                    if not (self._try(earlier) or self._aborted):
+                        self._warn(
+                            "on-event takes other alerts, so one that it refuses is left out"
+                        )
+                    self._settle(earlier)
+                self._settle(later)
+                return True
+            if self._is_draining:
+                break
+        return False
+
+    def _try(self, owed: _Owed) -> bool:
+        if self._aborted:
+            return False
+        alert = owed.alert.copy()
+        for key in ("snapshot", "clip"):
+            if self._retries and alert.get(key) and not os.path.exists(alert[key]):
+                alert[key] = None  # it has expired meanwhile
+        try:
+            if callable(self._listener):
+                self._listener(alert)
+            else:
+                self._run(self._listener, alert)
+        except Exception as error:  # the listener is the user's
+            if not self._aborted:
                 self._warn(f"{_label(self._listener)} failed: {reason(error)}")
-            when_told()
+            owed.failures += 1
+            self.is_failing = True
+        else:
+            self.is_failing = False
+        return not self.is_failing
+
+    def _settle(self, owed: _Owed) -> None:
+        self._owed.remove(owed)
+        if not (self._aborted and owed.failures):
+            owed.when_told()
 
     def _run(self, words: Sequence[str], alert: Alert) -> None:
         # A file and not a pipe, which a child that the command leaves behind would hold open.

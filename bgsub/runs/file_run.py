@@ -37,7 +37,9 @@ class FileRun(Run):
         self._fingerprint = fingerprint(paths, plan.settings) if paths else None
         self._batch = batch
         self._messages = Messages(analysed, self._folder)
-        self._publisher = Publisher(draft, self._folder, plan.earlier, plan.keeps, analysed.source)
+        self._publisher = Publisher(
+            draft, self._folder, plan.earlier, plan.keeps, plan.warrant, analysed.source
+        )
         self._published: Manifest | None = None
 
     def _write(self, signal: Result | Outage) -> None:

@@ -65,15 +65,15 @@ class Presence:
     def lost(self, reason: str) -> list[Alert]:
         was_lost = self.is_lost
         self.is_lost = True
-        return [] if was_lost else [self._describe("lost", reason)]
+        return [] if was_lost else [self.describe("lost", reason)]
 
     def back(self) -> list[Alert]:
         was_lost = self.is_lost
         self.is_lost = False
-        return [self._describe("back", None)] if was_lost else []
+        return [self.describe("back", None)] if was_lost else []
 
-    def _describe(self, kind: str, reason: str | None) -> Alert:
-        """It has an event's keys too, so that one script can take every kind."""
+    def describe(self, kind: str, reason: str | None) -> Alert:
+        """An alert about the stream. It has an event's keys too, so that one script takes all."""
         alert = _heading(kind, self._name, self._camera) | dict.fromkeys(_OF_AN_EVENT)
         return alert | {"clock": clock_text(datetime.now().astimezone()), "reason": reason}
 

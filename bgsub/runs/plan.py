@@ -12,19 +12,24 @@ from bgsub.options.settings import Settings
 from bgsub.outputs.base import Output
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.registry import output_class
+from bgsub.runtime.deletion import Warrant
 from bgsub.sources.joining.order import parts_of
 from bgsub.sources.opening import Clip
+from bgsub.store.archive.adoption import manifest_of_remains
+from bgsub.store.archive.names import JOURNAL
+from bgsub.store.archive.retention import check_limit
 from bgsub.store.fingerprint import fingerprint
-from bgsub.store.folder import belongs_to, is_whole, refuse_an_archive
-from bgsub.store.manifest import Manifest, read_manifest
+from bgsub.store.folder import belongs_to, files_named, is_whole, refuse_an_archive
+from bgsub.store.manifest import DamagedManifestError, Manifest, read_manifest
 from bgsub.version import VERSION
 
 Action = Literal[
-    "create",  # the folder holds nothing worth keeping, or the user asked to overwrite
+    "create",  # the folder holds no results, or the user asked to overwrite
+    "redo",  # the same command, which was interrupted
     "add",  # the same analysis, with outputs that are missing or damaged
     "continue",  # a stream, after an earlier run on the same one
     "foreign",  # the folder is another stream's
-    "replace",  # the input, the settings or the release differ from the earlier run's
+    "conflict",  # the input, the settings or the release differ from the earlier run's
     "nothing",  # all that is asked for is there
 ]
 NO_SYNOPSIS = "a stream has no end, so there is no synopsis; it needs a recording"
@@ -62,11 +67,20 @@ class Plan:
         """Whether one of the earlier run's files stays."""
         return self.action == "add" and not belongs_to(file, self.names)
 
-    def check(self, folder: Path, is_of_a_batch: bool = False) -> None:
-        """Refuse what would replace results unasked. A batch may replace outdated ones."""
-        if self.action == "foreign":
-            refuse_an_archive(folder)
-        if self.other_release and not is_of_a_batch:
+    @property
+    def warrant(self) -> Warrant:
+        """By which the earlier run's files go, unless it `keeps` them."""
+        if self.settings.overwrite:
+            return Warrant.OVERWRITE
+        return Warrant.REDONE if self.action in ("add", "redo") else Warrant.SCRATCH
+
+    def check(self, folder: Path) -> None:
+        """Refuse what would delete results unasked."""
+        if self.earlier and self.action == "foreign":
+            refuse_an_archive(folder, self.earlier)
+        if self.earlier and self.action == "continue":
+            check_limit(folder, self.earlier, self.settings)
+        if self.other_release:
             raise OutputError(
                 f"{folder}: already holds results of bgsub {self.other_release}, whose masks and "
                 "events differ; choose another folder with -o, or use --overwrite to redo them"
@@ -75,7 +89,7 @@ class Plan:
             raise OutputError(
                 f"{folder}: already holds these results; use --overwrite to redo them"
             )
-        if self.action == "replace" and not is_of_a_batch:
+        if self.action == "conflict":
             raise OutputError(
                 f"{folder}: already holds results of another input or other settings; "
                 "choose another folder with -o, or use --overwrite to replace them all"
@@ -93,22 +107,38 @@ def without_synopsis(name: str, settings: Settings) -> Settings:
 def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
     if settings.on_event:  # an alert names its event's clip
         settings = replace(settings, outputs=[*settings.outputs, "clips"])
-    earlier = read_manifest(folder)
+    is_live = isinstance(clip, str) and is_stream(clip)
+    earlier = _earlier_run(folder, settings, is_live)
     paths = input_paths(clip, settings)
     wanted = tuple(settings.outputs)
     if not earlier or settings.overwrite:
         return Plan("create", earlier, wanted, settings)
     if earlier.is_of_a_stream:
-        is_own = isinstance(clip, str) and is_stream(clip) and earlier.belongs_to_stream(clip)
+        is_own = isinstance(clip, str) and is_live and earlier.belongs_to_stream(clip)
         return Plan("continue" if is_own else "foreign", earlier, wanted, settings)
     if not paths or earlier.input != os.path.abspath(paths[0]):
-        return Plan("replace", earlier, wanted, settings)
-    if earlier.interrupted:
-        return Plan("create", earlier, wanted, settings)
+        return Plan("conflict", earlier, wanted, settings)
     made = [name for name in earlier.settings.get("outputs", ()) if name in OUTPUT_NAMES]
     if not made or earlier.fingerprint != fingerprint(paths, replace(settings, outputs=made)):
-        return Plan("replace", earlier, wanted, settings)
+        return Plan("conflict", earlier, wanted, settings)
+    if earlier.interrupted:
+        return Plan("redo" if set(made) <= set(wanted) else "conflict", earlier, wanted, settings)
     return _completion(folder, earlier, made, settings)
+
+
+def _earlier_run(folder: Path, settings: Settings, is_live: bool) -> Manifest | None:
+    """By its run.json, or if that is lost, by what else the folder holds."""
+    is_damaged = False
+    try:
+        if earlier := read_manifest(folder):
+            return earlier
+    except DamagedManifestError:
+        is_damaged = True
+    if (folder / JOURNAL).exists() or (is_damaged and is_live):
+        return manifest_of_remains(folder, _files_of(*OUTPUT_NAMES))
+    if is_damaged:
+        return Manifest(files=list(files_named(folder, _files_of(*settings.outputs))))
+    return None
 
 
 def _completion(folder: Path, earlier: Manifest, made: list[str], settings: Settings) -> Plan:
@@ -127,7 +157,7 @@ def _completion(folder: Path, earlier: Manifest, made: list[str], settings: Sett
     if _analyses_alike(release):
         return Plan("add" if missing else "nothing", earlier, missing, settings)
     if missing:  # the outputs of two analyses must not be mixed
-        return Plan("replace", earlier, tuple(settings.outputs), settings, release)
+        return Plan("conflict", earlier, tuple(settings.outputs), settings, release)
     return Plan("nothing", earlier, (), settings, release)
 
 
@@ -136,6 +166,6 @@ def _analyses_alike(release: str) -> bool:
     return release.split(".")[:2] == VERSION.split(".")[:2]
 
 
-def _files_of(output: str) -> tuple[str, ...]:
-    names = output_class(output).names
-    return names + Snapshots.names if output == "report" else names
+def _files_of(*outputs: str) -> tuple[str, ...]:
+    names = tuple(name for output in outputs for name in output_class(output).names)
+    return names + Snapshots.names if "report" in outputs else names

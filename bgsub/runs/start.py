@@ -10,6 +10,7 @@ from bgsub.options.settings import Settings
 from bgsub.outputs.registry import can_be_logged, output_class
 from bgsub.runs.alerts import Alerts, check_program
 from bgsub.runs.file_run import FileRun
+from bgsub.runs.finding import warn_of_left_out
 from bgsub.runs.plan import NO_SYNOPSIS, Plan, input_paths, plan_for, without_synopsis
 from bgsub.runs.sections.pools import Pool
 from bgsub.runs.sections.sectioned_run import SectionedRun
@@ -20,7 +21,12 @@ from bgsub.runtime.progress import Progress
 from bgsub.runtime.signals import SignalGate
 from bgsub.sources.opening import Clip
 from bgsub.store.fingerprint import pictures_used
-from bgsub.store.folder import check_outputs_replaceable, clear_stale_drafts, drafting
+from bgsub.store.folder import (
+    check_inputs_spared,
+    check_outputs_replaceable,
+    clear_stale_drafts,
+    drafting,
+)
 from bgsub.summary import Summary
 
 
@@ -32,7 +38,7 @@ def separate_into(
     batch: str | None = None,
     pool: Pool | None = None,
 ) -> Summary:
-    """A `batch`, given by its tag, replaces outdated results unasked.
+    """A `batch`, given by its tag, itself tells what it leaves out of a folder.
 
     A long file's sections go to the `pool`, or else to this machine's cores.
     """
@@ -46,10 +52,11 @@ def separate_into(
     ):
         plan = plan_for(clip, folder, settings)
         paths = input_paths(clip, settings)
-        plan.check(folder, is_of_a_batch=bool(batch))
-        check_outputs_replaceable(
-            folder, plan.names, plan.earlier, [*paths, *pictures_used(settings)]
-        )
+        plan.check(folder)
+        check_inputs_spared(folder, plan.earlier, [*paths, *pictures_used(settings)])
+        check_outputs_replaceable(folder, plan.names, plan.earlier)
+        if not batch:
+            warn_of_left_out(analysed.source, clip, settings.join)
         clear_stale_drafts(draft)
         with closing(Alerts(settings, analysed.source.warn)) as alerts:
             run: FileRun
@@ -83,7 +90,9 @@ def watch_into(
             keeper.recover()
             if wants_synopsis:
                 keeper.warnings.add(public_name(address), NO_SYNOPSIS)
-            check_outputs_replaceable(folder, plan.names, plan.earlier, pictures_used(settings))
+            check_inputs_spared(folder, plan.earlier, pictures_used(settings))
+            if plan.action != "continue":  # a camera that starts again must not wait for its owner
+                check_outputs_replaceable(folder, plan.names, plan.earlier)
             gate.open()
             try:
                 return _watch(address, settings, progress, plan, keeper, gate)

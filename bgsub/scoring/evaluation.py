@@ -13,7 +13,7 @@ from bgsub.options.text_files import read_text
 from bgsub.scene.planes import as_mask
 from bgsub.scoring.metrics import Counts, picture_measures
 from bgsub.sources.images import read_rgb
-from bgsub.sources.listing import SUFFIXES, list_stills
+from bgsub.sources.listing import SUFFIXES, list_pictures
 from bgsub.sources.opening import open_clip
 from bgsub.sources.source import Span
 from bgsub.sources.tiff.tags import TIFF_MAGIC
@@ -89,7 +89,7 @@ def _temporal_roi(truth: Path) -> range | None:
 
 def _frames_before(truth: Path) -> int:
     """In an excerpt of a CDnet clip, the first picture's name gives its number in the whole."""
-    stills = list_stills(truth)
+    stills = list_pictures(truth)
     digits = re.search(r"gt(\d+)$", stills[0].stem) if stills else None
     return max(int(digits[1]) - 1, 0) if digits else 0
 

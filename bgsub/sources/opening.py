@@ -29,7 +29,9 @@ def open_clip(clip: Clip, span: Span, threads: int = 1, fps: float | None = None
         if path.is_dir():
             return Folder(path, span, fps)
         if path.exists() and not path.is_file():
-            raise InputError(f"{path}: not a regular file; pipe it to `bgsub separate --live -`")
+            raise InputError(
+                f"{path}: not a regular file; a pipe is read only live, as standard input"
+            )
         with path.open("rb") as file:
             magic = file.read(4)
     except OSError as error:

@@ -13,7 +13,7 @@ from bgsub.ffmpeg.limits import DEFAULT_RATE, check_size
 from bgsub.sources.clock import photos, trust
 from bgsub.sources.images import read_image
 from bgsub.sources.levels import Levels
-from bgsub.sources.listing import list_stills
+from bgsub.sources.listing import NoPicturesError, holdings
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Source, Span
 from bgsub.sources.tiff.stack import TiffStack
@@ -21,6 +21,7 @@ from bgsub.sources.tiff.stack import TiffStack
 LEVEL_SAMPLES = 24
 CLIPPED_SHARE = 0.25  # of a frame: more than a lamp or an animal covers
 SIZE_VOTES = 5
+NAMED_OTHERS = 3  # of what a folder holds in place of stills
 BURST_FRAMES = 12  # so few frames in memory are a burst of pictures, not a film
 
 
@@ -117,11 +118,13 @@ class Folder(Stills):
 
     def __init__(self, path: Path, span: Span, fps: float | None):
         self._path = path
-        self._files = list_stills(path)
+        found = holdings(path)
+        self._files = found.stills
         if not self._files:
-            raise InputError(
-                f"{path}: the folder holds no pictures (for videos, use --recursive or --join)"
-            )
+            others = [one.name for one in (*found.films, *found.folders, *found.others)]
+            listed = ", ".join(others[:NAMED_OTHERS]) + (" and more" * (len(others) > NAMED_OTHERS))
+            only = f", only {listed}" if others else ""
+            raise NoPicturesError(f"{path}: the folder holds no still pictures{only}")
         self._taken = photos.clocks_of(self._files)
         times = None if fps else photos.times_of(self._taken)
         super().__init__(str(path), len(self._files), span, fps, times)
@@ -158,7 +161,7 @@ class Tiff(Stills):
     def __init__(self, path: Path, span: Span, fps: float | None):
         self._stack = TiffStack(path)
         try:
-            super().__init__(str(path), len(self._stack), span, fps)
+            super().__init__(str(path), len(self._stack), span, fps or self._stack.rate)
         except BaseException:
             self.close()
             raise

@@ -101,13 +101,17 @@ class Stream(Source):
         with closing(self.signals()) as signals:
             yield from (one for one in signals if isinstance(one, Picture))
 
-    def carry_on(self, frame: int, seconds: float, clock: str) -> None:
-        """Follow a run that ended just before this frame and time. The outage counts."""
+    def carry_on(self, frame: int, seconds: float, clock: str) -> float:
+        """Follow a run that ended just before this frame and time. The outage counts.
+
+        Returns the time of the first frame.
+        """
         self._earlier_frames = frame
         self._earlier_seconds = seconds + seconds_since(clock, self.clock.start)
         self.clock = self.clock._replace(
             start=self.clock.at(-self._earlier_seconds) or self.clock.start
         )
+        return self._earlier_seconds
 
     def locate(self, time: float) -> Location:
         if self.clock.origin == WALL_CLOCK:

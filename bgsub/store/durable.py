@@ -8,6 +8,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from bgsub.runtime.deletion import Warrant, delete
+
 # On Windows, a virus scanner or an indexer holds a new file for a moment.
 RETRY_PAUSES = (0.02, 0.1, 0.4)
 
@@ -70,5 +72,5 @@ def _move(draft: Path, target: Path) -> None:
             sync_file(copy)
             os.replace(copy, target)
         finally:
-            copy.unlink(missing_ok=True)
-        draft.unlink()
+            delete(copy)
+        delete(draft, Warrant.COPIED)

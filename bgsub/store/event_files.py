@@ -2,8 +2,9 @@
 
 import re
 
-PATTERNS = {"clips": "clips/event-[0-9]*.mp4", "snapshots": "snapshots/event-[0-9]*.jpg"}
-_NAME = re.compile(r"(?:clips/event|snapshots/event|report-files/events)-(\d+)\.(?:mp4|jpg|js)")
+_NAME = re.compile(
+    r"clips/event-(\d{4,})\.mp4|snapshots/event-(\d{4,})\.jpg|report-files/events-(\d{6,})\.js"
+)
 
 
 def clip_name(number: int) -> str:
@@ -27,4 +28,4 @@ def sheet_name(number: int) -> str:
 def event_of(name: str) -> int | None:
     """The number of the event that a file belongs to."""
     match = _NAME.fullmatch(name)
-    return int(match[1]) if match else None
+    return int(match[match.lastindex or 0]) if match else None

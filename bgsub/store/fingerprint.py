@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from bgsub.options.settings import Settings, zones
-from bgsub.sources.listing import list_stills
+from bgsub.sources.listing import list_pictures
 
 NO_EFFECT_ON_ANALYSIS = (
     *("threads", "overwrite", "reconnect", "annotate", "insecure", "alerts"),
@@ -40,7 +40,7 @@ def fingerprint(paths: Sequence[Path], settings: Settings) -> str:
     }
     facts: list[object] = [changed]
     inputs = [
-        file for path in paths for file in (list_stills(path) if os.path.isdir(path) else [path])
+        file for path in paths for file in (list_pictures(path) if os.path.isdir(path) else [path])
     ]
     for file in (*inputs, *pictures_used(settings)):
         try:

@@ -3,7 +3,6 @@
 import itertools
 import os
 import re
-import shutil
 import unicodedata
 import uuid
 from collections import Counter
@@ -12,9 +11,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bgsub.errors import BgsubError, OutputError, reason
-from bgsub.store import event_files
+from bgsub.runtime.deletion import Warrant, delete
+from bgsub.store import durable
 from bgsub.store.archive.journal import journal_names
-from bgsub.store.archive.names import JOURNAL, MODEL
+from bgsub.store.archive.names import CONTINUOUS, JOURNAL, MODEL
+from bgsub.store.event_files import event_of
 from bgsub.store.lock import locked
 from bgsub.store.manifest import NAME, Manifest, manifest_if_readable
 
@@ -23,11 +24,10 @@ HELD = "is open in another program, or read-only; close it there"
 HELD_FOR_NOW = f"{HELD}, and it is brought up to date"
 HELD_AND_STALE = f"{HELD}, and delete it: it is out of date"
 _STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
-_SERIES = {
-    "masks": "masks/[0-9][0-9][0-9][0-9][0-9]*[0-9].png",
-    "report-files": "report-files/[!.]*",
-    **event_files.PATTERNS,
-}
+# With an event's files, these are all that bgsub writes into subfolders. Users add others.
+_IN_A_SUBFOLDER = re.compile(
+    r"masks/\d{6,}\.png|report-files/(data\.json|(background|activity)\.jpg|heat\.png|synopsis\.js)"
+)
 
 
 @contextmanager
@@ -46,7 +46,7 @@ def drafting(folder: Path) -> Iterator[Path]:
             try:
                 yield draft
             finally:
-                shutil.rmtree(draft, ignore_errors=True)
+                delete(draft)
     except BgsubError as error:
         if isinstance(error, OutputError) and not str(error).startswith(str(folder)):
             raise OutputError(f"{folder}: {error}") from None
@@ -71,7 +71,7 @@ def clear_stale_drafts(draft: Path) -> None:
     """Those that killed runs left beside this one."""
     for stale in draft.parent.glob(DRAFT_PREFIX + "*"):
         if stale != draft:
-            shutil.rmtree(stale, ignore_errors=True)
+            delete(stale)
 
 
 def listed_names(manifest: Manifest) -> list[str]:
@@ -88,7 +88,18 @@ def owned_names(folder: Path, manifest: Manifest | None) -> list[str]:
         return []
     if not manifest.is_of_a_stream:
         return listed_names(manifest)
-    names = *listed_names(manifest), *filter(stays_inside, journal_names(folder)), MODEL, JOURNAL
+    published = journal_names(folder)
+    if published is None:
+        published = published_names(folder, manifest)
+    names = *listed_names(manifest), *filter(stays_inside, published), MODEL, JOURNAL
+    return list(dict.fromkeys(names))
+
+
+def published_names(folder: Path, manifest: Manifest) -> list[str]:
+    """In place of a stream's journal, which from format 3 on is the only list of its videos."""
+    names = listed_names(manifest)
+    if manifest.format >= 3:
+        names += files_named(folder, (*CONTINUOUS, "clips", "snapshots", "report-files"))
     return list(dict.fromkeys(names))
 
 
@@ -97,14 +108,9 @@ def stays_inside(name: str) -> bool:
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
-def remove_files(folder: Path, names: Sequence[str]) -> list[str]:
+def remove_files(folder: Path, names: Sequence[str], warrant: Warrant) -> list[str]:
     """And the folders that this empties. Returns the files that another program holds."""
-    held = []
-    for name in names:
-        try:
-            (folder / name).unlink(missing_ok=True)
-        except PermissionError:
-            held.append(name)
+    held = [name for name in names if not delete(folder / name, warrant)]
     for parent in {(folder / name).parent for name in names} - {folder}:
         with suppress(OSError):
             parent.rmdir()
@@ -120,11 +126,18 @@ def output_of(file: str) -> str:
     return re.sub(r"-\d{9,}\.", ".", _STAND_IN.sub("", file).partition("/")[0])
 
 
-def free_stand_in(folder: Path, name: str) -> str:
-    """A free name for a file whose own is held by another program: `events.new.csv`."""
+def free_name(folder: Path, name: str, tag: str) -> str:
+    """`events.csv` becomes `events.TAG.csv`, or if that is taken `events.TAG1.csv`, and so on."""
     stem, suffix = os.path.splitext(name)
-    choices = (f"{stem}.new{number or ''}{suffix}" for number in itertools.count())
+    choices = (f"{stem}.{tag}{number or ''}{suffix}" for number in itertools.count())
     return next(one for one in choices if not (folder / one).exists())
+
+
+def set_aside(path: Path) -> str:
+    """Rename what is in the way and must not be lost. Returns a clause that says so."""
+    name = free_name(path.parent, path.name, "old")
+    durable.move(path, path.with_name(name))
+    return f"it is kept as {name}"
 
 
 def is_whole(folder: Path, manifest: Manifest, names: Collection[str]) -> bool:
@@ -147,32 +160,47 @@ def size_key(name: str) -> str:
     return "masks" if name.startswith("masks/") else name
 
 
-def refuse_an_archive(folder: Path) -> None:
+def refuse_an_archive(folder: Path, owner: Manifest | None = None) -> None:
     """The error does not mention --overwrite, since a stream's results cannot be made again."""
-    if (owner := manifest_if_readable(folder)) and owner.is_of_a_stream:
+    owner = owner or manifest_if_readable(folder)
+    if owner and owner.is_of_a_stream:
         raise OutputError(
             f"{folder}: holds the recordings of another stream, {owner.name}; choose another folder"
         )
 
 
-def check_outputs_replaceable(
-    folder: Path, names: Iterable[str], earlier: Manifest | None, inputs: Iterable[Path]
-) -> None:
-    """Refuse, before any work, to replace an input or a file that bgsub did not write."""
-    owned = {*owned_names(folder, earlier), *([NAME] if earlier else [])}
+def files_named(folder: Path, names: Iterable[str]) -> Iterator[str]:
+    """Those that are called as the files of these outputs would be, whoever wrote them."""
+    for name in names:
+        is_subfolder = "." not in name and (folder / name).is_dir()
+        segments = name.replace(".", f"-{'[0-9]' * 9}.")
+        for pattern in [f"{name}/*"] if is_subfolder else {name, segments}:
+            for path in folder.glob(pattern):
+                found = path.relative_to(folder).as_posix()
+                if not is_subfolder or event_of(found) or _IN_A_SUBFOLDER.fullmatch(found):
+                    yield found
+
+
+def check_inputs_spared(folder: Path, earlier: Manifest | None, inputs: Sequence[Path]) -> None:
+    """Refuse, before any work, to replace an input."""
+    if not inputs:
+        return
     home = os.path.realpath(folder)
-    real = {os.path.normpath(os.path.join(home, name)) for name in owned}
+    real = {os.path.normpath(os.path.join(home, name)) for name in owned_names(folder, earlier)}
     folders = {os.path.dirname(path) for path in real} | {home}
     for given in inputs:
         if os.path.realpath(given) in (folders if given.is_dir() else real):
             raise OutputError(f"{folder}: the results would replace or join the input {given}")
-    for name in (NAME, *names):
-        is_series = "." not in name and (folder / name).is_dir()
-        segments = name.replace(".", f"-{'[0-9]' * 9}.")
-        patterns = [_SERIES[name]] if is_series else [name, segments]
-        for path in (path for pattern in patterns for path in folder.glob(pattern)):
-            if path.relative_to(folder).as_posix() not in owned:
-                raise OutputError(f"{path}: is in the way, and no run.json says bgsub wrote it")
+
+
+def check_outputs_replaceable(folder: Path, names: Iterable[str], earlier: Manifest | None) -> None:
+    """Refuse, before any work, to replace a file that bgsub did not write."""
+    owned = {*owned_names(folder, earlier), *([NAME] if earlier else [])}
+    for name in files_named(folder, (NAME, *names)):
+        if name not in owned:
+            raise OutputError(
+                f"{folder / name}: is in the way, and no run.json says bgsub wrote it"
+            )
 
 
 def check_replaceable(path: Path, sign: str, author: str = "bgsub") -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bgsub.errors import OutputError
+from bgsub.runtime.deletion import delete
 
 NAME = ".bgsub-lock"
 
@@ -33,7 +34,7 @@ def locked(folder: Path) -> Iterator[None]:
         if sys.platform == "win32":  # it cannot delete an open file, which makes this order safe
             os.close(descriptor)
         with suppress(OSError):
-            path.unlink()
+            delete(path)
         if sys.platform != "win32":
             os.close(descriptor)
 

@@ -1,6 +1,7 @@
 """run.json: what a folder holds, and whose it is. It is all that a batch needs to resume."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -14,6 +15,10 @@ FORMAT = 3
 NAME = "run.json"
 
 
+class DamagedManifestError(OutputError):
+    """The file is no JSON, or has values of the wrong kind."""
+
+
 class Position(NamedTuple):
     """What a stream's next frame, event and track are numbered and timed from."""
 
@@ -22,6 +27,11 @@ class Position(NamedTuple):
     clock: str = ""
     event: int = 1
     track: int = 1
+
+    def check(self) -> None:
+        """Raises TypeError or ValueError if it was read from a damaged file."""
+        math.fsum([self.frame, self.seconds, self.event, self.track])
+        later_clock(self.clock, 0)
 
 
 class Recorded(TypedDict):
@@ -109,7 +119,7 @@ def claim(folder: Path, sizes: Mapping[str, int], draft: Path) -> None:
 
     It keeps its format, which says how to read the rest.
     """
-    facts = json.loads((folder / NAME).read_text(encoding="utf-8-sig"))
+    facts = json.loads((folder / NAME).read_bytes())
     facts["files"] = list(dict.fromkeys([*facts["files"], *sizes]))
     if "sizes" in facts:
         facts["sizes"] |= sizes
@@ -117,21 +127,37 @@ def claim(folder: Path, sizes: Mapping[str, int], draft: Path) -> None:
 
 
 def read_manifest(folder: Path) -> Manifest | None:
-    """None if the folder has no run.json that bgsub wrote."""
+    """None if the folder has no run.json, or another program's."""
+    path = folder / NAME
     try:
-        facts = json.loads((folder / NAME).read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError, RecursionError):
-        return None
-    if not (isinstance(facts, dict) and {"format", "files", "input"} <= facts.keys()):
-        return None
-    if facts["format"] not in range(1, FORMAT + 1):
-        raise OutputError(f"{folder / NAME}: format {facts['format']} needs a newer bgsub")
-    known = {one.name: facts[one.name] for one in fields(Manifest) if one.name in facts}
-    try:
+        facts = json.loads(path.read_bytes())
+        if not (isinstance(facts, dict) and {"format", "files", "input"} <= facts.keys()):
+            return None
+        if facts["format"] > FORMAT:
+            raise OutputError(f"{path}: format {facts['format']} needs a newer bgsub")
+        known = {one.name: facts[one.name] for one in fields(Manifest) if one.name in facts}
         known["next"] = Position(**facts["next"]) if facts.get("next") else None
-        return Manifest(**known)
-    except TypeError:
-        raise OutputError(f"{folder / NAME}: is damaged") from None
+        return _checked(Manifest(**known))
+    except OutputError:
+        raise
+    except OSError:
+        return None
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise DamagedManifestError(f"{path}: is damaged, and not as bgsub wrote it") from None
+
+
+def _checked(manifest: Manifest) -> Manifest:
+    """Raises an error for any value that would fail a later run."""
+    counts = [*manifest.sizes.values(), *(manifest.dropped_objects or {}).values()]
+    counts += [manifest.frames, manifest.dropped_frames, manifest.width, manifest.height]
+    math.fsum([*counts, manifest.pixel_aspect, *manifest.seconds])
+    for span in manifest.spans:
+        later_clock(span["start_clock"], span["end"] - span["start"])
+        later_clock(span["end_clock"], span["length"])
+    if manifest.next:
+        manifest.next.check()
+    "".join([*manifest.files, *manifest.warnings, *manifest.settings.keys(), manifest.name])
+    return manifest
 
 
 def manifest_if_readable(folder: Path) -> Manifest | None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bgsub.errors import InputError, OutputError, reason
+from bgsub.runtime.deletion import delete
 from bgsub.store import durable
 from bgsub.store.model_versions import upgraded
 
@@ -32,7 +33,7 @@ def write_model(
                 save(file, header=np.array(header), **arrays)  # type: ignore[arg-type]
             durable.replace(draft, path)
         finally:
-            draft.unlink(missing_ok=True)
+            delete(draft)
     except OSError as error:
         raise OutputError(f"{path}: cannot write the model ({reason(error)})") from None
 

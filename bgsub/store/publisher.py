@@ -5,15 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bgsub.runtime.deletion import Warrant
 from bgsub.sources.source import Source
 from bgsub.store import durable
 from bgsub.store.folder import (
     HELD,
     HELD_AND_STALE,
     HELD_FOR_NOW,
-    free_stand_in,
+    free_name,
     owned_names,
     remove_files,
+    set_aside,
     size_key,
 )
 from bgsub.store.manifest import NAME, Manifest
@@ -22,7 +24,8 @@ from bgsub.store.manifest import NAME, Manifest
 class Publisher:
     """At every moment, run.json lists each file that bgsub has put into the folder.
 
-    The `earlier` run's files that it `keeps` stay. The others go at the first publication.
+    The `earlier` run's files that it `keeps` stay. The others go at the first publication, by the
+    `warrant`.
 
     On Windows, a file that is open in Excel or a player cannot be replaced. Its draft waits for
     the next publication, and at the last gets another name. The `source` is warned of both.
@@ -34,11 +37,14 @@ class Publisher:
         folder: Path,
         earlier: Manifest | None,
         keeps: Callable[[str], bool],
+        warrant: Warrant,
         source: Source,
     ):
         self._draft = draft
         self._folder = folder
         self._source = source
+        self._warrant = warrant
+        self._written = earlier.sizes if earlier else {}
         self._waiting: list[str] = []
         self._sizes: dict[str, int] = {}  # by `size_key`
         self._mask_frames: list[list[int]] = []
@@ -71,6 +77,7 @@ class Publisher:
         if final:
             self._with_claims(final).write(draft / ".after")
         self._replace_manifest(draft / ".during")
+        self._spare_edited_tables(stale)
         self._stale = self._remove(stale)
         parents = {(folder / name).parent for name in names}
         subfolders = {folder / part.name for part in draft.glob("[!.]*") if part.is_dir()}
@@ -96,7 +103,7 @@ class Publisher:
             durable.move(draft, target)
         except PermissionError:
             if is_last_chance:
-                other = self._set_aside(draft, name)
+                other = self._put_beside(draft, name)
                 self._count(other, (self._folder / other).stat().st_size)
             else:
                 self._waiting.append(name)
@@ -108,12 +115,12 @@ class Publisher:
             durable.replace(draft, target)
         except PermissionError:
             if is_last_chance:
-                self._set_aside(draft, NAME)
+                self._put_beside(draft, NAME)
             else:
                 self._source.warn(HELD_FOR_NOW, str(target))
 
-    def _set_aside(self, draft: Path, name: str) -> str:
-        other = free_stand_in(self._folder, name)
+    def _put_beside(self, draft: Path, name: str) -> str:
+        other = free_name(self._folder, name, "new")
         durable.move(draft, self._folder / other)
         self._source.report_damage(
             f"{HELD}; the new results are in {other}", str(self._folder / name)
@@ -130,10 +137,28 @@ class Publisher:
         files = list(dict.fromkeys([*own, *self._stale]))
         return replace(manifest, files=files, mask_frames=self._mask_frames, sizes=self._sizes)
 
+    def _spare_edited_tables(self, names: Sequence[str]) -> None:
+        """A user's notes cannot be made again. A table that was only cut short holds none."""
+        if self._warrant is Warrant.OVERWRITE:
+            return
+        for name in names:
+            old = self._folder / name
+            new = self._draft / name
+            if old.suffix != ".csv" or not old.is_file():
+                continue
+            if old.stat().st_size == self._written.get(name, old.stat().st_size):
+                continue
+            remade = new.read_bytes() if new.exists() else b""
+            if not remade.startswith(old.read_bytes().rstrip(b"\0")):
+                with suppress(PermissionError):  # then it cannot be replaced either
+                    self._source.warn(f"has been edited, so {set_aside(old)}", str(old))
+
     def _remove(self, names: Sequence[str]) -> list[str]:
         """Return those that another program holds, and that nothing new will replace."""
         held = [
-            one for one in remove_files(self._folder, names) if size_key(one) not in self._sizes
+            one
+            for one in remove_files(self._folder, names, self._warrant)
+            if size_key(one) not in self._sizes
         ]
         for name in held:
             self._source.warn(HELD_AND_STALE, str(self._folder / name))

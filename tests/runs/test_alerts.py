@@ -1,7 +1,9 @@
 import json
 import shlex
+import shutil
 import sys
 import threading
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -9,7 +11,8 @@ import pytest
 
 import bgsub
 from bgsub.runs import alerts
-from tests.helpers import contents, timestamps
+from tests.helpers import contents, encode, quick_crossing, timestamps, wait_for
+from tests.sources.web import serving
 
 pytestmark = pytest.mark.usefixtures("shared_start")
 
@@ -99,3 +102,69 @@ def test_a_stuck_listener_never_stalls_the_analysis(long_video, tmp_path, monkey
         ),
     )
     assert summary.events == 5 and "left out" in summary.warnings[0]
+
+
+@pytest.fixture
+def retrying(monkeypatch):
+    """Returns a stream's alerts for a listener, which start and end two events."""
+    monkeypatch.setattr(alerts, "FIRST_PAUSE", 0.02)
+
+    def start(listener):
+        queue = alerts.Alerts(bgsub.Settings(on_event=listener), lambda warning: None, retries=True)
+        queue.tell({"type": kind, "event": one} for one in (1, 2) for kind in ("start", "end"))
+        return closing(queue)
+
+    return start
+
+
+def test_alerts_wait_out_an_outage_in_order_at_growing_intervals(retrying):
+    tries = []
+    told = []
+
+    def listen(alert):
+        if (alert["type"], alert["event"]) == ("start", 1):
+            tries.append(time.monotonic())
+        if len(tries) < 7:
+            raise ConnectionError
+        told.append((alert["type"], alert["event"]))
+
+    with retrying(listen):
+        wait_for(lambda: len(told) == 4)
+    assert told == [("start", 1), ("end", 1), ("start", 2), ("end", 2)]
+    assert tries[6] - tries[5] >= 32 * alerts.FIRST_PAUSE
+
+
+def test_a_kind_that_the_command_refuses_holds_up_no_other(retrying):
+    told = []
+    with retrying(lambda alert: told.append({"end": alert["event"]}[alert["type"]])) as queue:
+        queue.drain()
+    assert told == [1, 2]
+
+
+@pytest.fixture
+def camera(tmp_path):
+    with serving({"/cam": encode(tmp_path / "a.mkv", quick_crossing()[0], rate="25/3")}) as address:
+        yield f"{address}/cam"
+
+
+def test_what_could_not_be_told_is_owed_by_the_next_run(camera, tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts, "FIRST_PAUSE", 0.02)
+    told = []
+    summary = bgsub.separate(camera, tmp_path / "out", live=True, on_event=lambda alert: 1 / 0)
+    bgsub.separate(camera, tmp_path / "out", live=True, on_event=told.append)
+    assert "could not be told of 2 alerts" in summary.warnings[-1]
+    assert [(one["type"], one["event"]) for one in told] == [
+        (kind, event) for event in (1, 2) for kind in ("start", "end")
+    ]
+
+
+@pytest.mark.parametrize(("max_disk", "is_short"), [(None, True), ("1T", True), ("100M", False)])
+def test_a_disk_that_is_nearly_full_is_told_once(max_disk, is_short, camera, tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)._replace(free=300 * 10**6)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    told = []
+    options = {"live": True, "on_event": told.append, "max_disk": max_disk}
+    summary = bgsub.separate(camera, tmp_path / "out", **options)
+    reasons = [one["reason"] for one in told if one["type"] == "disk"]
+    for texts in (reasons, summary.warnings):
+        assert ["300 MB free" in text for text in texts] == [True] * is_short

@@ -119,7 +119,7 @@ def test_a_disk_limit_deletes_only_the_oldest_own_files(run, feed, tmp_path):
 
 
 def test_an_age_limit(run, feed, tmp_path):
-    run(feed, tmp_path, "--outputs", "events,report", "--max-age", 12)
+    run(feed, tmp_path, "--outputs", "events,report", "--max-age", "12s")
     assert [row["event"] for row in table(tmp_path / "events.csv")] == ["3", "4"]
     assert sorted(path.stem for path in tmp_path.glob("clips/*")) == ["event-0003", "event-0004"]
     assert "event-0002" not in (tmp_path / "report.html").read_text()

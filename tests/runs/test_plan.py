@@ -2,12 +2,11 @@
 
 import json
 import os
-import shutil
 
 import pytest
 
 import bgsub
-from tests.helpers import contents, record, table
+from tests.helpers import contents, record
 
 pytestmark = pytest.mark.usefixtures("shared_start")
 
@@ -38,15 +37,6 @@ def test_a_batch_redoes_what_a_power_cut_emptied(name, quick_video, cli, tmp_pat
     assert (tmp_path / "out/door" / name).stat().st_size == size
 
 
-def test_a_batch_says_when_it_replaces(quick_video, cli, tmp_path):
-    inputs = [shutil.copy(quick_video, tmp_path / name) for name in ("a.mp4", "b.mp4")]
-    words = "separate", *inputs, "-o", "out", "--jobs", 1
-    cli(*words, "--outputs", "mask")
-    assert cli(*words, "--outputs", "events").err == "" and (tmp_path / "out/a/mask.mkv").exists()
-    assert cli(*words, "--outputs", "events", "--min-area", 9).err.count("replaced") == 2
-    assert "replaced" in table(tmp_path / "out/summary.csv")[0]["message"]
-
-
 @pytest.mark.skipif(not os.path.exists("/proc/self/fd"), reason="needs /proc")
 def test_every_file_is_synced_before_it_is_published(quick_video, tmp_path, monkeypatch):
     synced = []
@@ -71,6 +61,6 @@ def test_outputs_of_two_releases_are_never_mixed(quick_video, cli, tmp_path):
         bgsub.separate(quick_video, out, outputs="events")
     assert "kept the results of bgsub 1.1.0" in cli(*batch, "--outputs", "mask").err
     assert contents(out) == before
-    assert "replaced" in cli(*batch, "--outputs", "events").err
-    assert {"mask.mkv", "events.csv"} <= set(record(out)["files"])
-    assert record(out)["version"] == bgsub.__version__
+    assert "they stay" in cli(*batch, "--outputs", "events").err and contents(out) == before
+    [new] = tmp_path.glob("out/door-*")
+    assert record(new)["version"] == bgsub.__version__

@@ -1,9 +1,9 @@
-"""A stream's folder, with files of made-up bytes."""
+"""Publishing into a stream's folder, and its limits."""
 
 import itertools
 import os
 import sqlite3
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -11,62 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bgsub
-from bgsub.runtime.notices import Notices
 from bgsub.store import durable
-from bgsub.store.archive.archive import Archive
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import Ended, Journal
 from bgsub.store.archive.tables import append_rows, drop_rows
-from bgsub.store.folder import drafted, drafting
-from bgsub.store.manifest import Manifest, Position, read_manifest
-from tests.helpers import contents, table
-
-CLIP = 10_000  # bytes
-MINUTE = 60
-
-
-@contextmanager
-def opened(folder, **limits):
-    with (
-        drafting(folder) as draft,
-        closing(Archive(folder, draft, bgsub.Settings(**limits), Notices())) as archive,
-    ):
-        if earlier := read_manifest(folder):
-            archive.resume(earlier)
-        else:
-            archive.begin(None, Manifest(next=Position()))
-        yield archive
-
-
-def publish_event(archive, boxes=2, with_mask=False, alerts=False):
-    """The next one, a minute after the last."""
-    number = archive.checkpoint.position.event
-    draft = archive.draft
-    time = number * MINUTE
-    (draft / "clips").mkdir(exist_ok=True)
-    (draft / f"clips/event-{number:04}.mp4").write_bytes(bytes(CLIP))
-    if with_mask:
-        (draft / f"mask-{number:09}.mkv").write_bytes(bytes(CLIP))
-    (draft / "events.csv").write_text(f"event,end_seconds\n{number},{time}\n")
-    rows = "".join(f"{box},{time},{number}\n" for box in range(boxes))
-    (draft / "boxes.csv").write_text(f"frame,time,event\n{rows}")
-    position = Position(seconds=time, event=number + 1)
-    ended = Ended.of({"event": number, "end_seconds": time, "moving": 1})
-    archive.publish(Checkpoint(position), drafted(draft), [ended], [{"event": number}] * alerts)
-    archive.describe(Manifest(next=position))
-    archive.retention.apply(time)
-
-
-def numbers(folder, pattern):
-    return sorted(int(path.stem.rpartition("-")[2]) for path in folder.glob(pattern))
-
-
-def events(folder, name="events.csv"):
-    return [int(row["event"]) for row in table(folder / name)]
-
-
-def size_of(folder):
-    return sum(map(len, contents(folder).values()))
+from bgsub.store.manifest import Position
+from tests.store.archives import CLIP, MINUTE, events, numbers, opened, publish_event, size_of
 
 
 class Killed(BaseException):
@@ -156,18 +106,18 @@ def test_open_files_count(tmp_path):
         for _ in range(10):
             publish_event(archive)
         (archive.draft / ".event-11.mp4").write_bytes(bytes(8 * CLIP))
-        archive.retention.apply(0)
+        archive.keep_limits(0)
         assert size_of(tmp_path) <= 15 * CLIP
 
 
 def test_a_clip_stays_until_its_alert_is_told(tmp_path):
-    with opened(tmp_path, max_disk=1) as archive:
+    with opened(tmp_path, max_disk=2 * CLIP) as archive:
         for _ in range(4):
             publish_event(archive, alerts=True)
         assert numbers(tmp_path, "clips/*") == [1, 2, 3, 4]
         for number, _ in archive.journal.owed():
             archive.journal.told(number)
-        archive.retention.apply(0)
+        archive.keep_limits(0)
     assert numbers(tmp_path, "clips/*") == [4]
 
 
@@ -177,7 +127,7 @@ def test_what_is_too_old_goes_with_its_rows(tmp_path):
             publish_event(archive, with_mask=True)
         left = numbers(tmp_path, "clips/*"), numbers(tmp_path, "mask-*"), events(tmp_path)
         assert left == ([8, 9, 10, 11, 12],) * 3
-        archive.retention.apply(20 * MINUTE)  # with nothing new, as in an outage
+        archive.keep_limits(20 * MINUTE)  # with nothing new, as in an outage
     assert not (numbers(tmp_path, "clips/*") or events(tmp_path) or events(tmp_path, "boxes.csv"))
 
 
@@ -208,19 +158,30 @@ def test_a_table_catches_up_once_excel_lets_go_of_it(held, tmp_path):
     assert events(tmp_path) == [1, 2, 3, 4] and not (tmp_path / "events.new.csv").exists()
 
 
-@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"x" * 5000)])
-def test_a_lost_journal_is_made_anew(damage, tmp_path):
-    with opened(tmp_path) as archive:
-        for _ in range(20):
-            publish_event(archive)
-    damage(tmp_path / ".bgsub-journal")
-    with opened(tmp_path, max_disk=8 * CLIP) as archive:
-        publish_event(archive)
-    assert events(tmp_path) == list(range(1, 22)) and size_of(tmp_path) <= 8 * CLIP
-
-
 def test_a_later_journal_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / ".bgsub-journal")) as database:
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(bgsub.OutputError, match="newer bgsub"):
         Journal(tmp_path)
+
+
+def test_alerts_that_keep_failing_do_not_fill_the_disk(tmp_path):
+    with opened(tmp_path, max_disk=5 * CLIP) as archive:
+        archive.is_alerting = lambda: False
+        for _ in range(9):
+            publish_event(archive, alerts=True)
+        assert size_of(tmp_path) <= 5 * CLIP and len(archive.journal.owed()) == 9
+
+
+@pytest.mark.parametrize(("model", "is_saved_again"), [(4 * CLIP, False), (CLIP // 4, True)])
+def test_the_model_costs_no_footage(model, is_saved_again, tmp_path):
+    for folder in (tmp_path / "with", tmp_path / "without"):
+        with opened(folder, max_disk=20 * CLIP) as archive:
+            if folder.name == "with":
+                (folder / ".bgsub-model").write_bytes(bytes(model))
+            for _ in range(25):
+                publish_event(archive)
+                assert size_of(folder) <= 20 * CLIP
+                assert 1 in numbers(folder, "clips/*") or not (folder / ".bgsub-model").exists()
+            assert archive.retention.has_room_for_model(model) == is_saved_again
+    assert numbers(tmp_path / "with", "clips/*") == numbers(tmp_path / "without", "clips/*")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bgsub.ffmpeg.process import LOCAL_ONLY, Ffmpeg, file_url
 from bgsub.ffmpeg.writing.writer import SLOWEST_COPY
+from bgsub.runtime.deletion import delete
 
 SAMPLE_RATE = 48_000
 SAMPLE_BYTES = 4  # two channels of 16 bits
@@ -72,7 +73,7 @@ def assemble(
             failure = ffmpeg.finish(extra_patience=10 * size / SLOWEST_COPY)
     if not failure:
         for part in (video, sound.path, notes):
-            part.unlink(missing_ok=True)
+            delete(part)
     return failure
 
 

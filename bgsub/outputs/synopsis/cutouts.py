@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from bgsub.errors import OutputError
+from bgsub.runtime.deletion import delete
 
 JPEG_QUALITY = 95  # well above that of the video made from them
 # Nothing here need outlast a crash.
@@ -49,7 +50,7 @@ class Cutouts:
 
     def close(self) -> None:
         self._db.close()
-        self._path.unlink(missing_ok=True)
+        delete(self._path)
 
     def add(self, number: int, cutout: Cutout) -> None:
         *facts, colour, mask = cutout

@@ -5,7 +5,6 @@ here in order, so tracks and events run on across the seams.
 """
 
 import os
-import shutil
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -28,6 +27,7 @@ from bgsub.runs.plan import Plan
 from bgsub.runs.sections.assignment import RUNNING, Assignment, Delivery, LogEntry
 from bgsub.runs.sections.pools import LocalPool, Pending, Pool
 from bgsub.runs.sections.rereading import Rereader
+from bgsub.runtime.deletion import delete
 from bgsub.runtime.signals import SignalGate
 from bgsub.runtime.threads import POLL_SECONDS
 from bgsub.sources.picture import Picture
@@ -92,13 +92,13 @@ class SectionedRun(FileRun):
                 interrupted = self._take_deliveries(pending, gate)
             finally:
                 gate.shut()
-                running.unlink(missing_ok=True)
+                delete(running)
         self._analysed.warn_of_lapses()
         return interrupted
 
     def _publish_last(self, news: News, interrupted: bool) -> None:
         self._outputs.join(self._pieces, self._frames)
-        shutil.rmtree(self._sections_folder, ignore_errors=True)
+        delete(self._sections_folder)
         super()._publish_last(news, interrupted)
 
     def _take_deliveries(self, pending: Sequence[Pending], gate: SignalGate) -> bool:
@@ -126,7 +126,7 @@ class SectionedRun(FileRun):
         return False
 
     def _take_the_unfinished(self, awaited: Pending) -> None:
-        (self._sections_folder / RUNNING).unlink()
+        delete(self._sections_folder / RUNNING)
         deadline = time.monotonic() + STOP_SECONDS
         delivery = None
         with suppress(BgsubError):  # its process may have got the signal too

@@ -1,9 +1,9 @@
 """Look after a stream's archive and alerts, whether or not there are pictures."""
 
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from bgsub.runs.messages import Presence
 from bgsub.runs.plan import Plan
 from bgsub.runs.watching.salvage import clear_draft, end_alert, end_open_event
 from bgsub.runtime.notices import Notices
-from bgsub.sources.clock.trust import seconds_since
 from bgsub.sources.source import Outage
 from bgsub.sources.streams import Expectation
 from bgsub.store.archive.archive import Archive
@@ -53,7 +52,9 @@ class Keeper:
         self.earlier = plan.earlier if plan.action == "continue" else None
         self.warnings = Notices()
         self.archive = Archive(draft.parent, draft, plan.settings, self.warnings)
-        self.alerts = Alerts(plan.settings, partial(self.warnings.add, self._name))
+        self.alerts = Alerts(plan.settings, partial(self.warnings.add, self._name), retries=True)
+        self.archive.is_alerting = lambda: not self.alerts.is_failing
+        self._began = time.monotonic()
         self._presence = Presence(self._name, self.camera)
         self._was_watching = False
         self._sent = 0  # the number of the last alert in the journal that has been queued
@@ -100,6 +101,9 @@ class Keeper:
         self._was_watching = True
         self.alerts.tell(self._presence.back())
 
+    def tell_of_disk(self, shortage: str) -> None:
+        self.alerts.tell([self._presence.describe("disk", shortage)])
+
     def show(self, problem: str | None, picture: str | None = None) -> None:
         if self.onlooker:
             cards = [event.card for event in self.archive.journal.newest(SHOWN_EVENTS)]
@@ -126,15 +130,9 @@ class Keeper:
         self.tell_lost(outage.reason)
         if self.archive.is_begun:
             self._note_lost()
-            self.archive.retention.apply(self._present_seconds())
+            waited = time.monotonic() - self._began
+            self.archive.keep_limits(self.archive.checkpoint.position.seconds + waited)
         self.show(outage.reason)
-
-    def _present_seconds(self) -> float:
-        """In the stream's time, which goes on through an outage."""
-        position = self.archive.checkpoint.position
-        if self._plan.settings.clock:  # it has nothing to do with this machine's
-            return position.seconds
-        return position.seconds + seconds_since(position.clock, datetime.now().astimezone())
 
     def _note_lost(self) -> None:
         if not self.archive.checkpoint.is_lost:

@@ -14,6 +14,7 @@ from bgsub.ffmpeg.writing.excerpt import Soundtrack, assemble
 from bgsub.options.times import later_clock, timecode
 from bgsub.outputs.tables import EVENT_COLUMNS, SCORE_COLUMN, TRACK_COLUMNS, Table
 from bgsub.runs.alerts import Alert
+from bgsub.runtime.deletion import delete
 from bgsub.store.archive.archive import Archive
 from bgsub.store.archive.journal import Ended
 from bgsub.store.archive.names import OUTBOX
@@ -68,7 +69,7 @@ def clear_draft(archive: Archive) -> None:
         closed.replace(clip)
     for path in draft.rglob("*"):
         if path.is_file() and path != clip:
-            path.unlink()
+            delete(path)
 
 
 def end_alert(facts: Mapping[str, Any], folder: Path, has_clip: bool) -> Alert:
@@ -102,7 +103,7 @@ def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
         with suppress(InputError):
             frames, seconds = measure(target, probe(target))
             return frames, seconds * (frames - 1) / frames
-        target.unlink(missing_ok=True)
+        delete(target)
     return None
 
 

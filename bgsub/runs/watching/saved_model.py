@@ -1,7 +1,5 @@
 """Keep a stream's model on disk, so that the next run need not learn it again."""
 
-from contextlib import suppress
-
 import cv2
 
 from bgsub.analysis.live_analyser import LiveAnalyser
@@ -16,7 +14,6 @@ from bgsub.store.archive.names import MODEL
 from bgsub.store.model_file import read_model, write_model
 
 FIRST_SECONDS = 4.0  # a younger model is no better than a new one
-MOST_SHARE = 0.2  # of --max-disk; while it is renewed, it is there twice
 _RELEARNT = "a restart will learn it again"
 
 
@@ -29,7 +26,6 @@ class SavedModel:
         self._warnings = warnings
         self._path = archive.folder / MODEL
         self._schedule = Schedule(seconds(live.settings.segment), FIRST_SECONDS)
-        self._most_bytes = MOST_SHARE * archive.most_bytes
 
     def load(self, like: Picture) -> None:
         """A model that is missing, damaged or of another size is simply learnt again."""
@@ -54,10 +50,9 @@ class SavedModel:
         state = self._live.state()
         if not state:
             return
-        draft = self._archive.draft / ".model"
-        if sum(array.nbytes for array in state.values()) > self._most_bytes:
-            with suppress(OSError):
-                self._path.unlink()
+        draft = self._archive.draft / MODEL
+        size = sum(array.nbytes for array in state.values())
+        if not self._archive.retention.has_room_for_model(size):
             self._warn(f"--max-disk leaves no room to save the model; {_RELEARNT}")
             return
         try:

@@ -1,13 +1,19 @@
-"""Keep a stream's open files, and its folder as a whole, within --max-disk and --max-age."""
+"""Keep a stream's folder within --max-disk and --max-age, and see a full disk coming."""
 
 import math
+import shutil
 
+from bgsub.runs.watching.schedule import Schedule
 from bgsub.runtime.notices import Notices
 from bgsub.store.archive.archive import Archive
-from bgsub.store.archive.retention import bytes_in
+from bgsub.store.archive.retention import FILLED, bytes_in
 
 OPEN_SHARE = 0.1  # of --max-disk: open videos that pass it are closed before --segment is over
 FOOTAGE_SUFFIXES = (".mp4", ".mkv", ".webm", ".png")
+LEAST_FREE_BYTES = 10**9  # enough for a segment of every video, and for its copy
+NOTICE_SECONDS = 86_400.0  # how long before the disk is full its owner should know
+GROWTH_SECONDS = 3600.0  # over which the folder's growth is measured
+RECOVERED = 2  # times what is wanted must be free again, before a new shortage is told
 
 
 class Space:
@@ -15,6 +21,10 @@ class Space:
         self._archive = archive
         self._warnings = warnings
         self._is_limited = archive.most_bytes < math.inf
+        self._measurements = Schedule(GROWTH_SECONDS)
+        self._last_usage: int | None = None
+        self._growth = 0.0  # bytes a second
+        self._is_short = False
 
     def is_crowded(self) -> bool:
         """Whether the open videos should be closed early."""
@@ -24,11 +34,38 @@ class Space:
         """Delete what must go. Returns whether any event went."""
         archive = self._archive
         # An open video is copied as it is closed.
-        has_deleted = archive.retention.apply(now, reserved=spooled_bytes + self._open_bytes())
-        can_delete_soon = archive.journal.first_owed_event() is not None
+        has_deleted = archive.keep_limits(now, reserved=spooled_bytes + self._open_bytes())
+        can_delete_soon = archive.retention.first_owed < math.inf
         if self._is_limited and not can_delete_soon:
             self._warn_if_too_full()
         return has_deleted
+
+    def new_shortage(self, now: float) -> str | None:
+        """Warn if the disk is nearly full, and say why. That is done once for each shortage."""
+        free = shutil.disk_usage(self._archive.folder).free
+        wanted = self._wanted_bytes(now)
+        was_short = self._is_short
+        self._is_short = free < wanted * (RECOVERED if was_short else 1)
+        if was_short or not self._is_short:
+            return None
+        remedy = "a lower --max-disk" if self._is_limited else "--max-disk"
+        shortage = (
+            f"the disk is nearly full, with {free // 10**6:,} MB free; make room, or give {remedy}"
+        )
+        self._warnings.add(str(self._archive.folder), shortage)
+        return shortage
+
+    def _wanted_bytes(self, now: float) -> float:
+        """The room that the folder may soon take."""
+        usage = self._archive.retention.usage()
+        if self._measurements.is_due(now) and self._last_usage is not None:
+            self._growth = (usage - self._last_usage) / GROWTH_SECONDS
+            self._last_usage = None
+        if self._last_usage is None:
+            self._last_usage = usage
+        limit = self._archive.most_bytes
+        allowed = max(limit - usage, (1 - FILLED) * limit)
+        return min(max(LEAST_FREE_BYTES, self._growth * NOTICE_SECONDS), allowed)
 
     def _open_bytes(self) -> int:
         return bytes_in(self._archive.draft, FOOTAGE_SUFFIXES) if self._is_limited else 0

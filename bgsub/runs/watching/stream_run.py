@@ -61,7 +61,9 @@ class StreamRun(Run):
         start = keeper.archive.checkpoint.position
         self._start = start
         if keeper.earlier:
-            source.carry_on(start.frame, start.seconds, start.clock)
+            first = source.carry_on(start.frame, start.seconds, start.clock)
+            clock = clock_text(source.locate(first).clock)
+            keeper.archive.note_start(start._replace(seconds=first, clock=clock))
             self._timeline.count = start.event - 1
             analysed.activity.track_count = start.track - 1
             self._next_frame = start.frame
@@ -76,18 +78,20 @@ class StreamRun(Run):
             self._note_outage(signal)
             return
         if not self._archive.is_begun:
-            self._archive.begin(self._plan.earlier, self._manifest(interrupted=True))
+            plan = self._plan
+            self._archive.begin(plan.earlier, plan.warrant, self._manifest(interrupted=True))
         time = signal.picture.time
         has_appeared = self._keeper.is_lost or not self._frames
         self._keeper.tell_back()
         renews = self._do_chores(time)
+        has_new_warnings = renews and self._has_new_warnings
         renews |= has_appeared and self._archive.checkpoint.is_lost
         news = self._add(signal)
         alerts = self._messages.about(news)
         flushes = self._flushes.is_due(time) and self._timeline.current
         if renews or alerts or flushes:
             self._publish(news, alerts, renews=renews or bool(news.ended))
-        if self._statuses.is_due(time) or has_appeared or news.ended:
+        if self._statuses.is_due(time) or has_appeared or news.ended or has_new_warnings:
             self._show(signal)
 
     def _do_chores(self, time: float) -> bool:
@@ -96,6 +100,8 @@ class StreamRun(Run):
         if self._chores.is_due(time):
             renews |= self._close_early_if_crowded(time)
             renews |= self._make_room()
+            if shortage := self._space.new_shortage(time):
+                self._keeper.tell_of_disk(shortage)
             renews |= self._has_new_warnings
         if self._segments.is_due(time):
             self._outputs.end_segment()
@@ -111,7 +117,7 @@ class StreamRun(Run):
         """The open event ends now, since nobody knows when the camera will be back."""
         if self._frames:
             news = self._end_events()
-            has_expired = self._archive.retention.apply(outage.time)
+            has_expired = self._archive.keep_limits(outage.time)
             if has_expired or self._has_new_warnings or not self._keeper.is_lost:
                 self._publish(news, self._messages.about(news), renews=True, is_lost=True)
         self._keeper.tell_lost(outage.reason)

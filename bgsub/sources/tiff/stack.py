@@ -1,6 +1,7 @@
 """The frames of a TIFF file, upright and in grey or RGB."""
 
 import threading
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from bgsub.sources.decoders import upright
 from bgsub.sources.tiff.fallback import OPENCV_CODECS, samples_by_opencv
 from bgsub.sources.tiff.layout import Layout, Plane
 from bgsub.sources.tiff.tags import TIFF_MAGIC, Photometric, Tag, comes_as_rgb, quiet
+from bgsub.sources.tiff.timing import stated_rate
 
 
 class TiffStack:
-    """`is_whole` is false if the file holds fewer frames than it claims."""
+    """`is_whole` is false if the file holds fewer frames than it claims. `rate` may be None."""
 
     def __init__(self, path: Path):
         import tifffile
@@ -29,6 +31,7 @@ class TiffStack:
                 self._file = tifffile.TiffFile(path, **_flags_for(path))
                 try:
                     layout = Layout(path, self._file, complaints)
+                    self.rate = stated_rate(self._file)
                 except BaseException:
                     self.close()
                     raise
@@ -117,6 +120,18 @@ class TiffStack:
         if page.bitspersample < 8:
             image = image.astype(np.uint8) * np.uint8(255 // white)
         return image[..., 0] if image.shape[2] < 3 else image[..., :3]
+
+
+def is_stack(path: Path) -> bool:
+    """Whether it has several frames. A single page is seen to be one without a look at its axes."""
+    import tifffile
+
+    with quiet(), tifffile.TiffFile(path) as file:
+        has_bare_planes = path.stat().st_size > 2 * sum(file.pages[0].databytecounts)
+        if len(file.pages) == 1 and not (has_bare_planes and file.is_imagej):
+            return False
+    with closing(TiffStack(path)) as stack:
+        return len(stack) > 1
 
 
 def _is_same_page(one: Plane, other: Plane) -> bool:

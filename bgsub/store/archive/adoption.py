@@ -1,40 +1,112 @@
-"""Start a journal for a stream's folder that has none: one of bgsub 1.1, or one that lost it."""
+"""Rebuild a stream's journal or run.json from the rest of its folder.
+
+A folder of bgsub 1.1 has no journal, and any other may have lost one of the two, or both.
+"""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from bgsub.options.times import later_clock
+from bgsub.sources.clock.trust import WALL_CLOCK
+from bgsub.store.archive.ages import RunStart, runs_of
 from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.journal import Ended, File, Journal
+from bgsub.store.archive.journal import READERS, UNSOUND, Ended, File, Journal
+from bgsub.store.archive.names import JOURNAL
+from bgsub.store.edited_tables import largest
 from bgsub.store.event_files import event_of
-from bgsub.store.folder import listed_names
+from bgsub.store.folder import files_named, published_names
 from bgsub.store.manifest import Manifest, Position
-from bgsub.store.report.recovery import Warn, data_if_whole, stored_cards
+from bgsub.store.report.data import Card
+from bgsub.store.report.recovery import Warn, data_if_whole, placed_cards
 
-# Format 3 lists these, and events' files, only in its journal.
-_SERIES = re.compile(
-    r"masks/\d{6,}\.png"
-    r"|(?:mask|background|foreground|cutout|preview|digest)(?:-\d{9,})?\.(?:mp4|mkv|webm)"
-)
+_NAMED_BY_FRAME = re.compile(r"(?:masks/|\w+-)(\d+)\.\w+")
 
 
-def adopt(folder: Path, manifest: Manifest, journal: Journal, warn: Warn) -> None:
-    position = manifest.next or Position()
-    cards = stored_cards(folder, data_if_whole(folder, warn), warn)
-    files = list(_files(folder, manifest, position))
-    # A crash may have come between the last event's row and run.json.
-    numbers = [card["event"] for card in cards] + [event_of(file.name) or 0 for file in files]
-    position = position._replace(event=max(position.event, 1 + max(numbers, default=0)))
-    journal.append(Checkpoint(position), files, map(Ended.of, cards))
+class Remains(NamedTuple):
+    """What can still be read of a damaged journal."""
+
+    serial: int = 0
+    checkpoint: Checkpoint | None = None
+    events: Sequence[Ended] = ()
+    alerts: Sequence[dict[str, Any]] = ()
+    runs: Sequence[RunStart] = ()
 
 
-def _files(folder: Path, manifest: Manifest, position: Position) -> Iterator[File]:
-    names = dict.fromkeys(listed_names(manifest))
-    if manifest.format >= 3:
-        found = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
-        names |= dict.fromkeys(one for one in found if event_of(one) or _SERIES.fullmatch(one))
+def remains_of(folder: Path) -> Remains:
+    if not (folder / JOURNAL).exists():
+        return Remains()
+    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / JOURNAL)) as db:
+        serial, checkpoint = next(iter(_sound_rows(db, "checkpoint")), (0, None))
+        return Remains(serial, checkpoint, *(_sound_rows(db, one) for one in Remains._fields[2:]))
+    return Remains()
+
+
+def _sound_rows(db: sqlite3.Connection, table: str) -> list[Any]:
+    """SQLite stops at a damaged page, so it is approached from both ends."""
+    columns, parse = READERS[table]
+    found = {}
+    for order in ("ASC", "DESC"):
+        with suppress(sqlite3.Error, *UNSOUND):
+            query = f"SELECT rowid, {columns} FROM {table} ORDER BY rowid {order}"
+            for number, *row in db.execute(query):
+                with suppress(*UNSOUND):
+                    found[number] = parse(*row)
+    return [found[number] for number in sorted(found)]
+
+
+def manifest_of_remains(folder: Path, names: Sequence[str]) -> Manifest:
+    """In place of a stream's run.json. It lists the files of these outputs, and has no owner."""
+    checkpoint = remains_of(folder).checkpoint or Checkpoint()
+    position = checkpoint.position
+    zero = later_clock(position.clock, -position.seconds)
+    return Manifest(
+        name="unknown",
+        frames=position.frame,
+        clock={"start": zero, "from": WALL_CLOCK} if zero else None,
+        seconds=(0.0, position.seconds),
+        next=position,
+        files=list(files_named(folder, names)),
+    )
+
+
+def adopt(folder: Path, manifest: Manifest, remains: Remains, journal: Journal, warn: Warn) -> None:
+    """Fill a new journal."""
+    checkpoint = remains.checkpoint or Checkpoint(manifest.next or Position())
+    cards = placed_cards(folder, data_if_whole(folder, warn), warn)
+    ended = {one.event: one for one in (*map(Ended.of, cards), *remains.events)}
+    names = published_names(folder, manifest)
+    position = _past_all(checkpoint.position, folder, cards, names)
+    position = position._replace(event=max(position.event, 1 + max(ended, default=0)))
+    runs = remains.runs or runs_of(manifest.spans, position)
+    if runs:
+        journal.note_runs(runs)
+    journal.serial = max(remains.serial - 1, 0)  # by which the outbox knows what was published
+    files = list(_dated(folder, names, position))
+    journal.append(replace(checkpoint, position=position), files, ended.values(), remains.alerts)
+
+
+def _past_all(position: Position, folder: Path, cards: list[Card], names: list[str]) -> Position:
+    """A crash may have come between the last rows and run.json. No number must be used twice."""
+    if cards and (last := cards[-1])["end_seconds"] > position.seconds:
+        clock = later_clock(last["start_clock"], last["duration"])
+        position = position._replace(seconds=last["end_seconds"], clock=clock)
+    firsts = [int(found[1]) for found in map(_NAMED_BY_FRAME.fullmatch, names) if found]
+    last_frame = max([largest(folder / "events.csv", "end_frame"), *firsts])
+    last_event = max((event_of(name) or 0 for name in names), default=0)
+    return position._replace(
+        frame=max(position.frame, last_frame + 1),
+        event=max(position.event, last_event + 1),
+        track=max(position.track, largest(folder / "tracks.csv", "track") + 1),
+    )
+
+
+def _dated(folder: Path, names: list[str], position: Position) -> Iterator[File]:
     ended = datetime.fromisoformat(position.clock).timestamp() if position.clock else 0.0
     for name in names:
         with suppress(FileNotFoundError):

@@ -8,24 +8,28 @@ The next run undoes a publication that did not get past step 2, and completes on
 """
 
 import math
-import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bgsub.options.settings import Settings, seconds
+from bgsub.options.times import shown_duration
+from bgsub.runtime.deletion import Warrant, delete
 from bgsub.runtime.notices import Notices
 from bgsub.store import durable
-from bgsub.store.archive.adoption import adopt
+from bgsub.store.archive.adoption import Remains, adopt, remains_of
+from bgsub.store.archive.ages import Ages, ended_at, following
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import DamagedJournalError, Ended, File, Journal
-from bgsub.store.archive.names import JOURNAL, OUTBOX, Kind
+from bgsub.store.archive.names import JOURNAL, OUTBOX, TABLES, Kind
 from bgsub.store.archive.outbox import Outbox, stand_in
 from bgsub.store.archive.retention import Retention
-from bgsub.store.folder import HELD_AND_STALE, HELD_FOR_NOW, owned_names, remove_files
-from bgsub.store.manifest import NAME, Manifest
+from bgsub.store.folder import HELD_AND_STALE, HELD_FOR_NOW, owned_names, remove_files, set_aside
+from bgsub.store.manifest import NAME, Manifest, Position, manifest_if_readable
+
+ROW_GRACE = 0.03  # of --max-age: rows may stay this much longer, as dropping any copies the rest
 
 
 class Archive:
@@ -37,7 +41,9 @@ class Archive:
         self.most_bytes = float(settings.max_disk or math.inf)
         self._most_age = seconds(settings.max_age)
         self._warnings = warnings
-        self._outbox = Outbox(folder, self._warn_of_held)
+        self._outbox = Outbox(folder, warnings.add)
+        self._ages = Ages()
+        self.is_alerting: Callable[[], bool] = lambda: True  # whether owed alerts get through
         self.journal = Journal(None)
         self.is_begun = False
 
@@ -47,37 +53,67 @@ class Archive:
 
     @property
     def retention(self) -> Retention:
-        return Retention(self.folder, self.draft, self.journal, self.most_bytes, self._most_age)
+        return Retention(self.folder, self.draft, self.journal, self.most_bytes, self.is_alerting())
+
+    def keep_limits(self, now: float, reserved: int = 0) -> bool:
+        """`reserved` bytes are about to be needed too. Returns whether any event went."""
+        first = self.journal.first_card()
+        if self._most_age < math.inf:
+            overdue = self._ages.cutoff(now, (1 + ROW_GRACE) * self._most_age)
+            self.retention.expire(self._ages.cutoff(now, self._most_age), overdue)
+        if self.most_bytes < math.inf:
+            self.retention.make_room(reserved)
+        return self.journal.first_card() != first
 
     @property
     def held(self) -> dict[str, str]:
         """The files that another program keeps from changing, and where their news waits."""
         return {name: stand_in(name) for name in sorted(self._outbox.held)}
 
-    def begin(self, earlier: Manifest | None, manifest: Manifest) -> None:
+    def begin(self, earlier: Manifest | None, warrant: Warrant, manifest: Manifest) -> None:
         """In place of any `earlier` results."""
         checkpoint = self.checkpoint
-        for name in remove_files(self.folder, owned_names(self.folder, earlier)):
+        for name in remove_files(self.folder, owned_names(self.folder, earlier), warrant):
             self._warnings.add(str(self.folder / name), HELD_AND_STALE)
-        shutil.rmtree(self.folder / OUTBOX, ignore_errors=True)
-        (self.folder / JOURNAL).unlink(missing_ok=True)
+        delete(self.folder / OUTBOX)
+        delete(self.folder / JOURNAL)
         self.describe(manifest)
         self._open_journal()
         self.journal.append(checkpoint)
 
     def resume(self, manifest: Manifest) -> None:
-        """Complete what an earlier run's journal had taken."""
+        """Complete what an earlier run's journal had taken. What is damaged is rebuilt."""
+        remains = Remains()
         try:
             self._open_journal()
         except DamagedJournalError as error:
-            self._warnings.add(str(error), "it is made anew from the folder's files")
-            (self.folder / JOURNAL).unlink()
+            remains = remains_of(self.folder)
+            kept = set_aside(self.folder / JOURNAL)
+            self._warnings.add(str(error), f"{kept}, and made anew from the folder's files")
             self._open_journal()
         if not self.journal.checkpoint:
-            adopt(self.folder, manifest, self.journal, self._warnings.add)
+            self._outbox.deliver(remains.serial or math.inf)
+            adopt(self.folder, manifest, remains, self.journal, self._warnings.add)
+        if not manifest_if_readable(self.folder):
+            self._rebuild_manifest(manifest)
+        self._ages = Ages(ended_at(self.journal.runs(), self.checkpoint.position))
         standing = self.journal.names(Kind.STANDING)
         self._outbox.held = {name for name in standing if (self.folder / stand_in(name)).exists()}
         self.deliver()
+
+    def note_start(self, first: Position) -> None:
+        """A run carries on from here, after a pause that only the clock can tell."""
+        last = self.checkpoint.position
+        runs = ended_at(self.journal.runs(), last)
+        runs.append(following(runs[-1], last, first))
+        self.journal.note_runs(runs[-2:])
+        self._ages = Ages(runs)
+        if (pause := first.seconds - last.seconds) > self._most_age:
+            self._warnings.add(
+                str(self.folder),
+                f"by the clock, the last run ended {shown_duration(pause)} ago; the clock may have "
+                "been wrong, so that pause does not count towards --max-age yet",
+            )
 
     def publish(
         self,
@@ -88,6 +124,7 @@ class Archive:
     ) -> None:
         """`names` are whole files in the draft."""
         self._outbox.discard_after(self.journal.serial)
+        self._clear_way(names)
         sizes = self._outbox.stage(self.journal.serial + 1, self.draft, names)
         files = [File(name, checkpoint.position.seconds, size) for name, size in sizes.items()]
         self.journal.append(checkpoint, files, ended, alerts)
@@ -107,16 +144,32 @@ class Archive:
         try:
             durable.replace(self.draft / ".run", self.folder / NAME)
         except PermissionError:
-            self._warn_of_held(self.folder / NAME)
+            self._warnings.add(str(self.folder / NAME), HELD_FOR_NOW)
 
     def close(self) -> None:
         self.journal.close()
 
     def _open_journal(self) -> None:
         journal = Journal(self.folder)
+        try:
+            journal.check()
+        except BaseException:
+            journal.close()
+            raise
         self.journal.close()
         self.journal = journal
         self.is_begun = True
 
-    def _warn_of_held(self, path: Path) -> None:
-        self._warnings.add(str(path), HELD_FOR_NOW)
+    def _rebuild_manifest(self, manifest: Manifest) -> None:
+        path = self.folder / NAME
+        fault = f"is damaged; {set_aside(path)}, and" if path.exists() else "is missing, and is"
+        self._warnings.add(str(path), f"{fault} made anew from the journal")
+        self.describe(manifest)
+
+    def _clear_way(self, names: Sequence[str]) -> None:
+        """A user's file that has the name of a new one is neither lost, nor stops the camera."""
+        for name in names:
+            path = self.folder / name
+            if name not in TABLES and path.exists() and not self.journal.lists(name):
+                with suppress(PermissionError):  # then the new one waits under another name
+                    self._warnings.add(str(path), f"is not bgsub's own, so {set_aside(path)}")

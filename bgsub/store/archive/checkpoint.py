@@ -33,4 +33,6 @@ class Checkpoint:
     def of_text(cls, text: str) -> "Checkpoint":
         facts = json.loads(text)
         event = facts["open_event"] and OpenEvent(**facts["open_event"])
-        return cls(**facts | {"position": Position(**facts["position"]), "open_event": event})
+        position = Position(**facts["position"])
+        position.check()
+        return cls(**facts | {"position": position, "open_event": event})

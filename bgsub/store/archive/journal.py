@@ -6,21 +6,24 @@ Times are the stream's seconds, which count through outages and ignore changes o
 import json
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bgsub.errors import OutputError
+from bgsub.options.times import later_clock
+from bgsub.store.archive.ages import RunStart
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.names import JOURNAL, Kind, kind_of
 from bgsub.store.event_files import event_of
 from bgsub.store.report.data import Card
 
-FORMAT = 1
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+FORMAT = 2
+LAST_PLAUSIBLE_FORMAT = 100  # a higher number is damage, and no later release's
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 # Small pages that are given back keep it within even a tiny --max-disk.
-_SCHEMA = f"""
+_FIRST_FORMAT = """
 PRAGMA page_size = 1024;
 PRAGMA auto_vacuum = FULL;
 BEGIN;
@@ -31,7 +34,13 @@ CREATE INDEX files_by_age ON files (kind, event, seconds);
 CREATE TABLE events (event INTEGER PRIMARY KEY, seconds REAL, moving REAL, card TEXT);
 CREATE TABLE alerts (number INTEGER PRIMARY KEY AUTOINCREMENT, event INTEGER, alert TEXT);
 CREATE TABLE checkpoint (serial INTEGER PRIMARY KEY, state TEXT);
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+_SECOND_FORMAT = """
+BEGIN;
+CREATE TABLE runs (start REAL, paused REAL, origin REAL);
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -60,6 +69,38 @@ class Ended(NamedTuple):
         return cls(card["event"], card["end_seconds"], card["moving"], text)
 
 
+def _read_file(name: str, kind: int, event: int | None, seconds: float, size: int) -> File:
+    if (kind, event) != (kind_of(name), event_of(name)):
+        raise ValueError(name)
+    return File(name, float(seconds), int(size))
+
+
+def _read_event(event: int, seconds: float, moving: float, text: str) -> Ended:
+    card = json.loads(text)
+    if not (card.keys() >= Card.__required_keys__ and card["event"] == event):
+        raise ValueError(text)
+    later_clock(card["start_clock"], card["duration"])
+    return Ended(event, float(seconds), float(moving), text)
+
+
+def _read_alert(event: int | None, text: str) -> dict[str, Any]:
+    alert: dict[str, Any] = json.loads(text)
+    if not (alert["type"] and alert["event"] == event):
+        raise ValueError(text)
+    return alert
+
+
+# For each table, its columns, and a function of them that raises one of `UNSOUND` at damage.
+READERS: dict[str, tuple[str, Callable[..., Any]]] = {
+    "files": ("name, kind, event, seconds, size", _read_file),
+    "events": ("event, seconds, moving, card", _read_event),
+    "alerts": ("event, alert", _read_alert),
+    "checkpoint": ("serial, state", lambda serial, text: (serial, Checkpoint.of_text(text))),
+    "runs": ("start, paused, origin", lambda *row: RunStart(*map(float, row))),
+}
+UNSOUND = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
+
+
 class Journal:
     """Each change is whole or not at all, and outlasts a power cut. Any thread may use it.
 
@@ -76,7 +117,8 @@ class Journal:
             self._prepare()
             last = self._ask("SELECT serial, state FROM checkpoint")
             self.serial: int = last[0][0] if last else 0
-            self.checkpoint = Checkpoint.of_text(last[0][1]) if last else None
+            with self._explained():
+                self.checkpoint = Checkpoint.of_text(last[0][1]) if last else None
             total = self._ask("SELECT total(size) FROM files WHERE kind != ?", Kind.STANDING)
             self.size = int(total[0][0])
         except BaseException:
@@ -109,6 +151,9 @@ class Journal:
 
     def names(self, kind: Kind) -> list[str]:
         return [name for (name,) in self._ask("SELECT name FROM files WHERE kind = ?", kind)]
+
+    def lists(self, name: str) -> bool:
+        return bool(self._ask("SELECT 1 FROM files WHERE name = ?", name))
 
     def continuous(self, skip: int, count: int) -> list[File]:
         """From the oldest on."""
@@ -170,13 +215,34 @@ class Journal:
         with self._change() as db:
             db.execute("DELETE FROM alerts WHERE number = ?", (number,))
 
+    def runs(self) -> list[RunStart]:
+        return [RunStart(*row) for row in self._ask("SELECT * FROM runs ORDER BY start")]
+
+    def note_runs(self, runs: Sequence[RunStart]) -> None:
+        """In place of those from the first one's start on."""
+        with self._change() as db:
+            db.execute("DELETE FROM runs WHERE start >= ?", (runs[0].start,))
+            db.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
+
+    def check(self) -> None:
+        """Read all of it, so that damage shows now, and not in the midst of a later event."""
+        if (verdict := self._ask("PRAGMA integrity_check(1)")[0][0]) != "ok":
+            raise DamagedJournalError(f"{self._path}: is damaged ({verdict.splitlines()[-1]})")
+        with self._lock, self._explained():
+            for table, (columns, parse) in READERS.items():
+                for row in self._db.execute(f"SELECT {columns} FROM {table}"):
+                    parse(*row)
+
     def _prepare(self) -> None:
         version = self._ask("PRAGMA user_version")[0][0]
+        if version not in range(LAST_PLAUSIBLE_FORMAT):
+            raise DamagedJournalError(f"{self._path}: is damaged (its format is {version})")
         if version > FORMAT:
             raise OutputError(f"{self._path}: format {version} needs a newer bgsub")
-        if not version:
-            with self._explained():
-                self._db.executescript(_SCHEMA)
+        self._ask("PRAGMA fullfsync = ON")  # without it, macOS may leave data in the drive's cache
+        with self._explained():
+            for step in (_FIRST_FORMAT, _SECOND_FORMAT)[version:]:
+                self._db.executescript(step)
 
     def _add(self, file: File) -> int:
         """Returns by how much `size` grows. A snapshot is renewed as its event ends."""
@@ -199,18 +265,21 @@ class Journal:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.Error as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-                raise DamagedJournalError(f"{self._path}: is damaged ({error})") from None
+        except (sqlite3.Error, *UNSOUND) as error:
+            # Text that cannot be decoded or parsed has no code of SQLite's.
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
+            if code & 0xFF in _DAMAGE or code == sqlite3.SQLITE_IOERR_READ:
+                raise DamagedJournalError(f"{self._path}: is damaged ({_brief(error)})") from None
             raise OutputError(f"{self._path}: cannot be written ({error})") from None
 
 
-def journal_names(folder: Path) -> list[str]:
-    """Every file that a folder's journal lists; none if that is missing or damaged."""
-    if not (folder / JOURNAL).exists():
-        return []
-    try:
-        with closing(Journal(folder)) as journal:
-            return [name for kind in Kind for name in journal.names(kind)]
-    except DamagedJournalError:
-        return []
+def _brief(error: Exception) -> str:
+    return str(error) if hasattr(error, "sqlite_errorcode") else "an entry cannot be read"
+
+
+def journal_names(folder: Path) -> list[str] | None:
+    """Every file that a folder's journal lists; None if that is missing or cannot be read."""
+    if (folder / JOURNAL).exists():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(folder / JOURNAL)) as db:
+            return [str(name) for (name,) in db.execute("SELECT name FROM files")]
+    return None

@@ -1,14 +1,14 @@
 """Files on their way into a stream's folder. The journal decides whether they get there."""
 
-import shutil
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from bgsub.runtime.deletion import delete
 from bgsub.store import durable
 from bgsub.store.archive.names import OUTBOX, TABLES
-from bgsub.store.archive.tables import append_rows
-from bgsub.store.folder import drafted
+from bgsub.store.archive.tables import ForeignTableError, append_rows
+from bgsub.store.folder import HELD_FOR_NOW, drafted, set_aside
 
 
 class Outbox:
@@ -18,10 +18,10 @@ class Outbox:
     goes into `events.new.csv` or the like, and from there into the file once that is free.
     """
 
-    def __init__(self, folder: Path, on_held: Callable[[Path], None]):
+    def __init__(self, folder: Path, warn: Callable[[str, str], None]):
         self._folder = folder
         self._path = folder / OUTBOX
-        self._on_held = on_held
+        self._warn = warn
         self.held: set[str] = set()
 
     def stage(self, serial: int, draft: Path, names: Iterable[str]) -> dict[str, int]:
@@ -39,12 +39,12 @@ class Outbox:
             durable.sync_folder(self._folder)
         return sizes
 
-    def deliver(self, up_to: int) -> None:
+    def deliver(self, up_to: float) -> None:
         """The publications that the journal has taken. Safe to repeat after a crash."""
         for name in list(self.held):
             with suppress(PermissionError):
                 if (waiting := self._folder / stand_in(name)).exists():
-                    _place(waiting, self._folder / name)
+                    self._place(waiting, self._folder / name)
                 self.held.remove(name)
         for serial in sorted(int(one.name) for one in self._path.glob("[0-9]*")):
             if serial <= up_to:
@@ -56,22 +56,33 @@ class Outbox:
     def discard_after(self, serial: int) -> None:
         for parcel in self._path.glob("[0-9]*"):
             if int(parcel.name) > serial:
-                shutil.rmtree(parcel)
+                delete(parcel)
 
     def _deliver(self, parcel: Path) -> None:
         names = sorted(drafted(parcel), key=_delivery_order)
         for name in names:
             if name not in self.held:
                 try:
-                    _place(parcel / name, self._folder / name)
+                    self._place(parcel / name, self._folder / name)
                     continue
                 except PermissionError:
                     self.held.add(name)
-                    self._on_held(self._folder / name)
-            _place(parcel / name, self._folder / stand_in(name))
+                    self._warn(str(self._folder / name), HELD_FOR_NOW)
+            self._place(parcel / name, self._folder / stand_in(name))
         for parent in {(self._folder / name).parent for name in names}:
             durable.sync_folder(parent)
-        shutil.rmtree(parcel)
+        delete(parcel)
+
+    def _place(self, draft: Path, target: Path) -> None:
+        target.parent.mkdir(exist_ok=True)
+        if target.suffix == ".csv" and target.exists():
+            try:
+                append_rows(draft, target)
+                return
+            except ForeignTableError:
+                kept = set_aside(target)
+                self._warn(str(target), f"has lost its header, so {kept}, and a new one is begun")
+        durable.move(draft, target)
 
 
 def stand_in(name: str) -> str:
@@ -82,11 +93,3 @@ def stand_in(name: str) -> str:
 def _delivery_order(name: str) -> tuple[bool, int]:
     """Videos and pictures come before what refers to them."""
     return name.endswith(".html"), TABLES.index(name) if name in TABLES else -1
-
-
-def _place(draft: Path, target: Path) -> None:
-    target.parent.mkdir(exist_ok=True)
-    if target.suffix == ".csv" and target.exists():
-        append_rows(draft, target)
-    else:
-        durable.move(draft, target)

@@ -6,32 +6,41 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from bgsub.errors import SettingsError
+from bgsub.options.settings import Settings
+from bgsub.runtime.deletion import Warrant, delete
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import File, Journal
 from bgsub.store.archive.names import JOURNAL, MODEL, OUTBOX, TABLES, Kind
 from bgsub.store.archive.tables import drop_rows, value_at
+from bgsub.store.event_files import clip_name, snapshot_name
 from bgsub.store.folder import stays_inside
-from bgsub.store.manifest import NAME
+from bgsub.store.manifest import NAME, Manifest
 
 FILLED = 0.9  # of the limit; the rest is for what is written between two looks
+FILLED_WITH_MODEL = 0.95  # the model may take half of that rest, and so costs no footage
 TABLE_SHARE = 0.25  # of the limit, beyond which rows go before clips do
-ROW_GRACE = 0.03  # of --max-age: rows may stay this much longer, as dropping any copies the rest
+EMPTY_JOURNAL_BYTES = 10_000
 PAGE = 256  # entries read from the journal at a time
 
 Expiry = Callable[[float, int], bool]  # whether a thing of this time goes, once so much is freed
 
 
 class Retention:
-    """It deletes only files that the journal lists, and none that an alert is about to name."""
+    """It deletes only files that the journal lists.
+
+    If it `spares_owed`, none goes that an alert is about to name. A command that keeps failing
+    must not fill the disk.
+    """
 
     def __init__(
-        self, folder: Path, draft: Path, journal: Journal, most_bytes: float, most_age: float
+        self, folder: Path, draft: Path, journal: Journal, most_bytes: float, spares_owed: bool
     ):
         self._folder = folder
         self._draft = draft
         self._journal = journal
         self._most_bytes = most_bytes
-        self._most_age = most_age
+        self.first_owed = (spares_owed and journal.first_owed_event()) or math.inf
 
     def usage(self) -> int:
         """Of all that bgsub keeps in the folder under a name, open files included."""
@@ -43,30 +52,27 @@ class Retention:
             + sum(map(bytes_in, unsettled))
         )
 
-    def apply(self, now: float, reserved: int = 0) -> bool:
-        """`reserved` bytes are about to be needed too. Returns whether any event went."""
-        first = self._journal.first_card()
-        if self._most_age < math.inf:
-            self._expire(now - self._most_age)
-        if self._most_bytes < math.inf:
-            self._make_room(reserved)
-        return self._journal.first_card() != first
+    def has_room_for_model(self, size: int, reserved: int = 0) -> bool:
+        """While it is renewed, it is there twice."""
+        return self._needed(reserved) + 2 * size <= FILLED_WITH_MODEL * self._most_bytes
 
-    def _expire(self, before: float) -> None:
+    def expire(self, before: float, overdue: float) -> None:
+        """What is from `before` this time goes. Rows wait until some are `overdue`."""
         self._delete_continuous(lambda seconds, freed: seconds < before)
         self._delete_events(lambda seconds, freed: seconds < before, spares_newest=False)
-        overdue = before - ROW_GRACE * self._most_age
         for name, column in zip(TABLES, ("time", "end_seconds", "end_seconds"), strict=True):
             with suppress(FileNotFoundError, PermissionError):
                 if value_at(self._folder / name, column, 0) < overdue:
                     drop_rows(self._folder / name, column, before, self._draft)
 
-    def _make_room(self, reserved: int) -> None:
-        def excess() -> float:
-            # Tables are shortened, and the model renewed, by way of a copy.
-            copy = max(_size(self._folder / name) for name in (*TABLES, MODEL))
-            return self.usage() + reserved + copy - FILLED * self._most_bytes
+    def make_room(self, reserved: int) -> None:
+        """The model goes first, since it can be learnt again."""
 
+        def excess() -> float:
+            return self._needed(reserved) - FILLED * self._most_bytes
+
+        if not self.has_room_for_model(_size(self._folder / MODEL), reserved):
+            delete(self._folder / MODEL)
         if (needed := excess()) <= 0:
             return
         self._delete_continuous(lambda seconds, freed: freed < needed)
@@ -74,6 +80,12 @@ class Retention:
             pass
         if (needed := excess()) > 0:
             self._delete_events(lambda seconds, freed: freed < needed, spares_newest=True)
+
+    def _needed(self, reserved: int) -> int:
+        """Without the model. A table is shortened by way of a copy."""
+        copy = max(_size(self._folder / name) for name in TABLES)
+        models = _size(self._folder / MODEL) + bytes_in(self._draft, (MODEL, ".draft"))
+        return self.usage() - models + reserved + copy
 
     def _delete_continuous(self, goes: Expiry) -> None:
         freed = 0
@@ -84,7 +96,7 @@ class Retention:
                 if not goes(file.seconds, freed):
                     self._journal.forget(gone)
                     return
-                if self._unlink(file):
+                if self._delete(file):
                     gone.append(file)
                     freed += file.size
                 else:
@@ -101,7 +113,7 @@ class Retention:
             number, seconds, own = found
             if number >= spared or not goes(seconds, freed):
                 break
-            gone = list(filter(self._unlink, own))
+            gone = list(filter(self._delete, own))
             files += gone
             events.append(number)
             freed += sum(file.size for file in gone) + self._journal.card_size(number)
@@ -115,7 +127,7 @@ class Retention:
             first -= 1
         if spares_newest:
             first -= 1
-        return min(first, self._journal.first_owed_event() or math.inf)
+        return min(first, self.first_owed)
 
     def _halve_largest_table(self) -> bool:
         """Boxes go first, being by far the most. No box or track outlasts the row of its event."""
@@ -132,13 +144,28 @@ class Retention:
                     has_dropped |= drop_rows(self._folder / name, "event", kept, self._draft)
         return has_dropped
 
-    def _unlink(self, file: File) -> bool:
-        try:
-            if stays_inside(file.name):
-                (self._folder / file.name).unlink(missing_ok=True)
-        except PermissionError:  # someone is watching it
-            return False
-        return True
+    def _delete(self, file: File) -> bool:
+        """False if someone is watching it."""
+        return not stays_inside(file.name) or delete(self._folder / file.name, Warrant.LIMIT)
+
+
+def check_limit(folder: Path, earlier: Manifest, settings: Settings) -> None:
+    """Refuse a new --max-disk that would cost all the recordings, and still not be kept.
+
+    One that the last run had is let through, since a camera must start again unattended.
+    """
+    limit = settings.max_disk
+    is_new = limit != earlier.settings.get("max_disk", limit)
+    if not (earlier.next and isinstance(limit, int) and is_new):
+        return
+    newest = earlier.next.event - 1
+    staying = {NAME, clip_name(newest), snapshot_name(newest), *earlier.sizes} - {*TABLES}
+    least = EMPTY_JOURNAL_BYTES + sum(_size(folder / name) for name in staying)
+    if least > FILLED * limit:
+        raise SettingsError(
+            f"{folder}: max_disk of {limit:,} bytes cannot be kept, since the newest event and "
+            f"what never goes need {least / FILLED:,.0f}"
+        )
 
 
 def bytes_in(folder: Path, suffixes: tuple[str, ...] = ("",)) -> int:

@@ -1,105 +1,156 @@
-"""Add rows to the end of a published table, and take old ones off its head."""
+"""Add rows to the end of a published table, and take old ones off its head.
 
-import bisect
-import codecs
+Its user may have saved it meanwhile: in another form, in another order, or with other columns.
+"""
+
+import csv
+import io
 import math
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from bgsub.runtime.deletion import Warrant, delete
 from bgsub.store import durable
+from bgsub.store.edited_tables import KEY_COLUMN, numbered_rows
 
 LONGEST_ROW = 1 << 16  # bytes
 
 
+class ForeignTableError(ValueError):
+    """Its first line is no header that rows could be added under."""
+
+
 def append_rows(draft: Path, table: Path) -> None:
     """Safe to repeat after a crash: whatever part of the draft had got there is replaced."""
-    _add_new_columns(draft, table)
-    with draft.open("rb") as new, table.open("rb+") as old:
-        header = new.readline()
-        first = new.readline()
-        reach = draft.stat().st_size + LONGEST_ROW
-        size = old.seek(0, os.SEEK_END)
-        start = old.seek(max(size - reach, 0))
-        tail = old.read()
-        # Keep what comes before an earlier attempt's first row, or else up to the last whole row.
-        repeat = tail.rfind(b"\n" + first) if first else -1
-        last_line_end = tail.rfind(b"\n") if repeat < 0 else repeat
-        old.seek(start + last_line_end + 1)
-        old.truncate()
-        old.write(first if old.tell() else header + first)
-        shutil.copyfileobj(new, old)
-    durable.sync_file(table)
-    draft.unlink()
+    header, *rows = [cells for _, cells in numbered_rows(draft)] or [[]]
+    columns = _columns_with(header, table, draft.with_name(".bgsub-wider"))
+    by_name = (dict(zip(header, cells, strict=False)) for cells in rows)
+    lines = [_line(row.get(column, "") for column in columns) for row in by_name]
+    if lines:
+        with table.open("rb+") as file:
+            _go_to_end(file, lines)
+            file.writelines(lines)
+        durable.sync_file(table)
+    delete(draft, Warrant.COPIED)
 
 
-def _add_new_columns(draft: Path, table: Path) -> None:
-    """An earlier release's table gets the columns that it lacks, with empty cells."""
-    wider = draft.with_name(".wider")
-    with draft.open("rb") as new, table.open("rb") as old:
-        header = new.readline()
-        known = old.readline().removeprefix(codecs.BOM_UTF8).rstrip()
-        if not header.startswith(known + b","):
-            return
-        empty_cells = b"," * (header.count(b",") - known.count(b","))
-        with wider.open("wb") as file:
-            file.write(header)
-            is_quoted = False  # a cell may hold a line break
-            for line in old:
-                is_quoted ^= line.count(b'"') % 2 == 1
-                ends_row = line.endswith(b"\n") and not is_quoted
-                file.write(line.rstrip(b"\r\n") + empty_cells + b"\r\n" if ends_row else line)
-    durable.replace(wider, table)
+def _columns_with(needed: list[str], table: Path, scratch: Path) -> list[str]:
+    """A table that lacks some, or is no longer UTF-8 with commas, is written anew first."""
+    with table.open("rb") as file:
+        columns = _header(file)
+    if set(needed) <= set(columns):
+        return columns
+    rows = (cells for _, cells in numbered_rows(table))
+    try:
+        known = next(rows, needed)
+        if KEY_COLUMN not in known:
+            raise ForeignTableError
+        columns = known + [column for column in needed if column not in known]
+        added = [""] * (len(columns) - len(known))
+        with scratch.open("wb") as file:
+            file.write(_line(columns))
+            for cells in rows:
+                own = cells[: len(known)] + [""] * (len(known) - len(cells))
+                file.write(_line([*own, *added, *cells[len(known) :]]))
+        durable.replace(scratch, table)
+    except (UnicodeError, csv.Error):
+        raise ForeignTableError from None
+    finally:
+        rows.close()  # Windows cannot rename a file that is open
+        delete(scratch)
+    return columns
+
+
+def _go_to_end(file: IO[bytes], lines: list[bytes]) -> None:
+    """To where these lines belong: over what an earlier attempt left, or after the last row."""
+    reach = sum(map(len, lines)) + LONGEST_ROW
+    start = file.seek(max(file.seek(0, os.SEEK_END) - reach, 0))
+    tail = file.read().rstrip(b"\0")  # a power cut may leave zeros
+    unended = tail.rpartition(b"\n")[2]
+    if (repeat := tail.rfind(b"\n" + lines[0])) >= 0:
+        file.truncate(file.seek(start + repeat + 1))
+    elif lines[0].startswith(unended):
+        file.truncate(file.seek(start + len(tail) - len(unended)))
+    else:
+        file.seek(start + len(tail))
+        file.write(b"\r\n")
 
 
 def value_at(table: Path, column: str, share: float) -> float:
-    """A column's number, so far through the rows. Infinite if there is no such row."""
+    """A column's first number from so far through the file. Infinite if there is none."""
     with table.open("rb") as file:
-        values, first, end = _reader(file, column)
-        return values(first + round(share * (end - first)))[0]
+        columns = _header(file)
+        if share:
+            file.seek(round(share * table.stat().st_size))
+            file.readline()
+        values = (value for _, value in _valued_rows(file, columns, column))
+        return next((value for value in values if value is not None), math.inf)
 
 
 def drop_rows(table: Path, column: str, below: float, scratch: Path) -> bool:
-    """The rows before the first whose rising `column` is not `below`. Returns if there were any."""
-    with table.open("rb") as file:
-        values, first, end = _reader(file, column)
-        if values(first)[0] >= below:
-            return False
-        offsets = range(first, end + 1)
-        found = bisect.bisect_left(offsets, below, key=lambda at: values(at)[0])
-        _, cut = values(offsets[found])
-        with (shorter := scratch / ".shorter").open("wb") as kept:
-            file.seek(0)
-            kept.write(file.readline())
-            file.seek(cut)
-            shutil.copyfileobj(file, kept)
+    """The rows before the first whose `column` is not `below`. Returns if there were any.
+
+    Each of those is read, and a row that has no number there stays.
+    """
+    if value_at(table, column, 0) >= below:
+        return False
+    shorter = scratch / ".bgsub-shorter"
     try:
+        with table.open("rb") as file, shorter.open("wb") as kept:
+            kept.write(file.readline())
+            file.seek(0)
+            for row, value in _valued_rows(file, _header(file), column):
+                if value is None or value >= below:
+                    kept.write(row)
+                if value is not None and value >= below:
+                    break
+            shutil.copyfileobj(file, kept)
         durable.replace(shorter, table)
     finally:
-        shorter.unlink(missing_ok=True)
+        delete(shorter)
     return True
 
 
-def _reader(file: IO[bytes], column: str) -> tuple[Callable[[int], tuple[float, int]], int, int]:
-    """A function from a place in the file to the next row's value and place; and the rows' span."""
-    names = _cells(file.readline().removeprefix(codecs.BOM_UTF8))
-    first = file.tell()
-    end = file.seek(0, os.SEEK_END)
+def _valued_rows(
+    file: IO[bytes], columns: list[str], column: str
+) -> Iterator[tuple[bytes, float | None]]:
+    """Each row as it is stored, with its number in a column, if it has one."""
+    if column not in columns:
+        return
+    place = columns.index(column)
+    lines: list[bytes] = []  # of one row, since a cell may hold a line break
 
-    def values(place: int) -> tuple[float, int]:
-        file.seek(max(place - 1, 0))
-        file.readline()
-        while line := file.readline():
-            try:
-                return float(_cells(line)[names.index(column)]), file.tell() - len(line)
-            except (ValueError, IndexError):  # the rest of a cell with a line break
-                continue
-        return math.inf, end
+    def noted_lines() -> Iterator[str]:
+        for line in file:
+            lines.append(line)
+            yield line.decode(errors="surrogateescape")
 
-    return values, first, end
+    with suppress(csv.Error):
+        for cells in csv.reader(noted_lines()):
+            value = None
+            with suppress(ValueError, IndexError):
+                value = float(cells[place])
+            yield b"".join(lines), value
+            lines.clear()
+    yield b"".join(lines), None
 
 
-def _cells(line: bytes) -> list[str]:
-    return line.decode(errors="replace").rstrip().split(",")
+def _header(file: IO[bytes]) -> list[str]:
+    return _cells(file.readline(LONGEST_ROW))
+
+
+def _cells(row: bytes) -> list[str]:
+    try:
+        return next(csv.reader([row.decode("utf-8-sig", "surrogateescape")]), [])
+    except csv.Error:
+        return []
+
+
+def _line(cells: Iterable[str]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)
+    return text.getvalue().encode(errors="surrogateescape")

@@ -13,6 +13,7 @@ from bgsub.errors import reason
 from bgsub.events.records import Rectangle, centre_of
 from bgsub.events.timeline import MOST_PATHS, PATH_POINTS
 from bgsub.options.text_files import from_cell
+from bgsub.store.edited_tables import named_rows
 from bgsub.store.report.data import Card, DamagedDataError, ReportData, read_report_data
 from bgsub.store.report.old_pages import read_old_page
 
@@ -61,16 +62,14 @@ def _rows(path: Path, parse: Callable[[Mapping[str, str]], T], warn: Warn) -> It
     """There may be no such table. A spreadsheet may have saved it in a form of its own."""
     unread: list[int] = []
     try:
-        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            table = csv.DictReader(file, restval="")
-            for row in table:
-                try:
-                    yield parse(row)
-                except (KeyError, ValueError):
-                    unread.append(table.line_num)
+        for line, row in named_rows(path):
+            try:
+                yield parse(row)
+            except (KeyError, ValueError):
+                unread.append(line)
     except FileNotFoundError:
         return
-    except (OSError, csv.Error) as error:
+    except (OSError, UnicodeError, csv.Error) as error:
         warn(str(path), f"cannot be read to its end ({reason(error)})")
     if unread:
         others = f", and so are {len(unread) - 1} more" if len(unread) > 1 else ""
