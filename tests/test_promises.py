@@ -241,3 +241,11 @@ def test_stored_data_of_a_report_and_a_synopsis_open(cli, tmp_path):
     assert all(json.loads(data.read_text())[key] == stored[key] for key in ("events", "zones"))
     assert '"boxes":[[' in script.read_text()
     assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_journal_of_format_2_is_carried_on(pipe_in, tmp_path):
+    folder = shutil.copytree(STORED.with_name("journal-2") / "live", tmp_path / "live")
+    feed = encode(tmp_path / "feed.ts", crossing()[0])
+    assert pipe_in(feed, "-o", folder, "-q", "--outputs", "events,report") == (0, "", "")
+    assert [row["event"] for row in table(folder / "events.csv")] == ["1", "2", "3"]
+    assert "clips/event-0001.mp4" in (folder / "report.html").read_text(encoding="utf-8")

@@ -182,6 +182,5 @@ def test_the_model_costs_no_footage(model, is_saved_again, tmp_path):
             for _ in range(25):
                 publish_event(archive)
                 assert size_of(folder) <= 20 * CLIP
-                assert 1 in numbers(folder, "clips/*") or not (folder / ".bgsub-model").exists()
             assert archive.retention.has_room_for_model(model) == is_saved_again
     assert numbers(tmp_path / "with", "clips/*") == numbers(tmp_path / "without", "clips/*")

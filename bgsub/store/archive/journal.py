@@ -43,6 +43,7 @@ CREATE TABLE runs (start REAL, paused REAL, origin REAL);
 PRAGMA user_version = 2;
 COMMIT;
 """
+_LAYOUT = "SELECT sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%' ORDER BY name"
 
 
 class DamagedJournalError(OutputError):
@@ -228,7 +229,11 @@ class Journal:
         """Read all of it, so that damage shows now, and not in the midst of a later event."""
         if (verdict := self._ask("PRAGMA integrity_check(1)")[0][0]) != "ok":
             raise DamagedJournalError(f"{self._path}: is damaged ({verdict.splitlines()[-1]})")
+        with closing(Journal(None)) as new:
+            if self._ask(_LAYOUT) != new._ask(_LAYOUT):
+                raise DamagedJournalError(f"{self._path}: is damaged (its tables have changed)")
         with self._lock, self._explained():
+            self._db.executescript("BEGIN IMMEDIATE; ROLLBACK")  # a bad header may forbid writing
             for table, (columns, parse) in READERS.items():
                 for row in self._db.execute(f"SELECT {columns} FROM {table}"):
                     parse(*row)
@@ -268,7 +273,10 @@ class Journal:
         except (sqlite3.Error, *UNSOUND) as error:
             # Text that cannot be decoded or parsed has no code of SQLite's.
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
-            if code & 0xFF in _DAMAGE or code == sqlite3.SQLITE_IOERR_READ:
+            if code & 0xFF in _DAMAGE or code in (
+                sqlite3.SQLITE_IOERR_READ,
+                sqlite3.SQLITE_READONLY,
+            ):
                 raise DamagedJournalError(f"{self._path}: is damaged ({_brief(error)})") from None
             raise OutputError(f"{self._path}: cannot be written ({error})") from None
 
