@@ -8,6 +8,7 @@ import re
 import socket
 import sys
 import threading
+import time
 from contextlib import suppress
 from urllib.request import parse_http_list, parse_keqv_list
 
@@ -30,11 +31,13 @@ def watched(folder, address, *lines, **secrets):
     environment = os.environ | SECRETS | secrets
     watch = start("watch", "cameras.toml", "-o", "out", cwd=folder, env=environment)
     arguments = set()
-    while watch.poll() is None:
+    deadline = time.monotonic() + 60
+    while watch.poll() is None and time.monotonic() < deadline:
         with suppress(psutil.Error):
             children = psutil.Process(watch.pid).children(recursive=True)
             arguments |= {" ".join(one.cmdline()) for one in children}
-        threading.Event().wait(0.05)
+        time.sleep(0.05)
+    watch.terminate()
     assert watch.returncode == 0 and any("yuv4mpegpipe" in one for one in arguments)
     return "".join(watch.communicate()), arguments
 
@@ -53,7 +56,12 @@ def test_an_rtsp_cameras_host_key_and_password(video, tmp_path):
 def test_a_key_in_a_path_and_in_a_command_and_its_renewal(tmp_path):
     feed = encode(tmp_path / "feed.mkv", quick_crossing()[0], rate="25/3")
     tattler = [sys.executable, "-c", "import os; exit('refused ' + os.environ['KEY'])"]
-    with serving({f"/{SECRETS['KEY']}": feed, "/renewed": feed}) as address:
+
+    def slowly():
+        time.sleep(1)  # so that ffmpeg is seen among the processes
+        yield feed.read_bytes()
+
+    with serving({f"/{SECRETS['KEY']}": slowly, "/renewed": slowly}) as address:
         shown = watched(tmp_path, address + "/${KEY}", f"on-event = {json.dumps(tattler)}")
         assert "refused ***" in shown[0]
         assert SECRETS["KEY"] not in f"{shown} {contents(tmp_path / 'out')}"

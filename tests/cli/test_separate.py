@@ -41,7 +41,7 @@ def test_quiet_is_silent(quick_video, cli):
         (["missing.mp4"], 1, "missing.mp4: No such file"),
         (["empty.mp4"], 1, "empty.mp4: the file is empty"),
         (["notes.txt"], 1, "notes.txt: not a video"),
-        (["."], 1, "no pictures"),
+        (["."], 1, "no still pictures"),
         (["VIDEO", "-o", "notes.txt/out"], 1, "cannot write there"),
         (["VIDEO", "--background", "notes.txt"], 1, "notes.txt: not a picture"),
         (["VIDEO", "--outputs", "maks"], 2, "did you mean 'mask'"),

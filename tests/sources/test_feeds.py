@@ -231,3 +231,15 @@ def test_the_relay_serves_only_those_who_have_its_key(tmp_path):
         with pytest.raises(urllib.error.HTTPError, match="407") as refusal:
             fetch(proxy.replace("@", "guess@"))
         refusal.value.close()
+
+
+def test_a_recording_is_whole_by_ranges_or_with_no_stated_length(video, tmp_path):
+    """An MP4 has its index at its end, so ffmpeg must be able to seek in it."""
+    ffmpeg("-i", video, "-c", "copy", tmp_path / "a.mkv")
+    ffmpeg("-stream_loop", 9, "-i", video, "-c", "copy", tmp_path / "a.mp4")
+    pages = {"/a.mkv": lambda: [(tmp_path / "a.mkv").read_bytes()], "/a.mp4": tmp_path / "a.mp4"}
+    with serving(pages, has_ranges=True) as address:
+        for name, options in (("a.mkv", {}), ("a.mp4", {"end": 2.4})):
+            folder = tmp_path / f"{name}-out"
+            summary = bgsub.separate(f"{address}/{name}", folder, live=True, **options)
+            assert (summary.frames, summary.warnings) == (FRAMES, ())

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 
 @contextmanager
-def serving(pages, certificate=None, authorization=None):
+def serving(pages, certificate=None, authorization=None, has_ranges=False):
     """Each path has a file, or a function that yields the bytes of an answer of unknown length."""
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -20,12 +20,20 @@ def serving(pages, certificate=None, authorization=None):
                 return self.end_headers()
             if not (page := pages.get(urlsplit(self.path).path)):
                 return self.send_error(404)
-            self.send_response(200)
+            parts = [page.read_bytes()] if isinstance(page, Path) else page()
+            if has_ranges and isinstance(page, Path):
+                first = int(self.headers["Range"].removeprefix("bytes=").partition("-")[0])
+                size = len(parts[0])
+                parts = [parts[0][first:]]
+                self.send_response(206)
+                self.send_header("Content-Range", f"bytes {first}-{size - 1}/{size}")
+            else:
+                self.send_response(200)
             if isinstance(page, Path):
-                self.send_header("Content-Length", page.stat().st_size)
+                self.send_header("Content-Length", len(parts[0]))
             self.end_headers()
             with suppress(OSError):
-                self.wfile.writelines([page.read_bytes()] if isinstance(page, Path) else page())
+                self.wfile.writelines(parts)
 
         def log_message(self, *arguments):
             pass

@@ -132,10 +132,20 @@ def _pass_on(answer: http.client.HTTPResponse, request: Request) -> None:
             "Content-Length": str(len(data)),
             "Content-Type": "application/vnd.apple.mpegurl",
         }
+    # Without a length or chunks, ffmpeg would take the end for a broken connection.
+    is_chunked = "Content-Length" not in headers
+    if is_chunked:
+        headers["Transfer-Encoding"] = "chunked"
     request.send_response(status)
     for name, value in headers.items():
         request.send_header(name, value)
     request.end_headers()
     while data:
-        request.wfile.write(data)
+        request.wfile.write(_chunk(data) if is_chunked else data)
         data = answer.read1(CHUNK_BYTES)  # what has come, since frames may be timed by that
+    if is_chunked:
+        request.wfile.write(_chunk(b""))
+
+
+def _chunk(data: bytes) -> bytes:
+    return b"%x\r\n%b\r\n" % (len(data), data)

@@ -233,7 +233,7 @@ class Journal:
             if self._ask(_LAYOUT) != new._ask(_LAYOUT):
                 raise DamagedJournalError(f"{self._path}: is damaged (its tables have changed)")
         with self._lock, self._explained():
-            self._db.executescript("BEGIN IMMEDIATE; ROLLBACK")  # a bad header may forbid writing
+            self._db.executescript("DELETE FROM runs WHERE 0")  # a bad header may forbid writing
             for table, (columns, parse) in READERS.items():
                 for row in self._db.execute(f"SELECT {columns} FROM {table}"):
                     parse(*row)

@@ -13,7 +13,7 @@ def test_the_page_of_cameras_shows_text_as_text_and_says_when_it_is_stale(
     visit, tmp_path, monkeypatch
 ):
     one = SupervisedCamera(
-        Camera("back gate", "rtsp://gate.example/", Settings()), tmp_path / "back gate"
+        Camera("back gate", "rtsp://gate.example/", Settings(), ()), tmp_path / "back gate"
     )
     card = {"event": 7, "start_seconds": 1, "start_clock": "", "duration": 2, "zones": [TEXT]}
     one.state = "lost"
