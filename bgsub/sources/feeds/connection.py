@@ -198,6 +198,7 @@ def _command(request: Request) -> list[str]:
         options += ["-i", "pipe:0"]
     elif request.relay:
         options = ["-protocol_whitelist", "http,tcp,crypto", *BRIEF_ANALYSIS, *NO_RATE_GUESS]
+        options += ["-multiple_requests", "1"]  # or ffmpeg 9 takes the last chunk for an error
         options += ["-rw_timeout", _timeout(request), "-i", request.relay.address]
     elif request.is_scripted:
         options = ["-protocol_whitelist", "pipe,fd", *BRIEF_ANALYSIS, *NO_RATE_GUESS]

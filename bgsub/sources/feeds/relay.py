@@ -137,6 +137,7 @@ def _pass_on(answer: http.client.HTTPResponse, request: Request) -> None:
     if is_chunked:
         headers["Transfer-Encoding"] = "chunked"
     request.send_response(status)
+    request.send_header("Connection", "close")
     for name, value in headers.items():
         request.send_header(name, value)
     request.end_headers()
