@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from bgsub.analysis.recorded import learner
 from bgsub.cli.main import main
 from bgsub.ffmpeg.contents import keep_inspector
-from bgsub.runtime import threads
+from bgsub.runtime import notices, threads
 from tests.helpers import crossing, encode, ffmpeg, quick_crossing
 from tests.learnt import fit_once
 
@@ -92,7 +92,8 @@ def cli(capsys, tmp_path, monkeypatch):
         finally:
             logger.handlers = []
             logger.propagate = True
-            logger.setLevel(logging.NOTSET)
+            for one in (logger, notices.logger):
+                one.setLevel(logging.NOTSET)
         return Finished(status, *capsys.readouterr())
 
     return run

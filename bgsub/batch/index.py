@@ -17,18 +17,20 @@ from bgsub.options.text_files import as_cell, from_cell
 from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
-from bgsub.store.folder import check_replaceable, refuse_an_archive
+from bgsub.store.edited_tables import named_rows
+from bgsub.store.folder import has_sign, make_way, refuse_an_archive
 from bgsub.store.manifest import Manifest, manifest_if_readable
 
 COLUMNS = ("input", "folder", "status", "frames", "events", "message")
-_SIGNS = {TABLE_NAME: ",".join(COLUMNS), INDEX_NAME: "· bgsub</title>"}
+_SIGNS = {TABLE_NAME: rf"\A{','.join(COLUMNS)}\r?\n", INDEX_NAME: "· bgsub</title>"}
 
 
-def check_index_replaceable(folder: Path) -> None:
-    """Refuse to replace files of these names that bgsub did not write, or to join a stream's."""
+def make_way_for_index(folder: Path, names: Sequence[str] = tuple(_SIGNS)) -> None:
+    """Never replace files of these names that bgsub did not write so, nor join a stream's."""
     refuse_an_archive(folder)
-    for name, sign in _SIGNS.items():
-        check_replaceable(folder / name, sign)
+    is_a_batchs = any(has_sign(folder / name, sign) for name, sign in _SIGNS.items())
+    for name in names:
+        make_way(folder / name, _SIGNS[name], is_a_batchs)
 
 
 class Row(NamedTuple):
@@ -56,18 +58,17 @@ def read_outcomes(folder: Path) -> list[Outcome]:
     """From summary.csv."""
     path = folder / TABLE_NAME
     try:
-        with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
-            return [
-                Outcome(
-                    from_cell(row["input"]),
-                    from_cell(row["folder"]),
-                    cast(Status, row["status"]),
-                    from_cell(row["message"]),
-                    int(row["frames"]),
-                    int(row["events"]) if row["events"] else None,
-                )
-                for row in csv.DictReader(file, restval="")
-            ]
+        return [
+            Outcome(
+                from_cell(row["input"]),
+                from_cell(row["folder"]),
+                cast(Status, row["status"]),
+                from_cell(row["message"]),
+                int(row["frames"]),
+                int(row["events"]) if row["events"] else None,
+            )
+            for _, row in named_rows(path)
+        ]
     except (KeyError, ValueError, csv.Error):
         raise InputError(f"{path}: is not as bgsub wrote it; run the batch again") from None
 

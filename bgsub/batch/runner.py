@@ -34,7 +34,7 @@ def run_batch(
         read_image(picture)  # fail once, not for every input
     settings = with_absolute_paths(settings)
     with drafting(folder) as draft:
-        index.check_index_replaceable(folder)
+        index.make_way_for_index(folder)
         clear_stale_drafts(draft)
         tasks = [
             Task(

@@ -81,7 +81,7 @@ def _address(camera: str, expanded: object, written: object) -> CameraAddress:
         raise SettingsError("input must be a stream's URL, or a device such as camera:0")
     address = CameraAddress(expanded)
     address.camera = camera
-    address.written = str(written)
+    address.written = _VARIABLE.sub("${}", str(written))
     return address
 
 

@@ -13,7 +13,7 @@ from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.pages.render import write_page
 from bgsub.store import durable
 from bgsub.store.event_files import clip_name, snapshot_name
-from bgsub.store.folder import check_replaceable
+from bgsub.store.folder import make_way
 
 NAME = "index.html"
 RENEWAL_SECONDS = 30  # for the pictures' sake, when nothing happens
@@ -21,8 +21,8 @@ SHOWN_WARNINGS = 3
 _SIGN = "<title>Cameras · bgsub</title>"
 
 
-def check_page_replaceable(folder: Path) -> None:
-    check_replaceable(folder / NAME, _SIGN, author="`bgsub watch`")
+def make_way_for_page(folder: Path, has_recordings: bool) -> None:
+    make_way(folder / NAME, _SIGN, has_recordings, author="`bgsub watch`")
 
 
 def write_overview(draft: Path, supervised: Sequence[SupervisedCamera]) -> None:

@@ -25,7 +25,7 @@ CLOSING_SECONDS = 60.0  # for the files and the last alerts; systemd allows 90
 def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
     """Refuse at the start what no restart could mend."""
     refuse_an_archive(folder)
-    overview.check_page_replaceable(folder)
+    has_recordings = False
     for camera in cameras:
         own = folder / camera.name
         plan = plan_for(camera.address, own, camera.settings)
@@ -34,6 +34,8 @@ def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
                 f"{own}: holds the results of another input; give this camera another name"
             )
         plan.check(own)
+        has_recordings |= plan.action == "continue"
+    overview.make_way_for_page(folder, has_recordings)
 
 
 def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:

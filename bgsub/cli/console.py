@@ -16,12 +16,15 @@ WRONG_CALL = 2
 PARTLY_DONE = 3
 INTERRUPTED = 130
 
+LONGEST_LINE = 800  # characters
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def complain(kind: str, message: object) -> None:
     """One line on standard error, whatever a file is called."""
     text = _escaped(redact(str(message)))
+    if len(text) > LONGEST_LINE:  # the file stands at its start, and the cause at its end
+        text = f"{text[: LONGEST_LINE // 2]} ... {text[-LONGEST_LINE // 2 :]}"
     clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
     print(f"{clear_bar}bgsub: {kind}: {text}", file=sys.stderr, flush=True)
 

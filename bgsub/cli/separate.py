@@ -248,9 +248,10 @@ def from_config(path: str) -> dict[str, object]:
 def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> bool:
     """Returns whether every input is complete."""
     from bgsub.batch.runner import run_batch
+    from bgsub.runtime import notices
     from bgsub.runtime.progress import reporter
 
-    logging.getLogger("bgsub").setLevel(logging.ERROR)  # warnings come with each outcome
+    notices.logger.setLevel(logging.ERROR)  # an input's warnings come with its outcome
     tally: Counter[str] = Counter()
     with reporter(console.shows_bars(command.quiet), unit="file") as progress:
 

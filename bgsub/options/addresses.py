@@ -26,7 +26,7 @@ _secrets: set[str] = set()
 class CameraAddress(str):
     """An address from a file of cameras, any part of which may have come from the environment.
 
-    It is shown as its `camera`, and known by how it is `written` there, with `${NAME}` in it.
+    It is shown as its `camera`, and known by how it is `written` there, without those parts.
     """
 
     camera: str

@@ -46,7 +46,7 @@ def remake_pages(folder: Path) -> Remade:
 
 def _remake_batch(folder: Path, warnings: Notices) -> Path:
     with drafting(folder) as draft:
-        index.check_index_replaceable(folder)
+        index.make_way_for_index(folder, [INDEX_NAME])
         outcomes = index.read_outcomes(folder)
         own = {path.name for path in folder.iterdir()}
         done = [folder / one.folder for one in outcomes if one.frames and one.folder in own]

@@ -9,7 +9,7 @@ from typing import IO
 
 from bgsub.options.text_files import encoding_of
 
-KEY_COLUMN = "event"  # every table has it
+KEY_COLUMNS = {"event", "events"}  # every table has one
 DELIMITERS = ",;\t"
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 
@@ -21,8 +21,10 @@ def open_table(path: Path) -> IO[str]:
 
 def delimiter_of(header: str) -> str | None:
     """None if the line is not the header of one of bgsub's tables."""
-    fitting = (one for one in DELIMITERS if KEY_COLUMN in next(csv.reader([header], delimiter=one)))
-    return next(fitting, None)
+    for delimiter in DELIMITERS:
+        if KEY_COLUMNS.intersection(*csv.reader([header], delimiter=delimiter)):
+            return delimiter
+    return None
 
 
 def numbered_rows(path: Path) -> Iterator[tuple[int, list[str]]]:

@@ -1,6 +1,7 @@
 """A result folder: its lock and draft, and which of its files are bgsub's own."""
 
 import itertools
+import logging
 import os
 import re
 import unicodedata
@@ -28,6 +29,8 @@ _STAND_IN = re.compile(r"\.new\d*(?=\.\w+$)")
 _IN_A_SUBFOLDER = re.compile(
     r"masks/\d{6,}\.png|report-files/(data\.json|(background|activity)\.jpg|heat\.png|synopsis\.js)"
 )
+
+logger = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -203,12 +206,20 @@ def check_outputs_replaceable(folder: Path, names: Iterable[str], earlier: Manif
             )
 
 
-def check_replaceable(path: Path, sign: str, author: str = "bgsub") -> None:
-    """For a file that no run.json lists. Its author's own have the `sign` near their start."""
-    if path.exists():
-        with path.open("rb") as file:
-            if sign.encode() not in file.read(1000):
-                raise OutputError(f"{path}: is in the way, and {author} did not write it")
+def has_sign(path: Path, sign: str) -> bool:
+    """For a file that no run.json lists. bgsub's own match this pattern near their start."""
+    with suppress(FileNotFoundError), path.open("rb") as file:
+        return bool(re.search(sign.encode(), file.read(1000)))
+    return False
+
+
+def make_way(path: Path, sign: str, is_own_folder: bool, author: str = "bgsub") -> None:
+    """A file that lacks the sign is refused, or in a folder of earlier results set aside."""
+    if not path.exists() or has_sign(path, sign):
+        return
+    if not is_own_folder:
+        raise OutputError(f"{path}: is in the way, and {author} did not write it")
+    logger.warning("%s: is not as %s wrote it, so %s", path, author, set_aside(path))
 
 
 def name_key(name: str) -> str:

@@ -2,8 +2,6 @@
 
 import json
 import os
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -47,15 +45,7 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         version = facts["format"]
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
+    except Exception:  # a damaged archive can fail in many ways
         kind = None
         version = None
     if kind != KIND:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from bgsub.runtime.notices import Notices
 from tests.helpers import contents, encode, quick_crossing, record, table
+from tests.sources.web import serving
 from tests.store.archives import CLIP, events, numbers, opened, publish_event, size_of
 
 NOTE = 'Пётр, with a 5" nail'
@@ -176,3 +177,25 @@ def test_no_file_of_the_users_stops_the_camera_or_is_lost(camera, tmp_path):
     camera("--max-age", "1s")
     camera("--overwrite")
     assert list(contents(out).values()).count(b"mine") == 5
+
+
+def test_nor_does_a_damaged_page_of_cameras(cli, tmp_path):
+    feed = encode(tmp_path / "feed.mkv", quick_crossing()[0], rate="25/3")
+    with serving({"/cam": feed}) as address:
+        (tmp_path / "cameras.toml").write_text(f'[cameras.door]\ninput = "{address}/cam"')
+        for _ in range(2):
+            assert cli("watch", "cameras.toml", "-o", "out").status == 0
+            (tmp_path / "out/index.html").write_bytes(b"")
+    assert events(tmp_path / "out/door") == [1, 2]
+
+
+@pytest.mark.parametrize("edit", ["a first column", "a last column", "semicolons"])
+def test_notes_in_a_batchs_summary_are_kept(edit, quick_video, cli, tmp_path, shared_start):
+    words = "separate", quick_video, "--recursive", "-o", "out", "--outputs", "events"
+    cli(*words)
+    path = tmp_path / "out/summary.csv"
+    path.write_bytes(notes := EDITS[edit](list(csv.reader(path.read_text().splitlines()))))
+    assert cli("report", "out").status == 0
+    done = cli(*words)
+    assert done.status == 0 and "summary.old.csv" in done.err
+    assert (tmp_path / "out/summary.old.csv").read_bytes() == notes

@@ -15,7 +15,7 @@ from typing import IO
 
 from bgsub.runtime.deletion import Warrant, delete
 from bgsub.store import durable
-from bgsub.store.edited_tables import KEY_COLUMN, numbered_rows
+from bgsub.store.edited_tables import KEY_COLUMNS, numbered_rows
 
 LONGEST_ROW = 1 << 16  # bytes
 
@@ -47,7 +47,7 @@ def _columns_with(needed: list[str], table: Path, scratch: Path) -> list[str]:
     rows = (cells for _, cells in numbered_rows(table))
     try:
         known = next(rows, needed)
-        if KEY_COLUMN not in known:
+        if KEY_COLUMNS.isdisjoint(known):
             raise ForeignTableError
         columns = known + [column for column in needed if column not in known]
         added = [""] * (len(columns) - len(known))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
@@ -72,7 +72,10 @@ def read_report_data(folder: Path) -> ReportData | None:
         facts = json.loads((folder / DATA).read_bytes())
         if (version := facts.pop("format")) > FORMAT:
             raise OutputError(f"{folder / DATA}: format {version} needs a newer bgsub")
-        return ReportData(**facts)
+        data = ReportData(**facts)
+        if not all(one.keys() >= Reject.__required_keys__ for one in data.rejects):
+            raise KeyError("rejects")
+        return replace(data, heat_peak=float(data.heat_peak))
     except FileNotFoundError:
         return None
     except (ValueError, TypeError, KeyError, AttributeError):
