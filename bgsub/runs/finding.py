@@ -53,8 +53,12 @@ def search(top: Path, output: Path | None = None) -> Iterator[tuple[Path, Holdin
 def unknown_files(found: Holdings) -> list[Path]:
     """Those that may be footage. A raw photograph beside its JPEG is read as that."""
     stems = {path.stem for path in found.stills}
-    unknown = (path for path in found.others if path.suffix.lower() not in NOTES)
-    return [path for path in unknown if path.stem not in stems]
+
+    def is_known(path: Path) -> bool:
+        suffix = path.suffix.lower()
+        return suffix in NOTES or (suffix in UNREADABLE_PHOTOGRAPHS and path.stem in stems)
+
+    return [path for path in found.others if not is_known(path)]
 
 
 def left_out(found: Iterable[tuple[Path, Holdings]], read: Collection[str]) -> str | None:
@@ -81,9 +85,9 @@ def left_out(found: Iterable[tuple[Path, Holdings]], read: Collection[str]) -> s
 
 
 def _counted(paths: Sequence[object], kind: str) -> str:
-    return (
-        f"1 {kind} ({paths[0]})" if len(paths) == 1 else f"{len(paths)} {kind}s ({paths[0]}, ...)"
-    )
+    if len(paths) == 1:
+        return f"1 {kind} ({paths[0]})"
+    return f"{len(paths)} {kind}s ({paths[0]}, ...)"
 
 
 def warn_of_left_out(source: Source, clip: Clip, is_joined: bool) -> None:
