@@ -4,7 +4,7 @@ import math
 
 LEAST_CHANGE = 0.1  # of its contrast: more than noise or a key frame does to the picture
 TICK_SECONDS = 0.7  # a clock rests for longer than this, and a recorder repeats frames for less
-MOST_SUSPICION = 4.0  # a clock's changing digits span about four times as much as one of them
+MOST_SUSPICION = 6.0  # a clock has six digits, and a track on one may leap to any other
 
 
 class Rhythm:

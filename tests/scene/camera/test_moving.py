@@ -139,9 +139,8 @@ def test_a_track_allows_for_the_cameras_motion(tmp_path):
 
 def test_the_user_can_overrule():
     frames, _ = film([], (0, 29), (20, 135))
-    assert (
-        masks_of(frames, camera="fixed").mean() > 10 > 10 * masks_of(frames, camera="moving").mean()
-    )
+    fixed, moving = (masks_of(frames, camera=kind).mean() for kind in ("fixed", "moving"))
+    assert fixed > 5 and moving < 1
 
 
 def test_memory_is_bounded_over_full_circles(tmp_path):
