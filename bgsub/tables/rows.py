@@ -93,4 +93,5 @@ def _numeric_characters(text: str, delimiter: str) -> int:
     if not any(len(row.cells) > 1 and row.has_number for row in rows):
         return 0
     cells = (cell for row in rows for cell in row.cells)
-    return sum(len(cell) + 1 for cell in cells if numbers.is_number(cell))
+    # In `1, 2`, the comma would pass for a decimal mark if spaces were to part the cells.
+    return sum(len(cell.rstrip(",")) + 1 for cell in cells if numbers.is_number(cell))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bgsub.errors import InputError
+from bgsub.tables.delimited import parse_table
 from bgsub.tables.files import read_matrix
 
 MATRIX = [[1.5, -2, 3], [4, np.nan, 1200.25]]
@@ -67,3 +68,8 @@ def test_labels_come_back_as_written(tmp_path):
 def test_no_row_goes_unannounced(text, rows, left_out, tmp_path):
     table = table_of(text, tmp_path)
     assert (len(table.matrix), table.left_out) == (rows, left_out)
+
+
+def test_a_space_after_each_comma_is_no_delimiter():
+    found = parse_table("site, a, b\nnorth, 1, 2\nsouth, 3, 4\n")
+    assert (found.header, found.labels) == (["site", "a", "b"], [["north"], ["south"]])
