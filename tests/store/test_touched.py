@@ -114,7 +114,7 @@ def test_a_journal_that_is_damaged_anywhere(thirty_events, tmp_path_factory, pla
 def test_a_rebuilt_journal_keeps_the_owed_alerts_and_the_limit(thirty_events, tmp_path):
     folder = shutil.copytree(thirty_events, tmp_path / "camera")
     journal = folder / ".bgsub-journal"
-    journal.write_bytes(damaged := journal.read_bytes().replace(b'"moving"', b'"m\xffving"', 1))
+    journal.write_bytes(damaged := journal.read_bytes().replace(b'"event":7,', b'"\xffvent":7,'))
     with opened(folder, warnings := Notices(is_logged=False), max_disk=12 * CLIP) as archive:
         assert len(archive.journal.owed()) == 30 and "is damaged" in next(iter(warnings))
         archive.is_alerting = lambda: False
