@@ -22,7 +22,7 @@ from bgsub.store.folder import has_sign, make_way, refuse_an_archive
 from bgsub.store.manifest import Manifest, manifest_if_readable
 
 COLUMNS = ("input", "folder", "status", "frames", "events", "message")
-_SIGNS = {TABLE_NAME: rf"\A{','.join(COLUMNS)}\r?\n", INDEX_NAME: "· bgsub</title>"}
+_SIGNS = {TABLE_NAME: rf"\A{','.join(COLUMNS)}\r?\n", INDEX_NAME: "<title>Batch · bgsub</title>"}
 
 
 def make_way_for_index(folder: Path, names: Sequence[str] = tuple(_SIGNS)) -> None:

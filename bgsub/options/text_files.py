@@ -1,22 +1,23 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import io
 from pathlib import Path
 
 from bgsub.errors import InputError, reason
 
 
-def encoding_of(path: Path) -> str:
+def encoding_of(start: bytes) -> str:
     """UTF-8, unless the file declares itself UTF-16. Code pages cannot be told apart."""
-    with path.open("rb") as file:
-        return "utf-16" if file.read(2) in (codecs.BOM_LE, codecs.BOM_BE) else "utf-8-sig"
+    return "utf-16" if start.startswith((codecs.BOM_LE, codecs.BOM_BE)) else "utf-8-sig"
 
 
 def read_text(path: Path) -> str:
-    """With any line ending turned into a newline."""
+    """With any line ending turned into a newline. It may be a pipe, which can be read only once."""
     refusal = InputError(f'{path}: is not UTF-8 text; save it as UTF-8 (in Excel, as "CSV UTF-8")')
     try:
-        text = path.read_text(encoding_of(path))
+        saved = path.read_bytes()
+        text = io.TextIOWrapper(io.BytesIO(saved), encoding_of(saved)).read()
     except OSError as error:
         raise InputError(f"{path}: {reason(error)}") from None
     except UnicodeError:

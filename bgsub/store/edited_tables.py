@@ -1,6 +1,7 @@
 """Read bgsub's own tables, as an editor or a spreadsheet may have saved them since."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,7 +17,8 @@ _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 
 def open_table(path: Path) -> IO[str]:
     """Bytes that are not UTF-8, as in a note that Excel saved, come back unchanged if written."""
-    return path.open(encoding=encoding_of(path), errors="surrogateescape", newline="")
+    file = path.open("rb")
+    return io.TextIOWrapper(file, encoding_of(file.peek(2)), errors="surrogateescape", newline="")
 
 
 def delimiter_of(header: str) -> str | None:

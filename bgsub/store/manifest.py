@@ -135,6 +135,8 @@ def read_manifest(folder: Path) -> Manifest | None:
             return None
         if facts["format"] > FORMAT:
             raise OutputError(f"{path}: format {facts['format']} needs a newer bgsub")
+        if facts["format"] not in range(1, FORMAT + 1):
+            raise ValueError("no release wrote this format")
         known = {one.name: facts[one.name] for one in fields(Manifest) if one.name in facts}
         known["next"] = Position(**facts["next"]) if facts.get("next") else None
         return _checked(Manifest(**known))

@@ -45,6 +45,7 @@ class Publisher:
         self._source = source
         self._warrant = warrant
         self._written = earlier.sizes if earlier else {}
+        self._written_at = (folder / NAME).stat().st_mtime if (folder / NAME).exists() else 0.0
         self._waiting: list[str] = []
         self._sizes: dict[str, int] = {}  # by `size_key`
         self._mask_frames: list[list[int]] = []
@@ -146,7 +147,9 @@ class Publisher:
             new = self._draft / name
             if old.suffix != ".csv" or not old.is_file():
                 continue
-            if old.stat().st_size == self._written.get(name, old.stat().st_size):
+            now = old.stat()
+            is_same_size = now.st_size == self._written.get(name, now.st_size)
+            if is_same_size and now.st_mtime <= self._written_at:
                 continue
             remade = new.read_bytes() if new.exists() else b""
             if not remade.startswith(old.read_bytes().rstrip(b"\0")):

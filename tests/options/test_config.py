@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tests.helpers import error_line, record
@@ -12,6 +14,17 @@ def test_is_read_however_it_was_saved_and_the_command_line_wins(encoding, video,
     settings = record(tmp_path / "out")["settings"]
     expected = {"min_area": 30, "every": 5, "end": 1, "ignore": [[0, 0, 9, 9]]}
     assert expected.items() <= settings.items()
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="pipes have no names here")
+def test_is_read_from_a_pipe(video, cli, tmp_path):
+    """As the shell gives it for `--config <(...)`."""
+    reading, writing = os.pipe()
+    with open(writing, "w") as pipe:
+        pipe.write("end = 1\n")
+    with open(reading):
+        assert cli("separate", video, "-o", "out", "--config", f"/dev/fd/{reading}").status == 0
+    assert record(tmp_path / "out")["settings"]["end"] == 1
 
 
 @pytest.mark.parametrize(

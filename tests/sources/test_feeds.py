@@ -21,6 +21,7 @@ from bgsub.sources.clock.pacing import Arrival, Pacer
 from bgsub.sources.feeds import connection
 from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
+from bgsub.sources.feeds.web import Web
 from bgsub.sources.picture import Picture
 from tests.helpers import FRAMES, H264, ffmpeg, record
 from tests.sources.test_servers import program
@@ -231,6 +232,14 @@ def test_the_relay_serves_only_those_who_have_its_key(tmp_path):
         with pytest.raises(urllib.error.HTTPError, match="407") as refusal:
             fetch(proxy.replace("@", "guess@"))
         refusal.value.close()
+
+
+def test_no_proxy_lets_a_playlist_name_another_scheme(tmp_path, monkeypatch):
+    (segment := tmp_path / "cam.ts").write_bytes(b"pictures")
+    with serving({"/cam.ts": segment}) as address:
+        monkeypatch.setenv("ftp_proxy", address)
+        with pytest.raises(urllib.error.URLError, match="unknown url type"):
+            Web(address, insecure=False).open(address.replace("http", "ftp") + "/cam.ts")
 
 
 def test_a_recording_is_whole_by_ranges_or_with_no_stated_length(video, tmp_path):

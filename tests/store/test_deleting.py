@@ -15,6 +15,7 @@ import bgsub
 from bgsub.options.times import clock_text
 from bgsub.runtime.deletion import delete
 from bgsub.sources.clock.trust import seconds_since
+from bgsub.store.manifest import read_manifest
 from tests.helpers import contents, error_line, record, table
 from tests.store.archives import CLIP, events, numbers, opened, publish_event, size_of
 
@@ -185,6 +186,32 @@ def test_notes_in_a_table_outlast_its_being_made_again(quick_video, tmp_path):
     (tmp_path / "events.csv").write_text("event,note\n1,the postman\n")
     [warning] = bgsub.separate(quick_video, tmp_path, outputs="events").warnings
     assert "events.old.csv" in warning and "postman" in (tmp_path / "events.old.csv").read_text()
+
+
+@pytest.mark.usefixtures("shared_start")
+def test_so_does_an_edit_that_keeps_its_size(quick_video, tmp_path):
+    bgsub.separate(quick_video, tmp_path, outputs="events")
+    edited = (tmp_path / "events.csv").read_bytes().replace(b"\n1,", b"\n7,")
+    (tmp_path / "events.csv").write_bytes(edited)
+    later = (tmp_path / "run.json").stat().st_mtime + 60
+    os.utime(tmp_path / "events.csv", (later, later))
+    (tmp_path / "boxes.csv").unlink()
+    bgsub.separate(quick_video, tmp_path, outputs="events")
+    assert (tmp_path / "events.old.csv").read_bytes() == edited
+
+
+def test_a_batch_does_not_replace_the_page_of_cameras(quick_video, cli, tmp_path):
+    (tmp_path / "out").mkdir()
+    (page := tmp_path / "out" / "index.html").write_text("<title>Cameras · bgsub</title>", "utf-8")
+    done = cli("separate", quick_video.parent, "--recursive", "-o", "out")
+    assert "is in the way" in error_line(done.err) and "Cameras" in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize("number", [0, -1, 1.5])
+def test_a_format_that_never_was_is_damage(number, tmp_path):
+    (tmp_path / "run.json").write_text(f'{{"format": {number}, "files": [], "input": null}}')
+    with pytest.raises(bgsub.OutputError, match="is damaged"):
+        read_manifest(tmp_path)
 
 
 @pytest.mark.usefixtures("shared_start")

@@ -58,10 +58,11 @@ class Space:
     def _wanted_bytes(self, now: float) -> float:
         """The room that the folder may soon take."""
         usage = self._archive.retention.usage()
-        if self._measurements.is_due(now) and self._last_usage is not None:
-            self._growth = (usage - self._last_usage) / GROWTH_SECONDS
-            self._last_usage = None
+        is_due = self._measurements.is_due(now)
         if self._last_usage is None:
+            self._last_usage = usage
+        elif is_due:
+            self._growth = (usage - self._last_usage) / GROWTH_SECONDS
             self._last_usage = usage
         limit = self._archive.most_bytes
         allowed = max(limit - usage, (1 - FILLED) * limit)

@@ -52,7 +52,7 @@ class Web:
             logins.add_password(None, home, unquote(given.username), unquote(given.password or ""))
         opener = urllib.request.OpenerDirector()
         for handler in (
-            urllib.request.ProxyHandler(),
+            urllib.request.ProxyHandler(_web_proxies()),
             urllib.request.HTTPHandler(),
             urllib.request.HTTPSHandler(context=self._context),
             urllib.request.UnknownHandler(),
@@ -65,3 +65,9 @@ class Web:
         ):
             opener.add_handler(handler)
         return opener
+
+
+def _web_proxies() -> dict[str, str]:
+    """A proxy for any other scheme would fetch addresses that are otherwise refused."""
+    proxies = urllib.request.getproxies()
+    return {scheme: proxies[scheme] for scheme in ("http", "https") if scheme in proxies}

@@ -81,8 +81,7 @@ def adopt(folder: Path, manifest: Manifest, remains: Remains, journal: Journal, 
     cards = placed_cards(folder, data_if_whole(folder, warn), warn)
     ended = {one.event: one for one in (*map(Ended.of, cards), *remains.events)}
     names = published_names(folder, manifest)
-    position = _past_all(checkpoint.position, folder, cards, names)
-    position = position._replace(event=max(position.event, 1 + max(ended, default=0)))
+    position = _past_all(checkpoint.position, folder, cards, names, max(ended, default=0))
     runs = remains.runs or runs_of(manifest.spans, position)
     if runs:
         journal.note_runs(runs)
@@ -91,14 +90,16 @@ def adopt(folder: Path, manifest: Manifest, remains: Remains, journal: Journal, 
     journal.append(replace(checkpoint, position=position), files, ended.values(), remains.alerts)
 
 
-def _past_all(position: Position, folder: Path, cards: list[Card], names: list[str]) -> Position:
+def _past_all(
+    position: Position, folder: Path, cards: list[Card], names: list[str], last_ended: int
+) -> Position:
     """A crash may have come between the last rows and run.json. No number must be used twice."""
     if cards and (last := cards[-1])["end_seconds"] > position.seconds:
         clock = later_clock(last["start_clock"], last["duration"])
         position = position._replace(seconds=last["end_seconds"], clock=clock)
     firsts = [int(found[1]) for found in map(_NAMED_BY_FRAME.fullmatch, names) if found]
     last_frame = max([largest(folder / "events.csv", "end_frame"), *firsts])
-    last_event = max((event_of(name) or 0 for name in names), default=0)
+    last_event = max([last_ended, *(event_of(name) or 0 for name in names)])
     return position._replace(
         frame=max(position.frame, last_frame + 1),
         event=max(position.event, last_event + 1),

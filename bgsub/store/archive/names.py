@@ -14,7 +14,7 @@ CONTINUOUS = (
     *("preview.mp4", "digest.mp4"),
 )
 
-_CONTINUOUS = re.compile(r"masks/\d+\.png|[\w-]+\.(?:mp4|mkv|webm)")
+_PIECE_OF_FOOTAGE = re.compile(r"masks/\d+\.png|[\w-]+\.(?:mp4|mkv|webm)")
 
 
 class Kind(IntEnum):
@@ -28,4 +28,4 @@ class Kind(IntEnum):
 def kind_of(name: str) -> Kind:
     if event_of(name) is not None:
         return Kind.OF_AN_EVENT
-    return Kind.CONTINUOUS if _CONTINUOUS.fullmatch(name) else Kind.STANDING
+    return Kind.CONTINUOUS if _PIECE_OF_FOOTAGE.fullmatch(name) else Kind.STANDING
