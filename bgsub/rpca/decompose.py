@@ -1,13 +1,14 @@
 """`bgsub.decompose`: check the call, choose the rule, run the solver."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgsub.errors import InputError, SettingsError
+from bgsub.errors import InputError, SettingsError, quoted
 from bgsub.options.checks import check_number
 from bgsub.rpca.decomposition import Decomposition, described
 from bgsub.rpca.inputs import as_matrix, total_among
@@ -50,7 +51,7 @@ def decompose(
     matrix: ArrayLike,
     *,
     noise: float | Literal["auto"] | None = None,
-    sparsity: int | None = None,
+    sparsity: float | str | None = None,
     lam: float | None = None,
     mu: float | None = None,
     a1: float | None = None,
@@ -77,8 +78,8 @@ def decompose(
         Standard deviation of dense noise on every entry; 0 asks for an exact split. By default,
         or with "auto", it is measured for each row and column, unless M splits exactly.
     sparsity
-        The number of outliers, gamma. Selects the paper's Algorithm 2, which sets lambda by
-        equation 31 and mu by equations 32 and 27.
+        The number of outliers, gamma, or their share of the known entries, as 0.025 or "2.5%".
+        Selects the paper's Algorithm 2, which sets lambda by equation 31 and mu by 32 and 27.
     lam, mu
         Together they select the paper's Algorithm 1. With `sparsity`, `mu` replaces mu_0.
     a1, a2
@@ -105,7 +106,7 @@ def decompose(
     given = as_matrix(matrix)
     check_number("tol", tol, above=0)
     check_number("max_iter", max_iter, least=1, whole=True)
-    paper = _PaperParameters(sparsity, lam, mu, a1, a2, rho, epsilon)
+    paper = _PaperParameters(_count_of(sparsity, given), lam, mu, a1, a2, rho, epsilon)
     _check_parameters(paper, noise, given.size)
     automatic = sparsity is None and lam is None
     tol = tol or DEFAULT_TOL
@@ -139,6 +140,19 @@ def decompose(
     for message in _warnings(given, result, split, automatic):
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     return result
+
+
+def _count_of(sparsity: Any, matrix: np.ndarray) -> Any:
+    """A share as a number of entries. Anything else is left as it is, to be checked."""
+    share = sparsity if isinstance(sparsity, float) and 0 < sparsity < 1 else None
+    if isinstance(sparsity, str):
+        percent = re.fullmatch(r"(\d{1,2}([.,]\d*)?|[.,]\d+) ?%", sparsity.strip())
+        if not percent:
+            raise SettingsError(
+                f"sparsity must be a count, or a share such as 2.5%, not {quoted(sparsity)}"
+            )
+        share = float(percent[1].replace(",", ".")) / 100
+    return sparsity if share is None else round(share * np.count_nonzero(~np.isnan(matrix)))
 
 
 def _all_low_rank(matrix: np.ndarray) -> Split:

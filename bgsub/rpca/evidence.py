@@ -27,8 +27,7 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
         return f"L is far larger than M, and S cancels it; {_ADVICE}"
     if split.row_noise is not None and 2 * is_outlier.sum() > is_known.sum():
         return "S holds most entries, so it is not sparse; if the noise is known, give it as noise"
-    inliers = is_known.sum(axis=1) - is_outlier.sum(axis=1)
-    unproven = is_outlier.any(axis=1) & (inliers <= rank + SPARE_ENTRIES)
+    unproven = unproven_rows(matrix, split.sparse[some], rank)
     if unproven.mean() > MOST_UNPROVEN and unproven.sum() >= FEWEST_UNPROVEN:
         return (
             f"M has so many outliers for its shorter side that {unproven.mean():.0%} of L is "
@@ -41,3 +40,10 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
     if share > COMMON_OUTLIERS and (is_copied & varies).any():
         return f"L copies a row or column of M, with any outliers in it; {_ADVICE}"
     return ""
+
+
+def unproven_rows(matrix: np.ndarray, sparse: np.ndarray, rank: int) -> np.ndarray:
+    """Those with outliers, and hardly more inliers than any fit would have. NaN is missing."""
+    outliers = np.count_nonzero(sparse, axis=1)
+    inliers = np.count_nonzero(~np.isnan(matrix), axis=1) - outliers
+    return (outliers > 0) & (inliers <= rank + SPARE_ENTRIES)

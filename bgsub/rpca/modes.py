@@ -2,18 +2,56 @@
 
 import math
 
-from bgsub.rpca.evidence import lack_of_evidence
+import numpy as np
+
+from bgsub.rpca.evidence import lack_of_evidence, unproven_rows
 from bgsub.rpca.exact.search import exact_split
 from bgsub.rpca.noisy.levels import repeats_values
 from bgsub.rpca.noisy.search import NoisySearch
+from bgsub.rpca.noisy.short import is_short, short_split
 from bgsub.rpca.noisy.varying import VaryingPart
 from bgsub.rpca.problem import Problem, Split
+
+# In short rows, either may come of outliers that were not told from the rest.
+LOUD_NOISE = 0.2  # of L's deviation
+MANY_OUTLIERS = 0.15  # of the entries
+NEARLY = 0.85  # a split that has followed outliers seems to save a little more than the true one
 
 
 def automatic_split(problem: Problem, noise: float | None) -> Split:
     """`noise` is None if it is not known."""
     split = _best_split(problem, noise)
-    return split._replace(doubt=split.doubt or lack_of_evidence(problem, split))
+    lack = lack_of_evidence(problem, split)
+    split = split._replace(doubt=split.doubt or lack)
+    if noise is None and is_short(problem.matrix) and _may_have_followed_outliers(problem, split):
+        other = short_split(problem)
+        if other and (lack or _saving(problem, other) > NEARLY * _saving(problem, split)):
+            return other
+    return split
+
+
+def _may_have_followed_outliers(problem: Problem, split: Split) -> bool:
+    if split.is_steady or not problem.budget.left:
+        return False
+    if split.doubt or unproven_rows(problem.with_gaps(), split.sparse, split.rank).any():
+        return True
+    if split.row_noise is None:
+        return False
+    is_loud = np.median(split.row_noise) > LOUD_NOISE * split.low_rank.std()
+    return bool(is_loud or np.count_nonzero(split.sparse) > MANY_OUTLIERS * split.sparse.size)
+
+
+def _saving(problem: Problem, split: Split) -> float:
+    """The nats that are saved by stating M through this split."""
+    matrix = problem.matrix
+    finest = problem.tol * float(np.abs(matrix).mean())
+    noise = np.full((len(matrix), 1), finest)
+    if split.row_noise is not None and split.column_noise is not None:
+        noise = np.maximum(np.outer(split.row_noise, split.column_noise), finest)
+    # Each outlier and each of L's coefficients is as large as an entry, and is stated in full.
+    whole = np.count_nonzero(split.sparse, axis=1) + split.rank
+    rest = np.count_nonzero(~np.isnan(problem.with_gaps()), axis=1) - whole
+    return float(rest.clip(0) @ np.log(matrix.std() / noise).mean(axis=1))
 
 
 def _best_split(problem: Problem, noise: float | None) -> Split:

@@ -22,6 +22,11 @@ class Split(NamedTuple):
     row_noise: np.ndarray | None = None
     column_noise: np.ndarray | None = None
     doubt: str = ""  # which check it has failed, and what to try
+    is_steady: bool = False  # whether the matrix is like a video
+
+    @property
+    def rank(self) -> int:
+        return self.vectors.shape[1]
 
     @classmethod
     def of(cls, state: State, converged: bool) -> "Split":

@@ -1,5 +1,7 @@
 """Weighted least squares and robust noise levels, for all rows of a matrix at once."""
 
+import math
+
 import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
@@ -9,6 +11,10 @@ FLAT_DEVIATIONS = 2.0  # a residual within this many has its full weight, as in 
 # Gaussian residuals' median is 2.1 times their lower quartile. The quartile rules where it is
 # clearly smaller, as in a row that someone covers for half the time.
 QUARTILE_TO_MEDIAN = 2.6
+PEAK_SHARE = 0.25  # of a row's entries
+PEAK_WIDTH = 0.15  # of the range of the middle four fifths; normal noise has a quarter
+CHANCE = 4.0  # standard errors of that width, since a few entries may crowd by chance
+EIGHTH_TO_SIGMA = 6.4  # the deviation of normal noise over the size that an eighth stay under
 RESTRAINT = 1.5  # a Student's t prior with few degrees of freedom
 MOST_HIDDEN = 0.8  # of the residuals, so that some are left to measure the noise by
 MOST_ELIMINATED = 8  # unknowns in a row; with more, LAPACK is quicker even one row at a time
@@ -110,6 +116,21 @@ def row_quantiles(values: np.ndarray, *shares: np.ndarray | float) -> list[np.nd
 
 def row_medians(values: np.ndarray) -> np.ndarray:
     return row_quantiles(values, 0.5)[0]
+
+
+def row_modes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's most usual value, and whether its entries crowd there as noise never would.
+
+    Unlike a median, such a peak needs no majority. A row with too few entries gets its median.
+    """
+    count = values.shape[1]
+    length = math.ceil(PEAK_SHARE * count)
+    ordered = np.sort(values, axis=1)
+    widths = np.nan_to_num(ordered[:, length - 1 :] - ordered[:, : count - length + 1], nan=np.inf)
+    modes = ordered[np.arange(len(values)), widths.argmin(axis=1) + length // 2]
+    low, median, high = row_quantiles(ordered, 0.1, 0.5, 0.9)
+    is_peaked = widths.min(axis=1) < PEAK_WIDTH * (1 - CHANCE / math.sqrt(count)) * (high - low)
+    return np.where(np.isnan(modes), median, modes), is_peaked
 
 
 def deviations(sizes: np.ndarray, hidden: np.ndarray | float) -> np.ndarray:

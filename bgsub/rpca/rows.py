@@ -28,6 +28,9 @@ ROUNDS = 12  # at most; most rows need 2 or 3
 SCALE_ROWS = 1000  # are enough to find the size of the largest entries
 MOST_PULL = 1e6  # which already holds a coefficient at 0; more could overflow
 
+# Given a matrix, its vectors and its columns' scales, it changes some rows' coefficients and noise.
+Mending = Callable[[np.ndarray, np.ndarray, np.ndarray | float, np.ndarray, np.ndarray], None]
+
 
 def split_rows(
     matrix: np.ndarray,
@@ -38,15 +41,15 @@ def split_rows(
     limits: Callable[[np.ndarray], np.ndarray],
     start: np.ndarray | None = None,
     usual: np.ndarray | None = None,
-    doubts_noisy_rows: bool = False,
+    mend: Mending | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """L, S and each row's noise. `limits` turns that noise into the sizes from which S begins."""
     sparse = matrix.copy()
     if missing is not None:
         sparse[missing] = np.nan
     coefficients, noise = fit_rows(sparse, vectors, floor, scales, start, usual)
-    if doubts_noisy_rows and matrix.shape[1] <= SHORT_ROW:
-        _refit_stuck_rows(sparse, vectors, scales, coefficients, noise)
+    if mend:
+        mend(sparse, vectors, scales, coefficients, noise)
     low_rank = coefficients @ vectors.T.astype(matrix.dtype)
     least = limits(noise)
     for rows in row_blocks(matrix.shape):
@@ -55,7 +58,7 @@ def split_rows(
     return low_rank, sparse, noise
 
 
-def _refit_stuck_rows(
+def refit_stuck_rows(
     matrix: np.ndarray,
     vectors: np.ndarray,
     scales: np.ndarray | float,
@@ -69,7 +72,7 @@ def _refit_stuck_rows(
     typical = float(np.median(noise))
     rank = vectors.shape[1]
     stuck = np.flatnonzero(noise > STUCK * typical)
-    if not (rank and len(stuck)):
+    if not (rank and len(stuck)) or matrix.shape[1] > SHORT_ROW:
         return
     values = matrix[stuck] / scales
     basis = vectors / np.reshape(scales, (-1, 1))

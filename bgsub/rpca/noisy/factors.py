@@ -27,14 +27,11 @@ from bgsub.rpca.singular import spectrum
 WHITE_MARGIN = 1.15  # a component must pass the largest singular value of white noise by this
 GAP = 1.2  # real noise is correlated, so a component must also pass the next one by this
 PLAIN_MARGIN = 2.75  # one that passes white noise by this needs no gap
-KNOWN_MARGIN = 3.3  # where the noise is given and not measured, and no gap counts
 LEAST_SPREAD = 0.04  # a component that lives on a smaller share of the rows or columns belongs in S
 QUIETEST = 0.3  # of the typical column's noise
 SETTLED = 0.03  # L's change per entry, in deviations of the noise
 ROUNDS_TO_GROW = 3  # of refitting, before L may grow again
 MOST_ROUNDS = 60
-
-Pooling = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -86,43 +83,30 @@ def factorise(
     most_rank: int,
     most_rounds: int = MOST_ROUNDS,
     report: RoundListener = lambda factors, residual: None,
-    pool: Pooling | None = None,
     narrow: bool = False,
 ) -> Factors:
     """Improve a tall matrix's factors in place. NaN is missing. The noise is at least `floor`.
 
-    A `pool` turns residuals into sizes that take their neighbours into account. The matrix must
-    then have noise of deviation 1 already. Unless they may be `narrow`, components that end up on
-    few rows are left to S.
+    Unless they may be `narrow`, components that end up on few rows are left to S.
     """
-
-    def weigh(scaled: np.ndarray) -> np.ndarray:
-        if pool is None:
-            return robust_weights(np.abs(scaled))
-        return np.where(np.isnan(scaled), 0, np.square(robust_weights(pool(scaled))))
-
     since_growth = 0 if factors.rank else ROUNDS_TO_GROW
     moved = math.inf
     residual = factors.residual(matrix)
     while factors.rounds < most_rounds:
         factors.rounds += 1
-        if pool:
-            noise = np.ones_like(residual[:1])
-        else:
-            noise = measure_noise(factors, np.abs(residual), floor)
+        noise = measure_noise(factors, np.abs(residual), floor)
         has_settled = moved < SETTLED
         if has_settled or since_growth >= ROUNDS_TO_GROW:
-            scaled = residual / noise
-            grew = _grow(factors, scaled, weigh(scaled), most_rank, is_known=pool is not None)
+            grew = _grow(factors, residual / noise, most_rank)
             since_growth = 0
             if has_settled and not grew:
-                _prune(factors, 0 if pool or narrow else LEAST_SPREAD)
+                _prune(factors, 0 if narrow else LEAST_SPREAD)
                 factors.converged = True
                 report(factors, residual)
                 break
             residual = factors.residual(matrix)
         before = residual
-        _refit(factors, matrix, residual, weigh(residual / noise), noise)
+        _refit(factors, matrix, residual, robust_weights(np.abs(residual) / noise), noise)
         residual = factors.residual(matrix)
         moved = float(np.nanmean(np.minimum(np.abs(residual - before) / noise, 1)))
         since_growth += 1
@@ -182,20 +166,14 @@ def _line_noise(sizes: np.ndarray, own: np.ndarray, across: np.ndarray) -> np.nd
     return np.where(own > MOST_HIDDEN, noise.max(), noise)
 
 
-def _grow(
-    factors: Factors, scaled: np.ndarray, weights: np.ndarray, most_rank: int, is_known: bool
-) -> bool:
+def _grow(factors: Factors, scaled: np.ndarray, most_rank: int) -> bool:
     """Add the components that stand out of a residual whose noise has deviation 1."""
-    height, width = scaled.shape
-    kept = np.nan_to_num(scaled) * weights
+    kept = np.nan_to_num(scaled) * robust_weights(np.abs(scaled))
     values, vectors = spectrum(lambda: [kept])
-    room = min(most_rank - factors.rank, width - 1)
+    room = min(most_rank - factors.rank, scaled.shape[1] - 1)
     if room <= 0 or not values[0]:
         return False
-    if is_known:
-        stands_out = values[:room] > KNOWN_MARGIN * (math.sqrt(height) + math.sqrt(width))
-    else:
-        stands_out = _stand_out(values, room, scaled.shape, factors.rank)
+    stands_out = _stand_out(values, room, scaled.shape, factors.rank)
     count = 1 + int(np.flatnonzero(stands_out).max(initial=-1))
     right = vectors[:, :count].astype(kept.dtype)
     left = kept @ right

@@ -10,10 +10,10 @@ from bgsub.rpca.noisy.checks import doubt_about
 from bgsub.rpca.noisy.descent import descended
 from bgsub.rpca.noisy.factors import Factors
 from bgsub.rpca.noisy.levels import evened, noise_floor, outlier_deviations
-from bgsub.rpca.noisy.steady import steady_factors
+from bgsub.rpca.noisy.steady import refit_lingering_rows, steady_factors
 from bgsub.rpca.problem import Problem, Split
 from bgsub.rpca.regression import usual_sizes
-from bgsub.rpca.rows import SINGLE_PRECISION, split_rows
+from bgsub.rpca.rows import SINGLE_PRECISION, refit_stuck_rows, split_rows
 from bgsub.rpca.solver import Iteration
 
 ROWS_PER_COLUMN = 12  # in a sample
@@ -59,7 +59,7 @@ class NoisySearch:
                 limits=lambda noise: self._cut * self._settled(noise, factors),
                 start=factors.left if is_whole else None,
                 usual=usual_sizes(factors.left),
-                doubts_noisy_rows=not is_steady,  # in a video, they are leaves and water
+                mend=refit_lingering_rows if is_steady else refit_stuck_rows,
             )
         return Split(
             low_rank,
@@ -70,6 +70,7 @@ class NoisySearch:
             row_noise=self._settled(noise, factors),
             column_noise=columns,
             doubt=doubt_about(self._sample, factors, self._given, is_steady),
+            is_steady=is_steady,
         )
 
     def _as_fitted(self, factors: Factors, columns: np.ndarray) -> tuple[np.ndarray, ...]:
