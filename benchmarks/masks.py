@@ -19,6 +19,7 @@ import bgsub
 from benchmarks.common import bgr_frames, footage, print_table
 from benchmarks.scales import IN_PLACE_OF_THE_NETWORK
 from bgsub.runtime.cores import frugal_libraries
+from bgsub.scene.light import Subspace
 from bgsub.scoring.metrics import Counts
 from videos.scenery import Walker, courtyard, filmed, stage
 
@@ -26,18 +27,32 @@ Pair = tuple[np.ndarray, np.ndarray]
 
 FOLDERS = ("clips", "clips-hard", "clips-moving", "clips-rough")
 NO_COMPONENTS = "the solver's components, by smooth gain alone"
+MEDIAN = "the solver, by a median"
+SOFT = "the fraction function, by the soft threshold"
 NO_NETWORK = "the network, by a test at several scales"
-# Each stage, and what stands in for it: names under `bgsub.scene`, with their replacements.
+# Each stage, and what stands in for it: names under `bgsub`, with their replacements.
 STAGES: dict[str, dict[str, object]] = {
     "nothing": {},
-    "L, by a still picture": {"light.Subspace.fit": lambda self, *given: self.neutral},
-    NO_COMPONENTS: {"learn.lowrank.MAX_RANK": 0},
+    "L, by a still picture": {"scene.light.Subspace.fit": lambda self, *given: self.neutral},
+    NO_COMPONENTS: {"scene.learn.lowrank.SAMPLES_PER_RANK": 10**6},
+    MEDIAN: {
+        "scene.learn.lowrank.SAMPLES_PER_RANK": 10**6,
+        "scene.learn.lowrank.OUTLIER_DEVIATIONS": 1e6,
+        "scene.learn.lowrank.lift": lambda samples, *rest: Subspace(
+            np.median(list(samples), axis=0)
+        ),
+        "scene.learn.fitting.ROUNDS": 1,
+        "scene.learn.sparse.DEVIATIONS": 1e6,
+    },
+    SOFT: {"rpca.noisy.grouped.HARDNESS": 1e-3},
     "the start, by the median": {
-        "learn.fitting.steadiest_picture": lambda samples, seen: np.median(list(samples), axis=0),
-        "learn.fitting.without_ghosts": lambda picture, *rest: picture,
+        "scene.learn.fitting.steadiest_picture": lambda samples, seen: np.median(
+            list(samples), axis=0
+        ),
+        "scene.learn.fitting.without_ghosts": lambda picture, *rest: picture,
     },
     NO_NETWORK: IN_PLACE_OF_THE_NETWORK,
-    "doubtful things": {"judge.candidates.DOUBTFUL": 255},
+    "doubtful things": {"scene.judge.candidates.DOUBTFUL": 255},
 }
 
 
@@ -71,7 +86,7 @@ def f_measure(
     # One core, since the patches would not reach a helper process.
     with ExitStack() as patches, frugal_libraries():
         for target, replacement in STAGES[stage].items():
-            patches.enter_context(mock.patch(f"bgsub.scene.{target}", replacement))
+            patches.enter_context(mock.patch(f"bgsub.{target}", replacement))
         for frame, label in zip(bgsub.stream(clip, live=live, threads=1), labels, strict=True):
             mask = cv2.resize(frame.mask, label.shape[::-1], interpolation=cv2.INTER_AREA)
             counts.add(mask > 127, np.ascontiguousarray(label))
@@ -106,7 +121,7 @@ def beside_peers(folder: str) -> None:
     clips = clips_in(folder)
     methods = list(peers[clips[0].name])
     others = [[peers[clip.name][method] for clip in clips] for method in methods]
-    columns = np.array([scores(folder), scores(folder, "nothing", None, True), *others])
+    columns = np.array([scores(folder, "nothing"), scores(folder, "nothing", None, True), *others])
     names = [*(clip.name for clip in clips), "**mean**"]
     rows = zip(names, [*columns.T, columns.mean(axis=1)], strict=True)
     print_table(
@@ -200,10 +215,12 @@ def main(parts: list[str]) -> None:
             ["taken out", *head],
             changes("clips-hard", {one: (one,) for one in list(STAGES)[1:]}),
         )
-    if "scales" in parts:
-        means = ([one, scores(one).mean(), scores(one, NO_NETWORK).mean()] for one in FOLDERS)
-        rows = ([folder, f"{ours:.3f}", f"{peer:.3f}"] for folder, ours, peer in means)
-        print_table(["mean F", "network", "test at several scales"], rows)
+    if "method" in parts:
+        stages = "nothing", MEDIAN, SOFT, NO_NETWORK
+        print_table(
+            ["mean F", "bgsub", "a median for the solver", "the soft threshold", "no network"],
+            ([one, *(f"{scores(one, stage).mean():.3f}" for stage in stages)] for one in FOLDERS),
+        )
     if "copies" in parts:
         print_table(["copy", *head], changes("clips", {one: ("nothing", one) for one in COPIES}))
     if "rank" in parts:
@@ -213,4 +230,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["peers", "stages", "scales", "copies", "rank", "limits"])
+    main(sys.argv[1:] or ["peers", "method", "stages", "copies", "rank", "limits"])

@@ -60,9 +60,9 @@ def _chi_square(residual: np.ndarray, luma: np.ndarray, chroma: np.ndarray) -> n
 
 # Names under `bgsub.scene`, with their replacements.
 IN_PLACE_OF_THE_NETWORK = {
-    "judge.noise.energies": energies,
-    "judge.large.closeup._variances": close_variances,
-    "judge.large.closeup.judged": decide,
-    "judge.reader.decide": decide,
-    "learn.fitting.decide": decide,
+    "scene.judge.noise.energies": energies,
+    "scene.judge.large.closeup._variances": close_variances,
+    "scene.judge.large.closeup.judged": decide,
+    "scene.judge.reader.decide": decide,
+    "scene.learn.fitting.decide": decide,
 }

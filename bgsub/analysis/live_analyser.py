@@ -15,6 +15,7 @@ from bgsub.geometry.warps import IDENTITY
 from bgsub.options.settings import Settings, seconds
 from bgsub.runtime.cores import one_blas_thread
 from bgsub.scene.adapt.live_canvas import LiveCanvas
+from bgsub.scene.adapt.memory import Memory
 from bgsub.scene.adapt.online import MEMORY_SECONDS, Online
 from bgsub.scene.adapt.reading_cache import ReadingCache
 from bgsub.scene.blob import place_of
@@ -75,6 +76,7 @@ class LiveAnalyser(Analyser):
         self._looks_closer = closeup.is_worthwhile(size, self.working_size)
         self._registration = Registration(settings.camera == "fixed")
         self._views = ViewCache()
+        self._backgrounds = Memory()  # it outlasts a restart, which may have been a mistake
         self.rate: float | None = None  # OpenCV's learning rate, or None for the model's own
         self._memory = MEMORY_SECONDS
         self._last_time = 0.0
@@ -102,6 +104,7 @@ class LiveAnalyser(Analyser):
         online = scene.online
         # Caches are not saved. Without them here too, this model goes on as a restored one would.
         online.follower.cache = ReadingCache()
+        self._backgrounds.forget()
         self.search.forget_caches()
         if scene.is_moving and scene.reading:  # the format has no canvas, so it is saved as at rest
             online = copy.deepcopy(online)
@@ -147,10 +150,13 @@ class LiveAnalyser(Analyser):
 
     def forget(self) -> None:
         """Start afresh with the next frame."""
+        self._backgrounds.forget()
         self._scene = None
 
     def _step(self, picture: Picture, frame: np.ndarray) -> Finds:
         is_frozen = self.rate == 0
+        if self.rate is not None:  # the caller has taken charge of what is learnt
+            self._backgrounds.forget()
         scene = self._scene
         if scene is None:
             scene = self._start(picture)
@@ -232,7 +238,9 @@ class LiveAnalyser(Analyser):
     def _new_scene(self, plate: np.ndarray, is_empty: bool = False) -> _Scene:
         settings = self.settings
         absorb = seconds(settings.absorb)
-        online = Online(plate, settings.sensitivity, absorb, self._registration, is_empty)
+        online = Online(
+            plate, settings.sensitivity, absorb, self._registration, self._backgrounds, is_empty
+        )
         if settings.camera == "fixed":
             return _Scene(online, None)
         return _Scene(online, LiveCanvas(online, self._views, settings.camera == "moving"))

@@ -111,6 +111,12 @@ class Subspace:
             coefficients = self._least_squares(target, weights, resting)
         return coefficients
 
+    def fitted_thumbnail(self, small: np.ndarray, trust: np.ndarray) -> np.ndarray:
+        """L for a frame's thumbnail, at that size."""
+        picture = (self.fit(small, trust) @ self._columns).reshape(small.shape)
+        np.clip(picture[0], 0, 255, out=picture[0])
+        return picture
+
     def _best_start(
         self, target: np.ndarray, prior: np.ndarray, guess: np.ndarray | None
     ) -> np.ndarray:

@@ -25,6 +25,7 @@ SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
 BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
 SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
 LARGEST_TAPS = 7  # up to this side, a separable filter is quicker than OpenCV's box filter
+WHOLE_SHARE = 0.7  # of a thing's pixels speak for all of it, since a limb may be stirring
 LARGE_SHARE = 0.4  # of the picture: things seldom change more than this, and light often does
 
 
@@ -80,6 +81,11 @@ def as_mask(flags: np.ndarray) -> np.ndarray:
     return flags * np.uint8(255)
 
 
+def as_levels(shares: np.ndarray) -> np.ndarray:
+    """From a plane of shares, from 0 to 1, to 8 bits."""
+    return cv2.convertScaleAbs(shares, alpha=255)
+
+
 def gradients(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Slopes across and down, in levels per pixel."""
     return (
@@ -127,6 +133,16 @@ def chosen_parts(labels: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     if chosen[1:].all():
         return labels > 0
     return np.append(False, chosen[1:]).take(labels)
+
+
+def objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """The connected parts of a mask that lie mostly in an area."""
+    if not (mask & area).any():
+        return np.zeros_like(mask)
+    count, labels = cv2.connectedComponents(mask.view(np.uint8))
+    sizes = np.bincount(labels[mask], minlength=count)
+    inside = np.bincount(labels[mask & area], minlength=count)
+    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)
 
 
 def quantile(values: np.ndarray, share: float) -> float:

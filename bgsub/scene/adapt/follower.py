@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from bgsub.geometry.sizes import size_of
-from bgsub.scene.adapt.lamps import PatchUndo
+from bgsub.scene.adapt.memory import Memory
 from bgsub.scene.adapt.reading_cache import ReadingCache
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.judge import reader
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
+from bgsub.scene.planes import alike
 
 NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean the wind is over
 
@@ -20,9 +21,16 @@ class Follower:
     """Keeps the light, the camera's position and the ages of stopped things between frames."""
 
     def __init__(
-        self, model: Model, sensitivity: float, settling: Settling, registration: Registration
+        self,
+        model: Model,
+        sensitivity: float,
+        settling: Settling,
+        registration: Registration,
+        memory: Memory,
     ):
         self.model = model
+        self.memory = memory
+        self._restored: np.ndarray | None = None  # where the memory has changed the background
         self.sensitivity = sensitivity
         self.settling = settling
         self.registration = registration
@@ -41,6 +49,8 @@ class Follower:
         """Go on with a model of other ground. `warp` leads from the old one to it."""
         self.settling.move(warp, size_of(model.noise))
         self.registration.move(warp)
+        self.memory.forget()
+        self._restored = None
         self.change_model(model, same_light=False)
 
     def read(
@@ -53,7 +63,11 @@ class Follower:
         return self.cache.last
 
     def settle(self, reading: Reading, time: float) -> np.ndarray | None:
-        """Take what has settled into the model, and return where that was."""
+        """Take what has settled into the model, and return where the background changed."""
+        if self._restored is not None:
+            restored = self._restored
+            self._restored = None
+            return restored
         settled = self.settling.check(reading, time)
         if settled is not None:
             self.change_model(self.model.patched(reading, settled))
@@ -72,8 +86,19 @@ class Follower:
             warp = self.registration.align(model, frame[0])
         same_light = self.cache.same_light(small, model.subspace.varies, model.is_canvas)
         reading = reader.read(model, frame, warp, self.lighting, self.sensitivity, same_light)
+        if not model.is_canvas and (earlier := self.memory.better_model(model, reading, time)):
+            reading = self._gone_back(earlier, reading)
         self.lighting = reading.lighting
         return self.registration.vetted(reading, time)
+
+    def _gone_back(self, earlier: Model, spoilt: Reading) -> Reading:
+        """Go on with an earlier model, and judge the same frame by it."""
+        self.model = earlier
+        reading = reader.read(earlier, spoilt.frame, spoilt.warp, None, self.sensitivity)
+        lighting = reading.lighting
+        is_same = alike(lighting.background, spoilt.lighting.background, lighting.tone.contrast)
+        self._restored = (~is_same & (reading.in_place(reading.mask) == 0)).view(np.uint8)
+        return reading
 
     def _unjudged(self, frame: np.ndarray) -> Reading:
         if self.lighting is None:
@@ -84,37 +109,17 @@ class Follower:
 
 
 class FileFollower(Follower):
-    """For models learnt from samples. It can undo a patch that a passing light caused."""
+    """For models learnt from samples, one for each stretch."""
 
     def __init__(
         self, model: Model, sensitivity: float, settling: Settling, registration: Registration
     ):
-        super().__init__(model, sensitivity, settling, registration)
+        super().__init__(model, sensitivity, settling, registration, Memory())
         self.cache = ReadingCache(is_learnt_from=False)
-        self._undo = PatchUndo()
 
     def begin_stretch(self, model: Model) -> None:
         """Go on with the next stretch's model, which may hold things that have since left."""
         noise = np.maximum(model.noise, NOISE_MEMORY * self.model.noise)
         self.change_model(model.updated(model.subspace, noise), same_light=False)
         self.settling.expects_ghosts = True
-        self._undo.forget()
-
-    def move(self, model: Model, warp: np.ndarray) -> None:
-        super().move(model, warp)
-        self._undo.forget()
-
-    def settle(self, reading: Reading, time: float) -> np.ndarray | None:
-        if restored := self._undo.model_to_restore(reading):
-            self.change_model(restored, same_light=False)
-            self.settling.switch.time = time
-            return None
-        unpatched = self.model
-        settled = super().settle(reading, time)
-        if settled is None:
-            return None
-        if self.settling.switch.is_recent(time):
-            self._undo.keep(unpatched, reading)
-        else:
-            self._undo.forget()
-        return settled
+        self.memory.forget()

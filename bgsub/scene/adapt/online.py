@@ -9,16 +9,18 @@ import numpy as np
 from bgsub.geometry.sizes import Size, size_of
 from bgsub.geometry.warps import footprint, warped
 from bgsub.scene.adapt.follower import Follower
+from bgsub.scene.adapt.memory import Memory
 from bgsub.scene.adapt.settling import GHOST_SECONDS, LiveSettling
 from bgsub.scene.align import Aligner
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.camera.views import STEADY_LOOKS, ChangeDetector, View
 from bgsub.scene.judge import noise, reader
 from bgsub.scene.judge.decision import with_doubts
+from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.learn import lowrank
 from bgsub.scene.light import DIM_GAIN, Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
-from bgsub.scene.planes import BLUR, reduced, resize, square
+from bgsub.scene.planes import BLUR, SURROUND, reduced, resize, square
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on
@@ -43,11 +45,14 @@ class Online:
         sensitivity: float,
         absorb: float,
         registration: Registration,
+        memory: Memory,
         is_empty: bool = False,
     ):
         """`is_empty` says that the first plate is known to show the scene with nobody in it."""
         settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
-        self.follower = Follower(Model.of_picture(plate), sensitivity, settling, registration)
+        self.follower = Follower(
+            Model.of_picture(plate), sensitivity, settling, registration, memory
+        )
         shape = plate.shape[1:]
         self.energy = np.zeros((NOISE_PLANES, *shape), np.float32)  # summed over `count` frames
         self.count = np.zeros(shape, np.float32)
@@ -199,6 +204,7 @@ class Online:
         lighting = reading.lighting
         error = reading.placed - lighting.background
         rates = self._clear(mask, reading) * np.float32(rate / max(lighting.gain, DIM_GAIN))
+        rates *= 1 - _without_light(reading.in_place(sparse_in(reading))) * np.float32(1 / 255)
         error *= rates
         plate = model.subspace.plate + error
         variances = noise.pooled(self.energy, self.count)
@@ -226,7 +232,13 @@ class Online:
         samples = history[:, :3]
         start = resize(plate, size_of(small))
         split = lowrank.split(samples, start, trust=history[:, 3])
-        basis = lowrank.lift(samples, start, split.weights, split.covered)[1]
+        basis = lowrank.lift(samples, start, split.weights, split.covered).basis
         subspace = Subspace(plate, resize(basis, size_of(plate)))
         self.follower.change_model(Model(subspace, model.noise), same_light=False)
         self.summary = split.summary
+
+
+def _without_light(sparse: np.ndarray) -> np.ndarray:
+    """S, less its wide parts. What is wide and not in the mask is light, which L must follow."""
+    cores = cv2.erode(sparse, square(SURROUND // 2))
+    return cv2.subtract(sparse, cv2.dilate(cores, square(2 * SURROUND + 1)))

@@ -1,21 +1,23 @@
 """Decide when foreground has become background: a thing that stayed, or the gap one left."""
 
+import math
+
 import cv2
 import numpy as np
 
 from bgsub.geometry.sizes import Size
 from bgsub.geometry.warps import warped
-from bgsub.scene.adapt.lamps import SwitchTimer
 from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
+from bgsub.scene.light import is_switch
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
     SURROUND,
     alike,
     brightness,
-    chosen_parts,
     contrast,
     disc,
+    objects_within,
     square,
 )
 
@@ -25,9 +27,27 @@ GHOST_SECONDS = 0.6  # of stillness before an outline is judged; a pause in a st
 FOLLOW_RATE = 0.1  # per check, so that drifting light does not count as movement
 # Age drains this much faster than it grows, so that passers-by only delay a parked car.
 DRAIN = 3.0
-WHOLE_SHARE = 0.7  # of a thing's pixels speak for all of it, since a limb may be stirring
 WARM_UP_SECONDS = 1.5  # for lamps and exposure to steady after a switch
 NOTHING_BEHIND = -1  # a look that no background has
+SWITCH_SECONDS = 10.0  # for this long after a switch, a region with no outline is taken for light
+
+
+class SwitchTimer:
+    """Remembers when the picture's brightness last jumped."""
+
+    def __init__(self) -> None:
+        self.time = -math.inf
+        self.level = 0.0  # the brightness that the next one is compared with
+        self.is_brighter = False  # than before the switch
+
+    def notice(self, level: float, time: float) -> None:
+        self.level = self.level or level
+        if is_switch(self.level, level):
+            self.time = time
+            self.is_brighter = level > self.level
+
+    def is_recent(self, time: float) -> bool:
+        return time < self.time + SWITCH_SECONDS
 
 
 class Settling:
@@ -94,15 +114,16 @@ class Settling:
             # Exposure also jumps when someone walks in. Light comes to rest as soon as it has
             # jumped, and a person only later.
             resting &= self.age >= time - self.switch.time - WARM_UP_SECONDS
-        at_rest = _objects_within(mask, resting)
+        at_rest = objects_within(mask, resting)
         if at_rest.any():
             regions = Regions(mask, at_rest, frame, background)
             # What was covered may itself have been a thing, which has now come back.
-            uncovered = _objects_within(at_rest, alike(look, self.behind, unit))
+            uncovered = objects_within(at_rest, alike(look, self.behind, unit))
             things = regions.pixels(regions.are_things())
             moving = mask & ~still
             left = _with_surroundings(uncovered & ~things, moving)
-            arrived |= _with_surroundings(self._unreal(regions, mask, time), moving)
+            unreal = self._unreal(regions, mask, time) & ~regions.pixels(regions.hide_the_view())
+            arrived |= _with_surroundings(unreal, moving)
         settled = arrived | left
         if not settled.any():
             return None
@@ -166,14 +187,4 @@ def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
     if not parts.any():
         return parts
     groups, near = (cv2.dilate(one.view(np.uint8), square(SURROUND)) > 0 for one in (mask, parts))
-    return parts & _objects_within(groups, near)
-
-
-def _objects_within(mask: np.ndarray, area: np.ndarray) -> np.ndarray:
-    """The connected parts of a mask that lie mostly in an area."""
-    if not (mask & area).any():
-        return np.zeros_like(mask)
-    count, labels = cv2.connectedComponents(mask.view(np.uint8))
-    sizes = np.bincount(labels[mask], minlength=count)
-    inside = np.bincount(labels[mask & area], minlength=count)
-    return chosen_parts(labels, inside > WHOLE_SHARE * sizes)
+    return parts & objects_within(groups, near)

@@ -43,21 +43,15 @@ def _differs_by(least: float, blob: Blob, reading: Reading) -> bool:
 
 
 def candidates(
-    confidence: np.ndarray,
-    taken: np.ndarray,
-    scale: tuple[float, float],
-    corner: tuple[int, int] = (0, 0),
+    confidence: np.ndarray, taken: np.ndarray, scale: tuple[float, float]
 ) -> Iterator[Blob]:
-    """The parts of a plane of confidence that touch nothing `taken`, at `scale` times the size.
-
-    The plane may be a window, whose `corner` lies at this x and y.
-    """
+    """The parts of a plane of confidence that touch nothing `taken`, at `scale` times the size."""
     for blob in blobs_of(above(confidence, DOUBTFUL)):
         if cv2.countNonZero(taken[blob.place] & blob.pixels):
             continue
         own = confidence[blob.place] & blob.pixels
         peak = int(own.max())
-        start = np.add(corner, (blob.left, blob.top))
+        start = np.array([blob.left, blob.top])
         first = np.rint(start * scale).astype(int)
         last = np.rint((start + size_of(own)) * scale).astype(int)
         enlarged = cv2.resize(own, (last - first).tolist())

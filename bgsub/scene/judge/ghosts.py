@@ -3,8 +3,23 @@
 import cv2
 import numpy as np
 
+from bgsub.geometry.sizes import size_of
 from bgsub.scene.judge.shadows import SAME_SURFACE
-from bgsub.scene.planes import ROUNDING, chosen_parts, disc, gradients, mean_filter, square
+from bgsub.scene.planes import (
+    LARGE_SHARE,
+    ROUNDING,
+    alike,
+    as_mask,
+    chosen_parts,
+    contrast,
+    disc,
+    gradients,
+    mean_filter,
+    resize,
+    square,
+    steepness,
+    without_rim,
+)
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
@@ -32,9 +47,9 @@ class Regions:
         # Where a region borders on something that moves, its true outline is hidden.
         self._hidden = cv2.erode(mask.view(np.uint8), square(5)).take(self._outline) > 0
 
-    def are_ghosts(self, contrast: float = GHOST_CONTRAST) -> np.ndarray:
+    def are_ghosts(self, faintness: float = GHOST_CONTRAST) -> np.ndarray:
         """Whether the outline belongs to the background picture."""
-        return self._frame_share() < contrast / (1 + contrast)
+        return self._frame_share() < faintness / (1 + faintness)
 
     def are_things(self) -> np.ndarray:
         """Whether the outline belongs to the frame. Some regions are neither ghosts nor things."""
@@ -71,6 +86,17 @@ class Regions:
         outlined_share = self._mean(self._outline, has_own_edge | self._hidden)
         return is_wide & (outlined_share < OWN_OUTLINE)
 
+    def hide_the_view(self) -> np.ndarray:
+        """Whether it covers much of the picture, and the scene's edges with it.
+
+        Such a region has little outline to go by. A ghost of that size would bring edges back.
+        """
+        is_large = np.bincount(self._labels.ravel()) > LARGE_SHARE * self._labels.size
+        if not is_large[1:].any():
+            return is_large
+        is_richer = self.means(steepness(self._frame[0]) - steepness(self._background[0])) > 0
+        return is_large & ~self.are_see_through() & ~(is_richer & self.are_ghosts())
+
     def means(self, plane: np.ndarray) -> np.ndarray:
         """Each part's mean of a plane."""
         return self._mean(self._inside, plane.take(self._inside))
@@ -100,6 +126,22 @@ def is_ghost(frame: np.ndarray, background: np.ndarray, inside: np.ndarray) -> b
     regions = Regions(where, where, frame, background)
     ghosts = regions.pixels(regions.are_ghosts())
     return bool(2 * np.count_nonzero(ghosts) > np.count_nonzero(where))
+
+
+def shows_a_thing(frame: np.ndarray, background: np.ndarray, place: np.ndarray) -> bool:
+    """Whether what differs in a `place`, a boolean plane of any size, is mostly a thing.
+
+    A thing brings its own outline, and hides the ground. A screen's outline is always there, and
+    the ground shows through a lamp's cone.
+    """
+    changed = resize(as_mask(place), size_of(frame)) > 0
+    changed &= ~alike(frame, background, contrast(background))
+    outlined = Regions(changed, changed, frame, background)
+    things = outlined.pixels(outlined.are_things())
+    inside = without_rim(things.view(np.uint8)) > 0  # the rim's own edge is no texture
+    within = Regions(inside, inside, frame, background)
+    is_light = 2 * within.pixels(within.are_see_through()).sum() > inside.sum()
+    return bool(2 * things.sum() > changed.sum() and not is_light)
 
 
 def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:

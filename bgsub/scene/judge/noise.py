@@ -66,13 +66,14 @@ def _shared(stack: np.ndarray) -> np.ndarray:
     return np.array([[mean_filter(plane, 3) for plane in planes] for planes in stack])
 
 
-def wide_unrest(variances: np.ndarray) -> np.ndarray:
+def wide_unrest(variances: np.ndarray, step: int = 2) -> np.ndarray:
     """The most noise that a wide area nearby has all over, as water and trees do.
 
-    Rare gusts are taken to reach as far beyond such an area as it must be wide.
+    Rare gusts are taken to reach as far beyond such an area as it must be wide. It is worked
+    out at half size, which is every `step`th pixel of the planes.
     """
-    side = SPOT // 2  # every other pixel is enough
-    calmest = (cv2.erode(plane[::2, ::2], square(side)) for plane in variances)
+    side = SPOT // 2
+    calmest = (cv2.erode(plane[::step, ::step], square(side)) for plane in variances)
     widest = np.stack([cv2.dilate(plane, square(3 * side)) for plane in calmest])
     return resize(widest, size_of(variances))
 
@@ -103,10 +104,13 @@ def with_misregistration(noise: np.ndarray, background: np.ndarray) -> np.ndarra
     return noise + MISREGISTRATION**2 * np.stack(off_by_a_pixel)
 
 
+def least_deviation(tone: Tone) -> float:
+    return LEAST_LEVELS + LEAST_SHARE * tone.contrast
+
+
 def precision(noise: np.ndarray, tone: Tone) -> np.ndarray:
     """One over the deviation: for each of these variances, and then of luma all around."""
-    least = LEAST_LEVELS + LEAST_SHARE * tone.contrast
     deviations = np.empty((len(noise) + 1, *noise.shape[1:]), np.float32)
-    np.sqrt(noise + np.float32(least**2), out=deviations[:-1])
+    np.sqrt(noise + np.float32(least_deviation(tone) ** 2), out=deviations[:-1])
     deviations[-1] = mean_filter(deviations[0], SURROUNDINGS)
     return np.reciprocal(deviations, out=deviations)

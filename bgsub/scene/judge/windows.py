@@ -1,13 +1,15 @@
-"""The parts of a frame that differ enough from the background to be worth the network's time."""
+"""S of one frame, and the windows around it in which the network draws outlines."""
 
 import math
 
 import cv2
 import numpy as np
 
+from bgsub.rpca.noisy.grouped import sparse_shares
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.network import STRIDE
-from bgsub.scene.planes import Tone, capped, mean_filter, square
+from bgsub.scene.model import Reading
+from bgsub.scene.planes import Tone, as_levels, capped, mean_filter, square
 
 SUSPECT_DEVIATIONS = 4.0  # of the residual in a 3x3 patch; noise alone seldom gets there
 SUSPECT_SHARE = 0.08  # of the contrast, since a codec's key frames jolt even a calm picture
@@ -25,15 +27,29 @@ def energy(residual: np.ndarray, precision: np.ndarray | list[np.ndarray]) -> np
     return total
 
 
+def _patch_energies(residual: np.ndarray, precision: np.ndarray, tone: Tone) -> np.ndarray:
+    finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
+    bounded = [capped(plane, finest) for plane in precision[:2]]
+    return mean_filter(energy(residual, bounded), 3)
+
+
 def suspects(
     residual: np.ndarray, precision: np.ndarray, tone: Tone, sensitivity: float
 ) -> np.ndarray:
-    """1 on what differs from the background."""
+    """1 where a frame's S is not zero, which is all that the decision needs of `sparse_in`."""
     least = SUSPECT_DEVIATIONS / sensitivity
-    finest = SUSPECT_DEVIATIONS / (SUSPECT_SHARE * tone.contrast)
-    bounded = [capped(plane, finest) for plane in precision[:2]]
-    is_suspect = mean_filter(energy(residual, bounded), 3) > least**2
-    return is_suspect.view(np.uint8)
+    return (_patch_energies(residual, precision, tone) > least**2).view(np.uint8)
+
+
+def sparse_in(reading: Reading) -> np.ndarray:
+    """The share of each pixel's M - L that S holds, from 0 to 255: by D, and all of the mask."""
+    if not reading.judged:
+        return reading.mask
+    lighting = reading.lighting
+    precision = reading.in_frame(lighting.precision[:2])
+    energies = _patch_energies(reading.frame - reading.background, precision, lighting.tone)
+    shares = sparse_shares(np.sqrt(np.abs(energies)), SUSPECT_DEVIATIONS / lighting.sensitivity)
+    return as_levels(shares) | reading.mask
 
 
 def windows_around(marks: np.ndarray) -> list[Place]:

@@ -1,4 +1,4 @@
-"""From sample frames to a model: a first picture, robust PCA, and the noise that is left.
+"""From sample frames to a model: a first picture, L and S, and the noise that is left.
 
 Start with `fitting`, which calls the rest in order.
 """

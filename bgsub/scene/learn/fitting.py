@@ -1,7 +1,7 @@
 """Learn a model from samples spread over a stretch of a recording."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import cv2
@@ -10,21 +10,20 @@ import numpy as np
 from bgsub.geometry.sizes import size_of
 from bgsub.geometry.warps import footprint, warped
 from bgsub.scene import highlights, structure
-from bgsub.scene.blob import place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
-from bgsub.scene.judge.shadows import WINDOW, see_through
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
-from bgsub.scene.learn.start import steadiest_picture, without_ghosts
-from bgsub.scene.learn.switches import uncover_light
+from bgsub.scene.learn.sparse import sparse_part
+from bgsub.scene.learn.start import steadiest_picture, without_ghosts, without_specks
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.model import Model
-from bgsub.scene.planes import SAME_GAIN, SURROUND, Tone, alike, as_mask, disc, resize, square, tone
+from bgsub.scene.planes import SAME_GAIN, SURROUND, as_mask, disc, resize, square, tone
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
 Recall = Callable[[np.ndarray], np.ndarray]
 
+ROUNDS = 2  # of S and L at the working size; a slow thing leaves the plate only in the second
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
 OBJECT_MARGIN = 5  # pixels around an object that its blur and ringing reach
 
@@ -70,12 +69,25 @@ def fit_model(
     is_known = start is not None or recalled is not first
     normal = _normalise(samples, digests, recalled, seen)
     split = lowrank.split(normal.pictures, recalled, normal.trust, is_known, seen, normal.shakes)
+    weights = split.weights
     missing = np.uint8(0) if seen is None else as_mask(1 - seen)
 
-    # S also covers shadows and whatever has drifted. Masks are the better judge of what to
-    # leave out, but need a first model to be drawn.
-    covered = np.stack([resize(plane, size_of(recalled)) for plane in split.covered])
-    subspace, variances = _regressed(normal, recalled, split.weights, covered | missing)
+    # The small copies' S has large things whole, even where they linger and pass for unrest here.
+    coarse = as_mask(resize(split.covered, size_of(recalled)) > 0)
+    large = coarse | missing
+    subspace = Subspace(recalled)
+    if weights.size:
+        subspace = Subspace(recalled, lowrank.lift(normal.pictures, recalled, weights, large).basis)
+    for _ in range(ROUNDS):
+        sparse = sparse_part(_residuals(normal, subspace, weights), subspace.plate, seen)
+        if is_known:  # what every sample shows has changed since, as when a stone was moved
+            sparse[:, np.count_nonzero(sparse, axis=0) > (1 - lowrank.LEAST_SEEN) * len(sparse)] = 0
+        subspace = lowrank.lift(normal.pictures, recalled, weights, sparse | large)
+
+    # Parallax travels just as things do. So under a moving camera, it takes the network to keep
+    # them out of the noise.
+    things = sparse.copy() if seen is None else np.zeros_like(sparse)
+    variances = _noise(normal, subspace, weights, things | large)
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
     elif not normal.shakes:  # under shake, every edge is a restless spot
@@ -83,17 +95,14 @@ def fit_model(
     levels = tone(recalled[0])
     precision = noise.precision(variances, levels)
     for index, sample in enumerate(normal.pictures):
-        expected = _background(subspace, split.weights[index])
-        confidence = decide(sample, expected, precision, levels)
-        mask = with_doubts(cut(confidence), confidence)
-        _clear_light(mask, sample, expected, levels)
-        covered[index] = _left_out(mask, covered[index])
-    uncover_light(covered, normal.pictures, normal.lights[:, 0], split.weights)
+        confidence = decide(sample, _background(subspace, weights[index]), precision, levels)
+        things[index] |= _outlined(confidence, coarse[index])
 
-    covered |= missing
-    subspace, variances = _regressed(normal, recalled, split.weights, covered)
+    things |= missing
+    subspace = lowrank.lift(normal.pictures, recalled, weights, sparse | things)
+    variances = _noise(normal, subspace, weights, things)
     ground = None if seen is None else seen.max(axis=0)
-    return Model(_relit(subspace, split.weights, normal.lights), variances, ground), split.summary
+    return Model(_relit(subspace, weights, normal.lights), variances, ground), split.summary
 
 
 def _background(subspace: Subspace, weights: np.ndarray) -> np.ndarray:
@@ -103,12 +112,19 @@ def _background(subspace: Subspace, weights: np.ndarray) -> np.ndarray:
     return subspace.plate + np.tensordot(weights, subspace.basis, 1)
 
 
-def _regressed(
-    normal: _Normalised, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
-) -> tuple[Subspace, np.ndarray]:
-    """The subspace and the variances of the noise, from what is not `covered` in the samples."""
+def _residuals(
+    normal: _Normalised, subspace: Subspace, weights: np.ndarray
+) -> Iterator[np.ndarray]:
+    for sample, own in zip(normal.pictures, weights, strict=True):
+        sample -= _background(subspace, own)
+        yield sample
+
+
+def _noise(
+    normal: _Normalised, subspace: Subspace, weights: np.ndarray, covered: np.ndarray
+) -> np.ndarray:
+    """The variances, from what is not `covered` in the samples."""
     samples = normal.pictures
-    subspace = Subspace(*lowrank.lift(samples, start, weights, covered))
     picks = range(0, len(samples), math.ceil(len(samples) / NOISE_SAMPLES))
     total = np.zeros((), np.float32)
 
@@ -122,7 +138,7 @@ def _regressed(
         return energy
 
     variances = noise.of_samples(map(energy_of, picks), covered[picks])
-    return subspace, noise.with_gusts(variances, total / len(picks))
+    return noise.with_gusts(variances, total / len(picks))
 
 
 def _digest_of(frame: np.ndarray) -> Digest:
@@ -139,7 +155,8 @@ def _first_picture(
         seen = None
         reference = samples[structure.most_typical([one.signature for one in digests])]
     unlit = _normalise(samples, digests, reference, seen).pictures
-    return without_ghosts(steadiest_picture(unlit, seen), unlit, seen)
+    steadiest = steadiest_picture(unlit, seen)
+    return without_specks(without_ghosts(steadiest, unlit, seen), unlit)
 
 
 def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subspace:
@@ -150,27 +167,11 @@ def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subsp
     return Subspace(subspace.plate, basis)
 
 
-def _clear_light(mask: np.ndarray, sample: np.ndarray, expected: np.ndarray, levels: Tone) -> None:
-    """Take wide patches of light out of the mask, so that L learns them.
-
-    A lamp's sharp cone may look like a thing, but the background's texture shows through it.
-    """
-    if cv2.countNonZero(mask):
-        place = place_of(cv2.boundingRect(mask), margin=WINDOW)
-        seen = sample[:, *place]
-        known = expected[:, *place]
-        light = see_through(seen, known, levels.unlit) & ~alike(seen, known, levels.contrast)
-        light = cv2.morphologyEx(light.view(np.uint8), cv2.MORPH_CLOSE, square(3))
-        # Texture shows through a faint thing too, but only in narrow parts.
-        wide = cv2.erode(light, square(SURROUND), borderValue=0)
-        light &= cv2.dilate(wide, square(2 * SURROUND + 1))
-        mask[place][cv2.dilate(light, square(OBJECT_MARGIN)) > 0] = 0
-
-
-def _left_out(mask: np.ndarray, sparse: np.ndarray) -> np.ndarray:
-    """An object, and whatever S holds close to it."""
+def _outlined(confidence: np.ndarray, coarse: np.ndarray) -> np.ndarray:
+    """What the network adds to S: whole things, and the `coarse` S beside them, as of shadows."""
+    mask = with_doubts(cut(confidence), confidence)
     near = cv2.dilate(mask, square(SURROUND))
-    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & sparse)
+    return cv2.dilate(mask, disc(OBJECT_MARGIN)) | (near & coarse)
 
 
 def _normalise(

@@ -6,21 +6,20 @@ import cv2
 import numpy as np
 
 from bgsub.geometry.sizes import Size, size_of, size_within
-from bgsub.rpca.noisy.factors import Factors, factorise
+from bgsub.rpca.noisy.grouped import split_in_groups
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures
+from bgsub.scene.light import Subspace
 from bgsub.scene.planes import SUMMARY_PIXELS, as_mask, contrast, resize, square
 
-MAX_RANK = 3  # besides the plate and the smooth gain; spare rank lets people leak into L
 SAMPLES_PER_RANK = 8  # with fewer, a component could explain single samples
-ROUNDS = 4  # of the solver, which starts close to its answer here
 OUTLIER_DEVIATIONS = 2.5  # a residual beyond this, pooled over a patch, belongs to S
 LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
 NOISE_FLOOR = 0.015  # of the contrast; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
 TRUST_PRIOR = 10  # trusted pixels without any excess, so that a few cannot set a sample's
-PLATE_RIDGE = 0.01  # draws the plate to the start, which matters where no sample is uncovered
+PLATE_RIDGE = 0.1  # samples that the start counts as, which matters where all the rest are covered
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
 
@@ -36,7 +35,7 @@ class SampleSplit(NamedTuple):
     """What the solver found, for n samples."""
 
     weights: np.ndarray  # (n, rank): how much of each component each sample holds
-    covered: np.ndarray  # (n, rows, columns) of 0 or 255: where S is not zero
+    covered: np.ndarray  # (n, rows, columns)  of 0 or 255: where S is not zero
     summary: SolverSummary
 
 
@@ -71,28 +70,25 @@ def split(
     matrix /= _for_each_plane(noise[:, None])
 
     # Under shake, components would learn each sample's blur, and hide it from the noise.
-    most_rank = 0 if shakes else min(MAX_RANK, count // SAMPLES_PER_RANK)
-    if hidden is None:
+    most_rank = 0 if shakes else count // SAMPLES_PER_RANK
+    missing = None if hidden is None else _for_each_plane(hidden)
+    if missing is None:
         far_out = _patch_sizes(matrix, size) > 2 * OUTLIER_DEVIATIONS
-        first = cycles(matrix, _for_each_plane(far_out), most_rank)
+        first = cycles(matrix, _for_each_plane(far_out), samples, start, most_rank)
     else:
-        matrix[_for_each_plane(hidden)] = np.nan
-        first = Factors.of_nothing(matrix)
+        matrix[missing] = 0
+        first = np.zeros_like(matrix)
 
     def strangeness(residual: np.ndarray) -> np.ndarray:
-        filled = residual if hidden is None else np.nan_to_num(residual)
-        return _without_light(_patch_sizes(filled, size), trust)
+        return _without_light(_patch_sizes(residual, size), trust)
 
-    def pool(residual: np.ndarray) -> np.ndarray:
-        return _for_each_plane(strangeness(residual))
-
-    factors = factorise(matrix, first, 1, most_rank, ROUNDS, pool=pool)
-    outlying = strangeness(factors.residual(matrix)) > OUTLIER_DEVIATIONS
-    covered = outlying.T.reshape(count, size[1], size[0])
-    grown = np.stack([cv2.dilate(as_mask(plane), square(3)) for plane in covered])
-    weights = (factors.right * count**0.5).astype(np.float32)
-    summary = SolverSummary(count, 1 + factors.rank, factors.rounds, factors.converged)
-    return SampleSplit(weights, grown, summary)
+    state, rounds, has_settled = split_in_groups(
+        matrix, first, strangeness, OUTLIER_DEVIATIONS, most_rank, missing
+    )
+    outlying = np.abs(state.sparse).T.reshape(count, 3, size[1], size[0]).max(axis=1) > 0
+    covered = np.stack([cv2.dilate(as_mask(plane), square(3)) for plane in outlying])
+    weights = (state.vectors * count**0.5).astype(np.float32)
+    return SampleSplit(weights, covered, SolverSummary(count, 1 + state.rank, rounds, has_settled))
 
 
 def _for_each_plane(values: np.ndarray) -> np.ndarray:
@@ -142,10 +138,13 @@ def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndar
 
 def lift(
     samples: Pictures, start: np.ndarray, weights: np.ndarray, covered: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The plate and basis: each pixel's uncovered samples regressed on the solver's weights."""
+) -> Subspace:
+    """The plate and basis: M - S projected on the solver's weights, as G projects it.
+
+    S holds a share of each residual, which is `covered`. The rest is that sample's weight, squared
+    so that many samples that are nearly covered cannot outweigh the start.
+    """
     count = len(samples)
-    size = size_of(start)
     design = np.hstack([np.ones((count, 1), np.float32), weights])
     terms = design.shape[1]
     normal = np.zeros((terms, terms, start[0].size), np.float32)
@@ -153,7 +152,8 @@ def lift(
     step = 1 + LIFT_PIXELS // start[0].size
     for first in range(0, count, step):
         some = range(first, min(first + step, count))
-        seen = np.array([resize(covered[i], size).ravel() == 0 for i in some], np.float32)
+        seen = 1 - np.array([covered[i].ravel() for i in some]) * np.float32(1 / 255)
+        np.square(seen, out=seen)
         values = np.stack([samples[i].reshape(3, -1) for i in some])
         more_normal, more_right = normal_equations(values, seen, design[some])
         normal += more_normal
@@ -163,4 +163,4 @@ def lift(
     for term in range(1, terms):
         normal[term, term] += RIDGE * count
     pictures = solve_all(normal, right).reshape(terms, *start.shape)
-    return start + pictures[0], pictures[1:]
+    return Subspace(start + pictures[0], pictures[1:])

@@ -10,7 +10,17 @@ from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.planes import PLAIN_STEP, as_mask, contrast, disc, mean_filter, reduced, steepness
+from bgsub.scene.planes import (
+    PLAIN_STEP,
+    as_mask,
+    contrast,
+    disc,
+    mean_filter,
+    objects_within,
+    quantile,
+    reduced,
+    steepness,
+)
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough
@@ -29,6 +39,9 @@ NOISE_SPREAD = 3  # times the noise's mean square: two blocks that differ by les
 MOST_NOISE = 1e3  # a mean square; more is no noise, but a block that no two samples show
 UNSEEN_DISTANCE = 1e9  # between two samples of a block, if either does not show it
 SHARPNESS_GRID = (8, 8)  # parts of the picture in which sharpness is compared
+SPECK = 5  # pixels across, of a median that removes a speck
+SPECK_LEFT = 0.25  # of its contrast, at most, once it has gone
+VISIT_CHANGES = 2  # it comes, and goes
 GHOST_MARGIN = 7  # pixels across: gaps in a ghost that are closed, and the rim that goes with it
 
 
@@ -139,8 +152,14 @@ def without_ghosts(
     """
     level = PLAIN_STEP * contrast(picture)
 
-    def differs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return (mean_filter(np.abs(first - second).sum(axis=0), 3) > level).astype(np.uint8)
+    def difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return mean_filter(np.abs(first - second).sum(axis=0), 3)
+
+    def is_same(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """In the dark, noise alone is more than a plain step."""
+        sizes = difference(first, second)
+        noise = quantile(sizes[::4, ::4], LEAST_SEEN)
+        return sizes <= max(level, NOISE_SPREAD * noise)
 
     picture = picture.copy()
     step = math.ceil(len(samples) / GHOST_TRIALS)
@@ -150,17 +169,34 @@ def without_ghosts(
         if _sharpness(sample, picture) < SHARP_SHARE:
             continue
         limit = OPENING_CONTRAST if index < OPENING_SHARE * len(samples) else GHOST_CONTRAST
-        regions = cv2.morphologyEx(differs(sample, picture), cv2.MORPH_OPEN, disc(3))
+        regions = (difference(sample, picture) > level).view(np.uint8)
+        regions = cv2.morphologyEx(regions, cv2.MORPH_OPEN, disc(3))
         regions = cv2.morphologyEx(regions, cv2.MORPH_CLOSE, disc(GHOST_MARGIN))
         if seen is not None:
             regions &= seen[index]
         if regions.any():
             later = range(index + hold, len(samples), max(hold, len(samples) // GHOST_TRIALS))
-            still = np.any([differs(sample, samples[other]) == 0 for other in later], axis=0)
+            still = np.any([is_same(sample, samples[other]) for other in later], axis=0)
             judged = Regions(regions > 0, still, sample, picture)
-            gone = judged.pixels(judged.are_ghosts(limit)).view(np.uint8)
+            ghosts = judged.pixels(judged.are_ghosts(limit))
+            gone = (ghosts | objects_within(regions > 0, ghosts)).view(np.uint8)
             np.copyto(picture, sample, where=cv2.dilate(gone, disc(GHOST_MARGIN)) > 0)
     return picture
+
+
+def without_specks(picture: np.ndarray, samples: Pictures) -> np.ndarray:
+    """Remove what is too small to have an outline, if some samples show plain ground there."""
+    ground = np.stack([cv2.medianBlur(plane, SPECK) for plane in picture])
+    height = np.abs(picture[0] - ground[0])
+    specks = height > PLAIN_STEP * contrast(picture)
+    picks = np.unique(np.linspace(0, len(samples) - 1, MEDIAN_SAMPLES, dtype=int))
+    left = np.abs([samples[index][0][specks] for index in picks] - ground[0][specks])
+    is_gone = left < SPECK_LEFT * height[specks]
+    # What was there first and last has only been hidden. A twig keeps coming and going.
+    is_visit = is_gone[0] | is_gone[-1]
+    is_visit &= np.diff(left < height[specks] / 2, axis=0).sum(axis=0) <= VISIT_CHANGES
+    specks[specks] = is_visit & (is_gone.mean(axis=0) > LEAST_SEEN)
+    return np.where(specks, ground, picture)
 
 
 def _sharpness(sample: np.ndarray, picture: np.ndarray) -> float:

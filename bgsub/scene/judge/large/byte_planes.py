@@ -44,6 +44,20 @@ def median(pictures: list[np.ndarray]) -> np.ndarray:
     return quantile(planes, 1 / 2).reshape(pictures[0].shape)
 
 
+def nearest(pictures: list[np.ndarray], level: int) -> np.ndarray:
+    """Each pixel from the picture that is nearest to a level around it."""
+    flat = np.full_like(pictures[0], level)
+    best = pictures[0].copy()
+    least = np.full_like(best[0], 255)
+    for picture in pictures:
+        away = cv2.blur(distance(picture, flat), (5, 5))
+        is_nearer = cv2.compare(away, least, cv2.CMP_LT)
+        for plane, out in zip(picture, best, strict=True):
+            cv2.copyTo(plane, is_nearer, out)
+        least = cv2.min(least, away)
+    return best
+
+
 def quantile(planes: list[np.ndarray], share: float) -> np.ndarray:
     """For each pixel. A partial bubble sort of whole planes is far quicker than `np.quantile`."""
     planes = list(planes)

@@ -15,19 +15,20 @@ from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Blob, blobs_of, place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
-from bgsub.scene.judge.decision import DOUBTFUL, judged
+from bgsub.scene.judge.decision import CUT, DOUBTFUL, judged
 from bgsub.scene.judge.large import byte_planes
 from bgsub.scene.judge.large.detail import NO_DETAIL, with_margin
 from bgsub.scene.judge.large.spots import EmptyWindow, Spot, spots_of, windows_for
-from bgsub.scene.judge.windows import SUSPECT_SHARE
+from bgsub.scene.judge.windows import SUSPECT_SHARE, sparse_in
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import ROUNDING, SCALES, above, local_range, square
+from bgsub.scene.planes import BLUR, ROUNDING, SCALES, chosen_parts, local_range, quantile, square
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
 SMALL_AREA = 80  # working pixels; the working size draws a larger thing well enough
 CALM_SHARE = 1 / 4  # of the first frames set the tolerance, since a thing may linger in the rest
 THING_MARGIN = 2  # half-size pixels around a faint thing that are not learnt
+PLAIN_SHARE = 0.2  # of a thing's greatest excess: its paler parts reach this
 SHADE = 4  # working pixels beyond a large thing's blur, where what differs is mostly its shadow
 
 
@@ -62,7 +63,7 @@ class CloseUp:
             smooth = byte_planes.enlarged(reading.background, size)
             residual = byte_planes.weighted_sum(half, 1 / gain, smooth, -1 / gain, NO_DETAIL)
             residuals.append(reading.in_place(residual))
-        _fill_covered(residuals, [reading for _, reading in frames])
+        _fill_covered(residuals, [reading.in_place(sparse_in(reading)) for _, reading in frames])
         typical = byte_planes.median(residuals)
         tolerances = [_tolerance_for(one, typical) for one in residuals]
         tolerance = byte_planes.quantile(tolerances, CALM_SHARE)
@@ -99,7 +100,7 @@ class CloseUp:
         if reading.warp is not None:
             self.forget_empty_windows()
         new = self._not_yet_judged(spots, half, floor)
-        blobs: list[Blob] = []
+        confidences = np.zeros_like(excess)
         for windows in windows_for(new, size_of(half)):
             # One call judges them all, one below another, since calls cost more than pixels here.
             frame, background, spread = (
@@ -112,12 +113,12 @@ class CloseUp:
             found = judged(frame, background, precision, tone, self.sensitivity)
             for window, confidence in zip(windows, np.split(found, len(windows)), strict=True):
                 if confidence.max() > DOUBTFUL:
-                    corner = window[1].start, window[0].start
-                    blobs += candidates(confidence, taken[window], (2, 2), corner)
-                    taken[window] |= above(confidence, DOUBTFUL)  # windows may overlap
+                    confidence = _outlined(confidence, excess[window])
+                    np.maximum(confidences[window], confidence, out=confidences[window])
                 else:
                     self._empty.append(EmptyWindow(window, half[:, *window].copy()))
-        return blobs
+        # All together, since a window may hold a part of its neighbour's thing.
+        return list(candidates(confidences, taken, (2, 2))) if new else []
 
     def _not_yet_judged(self, spots: list[Spot], half: np.ndarray, levels: float) -> list[Spot]:
         """A glint or a shadow stands out for seconds on end, and is judged only as it changes."""
@@ -163,15 +164,32 @@ class CloseUp:
         self._settled = None
 
 
-def _fill_covered(residuals: list[np.ndarray], readings: list[Reading]) -> None:
+def _outlined(confidence: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """A thing that the network is sure of, with its outline moved to where S is as plain as it.
+
+    At this size the network may see only a part of a thing, or join a faint glimmer to it.
+    """
+    is_sure = confidence > CUT
+    if not is_sure.any():
+        return confidence
+    is_plain = excess > PLAIN_SHARE * quantile(excess[is_sure], 0.95)
+    count, labels = cv2.connectedComponents(is_plain.view(np.uint8))
+    thing = chosen_parts(labels, np.bincount(labels[is_sure], minlength=count) > 0)
+    if not thing.any():
+        return confidence
+    is_near = cv2.dilate(thing.view(np.uint8), square(2 * BLUR + 1))
+    return np.maximum(confidence * is_near, thing * confidence.max())
+
+
+def _fill_covered(residuals: list[np.ndarray], masks: list[np.ndarray]) -> None:
     """Where something covers a frame, copy in the residual of the last one that was clear there.
 
-    Where none is clear, as among people who linger, their median is the best there is.
+    Where none is clear, as among people who linger, the frame nearest to L is the best there is.
     """
-    clear = byte_planes.median(residuals)
+    clear = byte_planes.nearest(residuals, NO_DETAIL)
     for _ in range(2):  # twice round, so that the first frames can take from the last
-        for residual, reading in zip(residuals, readings, strict=True):
-            covered = with_margin(reading.in_place(reading.mask))
+        for residual, mask in zip(residuals, masks, strict=True):
+            covered = with_margin(mask)
             where = cv2.resize(covered, size_of(residual), interpolation=cv2.INTER_NEAREST)
             for plane, stand_in in zip(residual, clear, strict=True):
                 cv2.copyTo(stand_in, where, plane)

@@ -13,6 +13,7 @@ import numpy as np
 from bgsub.geometry.sizes import Size, resample, size_of
 from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Place
+from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, mean_filter, square
 
@@ -98,7 +99,7 @@ def with_margin(mask: np.ndarray) -> np.ndarray:
 
 def clear_of_objects(reading: Reading) -> np.ndarray:
     """1 where the frame shows the background, in the model's coordinates."""
-    is_clear = with_margin(reading.in_place(reading.mask)) == 0
+    is_clear = with_margin(reading.in_place(sparse_in(reading))) == 0
     return is_clear.view(np.uint8)
 
 

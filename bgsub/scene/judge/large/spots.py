@@ -14,7 +14,9 @@ from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT
 from bgsub.scene.planes import square
 
-MOST_PIXELS = 14_000  # judged in a frame, so that rain cannot take all the time
+# So much of a frame is judged, so that rain cannot take all the time.
+MOST_PIXELS = 14_000
+MOST_SHARE = 0.027  # of a frame larger than 1080p, which takes longer in any case
 
 Spot = tuple[int, int, int, int]  # x, y, width and height
 
@@ -56,7 +58,7 @@ def spots_of(excess: np.ndarray) -> list[Spot]:
 def windows_for(spots: list[Spot], size: Size) -> list[list[Place]]:
     """Squares around as many spots as there is time for, in groups of one size."""
     groups: dict[int, list[Place]] = defaultdict(list)
-    spare = MOST_PIXELS
+    spare = max(MOST_PIXELS, MOST_SHARE * math.prod(size))
     for x, y, width, height in spots:
         side = STRIDE * math.ceil((max(width, height) + CONTEXT) / STRIDE)
         if side**2 <= spare / 2:  # one spot must not crowd out the rest
