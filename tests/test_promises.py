@@ -33,7 +33,7 @@ FLAGS = {
     "--min-area --background --absorb --region --ignore --start --end --every --fps --min-event "
     "--merge-gap --padding --live --reconnect --recursive --jobs --scheduler",
     "decompose": "-o --output --variable --noise --tol --max-iter --overwrite -q --quiet "
-    "--sparsity --lam --mu --a1 --a2 --rho --epsilon",
+    "--sparsity --lam --mu --a1 --a2 --rho --epsilon --start --end --every --width",
     "evaluate": "--json",
 }
 
@@ -74,7 +74,14 @@ def test_names_and_arguments():
 
 def test_what_results_hold(tmp_path):
     frames = crossing()[0][:3]
-    assert public(next(bgsub.stream(frames))) == {"index", "time", "image", "background", "mask"}
+    assert public(next(bgsub.stream(frames))) == {
+        "index",
+        "time",
+        "image",
+        "background",
+        "mask",
+        "sparse",
+    }
     assert public(bgsub.decompose(np.ones((3, 3)))) == {
         *("low_rank", "sparse", "rank", "outliers", "iterations", "converged", "noise", "history"),
         *("components", "singular_values", "scores", "transform"),

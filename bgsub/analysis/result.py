@@ -13,6 +13,7 @@ from bgsub.geometry.warps import rescaled
 from bgsub.objects.track import Sighting, Track
 from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
 from bgsub.scene.judge.large import detail as full_size
+from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR
 from bgsub.sources.picture import Colours, Picture
@@ -139,6 +140,15 @@ class Result:
         return self.uncut_mask if self.watched is None else self.uncut_mask & self.watched
 
     @cached_property
+    def sparse(self) -> np.ndarray:
+        """S, as signed RGB levels: what D keeps of the residual, and all of it under the mask."""
+        shares = cv2.resize(sparse_in(self.reading), self.picture.size) | self.uncut_mask
+        if self.watched is not None:
+            shares &= self.watched
+        residual = cv2.subtract(self.image, self.background, dtype=cv2.CV_16S)
+        return cv2.multiply(residual, cv2.merge([shares] * 3), scale=1 / 255, dtype=cv2.CV_16S)
+
+    @cached_property
     def parts(self) -> list[Blob]:
         """The connected parts of `distinct`, each with its surest pixel's confidence."""
         if self.twin:
@@ -212,6 +222,11 @@ class Frame:
     def mask(self) -> np.ndarray:
         """255 for foreground and 0 for background: uint8, (height, width)."""
         return self._result.mask.copy()
+
+    @cached_property
+    def sparse(self) -> np.ndarray:
+        """S: RGB, int16. It is `image - background` where that stands out of the noise, else 0."""
+        return self._result.sparse.copy()
 
     def __repr__(self) -> str:
         return f"Frame(index={self.index}, time={self.time:.3f})"

@@ -40,7 +40,7 @@ commands:
   watch       run several live cameras around the clock, from one file
   report      make the pages of a result folder or a batch again
   regions     draw regions and zones with the mouse, and save them as a config file
-  decompose   split a matrix file into low-rank L and sparse S
+  decompose   split a matrix or a video into low-rank L and sparse S
   evaluate    score masks, or a background picture, against the truth"""
 EXAMPLES = """\
 examples:

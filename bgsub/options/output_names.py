@@ -15,5 +15,6 @@ OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs
     "mask-video": "videos.PlayableMask",
     "panorama": "pictures.Panorama",
     "synopsis": "synopsis.synopsis.Synopsis",
+    "sparse": "videos.Sparse",
 }
 OUTPUT_NAMES = tuple(OUTPUT_CLASSES)

@@ -122,3 +122,8 @@ def data_url(image: np.ndarray, quality: int = 85) -> str:
     bgr = cv2.cvtColor(image, cv2.COLOR_RGB2BGR)
     jpeg = cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
     return "data:image/jpeg;base64," + base64.b64encode(jpeg).decode()
+
+
+def around_grey(signed: np.ndarray) -> np.ndarray:
+    """A picture of S, at half its strength so that any difference fits. Mid-grey is 0."""
+    return np.clip(signed / np.float32(2) + np.float32(128.5), 0, 255).astype(np.uint8)

@@ -10,7 +10,7 @@ from bgsub.analysis.result import Result
 from bgsub.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
 from bgsub.geometry.sizes import resample
 from bgsub.outputs.base import Job, Output
-from bgsub.outputs.drawing import draw_boxes, draw_trails, fitted, marked
+from bgsub.outputs.drawing import around_grey, draw_boxes, draw_trails, fitted, marked
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 
@@ -94,6 +94,15 @@ class Foreground(PlainVideo):
     @staticmethod
     def draw(result: Result) -> np.ndarray:
         return cv2.copyTo(result.image, result.mask)
+
+
+class Sparse(PlainVideo):
+    names = ("sparse.mp4",)
+    needs_background = True
+
+    @staticmethod
+    def draw(result: Result) -> np.ndarray:
+        return around_grey(result.sparse)
 
 
 class CutoutVideo(PlainVideo):

@@ -15,6 +15,7 @@ from bgsub.version import VERSION
 
 SUMMARY_FORMAT = 1
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+MATRIX_SUFFIXES = (".npy", ".npz", ".mat", *TEXT_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -27,28 +28,25 @@ class MatrixFile:
     def names(self) -> list[str]:
         """Of the files that `write_result` writes."""
         labelled = ["L-labelled.csv", "S-labelled.csv"] if self._has_labels else []
-        return [f"L{self.suffix}", f"S{self.suffix}", *labelled, "summary.json"]
+        return [f"L{self.suffix}", f"S{self.suffix}", *labelled]
 
     @property
     def _has_labels(self) -> bool:
         return bool(self.table and (self.table.header or self.table.labels[0]))
 
-    def write_result(self, folder: Path, result: Decomposition, warnings: list[str]) -> None:
-        """L and S in this file's format, and summary.json."""
+    @property
+    def notes(self) -> list[str]:
+        """Of what the file lacks."""
+        if not self.table:
+            return []
+        columns = (f"column {column}" for column in self.table.empty_columns)
+        lines = (f"line {line}" for line in self.table.empty_lines)
+        return [f"{place} is empty, so L and S are 0 there" for place in (*columns, *lines)]
+
+    def write_result(self, folder: Path, result: Decomposition) -> None:
+        """L and S in this file's format."""
         self._write(folder, "L", result.low_rank)
         self._write(folder, "S", result.sparse)
-        summary = {
-            "format": SUMMARY_FORMAT,
-            "version": VERSION,
-            "shape": result.sparse.shape,
-            "rank": result.rank,
-            "outliers": result.outliers,
-            "iterations": result.iterations,
-            "converged": result.converged,
-            "noise": result.noise,
-            "warnings": warnings,
-        }
-        (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
     def _write(self, folder: Path, name: str, matrix: np.ndarray) -> None:
         """In an .npz or .mat, the variable has the file's name."""
@@ -66,6 +64,21 @@ class MatrixFile:
                 csv.writer(file).writerows(map(_cells, matrix))
         if self.table and self._has_labels:
             _write_labelled(folder / f"{name}-labelled.csv", matrix, self.table)
+
+
+def write_summary(path: Path, result: Decomposition, warnings: list[str]) -> None:
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "version": VERSION,
+        "shape": result.sparse.shape,
+        "rank": result.rank,
+        "outliers": result.outliers,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        "noise": result.noise,
+        "warnings": warnings,
+    }
+    path.write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
 
 def _write_labelled(path: Path, matrix: np.ndarray, table: LabelledMatrix) -> None:
@@ -91,8 +104,6 @@ def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
             return MatrixFile(".csv", table.matrix, table)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    if suffix not in (".npy", ".npz", ".mat"):
-        raise InputError(f"{path}: a matrix must be a .npy, .npz, .mat or .csv file")
     try:
         arrays = _read_arrays(path, suffix)
     except OSError as error:

@@ -11,7 +11,7 @@ MODEL = ".bgsub-model"
 TABLES = ("boxes.csv", "tracks.csv", "events.csv")  # so that no event is seen before its boxes
 CONTINUOUS = (
     *("masks", "mask.mkv", "mask.mp4", "background.mp4", "foreground.mp4", "cutout.webm"),
-    *("preview.mp4", "digest.mp4"),
+    *("preview.mp4", "digest.mp4", "sparse.mp4"),
 )
 
 _PIECE_OF_FOOTAGE = re.compile(r"masks/\d+\.png|[\w-]+\.(?:mp4|mkv|webm)")
