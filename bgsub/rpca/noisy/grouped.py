@@ -78,6 +78,14 @@ def split_in_groups(
 
 def _noise_edge(inliers: np.ndarray, most_rank: int) -> float:
     """G's threshold. Wind in a tree gives many strong components, but none that stands out."""
-    white = sum(map(math.sqrt, inliers.shape))
+    white = sum(map(math.sqrt, inliers.shape)) * math.sqrt(_columns_held(inliers))
     values, _ = spectrum(lambda: [inliers])
     return max(NOISE_MARGIN * white, GAP * float(values[min(most_rank, len(values) - 1)]))
+
+
+def _columns_held(inliers: np.ndarray) -> float:
+    """For how many columns a typical row keeps its noise, as a codec does between key frames."""
+    if inliers.shape[1] < 2:
+        return 1.0
+    steps = np.square(np.diff(inliers)).mean(axis=1)
+    return max(1.0, float(np.median(2 * inliers.var(axis=1) / (steps + 1e-6))))
