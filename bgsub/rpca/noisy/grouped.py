@@ -20,6 +20,7 @@ from bgsub.rpca.solver import Rule, State, solve
 HARDNESS = 4.0  # as in `Prox.at`: what passes a threshold is taken almost whole
 NOISE_MARGIN = 3.3  # times the largest singular value of white noise; real noise is correlated
 GAP = 2.0  # times the first singular value for which the rank has no room
+TYPICAL_ROWS = 1000  # give a median to a few percent
 SETTLED = 0.02  # L's change per entry, in deviations of the noise
 MOST_ROUNDS = 10  # from a careful start; later ones change no mask
 
@@ -83,9 +84,11 @@ def _noise_edge(inliers: np.ndarray, most_rank: int) -> float:
     return max(NOISE_MARGIN * white, GAP * float(values[min(most_rank, len(values) - 1)]))
 
 
-def _columns_held(inliers: np.ndarray) -> float:
-    """For how many columns a typical row keeps its noise, as a codec does between key frames."""
-    if inliers.shape[1] < 2:
-        return 1.0
-    steps = np.square(np.diff(inliers)).mean(axis=1)
-    return max(1.0, float(np.median(2 * inliers.var(axis=1) / (steps + 1e-6))))
+def _columns_held(inliers: np.ndarray) -> int:
+    """For how many columns the noise stays the same, as a codec keeps it between key frames.
+
+    It is 1 if a typical row steps as far in every column, and n if it steps only in every nth.
+    """
+    some = inliers[:: 1 + len(inliers) // TYPICAL_ROWS].astype(float)
+    steps = np.median(np.square(np.diff(some)), axis=0)
+    return max(1, int(np.square(steps).mean() / steps.mean() ** 2)) if steps.any() else 1

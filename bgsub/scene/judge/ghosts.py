@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from bgsub.geometry.sizes import size_of
-from bgsub.scene.judge.shadows import SAME_SURFACE
+from bgsub.scene.judge.shadows import SAME_SURFACE, is_light
 from bgsub.scene.planes import (
     LARGE_SHARE,
     ROUNDING,
@@ -18,6 +18,7 @@ from bgsub.scene.planes import (
     resize,
     square,
     steepness,
+    tone,
     without_rim,
 )
 
@@ -134,14 +135,29 @@ def shows_a_thing(frame: np.ndarray, background: np.ndarray, place: np.ndarray) 
     A thing brings its own outline, and hides the ground. A screen's outline is always there, and
     the ground shows through a lamp's cone.
     """
-    changed = resize(as_mask(place), size_of(frame)) > 0
-    changed &= ~alike(frame, background, contrast(background))
+    changed = _changed(frame, background, place)
     outlined = Regions(changed, changed, frame, background)
     things = outlined.pixels(outlined.are_things())
-    inside = without_rim(things.view(np.uint8)) > 0  # the rim's own edge is no texture
-    within = Regions(inside, inside, frame, background)
-    is_light = 2 * within.pixels(within.are_see_through()).sum() > inside.sum()
-    return bool(2 * things.sum() > changed.sum() and not is_light)
+    return bool(2 * things.sum() > changed.sum() and not _shows_ground(frame, background, things))
+
+
+def shows_only_light(frame: np.ndarray, background: np.ndarray, place: np.ndarray) -> bool:
+    """Whether the ground shows through what differs in such a `place`, and nobody stands there."""
+    changed = _changed(frame, background, place)
+    if not _shows_ground(frame, background, changed):
+        return False
+    return is_light(frame, background, changed.view(np.uint8), tone(background[0]))
+
+
+def _shows_ground(frame: np.ndarray, background: np.ndarray, mask: np.ndarray) -> bool:
+    inside = without_rim(mask.view(np.uint8)) > 0  # the rim's own edge is no texture
+    regions = Regions(inside, inside, frame, background)
+    return bool(2 * regions.pixels(regions.are_see_through()).sum() > inside.sum())
+
+
+def _changed(frame: np.ndarray, background: np.ndarray, place: np.ndarray) -> np.ndarray:
+    inside = resize(as_mask(place), size_of(frame)) > 0
+    return inside & ~alike(frame, background, contrast(background))
 
 
 def _slopes(luma: np.ndarray, at: np.ndarray) -> np.ndarray:

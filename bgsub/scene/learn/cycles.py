@@ -1,7 +1,8 @@
-"""Find what comes and goes again and again, exactly alike: a lamp's cone, a sign, a screen.
+"""The solver's first L: what is switched on and off, such as a lamp's cone, a sign or a screen.
 
 It is far too strong for the solver to take for anything but foreground. But no person returns to
-the very same pixels time after time, so it belongs in L, unless it is plainly a thing.
+the very same pixels time after time, so it belongs in L, unless it is plainly a thing. What is
+switched only once belongs there if it is plainly light.
 """
 
 from collections.abc import Iterator
@@ -13,11 +14,12 @@ from bgsub.geometry.sizes import Size, size_of, size_within
 from bgsub.rpca.noisy.grouped import split_in_groups
 from bgsub.rpca.regression import row_quantiles
 from bgsub.rpca.singular import spectrum
-from bgsub.scene.judge.ghosts import shows_a_thing
+from bgsub.scene.judge.ghosts import shows_a_thing, shows_only_light
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import SUMMARY_PIXELS, square
 
 FEWEST_CHANGES = 3  # of a component's sign: one visit makes two
+FEWEST_HOLDS = 3  # steps between samples; a passer-by's plain coat lasts for fewer
 EXPLAINED = 0.9  # of a pixel's samples, and of their spread
 LEAST_DUTY = 0.25  # of the samples, in which a pixel differs from the plate
 LEAST_SHARE = 0.01  # of the picture; less is hardly seen in the thumbnail that light is fitted on
@@ -35,13 +37,44 @@ def cycles(
     """A first L. `matrix` holds the samples less `start`, made small, with noise of deviation 1."""
     low_rank = np.zeros_like(matrix)
     size = size_within(size_of(start), SUMMARY_PIXELS)
+    if not most_rank:
+        return low_rank
     for place, patterns in _places_that_cycle(matrix, outlying, size, most_rank):
         rows = np.tile(place.ravel(), 3)
         fitted = _fitted(matrix[rows], patterns)
-        plainest = (np.abs(fitted) - np.abs(matrix[rows] - fitted)).sum(axis=0).argmax()
-        if not shows_a_thing(samples[int(plainest)], start, place):
+        plainest = int((np.abs(fitted) - np.abs(matrix[rows] - fitted)).sum(axis=0).argmax())
+        if not shows_a_thing(samples[plainest], start, place):
             low_rank[rows] = fitted
+    for place, plainest, shown in _places_that_hold(matrix - low_rank, size):
+        if shows_only_light(samples[plainest], start, shown):
+            rows = np.tile(place.ravel(), 3)
+            low_rank[rows] = _fitted(matrix[rows], _patterns_in_time(matrix[rows], 1))
     return low_rank
+
+
+def _places_that_hold(
+    residual: np.ndarray, size: Size
+) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    """Wide places that stand out and stay so, each with its plainest sample and what that shows.
+
+    Most of a place must do so at once, which the path of a shadow does not.
+    """
+    luma = residual.reshape(3, size[1], size[0], -1)[0]
+    excess = np.abs(luma[..., :-1]) - 2 * NOISE_ALLOWANCE
+    holds = np.abs(np.diff(luma)) < (1 - EXPLAINED) * excess
+    held = (holds.sum(axis=2) >= FEWEST_HOLDS).view(np.uint8)
+    for place in _whole_places(cv2.morphologyEx(held, cv2.MORPH_OPEN, square(3))):
+        counts = holds[place].sum(axis=0)
+        plainest = int(counts.argmax())
+        if counts[plainest] > max(LEAST_SHARE * place.size, place.sum() / 2):
+            yield place, plainest, place & holds[..., plainest]
+
+
+def _whole_places(pixels: np.ndarray) -> Iterator[np.ndarray]:
+    """A pixel that was left out would stay in S, and with it the groups around it."""
+    whole = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, square(5))
+    count, places = cv2.connectedComponents(cv2.dilate(whole, square(3)))
+    return (places == label for label in range(1, count))
 
 
 def _places_that_cycle(
@@ -50,7 +83,7 @@ def _places_that_cycle(
     """Each as a mask of this `size`, with the patterns in time."""
     candidates = np.flatnonzero(outlying.mean(axis=1) > LEAST_DUTY)
     fewest_rows = LEAST_SHARE * len(matrix)
-    if len(candidates) < fewest_rows or not most_rank:
+    if len(candidates) < fewest_rows:
         return
     rows = candidates
     for _ in range(2):  # the second time without the rows that only people passed over
@@ -63,10 +96,7 @@ def _places_that_cycle(
     recurs.flat[candidates] = _recur(matrix[candidates], _fitted(matrix[candidates], patterns))
     if recurs.sum() < fewest_rows:
         return
-    # A pixel that was left out would stay in S, and with it the groups around it.
-    whole = cv2.morphologyEx(recurs.any(axis=0).view(np.uint8), cv2.MORPH_CLOSE, square(5))
-    count, places = cv2.connectedComponents(cv2.dilate(whole, square(3)))
-    for place in (places == label for label in range(1, count)):
+    for place in _whole_places(recurs.view(np.uint8).max(axis=0)):
         yield place, patterns
 
 
