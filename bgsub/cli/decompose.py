@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "bgsub decompose INPUT [options]"
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a .npy, .npz, .mat or .csv file, or a video")
-    add("-o", "--output", type=Path, metavar="DIR", help="where to write (default: as below)")
+    add("-o", "--output", type=Path, metavar="DIR", help="where to write (default: by INPUT)")
     add("--variable", metavar="NAME", help="which array of an .npz or .mat")
     add(
         "--noise",

@@ -37,6 +37,7 @@ class VideoMatrix:
     """`matrix` has a row for each colour of each pixel, and a column for each frame."""
 
     matrix: np.ndarray
+    unit: int  # the levels that an entry of 1 stands for
     size: Size
     times: list[float]
     source: Source
@@ -60,8 +61,8 @@ class VideoMatrix:
             for writer in writers:
                 stack.callback(writer.abort)
             for column, time in enumerate(self.times):
-                low_rank = result.low_rank[:, column].reshape(shape)
-                sparse = result.sparse[:, column].reshape(shape)
+                low_rank = self.unit * result.low_rank[:, column].reshape(shape)
+                sparse = self.unit * result.sparse[:, column].reshape(shape)
                 background = np.clip(low_rank + 0.5, 0, 255).astype(np.uint8)
                 pictures = background, around_grey(sparse), mask_of(sparse, background)
                 for writer, picture in zip(writers, pictures, strict=True):
@@ -100,7 +101,11 @@ def read_video(
         raise InputError(
             f"{path}: gives {len(frames)} of the {FEWEST_FRAMES} frames that a split needs at least"
         )
-    return VideoMatrix(to_matrix(frames), size, times, source, progress)
+    # The paper's a and its limit on mu suit entries up to 1. On larger ones, it may never converge.
+    unit = 1 if is_automatic else 255
+    matrix = to_matrix(frames)
+    matrix /= unit
+    return VideoMatrix(matrix, unit, size, times, source, progress)
 
 
 def _check_room(source: Source, size: Size, frames: int, entries: float) -> None:

@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from tests.helpers import (
     scene,
     timestamps,
 )
+
+SAMPLE = Path(__file__).parents[2] / "videos" / "courtyard.mp4"
 
 
 def summary(folder):
@@ -79,3 +82,11 @@ def test_a_mistake_is_named(words, cause, video, cli):
 def test_a_matrix_takes_no_option_of_a_video(cli, tmp_path):
     np.save(tmp_path / "m.npy", np.eye(3))
     assert "not for a matrix" in error_line(cli("decompose", "m.npy", "--every", "2").err)
+
+
+def test_algorithm_2_converges_on_a_calm_clip(cli, tmp_path):
+    small = "--every", "10", "--width", "80"
+    assert cli("decompose", SAMPLE, *small, "--sparsity", "2.5%", "-o", "out").status == 0
+    assert summary(tmp_path / "out")["iterations"] < 100
+    background = decode(tmp_path / "out" / "L.mp4", size=(80, 44))[0]
+    assert background.mean() == pytest.approx(decode(SAMPLE, size=(640, 360))[0].mean(), abs=3)
