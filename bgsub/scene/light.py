@@ -11,6 +11,7 @@ from bgsub.scene import response
 from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize
 
 THUMBNAIL_PIXELS = 1600
+LEAST_SHARE = 0.01  # of the picture; less is hardly seen in a thumbnail
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person
 GAINS = (GAIN_DEGREE + 1) * (GAIN_DEGREE + 2) // 2
 LIGHT_TERMS = GAINS + len(response.TERMS)  # the coefficients before those of the basis

@@ -85,8 +85,8 @@ def test_a_matrix_takes_no_option_of_a_video(cli, tmp_path):
 
 
 def test_algorithm_2_converges_on_a_calm_clip(cli, tmp_path):
-    small = "--every", "10", "--width", "80"
+    small = "--every", "10", "--width", "96"
     assert cli("decompose", SAMPLE, *small, "--sparsity", "2.5%", "-o", "out").status == 0
     assert summary(tmp_path / "out")["iterations"] < 100
-    background = decode(tmp_path / "out" / "L.mp4", size=(80, 44))[0]
-    assert background.mean() == pytest.approx(decode(SAMPLE, size=(640, 360))[0].mean(), abs=3)
+    background = decode(tmp_path / "out" / "L.mp4", size=(96, 54))[0]
+    assert background.mean() == pytest.approx(decode(SAMPLE, size=(384, 216))[0].mean(), abs=3)

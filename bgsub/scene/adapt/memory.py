@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene.judge.ghosts import shows_a_thing
-from bgsub.scene.light import is_switch, thumbnail
+from bgsub.scene.light import LEAST_SHARE, is_switch, thumbnail
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import alike, brightness, contrast, square
 
@@ -16,7 +16,6 @@ LOOK_SECONDS = 0.5
 # A model has proved itself after so many looks, and is then renewed. If that were done sooner,
 # a slow spoiling would follow into it.
 PROVEN_LOOKS = 120
-LEAST_DIFFERENCE = 0.01  # of the picture, between two backgrounds that are not the same one
 CLEARLY_BETTER = 3  # times as many pixels must be put right as wrong
 
 
@@ -82,8 +81,8 @@ def _gain(earlier: Model, model: Model, reading: Reading) -> float:
     was_right = _explains(earlier.subspace.fitted_thumbnail(small, earlier.trust(frame)), small)
     mended = was_right & ~is_right
     broken = float(np.mean(is_right & ~was_right))
-    if mended.mean() <= max(LEAST_DIFFERENCE, CLEARLY_BETTER * broken):
-        return 0 if broken < LEAST_DIFFERENCE else -1
+    if mended.mean() <= max(LEAST_SHARE, CLEARLY_BETTER * broken):
+        return 0 if broken < LEAST_SHARE else -1
     # A car that parks where one stood before has arrived all the same.
     return -1 if shows_a_thing(frame, background, _around(mended)) else mended.mean() - broken
 

@@ -16,13 +16,13 @@ from bgsub.rpca.regression import row_quantiles
 from bgsub.rpca.singular import spectrum
 from bgsub.scene.judge.ghosts import shows_a_thing, shows_only_light
 from bgsub.scene.learn.samples import Pictures
+from bgsub.scene.light import LEAST_SHARE
 from bgsub.scene.planes import SUMMARY_PIXELS, square
 
-FEWEST_CHANGES = 3  # of a component's sign: one visit makes two
+VISIT_CHANGES = 2  # it comes, and goes; what changes more often recurs
 FEWEST_HOLDS = 3  # steps between samples; a passer-by's plain coat lasts for fewer
 EXPLAINED = 0.9  # of a pixel's samples, and of their spread
 LEAST_DUTY = 0.25  # of the samples, in which a pixel differs from the plate
-LEAST_SHARE = 0.01  # of the picture; less is hardly seen in the thumbnail that light is fitted on
 
 MOST_PATTERNS = 3  # with more, they would explain passers-by too
 FALLS = 5  # of the threshold, each to about a half
@@ -136,7 +136,7 @@ def _recur(rows: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     is_high = fitted > (least + most)[:, None] / 2
     # Something that stays, or leaves only for moments, is a visitor.
     dwells_at_both = np.abs(is_high.mean(axis=1) - 0.5) < 0.5 - LEAST_DUTY
-    changes_often = np.diff(is_high, axis=1).sum(axis=1) >= FEWEST_CHANGES
+    changes_often = np.diff(is_high, axis=1).sum(axis=1) > VISIT_CHANGES
     return follows_fit & has_two_levels & dwells_at_both & changes_often
 
 

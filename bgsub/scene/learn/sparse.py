@@ -20,7 +20,7 @@ PARALLAX = 2.0  # times as many under a moving camera, where near ground slides 
 GLINTS = 2.0  # times the mean energy of wide unrest, since a glint is far brighter than the mean
 LASTING_SAMPLES = 3  # in a group
 FLICKER = 3.0  # times the mean square step, since a branch may hold its bend for several samples
-MARGIN = 5  # pixels across, around a group: a thing's faint rim is not past the threshold
+OBJECT_MARGIN = 5  # pixels across, around a thing: its blur and ringing are not past a threshold
 
 
 def sparse_part(
@@ -58,7 +58,7 @@ def sparse_part(
     found = np.empty((len(means), *least.shape), np.uint8)
     for plane, quick, slow in zip(found, passing, lasting, strict=True):
         shares = cv2.resize(_shares(slow, threshold), size, interpolation=cv2.INTER_NEAREST)
-        cv2.dilate(cv2.max(_shares(quick, threshold), shares), disc(MARGIN), plane)
+        cv2.dilate(cv2.max(_shares(quick, threshold), shares), disc(OBJECT_MARGIN), plane)
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
+from bgsub.scene.learn.cycles import VISIT_CHANGES
 from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import (
@@ -41,7 +42,6 @@ UNSEEN_DISTANCE = 1e9  # between two samples of a block, if either does not show
 SHARPNESS_GRID = (8, 8)  # parts of the picture in which sharpness is compared
 SPECK = 5  # pixels across, of a median that removes a speck
 SPECK_LEFT = 0.25  # of its contrast, at most, once it has gone
-VISIT_CHANGES = 2  # it comes, and goes
 GHOST_MARGIN = 7  # pixels across: gaps in a ghost that are closed, and the rim that goes with it
 
 
