@@ -69,7 +69,7 @@ def split_in_groups(
     rule = _Grouped(sizes, threshold, most_rank)
     sparse = np.empty_like(matrix)
     rule.sparse_step(matrix - start, sparse)
-    rule.singular = Prox.at(_noise_edge(matrix - sparse, most_rank), HARDNESS)
+    rule.singular = Prox.at(_noise_edge(matrix - sparse, start, most_rank), HARDNESS)
     rounds: list[object] = []
     state, has_settled = solve(
         matrix, rule, MOST_ROUNDS, missing=missing, sparse=sparse, report=rounds.append
@@ -77,18 +77,20 @@ def split_in_groups(
     return state, len(rounds), has_settled
 
 
-def _noise_edge(inliers: np.ndarray, most_rank: int) -> float:
+def _noise_edge(inliers: np.ndarray, start: np.ndarray, most_rank: int) -> float:
     """G's threshold. Wind in a tree gives many strong components, but none that stands out."""
-    white = sum(map(math.sqrt, inliers.shape)) * math.sqrt(_columns_held(inliers))
+    some = slice(None, None, 1 + len(inliers) // TYPICAL_ROWS)
+    noise = inliers[some] - start[some]
+    power = max(1.0, _columns_held(noise) * float(noise.var(axis=1).mean()))
+    white = sum(map(math.sqrt, inliers.shape)) * math.sqrt(power)
     values, _ = spectrum(lambda: [inliers])
     return max(NOISE_MARGIN * white, GAP * float(values[min(most_rank, len(values) - 1)]))
 
 
-def _columns_held(inliers: np.ndarray) -> int:
+def _columns_held(noise: np.ndarray) -> float:
     """For how many columns the noise stays the same, as a codec keeps it between key frames.
 
     It is 1 if a typical row steps as far in every column, and n if it steps only in every nth.
     """
-    some = inliers[:: 1 + len(inliers) // TYPICAL_ROWS].astype(float)
-    steps = np.median(np.square(np.diff(some)), axis=0)
-    return max(1, int(np.square(steps).mean() / steps.mean() ** 2)) if steps.any() else 1
+    steps = np.median(np.square(np.diff(noise), dtype=float), axis=0)
+    return float(np.square(steps).mean() / steps.mean() ** 2) if steps.any() else 1.0

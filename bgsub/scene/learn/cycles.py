@@ -2,10 +2,11 @@
 
 It is far too strong for the solver to take for anything but foreground. But no person returns to
 the very same pixels time after time, so it belongs in L, unless it is plainly a thing. What is
-switched only once belongs there if it is plainly light.
+switched only once belongs there if it is plainly light, or comes with a jump in the brightness.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -16,7 +17,7 @@ from bgsub.rpca.regression import row_quantiles
 from bgsub.rpca.singular import spectrum
 from bgsub.scene.judge.ghosts import shows_a_thing, shows_only_light
 from bgsub.scene.learn.samples import Pictures
-from bgsub.scene.light import LEAST_SHARE
+from bgsub.scene.light import LEAST_SHARE, is_switch
 from bgsub.scene.planes import SUMMARY_PIXELS, square
 
 VISIT_CHANGES = 2  # it comes, and goes; what changes more often recurs
@@ -32,13 +33,21 @@ NOISE_ALLOWANCE = 2  # deviations by which noise alone may miss a pattern
 
 
 def cycles(
-    matrix: np.ndarray, outlying: np.ndarray, samples: Pictures, start: np.ndarray, most_rank: int
+    matrix: np.ndarray,
+    outlying: np.ndarray,
+    samples: Pictures,
+    start: np.ndarray,
+    gains: Sequence[float],
+    most_rank: int,
 ) -> np.ndarray:
-    """A first L. `matrix` holds the samples less `start`, made small, with noise of deviation 1."""
-    low_rank = np.zeros_like(matrix)
-    size = size_within(size_of(start), SUMMARY_PIXELS)
+    """A first L. `matrix` holds the samples less `start`, made small, with noise of deviation 1.
+
+    `gains` are those that were divided out of the samples, if they are known.
+    """
     if not most_rank:
-        return low_rank
+        return np.zeros_like(matrix)
+    low_rank = _switched_with_the_light(matrix, gains)
+    size = size_within(size_of(start), SUMMARY_PIXELS)
     for place, patterns in _places_that_cycle(matrix, outlying, size, most_rank):
         rows = np.tile(place.ravel(), 3)
         fitted = _fitted(matrix[rows], patterns)
@@ -49,6 +58,22 @@ def cycles(
         if shows_only_light(samples[plainest], start, shown):
             rows = np.tile(place.ravel(), 3)
             low_rank[rows] = _fitted(matrix[rows], _patterns_in_time(matrix[rows], 1))
+    return low_rank
+
+
+def _switched_with_the_light(matrix: np.ndarray, gains: Sequence[float]) -> np.ndarray:
+    """What came as the whole picture's brightness jumped, and held until it jumped again."""
+    low_rank = np.zeros_like(matrix)
+    jumps = [index for index, pair in enumerate(pairwise(gains), 1) if is_switch(*pair)]
+    spells = [slice(*ends) for ends in pairwise([0, *jumps, len(gains)])]
+    spells = [spell for spell in spells if spell.stop - spell.start > FEWEST_HOLDS]
+    for early, late in pairwise(spells):
+        for spell, across in (early, late.start), (late, early.stop - 1):
+            usual = np.median(matrix[:, spell], axis=1)
+            slack = NOISE_ALLOWANCE + np.abs(usual) / 4
+            holds = _size_at(matrix[:, spell] - usual[:, None], 1 - LEAST_DUTY) < slack
+            is_new = np.abs(matrix[:, across]) < NOISE_ALLOWANCE + np.abs(usual) / 2
+            low_rank[holds & is_new, spell] = usual[holds & is_new, None]
     return low_rank
 
 

@@ -67,16 +67,17 @@ def fit_model(
     recalled = recall(first)
     is_known = start is not None or recalled is not first
     normal = _normalise(samples, digests, recalled, seen)
-    split = lowrank.split(normal.pictures, recalled, normal.trust, is_known, seen, normal.shakes)
+    gains = normal.lights[:, 0].tolist()
+    split = lowrank.split(
+        normal.pictures, recalled, normal.trust, is_known, seen, normal.shakes, gains
+    )
     weights = split.weights
     missing = np.uint8(0) if seen is None else as_mask(1 - seen)
 
     # The small copies' S has large things whole, even where they linger and pass for unrest here.
     coarse = as_mask(resize(split.covered, size_of(recalled)) > 0)
     large = coarse | missing
-    subspace = Subspace(recalled)
-    if weights.size:
-        subspace = Subspace(recalled, lowrank.lift(normal.pictures, recalled, weights, large).basis)
+    subspace = _first_subspace(normal.pictures, recalled, weights, large)
     for _ in range(ROUNDS):
         sparse = sparse_part(_residuals(normal, subspace, weights), subspace.plate, seen)
         if is_known:  # what every sample shows has changed since, as when a stone was moved
@@ -102,6 +103,18 @@ def fit_model(
     variances = _noise(normal, subspace, weights, things)
     ground = None if seen is None else seen.max(axis=0)
     return Model(_relit(subspace, weights, normal.lights), variances, ground), split.summary
+
+
+def _first_subspace(
+    samples: Pictures, start: np.ndarray, weights: np.ndarray, large: np.ndarray
+) -> Subspace:
+    """The start with the components. A mean would already hold small things' paths."""
+    if not weights.size:
+        return Subspace(start)
+    lifted = lowrank.lift(samples, start, weights, large)
+    # The start may show a lamp on in one part and off in another, which is within their reach.
+    reach = np.tensordot(np.ptp(weights, axis=0), np.abs(lifted.basis), 1)
+    return Subspace(start + np.clip(lifted.plate - start, -reach, reach), lifted.basis)
 
 
 def _background(subspace: Subspace, weights: np.ndarray) -> np.ndarray:

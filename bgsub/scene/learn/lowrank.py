@@ -1,5 +1,6 @@
 """Robust PCA on small copies of the samples, and its lift to the working size."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -46,11 +47,12 @@ def split(
     known: bool = False,
     seen: np.ndarray | None = None,
     shakes: bool = False,
+    gains: Sequence[float] = (),
 ) -> SampleSplit:
     """Solve for L and S, with the samples' differences from `start` as the columns of M.
 
     A `known` start does not come from these samples, so none of them need show it. Where a
-    sample is not `seen`, it is missing data.
+    sample is not `seen`, it is missing data. `gains` were divided out of the samples.
     """
     size = size_within(size_of(start), SUMMARY_PIXELS)
     count = len(samples)
@@ -74,7 +76,7 @@ def split(
     missing = None if hidden is None else _for_each_plane(hidden)
     if missing is None:
         far_out = _patch_sizes(matrix, size) > 2 * OUTLIER_DEVIATIONS
-        first = cycles(matrix, _for_each_plane(far_out), samples, start, most_rank)
+        first = cycles(matrix, _for_each_plane(far_out), samples, start, gains, most_rank)
     else:
         matrix[missing] = 0
         first = np.zeros_like(matrix)

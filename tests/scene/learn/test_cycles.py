@@ -41,3 +41,12 @@ def test_someone_who_stands_under_that_lamp_is_not():
     visitor = Walker([(38, -0.1), (44, 0.5), (71, 0.5), (77, 1.1)])
     clip, labels = under_a_lamp(np.isin(range(100), range(45, 70)), visitor)
     assert masks_of(clip)[57][labels[57] == 255].mean() > 0.9 * 255
+
+
+def test_the_shadows_that_a_floodlight_throws_are_background():
+    clip, _ = staged(frames=100)
+    floodlit = np.full(clip.shape[1:3], 1.0)
+    for left in 30, 90, 150:
+        floodlit[55:, left : left + 7] = 0.25
+    gain = np.where(np.isin(range(100), range(25, 65))[:, None, None], floodlit, 0.25)
+    assert (masks_of(filmed(clip * gain[..., None], noise=1)) > 0).mean() < 1e-3
