@@ -45,8 +45,9 @@ def test_someone_who_stands_under_that_lamp_is_not():
 
 def test_the_shadows_that_a_floodlight_throws_are_background():
     clip, _ = staged(frames=100)
-    floodlit = np.full(clip.shape[1:3], 1.0)
-    for left in 30, 90, 150:
-        floodlit[55:, left : left + 7] = 0.25
-    gain = np.where(np.isin(range(100), range(25, 65))[:, None, None], floodlit, 0.25)
+    rows, columns = np.indices(clip.shape[1:3])
+    floodlit = 0.4 + np.exp(-np.square((columns - 96) / 80) - np.square((rows - 90) / 45))
+    for left in 40, 90, 140:
+        floodlit[55:, left : left + 9] = 0.4
+    gain = np.where(np.isin(range(100), range(30, 80))[:, None, None], floodlit, 0.4)
     assert (masks_of(filmed(clip * gain[..., None], noise=1)) > 0).mean() < 1e-3
