@@ -1,6 +1,6 @@
 """F-measures on the labelled clips.
 
-python -m benchmarks.masks [peers stages scales copies rank limits]
+python -m benchmarks.masks [peers method stages copies rank limits]
 """
 
 import json
