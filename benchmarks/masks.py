@@ -29,6 +29,7 @@ FOLDERS = ("clips", "clips-hard", "clips-moving", "clips-rough")
 NO_COMPONENTS = "the solver's components, by smooth gain alone"
 MEDIAN = "the solver, by a median"
 SOFT = "the fraction function, by the soft threshold"
+NO_START = "the start, by the median"
 NO_NETWORK = "the network, by a test at several scales"
 # Each stage, and what stands in for it: names under `bgsub`, with their replacements.
 STAGES: dict[str, dict[str, object]] = {
@@ -45,7 +46,7 @@ STAGES: dict[str, dict[str, object]] = {
         "scene.learn.sparse.DEVIATIONS": 1e6,
     },
     SOFT: {"rpca.noisy.grouped.HARDNESS": 1e-3},
-    "the start, by the median": {
+    NO_START: {
         "scene.learn.fitting.steadiest_picture": lambda samples, seen: np.median(
             list(samples), axis=0
         ),
@@ -216,10 +217,17 @@ def main(parts: list[str]) -> None:
             changes("clips-hard", {one: (one,) for one in list(STAGES)[1:]}),
         )
     if "method" in parts:
-        stages = "nothing", MEDIAN, SOFT, NO_NETWORK
+        stages = {
+            "bgsub": "nothing",
+            "a median for the solver": MEDIAN,
+            "a median for the start": NO_START,
+            "the soft threshold": SOFT,
+            "no network": NO_NETWORK,
+        }
+        means = ([scores(one, stage).mean() for stage in stages.values()] for one in FOLDERS)
         print_table(
-            ["mean F", "bgsub", "a median for the solver", "the soft threshold", "no network"],
-            ([one, *(f"{scores(one, stage).mean():.3f}" for stage in stages)] for one in FOLDERS),
+            ["mean F", *stages],
+            ([one, *map("{:.3f}".format, row)] for one, row in zip(FOLDERS, means, strict=True)),
         )
     if "copies" in parts:
         print_table(["copy", *head], changes("clips", {one: ("nothing", one) for one in COPIES}))
