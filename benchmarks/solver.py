@@ -20,7 +20,10 @@ from benchmarks.common import bgr_frames, footage, median_seconds, print_table, 
 from benchmarks.problems import drawn_problem, gaussian_problem, relative_error
 from bgsub.scoring.metrics import Counts
 
-VIDEOS = ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2")
+VIDEOS = {
+    "clips": ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2", "Board", "Foliage"),
+    "clips-rough": ("chopper", "skiing", "canoe"),
+}
 VIDEO_SIZE = (160, 120)
 UNSCORED = 85  # the label of a frame that has none
 SIDE = 200
@@ -118,9 +121,9 @@ def video_matrices(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     return matrix.astype(float), labels.astype(np.uint8)
 
 
-def video_row(name: str) -> list[object]:
+def video_row(clip: Path) -> list[object]:
     """Entries over 25 levels from L count as foreground."""
-    matrix, labels = video_matrices(footage() / "clips" / name)
+    matrix, labels = video_matrices(clip)
     found = []
     own = seconds(lambda: found.append(bgsub.decompose(matrix)))
     peer = seconds(lambda: found.append(convex(matrix)))
@@ -129,7 +132,7 @@ def video_row(name: str) -> list[object]:
         counts = Counts()
         counts.add(np.abs(matrix - background) > 25, labels)
         scores.append(f"{counts.measures()['f_measure']:.2f}")
-    return [name, *scores, found[0].rank, f"{peer / own:.0f}x"]
+    return [clip.name, *scores, found[0].rank, f"{peer / own:.0f}x"]
 
 
 def errors(rank: int, share: float) -> list[float]:
@@ -163,7 +166,7 @@ if __name__ == "__main__":
     if "video" in parts:
         print_table(
             ["clip", "F, bgsub", "pyrpca", "median", "rank", "speed over pyrpca"],
-            map(video_row, VIDEOS),
+            (video_row(footage() / folder / name) for folder in VIDEOS for name in VIDEOS[folder]),
         )
     if "region" in parts:
         draw_region()
