@@ -69,3 +69,21 @@ def test_sparsity_is_a_share_or_a_count(sparsity):
 def test_any_other_sparsity_is_refused(sparsity):
     with pytest.raises(bgsub.SettingsError, match="sparsity"):
         bgsub.decompose(np.eye(9), sparsity=sparsity)
+
+
+@SEEDS
+def test_someone_faint_who_lingers_stays_out_of_l(seed):
+    random = np.random.default_rng(seed)
+    ground = random.uniform(120, 220, (4000, 1))
+    matrix = ground + random.normal(0, 1.5, (4000, 100))
+    matrix[:400, 20:65] -= random.uniform(15, 40, (400, 45))
+    assert np.abs(bgsub.decompose(matrix.round()).low_rank - ground)[:400].mean() < 3
+
+
+@SEEDS
+def test_a_small_sign_that_slowly_dims_is_no_visitor(seed):
+    random = np.random.default_rng(seed)
+    matrix = random.uniform(120, 220, (4000, 1)) + random.normal(0, 1, (4000, 200))
+    matrix[:20] -= np.interp(range(200), [60, 100, 150, 190], [0, 28, 28, 0])
+    residual = matrix - bgsub.decompose(matrix).low_rank
+    assert np.mean(np.abs(residual[:20]) > 25) < 0.1

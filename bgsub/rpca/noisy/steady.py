@@ -1,7 +1,7 @@
 """A first L for a matrix that is like a video: each column is nearly the same picture.
 
-In video, the noise is correlated, so only components that
-stand far out of it count, and one that lives on few rows is someone who lingers.
+In video, the noise is correlated, so only components that stand far out of it count, and one that
+lives on few rows is someone who lingers.
 """
 
 from collections.abc import Callable
@@ -18,8 +18,9 @@ SUSPECT_NOISE = 2.0  # times the typical noise: a noisier row may be one where s
 # Of the measured noise. White noise gives 0.76 and real video about 0.6. Under this, what passed
 # for noise is mostly further components.
 LEAST_BULK = 0.45
+EXPLAINED = 0.15  # of a row's departure from its commonest value: a fit to a lamp leaves less
+EDGE = 7.0  # times the typical noise, whose own steps between columns reach about 4
 # A row is loud if the components swing it this many times as far as all but a tenth of the rows.
-EXPLAINED = 0.15  # of a row's departure from that value: a fit to a lamp leaves less
 LOUD = 2.0
 LOUD_QUANTILE = 0.9
 UNEXPLAINED = 1.3  # times the typical noise, which a lamp's rows do not reach
@@ -59,6 +60,7 @@ def refit_lingering_rows(
 
     Such a row is noisy and has one value that keeps recurring, or the components swing it far
     more than other rows. Either way, they do not explain it as closely as they would a lamp.
+    A row that no edge ever crosses has had no visitor, and has only drifted with the light.
     """
     typical = float(np.median(noise))
     suspect = SUSPECT_NOISE * typical
@@ -75,12 +77,14 @@ def refit_lingering_rows(
         rows = candidates[block]
         values = matrix[rows]
         modes, is_peaked = row_modes(values / np.where(gains, gains, np.nan))
-        by_mode = np.abs(values - np.outer(modes, gains)) / scales
+        from_mode = (values - np.outer(modes, gains)) / scales
+        by_mode = np.abs(from_mode)
         by_fit = np.abs(values - coefficients[rows] @ vectors.T) / scales
         plain = regress(values, (~np.isnan(values)).astype(values.dtype), vectors)
         by_plain = np.abs(values - plain @ vectors.T) / scales
         [departure], [misfit] = (row_quantiles(sizes, 3 / 4) for sizes in (by_mode, by_plain))
         is_lit = is_peaked & (misfit <= EXPLAINED * departure) & ~is_loud[rows]
+        is_lit |= np.abs(np.diff(from_mode)).max(axis=1) < EDGE * typical
         chosen = (is_loud[rows] | is_peaked) & ~is_lit
         coefficients[rows[is_lit]] = plain[is_lit]
         coefficients[rows[chosen]] = np.outer(modes[chosen], usual)
