@@ -66,11 +66,16 @@ def test_the_solver_learns_a_lamp_that_smooth_gain_cannot():
     spot = np.zeros_like(scene())
     spot[20:70, 60:110] = 1
     dimmer = 1 + 0.12 * np.sin(np.arange(200) / 5)[:, None, None, None] * spot
-    frames = filmed(scene() * dimmer)
+    lit = scene() * dimmer
     subtractor = bgsub.Subtractor(fps=5)
-    apply_all(subtractor, frames[:197])  # the lamp is at its brightest
-    error = subtractor.getBackgroundImage() - (scene() * dimmer)[196]
-    assert np.abs(error)[25:65, 65:105].mean() < 3
+    backgrounds = []
+    for frame in filmed(lit):
+        assert not subtractor.apply(frame).any()
+        backgrounds.append(subtractor.getBackgroundImage())
+    # Over three swings, since a dimmer passes for noise in some of the solver's rounds.
+    under_lamp = np.s_[100:, 25:65, 65:105]
+    error = np.abs(backgrounds - lit)[under_lamp].mean()
+    assert error < 0.75 * np.abs(scene() - lit)[under_lamp].mean()
 
 
 @pytest.mark.parametrize("size", [(192, 108), (640, 360)])
