@@ -23,7 +23,8 @@ NIGHT_LIGHT = 0.5
 # Each file's start. The recorder was off between the second and the third.
 PART_STARTS = ("2026-03-14_23-59-40", "2026-03-15_00-00-00", "2026-03-15_03-10-00")
 VISITORS = (
-    Walker([(80, -0.1), (120, 1.1)], height=0.4),  # crosses from one file into the next
+    # Crosses from one file into the next, after waiting where even the shadow is out of view.
+    Walker([(75, -0.25), (120, 1.1)], height=0.4),
     Walker([(230, 1.1), (245, 0.7), (260, 1.1)], height=0.4, shirt=(200, 50, 40)),  # turns back
 )
 
