@@ -226,3 +226,17 @@ def test_a_data_frame_of_nullable_types():
     assert bgsub.decompose(table).low_rank[2, 1] == pytest.approx(9, abs=1e-3)
     with pytest.raises(bgsub.InputError, match="column 'site'"):
         bgsub.decompose(table.assign(site="north"))
+
+
+@pytest.mark.parametrize("sparsity", ["2.5%", "2,5 %", 0.025, 50])
+def test_sparsity_is_a_share_or_a_count(sparsity):
+    random = np.random.default_rng(0)
+    matrix = np.outer(random.random(50), random.random(40))
+    matrix.flat[random.choice(2000, 50, replace=False)] += 5
+    assert bgsub.decompose(matrix, sparsity=sparsity).outliers == 50
+
+
+@pytest.mark.parametrize("sparsity", ["100%", "-1%", "many", 2.5])
+def test_any_other_sparsity_is_refused(sparsity):
+    with pytest.raises(bgsub.SettingsError, match="sparsity"):
+        bgsub.decompose(np.eye(9), sparsity=sparsity)

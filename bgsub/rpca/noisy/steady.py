@@ -84,7 +84,7 @@ def refit_lingering_rows(
         by_plain = np.abs(values - plain @ vectors.T) / scales
         [departure], [misfit] = (row_quantiles(sizes, 3 / 4) for sizes in (by_mode, by_plain))
         is_lit = is_peaked & (misfit <= EXPLAINED * departure) & ~is_loud[rows]
-        is_lit |= np.abs(np.diff(from_mode)).max(axis=1) < EDGE * typical
+        is_lit |= _largest_steps(from_mode) < EDGE * typical
         chosen = (is_loud[rows] | is_peaked) & ~is_lit
         coefficients[rows[is_lit]] = plain[is_lit]
         coefficients[rows[chosen]] = np.outer(modes[chosen], usual)
@@ -92,6 +92,12 @@ def refit_lingering_rows(
         [eighth] = row_quantiles(np.where(chosen[:, None], by_mode, by_fit), 1 / 8)
         noise[rows] = np.minimum(noise[rows], np.maximum(EIGHTH_TO_SIGMA * eighth, suspect))
         noise[rows[chosen]] = suspect
+
+
+def _largest_steps(rows: np.ndarray) -> np.ndarray:
+    """For each row, from one entry to the next that is not missing."""
+    closed_up = np.take_along_axis(rows, np.argsort(np.isnan(rows), axis=1, kind="stable"), axis=1)
+    return np.fmax.reduce(np.abs(np.diff(closed_up)), axis=1)
 
 
 def _commonest(values: np.ndarray) -> np.ndarray:
