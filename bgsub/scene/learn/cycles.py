@@ -5,6 +5,7 @@ the very same pixels time after time, so it belongs in L, unless it is plainly a
 switched only once belongs there if it is plainly light, or comes with a jump in the brightness.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ from bgsub.geometry.sizes import Size, size_of, size_within
 from bgsub.rpca.noisy.grouped import split_in_groups
 from bgsub.rpca.regression import row_quantiles
 from bgsub.rpca.singular import spectrum
+from bgsub.rpca.solver import State
 from bgsub.scene.judge.ghosts import shows_a_thing, shows_only_light
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.light import LEAST_SHARE, is_switch
@@ -25,10 +27,8 @@ FEWEST_HOLDS = 3  # steps between samples; a passer-by's plain coat lasts for fe
 EXPLAINED = 0.9  # of a pixel's samples, and of their spread
 LEAST_DUTY = 0.25  # of the samples, in which a pixel differs from the plate
 
-MOST_PATTERNS = 3  # with more, they would explain passers-by too
-FALLS = 5  # of the threshold, each to about a half
+MOST_PATTERNS = 3  # with more, G would explain passers-by too
 MOST_ROWS = 600  # are enough to find the patterns in time that all rows share
-WEAKEST_PATTERN = 1 / 4  # of the strongest one's singular value
 NOISE_ALLOWANCE = 2  # deviations by which noise alone may miss a pattern
 
 
@@ -50,14 +50,14 @@ def cycles(
     size = size_within(size_of(start), SUMMARY_PIXELS)
     for place, patterns in _places_that_cycle(matrix, outlying, size, most_rank):
         rows = np.tile(place.ravel(), 3)
-        fitted = _fitted(matrix[rows], patterns)
+        fitted = _split(matrix[rows], patterns).low_rank
         plainest = int((np.abs(fitted) - np.abs(matrix[rows] - fitted)).sum(axis=0).argmax())
         if not shows_a_thing(samples[plainest], start, place):
             low_rank[rows] = fitted
     for place, plainest, shown in _places_that_hold(matrix - low_rank, size):
         if shows_only_light(samples[plainest], start, shown):
             rows = np.tile(place.ravel(), 3)
-            low_rank[rows] = _fitted(matrix[rows], _patterns_in_time(matrix[rows], 1))
+            low_rank[rows] = _split(matrix[rows], _patterns_in_time(matrix[rows], 1)).low_rank
     return low_rank
 
 
@@ -105,49 +105,50 @@ def _whole_places(pixels: np.ndarray) -> Iterator[np.ndarray]:
 def _places_that_cycle(
     matrix: np.ndarray, outlying: np.ndarray, size: Size, most_rank: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each as a mask of this `size`, with the patterns in time."""
+    """Each as a mask of this `size`, with the patterns in time, of which G chooses the number."""
     candidates = np.flatnonzero(outlying.mean(axis=1) > LEAST_DUTY)
     fewest_rows = LEAST_SHARE * len(matrix)
     if len(candidates) < fewest_rows:
         return
-    rows = candidates
-    for _ in range(2):  # the second time without the rows that only people passed over
-        patterns = _patterns_in_time(matrix[rows], min(most_rank, MOST_PATTERNS))
-        rows = rows[_are_explained(matrix[rows], patterns)]
-        if len(rows) < fewest_rows:
-            return
+    rows = matrix[candidates]
+    some = _thinned(rows)
+    trial = _split(some, _patterns_in_time(some, min(most_rank, MOST_PATTERNS)))
+    if _recur(some, trial.low_rank).mean() * len(candidates) < fewest_rows:
+        return
 
+    patterns = trial.vectors.astype(matrix.dtype)
     recurs = np.zeros((3, size[1], size[0]), bool)
-    recurs.flat[candidates] = _recur(matrix[candidates], _fitted(matrix[candidates], patterns))
+    recurs.flat[candidates] = _recur(rows, _split(rows, patterns).low_rank)
     if recurs.sum() < fewest_rows:
         return
     for place in _whole_places(recurs.view(np.uint8).max(axis=0)):
         yield place, patterns
 
 
-def _fitted(rows: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-    """L of these rows. D's threshold falls from half their swing, as when the paper's mu grows."""
+def _split(rows: np.ndarray, patterns: np.ndarray) -> State:
+    """G and D on these rows, from their projection on some `patterns` in time.
+
+    D's threshold halves, from half their swing down to the noise, as when the paper's mu grows.
+    """
+    most_rank = patterns.shape[1]
     low_rank = rows @ patterns @ patterns.T
-    swing = max(float(np.abs(low_rank).max()), 2 * NOISE_ALLOWANCE)
-    for threshold in np.geomspace(swing / 2, 2 * NOISE_ALLOWANCE, FALLS).tolist():
-        low_rank = split_in_groups(rows, low_rank, np.abs, threshold, patterns.shape[1])[0].low_rank
-    return low_rank
+    threshold = float(np.abs(low_rank).max()) / 2
+    while threshold > 2 * NOISE_ALLOWANCE:
+        low_rank = split_in_groups(rows, low_rank, np.abs, threshold, most_rank)[0].low_rank
+        threshold /= 2
+    return split_in_groups(rows, low_rank, np.abs, 2 * NOISE_ALLOWANCE, most_rank)[0]
 
 
-def _patterns_in_time(rows: np.ndarray, most: int) -> np.ndarray:
+def _patterns_in_time(rows: np.ndarray, count: int) -> np.ndarray:
     """The leading right singular vectors, with each row given the same weight."""
-    some = rows[:: 1 + len(rows) // MOST_ROWS]
+    some = _thinned(rows)
     unit_rows = some / (np.linalg.norm(some, axis=1, keepdims=True) + 1e-6)
-    values, vectors = spectrum(lambda: [unit_rows])
-    is_strong = values[:most] > WEAKEST_PATTERN * values[0]
-    return vectors[:, :most][:, is_strong].astype(rows.dtype)
+    _, vectors = spectrum(lambda: [unit_rows])
+    return vectors[:, :count].astype(rows.dtype)
 
 
-def _are_explained(rows: np.ndarray, patterns: np.ndarray) -> np.ndarray:
-    """For each row, whether the patterns leave little of it in most samples."""
-    fitted = rows @ patterns @ patterns.T
-    misfit = _size_at(rows - fitted, 1 / 2)
-    return misfit < (1 - EXPLAINED) * _size_at(rows, EXPLAINED)
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    return rows[:: math.ceil(len(rows) / MOST_ROWS)]
 
 
 def _recur(rows: np.ndarray, fitted: np.ndarray) -> np.ndarray:
