@@ -11,6 +11,7 @@ from scipy.stats import chi2
 
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.large import closeup
+from bgsub.scene.model import NOISE_PLANES
 from bgsub.scene.planes import Tone, disc, mean_filter
 
 SIDES = (3, 7, 15)  # of the patches
@@ -65,4 +66,5 @@ IN_PLACE_OF_THE_NETWORK = {
     "scene.judge.large.closeup.judged": decide,
     "scene.judge.reader.decide": decide,
     "scene.learn.fitting.decide": decide,
+    "scene.learn.fitting.NOISE_PLANES": NOISE_PLANES + 2 * len(SIDES),
 }

@@ -11,6 +11,7 @@ from bgsub.scene.judge.features import features
 from bgsub.scene.planes import LEAST_CONTRAST, Tone, disc, mean_filter, tone
 from bgsub.sources.picture import BT601, Picture
 from training.footage import SAMPLES, Clip, group_of_clips
+from training.noise import of_samples
 from training.textures import SIDE, Random, field, spread
 
 CHROMA_ZERO = np.float32([0, 128, 128])[:, None, None]  # frames are kept in 8 bits
@@ -84,7 +85,7 @@ def _model(
     covered[~is_found] = 0
     weights = np.float32(covered == 0)[:, None] + np.float32(0.01)
     plate = (weights * samples).sum(axis=0) / weights.sum(axis=0)
-    variances = noise.of_samples((noise.energies(sample - plate) for sample in samples), covered)
+    variances = of_samples((noise.energies(sample - plate) for sample in samples), covered)
     return plate, variances * np.float32(SAMPLES / (SAMPLES - 1))
 
 

@@ -23,6 +23,7 @@ ROUNDING = 2.0  # levels that 8 bits and compression may be off by, however calm
 SAME_LEVEL = 0.15  # of the contrast: a pixel this near to what it was has not moved
 SAME_GAIN = 0.08  # a lamp or a shadow changes the light by more than this share
 BLUR = 3  # pixels over which a lens and a codec spread an edge, to either side
+OBJECT_MARGIN = 5  # pixels across, at a thing's outline, in which it mixes with the background
 SURROUND = 25  # pixels around a thing, over which its shadow and its unsure parts may lie
 LARGEST_TAPS = 7  # up to this side, a separable filter is quicker than OpenCV's box filter
 WHOLE_SHARE = 0.7  # of a thing's pixels speak for all of it, since a limb may be stirring

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import shows_a_thing
 from bgsub.scene.light import LEAST_SHARE, is_switch, thumbnail
 from bgsub.scene.model import Model, Reading
 from bgsub.scene.planes import alike, brightness, contrast, square
 
 MOST_KEPT = 4  # enough for two lamps, each on or off
-LOOK_SECONDS = 0.5
 # A model has proved itself after so many looks, and is then renewed. If that were done sooner,
 # a slow spoiling would follow into it.
-PROVEN_LOOKS = 120
+PROVEN_LOOKS = 200
 CLEARLY_BETTER = 3  # times as many pixels must be put right as wrong
 
 

@@ -33,6 +33,7 @@ MOST_RATE = 0.05  # for each frame, so that a slow camera's model still averages
 TURNS = 4
 SETTLING_TURN, NOISE_TURN, PLATE_TURN, BASIS_TURN = range(TURNS)
 YOUNG_FRAMES = 100  # after these, upkeep takes twice as many frames
+WILDEST = 3.5  # times the usual deviation; a frame beyond that shows a thing, and not noise
 GUST = 2.5  # times the deviation of wide unrest nearby: the most that is learnt under the mask
 
 
@@ -186,7 +187,7 @@ class Online:
         clear = self._clear(mask, reading)
         energy = noise.energies(reading.placed - reading.lighting.background)
         # One thing that slips past the mask must not blind the spot.
-        wildest = np.square(noise.WILDEST / reading.lighting.precision[:-1])
+        wildest = np.square(WILDEST / reading.lighting.precision[:-1])
         np.minimum(energy, wildest, out=energy)
         if not model.is_canvas and cv2.countNonZero(mask):
             # Leaves that are once taken for a thing would otherwise never be learnt.

@@ -14,11 +14,20 @@ from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
-from bgsub.scene.learn.sparse import OBJECT_MARGIN, sparse_part
+from bgsub.scene.learn.sparse import sparse_part
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts, without_specks
 from bgsub.scene.light import Subspace, thumbnail
-from bgsub.scene.model import Model
-from bgsub.scene.planes import SAME_GAIN, SURROUND, as_mask, disc, resize, square, tone
+from bgsub.scene.model import NOISE_PLANES, Model
+from bgsub.scene.planes import (
+    OBJECT_MARGIN,
+    SAME_GAIN,
+    SURROUND,
+    as_mask,
+    disc,
+    resize,
+    square,
+    tone,
+)
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
 Recall = Callable[[np.ndarray], np.ndarray]
@@ -138,18 +147,17 @@ def _noise(
     """The variances, from what is not `covered` in the samples."""
     samples = normal.pictures
     picks = range(0, len(samples), math.ceil(len(samples) / NOISE_SAMPLES))
-    total = np.zeros((), np.float32)
-
-    def energy_of(index: int) -> np.ndarray:
-        nonlocal total
+    clear = covered[picks] == 0
+    total = np.zeros((NOISE_PLANES, *clear.shape[1:]), np.float32)
+    uncovered = np.zeros_like(total)
+    for index, is_clear in zip(picks, clear, strict=True):
         residual = samples[index] - _background(subspace, weights[index])
         # In the frame's own levels: dividing by a low gain has magnified the noise.
         residual *= float(normal.lights[index, 0])
         energy = noise.energies(residual)
-        total = total + energy  # summed on the way, since all would take 50 MB
-        return energy
-
-    variances = noise.of_samples(map(energy_of, picks), covered[picks])
+        total += energy
+        uncovered += energy * is_clear
+    variances = noise.pooled(uncovered, clear.sum(axis=0, dtype=np.float32))
     return noise.with_gusts(variances, total / len(picks))
 
 

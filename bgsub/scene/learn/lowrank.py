@@ -19,7 +19,6 @@ OUTLIER_DEVIATIONS = 2.5  # a residual beyond this, pooled over a patch, belongs
 LEAST_SEEN = 0.1  # every spot shows its background in at least this share of the samples
 NOISE_FLOOR = 0.015  # of the contrast; codecs can make a still picture exactly still
 LIGHT_ALLOWANCE = 4.0  # how much further light may move a trusted surface than noise does
-TRUST_PRIOR = 10  # trusted pixels without any excess, so that a few cannot set a sample's
 PLATE_RIDGE = 0.1  # samples that the start counts as, which matters where all the rest are covered
 RIDGE = 0.02  # draws a component to 0 where the samples that would show it are covered
 LIFT_PIXELS = 500_000  # of the samples, unpacked at a time
@@ -82,7 +81,8 @@ def split(
         first = np.zeros_like(matrix)
 
     def strangeness(residual: np.ndarray) -> np.ndarray:
-        return _without_light(_patch_sizes(residual, size), trust)
+        # Where a sample's edges agree with the start's, a change is likely light, for L to learn.
+        return _patch_sizes(residual, size) / (1 + LIGHT_ALLOWANCE * trust)
 
     state, rounds, has_settled = split_in_groups(
         matrix, first, strangeness, OUTLIER_DEVIATIONS, most_rank, missing
@@ -104,17 +104,6 @@ def _patch_sizes(residual: np.ndarray, size: Size) -> np.ndarray:
     energy = np.square(residual).reshape(3, height, width, -1).mean(axis=0)
     pooled = np.maximum(cv2.blur(energy, (3, 3)), 0)
     return np.sqrt(pooled).reshape(width * height, -1)
-
-
-def _without_light(sizes: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """Make residuals smaller where they are likely to be light, so that L learns them.
-
-    That is where a sample's edges agree with the start's, and all over a sample whose trusted
-    pixels differ by more than their noise.
-    """
-    log_sizes = np.log(sizes + 0.1)  # a little is added, since a size may be 0
-    excess = np.exp((log_sizes * trust).sum(axis=0) / (trust.sum(axis=0) + TRUST_PRIOR))
-    return sizes / (np.maximum(excess, 1) * (1 + LIGHT_ALLOWANCE * trust))
 
 
 def inlier_scale(sizes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:

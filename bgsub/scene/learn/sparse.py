@@ -4,6 +4,7 @@ A thing either travels, and so is rare at any one pixel, or it persists from sam
 Glints and leaves do neither. They keep coming back to one place, and so make its noise.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 
 import cv2
@@ -11,16 +12,15 @@ import numpy as np
 
 from bgsub.geometry.sizes import size_of
 from bgsub.rpca.noisy.grouped import sparse_shares
+from bgsub.rpca.regression import row_quantiles
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.features import PATCH
-from bgsub.scene.planes import as_levels, disc, mean_filter, resize, square, tone
+from bgsub.scene.planes import OBJECT_MARGIN, as_levels, disc, mean_filter, resize, square, tone
 
 DEVIATIONS = 3.0  # of a group's own noise, past which it is in S
 PARALLAX = 2.0  # times as many under a moving camera, where near ground slides over far
-GLINTS = 2.0  # times the mean energy of wide unrest, since a glint is far brighter than the mean
+PEAK = 3.0  # times the usual energy of unrest, which a glint or a branch's widest bend reaches
 LASTING_SAMPLES = 3  # in a group
-FLICKER = 3.0  # times the mean square step, since a branch may hold its bend for several samples
-OBJECT_MARGIN = 5  # pixels across, around a thing: its blur and ringing are not past a threshold
 
 
 def sparse_part(
@@ -72,9 +72,22 @@ def _passing(
     count = len(energies) * in_view
     mean = sum(energies) / count
     own = np.minimum(mean_filter(mean, 3), mean_filter(steps, PATCH) / count)
-    unrest = noise.wide_unrest(mean_filter(mean, PATCH)[None])[0]
-    variance = np.maximum(own, GLINTS * unrest) + least
+    variance = np.maximum(own, PEAK * _usual_unrest(energies, in_view)) + least
     return (energy / variance for energy in energies)
+
+
+def _usual_unrest(energies: list[np.ndarray], in_view: np.ndarray) -> np.ndarray:
+    """The energy that a wide area nearby has in most samples.
+
+    Leaves and waves are always astir somewhere in a block. A wide thing or its shadow passes, and
+    would raise a mean all along its path.
+    """
+    size = size_of(in_view)
+    coarse = math.ceil(size[0] / 4), math.ceil(size[1] / 4)
+    blocks = np.stack([mean_filter(resize(one, coarse), 3).ravel() for one in energies], axis=1)
+    middle = 1 - resize(in_view, coarse).ravel() / 2  # a sample has no energy where it is not seen
+    usual = row_quantiles(blocks, middle)[0].reshape(coarse[::-1])
+    return noise.wide_unrest(resize(usual, size)[None])[0]
 
 
 def _lasting(means: np.ndarray, least: np.ndarray, in_view: np.ndarray) -> Iterator[np.ndarray]:
@@ -89,7 +102,7 @@ def _lasting(means: np.ndarray, least: np.ndarray, in_view: np.ndarray) -> Itera
     energies = np.square(in_time).reshape(means.shape)
     unrest = noise.wide_unrest(mean_filter(energies.mean(axis=0) / in_view, 3)[None], step=1)[0]
     # A mean of so many pixels is surer than one is, but a codec moves them together.
-    variance = np.maximum(FLICKER * mean_filter(steps, 3), unrest) + least / 4
+    variance = np.maximum(PEAK * mean_filter(steps, 3), unrest) + least / 4
     return (energy / variance for energy in energies)
 
 

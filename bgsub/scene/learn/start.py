@@ -7,6 +7,7 @@ import numpy as np
 
 from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
+from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
 from bgsub.scene.learn.cycles import VISIT_CHANGES
 from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
@@ -37,11 +38,8 @@ NEIGHBOUR_BLOCKS = 1.5  # how far a block's choice of sample sways its neighbour
 NEIGHBOUR_WEIGHT = 2  # of their support, against 1 for the block's own
 REFRESH_PARTS = 30  # samples this share of the clip apart have had their noise refreshed by a codec
 NOISE_SPREAD = 3  # times the noise's mean square: two blocks that differ by less look the same
-MOST_NOISE = 1e3  # a mean square; more is no noise, but a block that no two samples show
-UNSEEN_DISTANCE = 1e9  # between two samples of a block, if either does not show it
 SHARPNESS_GRID = (8, 8)  # parts of the picture in which sharpness is compared
-SPECK = 5  # pixels across, of a median that removes a speck
-SPECK_LEFT = 0.25  # of its contrast, at most, once it has gone
+SPECK_LEFT = 0.25  # of a speck's contrast, at most, once it has gone
 GHOST_MARGIN = 7  # pixels across: gaps in a ghost that are closed, and the rim that goes with it
 
 
@@ -59,7 +57,7 @@ def steadiest_picture(samples: Pictures, seen: np.ndarray | None = None) -> np.n
     usable = np.ones(texture.shape, bool)
     if seen is not None:
         usable = _blocks_shown(seen)
-        distances[~(usable[..., None] & usable[..., None, :])] = UNSEEN_DISTANCE
+        distances[~(usable[..., None] & usable[..., None, :])] = np.inf
     spread = _noise_spread(samples, distances)
     likeness = distances  # in place: it grows with the square of the count
     for row in likeness:
@@ -94,8 +92,10 @@ def _noise_spread(samples: Pictures, distances: np.ndarray) -> float:
     """The mean square by which two samples of an empty block may differ."""
     apart = max(1, len(samples) // REFRESH_PARTS)
     # Noise is read off the calmest samples of the calmest blocks, since the rest may be covered.
-    calm = np.quantile(np.diagonal(distances, apart, 2, 3), LEAST_SEEN, axis=2)
-    noise = min(np.quantile(calm, LEAST_SEEN), MOST_NOISE)
+    with np.errstate(invalid="ignore"):  # a block that too few samples show has no such quantile
+        calm = np.quantile(np.diagonal(distances, apart, 2, 3), LEAST_SEEN, axis=2)
+    shown = calm[np.isfinite(calm)]
+    noise = np.quantile(shown, LEAST_SEEN) if shown.size else 0
     level = np.mean([contrast(sample) for sample in samples])
     return float(NOISE_SPREAD * noise + (NOISE_FLOOR * level) ** 2 + 1e-3)
 
@@ -186,7 +186,7 @@ def without_ghosts(
 
 def without_specks(picture: np.ndarray, samples: Pictures) -> np.ndarray:
     """Remove what is too small to have an outline, if some samples show plain ground there."""
-    ground = np.stack([cv2.medianBlur(plane, SPECK) for plane in picture])
+    ground = np.stack([cv2.medianBlur(plane, PATCH) for plane in picture])
     height = np.abs(picture[0] - ground[0])
     specks = height > PLAIN_STEP * contrast(picture)
     picks = np.unique(np.linspace(0, len(samples) - 1, MEDIAN_SAMPLES, dtype=int))

@@ -39,6 +39,20 @@ def test_what_persists_is_in_s_and_what_flickers_as_strongly_is_not(seed):
 
 
 @SEEDS
+@pytest.mark.parametrize(("width", "speed"), [(55, 6), (90, 6), (55, 3)])
+def test_a_wide_shadow_leaves_no_noise_on_its_path(seed, width, speed):
+    random = np.random.default_rng(seed)
+    ground = np.zeros((3, 120, 320), np.float32)
+    ground[0] = 140 + 60 * cv2.blur(random.normal(size=(120, 320)), (3, 3))
+    samples = np.tile(ground, (60, 1, 1, 1))
+    for index, sample in enumerate(samples[10:]):
+        sample[0, 60:110, speed * index :][:, :width] *= 0.6
+    samples += random.normal(0, 1.5, samples.shape)
+    model, _ = fitting.fit_model(samples)
+    assert np.sqrt(model.noise[0, 65:105]).mean() < 1.8
+
+
+@SEEDS
 def test_a_motionless_thing_that_recurs_is_no_component(seed):
     clip, _ = staged(frames=96)
     is_there = np.arange(96) // 12 % 2 == 1

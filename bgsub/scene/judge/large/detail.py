@@ -15,12 +15,11 @@ from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import BLUR, mean_filter, square
+from bgsub.scene.planes import BLUR, OBJECT_MARGIN, mean_filter, square
 
 Frame = TypeVar("Frame")
 
 NO_DETAIL = 128
-MIXED_SIDE = 5  # working pixels across, in which an object and the background are mixed
 # How firmly the small mask holds an outline in place: by a thing's own contrast plus these levels.
 HOLD_LEVELS = 30.0
 
@@ -94,7 +93,7 @@ def enlarged(mask: np.ndarray, like: np.ndarray) -> np.ndarray:
 
 def with_margin(mask: np.ndarray) -> np.ndarray:
     """A working-size mask, with the pixels that its objects blur into as a frame shrinks."""
-    return cv2.dilate(mask, square(MIXED_SIDE))
+    return cv2.dilate(mask, square(OBJECT_MARGIN))
 
 
 def clear_of_objects(reading: Reading) -> np.ndarray:
@@ -176,7 +175,7 @@ def _least_difference(reading: Reading, place: Place) -> np.ndarray:
     """For each working pixel, the levels by which full-size ones must differ to be in the mask."""
     inside = reading.mask[place] * np.float32(1 / 255)
     difference = np.abs(reading.frame[0][place] - reading.background[0][place]) * inside
-    contrast = mean_filter(difference, MIXED_SIDE) / (mean_filter(inside, MIXED_SIDE) + 0.01)
+    contrast = mean_filter(difference, OBJECT_MARGIN) / (mean_filter(inside, OBJECT_MARGIN) + 0.01)
     soft = cv2.GaussianBlur(inside, (2 * BLUR + 1, 2 * BLUR + 1), 0)
     # An outline lies where the difference is half the thing's contrast. Less is enough further
     # inside the small mask, and more is needed further out.
