@@ -95,7 +95,7 @@ def fit_model(
 
     # Parallax travels just as things do. So under a moving camera, it takes the network to keep
     # them out of the noise.
-    things = sparse.copy() if seen is None else np.zeros_like(sparse)
+    things = _with_next_samples(sparse) if seen is None else np.zeros_like(sparse)
     variances = _noise(normal, subspace, weights, things | large)
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
@@ -112,6 +112,12 @@ def fit_model(
     variances = _noise(normal, subspace, weights, things)
     ground = None if seen is None else seen.max(axis=0)
     return Model(_relit(subspace, weights, normal.lights), variances, ground), split.summary
+
+
+def _with_next_samples(sparse: np.ndarray) -> np.ndarray:
+    """S with a margin in time: a thing that lingers drops under D's threshold now and then."""
+    in_time = sparse.reshape(len(sparse), -1)
+    return cv2.dilate(in_time, np.ones((3, 1), np.uint8)).reshape(sparse.shape)
 
 
 def _first_subspace(

@@ -53,6 +53,16 @@ def test_a_wide_shadow_leaves_no_noise_on_its_path(seed, width, speed):
 
 
 @SEEDS
+def test_a_thing_that_dims_for_moments_leaves_no_noise(seed, monkeypatch):
+    monkeypatch.setattr(fitting, "decide", lambda frame, *rest: np.zeros(frame.shape[1:], np.uint8))
+    samples = np.random.default_rng(seed).normal(0, 0.5, (48, 3, 240, 320)).astype(np.float32)
+    samples[:, 0] += np.linspace(150, 190, 320, dtype=np.float32)
+    samples[20:25, 0, 40:42, 60:62] += np.array([12, 40, 12, 40, 12])[:, None, None]
+    model, _ = fitting.fit_model(samples)
+    assert model.noise[0].max() < 0.6
+
+
+@SEEDS
 def test_a_motionless_thing_that_recurs_is_no_component(seed):
     clip, _ = staged(frames=96)
     is_there = np.arange(96) // 12 % 2 == 1
