@@ -116,9 +116,9 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
     rest = bytes(hole) + data[middle + hole :] if harm == "hole" else b""
     path.write_bytes(data[:middle] + rest)
     done = cli("separate", path.name, "-o", "out", "--outputs", "mask", "--quiet")
-    assert (
-        done.status == 3 and path.name in done.err and re.search(r"00:00:0(0\.[6-9]|1\.)", done.err)
-    )
+    assert done.status == 3 and path.name in done.err
+    # The harm is at about 1.2 s. The demuxer tells of it while its queues hold up to 20 frames.
+    assert 0.4 <= float(re.search(r"00:00:([\d.]+)", done.err)[1]) < 2
     assert not record(tmp_path / "out")["complete"]
     last = timestamps(tmp_path / "out/mask.mkv")[-1]
     assert last > 2.2 if harm == "hole" else 0.6 < last < 1.6
