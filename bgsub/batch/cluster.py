@@ -101,11 +101,13 @@ def _gather(
 def _is_long(task: Task) -> bool:
     """By its header, whether it would be cut into sections that can be analysed apart."""
     found = contents_of([task.path])[0] if task.path.is_file() else None
-    if not (isinstance(found, Contents) and found.duration) or task.settings.fps:
+    if not (isinstance(found, Contents) and found.duration):
         return False
     settings = task.settings
-    length = min(found.duration, seconds(settings.end)) - seconds(settings.start)
-    frames = length * found.track.rate / settings.every
+    rate = settings.fps or found.track.stated_rate
+    duration = found.duration * found.track.stated_rate / rate
+    length = min(duration, seconds(settings.end)) - seconds(settings.start)
+    frames = length * rate / settings.every
     return may_be_cut(length, frames, settings) and can_be_logged(settings.outputs)
 
 

@@ -1,11 +1,12 @@
-"""What video files hold, by their headers."""
+"""What video files hold, as the inspector tells it."""
 
 import json
 import re
 import threading
+from array import array
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,8 @@ _DEEP_FORMAT = re.compile(r"(9|1[0-6]|32|48|64)[lb]e$")
 class VideoTrack:
     number: int
     codec: str
-    rate: float
+    stated_rate: float
+    keeps_stamps: bool  # frames are shown in the order of their packets' stamps
     timecode: str
     pixel_format: str
     matrix_code: int | None
@@ -60,10 +62,29 @@ class Contents:
     """`track` is the first real video track. `duration` is the header's claim."""
 
     container: str
+    is_seekable: bool
+    has_holes: bool  # so it must be read by its own index; known once its frames are listed
+    start: float  # the stamp from which a player counts time
     duration: float | None
     has_sound: bool
     tags: dict[str, str]
     track: VideoTrack
+
+
+@dataclass
+class Listing:
+    """A track's frames, put together from the batches of `listing`."""
+
+    stamps: "array[float]" = field(default_factory=lambda: array("d"))
+    keys: "array[float]" = field(default_factory=lambda: array("d"))
+    unstamped: int = 0  # of the opening frames
+    lasts: float = 0.0  # seconds, of the last
+
+    def add(self, batch: dict[str, Any]) -> None:
+        self.stamps.extend(batch["stamps"])
+        self.keys.extend(batch["keys"])
+        self.unstamped += batch["unstamped"]
+        self.lasts = batch["lasts"]
 
 
 def looks_like_a_pattern(path: Path) -> bool:
@@ -84,6 +105,13 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     return found
 
 
+def listed(path: Path, until: float) -> tuple[Contents, Listing]:
+    """What a file holds, with its frames up to a time at least. Raises InputError."""
+    listing = Listing()
+    [answer] = _ask_inspector([path], until, listing)
+    return _understood(path, answer), listing
+
+
 class _Spare(threading.local):
     """A thread's inspector, between two requests."""
 
@@ -102,9 +130,12 @@ def keep_inspector(is_wanted: bool) -> None:
         _spare.inspector = None
 
 
-def _ask_inspector(paths: Sequence[Path]) -> list[dict[str, Any]]:
+def _ask_inspector(
+    paths: Sequence[Path], until: float | None = None, listing: Listing | None = None
+) -> list[dict[str, Any]]:
     """The answers, up to that for a file which brought it down."""
     request = {
+        "until": until,
         "files": [
             (file_url(one), "image2" if looks_like_a_pattern(one) else None) for one in paths
         ],
@@ -120,12 +151,18 @@ def _ask_inspector(paths: Sequence[Path]) -> list[dict[str, Any]]:
         inspector = stack.enter_context(spare or Python("bgsub.ffmpeg.inspector"))
         inspector.pass_on(json.dumps(request).encode() + b"\n")
         answers: list[dict[str, Any]] = []
-        for _ in paths:
+        has_answered = False
+        while len(answers) < len(paths):
             if not (line := inspector.read_line()).endswith(b"\n"):
-                if spare and not answers:  # it may have been killed while it waited
-                    return _ask_inspector(paths)
+                if spare and not has_answered:  # it may have been killed while it waited
+                    return _ask_inspector(paths, until, listing)
                 return [*answers, {"crash": inspector.finish() or "PyAV stopped early"}]
-            answers.append(json.loads(line))
+            has_answered = True
+            answer = json.loads(line)
+            if listing and "stamps" in answer:
+                listing.add(answer)
+            else:
+                answers.append(answer)
         if _spare.is_wanted:
             _spare.inspector = inspector
             stack.pop_all()
@@ -145,6 +182,6 @@ def _understood(path: Path, answer: dict[str, Any]) -> Contents:
     if not (track := answer["track"]):
         raise InputError(f"{path}: has no video track")
     check_size(str(path), *track.pop("stored_size"))
-    track["rate"] = track["rate"] or DEFAULT_RATE
+    track["stated_rate"] = track["stated_rate"] or DEFAULT_RATE
     answer["track"] = VideoTrack(**track)
     return Contents(**answer)

@@ -16,9 +16,11 @@ _STAMP = re.compile(r"<frame (-?\d+) (-?\d+) (\d+)/(\d+)>")
 # Decoders remark on much that loses nothing, even at level "error". These mean lost pictures.
 _LOST = re.compile(
     "corrupt decoded frame|error while decoding MB|Could not find ref with POC|Invalid NAL unit"
-    "|partial file|Error during demuxing|Error retrieving a packet"
     "|invalid as first byte of an EBML|exceeds containing master|Invalid EBML number"
     "|Unknown-sized element|exceeds max length|Packet mismatch|slice CRC mismatch"
+)
+_ENDS_EARLY = re.compile(
+    "File ended prematurely|partial file|Error during demuxing|Error retrieving a packet"
 )
 _UNDECODED = re.compile("Decoding error|Error submitting packet to decoder")
 # These can be cut or joined anywhere, so they may start without a key frame and skip a counter.
@@ -65,11 +67,11 @@ class DecoderLog:
             self._suspect = False
         elif line.startswith("[info]") or (self._after_seek and not self._started):
             return
-        elif "File ended prematurely" in line:  # the demuxer gets there many frames ahead
-            self._ends_early = True
         elif "corrupt input packet" in line and self._is_stream:
             self._suspect = True
-        elif _LOST.search(line) or "corrupt input packet" in line:
+        elif _ENDS_EARLY.search(line) or "corrupt input packet" in line:
+            self._ends_early = True  # the demuxer gets there many frames ahead
+        elif _LOST.search(line):
             self._lost = True
         elif _UNDECODED.search(line):
             is_before_first_key_frame = self._is_stream and not self._started

@@ -43,17 +43,18 @@ def _extents(parts: Iterable[Video], size: Size) -> Generator[Extent, None, None
         if not takes_levels(contents.track):
             continue
         step = 2.0 ** (16 - contents.track.bits)  # which must not grow beyond one grey level
-        with Ffmpeg(_command(path, contents.track, width, height)) as process:
+        with Ffmpeg(_command(path, contents, width, height)) as process:
             while process.read_into(look.data.cast("B")):
                 seen = Extent.of(look)
                 yield seen._replace(noise=max(seen.noise, NOISE_LEVELS * step))
 
 
-def _command(path: Path, track: VideoTrack, width: int, height: int) -> list[str]:
-    stride = max(1, round(track.rate / LOOKS_A_SECOND))
+def _command(path: Path, contents: Contents, width: int, height: int) -> list[str]:
+    track = contents.track
+    stride = max(1, round(track.stated_rate / LOOKS_A_SECOND))
     filters = f"select='not(mod(n,{stride}))',scale={width}:{height}:flags=neighbor"
     return [
-        *input_options(path),
+        *input_options(path, contents),
         *("-map", f"0:{track.number}", "-vf", filters, "-fps_mode", "passthrough"),
         *("-pix_fmt", "rgb48le", "-f", "rawvideo", "pipe:1"),
     ]

@@ -2,22 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from bgsub.ffmpeg.index import REORDERED_FRAMES
 from bgsub.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.geometry.sizes import Size
 from bgsub.runtime.notices import Notices
 from bgsub.sources.clock.trust import Clock
 from bgsub.sources.levels import Levels
 from bgsub.sources.picture import Picture
-
-REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Source(ABC):
     """A clip. Reading it fills `warnings`, and clears `complete` if part could not be read."""
 
     size: Size
-    rate: float = DEFAULT_RATE  # nominal, like `expected_frames`: headers lie
+    rate: float = DEFAULT_RATE  # the usual one
     expected_frames: int | None = None
     pixel_aspect: float = 1.0
     sound: Path | None = None  # the file that holds the clip's audio
@@ -143,6 +142,17 @@ class Source(ABC):
         """Say what speaks against the time of day."""
         if self.clock and self.clock.doubt:
             self.warn(self.clock.doubt)
+
+
+def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Iterator[Picture]:
+    """Counted from number `first`, or the first given. A gap before one that is left out stays."""
+    after_gap = False
+    for picture in pictures:
+        first = picture.index if first is None else first
+        after_gap |= picture.after_gap
+        if (picture.index - first) % every == 0:
+            yield picture if picture.after_gap == after_gap else replace(picture, after_gap=True)
+            after_gap = False
 
 
 class RisingTimes:

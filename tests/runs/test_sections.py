@@ -122,6 +122,7 @@ def test_every_output_of_a_span_is_the_same_in_turn_and_apart(film, suffix, tmp_
     ffmpeg("-i", film[0], "-c", "copy", path)
     outputs = "mask,mask-frames,foreground,events,report"
     options = {"absorb": 10, "start": 3.3, "end": 25, "every": 2, "zone": {"left": (0, 0, 30, 72)}}
+    options |= {"fps": RATE} if suffix == ".ts" else {}
     alerts = [], []
     apart, in_turn = (
         bgsub.separate(

@@ -117,8 +117,8 @@ def test_damage_gives_what_can_be_read_and_says_when(suffix, harm, cli, tmp_path
     path.write_bytes(data[:middle] + rest)
     done = cli("separate", path.name, "-o", "out", "--outputs", "mask", "--quiet")
     assert done.status == 3 and path.name in done.err
-    # The harm is at about 1.2 s. The demuxer tells of it while its queues hold up to 20 frames.
-    assert 0.4 <= float(re.search(r"00:00:([\d.]+)", done.err)[1]) < 2
+    told = float(re.search(r"00:00:([\d.]+)", done.err)[1])
+    assert 0.8 < told < 1.4  # the harm is at about 1.2 s
     assert not record(tmp_path / "out")["complete"]
     last = timestamps(tmp_path / "out/mask.mkv")[-1]
     assert last > 2.2 if harm == "hole" else 0.6 < last < 1.6
@@ -199,7 +199,7 @@ def test_a_file_that_turns_interlaced(tmp_path):
 def test_ffmpegs_own_words_in_a_title_and_a_rate_in_thousands(tmp_path):
     title = "title=Stream mapping:\n  Stream #0:7: Video: png, 99999x99999, 3 fps"
     path = encode(tmp_path / "fast.mov", crossing()[0], *H264, "-metadata", title, rate=1000)
-    assert probe(path).track.rate == 1000 and len(masks_of(path)) == FRAMES
+    assert probe(path).index.rate == 1000 and len(masks_of(path)) == FRAMES
 
 
 @posix_only

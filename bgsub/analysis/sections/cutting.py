@@ -1,13 +1,12 @@
 """Where a file's seams lie. That depends on the file and the settings, and never on the cores."""
 
-from contextlib import closing
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from bgsub.analysis.sections.section import Section
-from bgsub.ffmpeg.seeking import Index, Landing
+from bgsub.ffmpeg.index import Index, Landing
 from bgsub.options.settings import Settings, seconds
 from bgsub.scene.adapt.stretches import OVERLAP_SECONDS
 from bgsub.sources.source import Span
@@ -25,11 +24,9 @@ EARLIER_KEYS = 5  # key frames from before a section, which show what has only j
 
 @dataclass(frozen=True)
 class Cut:
-    """A file in sections. `first_number` is that of the first frame that is wanted."""
+    """A file in sections."""
 
     video: VideoFile
-    index: Index
-    first_number: int
     sections: list[Section]
 
 
@@ -45,13 +42,9 @@ def cut_into_sections(video: VideoFile, settings: Settings) -> Cut | None:
     span = video.span
     if not may_be_cut(frames * video.interval, frames, settings):
         return None
-    index = video.index(until=span.end)
-    landings = _landings(index, span) if index else []
-    if not (index and landings and video.can_land(landings[0])):
-        return None
-    with closing(video.frames()) as pictures:
-        first = next(pictures, None)
-    if first is None:
+    index = video.index
+    landings = _landings(index, span)
+    if not (landings and video.can_land(landings[0])):
         return None
     # Half a frame more, so that no rounding of a frame's time can take it across a seam.
     lead = max(LEAD_SECONDS, LEAD_FRAMES * video.interval) + 0.5 / video.rate
@@ -63,10 +56,11 @@ def cut_into_sections(video: VideoFile, settings: Settings) -> Cut | None:
         read_from = landing.time if landing else span.start
         read = Span(read_from, min(end + overlap, span.end), span.every)
         earlier_keys = _earlier_keys(index, read_from, span.start, settings) if landing else []
-        key_spacing = index.widest_gap(read.start, read.end)
-        excerpt = video.excerpt(read, index.landing(read_from), first.index, key_spacing)
-        sections.append(Section(excerpt, Span(start, end), earlier_keys, follows_one=bool(landing)))
-    return Cut(video, index, first.index, sections)
+        earlier = [video.excerpt(Span(key.time, key.time + 1 / video.rate)) for key in earlier_keys]
+        excerpt = video.excerpt(read)
+        excerpt.key_spacing = index.widest_gap(read.start, read.end)
+        sections.append(Section(excerpt, Span(start, end), earlier, follows_one=bool(landing)))
+    return Cut(video, sections)
 
 
 def _count(length: float, frames: float) -> int:
@@ -76,12 +70,10 @@ def _count(length: float, frames: float) -> int:
 
 def _landings(index: Index, span: Span) -> list[Landing]:
     """The key frames at which the later sections start to read. They share the frames evenly."""
-    times = np.append(index.keys[:, 0], index.end)
-    numbers = np.append(index.keys[:, 1], index.frames)
-    end = min(span.end, index.end)
-    first, last = np.interp([span.start, end], times, numbers)
-    count = _count(end - span.start, (last - first) / span.every)
-    marks = np.interp(np.linspace(first, last, count + 1)[1:-1], numbers, times)
+    first = index.number_at(span.start)
+    last = index.number_at(span.end)
+    count = _count((last - first) / index.rate, (last - first) / span.every)
+    marks = map(index.time_of, np.linspace(first, last, count + 1, dtype=int)[1:-1])
     landings = dict.fromkeys(index.landing(mark) for mark in marks)
     return [one for one in landings if one and one.time > span.start]
 

@@ -11,7 +11,6 @@ import numpy as np
 from bgsub.analysis.diagnostics import Diagnostics
 from bgsub.analysis.recorded.file_analyser import FileAnalyser
 from bgsub.analysis.result import Result
-from bgsub.ffmpeg.seeking import Landing
 from bgsub.objects.track import Sighting, Track
 from bgsub.options.settings import Settings
 from bgsub.runtime.progress import Progress
@@ -26,7 +25,7 @@ class Section:
 
     video: VideoFile
     own: Span
-    earlier_keys: list[Landing]  # key frames from the time before it
+    earlier_keys: list[VideoFile]  # key frames from the time before it
     follows_one: bool
 
 
@@ -100,7 +99,6 @@ class SectionAnalyser:
         self._analyser.close()
 
     def _earlier_frames(self) -> Iterator[Picture]:
-        for landing in self._section.earlier_keys:
-            video = self._section.video.excerpt(Span(landing.time), landing, landing.number)
+        for video in self._section.earlier_keys:
             with closing(video.frames()) as pictures:
                 yield from islice(pictures, 1)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from bgsub.analysis.sections.cutting import Cut
 from bgsub.errors import InputError
-from bgsub.ffmpeg.seeking import SAME_STAMP
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Span
 from bgsub.sources.videofile import SEEK_FRAMES
@@ -22,14 +21,15 @@ class Rereader:
     def filled(self, blank: Picture) -> Picture:
         """The picture of a frame of which only the number and time are known."""
         cut = self._cut
-        start = max(blank.time - SAME_STAMP, 0)
-        landing = cut.index.landing(blank.time + SAME_STAMP)
+        landing = cut.video.index.landing(blank.time)
         is_far_ahead = landing is not None and landing.number > self._last_number + SEEK_FRAMES
         if not self._pictures or is_far_ahead:
             self.close()
-            self._pictures = cut.video.excerpt(Span(start), landing, cut.first_number).frames()
+            self._pictures = cut.video.excerpt(
+                Span(cut.video.index.time_of(min(blank.index, cut.video.index.frames - 1)))
+            ).frames()
         for picture in self._pictures:
-            if picture.time >= start:
+            if picture.index >= blank.index:
                 self._last_number = picture.index
                 return replace(blank, data=picture.data, colours=picture.colours)
         raise InputError(f"{cut.video.name}: the file changed while it was being read")

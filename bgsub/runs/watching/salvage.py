@@ -9,7 +9,6 @@ from typing import Any
 
 from bgsub.errors import InputError
 from bgsub.ffmpeg.probe import probe
-from bgsub.ffmpeg.seeking import measure
 from bgsub.ffmpeg.writing.excerpt import Soundtrack, assemble
 from bgsub.options.times import later_clock, timecode
 from bgsub.outputs.tables import EVENT_COLUMNS, SCORE_COLUMN, TRACK_COLUMNS, Table
@@ -101,8 +100,8 @@ def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
             os.truncate(found, max(size - ROOM_BYTES, size // 2))
             found.replace(target)
         with suppress(InputError):
-            frames, seconds = measure(target, probe(target))
-            return frames, seconds * (frames - 1) / frames
+            index = probe(target).index.from_zero()
+            return index.frames, index.time_of(index.frames - 1)
         delete(target)
     return None
 

@@ -1,13 +1,17 @@
 """Read the parts of a recording one after another."""
 
-from collections.abc import Generator, Sequence
+import math
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from bgsub.errors import InputError
 from bgsub.ffmpeg.contents import Contents
+from bgsub.ffmpeg.thinning import Beat
 from bgsub.scene.camera.views import View
 from bgsub.scene.model import working_size
 from bgsub.sources.clock import trust
@@ -15,8 +19,8 @@ from bgsub.sources.clock.names import camera_label
 from bgsub.sources.joining.order import in_order
 from bgsub.sources.joining.parts import Part, Parts
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Location, RisingTimes, Sound, Source, Span
-from bgsub.sources.videofile import VideoFile
+from bgsub.sources.source import Location, RisingTimes, Sound, Source, Span, every_nth
+from bgsub.sources.videofile import MANY_FRAMES, VideoFile, beat_of
 
 _TWO_CAMERAS = "if they are two cameras, run them without --join"
 
@@ -50,38 +54,15 @@ class Joined(Source):
         self.rate = like.rate
         self.clock = first.clock
         self.levels = like.levels
-        seconds = min(first.length * len(paths), span.end) - span.start
-        self.expected_frames = max(1, round(seconds / self.interval))
+        self.expected_frames = self._count_frames()
         self._check_names()
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
-        timeline = RisingTimes(self.rate)
-        step = stride * self.span.every if quick_look else 1
-        first_number = None
-        last = None
-        after_gap = False
-        for part in self._parts:
-            if self.span.has_ended(part.start) or self._interrupted:
-                return
-            if part.start + part.length < self.span.start:
-                continue
-            after_gap |= part.after_gap
-            base = max(last.index + 1, part.first_frame) if last else part.first_frame
-            with closing(self._read_part(part, step, quick_look)) as pictures:
-                for count, picture in enumerate(pictures):
-                    is_at_seam = count == 0 and not (quick_look or part.warning)
-                    if last and is_at_seam:
-                        self._check_view(last, picture, part)
-                    number = base + picture.index
-                    time = timeline.place(part.start + picture.time)
-                    if self.span.has_ended(time):
-                        return
-                    after_gap |= picture.after_gap
-                    last = replace(picture, index=number, time=time, after_gap=after_gap)
-                    first_number = number if first_number is None else first_number
-                    if quick_look or (number - first_number) % self.span.every == 0:
-                        yield last
-                        after_gap = False
+        if stride > 1:
+            yield from self._looks(beat_of(self, stride))
+            return
+        with closing(self._every_frame(quick_look)) as pictures:
+            yield from every_nth(pictures, self.span.every, None)
 
     def warn_of_clock(self) -> None:
         for entry in self._entries:
@@ -103,8 +84,8 @@ class Joined(Source):
             part_end = part.start + part.length
             stop = min(end, part_end) if part_end > start + 1e-3 else end
             audible = part.found and part.found.has_sound and not self._fps
-            within = start - part.start + part.repeat.seconds + self._lead(part)
-            pieces.append(Sound(part.path if audible else None, within, stop - start))
+            within = start - part.start + part.repeat.seconds + _lead(part)
+            pieces.append(Sound(part.path if audible else None, max(within, 0), stop - start))
             start = stop
         return pieces
 
@@ -112,6 +93,65 @@ class Joined(Source):
         self._interrupted = True
         for video in list(self._open):
             video.interrupt()
+
+    def _count_frames(self) -> int:
+        """Exact as far as the count decides the quick look. The rest goes by the headers."""
+        frames = 0
+        end = 0.0
+        for place, part in enumerate(self._parts):
+            if part.found and part.frames:
+                ends = np.array([self.span.start, self.span.end]) - part.start
+                first, last = map(part.found.index.number_at, ends.clip(0) + part.repeat.seconds)
+                frames += last - first
+            end = part.start + part.length
+            if frames > MANY_FRAMES * self.span.every or self.span.has_ended(end):
+                rest = sum(one.duration for one in self._entries[place + 1 :])
+                rest *= self._like.index.stamped_rate
+                frames += round(max(min(rest, (self.span.end - end) * self.rate), 0))
+                break
+        return max(1, math.ceil(frames / self.span.every))
+
+    def _wanted_parts(self) -> Iterator[Part]:
+        for part in self._parts:
+            if self.span.has_ended(part.start) or self._interrupted:
+                return
+            if part.start + part.length >= self.span.start:
+                yield part
+
+    def _every_frame(self, quick_look: bool) -> Generator[Picture, None, None]:
+        timeline = RisingTimes(self.rate)
+        last = None
+        after_gap = False
+        for part in self._wanted_parts():
+            after_gap |= part.after_gap
+            # A file that has grown since it was listed has more frames than it should.
+            base = max(last.index + 1, part.first_frame) if last else part.first_frame
+            with closing(self._read_part(part, None, quick_look)) as pictures:
+                for count, picture in enumerate(pictures):
+                    if last and count == 0 and not (quick_look or part.warning):
+                        self._check_view(last, picture, part)
+                    time = timeline.place(part.start + picture.time)
+                    if self.span.has_ended(time):
+                        return
+                    after_gap |= picture.after_gap
+                    number = base + picture.index
+                    last = replace(picture, index=number, time=time, after_gap=after_gap)
+                    yield last
+                    after_gap = False
+
+    def _looks(self, beat: Beat) -> Generator[Picture, None, None]:
+        """The beat goes on across the joins, so the samples are those of one whole file."""
+        taken = 0
+        last = None
+        for part in self._wanted_parts():
+            own = beat if last is None else beat.after(taken, (part.start - last) * self.rate)
+            with closing(self._read_part(part, own, quick_look=True)) as pictures:
+                for picture in pictures:
+                    last = part.start + picture.time
+                    if self.span.has_ended(last):
+                        return
+                    taken += 1
+                    yield replace(picture, index=part.first_frame + picture.index, time=last)
 
     def _check_names(self) -> None:
         labelled = [(one.path, label) for one in self._entries if (label := camera_label(one.path))]
@@ -125,11 +165,9 @@ class Joined(Source):
         if View(before.planes(size)).is_elsewhere(View(after.planes(size))):
             self.warn(f"shows another view than the previous part; {_TWO_CAMERAS}", str(part.path))
 
-    def _lead(self, part: Part) -> float:
-        """The time of a part's first frame in its own file, where sound may begin earlier."""
-        return part.found.first_time if part.found and not self._fps else 0.0
-
-    def _read_part(self, part: Part, step: int, quick_look: bool) -> Generator[Picture, None, None]:
+    def _read_part(
+        self, part: Part, beat: Beat | None, quick_look: bool
+    ) -> Generator[Picture, None, None]:
         """Counted from the end of its repeat. Trouble with one part does not end the run."""
         if part.warning and not quick_look:
             self.warn(part.warning, str(part.path))
@@ -138,7 +176,7 @@ class Joined(Source):
         try:
             if part.found and (part.length or not frames):
                 start = seconds + max(self.span.start - part.start, 0)
-                with closing(self._read_file(part, start, step, quick_look)) as pictures:
+                with closing(self._read_file(part, start, beat, quick_look)) as pictures:
                     for one in pictures:
                         yield replace(one, index=one.index - frames, time=one.time - seconds)
         except InputError as error:
@@ -148,17 +186,20 @@ class Joined(Source):
             self.report_damage(f"{cause}; this part is skipped", str(part.path))
 
     def _read_file(
-        self, part: Part, start: float, step: int = 1, quick_look: bool = True
+        self, part: Part, start: float, beat: Beat | None = None, quick_look: bool = True
     ) -> Generator[Picture, None, None]:
         """With times from the file's first frame."""
-        lead = self._lead(part)
-        span = Span(start + lead if start else 0)
-        video = VideoFile(part.path, span, self._threads, self._fps, self._like, part.found)
+        video = VideoFile(part.path, Span(start), self._threads, self._fps, self._like, part.found)
+        video.is_followed = part.path != self._entries[-1].path
         video.warnings = self.warnings
         self._open.add(video)
         try:
-            with closing(video.frames(step, quick_look)) as pictures:
-                yield from (replace(one, time=one.time - lead) for one in pictures)
+            yield from video.looks(beat) if beat else video.frames(quick_look=quick_look)
         finally:
             self._open.discard(video)
             self.complete &= video.complete
+
+
+def _lead(part: Part) -> float:
+    """The time of a part's first frame in its own file, where sound may begin earlier."""
+    return part.found.index.origin - part.found.start if part.found else 0.0

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bgsub.errors import InputError
+from bgsub.ffmpeg.index import Index
 from bgsub.ffmpeg.probe import Probe, probe
-from bgsub.ffmpeg.seeking import measure
 from bgsub.options.times import timecode
 from bgsub.sources.clock.trust import Clock, seconds_between
 from bgsub.sources.joining.order import Listing
@@ -79,12 +79,17 @@ class Parts:
         if isinstance(entry.contents, InputError):
             return replace(part, problem=str(entry.contents))
         try:
-            found = probe(entry.path, entry.contents)
+            found = probe(entry.path, fps=self._fps)
         except InputError as error:
             return replace(part, problem=str(error))
-        frames, length = measure(entry.path, found)
-        length = frames / self._fps if self._fps else length
-        part = replace(part, found=found, frames=frames, length=length, clock=entry.clock)
+        part = replace(part, clock=entry.clock)
+        placed = self._placed(_holding(part, found, found.index.from_first_picture()), entry)
+        # Frames that only the cut has made undecodable keep their places in the recording.
+        is_seamless = self._last_shown and not placed.after_gap and placed.repeat == NO_REPEAT
+        return _holding(placed, found, found.index) if is_seamless else placed
+
+    def _placed(self, part: Part, entry: Listing) -> Part:
+        """By its clock and that of the part before."""
         before = self._last_shown
         if not (before and before.clock and part.clock):
             return part
@@ -92,7 +97,7 @@ class Parts:
             return part
         if entry.follows_on and _is_copy(part.path, before.path):
             warning = f"is a copy of {before.path.name}, and is left out"
-            repeat = Repeat(frames, length)
+            repeat = Repeat(part.frames, part.length)
             return replace(part, repeat=repeat, length=0.0, frames=0, warning=warning)
         if entry.follows_on:
             return replace(part, clock=before.clock._replace(start=end))
@@ -128,6 +133,11 @@ class Parts:
             warning=f"its first {timecode(repeat.seconds)} repeat the previous part, and are "
             "left out",
         )
+
+
+def _holding(part: Part, found: Probe, index: Index) -> Part:
+    index = index.from_zero()
+    return replace(part, found=replace(found, index=index), frames=index.frames, length=index.end)
 
 
 def _is_copy(path: Path, other: Path) -> bool:
