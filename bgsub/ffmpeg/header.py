@@ -26,7 +26,6 @@ class Header:
         # Groups are printed first.
         self._video: str = min(videos, key=lambda one: int(one[0]))[1] if videos else ""
         self.container = self._find(r" Input #0, (\S+), from")
-        self.start = float(self._find(r"   Duration: .*, start: (-?[\d.]+)") or 0)
 
     @property
     def duration(self) -> float | None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.ffmpeg.contents import Contents, Listing
+from bgsub.ffmpeg.decoding import PAUSE_SECONDS
 
 SAME_STAMP = 1e-4  # seconds
 SAME_RATE = 0.01  # a stated rate that is this near the measured one is the more exact
@@ -142,13 +143,18 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
         stamps + delay,
         keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
         contents.start + delay,
-        _usual_rate(steps[1:], contents.track.stated_rate),
+        usual_rate(steps[1:], contents.track.stated_rate),
         listing.lasts,
         is_stamped,
         is_stamped and contents.is_seekable and bool(steps.min() >= 0),
         unshown,
         fps,
     )
+
+
+def is_pause(step: float, rate: float) -> bool:
+    """Whether the recording was off between two frames that lie so many seconds apart."""
+    return step > max(PAUSE_SECONDS, PAUSE_FRAMES / rate)
 
 
 def _without_wild(stamps: np.ndarray) -> np.ndarray:
@@ -159,11 +165,11 @@ def _without_wild(stamps: np.ndarray) -> np.ndarray:
     return stamps
 
 
-def _usual_rate(steps: np.ndarray, stated: float) -> float:
+def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> float:
     """A header gives the mean, pauses included, or only the ticks of its clock."""
     steps = steps[steps >= 0]
     if not steps.any():
         return stated
     usual = np.quantile(steps[steps > 0], USUAL_QUANTILE, method="lower")
     measured = 1 / float(steps[steps <= PAUSE_FRAMES * usual].mean())
-    return stated if abs(measured / stated - 1) < SAME_RATE else measured
+    return stated if abs(measured / stated - 1) < slack else measured

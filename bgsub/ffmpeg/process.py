@@ -66,6 +66,7 @@ class Program:
         self.stalled = False
         self.patience = STALL_SECONDS if patience is None else patience
         self._waited: float | None = None
+        self._is_alive = False  # since the last tick
         self._errors: deque[str] = deque(maxlen=20)
         self._closed = threading.Event()
         self._threads: list[threading.Thread] = []
@@ -170,6 +171,10 @@ class Program:
         is_unexplained = status != 0 and not self._errors
         return self.stalled or status < 0 or status in _WINDOWS_FAULTS or is_unexplained
 
+    def keep_waiting(self) -> None:
+        """It has shown a sign of life, so its `patience` begins anew. Safe from any thread."""
+        self._is_alive = True
+
     def kill(self) -> None:
         """Safe from any thread."""
         self._process.kill()
@@ -199,7 +204,11 @@ class Program:
         # Counts ticks, not the clock, so that a suspended job is not taken for a hung one.
         while not self._closed.wait(TICK_SECONDS):
             if (waited := self._waited) is not None:
-                if waited > self.patience:
+                if self._is_alive:
+                    self._is_alive = False
+                    if self._waited is waited:
+                        self._waited = 0.0
+                elif waited > self.patience:
                     self.stalled = True
                     self.kill()
                 elif self._waited is waited:

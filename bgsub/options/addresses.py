@@ -52,6 +52,26 @@ def public_name(name: str) -> str:
     return scheme[0].rstrip("/") + "//" + re.split("[/?#;]", place)[0]
 
 
+def with_escaped_login(address: str) -> str:
+    """People type a password as it is, but a URL's host would end at its first `#`, `?` or `/`.
+
+    An address that is sound as it stands is left so: its `@` may belong to the path.
+    """
+    scheme, _, rest = address.partition("://")
+    login, place = _split_login(rest)
+    before, *after = re.split("([#?/])", login, maxsplit=1)
+    if not after or (after[0] != "#" and _HOST.match(before.rpartition("@")[2])):
+        return address
+    return f"{scheme}://{re.sub('[#?/@]', lambda sign: quote(sign[0], safe=''), login)}@{place}"
+
+
+def login_advice(address: str) -> str:
+    """For an address that has failed, and might have been meant another way."""
+    login = _split_login(address.partition("://")[2])[0]
+    is_ambiguous = ":" in login and re.search("[?/]", login)
+    return "; in a password, write / as %2F and ? as %3F" if is_ambiguous else ""
+
+
 def stream_tag(name: str, with_query: bool = True) -> str:
     """A fingerprint of a stream's address, which a new login or key leaves as it is."""
     if isinstance(name, CameraAddress):

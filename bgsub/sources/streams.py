@@ -9,8 +9,10 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from bgsub.errors import InputError
+from bgsub.ffmpeg.decoding import Stamp
+from bgsub.ffmpeg.index import is_pause
 from bgsub.geometry.sizes import Size
-from bgsub.options.addresses import public_name
+from bgsub.options.addresses import public_name, with_escaped_login
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import timecode
 from bgsub.runtime.notices import Notices
@@ -22,11 +24,11 @@ from bgsub.sources.feeds.piped import Pipe, is_piped
 from bgsub.sources.feeds.playlist import Lag
 from bgsub.sources.feeds.relay import Relay
 from bgsub.sources.feeds.thinning import most_dispensable
-from bgsub.sources.feeds.timing import Frames, Timing, measure_rate
+from bgsub.sources.feeds.timing import Frames, Timing, measure_rate, opening_of, stamped_rate
 from bgsub.sources.picture import Picture
 from bgsub.sources.source import Location, Outage, Source, Span
 
-SILENCE_SECONDS = 10.0  # longer than any camera's gap between key frames
+SILENCE_SECONDS = 10.0  # with no video; a network's hiccup is shorter
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 8.0
 BACKLOG_BYTES = 200 << 20
@@ -58,6 +60,7 @@ class Stream(Source):
         super().__init__(public_name(address), span)
         self.warnings = expected.warnings
         self._expected = expected
+        address = with_escaped_login(address)
         self._request = Request(address, threads, SILENCE_SECONDS, settings.insecure)
         self._request = self._request._replace(
             camera_rate=settings.fps or self._request.camera_rate, size=expected.size
@@ -65,7 +68,8 @@ class Stream(Source):
         if address == "-" and is_piped() and not settings.fps:
             self._request = self._request._replace(pipe=Pipe())
         if address.lower().startswith("http"):
-            self._request = self._request._replace(relay=Relay(address, settings.insecure))
+            relay = Relay(address, settings.insecure, self._request.first_silence)
+            self._request = self._request._replace(relay=relay)
         self._reconnect = seconds(settings.reconnect)
         self._fps = settings.fps
         self._stopping = threading.Event()
@@ -159,6 +163,7 @@ class Stream(Source):
         early = self._read_early
         self._read_early = []
         after_gap = False
+        last = self.first.time
         with closing(self._signals):
             for signal in chain(early, self._signals):
                 if isinstance(signal, Outage):
@@ -167,6 +172,8 @@ class Stream(Source):
                 elif self.span.has_ended(signal.time):
                     return
                 elif self.span.has_begun(signal.time):
+                    after_gap |= seen > 0 and is_pause(signal.time - last, self.rate)
+                    last = signal.time
                     if seen % self.span.every == 0:
                         index = signal.index + frames
                         time = signal.time + seconds
@@ -195,8 +202,13 @@ class Stream(Source):
     def _should_reconnect(self) -> bool:
         if self._is_finite or self._stopping.is_set():
             return False
-        # After a power cut, the camera may be the last to start.
-        return self._count > 0 or self._reconnect == math.inf
+        if self._reconnect == math.inf:  # after a power cut, the camera may be the last to start
+            return True
+        return self._count > 0 and not self._has_ended
+
+    @property
+    def _has_ended(self) -> bool:
+        return self._connection is not None and self._connection.has_ended
 
     def _receive(self) -> Generator[Signal, None, None]:
         yield from self._connect()
@@ -237,33 +249,32 @@ class Stream(Source):
         with connection.process:
             frames = iter(()) if self._stopping.is_set() else connection.frames()
             for first in islice(frames, 1):
-                lag = self._lag(connection)
-                filmed = connection.first_arrival - lag.backlog
+                lag = connection.lag()
+                opening = [first]
                 if not self._count:
-                    self._begin(connection, first[0], filmed, lag.delay)
-                checked = self._checked(chain([first], frames))
-                for picture in self._timing.timed(connection, checked, filmed):
+                    if not (self._fps or connection.lacks_stamps):
+                        opening = opening_of(chain(opening, frames))
+                    self._begin(connection, opening, lag)
+                checked = self._checked(chain(opening, frames))
+                for picture in self._timing.timed(connection, checked, lag.filmed):
                     self._count += 1
                     yield picture
         is_cut = (connection.failure or connection.log.damaged) and not self._stopping.is_set()
         if self._is_finite and self._count and is_cut:
             self.report_damage(f"cut short at {timecode(self._pacer.last)}")
 
-    def _lag(self, connection: Connection) -> Lag:
-        if (lag := connection.lag()) is None:
-            self.warn("its playlist cannot be read, so times of day may be some seconds late")
-        return lag or Lag()
-
-    def _begin(self, connection: Connection, picture: Picture, filmed: float, delay: float) -> None:
-        self.size = picture.size
-        self.rate = self._fps or connection.header.rate
+    def _begin(
+        self, connection: Connection, opening: list[tuple[Picture, Stamp]], lag: Lag
+    ) -> None:
+        self.size = opening[0][0].size
+        self.rate = self._fps or stamped_rate(opening, connection.header.rate)
         self.pixel_aspect = connection.pixel_aspect
         if self._expected.size and (sent := connection.header.size) != self.size:
             self.pixel_aspect = self._expected.pixel_aspect
             sizes = "{}x{}; frames are scaled to the earlier {}x{}".format(*sent, *self.size)
             self.warn(f"now sends {sizes}, so that zones and regions keep their places")
         self._request = self._request._replace(size=self.size)
-        pacer = Pacer(self.rate, filmed, delay)
+        pacer = Pacer(self.rate, lag.filmed, lag.delay)
         self._timing = Timing(pacer, connection, self._fps, lambda: self._is_finite)
 
     def _checked(self, frames: Frames) -> Frames:

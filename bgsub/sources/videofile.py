@@ -16,12 +16,11 @@ from bgsub.ffmpeg import process as ffmpeg
 from bgsub.ffmpeg.decoding import (
     DEINTERLACE,
     FRAME_OPTIONS,
-    PAUSE_SECONDS,
     STREAM_CONTAINERS,
     DecoderLog,
     without_wild_times,
 )
-from bgsub.ffmpeg.index import PAUSE_FRAMES, Landing
+from bgsub.ffmpeg.index import Landing, is_pause
 from bgsub.ffmpeg.numbering import MissedLandingError, Numbered, every_frame, some_frames
 from bgsub.ffmpeg.probe import Probe, input_options, probe
 from bgsub.ffmpeg.process import Ffmpeg
@@ -255,7 +254,7 @@ class VideoFile(Source):
     def _check_pause(self, before: float | None, time: float) -> bool:
         if before is None:
             return False
-        is_paused = time - before > max(PAUSE_SECONDS, PAUSE_FRAMES / self.rate)
+        is_paused = is_pause(time - before, self.rate)
         # In these containers, timestamps also leap where two recordings were put together.
         if is_paused and time in self.span and self._probe.container in STREAM_CONTAINERS:
             self.warn(

@@ -64,7 +64,7 @@ def launch(tmp_path):
 
 @pytest.fixture
 def camera(launch, video, tmp_path):
-    """Its URLs by protocol, and a function that starts it sending."""
+    """Its URLs by protocol, and a function that starts it sending. HLS is as by default."""
     server = program("mediamtx")
     subject = ("-subj", "/CN=camera", "-keyout", "server.key", "-out", "server.crt")
     launch(program("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject).wait()
@@ -76,12 +76,7 @@ def camera(launch, video, tmp_path):
         "rtspEncryption": "optional",
         "rtmpEncryption": "optional",
     }
-    config |= {
-        "webrtc": False,
-        "hlsVariant": "mpegts",
-        "hlsAlwaysRemux": True,
-        "paths": {"cam": {}},
-    }
+    config |= {"webrtc": False, "paths": {"cam": {}}}
     (tmp_path / "server.yml").write_text(json.dumps(config))
     with (tmp_path / "server.log").open("w") as log:
         process = launch(server, "server.yml", stdout=log)
@@ -91,10 +86,22 @@ def camera(launch, video, tmp_path):
     urls["hls"] = f"http://127.0.0.1:{ports['hls']}/cam/index.m3u8"
     urls["srt"] = f"srt://127.0.0.1:{ports['srt']}?streamid=read:cam"
     source = (imageio_ffmpeg.get_ffmpeg_exe(), "-re", "-stream_loop", -1, "-i", video)
-    coding = (*H264, "-g", 25, "-tune", "zerolatency", "-vf", "setsar=4/3")
-    return urls, partial(
-        launch, *source, *coding, "-rtsp_transport", "tcp", "-f", "rtsp", urls["rtsp"]
-    )
+
+    def send(keys_apart=25):
+        coding = (*H264, "-g", keys_apart, "-sc_threshold", 0, "-tune", "zerolatency")
+        target = ("-rtsp_transport", "tcp", "-f", "rtsp", urls["rtsp"])
+        return launch(*source, *coding, "-vf", "setsar=4/3", *target)
+
+    return urls, send
+
+
+@pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "hls", "srt"])
+def test_a_camera_whose_key_frames_are_far_apart(protocol, camera, tmp_path, monkeypatch):
+    monkeypatch.setattr(streams, "SILENCE_SECONDS", 1)
+    urls, send = camera
+    send(keys_apart=125)
+    wait_for(lambda: "is publishing" in (tmp_path / "server.log").read_text())
+    assert list(bgsub.stream(urls[protocol], live=True, end=0.2))
 
 
 @pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "hls", "srt"])
@@ -163,7 +170,7 @@ def test_long_segments_are_waited_for_and_not_replayed(web, long_video, tmp_path
     timer.start()
     summary = bgsub.separate(f"{web[0]}/live.m3u8", tmp_path / "out", live=True, reconnect=2)
     timer.join()
-    assert summary.frames == 300 and "dropped at 00:00:11" in summary.warnings[0]
+    assert (summary.frames, summary.warnings) == (300, ())
 
 
 def test_curl_posts_alerts(web, video, cli):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 import bgsub
-from bgsub.options.addresses import public_name, stream_tag, without_secrets
+from bgsub.options.addresses import public_name, stream_tag, with_escaped_login, without_secrets
 from bgsub.sources import streams
 from bgsub.sources.images import read_rgb
 from tests.helpers import (
@@ -30,6 +30,7 @@ from tests.helpers import (
     wait_for,
 )
 from tests.sources.rtsp import rtsp_camera
+from tests.sources.web import serving
 
 PASSWORD = "s3cr3t-word"
 
@@ -229,3 +230,29 @@ def test_no_command_shows_a_password(words, video, cli, tmp_path):
     given = {"VIDEO": video, "URL": f"ftp://me:a {PASSWORD}@127.0.0.1/a.mp4?psw={PASSWORD}"}
     done = cli(*(given.get(word, word) for word in words))
     assert done.status and PASSWORD not in f"{done} {contents(tmp_path)}"
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("me:a#b@host/x", "me:a%23b@host/x"),
+        ("me:12#b@host/x", "me:12%23b@host/x"),
+        ("me:a/b?c=d@host:554/x?y=z", "me:a%2Fb%3Fc=d@host:554/x?y=z"),
+        ("me:p@ss#%20@host", "me:p%40ss%23%20@host"),
+        ("me:p@ss@host/x", None),
+        ("host:554/@me/x", None),
+        ("host/x?user=me@home#y", None),
+    ],
+)
+def test_a_login_is_escaped_unless_the_address_is_sound_as_typed(typed, meant):
+    assert with_escaped_login(f"rtsp://{typed}") == f"rtsp://{meant or typed}"
+
+
+def test_a_password_as_it_is_typed(video):
+    with rtsp_camera(video, "admin:a/b#c?d", "die") as url:
+        assert len(list(bgsub.stream(url, live=True, end=0.2))) >= 5
+
+
+def test_a_password_that_reads_as_a_port_and_a_path_gets_advice():
+    with serving({}) as address, pytest.raises(bgsub.InputError, match=r"404.*%2F"):
+        next(bgsub.stream(f"{address}/secret@{address.removeprefix('http://')}", live=True))

@@ -11,6 +11,7 @@ import numpy as np
 
 from bgsub.errors import OutputError
 from bgsub.runtime.deletion import delete
+from bgsub.store.database import open_to_write
 
 JPEG_QUALITY = 95  # well above that of the video made from them
 # Nothing here need outlast a crash.
@@ -45,7 +46,8 @@ class Cutouts:
     def __init__(self, path: Path):
         self._path = path
         with _explained():
-            self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+            self._db = open_to_write(path)
+            self._db.isolation_level = None
             self._db.executescript(_SCHEMA)
 
     def close(self) -> None:

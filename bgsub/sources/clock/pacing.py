@@ -1,5 +1,6 @@
 """Give a stream's frames their times, and tie those to this machine's clock."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -61,8 +62,13 @@ class Pacer:
         self._last_stamp = stamp
         return self._timeline.place(stamp)
 
-    def by_stamp(self, stamp: float, arrival: Arrival, in_bursts: bool) -> float:
-        """Frames that come `in_bursts` say little by when they arrive."""
+    def by_stamp(
+        self, stamp: float, arrival: Arrival, in_bursts: bool, resumed_at: float | None = None
+    ) -> float:
+        """Frames that come `in_bursts` say little by when they arrive.
+
+        Their sender may say when it last `resumed_at`, by the monotonic clock.
+        """
         if self._last_stamp is None:
             self._last_arrival = arrival.at
             return self.as_stamped(stamp)
@@ -74,8 +80,9 @@ class Pacer:
         has_jumped = step > max(JUMP_SECONDS, jitter) and last + step > now + JUMP_SECONDS
         # A muxer holds its stamps still when the camera's clock is set back.
         is_stuck = abs(step) < LEAST_STEP and now - last > jitter
-        if has_jumped or is_stuck:
-            self._timeline.resume(last + max(self._interval, 0 if in_bursts else waited), stamp)
+        if has_jumped or is_stuck or step < -max(JUMP_SECONDS, jitter):
+            passed = (resumed_at or -math.inf) - self._began - last if in_bursts else waited
+            self._timeline.resume(last + max(self._interval, passed), stamp)
         placed = self.as_stamped(stamp)
         self._last_arrival = arrival.at
         most = CLOCK_SLEW * (placed - last)

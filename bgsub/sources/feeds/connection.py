@@ -17,16 +17,23 @@ from bgsub.ffmpeg.header import PRINT_DURATION, Header
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.geometry.sizes import Size
-from bgsub.options.addresses import URL, public_name, without_secrets
+from bgsub.options.addresses import URL, login_advice, public_name, without_secrets
 from bgsub.sources.feeds.piped import Pipe
-from bgsub.sources.feeds.playlist import Lag, lag_of
+from bgsub.sources.feeds.playlist import Lag
 from bgsub.sources.feeds.relay import UNVERIFIED, Relay
 from bgsub.sources.picture import MATRICES, Colours, Picture, usual_matrix
 
 NETWORK_PROTOCOLS = "tcp,tls,udp,rtp,rtsp,rtsps,rtmp,rtmps,srt,crypto,httpproxy"
 SEGMENTED = ("hls", "dash")
 SEGMENT_SECONDS = 120.0  # these are silent for a whole segment at a time
+# Over these, a server sends nothing at all until it has a key frame, or a whole segment.
+HELD_BACK = re.compile(r"(rtmps?|srt)://|http[^?]*\.m3u8", re.IGNORECASE)
 TIMED_BY_ARRIVAL = ("mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc", "m4v", "mpegvideo")
+KEY_FRAME_SECONDS = 300.0  # a camera that sends video for longer, but no picture, is given up
+NO_KEY_FRAME = f"it sends video, but none could be decoded in {KEY_FRAME_SECONDS:.0f} s"
+_TRACE = re.compile(r"\[info\] (demuxer|decoder|filter|encoder|muxer)\S* (->|<-)")  # of -debug_ts
+_VIDEO_PACKET = re.compile(r"\[info\] demuxer -> .* type:video")
+GRACE_SECONDS = 2.0  # for ffmpeg's own timeout to come first, which gives up the last frames
 HEADER_LINES = 2000
 OVERRUN_SECONDS = 1.0  # past its claimed duration, after which a stream is no file
 ANALYSIS_MICROSECONDS = "1000000"  # for which the first frames wait
@@ -37,12 +44,17 @@ NO_RATE_GUESS = ["-fpsprobesize", "0"]  # MJPEG's frames must not wait while the
 class Request(NamedTuple):
     address: str
     threads: int
-    silence: float  # seconds without a frame, after which the stream counts as lost
+    silence: float  # seconds without video, after which the stream counts as lost
     insecure: bool
     camera_rate: float = 30.0  # macOS cameras refuse ffmpeg's default, 29.97
     size: Size | None = None  # a camera may come back at another size
     relay: Relay | None = None  # through which HTTP comes
     pipe: Pipe | None = None  # through which standard input comes
+
+    @property
+    def first_silence(self) -> float:
+        """The same before the first frame."""
+        return SEGMENT_SECONDS if HELD_BACK.match(self.address) else self.silence
 
     @property
     def is_paced_pipe(self) -> bool:
@@ -69,6 +81,10 @@ class Connection:
         self._played = 0.0
         self._claimed_end = -math.inf
         self._has_process = threading.Event()
+        self._last_frame_at = time.monotonic()
+        self._lacks_key_frame = False
+        if request.relay:
+            request.relay.playlists.reconnect()
         piped = request.address == "-"
         inherited = None if piped else subprocess.DEVNULL
         self.process = Ffmpeg(
@@ -76,8 +92,7 @@ class Connection:
             stdin=subprocess.PIPE if request.pipe or request.is_scripted else inherited,
             level="info",
             listen=self._listen,
-            # ffmpeg's own timeout comes first where there is one, and gives up the last frames.
-            patience=float("inf") if piped else request.silence + 2,
+            patience=float("inf") if piped else request.first_silence + GRACE_SECONDS,
             environment=request.relay.environment if request.relay else None,
         )
         self._has_process.set()
@@ -107,6 +122,7 @@ class Connection:
                 if colours is None:
                     self._read_header(stamp)
                     colours = MATRICES[self.header.matrix or usual_matrix((width, height))]
+                self._last_frame_at = time.monotonic()
                 self._played = stamp.time - self.first_stamp
                 yield _picture(data, (width, height), colours), stamp
         failure = process.finish()
@@ -118,7 +134,15 @@ class Connection:
         """Whether it is a file, which ends for good and can wait for its reader."""
         if self._request.address == "-":
             return not (self.lacks_stamps and self._request.is_paced_pipe)
+        if (relay := self._request.relay) and relay.is_file is not None:
+            return relay.is_file
         return self._played <= self._claimed_end
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether a live stream has said that no more will come, and all before was read."""
+        relay = self._request.relay
+        return bool(relay and relay.playlists.has_ended and not self.failure)
 
     @property
     def is_segmented(self) -> bool:
@@ -131,12 +155,16 @@ class Connection:
             return self.header.has_stand_in_clock
         return self.header.container in TIMED_BY_ARRIVAL
 
-    def lag(self) -> Lag | None:
-        """Of the first frame. None if it should be known, but is not."""
-        if self.header.container != "hls" or self.is_finite:
-            return Lag()
-        opened = re.findall(r"Opening '(.*)' for reading", "\n".join(self._lines))
-        return lag_of(self._request.address, self._request.insecure, opened)
+    def lag(self) -> Lag:
+        """Of the first frame."""
+        relay = self._request.relay
+        return (relay and relay.playlists.lag) or Lag(self.first_arrival)
+
+    @property
+    def resumed_at(self) -> float | None:
+        """As in `Playlists`."""
+        relay = self._request.relay
+        return relay.playlists.resumed_at if relay else None
 
     def offered_rate(self) -> float | None:
         """The frame rate of the first mode that a macOS camera listed as it refused another."""
@@ -145,6 +173,8 @@ class Connection:
 
     def _explained(self, failure: str) -> str:
         request = self._request
+        if self._lacks_key_frame and self.process.stalled:
+            return NO_KEY_FRAME
         if request.relay and request.relay.failure:
             failure = request.relay.failure
         errors = (line.lower() for line in self._lines if "[error]" in line)
@@ -152,24 +182,29 @@ class Connection:
             return UNVERIFIED
         if failure.startswith("Impossible to open"):  # the script's word; the cause comes last
             failure = self._lines[-1].rpartition(": ")[2]
-        return without_secrets(failure, request.address)
+        return without_secrets(failure, request.address) + login_advice(request.address)
 
     def _read_header(self, first: Stamp) -> None:
         header = Header("\n".join(self._lines))
         self.header = header
         self.first_arrival = time.monotonic()
         self.first_stamp = first.time
+        if self._request.is_scripted:
+            self.process.patience = self._request.silence + GRACE_SECONDS
         if header.duration and header.has_length:
             self._claimed_end = math.inf
         elif header.duration and not header.is_fragmented:
             self._claimed_end = header.duration + OVERRUN_SECONDS
 
     def _listen(self, line: str | None) -> None:
-        if line and len(self._lines) < HEADER_LINES:
+        self._has_process.wait()  # this runs in the log's thread, which can outrun `__init__`
+        if line and _VIDEO_PACKET.search(line):
+            self._lacks_key_frame = time.monotonic() > self._last_frame_at + KEY_FRAME_SECONDS
+            if not self._lacks_key_frame:
+                self.process.keep_waiting()
+        if line and len(self._lines) < HEADER_LINES and not _TRACE.search(line):
             self._lines.append(line)
             if line.startswith(tuple(f"[info] Input #0, {kind}," for kind in SEGMENTED)):
-                # This runs in the log's thread, which can get here before `__init__` is done.
-                self._has_process.wait()
                 self.process.patience = max(self.process.patience, SEGMENT_SECONDS)
         self.log.listen(line)
 
@@ -208,6 +243,8 @@ def _command(request: Request) -> list[str]:
     else:
         options = _camera_options(request.address.removeprefix("camera:"), request.camera_rate)
     return [
+        "-copyts",  # or ffmpeg would close a pause of over 10 s
+        "-debug_ts",  # a line for each packet shows that a camera is alive between key frames
         *("-max_error_rate", "1", "-max_pixels", str(MAX_PIXELS), "-filter_threads", "1"),
         *("-threads", str(request.threads), *options),
         *("-map", "0:V:0", "-vf", ",".join(filters), *FRAME_OPTIONS),
@@ -234,7 +271,7 @@ def _script(request: Request) -> str:
 
 
 def _timeout(request: Request) -> str:
-    return str(round(request.silence * 1e6))
+    return str(round(request.first_silence * 1e6))
 
 
 def _camera_options(device: str, rate: float) -> list[str]:

@@ -1,82 +1,130 @@
-"""How old the first frame of an HLS stream is. ffmpeg joins it a few segments back."""
+"""What an HLS stream's playlists say: whether it is live, and how old its first frame is.
+
+Tags are those of RFC 8216, and EXT-X-GAP is from its second edition.
+"""
 
 import math
+import re
+import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from pathlib import PurePosixPath
 from typing import NamedTuple
-from urllib.parse import urljoin, urlsplit
 
-from bgsub.sources.feeds.web import FETCH_ERRORS, Web
-
-MOST_BYTES = 8 << 20  # of a playlist: days of segments
 JOINED_BACK = 3  # segments, by ffmpeg's `live_start_index`
 LONGEST_DELAY = 900.0  # seconds; a playlist dated earlier than this has a wrong clock
+DEAD_LINKS = "/skipped"  # before a link, it has the relay refuse it
+_ENDED = ("#EXT-X-ENDLIST", "#EXT-X-PLAYLIST-TYPE:VOD")
+_URI = re.compile(r'(?<=URI=")[^"]+')
 
 
 class Lag(NamedTuple):
-    """In seconds."""
-
-    backlog: float = 0.0  # from the first frame to the end of the playlist
-    delay: float = 0.0  # from that end to now, if the playlist has dates
+    filmed: float  # the first frame, by the monotonic clock, if the playlist's end is the present
+    delay: float = 0.0  # seconds from that end to the present, if the playlist has dates
 
 
 class _Segment(NamedTuple):
-    name: str
+    line: int
+    sequence: int
     seconds: float
     date: float | None  # of its start, as a Unix time
+    is_gap: bool
+    follows_break: bool  # a gap or a discontinuity, after which stamps may start anywhere
 
 
-def lag_of(address: str, insecure: bool, opened: Collection[str]) -> Lag | None:
-    """`opened` are the URLs that ffmpeg has fetched. None if the playlist cannot be read."""
-    try:
-        segments = list(_segments(_media_playlist(Web(address, insecure), address)))
-    except FETCH_ERRORS:
-        return None
-    names = set(map(_name_in, opened))
-    opened_at = [at for at, one in enumerate(segments) if one.name in names]
-    # Segments that differ only in their query or byte range cannot be told apart.
-    is_known = opened_at and len({one.name for one in segments}) == len(segments)
-    first = opened_at[0] if is_known else -JOINED_BACK
-    played = segments[first:]
-    backlog = sum(one.seconds for one in played)
-    if not (played and math.isfinite(backlog)):
-        return None
-    delay = time.time() - played[0].date - backlog if played[0].date else 0.0
-    return Lag(backlog, delay if 0 < delay < LONGEST_DELAY else 0.0)
+class Playlists:
+    """Follows those of one stream through all its connections. Any thread may call it.
+
+    `is_live` is None until a playlist of segments has come. `lag` is of the latest connection.
+    """
+
+    def __init__(self) -> None:
+        self.is_live: bool | None = None
+        self.has_ended = False
+        self.lag: Lag | None = None
+        self.resumed_at: float | None = None  # when the footage after the last break was filmed
+        self._joined_at: int | None = None  # the sequence number at which this connection begins
+        self._reached = -1  # the last that was offered while the stream was live
+        self._first_unread = 0
+        self._lock = threading.Lock()
+
+    def reconnect(self) -> None:
+        with self._lock:
+            self.lag = None
+            self._joined_at = None
+            self._first_unread = self._reached + 1
+
+    def passed_on(self, text: str, link: Callable[[str], str]) -> str:
+        """A playlist with each address replaced by its `link`, but those that must not be read."""
+        lines = [line.strip() for line in text.splitlines()]
+        segments = list(_segments(lines))
+        with self._lock:
+            unwanted = self._take(segments, any(one in lines for one in _ENDED)) if segments else ()
+        for place, line in enumerate(lines):
+            if line.startswith("#"):
+                lines[place] = _URI.sub(lambda found: link(found[0]), line)
+            elif line:
+                lines[place] = DEAD_LINKS * (place in unwanted) + link(line)
+        return "\n".join([*lines, ""])
+
+    def _take(self, segments: list[_Segment], has_ended: bool) -> set[int]:
+        """Returns the lines of the segments that are no footage, or no news."""
+        if self.is_live is None:
+            self.is_live = not has_ended
+        self.has_ended = has_ended
+        if self._joined_at is None:
+            if segments[-1].sequence < self._reached:  # the sender has begun to count anew
+                self._first_unread = 0
+            # ffmpeg would play a playlist that has ended from its top.
+            joined = segments[-JOINED_BACK:][0].sequence
+            self._joined_at = self._first_unread if has_ended else joined
+        ahead = [one for one in segments if one.sequence >= self._joined_at]
+        if self.is_live and self.lag is None:
+            self.lag = _lag_of(ahead)
+        for place, one in enumerate(ahead):
+            if one.follows_break and one.sequence > self._reached:
+                lag = _lag_of(ahead[place:])
+                self.resumed_at = lag and lag.filmed
+        self._reached = segments[-1].sequence
+        first = self._first_unread if has_ended else 0
+        return {one.line for one in segments if one.is_gap or one.sequence < first}
 
 
-def _media_playlist(web: Web, address: str) -> list[str]:
-    """Its lines. A master playlist stands for its first variant."""
-    lines, address = _fetch_lines(web, address)
-    if any(line.startswith("#EXT-X-STREAM-INF") for line in lines):
-        variant = next((line for line in lines if not line.startswith("#")), "")
-        lines, _ = _fetch_lines(web, urljoin(address, variant))
-    return lines
-
-
-def _fetch_lines(web: Web, address: str) -> tuple[list[str], str]:
-    with web.open(address) as answer:
-        lines = answer.read(MOST_BYTES).decode(errors="replace").splitlines()
-        return [line.strip() for line in lines if line.strip()], answer.url
+def _lag_of(ahead: list[_Segment]) -> Lag | None:
+    """None while there are only gaps."""
+    for place, first in enumerate(ahead):
+        if not first.is_gap:
+            backlog = sum(one.seconds for one in ahead[place:])
+            delay = time.time() - first.date - backlog if first.date else 0.0
+            return Lag(time.monotonic() - backlog, delay if 0 < delay < LONGEST_DELAY else 0.0)
+    return None
 
 
 def _segments(lines: list[str]) -> Iterator[_Segment]:
-    seconds = 0.0
+    """A master playlist has none."""
+    sequence = 0
+    seconds = None
     date = None
-    for line in lines:
+    is_gap = False
+    follows_break = False
+    for place, line in enumerate(lines):
         tag, _, value = line.partition(":")
-        if tag == "#EXTINF":
-            seconds = float(value.partition(",")[0])
-        elif tag == "#EXT-X-PROGRAM-DATE-TIME":
-            with suppress(ValueError):
+        with suppress(ValueError):
+            if tag == "#EXTINF":
+                seconds = 0.0
+                stated = float(value.partition(",")[0])
+                seconds = stated if math.isfinite(stated) else seconds
+            elif tag == "#EXT-X-MEDIA-SEQUENCE":
+                sequence = int(value)
+            elif tag == "#EXT-X-PROGRAM-DATE-TIME":
                 date = datetime.fromisoformat(value).timestamp()
-        elif not line.startswith("#"):
-            yield _Segment(_name_in(line), seconds, date)
+        is_gap |= tag == "#EXT-X-GAP"
+        follows_break |= tag == "#EXT-X-DISCONTINUITY"
+        if line and not line.startswith("#") and seconds is not None:
+            yield _Segment(place, sequence, seconds, date, is_gap, follows_break)
+            sequence += 1
             date = date and date + seconds
-
-
-def _name_in(url: str) -> str:
-    return PurePosixPath(urlsplit(url).path).name
+            seconds = None
+            follows_break = is_gap
+            is_gap = False

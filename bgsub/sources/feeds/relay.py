@@ -8,27 +8,36 @@ address. The key to the proxy is in its environment, which they cannot read. Thi
 import base64
 import http.client
 import http.server
-import re
 import secrets
 import ssl
 import threading
 import urllib.error
+from codecs import BOM_UTF8
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import chain
 from pathlib import PurePosixPath
 from urllib.parse import quote, urljoin, urlsplit
 
 from bgsub.errors import reason
 from bgsub.runtime.signals import uninterrupted
 from bgsub.runtime.threads import POLL_SECONDS
-from bgsub.sources.feeds.playlist import MOST_BYTES
-from bgsub.sources.feeds.web import FETCH_ERRORS, Web
+from bgsub.sources.feeds.playlist import DEAD_LINKS, Playlists
+from bgsub.sources.feeds.web import FETCH_ERRORS, PATIENCE_SECONDS, Web
 from bgsub.sources.listing import VIDEO_SUFFIXES
 
 LINKS = "/link/"
 PLAYLIST_SIGN = b"#EXTM3U"
 CHUNK_BYTES = 1 << 16
 UNVERIFIED = "its certificate cannot be verified; --insecure accepts it unverified"
-_LINK = re.compile(r'(?m)^[^#\s].*?(?=\r?$)|(?<=URI=")[^"]+')
+MOST_BYTES = 8 << 20  # of a playlist: days of segments
+# Some servers of live video state such a length, since their clients insist on one.
+ENDLESS_LENGTHS = {
+    base**power - less
+    for base, least in ((2, 31), (10, 9))
+    for power in range(least, 65)
+    for less in (0, 1)
+}
 _SUFFIXES = {*VIDEO_SUFFIXES, ".m3u8", ".m3u", ".mpd"}  # by which ffmpeg knows a format
 _ASKED = ("Range", "Accept", "User-Agent")
 _ANSWERED = ("Content-Type", "Content-Length", "Content-Range", "Accept-Ranges")
@@ -37,12 +46,17 @@ Request = http.server.BaseHTTPRequestHandler
 
 
 class Relay:
-    """ffmpeg opens its `address`, in its `environment`. `failure` is that of the last fetch."""
+    """ffmpeg opens its `address`, in its `environment`. `failure` is that of the last fetch.
 
-    def __init__(self, address: str, insecure: bool):
+    `is_file` is what the server or its playlist has said, and None while neither has.
+    """
+
+    def __init__(self, address: str, insecure: bool, patience: float = PATIENCE_SECONDS):
         self._stream = address
-        self._web = Web(address, insecure)
+        self._web = Web(address, insecure, patience)
         self.failure: str | None = None
+        self.playlists = Playlists()
+        self._has_length = False
         relay = self
 
         class Handler(Request):
@@ -69,6 +83,11 @@ class Relay:
                 name="bgsub-relay",
             ).start()
 
+    @property
+    def is_file(self) -> bool | None:
+        is_live = self.playlists.is_live
+        return (self._has_length or None) if is_live is None else not is_live
+
     def close(self) -> None:
         if threading.main_thread().is_alive():  # or its thread has stopped, and would not answer
             self._server.shutdown()
@@ -81,6 +100,9 @@ class Relay:
             request.send_header("Proxy-Authenticate", 'Basic realm="bgsub"')
             request.send_header("Content-Length", "0")
             request.end_headers()
+            return
+        if request.path.startswith(self._home + DEAD_LINKS):
+            request.send_error(404)
             return
         asked = {name: request.headers[name] for name in _ASKED if name in request.headers}
         try:
@@ -95,7 +117,25 @@ class Relay:
         else:
             self.failure = None
             with answer, suppress(*FETCH_ERRORS):
-                _pass_on(answer, request)
+                self._pass_on(answer, request)
+
+    def _pass_on(self, answer: http.client.HTTPResponse, request: Request) -> None:
+        """A playlist's links are made to lead here too."""
+        data = answer.read(len(PLAYLIST_SIGN))
+        if data == PLAYLIST_SIGN:
+            text = (data + answer.read(MOST_BYTES)).decode(errors="replace")
+            text = self.playlists.passed_on(text, lambda link: _local(urljoin(answer.url, link)))
+            data = text.encode()
+            kind = "application/vnd.apple.mpegurl"
+            headers = {"Content-Length": str(len(data)), "Content-Type": kind}
+            _send(request, 200, headers, [data])
+            return
+        if request.path == self.address:
+            self._has_length |= _is_a_file(answer, data)
+        headers = {name: answer.headers[name] for name in _ANSWERED if name in answer.headers}
+        # Whatever has come is sent on at once, since frames may be timed by that.
+        rest = iter(lambda: answer.read1(CHUNK_BYTES), b"")
+        _send(request, answer.status, headers, chain([data] if data else [], rest))
 
     def _remote(self, url: str) -> str:
         if url == self.address:
@@ -119,19 +159,15 @@ def _local(url: str) -> str:
     return f"{LINKS}{packed}/{quote(PurePosixPath(urlsplit(url).path).name, safe='%')}"
 
 
-def _pass_on(answer: http.client.HTTPResponse, request: Request) -> None:
-    """A playlist's links are made to lead here too."""
-    data = answer.read(len(PLAYLIST_SIGN))
-    status = answer.status
-    headers = {name: answer.headers[name] for name in _ANSWERED if name in answer.headers}
-    if data == PLAYLIST_SIGN:
-        text = (data + answer.read(MOST_BYTES)).decode(errors="replace")
-        data = _LINK.sub(lambda link: _local(urljoin(answer.url, link[0])), text).encode()
-        status = 200
-        headers = {
-            "Content-Length": str(len(data)),
-            "Content-Type": "application/vnd.apple.mpegurl",
-        }
+def _is_a_file(answer: http.client.HTTPResponse, opening: bytes) -> bool:
+    """By its stated length. A manifest of DASH has one too, but only leads to the video."""
+    if answer.length is None or opening.removeprefix(BOM_UTF8).lstrip().startswith(b"<"):
+        return False
+    is_multipart = answer.headers.get_content_maintype() == "multipart"
+    return not (is_multipart or answer.length + len(opening) in ENDLESS_LENGTHS)
+
+
+def _send(request: Request, status: int, headers: dict[str, str], pieces: Iterable[bytes]) -> None:
     # Without a length or chunks, ffmpeg would take the end for a broken connection.
     is_chunked = "Content-Length" not in headers
     if is_chunked:
@@ -141,9 +177,8 @@ def _pass_on(answer: http.client.HTTPResponse, request: Request) -> None:
     for name, value in headers.items():
         request.send_header(name, value)
     request.end_headers()
-    while data:
+    for data in pieces:
         request.wfile.write(_chunk(data) if is_chunked else data)
-        data = answer.read1(CHUNK_BYTES)  # what has come, since frames may be timed by that
     if is_chunked:
         request.wfile.write(_chunk(b""))
 

@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-from bgsub.ffmpeg.decoding import Stamp
+import numpy as np
+
+from bgsub.ffmpeg.decoding import Stamp, without_wild_times
+from bgsub.ffmpeg.index import usual_rate
 from bgsub.sources.clock.pacing import Arrival, Pacer
 from bgsub.sources.feeds.connection import Connection
 from bgsub.sources.feeds.piped import FASTEST_RATE
@@ -16,6 +19,9 @@ from bgsub.sources.source import Outage
 
 RATE_FRAMES = 5  # from whose arrivals a rate is measured
 MOST_BURST_FRAMES = 50  # that may come at once before them
+OPENING_FRAMES = 12  # at most, whose stamps give a rate
+OPENING_SECONDS = 0.5  # which are enough for that
+OPENING_RATE_ERROR = 0.3  # of a rate from so few frames
 REPLAY_FRAMES = 10_000  # remembered, since HLS begins a few segments back when it reconnects
 
 Frames = Iterable[tuple[Picture, Stamp]]
@@ -57,8 +63,8 @@ class Timing:
         self, connection: Connection, frames: Frames, filmed: float
     ) -> Iterator[tuple[Picture, float]]:
         if connection.is_segmented:
-            frames = self._without_replays(frames, connection.header.start)
-        for turn, (picture, stamp) in enumerate(frames):
+            frames = self._without_replays(frames)
+        for turn, (picture, stamp) in enumerate(without_wild_times(iter(frames), 0)):
             seconds = self._count / self._fps if self._fps else stamp.time
             if turn == 0:
                 self.pacer.rejoin(seconds, filmed + stamp.time - connection.first_stamp)
@@ -66,16 +72,32 @@ class Timing:
                 yield picture, self.pacer.as_stamped(seconds)
             else:
                 arrival = Arrival(time.monotonic())
-                yield picture, self.pacer.by_stamp(seconds, arrival, connection.is_segmented)
+                bursts = connection.is_segmented, connection.resumed_at
+                yield picture, self.pacer.by_stamp(seconds, arrival, *bursts)
 
-    def _without_replays(self, frames: Frames, start: float) -> Frames:
+    def _without_replays(self, frames: Frames) -> Frames:
         for picture, stamp in frames:
-            key = round(start + stamp.time, 3), zlib.crc32(picture.data[::8].tobytes())
+            key = round(stamp.time, 3), zlib.crc32(picture.data[::8].tobytes())
             if key not in self._seen:
                 self._seen[key] = None
                 if len(self._seen) > REPLAY_FRAMES:
                     self._seen.popitem(last=False)
                 yield picture, stamp
+
+
+def opening_of(frames: Iterator[tuple[Picture, Stamp]]) -> list[tuple[Picture, Stamp]]:
+    """The first frames, which show the rate. Most have waited while ffmpeg looked at them."""
+    opening: list[tuple[Picture, Stamp]] = []
+    for frame in islice(frames, OPENING_FRAMES):
+        opening.append(frame)
+        if len(opening) >= RATE_FRAMES and frame[1].time - opening[0][1].time >= OPENING_SECONDS:
+            break
+    return opening
+
+
+def stamped_rate(opening: Frames, stated: float) -> float:
+    steps = np.diff([stamp.time for _, stamp in opening])
+    return usual_rate(steps, stated, OPENING_RATE_ERROR)
 
 
 def measure_rate(

@@ -27,7 +27,8 @@ class _DigestLogin(urllib.request.HTTPDigestAuthHandler):
 class Web:
     """Speaks only HTTP and HTTPS, so that no playlist can name a local file."""
 
-    def __init__(self, address: str, insecure: bool):
+    def __init__(self, address: str, insecure: bool, patience: float = PATIENCE_SECONDS):
+        self._patience = patience
         self._address = address
         self._cookies = http.cookiejar.CookieJar()
         self._context = ssl.create_default_context()
@@ -41,7 +42,7 @@ class Web:
         parts = urlsplit(url)
         bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
         request = urllib.request.Request(quote(bare, string.punctuation), headers=headers or {})
-        return self._opener().open(request, timeout=PATIENCE_SECONDS)
+        return self._opener().open(request, timeout=self._patience)
 
     def _opener(self) -> urllib.request.OpenerDirector:
         """A new one each time: after five refusals, one would never send its login again."""

@@ -18,6 +18,7 @@ from bgsub.store.archive.ages import RunStart, runs_of
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import READERS, UNSOUND, Ended, File, Journal
 from bgsub.store.archive.names import JOURNAL
+from bgsub.store.database import open_to_read
 from bgsub.store.edited_tables import largest
 from bgsub.store.event_files import event_of
 from bgsub.store.folder import files_named, published_names
@@ -41,7 +42,7 @@ class Remains(NamedTuple):
 def remains_of(folder: Path) -> Remains:
     if not (folder / JOURNAL).exists():
         return Remains()
-    with suppress(sqlite3.Error), closing(sqlite3.connect(folder / JOURNAL)) as db:
+    with suppress(sqlite3.Error), closing(open_to_read(folder / JOURNAL)) as db:
         serial, checkpoint = next(iter(_sound_rows(db, "checkpoint")), (0, None))
         return Remains(serial, checkpoint, *(_sound_rows(db, one) for one in Remains._fields[2:]))
     return Remains()

@@ -16,6 +16,7 @@ from bgsub.options.times import later_clock
 from bgsub.store.archive.ages import RunStart
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.names import JOURNAL, Kind, kind_of
+from bgsub.store.database import open_to_read, open_to_write
 from bgsub.store.event_files import event_of
 from bgsub.store.report.data import Card
 
@@ -113,7 +114,7 @@ class Journal:
         self._path = folder / JOURNAL if folder else ":memory:"
         self._lock = threading.RLock()
         with self._explained():
-            self._db = sqlite3.connect(self._path, check_same_thread=False)
+            self._db = open_to_write(folder / JOURNAL) if folder else _in_memory()
         try:
             self._prepare()
             last = self._ask("SELECT serial, state FROM checkpoint")
@@ -281,6 +282,10 @@ class Journal:
             raise OutputError(f"{self._path}: cannot be written ({error})") from None
 
 
+def _in_memory() -> sqlite3.Connection:
+    return sqlite3.connect(":memory:", check_same_thread=False)
+
+
 def _brief(error: Exception) -> str:
     return str(error) if hasattr(error, "sqlite_errorcode") else "an entry cannot be read"
 
@@ -288,6 +293,6 @@ def _brief(error: Exception) -> str:
 def journal_names(folder: Path) -> list[str] | None:
     """Every file that a folder's journal lists; None if that is missing or cannot be read."""
     if (folder / JOURNAL).exists():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(folder / JOURNAL)) as db:
+        with suppress(sqlite3.Error), closing(open_to_read(folder / JOURNAL)) as db:
             return [str(name) for (name,) in db.execute("SELECT name FROM files")]
     return None
