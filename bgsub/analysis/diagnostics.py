@@ -40,6 +40,12 @@ class Diagnostics:
         if picture.time in self.reported:
             self.restarts.append(Restart(picture.index, round(picture.time, 6), reason))
 
+    def begin_at(self, picture: Picture) -> None:
+        """Forget the fits that served only earlier frames."""
+        while len(self.fits) > 1 and (self.fits[1].first_frame or 0) <= picture.index:
+            del self.fits[0]
+        self.fits[0] = self.fits[0]._replace(first_frame=picture.index)
+
     def extend(self, later: "Diagnostics") -> None:
         self.restarts += later.restarts
         self.fits += later.fits

@@ -108,6 +108,7 @@ class VideoFile(Source):
         excerpt._landing = self.index.landing(span.start)
         if self._first_number is None:
             excerpt._first_number = self.index.number_at(self.span.start)
+        excerpt.key_spacing = excerpt.index.widest_gap(span.start, span.end)
         excerpt.expected_frames = self._frames_in(span)
         excerpt.warnings = Notices(is_logged=False)
         excerpt._running = set()

@@ -89,7 +89,7 @@ def in_a_thread(work):
 
 def test_tracks_and_events_run_on_across_the_seams(film, alone):
     fresh_starts = [one["first_frame"] for one in record(alone)["solver"]]
-    assert [first + 25 for first in fresh_starts[1:]] == SEAMS
+    assert fresh_starts[1:] == SEAMS
     tracks = [(int(row["start_frame"]), int(row["end_frame"])) for row in table(alone / TABLES[1])]
     absorbed = 240 + 10 * RATE
     assert np.array(tracks) == pytest.approx(np.array([(124, 161), (225, absorbed)]), abs=12)
@@ -99,6 +99,29 @@ def test_tracks_and_events_run_on_across_the_seams(film, alone):
     assert f_measure(masks[:350], film[1][:350]) > 0.85
     for name in ("mask.mkv", "background.mp4"):
         assert timestamps(alone / name) == pytest.approx(np.arange(FRAMES) / RATE, abs=6e-4)
+
+
+@pytest.mark.parametrize("keys_apart", [12, 60])
+@pytest.mark.parametrize("leaves", [275, FRAMES + 50])
+def test_what_rests_across_a_seam_has_the_events_of_an_uncut_run(
+    leaves, keys_apart, tmp_path, monkeypatch
+):
+    """It stands from 10 s before the second seam, for a little less than `absorb` or for good."""
+    visitor = Walker([(135, -0.3), (150, 0.5), (leaves, 0.5), (leaves + 15, 1.3)], height=0.45)
+    clip = filmed(staged(visitor, frames=FRAMES, size=SIZE)[0])
+    keys = "-g", keys_apart, "-sc_threshold", 0
+    path = encode(tmp_path / "visit.mp4", clip, *H264, *keys, rate="12000/1001")
+
+    def frames_of_events(name):
+        bgsub.separate(path, tmp_path / name, absorb=13, outputs="events", threads=1)
+        rows = table(tmp_path / name / "events.csv")
+        return np.array([(int(row["start_frame"]), int(row["end_frame"])) for row in rows])
+
+    cut = frames_of_events("cut")
+    monkeypatch.setattr(cutting, "SECTION_SECONDS", 1000)
+    uncut = frames_of_events("uncut")
+    assert len(uncut) == 1 and len(record(tmp_path / "cut")["solver"]) > 1
+    assert cut == pytest.approx(uncut, abs=1.5 * RATE if leaves > FRAMES else 1)
 
 
 def test_processes_give_what_one_does(film, alone, tmp_path):

@@ -57,10 +57,6 @@ class FileAnalyser(Analyser):
         is_helped = cores > 1 and work >= HELPED_PIXELS
         self._helper = Helper(source.name, Judge.__module__) if is_helped else None
 
-    def remember(self, earlier: Iterable[Picture]) -> None:
-        """Take some frames from just before the first. What they lack is not background yet."""
-        self._learner.remember(earlier)
-
     def results(self, frames: Frames) -> Iterator[Result]:
         """One for each picture, which comes with its copy at the working size."""
         results = self._results(frames)

@@ -1,7 +1,7 @@
 """Learn one model after another, from a quick look that runs ahead of the frames."""
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from contextlib import closing
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from bgsub.analysis.result import Backdrop, Detail
 from bgsub.geometry.sizes import Size
 from bgsub.geometry.warps import IDENTITY
 from bgsub.options.settings import Settings, seconds
-from bgsub.runtime.cores import one_blas_thread
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.canvases import Canvases
@@ -25,7 +24,7 @@ from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.stretches import Planner, Stretch
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.camera.view_cache import ViewCache
-from bgsub.scene.camera.views import RELIT, STEADY, View, is_relit
+from bgsub.scene.camera.views import RELIT, View
 from bgsub.scene.judge import reader
 from bgsub.scene.judge.large import closeup
 from bgsub.scene.judge.large import detail as full_size
@@ -90,18 +89,10 @@ class Learner:
         )
         self._next_stretch: Stretch[Picture] | None = None
         self._canvases: Canvases | None = None  # only while the camera moves
-        self._before: np.ndarray | None = None  # the background just before the first frame
 
     @property
     def is_moving(self) -> bool:
         return self._canvases is not None
-
-    def remember(self, earlier: Iterable[Picture]) -> None:
-        """Take some frames from just before the first. What they lack is not background yet."""
-        if samples := Samples(packed(one.planes(self._working_size)) for one in earlier):
-            with one_blas_thread:
-                model, _ = fit_model(samples)
-            self._before = model.subspace.plate
 
     def rough_warp(self, time: float) -> np.ndarray:
         """From the current model to the frame at this time, as far as the quick look knows."""
@@ -140,7 +131,6 @@ class Learner:
             images = StretchImages()
         else:
             follower, images = self._fixed_view(stretch, handover, registration, picture, frame)
-        self._before = None
         self._is_sampling = False
         return follower, images
 
@@ -209,9 +199,6 @@ class Learner:
                 last = handover.backdrop
                 unfaded = Backdrop(last.reading, last.colours, last.detail)
                 images.fade = Fade(unfaded, picture.time)
-        elif self._before is not None:
-            model = self._fit(samples, picture, recall=partial(_if_same_view, self._before))
-            follower = self._new_follower(model, registration, expects_ghosts=True)
         else:
             known = self._known.take(picture)
             start = known.planes(self._working_size) if known else None
@@ -273,12 +260,10 @@ class Learner:
         registration.warp = rough_warp
         return self._new_follower(model, registration)
 
-    def _new_follower(
-        self, model: Model, registration: Registration, expects_ghosts: bool = False
-    ) -> FileFollower:
+    def _new_follower(self, model: Model, registration: Registration) -> FileFollower:
         """A model seldom holds a ghost, since its samples have shown whatever leaves."""
         absorb = seconds(self._settings.absorb)
-        settling = Settling(absorb, model.subspace.plate.shape, expects_ghosts)
+        settling = Settling(absorb, model.subspace.plate.shape, expects_ghosts=False)
         return FileFollower(model, self._settings.sensitivity, settling, registration)
 
     def _learn_detail(
@@ -308,11 +293,3 @@ def _move_onto(
 
 def _reading_of(frame: np.ndarray, model: Model) -> Reading:
     return reader.read(model, frame, model.aligner.find(frame[0]))
-
-
-def _if_same_view(known: np.ndarray, picture: np.ndarray) -> np.ndarray:
-    """The `known` background if the picture shows the same view in a like light, else itself."""
-    before = View(known)
-    now = View(picture)
-    is_same = before.likeness(now) > STEADY and not is_relit(before, now)
-    return known if is_same else picture

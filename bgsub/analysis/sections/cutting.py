@@ -8,18 +8,19 @@ import numpy as np
 from bgsub.analysis.sections.section import Section
 from bgsub.ffmpeg.index import Index, Landing
 from bgsub.options.settings import Settings, seconds
-from bgsub.scene.adapt.stretches import OVERLAP_SECONDS
+from bgsub.scene.adapt.stretches import OVERLAP_SECONDS, STRETCH_SECONDS
 from bgsub.sources.source import Span
 from bgsub.sources.videofile import VideoFile
 
-# A seam costs as much as some 300 frames, and what rests across one is timed less exactly, so
-# sections are long in both seconds and frames.
+# A seam costs two more models and some 300 frames, so sections are long in both seconds and frames.
 SECTION_SECONDS = 300.0
 SECTION_FRAMES = 1500
-# A section starts reading this long before its first frame, so that ghosts clear and tracks settle.
+# A section reads every frame from this long before its first, so that its tracks are under way.
 LEAD_SECONDS = 5.0
 LEAD_FRAMES = 15  # the least, at a low frame rate
-EARLIER_KEYS = 5  # key frames from before a section, which show what has only just come to rest
+SETTLING_SECONDS = 10.0  # by which a thing may take longer than `absorb` to join the background
+# Samples begin this long before that, so whatever is still resting at the seam is in few of them.
+EMPTY_SECONDS = STRETCH_SECONDS - OVERLAP_SECONDS
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Cut:
 
 
 def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
-    """For so many seconds and frames. A thing that may rest for long could be lost at a seam."""
+    """For so many seconds and frames. The longer things may rest, the more a seam costs."""
     is_long = _count(length, frames) > 1
     return is_long and not settings.live and seconds(settings.absorb) <= SECTION_SECONDS
 
@@ -54,12 +55,17 @@ def cut_into_sections(video: VideoFile, settings: Settings) -> Cut | None:
     sections = []
     for landing, (start, end) in zip([None, *landings], pairwise(seams), strict=True):
         read_from = landing.time if landing else span.start
-        read = Span(read_from, min(end + overlap, span.end), span.every)
-        earlier_keys = _earlier_keys(index, read_from, span.start, settings) if landing else []
-        earlier = [video.excerpt(Span(key.time, key.time + 1 / video.rate)) for key in earlier_keys]
-        excerpt = video.excerpt(read)
-        excerpt.key_spacing = index.widest_gap(read.start, read.end)
-        sections.append(Section(excerpt, Span(start, end), earlier, follows_one=bool(landing)))
+        read_until = min(end + overlap, span.end)
+        glance_from = max(read_from - seconds(settings.absorb) - SETTLING_SECONDS, span.start)
+        sample_from = max(glance_from - EMPTY_SECONDS, span.start)
+        section = Section(
+            sampled=video.excerpt(Span(sample_from, read_until, span.every)),
+            glanced=video.excerpt(Span(glance_from, read_from, span.every)) if landing else None,
+            video=video.excerpt(Span(read_from, read_until, span.every)),
+            own=Span(start, end),
+            sees_the_start=sample_from == span.start,
+        )
+        sections.append(section)
     return Cut(video, sections)
 
 
@@ -76,10 +82,3 @@ def _landings(index: Index, span: Span) -> list[Landing]:
     marks = map(index.time_of, np.linspace(first, last, count + 1, dtype=int)[1:-1])
     landings = dict.fromkeys(index.landing(mark) for mark in marks)
     return [one for one in landings if one and one.time > span.start]
-
-
-def _earlier_keys(index: Index, until: float, start: float, settings: Settings) -> list[Landing]:
-    """Key frames that reach as far back as a thing must rest for, to become background."""
-    times = np.linspace(until - seconds(settings.absorb), until, EARLIER_KEYS)
-    landings = dict.fromkeys(index.landing(time) for time in times)
-    return [one for one in landings if one and one.time >= start]

@@ -1,9 +1,9 @@
 """One section of a file, and its analysis."""
 
-from collections.abc import Generator, Iterator
+import math
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +18,22 @@ from bgsub.sources.picture import Picture
 from bgsub.sources.source import Span
 from bgsub.sources.videofile import VideoFile
 
+GLANCE_SECONDS = 1.0  # between the frames that time what comes to rest before a seam
+GLANCE_KEY_SECONDS = 2.1  # key frames serve if they are no further apart, and cost far less
+
 
 @dataclass(frozen=True)
 class Section:
-    """`video` reads a little more than the section's `own` frames, on either side."""
+    """What rests at a seam must be as old as in an uncut run, so the analysis begins before it.
 
-    video: VideoFile
-    own: Span
-    earlier_keys: list[VideoFile]  # key frames from the time before it
-    follows_one: bool
+    Each reader starts later than the one above it.
+    """
+
+    sampled: VideoFile  # from which its models are learnt
+    glanced: VideoFile | None  # of which a frame now and then is judged; None for the first section
+    video: VideoFile  # of which every frame is
+    own: Span  # the frames whose results it gives
+    sees_the_start: bool  # of the whole run, in its samples
 
 
 class Findings(NamedTuple):
@@ -53,11 +60,13 @@ class SectionAnalyser:
     ):
         self._section = section
         self._draws_background = draws_background
-        section.video.use_threads(cores)
-        if section.follows_one:  # the user's picture shows the scene as it was at the start
+        for video in (section.sampled, section.glanced, section.video):
+            if video:
+                video.use_threads(cores)
+        if not section.sees_the_start:  # the user's picture shows the scene as it was at the start
             settings = replace(settings, background=None)
         self._analyser = FileAnalyser(
-            section.video, settings, watched, draws_background, progress, cores
+            section.sampled, settings, watched, draws_background, progress, cores
         )
         self._analyser.diagnostics.reported = section.own
 
@@ -65,10 +74,9 @@ class SectionAnalyser:
         """Of its own frames. After a seam, the first says which tracks were `carried` over it."""
         section = self._section
         analyser = self._analyser
-        analyser.remember(self._earlier_frames())
         latest: dict[Track, Sighting] = {}
-        is_at_seam = section.follows_one
-        with closing(section.video.frames()) as pictures:
+        is_at_seam = section.glanced is not None
+        with closing(self._pictures()) as pictures:
             frames = ((one, one.reduced(analyser.working_size)) for one in pictures)
             for result in analyser.results(frames):
                 if section.own.has_ended(result.picture.time):
@@ -80,6 +88,7 @@ class SectionAnalyser:
                     continue
                 if is_at_seam:
                     result.carried = list(latest.values())
+                    analyser.diagnostics.begin_at(result.picture)
                     is_at_seam = False
                 yield result
 
@@ -98,7 +107,9 @@ class SectionAnalyser:
     def close(self) -> None:
         self._analyser.close()
 
-    def _earlier_frames(self) -> Iterator[Picture]:
-        for video in self._section.earlier_keys:
-            with closing(video.frames()) as pictures:
-                yield from islice(pictures, 1)
+    def _pictures(self) -> Generator[Picture, None, None]:
+        if (glanced := self._section.glanced) and glanced.key_spacing <= GLANCE_KEY_SECONDS:
+            yield from glanced.key_frames()
+        elif glanced:
+            yield from glanced.frames(math.ceil(GLANCE_SECONDS / glanced.interval), quick_look=True)
+        yield from self._section.video.frames()
