@@ -106,14 +106,14 @@ def test_tracks_and_events_run_on_across_the_seams(film, alone):
 def test_what_rests_across_a_seam_has_the_events_of_an_uncut_run(
     leaves, keys_apart, tmp_path, monkeypatch
 ):
-    """It stands from 10 s before the second seam, for a little less than `absorb` or for good."""
-    visitor = Walker([(135, -0.3), (150, 0.5), (leaves, 0.5), (leaves + 15, 1.3)], height=0.45)
+    """It stands from 8 s before the second seam, for a little less than `absorb` or for good."""
+    visitor = Walker([(150, -0.3), (165, 0.5), (leaves, 0.5), (leaves + 15, 1.3)], height=0.45)
     clip = filmed(staged(visitor, frames=FRAMES, size=SIZE)[0])
     keys = "-g", keys_apart, "-sc_threshold", 0
     path = encode(tmp_path / "visit.mp4", clip, *H264, *keys, rate="12000/1001")
 
     def frames_of_events(name):
-        bgsub.separate(path, tmp_path / name, absorb=13, outputs="events", threads=1)
+        bgsub.separate(path, tmp_path / name, absorb=10, outputs="events", threads=1)
         rows = table(tmp_path / name / "events.csv")
         return np.array([(int(row["start_frame"]), int(row["end_frame"])) for row in rows])
 
