@@ -1,4 +1,4 @@
-"""The ffmpeg process: probing, seeking, decoding and encoding.
+"""The ffmpeg process: probing, indexing, decoding and encoding.
 
 Start with `process`, through which every other module here runs it.
 """

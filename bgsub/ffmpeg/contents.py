@@ -92,12 +92,67 @@ def looks_like_a_pattern(path: Path) -> bool:
     return "%" in str(path) and path.suffix.lower() in STILL_SUFFIXES
 
 
+class Inspector:
+    """PyAV's process takes 0.1 s or more to start, so one that `is_kept` waits for more files."""
+
+    def __init__(self, is_kept: bool = False):
+        self.is_kept = is_kept
+        self._waiting: Python | None = None
+
+    def ask(
+        self, paths: Sequence[Path], until: float | None = None, listing: Listing | None = None
+    ) -> list[dict[str, Any]]:
+        """The answers, up to that for a file which brought it down."""
+        spare = self._waiting
+        self._waiting = None
+        with ExitStack() as stack:
+            process = stack.enter_context(spare or Python("bgsub.ffmpeg.inspector"))
+            process.pass_on(_request(paths, until))
+            answers: list[dict[str, Any]] = []
+            while len(answers) < len(paths):
+                if not (line := process.read_line()).endswith(b"\n"):
+                    if spare:  # it may have been killed while it waited
+                        return self.ask(paths, until, listing)
+                    return [*answers, {"crash": process.finish() or "PyAV stopped early"}]
+                spare = None
+                answer = json.loads(line)
+                if listing and "stamps" in answer:
+                    listing.add(answer)
+                else:
+                    answers.append(answer)
+            if self.is_kept:
+                self._waiting = process
+                stack.pop_all()
+            return answers
+
+    def close(self) -> None:
+        self.is_kept = False
+        if self._waiting:
+            self._waiting.close()
+            self._waiting = None
+
+
+class _OfThread(threading.local):
+    def __init__(self) -> None:
+        self.inspector = Inspector()
+
+
+_own = _OfThread()
+
+
+def keep_inspector(is_wanted: bool) -> None:
+    """Whether this thread's inspector waits for more files."""
+    _own.inspector.is_kept = is_wanted
+    if not is_wanted:
+        _own.inspector.close()
+
+
 def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     """For each file, what it holds or why it is no video. One process serves them all."""
     found: list[Contents | InputError] = []
     while len(found) < len(paths):  # again only after a file that brought the process down
         rest = paths[len(found) :]
-        for answer, path in zip(_ask_inspector(rest), rest, strict=False):
+        for answer, path in zip(_own.inspector.ask(rest), rest, strict=False):
             try:
                 found.append(_understood(path, answer))
             except InputError as error:
@@ -105,35 +160,14 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     return found
 
 
-def listed(path: Path, until: float) -> tuple[Contents, Listing]:
+def listed(path: Path, until: float, inspector: Inspector | None) -> tuple[Contents, Listing]:
     """What a file holds, with its frames up to a time at least. Raises InputError."""
     listing = Listing()
-    [answer] = _ask_inspector([path], until, listing)
+    [answer] = (inspector or _own.inspector).ask([path], until, listing)
     return _understood(path, answer), listing
 
 
-class _Spare(threading.local):
-    """A thread's inspector, between two requests."""
-
-    is_wanted = False
-    inspector: Python | None = None
-
-
-_spare = _Spare()
-
-
-def keep_inspector(is_wanted: bool) -> None:
-    """Whether this thread's inspector waits for more files. It takes 0.1 s or more to start."""
-    _spare.is_wanted = is_wanted
-    if _spare.inspector and not is_wanted:
-        _spare.inspector.close()
-        _spare.inspector = None
-
-
-def _ask_inspector(
-    paths: Sequence[Path], until: float | None = None, listing: Listing | None = None
-) -> list[dict[str, Any]]:
-    """The answers, up to that for a file which brought it down."""
+def _request(paths: Sequence[Path], until: float | None) -> bytes:
     request = {
         "until": until,
         "files": [
@@ -145,28 +179,7 @@ def _ask_inspector(
             "pattern_type": "none",
         },
     }
-    spare = _spare.inspector
-    _spare.inspector = None
-    with ExitStack() as stack:
-        inspector = stack.enter_context(spare or Python("bgsub.ffmpeg.inspector"))
-        inspector.pass_on(json.dumps(request).encode() + b"\n")
-        answers: list[dict[str, Any]] = []
-        has_answered = False
-        while len(answers) < len(paths):
-            if not (line := inspector.read_line()).endswith(b"\n"):
-                if spare and not has_answered:  # it may have been killed while it waited
-                    return _ask_inspector(paths, until, listing)
-                return [*answers, {"crash": inspector.finish() or "PyAV stopped early"}]
-            has_answered = True
-            answer = json.loads(line)
-            if listing and "stamps" in answer:
-                listing.add(answer)
-            else:
-                answers.append(answer)
-        if _spare.is_wanted:
-            _spare.inspector = inspector
-            stack.pop_all()
-        return answers
+    return json.dumps(request).encode() + b"\n"
 
 
 def _understood(path: Path, answer: dict[str, Any]) -> Contents:

@@ -3,6 +3,7 @@
 A frame's number is its place in the index, however the frame is reached.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -95,7 +96,7 @@ class Index:
 
     def landing(self, time: float) -> Landing | None:
         """The last key frame up to this time, unless that is the first of the file."""
-        place = int(np.searchsorted(self.keys[:, 0], self.number_at(time + 2e-6))) - 1
+        place = bisect_left(self.keys[:, 0], self.number_at(time + 2e-6)) - 1
         if not self.can_seek or place < 0 or self.keys[place, 0] <= self.unshown:
             return None
         number = int(self.keys[place, 0])

@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from bgsub.errors import InputError
-from bgsub.ffmpeg.contents import Contents, listed, looks_like_a_pattern
+from bgsub.ffmpeg.contents import Contents, Inspector, listed, looks_like_a_pattern
 from bgsub.ffmpeg.index import Index, index_of
 from bgsub.ffmpeg.limits import MAX_PIXELS, check_size
 from bgsub.ffmpeg.listing import BY_INDEX
@@ -38,12 +38,17 @@ def input_options(path: Path, contents: Contents) -> list[str]:
     return [*options, "-i", file_url(path)]
 
 
-def probe(path: Path, until: float = math.inf, fps: float | None = None) -> Probe:
+def probe(
+    path: Path,
+    until: float = math.inf,
+    fps: float | None = None,
+    inspector: Inspector | None = None,
+) -> Probe:
     """Raises InputError unless the file has a video track with a frame that can be decoded.
 
     The index reaches at least `until` that time. With `fps`, frames are timed by their numbers.
     """
-    found, listing = listed(path, math.inf if fps else until)
+    found, listing = listed(path, math.inf if fps else until, inspector)
     arguments = ["-threads", "1", *input_options(path, found), "-map", f"0:{found.track.number}"]
     arguments += ["-frames:v", "1", "-fps_mode", "passthrough", "-enc_time_base", "filter"]
     with Ffmpeg([*arguments, "-c:v", "wrapped_avframe", "-f", "framecrc", "pipe:1"]) as ffmpeg:

@@ -10,7 +10,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from bgsub.ffmpeg.index import REORDERED_FRAMES
 from bgsub.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.geometry.sizes import Size
 from bgsub.runtime.notices import Notices
@@ -86,7 +85,7 @@ class Source(ABC):
         """The span's frames.
 
         A quick look takes about every `stride`-th and reports no damage. Its frames have their
-        own times, but not always their own numbers.
+        own times, and their own numbers too if their stamps tell those.
         """
 
     def signals(self) -> Generator[Picture | Outage, None, None]:
@@ -153,29 +152,3 @@ def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Ite
         if (picture.index - first) % every == 0:
             yield picture if picture.after_gap == after_gap else replace(picture, after_gap=True)
             after_gap = False
-
-
-class RisingTimes:
-    """Makes timestamps rise: after a step back, later frames follow on at the nominal rate."""
-
-    def __init__(self, rate: float):
-        self._interval = 1 / rate
-        self._shift = 0.0
-        self.last: float | None = None
-
-    def place(self, stamp: float, frames_on: int = 1) -> float:
-        time = stamp + self._shift
-        if self.last is None:
-            self._shift += max(-time, 0)
-            time = max(time, 0)
-        elif time <= self.last - REORDERED_FRAMES * self._interval:
-            time = self.last + frames_on * self._interval
-            self._shift = time - stamp
-        elif time <= self.last:  # a repeated or swapped stamp must not delay all that follow
-            time = self.last + min(0.001, self._interval / 2)
-        self.last = time
-        return time
-
-    def resume(self, time: float, stamp: float) -> None:
-        """Let `stamp` mean `time` from here on."""
-        self._shift = time - stamp

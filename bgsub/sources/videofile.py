@@ -16,22 +16,20 @@ from bgsub.ffmpeg import process as ffmpeg
 from bgsub.ffmpeg.decoding import (
     DEINTERLACE,
     FRAME_OPTIONS,
-    STREAM_CONTAINERS,
     DecoderLog,
     without_wild_times,
 )
 from bgsub.ffmpeg.index import Landing, is_pause
-from bgsub.ffmpeg.numbering import MissedLandingError, Numbered, every_frame, some_frames
+from bgsub.ffmpeg.numbering import MissedLandingError, every_frame, some_frames, timed
 from bgsub.ffmpeg.probe import Probe, input_options, probe
 from bgsub.ffmpeg.process import Ffmpeg
 from bgsub.ffmpeg.thinning import EVERY_FRAME, Beat, Thinning, by_beat, key_frames
-from bgsub.options.times import timecode
 from bgsub.runtime.notices import Notices
 from bgsub.sources.clock import trust
-from bgsub.sources.damage import Damage
 from bgsub.sources.deep_video import Video, levels_of_videos, takes_levels
+from bgsub.sources.flaws import Flaws
 from bgsub.sources.picture import MATRICES, Picture, usual_matrix
-from bgsub.sources.source import RisingTimes, Source, Span, every_nth
+from bgsub.sources.source import Source, Span, every_nth
 
 MANY_FRAMES = 1000  # far more than are sampled, so a quick look need not see particular ones
 MANY_PIXELS = 1e9  # in all frames; decoding them a second time would take seconds
@@ -116,7 +114,7 @@ class VideoFile(Source):
 
     def key_frames(self) -> Generator[Picture, None, None]:
         """A quick look at the span's key frames, or at some where they come thick and fast."""
-        return self._within_span(self._decode(key_frames(self.rate), self._landing, check=False))
+        return self._read(key_frames(self.index.stamped_rate))
 
     def can_land(self, landing: Landing) -> bool:
         """Whether a seek comes down there. If not, a reader starts from the beginning instead."""
@@ -134,14 +132,13 @@ class VideoFile(Source):
         if stride > 1:
             yield from self.looks(beat_of(self, stride))
             return
-        with closing(self._every_frame(check=not quick_look)) as pictures:
+        with closing(self._read(EVERY_FRAME, check=not quick_look)) as pictures:
             yield from every_nth(pictures, self.span.every, self._first_number)
 
     def looks(self, beat: Beat) -> Generator[Picture, None, None]:
         """A quick look at some of the span's frames."""
         first = min(self.index.number_at(self.span.start), self.index.frames - 1)
-        thinning = by_beat(beat, self.index, first)
-        return self._within_span(self._decode(thinning, self._landing, check=False))
+        return self._read(by_beat(beat, self.index, first))
 
     def spread_frames(self, count: int) -> Generator[Picture, None, None]:
         """In a long file, the key frame before each of `count` places."""
@@ -163,12 +160,12 @@ class VideoFile(Source):
         frames = self.index.number_at(span.end) - self.index.number_at(span.start)
         return max(1, math.ceil(frames / span.every))
 
-    def _every_frame(self, check: bool) -> Generator[Picture, None, None]:
+    def _read(self, thinning: Thinning, check: bool = False) -> Generator[Picture, None, None]:
         try:
-            yield from self._within_span(self._decode(EVERY_FRAME, self._landing, check))
+            yield from self._within_span(self._decode(thinning, self._landing, check))
         except MissedLandingError:
             self._landing = None
-            yield from self._within_span(self._decode(EVERY_FRAME, None, check))
+            yield from self._within_span(self._decode(thinning, None, check))
 
     def _within_span(
         self, pictures: Generator[Picture, None, None]
@@ -183,7 +180,7 @@ class VideoFile(Source):
     ) -> Generator[Picture, None, None]:
         """With `check`, it tells of damage and pauses."""
         log = DecoderLog(self._probe.container, after_seek=landing is not None)
-        damage = Damage(1 / self.rate, self._report_within_span)
+        flaws = Flaws(self, self._probe)
         command = self._command(thinning, landing and landing.seek_to, quick_look=not check)
         patience = ffmpeg.STALL_SECONDS * (1 + thinning.step / 100)
         with Ffmpeg(command, listen=log.listen, patience=patience) as process:
@@ -195,10 +192,10 @@ class VideoFile(Source):
             else:
                 frames = some_frames(decoded, self.index)
             before = None
-            for frame, time in self._timed(frames):
+            for frame, time in timed(frames, self.index):
                 if check:
-                    self._check_damage(damage, frame, time)
-                is_paused = check and self._check_pause(before, time)
+                    flaws.add(frame, time)
+                is_paused = check and before is not None and is_pause(time - before, self.rate)
                 yield replace(self._picture(frame.number, time, frame.data), after_gap=is_paused)
                 before = time
             failure = process.finish()
@@ -207,40 +204,10 @@ class VideoFile(Source):
                 raise InputError(f"{self.name}: the file vanished while it was being read")
             if process.crashed:
                 raise InputError(f"{self.name}: {failure}")
+        if landing and before is None:
+            raise MissedLandingError
         if check:
-            damage.finish(is_cut_short=bool(failure or log.damaged))
-
-    def _timed(self, frames: Iterator[Numbered]) -> Iterator[tuple[Numbered, float]]:
-        """By the index. A frame that cannot be found there goes by its own stamp."""
-        index = self.index
-        timeline = RisingTimes(self.rate)
-        shift = -index.origin
-        before = 0
-        for frame in frames:
-            number = frame.number
-            is_listed = index.is_stamped and index.first <= number < index.frames
-            if index.fps:
-                time = number / index.fps
-            elif frame.stamp and not is_listed:
-                time = frame.stamp.time + shift
-            else:
-                time = index.time_of(number)
-                shift = time - index.stamp_of(number)
-            yield frame, timeline.place(time, number - before)
-            before = number
-
-    def _check_damage(self, damage: Damage, frame: Numbered, time: float) -> None:
-        if self.span.has_ended(time):
-            damage.finish()
-        elif frame.number < self.index.unshown:
-            if frame.number == 0:
-                self.warn("begins with frames that cannot be decoded alone; the next one stands in")
-        elif frame.stamp or self.index.is_stamped:  # without stamps, the count is only an estimate
-            damage.add(frame, time)
-
-    def _report_within_span(self, time: float, what: str) -> None:
-        if self.span.has_begun(time):
-            self.report_damage(what)
+            flaws.finish(is_cut_short=bool(failure or log.damaged))
 
     def _read_data(self, process: Ffmpeg) -> Iterator[np.ndarray]:
         """YUV4MPEG has a line before the stream, and one before each frame."""
@@ -251,18 +218,6 @@ class VideoFile(Source):
             if not process.read_into(data.data.cast("B")):
                 return
             yield data
-
-    def _check_pause(self, before: float | None, time: float) -> bool:
-        if before is None:
-            return False
-        is_paused = is_pause(time - before, self.rate)
-        # In these containers, timestamps also leap where two recordings were put together.
-        if is_paused and time in self.span and self._probe.container in STREAM_CONTAINERS:
-            self.warn(
-                f"pauses for {timecode(time - before)} at {timecode(before)}; "
-                "later times include the pause"
-            )
-        return is_paused
 
     def _empty_frame(self) -> np.ndarray:
         width, height = self.size

@@ -2,11 +2,11 @@
 
 import os
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 from urllib.parse import quote
 
 TRIAL_SECONDS = 0.5  # for a lock. Where there are none, SQLite waits as if another had it.
-BUSY_MILLISECONDS = 5000  # for a lock once they are known to work
 _NO_LOCK = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK)
 
 
@@ -21,14 +21,18 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 
 def _connect(path: Path, trial: str, otherwise: str) -> sqlite3.Connection:
-    database = sqlite3.connect(path, TRIAL_SECONDS, check_same_thread=False)
+    if _can_lock(path, trial):
+        return sqlite3.connect(path, check_same_thread=False)
+    # Not `as_uri`, which makes a host of a Windows share's server. SQLite refuses that.
+    name = quote(os.fsencode("/" + path.absolute().as_posix().removeprefix("/")))
+    return sqlite3.connect(f"file://{name}?{otherwise}", uri=True, check_same_thread=False)
+
+
+def _can_lock(path: Path, trial: str) -> bool:
+    """On a connection of its own, since the trial fixes the page size of a new file."""
     try:
-        database.executescript(trial)
+        with closing(sqlite3.connect(path, TRIAL_SECONDS)) as database:
+            database.executescript(trial)
     except sqlite3.Error as error:  # any other comes again with the first query
-        if error.sqlite_errorcode in _NO_LOCK:
-            database.close()
-            # Not `as_uri`, which makes a host of a Windows share's server. SQLite refuses that.
-            name = quote(os.fsencode("/" + path.absolute().as_posix().removeprefix("/")))
-            return sqlite3.connect(f"file://{name}?{otherwise}", uri=True, check_same_thread=False)
-    database.execute(f"PRAGMA busy_timeout = {BUSY_MILLISECONDS}")
-    return database
+        return error.sqlite_errorcode not in _NO_LOCK
+    return True

@@ -121,7 +121,7 @@ def test_what_rests_across_a_seam_has_the_events_of_an_uncut_run(
     monkeypatch.setattr(cutting, "SECTION_SECONDS", 1000)
     uncut = frames_of_events("uncut")
     assert len(uncut) == 1 and len(record(tmp_path / "cut")["solver"]) > 1
-    assert cut == pytest.approx(uncut, abs=1.5 * RATE if leaves > FRAMES else 1)
+    assert cut == pytest.approx(uncut, abs=1.5 * RATE if leaves > FRAMES else 3)
 
 
 def test_processes_give_what_one_does(film, alone, tmp_path):

@@ -1,5 +1,6 @@
 """Whether a stream is live, and whether it is alive, is for its server and its data to say."""
 
+import threading
 import time
 from datetime import datetime
 from itertools import islice
@@ -110,6 +111,32 @@ def test_a_reply_with_a_length_is_a_file(form, video, tmp_path):
     with serving({"/a": tmp_path / "a"}) as address:
         times = [one.time for one in islice(bgsub.stream(f"{address}/a", live=True), FRAMES + 5)]
     assert times == pytest.approx(np.arange(FRAMES) / 25, abs=1e-3)
+
+
+def test_a_camera_that_first_sends_an_apology_is_no_file(video, tmp_path):
+    (tmp_path / "apology").write_text("Starting, please wait.")
+    data = ffmpeg("-i", video, "-c", "copy", "-f", "mpegts", "-")
+    pages = {"/cam": tmp_path / "apology"}
+    threading.Timer(1, pages.update, ({"/cam": lambda: [data]},)).start()
+    with serving(pages) as address:
+        frames = bgsub.stream(f"{address}/cam", live=True, reconnect="forever")
+        assert len(list(islice(frames, FRAMES + 5))) == FRAMES + 5
+        frames.close()
+
+
+def test_a_file_that_the_server_breaks_off_is_told(video, tmp_path):
+    class BrokenOff(bytes):
+        def __len__(self):
+            return 2 * bytes.__len__(self)
+
+    class Page(type(tmp_path)):
+        def read_bytes(self):
+            return BrokenOff(ffmpeg("-i", video, "-c", "copy", "-f", "mpegts", "-"))
+
+    with serving({"/a.ts": Page("a.ts")}) as address:
+        summary = bgsub.separate(f"{address}/a.ts", tmp_path, live=True, outputs="mask")
+    assert not summary.complete and "cut short" in summary.warnings[0]
+    assert summary.frames <= FRAMES
 
 
 def test_a_streams_rate_is_that_of_its_frames(video, tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple, TypeVar
 
-from bgsub.sources.source import RisingTimes
+from bgsub.ffmpeg.numbering import RisingTimes
 
 CLOCK_SLEW = 0.01  # seconds a second by which a camera's drift from the wall clock is corrected
 JUMP_SECONDS = 2.0  # a stamp that steps this far, and into the future, marks no real time

@@ -84,7 +84,7 @@ class Connection:
         self._last_frame_at = time.monotonic()
         self._lacks_key_frame = False
         if request.relay:
-            request.relay.playlists.reconnect()
+            request.relay.reconnect()
         piped = request.address == "-"
         inherited = None if piped else subprocess.DEVNULL
         self.process = Ffmpeg(
@@ -134,7 +134,10 @@ class Connection:
         """Whether it is a file, which ends for good and can wait for its reader."""
         if self._request.address == "-":
             return not (self.lacks_stamps and self._request.is_paced_pipe)
-        if (relay := self._request.relay) and relay.is_file is not None:
+        relay = self._request.relay
+        if (
+            relay and relay.is_file is not None and self.first_arrival
+        ):  # an apology has a length too
             return relay.is_file
         return self._played <= self._claimed_end
 

@@ -88,6 +88,11 @@ class Relay:
         is_live = self.playlists.is_live
         return (self._has_length or None) if is_live is None else not is_live
 
+    def reconnect(self) -> None:
+        """Before each of ffmpeg's connections."""
+        self._has_length = False
+        self.playlists.reconnect()
+
     def close(self) -> None:
         if threading.main_thread().is_alive():  # or its thread has stopped, and would not answer
             self._server.shutdown()

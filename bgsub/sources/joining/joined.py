@@ -11,6 +11,7 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.ffmpeg.contents import Contents
+from bgsub.ffmpeg.numbering import RisingTimes
 from bgsub.ffmpeg.thinning import Beat
 from bgsub.scene.camera.views import View
 from bgsub.scene.model import working_size
@@ -19,7 +20,7 @@ from bgsub.sources.clock.names import camera_label
 from bgsub.sources.joining.order import in_order
 from bgsub.sources.joining.parts import Part, Parts
 from bgsub.sources.picture import Picture
-from bgsub.sources.source import Location, RisingTimes, Sound, Source, Span, every_nth
+from bgsub.sources.source import Location, Sound, Source, Span, every_nth
 from bgsub.sources.videofile import MANY_FRAMES, VideoFile, beat_of
 
 _TWO_CAMERAS = "if they are two cameras, run them without --join"
@@ -38,16 +39,27 @@ class Joined(Source):
         self._parts = Parts(entries, fps, self._read_file)
         self._open: set[VideoFile] = set()
         self._interrupted = False
+        try:
+            self._begin()
+        except BaseException:
+            self.close()
+            raise
+
+    def _begin(self) -> None:
+        """Take the recording's size, rate and clock from its first part that can be read."""
+        entries = self._entries
         first = next((part for part in self._parts if part.found), None)
         if first is None:
-            others = "; no other part can be read either" if len(paths) > 1 else ""
+            others = "; no other part can be read either" if len(entries) > 1 else ""
             raise InputError(next(iter(self._parts)).problem + others)
         later = [
             (one.path, one.contents)
             for one in entries
             if isinstance(one.contents, Contents) and one.path != first.path
         ]
-        like = VideoFile(first.path, Span(), threads, fps, found=first.found, later=later)
+        like = VideoFile(
+            first.path, Span(), self._threads, self._fps, found=first.found, later=later
+        )
         self._like = like  # every part takes its size, colours and levels from this one
         self.size = like.size
         self.pixel_aspect = like.pixel_aspect
@@ -93,6 +105,9 @@ class Joined(Source):
         self._interrupted = True
         for video in list(self._open):
             video.interrupt()
+
+    def close(self) -> None:
+        self._parts.close()
 
     def _count_frames(self) -> int:
         """Exact as far as the count decides the quick look. The rest goes by the headers."""

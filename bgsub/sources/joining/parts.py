@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bgsub.errors import InputError
+from bgsub.ffmpeg.contents import Inspector
 from bgsub.ffmpeg.index import Index
 from bgsub.ffmpeg.probe import Probe, probe
 from bgsub.options.times import timecode
@@ -55,6 +56,7 @@ class Parts:
         self._read = read
         self._measured: list[Part] = []
         self._last_shown: Part | None = None
+        self._inspector = Inspector(is_kept=True)
         self._lock = threading.Lock()  # the quick look reads from a thread of its own
 
     def __iter__(self) -> Iterator[Part]:
@@ -65,7 +67,12 @@ class Parts:
                     self._measured.append(part)
                     if part.frames:
                         self._last_shown = part
+                    if entry is self._entries[-1]:
+                        self.close()
             yield self._measured[index]
+
+    def close(self) -> None:
+        self._inspector.close()
 
     def at(self, time: float) -> Part:
         """Among those that reading has reached."""
@@ -79,7 +86,7 @@ class Parts:
         if isinstance(entry.contents, InputError):
             return replace(part, problem=str(entry.contents))
         try:
-            found = probe(entry.path, fps=self._fps)
+            found = probe(entry.path, fps=self._fps, inspector=self._inspector)
         except InputError as error:
             return replace(part, problem=str(error))
         part = replace(part, clock=entry.clock)
