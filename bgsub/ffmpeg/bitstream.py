@@ -18,7 +18,7 @@ UNCODED_VOP_BYTES = 7  # at most, in MPEG-4. A coded picture's header alone is l
 VP8_SHOWN = 0x10
 
 
-def frame_test(codec: str, extradata: bytes) -> Callable[[memoryview], bool]:
+def frame_test(codec: str, extradata: bytes, reorders: bool) -> Callable[[memoryview], bool]:
     """Says whether a packet begins a frame. It must be asked about each, in order.
 
     A packet that damage has made unreadable counts, so that later frames keep their numbers.
@@ -28,7 +28,7 @@ def frame_test(codec: str, extradata: bytes) -> Callable[[memoryview], bool]:
     if codec == "hevc":
         prefix = _length_bytes(extradata, at=21)
         return lambda packet: _has_hevc_slice(list(_units(packet, prefix)))
-    if codec == "mpeg4":
+    if codec == "mpeg4" and not reorders:  # Xvid's B-frames come out with such packets
         return lambda packet: len(packet) > UNCODED_VOP_BYTES
     if codec == "vp8":
         return lambda packet: bool(packet[0] & VP8_SHOWN) or not any(packet[:3])

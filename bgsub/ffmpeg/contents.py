@@ -77,13 +77,13 @@ class Listing:
 
     stamps: "array[float]" = field(default_factory=lambda: array("d"))
     keys: "array[float]" = field(default_factory=lambda: array("d"))
-    unstamped: int = 0  # of the opening frames
+    is_stamped: bool = False  # the stamps are the packets' own, and no estimates
     lasts: float = 0.0  # seconds, of the last
 
     def add(self, batch: dict[str, Any]) -> None:
         self.stamps.extend(batch["stamps"])
         self.keys.extend(batch["keys"])
-        self.unstamped += batch["unstamped"]
+        self.is_stamped = batch["is_stamped"]
         self.lasts = batch["lasts"]
 
 

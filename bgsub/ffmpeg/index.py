@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.ffmpeg.contents import Contents, Listing
-from bgsub.ffmpeg.decoding import PAUSE_SECONDS
+from bgsub.ffmpeg.decoding import PAUSE_SECONDS, STREAM_CONTAINERS
 
 SAME_STAMP = 1e-4  # seconds
 SAME_RATE = 0.01  # a stated rate that is this near the measured one is the more exact
 PAUSE_FRAMES = 10  # a step that is this many times the usual is a pause
 USUAL_QUANTILE = 0.9  # of the steps; the median would be too short where frames come in bursts
 REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
-LONG_LAST_FRAME = 1.5  # intervals; a shorter duration is the usual one, rounded
+LONG_STEP = 1.5  # times the usual; a shorter one is that, with jitter or rounding
 
 
 class Landing(NamedTuple):
@@ -66,7 +66,7 @@ class Index:
     @property
     def end(self) -> float:
         """The time at which the last frame is over."""
-        is_long = not self.fps and self.last_lasts > LONG_LAST_FRAME / self.rate
+        is_long = not self.fps and self.last_lasts > LONG_STEP / self.rate
         return float(self.times[-1]) + (self.last_lasts if is_long else 1 / self.rate)
 
     def time_of(self, number: int) -> float:
@@ -122,7 +122,7 @@ class Index:
         """Without the frames that are `unshown`."""
         keys = self.keys - (self.unshown, 0)
         stamps = self.stamps[self.unshown :]
-        origin = min(self.origin, stamps[0])
+        origin = min(self.origin, float(stamps[0]))
         return replace(self, stamps=stamps, keys=keys[keys[:, 0] >= 0], origin=origin, unshown=0)
 
     def from_zero(self) -> "Index":
@@ -136,10 +136,12 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
     keys = np.array(listing.keys).reshape(-1, 2)
     steps = np.diff(stamps, prepend=-np.inf)
     firsts = np.flatnonzero(np.abs(stamps - first_stamp) < SAME_STAMP)
-    is_stamped = contents.track.keeps_stamps and not listing.unstamped and firsts.size > 0
-    unshown = int(firsts[0] if is_stamped else keys[0, 0] if len(keys) else 0)
+    is_stamped = contents.track.keeps_stamps and listing.is_stamped and firsts.size > 0
+    begins_anywhere = contents.container in STREAM_CONTAINERS and keys.size > 0
+    first_key = keys[0, 0] if begins_anywhere else 0
+    unshown = int(firsts[0] if is_stamped else first_key)
     # A frame with no stamp of its own is given that of the packet which brings it out.
-    delay = 0.0 if is_stamped else first_stamp - stamps[unshown]
+    delay = 0.0 if is_stamped else first_stamp - float(stamps[unshown])
     return Index(
         stamps + delay,
         keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
@@ -172,5 +174,5 @@ def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> fl
     if not steps.any():
         return stated
     usual = np.quantile(steps[steps > 0], USUAL_QUANTILE, method="lower")
-    measured = 1 / float(steps[steps <= PAUSE_FRAMES * usual].mean())
+    measured = 1 / float(steps[steps <= LONG_STEP * usual].mean())
     return stated if abs(measured / stated - 1) < slack else measured

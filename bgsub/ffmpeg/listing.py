@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from typing import Any, NamedTuple
 
 from bgsub.ffmpeg.bitstream import frame_test
@@ -22,9 +22,10 @@ class Entry(NamedTuple):
     shown: float
     place: int  # in the order of storing
     decoded: float | None
+    estimate: float  # of `decoded`, for a packet that lacks it
     lasts: float
     is_key: bool
-    is_stamped: bool  # `shown` is what the decoder will give, and no estimate
+    is_stamped: bool  # `shown` is what the decoder will give
 
 
 def has_holes(path: str, stream: Any, until: float) -> bool:
@@ -45,13 +46,21 @@ def has_holes(path: str, stream: Any, until: float) -> bool:
 
 def batches(file: Any, stream: Any, until: float) -> Iterator[dict[str, Any]]:
     """The frames of the first `until` seconds, and a few more."""
+    stored = _as_stored(file, stream)
+    opening = list(islice(stored, OPENING_FRAMES))
+    is_stamped = all(entry.is_stamped for entry in opening)
+    stored = chain(opening, stored)
+    if is_stamped:
+        entries = _as_shown(stored)
+    else:  # the few stamps that it has would not fit in with the estimates
+        entries = (entry._replace(shown=entry.estimate) for entry in stored)
     batch: list[Entry] = []
     listed = 0
     end = math.inf
     due = time.monotonic() + BATCH_SECONDS
-    for entry in _as_shown(_as_stored(file, stream)):
+    for entry in entries:
         if time.monotonic() > due:
-            yield _columns(batch, listed)
+            yield _columns(batch, listed, is_stamped)
             listed += len(batch)
             batch = []
             due = time.monotonic() + BATCH_SECONDS
@@ -60,21 +69,20 @@ def batches(file: Any, stream: Any, until: float) -> Iterator[dict[str, Any]]:
             end = entry.shown + until
         if entry.shown > end and entry.is_key:
             break
-    yield _columns(batch, listed)
+    yield _columns(batch, listed, is_stamped)
 
 
-def _columns(batch: list[Entry], first: int) -> dict[str, Any]:
+def _columns(batch: list[Entry], first: int, is_stamped: bool) -> dict[str, Any]:
     """`keys` has a number for each key frame, followed by the stamp to seek to."""
     keys = []
     for number, entry in enumerate(batch, first):
         if entry.is_key:
             seek_to = entry.shown if entry.decoded is None else min(entry.shown, entry.decoded)
             keys += [number, seek_to]
-    opening = batch[: max(OPENING_FRAMES - first, 0)]
     return {
         "stamps": [entry.shown for entry in batch],
         "keys": keys,
-        "unstamped": sum(not entry.is_stamped for entry in opening),
+        "is_stamped": is_stamped,
         "lasts": batch[-1].lasts if batch else 0.0,
     }
 
@@ -84,8 +92,8 @@ def _as_stored(file: Any, stream: Any) -> Iterator[Entry]:
 
     context = stream.codec_context
     codec = context.codec.canonical_name if context else ""
-    begins_frame = frame_test(codec, (context and context.extradata) or b"")
     reorders = bool(context and context.has_b_frames)
+    begins_frame = frame_test(codec, (context and context.extradata) or b"", reorders)
     tick = float(stream.time_base)
     usual = 1 / float(stream.guessed_rate or 25)
     estimate = 0.0
@@ -101,7 +109,7 @@ def _as_stored(file: Any, stream: Any) -> Iterator[Entry]:
                 has_stamp = packet.pts is not None
                 shown = packet.pts * tick if has_stamp else estimate
                 is_stamped = has_stamp or (decoded is not None and not reorders)
-                yield Entry(shown, place, decoded, lasts, packet.is_keyframe, is_stamped)
+                yield Entry(shown, place, decoded, estimate, lasts, packet.is_keyframe, is_stamped)
                 place += 1
             estimate += lasts or usual
 

@@ -29,6 +29,7 @@ CODECS = {
     "hevc-open": (*X265, "keyint=12:min-keyint=12:scenecut=0:log-level=0:pools=1"),
     "mpeg2-open": ("-c:v", "mpeg2video", "-q:v", 2, "-bf", 2, "-g", 12, "-sc_threshold", 1e9),
     "mpeg4": ("-c:v", "mpeg4", "-q:v", 2, "-g", 12),
+    "xvid": ("-c:v", "libxvid", "-q:v", 2, "-g", 12, "-bf", 2),
     "vp8": ("-c:v", "libvpx", "-b:v", "1M", "-g", 12, "-deadline", "realtime"),
     "mjpeg": ("-c:v", "mjpeg", "-q:v", 2),
 }
@@ -174,6 +175,11 @@ def test_stamps_in_the_order_of_storing(tmp_path):
     ffmpeg("-i", save(tmp_path, "h264-b.avi", random), "-c", "copy", tmp_path / "copy.mp4")
     whole = assert_same_from_anywhere(tmp_path / "copy.mp4", random)
     assert [shown for _, _, shown in whole] == list(range(COUNT))
+
+
+def test_b_frames_that_are_packed_with_others_are_counted(tmp_path):
+    video = VideoFile(save(tmp_path, "xvid.avi", np.random.default_rng(0)), Span(), 1)
+    assert (video.rate, video.expected_frames) == (RATE, len(read(video)))
 
 
 def test_stamps_that_start_again(tmp_path):
