@@ -59,10 +59,11 @@ def with_escaped_login(address: str) -> str:
     """
     scheme, _, rest = address.partition("://")
     login, place = _split_login(rest)
-    before, *after = re.split("([#?/])", login, maxsplit=1)
-    if not after or (after[0] != "#" and _HOST.match(before.rpartition("@")[2])):
+    before, sign = re.findall("([^#?/]*)(.?)", login)[0]
+    if not login or (sign in ("?", "/") and _HOST.match(before.rpartition("@")[2])):
         return address
-    return f"{scheme}://{re.sub('[#?/@]', lambda sign: quote(sign[0], safe=''), login)}@{place}"
+    escaped = re.sub(r"[#?/@\[\]]", lambda found: quote(found[0], safe=""), login)
+    return address if escaped == login else f"{scheme}://{escaped}@{place}"
 
 
 def login_advice(address: str) -> str:

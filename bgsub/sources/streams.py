@@ -262,6 +262,8 @@ class Stream(Source):
         is_cut = (connection.failure or connection.log.damaged) and not self._stopping.is_set()
         if self._is_finite and self._count and is_cut:
             self.report_damage(f"cut short at {timecode(self._pacer.last)}")
+        elif self._is_finite and (relay := self._request.relay) and relay.loss:
+            self.report_damage(f"some of its segments are missing ({relay.loss})")
 
     def _begin(
         self, connection: Connection, opening: list[tuple[Picture, Stamp]], lag: Lag

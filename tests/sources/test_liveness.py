@@ -75,6 +75,24 @@ def test_a_gap_has_no_frames_and_keeps_its_time(segments):
     assert times_of(segments, text) == pytest.approx([0, 8 * SEGMENT])
 
 
+def test_a_playlist_that_cannot_change_is_read_from_its_top(segments):
+    text = playlist(*range(5), head="#EXT-X-PLAYLIST-TYPE:VOD\n")
+    assert len(times_of(segments, text)) == 5
+
+
+@pytest.mark.parametrize(("middle", "is_whole"), [(99, False), ((GAP, 99), True)])
+def test_a_recording_that_lacks_a_segment_is_told(middle, is_whole, segments, tmp_path):
+    with serving({**segments, "/a.m3u8": in_turn(playlist(0, middle, 2, tail=END))}) as address:
+        summary = bgsub.separate(f"{address}/a.m3u8", tmp_path, live=True, outputs="mask")
+    assert (summary.frames, summary.complete) == (2 * FRAMES, is_whole)
+
+
+def test_dash_that_has_a_length_is_read_once(video, tmp_path):
+    ffmpeg("-i", video, *H264, "-g", 20, "-seg_duration", 0.8, tmp_path / "a.mpd")
+    with serving({f"/{path.name}": path for path in tmp_path.iterdir()}) as address:
+        assert len(list(islice(bgsub.stream(f"{address}/a.mpd", live=True), FRAMES + 5))) == FRAMES
+
+
 def test_stamps_that_start_again_are_dated_by_the_playlist(segments):
     """The playlist grows by the first segment after the break alone, two seconds later."""
     began = []

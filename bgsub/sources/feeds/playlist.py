@@ -15,7 +15,8 @@ from typing import NamedTuple
 JOINED_BACK = 3  # segments, by ffmpeg's `live_start_index`
 LONGEST_DELAY = 900.0  # seconds; a playlist dated earlier than this has a wrong clock
 DEAD_LINKS = "/skipped"  # before a link, it has the relay refuse it
-_ENDED = ("#EXT-X-ENDLIST", "#EXT-X-PLAYLIST-TYPE:VOD")
+_END = "#EXT-X-ENDLIST"
+_UNCHANGING = "#EXT-X-PLAYLIST-TYPE:VOD"
 _URI = re.compile(r'(?<=URI=")[^"]+')
 
 
@@ -58,9 +59,11 @@ class Playlists:
     def passed_on(self, text: str, link: Callable[[str], str]) -> str:
         """A playlist with each address replaced by its `link`, but those that must not be read."""
         lines = [line.strip() for line in text.splitlines()]
+        if _UNCHANGING in lines and _END not in lines:  # ffmpeg would join it near its end
+            lines.append(_END)
         segments = list(_segments(lines))
         with self._lock:
-            unwanted = self._take(segments, any(one in lines for one in _ENDED)) if segments else ()
+            unwanted = self._take(segments, _END in lines) if segments else ()
         for place, line in enumerate(lines):
             if line.startswith("#"):
                 lines[place] = _URI.sub(lambda found: link(found[0]), line)

@@ -57,6 +57,7 @@ class Relay:
         self.failure: str | None = None
         self.playlists = Playlists()
         self._has_length = False
+        self.loss: str | None = None  # why a segment could not be fetched, if any could not
         relay = self
 
         class Handler(Request):
@@ -123,6 +124,8 @@ class Relay:
             self.failure = None
             with answer, suppress(*FETCH_ERRORS):
                 self._pass_on(answer, request)
+        if request.path != self.address:
+            self.loss = self.loss or self.failure
 
     def _pass_on(self, answer: http.client.HTTPResponse, request: Request) -> None:
         """A playlist's links are made to lead here too."""
