@@ -30,6 +30,7 @@ class VideoTrack:
     codec: str
     stated_rate: float
     keeps_stamps: bool  # frames are shown in the order of their packets' stamps
+    x264_build: int | None  # as the first frame names it
     timecode: str
     pixel_format: str
     matrix_code: int | None

@@ -6,6 +6,7 @@ or stalls the library must not take the caller with it.
 
 import json
 import math
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,7 @@ ATTACHED_PICTURE = 0x400  # among a stream's dispositions
 DISCONTINUOUS = 0x200  # among a format's flags: its stamps may start again
 UNSEEKABLE_FORMATS = {"h264", "hevc", "mpegvideo", "m4v", "mjpeg", "gif"}  # no times to seek by
 BRIEF_SECONDS = 60.0  # are sooner decoded from the top than a large file is listed
+X264_SIGNATURE = re.compile(rb"x264 - core (\d{1,4})")
 ORDER_FRAMES = 24  # in which a codec that reorders frames will have done so
 
 
@@ -101,13 +103,14 @@ def _describe_track(file: Any, stream: Any, options: dict[str, str]) -> dict[str
     """The first frame says more than the header. ffmpeg may have a decoder that PyAV lacks."""
     picture = stream.codec_context
     stored_size = getattr(picture, "width", 0), getattr(picture, "height", 0)
-    frame, keeps_stamps = _opening(file, stream, options)
+    frame, keeps_stamps, x264_build = _opening(file, stream, options)
     picture = frame or picture
     return {
         "number": stream.index,
         "codec": _codec_of(stream),
         "stated_rate": float(stream.average_rate or stream.base_rate or 0),
         "keeps_stamps": keeps_stamps,
+        "x264_build": x264_build if _codec_of(stream) == "h264" else None,
         "timecode": _tags_of(stream).get("timecode", ""),
         "stored_size": stored_size,
         "pixel_format": getattr(getattr(picture, "format", None), "name", ""),
@@ -118,31 +121,33 @@ def _describe_track(file: Any, stream: Any, options: dict[str, str]) -> dict[str
     }
 
 
-def _opening(file: Any, stream: Any, options: dict[str, str]) -> tuple[Any, bool]:
-    """The first frame, and whether frames are shown in the order of their packets' stamps.
+def _opening(file: Any, stream: Any, options: dict[str, str]) -> tuple[Any, bool, int | None]:
+    """The first frame, whether frames are shown in the order of their stamps, and x264's build.
 
-    They are not where a bare stream was put into a container, and stamped in the order of storing.
+    A bare stream that was put into a container is stamped in the order of storing instead.
     """
     import av
 
     context = stream.codec_context
     if not context:
-        return None, True
+        return None, True, None
     context.thread_count = 1
     context.options = dict(options)
     first = None
+    signature = None
     stored = []
     shown = []
     with suppress(av.FFmpegError):
         for packet in file.demux(stream):
             stored.append(packet.pts)
+            signature = signature or X264_SIGNATURE.search(bytes(packet))
             with suppress(av.FFmpegError):  # a recording may begin between two key frames
                 for frame in packet.decode():
                     first = first or frame
                     shown.append(frame.pts)
             if first and not (context.has_b_frames and len(shown) < ORDER_FRAMES and _rise(stored)):
                 break
-    return first, _rise(shown)
+    return first, _rise(shown), int(signature[1]) if signature else None
 
 
 def _rise(stamps: list[int | None]) -> bool:

@@ -251,6 +251,8 @@ class VideoFile(Source):
         seek = []
         if seek_to is not None:
             seek = ["-noaccurate_seek", "-seek_timestamp", "1", "-ss", f"{seek_to:.6f}"]
+            if track.x264_build:  # the decoder must know of an old one's faults, or gives noise
+                seek += ["-x264_build", str(track.x264_build)]
         rgb = "rgb48le" if self._own_levels else "rgb24"
         layout = "yuv420p" if self._planar else rgb
         # ffmpeg writes YUV4MPEG straight from the frame, but first copies raw video into a packet.

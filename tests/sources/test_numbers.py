@@ -240,3 +240,11 @@ def test_no_event_spans_a_pause(every, tmp_path):
     events = table(tmp_path / "events.csv")
     [(before, after)] = pairwise(events)
     assert int(before["end_frame"]) == 30 < int(after["start_frame"])
+
+
+def test_a_seek_keeps_what_the_first_frame_says_of_its_encoder(footage):
+    """x264 before build 151 wrote 4:4:4 in a way of its own."""
+    path = footage / "field/mouse-tail.mp4"
+    *_, from_the_top = VideoFile(path, Span(0, 15), 1).frames()
+    *_, sought = VideoFile(path, Span(14, 15), 1).frames()
+    assert np.array_equal(sought.data, from_the_top.data)
