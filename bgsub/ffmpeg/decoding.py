@@ -19,6 +19,10 @@ _LOST = re.compile(
     "|invalid as first byte of an EBML|exceeds containing master|Invalid EBML number"
     "|Unknown-sized element|exceeds max length|Packet mismatch|slice CRC mismatch"
 )
+# A hole may leave a transport stream's counter right, and show only by these.
+_SUSPECT = re.compile(
+    "max resync size|co located POCs|[Rr]eference picture missing|Missing reference picture"
+)
 _ENDS_EARLY = re.compile(
     "File ended prematurely|partial file|Error during demuxing|Error retrieving a packet"
 )
@@ -34,7 +38,9 @@ class Stamp(NamedTuple):
     number: int  # among the frames decoded, skipped ones included
     time: float
     damaged: bool  # the log has shown damage since the last frame
-    suspect: bool  # it has shown a broken packet, which is damage if frames are missing too
+    suspect: (
+        bool  # it has shown a broken packet or the like, which is damage if frames are missing too
+    )
 
 
 class DecoderLog:
@@ -67,7 +73,7 @@ class DecoderLog:
             self._suspect = False
         elif line.startswith("[info]") or (self._after_seek and not self._started):
             return
-        elif "corrupt input packet" in line and self._is_stream:
+        elif _SUSPECT.search(line) or ("corrupt input packet" in line and self._is_stream):
             self._suspect = True
         elif _ENDS_EARLY.search(line) or "corrupt input packet" in line:
             self._ends_early = True  # the demuxer gets there many frames ahead

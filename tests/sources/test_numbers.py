@@ -194,6 +194,21 @@ def test_stamps_that_start_again(tmp_path):
     assert whole == [(at, pytest.approx(at / RATE), at) for at in range(COUNT)]
 
 
+def test_a_hole_that_leaves_the_counter_right_is_told(tmp_path):
+    """Whole frames go, in a multiple of the 16 packets that MPEG-TS counts to."""
+    path = save(tmp_path, "fields.ts", np.random.default_rng(0))
+    packets = np.fromfile(path, np.uint8).reshape(-1, 188)
+    starts = np.flatnonzero((packets[:, 1] == 0x41) & (packets[:, 2] == 0))[::2]
+    counters = packets[starts, 3] & 15
+    first, last = next(
+        (a, b) for a in range(20, 50) for b in range(a + 12, 100) if counters[a] == counters[b]
+    )
+    packets[starts[first] : starts[last]] = 0
+    packets.tofile(path)
+    video = VideoFile(path, Span(), 1)
+    assert len(read(video)) == COUNT - (last - first) and not video.complete
+
+
 def test_hidden_frames_have_no_numbers(tmp_path):
     """VP8 stores pictures that serve only as references."""
     options = ("-c:v", "libvpx", "-auto-alt-ref", 1, "-passlogfile", tmp_path / "log", "-pass")
