@@ -135,9 +135,8 @@ class Connection:
         if self._request.address == "-":
             return not (self.lacks_stamps and self._request.is_paced_pipe)
         relay = self._request.relay
-        if (
-            relay and relay.is_file is not None and self.first_arrival
-        ):  # an apology has a length too
+        has_given_video = self.first_arrival > 0  # a server's apology has a length too
+        if relay and relay.is_file is not None and has_given_video:
             return relay.is_file
         return self._played <= self._claimed_end
 
