@@ -31,7 +31,7 @@ def _connect(path: Path, trial: str, otherwise: str) -> sqlite3.Connection:
 def _can_lock(path: Path, trial: str) -> bool:
     """On a connection of its own, since the trial fixes the page size of a new file."""
     try:
-        with closing(sqlite3.connect(path, TRIAL_SECONDS)) as database:
+        with closing(sqlite3.connect(path, timeout=TRIAL_SECONDS)) as database:
             database.executescript(trial)
     except sqlite3.Error as error:  # any other comes again with the first query
         return error.sqlite_errorcode not in _NO_LOCK

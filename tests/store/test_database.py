@@ -22,7 +22,7 @@ def test_a_file_that_cannot_be_locked_is_written_and_read(tmp_path):
 
 def test_locks_are_used_where_they_work(tmp_path):
     path = tmp_path / "journal"
-    with closing(open_to_write(path)) as writer, closing(sqlite3.connect(path, 0)) as other:
+    with closing(open_to_write(path)) as writer, closing(sqlite3.connect(path, timeout=0)) as other:
         writer.executescript("CREATE TABLE a (b); BEGIN EXCLUSIVE")
         with pytest.raises(sqlite3.OperationalError, match="locked"):
             other.execute("SELECT b FROM a")
