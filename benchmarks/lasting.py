@@ -28,7 +28,7 @@ import psutil
 
 from benchmarks.common import BGSUB, bgr_frames, median_seconds, print_table, run, seconds
 from benchmarks.scale import minute_with_a_visit
-from bgsub.ffmpeg.writing import matroska
+from bgsub.media.ffmpeg.writing import matroska
 from bgsub.options.times import later_clock
 from bgsub.store.archive.journal import Ended, File, Journal
 from bgsub.store.archive.retention import bytes_in

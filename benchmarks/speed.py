@@ -29,7 +29,7 @@ from benchmarks.common import (
     run,
     seconds,
 )
-from bgsub.analysis.analysed_source import AnalysedSource
+from bgsub.pipeline.analysis.analysed_source import AnalysedSource
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.progress import silent
 

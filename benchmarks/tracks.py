@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 import bgsub
 from benchmarks.common import ffmpeg, footage, print_table
-from bgsub.objects import bbox
+from bgsub.tracking import bbox
 
 # One meeting that goes the other way moves IDF1 by 0.05, so a single run says little.
 QUALITIES = (18, 20, 22, 24, 26)  # x264's, for copies of each clip

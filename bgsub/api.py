@@ -7,21 +7,21 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from bgsub.analysis.analysed_source import AnalysedSource
-from bgsub.analysis.result import Frame
+from bgsub.media.opening import Clip
+from bgsub.media.source import Outage
+from bgsub.media.streams import Stream
 from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
 from bgsub.options.settings import Settings, changed
-from bgsub.runs.alerts import Alerts
-from bgsub.runs.finding import warn_of_left_out
-from bgsub.runs.messages import Messages, Presence
-from bgsub.runs.start import separate_into
+from bgsub.pipeline.alerts import Alerts
+from bgsub.pipeline.analysis.analysed_source import AnalysedSource
+from bgsub.pipeline.analysis.result import Frame
+from bgsub.pipeline.finding import warn_of_left_out
+from bgsub.pipeline.messages import Messages, Presence
+from bgsub.pipeline.start import separate_into
+from bgsub.pipeline.summary import Summary
 from bgsub.runtime.progress import Progress, reporter, silent
-from bgsub.sources.opening import Clip
-from bgsub.sources.source import Outage
-from bgsub.sources.streams import Stream
 from bgsub.store.lock import is_locked
 from bgsub.store.manifest import manifest_if_readable
-from bgsub.summary import Summary
 
 LONGEST_STEM = 100  # characters of a URL in a folder's name, which file systems limit
 

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-from bgsub.analysis.recorded import learner
 from bgsub.cli.main import main
-from bgsub.ffmpeg.contents import keep_inspector
+from bgsub.media.ffmpeg.contents import keep_inspector
+from bgsub.pipeline.analysis.recorded import learner
 from bgsub.runtime import notices, threads
 from tests.helpers import crossing, encode, ffmpeg, quick_crossing
 from tests.learnt import fit_once

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.ffmpeg import process as process_module
+from bgsub.media.ffmpeg import process as process_module
 from bgsub.outputs.videos import Background
 from tests.helpers import (
     COMMAND,

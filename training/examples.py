@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bgsub.media.picture import BT601, Picture
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.features import features
 from bgsub.scene.planes import LEAST_CONTRAST, Tone, disc, mean_filter, tone
-from bgsub.sources.picture import BT601, Picture
 from training.footage import SAMPLES, Clip, group_of_clips
 from training.noise import of_samples
 from training.textures import SIDE, Random, field, spread

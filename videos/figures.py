@@ -10,7 +10,7 @@ import numpy as np
 
 import bgsub
 from benchmarks.common import bgr_frames
-from bgsub.analysis.analysed_source import AnalysedSource
+from bgsub.pipeline.analysis.analysed_source import AnalysedSource
 from bgsub.runtime.progress import silent
 from videos import traffic
 from videos.make import HERE, RATE, encode

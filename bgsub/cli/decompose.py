@@ -14,8 +14,8 @@ from bgsub.options.checks import check_number
 if TYPE_CHECKING:
     import numpy as np
 
+    from bgsub.pipeline.video_matrix import VideoMatrix
     from bgsub.rpca.decomposition import Decomposition
-    from bgsub.runs.video_matrix import VideoMatrix
     from bgsub.runtime.progress import Progress
 
 SUMMARY = "summary.json"
@@ -84,10 +84,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(given: argparse.Namespace) -> int:
     from bgsub.api import input_stem
+    from bgsub.media.matrices.files import MATRIX_SUFFIXES, MatrixFile, read_matrix, write_summary
     from bgsub.runtime.progress import reporter
     from bgsub.store import durable
     from bgsub.store.folder import clear_stale_drafts, drafting
-    from bgsub.tables.files import MATRIX_SUFFIXES, MatrixFile, read_matrix, write_summary
 
     options = vars(given)  # those that are left after these go to the solver
     path = options.pop("input")
@@ -131,9 +131,9 @@ def run(given: argparse.Namespace) -> int:
 
 def _read_video(path: Path, options: dict[str, Any], progress: "Progress") -> "VideoMatrix":
     """Takes its own `options` out."""
+    from bgsub.media.source import Span
     from bgsub.options.settings import seconds, settings_of
-    from bgsub.runs.video_matrix import read_video
-    from bgsub.sources.source import Span
+    from bgsub.pipeline.video_matrix import read_video
 
     own = {name: options.pop(name) for name in VIDEO_OPTIONS if name in options}
     width = own.pop("width", None)

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from bgsub.reporting.remake import remake_pages
+    from bgsub.pipeline.remake import remake_pages
 
     remade = remake_pages(options.input)
     if not options.quiet:

@@ -15,7 +15,7 @@ from bgsub.options.output_names import OUTPUT_NAMES
 from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings, settings_of
 
 if TYPE_CHECKING:
-    from bgsub.batch.task import Outcome
+    from bgsub.workers.batch.task import Outcome
 
 
 class Invocation(NamedTuple):
@@ -173,7 +173,7 @@ def run(given: argparse.Namespace) -> int:
     _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.api import input_stem
-    from bgsub.batch.inputs import expand, footage_in, omissions
+    from bgsub.workers.batch.inputs import expand, footage_in, omissions
 
     output = Path(command.output) if command.output else None
     if settings.join and (command.scheduler or (command.jobs or 1) > 1):
@@ -207,8 +207,8 @@ def run(given: argparse.Namespace) -> int:
 def _run_one(clip: Any, folder: Path | None, settings: Settings, command: Invocation) -> bool:
     """Returns whether it is complete."""
     from bgsub.api import input_stem, separate
-    from bgsub.sources.listing import NoPicturesError
-    from bgsub.summary import for_terminal
+    from bgsub.media.listing import NoPicturesError
+    from bgsub.pipeline.summary import for_terminal
 
     try:
         summary = separate(clip, folder, settings, progress=console.shows_bars(command.quiet))
@@ -247,9 +247,9 @@ def from_config(path: str) -> dict[str, object]:
 
 def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> bool:
     """Returns whether every input is complete."""
-    from bgsub.batch.runner import run_batch
     from bgsub.runtime import notices
     from bgsub.runtime.progress import reporter
+    from bgsub.workers.batch.runner import run_batch
 
     notices.logger.setLevel(logging.ERROR)  # an input's warnings come with its outcome
     tally: Counter[str] = Counter()

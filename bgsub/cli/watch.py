@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
-    from bgsub.cameras.config import read_cameras
-    from bgsub.cameras.overview import NAME
-    from bgsub.cameras.supervisor import check_folders, watch_cameras
+    from bgsub.workers.cameras.config import read_cameras
+    from bgsub.workers.cameras.overview import NAME
+    from bgsub.workers.cameras.supervisor import check_folders, watch_cameras
 
     cameras = read_cameras(options.input)
     folder = options.output or Path(f"{options.input.stem}-bgsub")

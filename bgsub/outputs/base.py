@@ -8,16 +8,16 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bgsub.analysis.result import Result
-from bgsub.events.activity import Activity
-from bgsub.events.records import News
-from bgsub.ffmpeg.writing.writer import Encoding, VideoWriter
+from bgsub.media.ffmpeg.writing.writer import Encoding, VideoWriter
+from bgsub.media.picture import Picture
+from bgsub.media.source import Source
 from bgsub.options.settings import Settings
+from bgsub.pipeline.analysis.result import Result
 from bgsub.runtime.progress import Progress
-from bgsub.sources.picture import Picture
-from bgsub.sources.source import Source
 from bgsub.store.archive.archive import Archive
 from bgsub.store.manifest import Manifest
+from bgsub.tracking.activity import Activity
+from bgsub.tracking.records import News
 
 
 @dataclass(frozen=True)

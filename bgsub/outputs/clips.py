@@ -1,14 +1,14 @@
 """Videos of the events, with the input's sound: a clip of each, and a digest of all."""
 
 from bgsub.errors import OutputError
-from bgsub.events.records import Event
-from bgsub.ffmpeg.writing.excerpt import Chapter, Soundtrack, assemble
-from bgsub.ffmpeg.writing.writer import FOOTAGE, FRAGMENTED
+from bgsub.media.ffmpeg.writing.excerpt import Chapter, Soundtrack, assemble
+from bgsub.media.ffmpeg.writing.writer import FOOTAGE, FRAGMENTED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
 from bgsub.outputs.event_buffer import EventOutput, Shot
 from bgsub.store.event_files import clip_name, open_clip_name
+from bgsub.tracking.records import Event
 
 
 class Film:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from bgsub.events.records import Box
-from bgsub.geometry.sizes import Size, resample
+from bgsub.scene.sizes import Size, resample
+from bgsub.tracking.records import Box
 
 OUTLINE = (255, 64, 64)  # red, around objects
 BORDER = (255, 214, 0)  # yellow, around the watched area

@@ -11,13 +11,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from bgsub.analysis.result import Result
-from bgsub.events.activity import Activity
-from bgsub.events.records import Box, Event, News
-from bgsub.events.verdict import TIME_SLACK
+from bgsub.media.picture import Picture
 from bgsub.outputs.base import Output
 from bgsub.outputs.spool import Spool
-from bgsub.sources.picture import Picture
+from bgsub.pipeline.analysis.result import Result
+from bgsub.tracking.activity import Activity
+from bgsub.tracking.records import Box, Event, News
+from bgsub.tracking.verdict import TIME_SLACK
 
 HELD_BYTES = 48 << 20  # of waiting frames; older ones wait on disk, as JPEG
 JPEG_QUALITY = 95  # well above that of the videos made from them

@@ -3,15 +3,15 @@
 import math
 from pathlib import Path
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import Event
-from bgsub.geometry.sizes import resample, size_of
+from bgsub.media.images import write_image
 from bgsub.outputs.base import Job, Logged, Output
 from bgsub.outputs.drawing import draw_boxes, fitted
 from bgsub.outputs.event_buffer import EventOutput, Shot
+from bgsub.pipeline.analysis.result import Result
 from bgsub.scene.camera.mosaic import Mosaic
-from bgsub.sources.images import write_image
+from bgsub.scene.sizes import resample, size_of
 from bgsub.store.event_files import snapshot_name
+from bgsub.tracking.records import Event
 
 PANORAMA_SECONDS = 2.0  # between looks at a camera that rests, in case of a cut
 SNAPSHOT_WIDTH = 1280

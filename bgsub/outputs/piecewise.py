@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from bgsub.analysis.result import Result
-from bgsub.ffmpeg.writing.pieces import Piece, PieceWriter
+from bgsub.media.ffmpeg.writing.pieces import Piece, PieceWriter
 from bgsub.outputs.base import Destination
 from bgsub.outputs.pictures import MaskFrames
 from bgsub.outputs.registry import output_class
 from bgsub.outputs.videos import PlainVideo
+from bgsub.pipeline.analysis.result import Result
 
 
 class PiecewiseOutputs:

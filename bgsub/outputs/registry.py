@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import News
-from bgsub.ffmpeg.writing.pieces import Piece, join
+from bgsub.media.ffmpeg.writing.pieces import Piece, join
+from bgsub.media.picture import Picture
 from bgsub.options.output_names import OUTPUT_CLASSES
 from bgsub.outputs.base import Job, Logged, Output
 from bgsub.outputs.event_buffer import EventBuffer, EventOutput
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.tables import Tables
 from bgsub.outputs.videos import PlainVideo
-from bgsub.sources.picture import Picture
+from bgsub.pipeline.analysis.result import Result
+from bgsub.tracking.records import News
 
 
 def output_class(name: str) -> type[Output]:

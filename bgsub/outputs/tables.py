@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NotRequired, TypedDict
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import Event, News, TrackRecord, centre_of
+from bgsub.media.source import Source
 from bgsub.options.text_files import as_cell, as_listed
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
-from bgsub.sources.source import Source
+from bgsub.pipeline.analysis.result import Result
+from bgsub.tracking.records import Event, News, TrackRecord, centre_of
 
 EVENT_COLUMNS = (
     *("event", "start_frame", "end_frame", "start_seconds", "end_seconds"),

@@ -6,11 +6,11 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from bgsub.analysis.result import Result
-from bgsub.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
-from bgsub.geometry.sizes import resample
+from bgsub.media.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import around_grey, draw_boxes, draw_trails, fitted, marked
+from bgsub.pipeline.analysis.result import Result
+from bgsub.scene.sizes import resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import IDENTITY, shift, travel, warped
 from bgsub.scene.planes import (
     BLUR,
     ROUNDING,
@@ -20,6 +18,8 @@ from bgsub.scene.planes import (
     square,
     steepness,
 )
+from bgsub.scene.sizes import size_of
+from bgsub.scene.warps import IDENTITY, shift, travel, warped
 
 CORNERS = 120  # enough to outvote those that lie on moving things
 FEWEST_CORNERS = 12  # four times as many as an affine warp needs

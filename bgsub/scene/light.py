@@ -5,10 +5,10 @@ from functools import cache, cached_property
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of
 from bgsub.rpca.penalty import fraction, fraction_weight
 from bgsub.scene import response
 from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize
+from bgsub.scene.sizes import Size, size_of
 
 THUMBNAIL_PIXELS = 1600
 LEAST_SHARE = 0.01  # of the picture; less is hardly seen in a thumbnail

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from bgsub.errors import InputError
+from bgsub.media.images import read_rgb
+from bgsub.media.listing import SUFFIXES, list_pictures
+from bgsub.media.opening import open_clip
+from bgsub.media.source import Span
+from bgsub.media.tiff.tags import TIFF_MAGIC
 from bgsub.options.text_files import read_text
 from bgsub.scene.planes import as_mask
 from bgsub.scoring.metrics import Counts, picture_measures
-from bgsub.sources.images import read_rgb
-from bgsub.sources.listing import SUFFIXES, list_pictures
-from bgsub.sources.opening import open_clip
-from bgsub.sources.source import Span
-from bgsub.sources.tiff.tags import TIFF_MAGIC
 
 Greys = Generator[np.ndarray, None, None]
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 
+from bgsub.media.listing import list_pictures
 from bgsub.options.settings import Settings, zones
-from bgsub.sources.listing import list_pictures
 
 NO_EFFECT_ON_ANALYSIS = (
     *("threads", "overwrite", "reconnect", "annotate", "insecure", "alerts"),

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bgsub.objects import bbox
-from bgsub.objects.track import Track, as_arrays
-from bgsub.objects.tracker import USUAL_INTERVAL
 from bgsub.scene.light import GAINS, thumbnail
 from bgsub.scene.planes import tone
+from bgsub.tracking import bbox
+from bgsub.tracking.track import Track, as_arrays
+from bgsub.tracking.tracker import USUAL_INTERVAL
 
 KEPT_CUES = [0, 1, 3]  # of format 2's noise: luma, chroma and patch, but no longer the slope
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bgsub.media.source import Source
 from bgsub.runtime.deletion import Warrant
-from bgsub.sources.source import Source
 from bgsub.store import durable
 from bgsub.store.folder import (
     HELD,

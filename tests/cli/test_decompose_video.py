@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bgsub.runs import video_matrix
+from bgsub.pipeline import video_matrix
 from tests.helpers import (
     FRAMES,
     SIZE,

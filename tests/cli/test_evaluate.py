@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from bgsub.sources.images import write_image
+from bgsub.media.images import write_image
 from tests.helpers import encode, error_line
 
 pytestmark = pytest.mark.usefixtures("shared_start")

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.geometry.warps import mapped, shift, warped
 from bgsub.scene.align import Aligner
+from bgsub.scene.warps import mapped, shift, warped
 from tests.helpers import CROSSING, FRAMES, f_measure, masks_of, staged
 from videos.scenery import filmed
 

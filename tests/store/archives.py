@@ -4,7 +4,7 @@ from contextlib import closing, contextmanager
 
 import bgsub
 from bgsub.options.times import later_clock
-from bgsub.runs.plan import plan_for
+from bgsub.pipeline.plan import plan_for
 from bgsub.runtime.deletion import Warrant
 from bgsub.runtime.notices import Notices
 from bgsub.store.archive.archive import Archive

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from bgsub.runtime.notices import Notices
 from tests.helpers import contents, encode, quick_crossing, record, table
-from tests.sources.web import serving
+from tests.media.web import serving
 from tests.store.archives import CLIP, events, numbers, opened, publish_event, size_of
 
 NOTE = 'Пётр, with a 5" nail'

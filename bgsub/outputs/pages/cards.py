@@ -5,10 +5,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bgsub.events.records import Event
+from bgsub.media.source import Source
 from bgsub.outputs.tables import describe_event
-from bgsub.sources.source import Source
 from bgsub.store.report.data import Card
+from bgsub.tracking.records import Event
 
 
 def card_of(event: Event, source: Source, zones: Iterable[str]) -> Card:

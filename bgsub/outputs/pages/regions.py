@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from bgsub.analysis.analysed_source import AnalysedSource, open_source
 from bgsub.errors import InputError, OutputError, reason
-from bgsub.geometry.sizes import Size, resample
 from bgsub.options.addresses import is_stream, redact
 from bgsub.options.settings import Settings, settings_of, zones
 from bgsub.outputs.drawing import data_url, fitted, under_heat
 from bgsub.outputs.pages.render import write_page
+from bgsub.pipeline.analysis.analysed_source import AnalysedSource, open_source
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.runtime.threads import available_cores
+from bgsub.scene.sizes import Size, resample
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
 DRAWING_WIDTH = 1280  # at most, of the picture that shapes are drawn on

@@ -3,14 +3,13 @@
 import heapq
 from collections.abc import Sequence
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import News, Rectangle, TrackRecord
 from bgsub.options.times import clock_text
 from bgsub.outputs.base import Job, Logged, Output
 from bgsub.outputs.pages.cards import card_of
 from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
 from bgsub.outputs.pages.scenery import Heat, draw_background, heat_mask, outline, outlines
 from bgsub.outputs.pages.sheets import Catalogue
+from bgsub.pipeline.analysis.result import Result
 from bgsub.store.report.data import (
     ACTIVITY,
     BACKGROUND,
@@ -23,6 +22,7 @@ from bgsub.store.report.data import (
     ReportData,
 )
 from bgsub.store.report.recovery import data_if_whole
+from bgsub.tracking.records import News, Rectangle, TrackRecord
 
 LISTED_REJECTS = 200  # those with the highest scores
 

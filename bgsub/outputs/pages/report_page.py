@@ -11,7 +11,6 @@ from urllib.parse import quote
 
 import numpy as np
 
-from bgsub.events.verdict import DROPPED
 from bgsub.options.addresses import is_url, public_name
 from bgsub.options.times import face_seconds, later_clock
 from bgsub.outputs.pages.axis import Axis, Interval
@@ -20,6 +19,7 @@ from bgsub.outputs.pages.sheets import Catalogue, Sheet, Sheets, timing_from, wi
 from bgsub.store.event_files import sheet_name
 from bgsub.store.manifest import Manifest, Recorded
 from bgsub.store.report.data import ACTIVITY, BACKGROUND, FOLDER, PAGE, ReportData
+from bgsub.tracking.verdict import DROPPED
 
 OVERVIEW_STEPS = 600
 LINKED_DIGESTS = 12  # the newest of a stream's, which has one for each segment

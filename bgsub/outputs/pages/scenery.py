@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.geometry.sizes import Size, resample
+from bgsub.media.images import read_rgb, write_image
 from bgsub.outputs.drawing import fitted, under_heat
 from bgsub.scene.blob import Blob, place_of
-from bgsub.sources.images import read_rgb, write_image
+from bgsub.scene.sizes import Size, resample
 from bgsub.store.report.data import HEAT, Outline
 
 SCENE_WIDTH = 960

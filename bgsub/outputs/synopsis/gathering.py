@@ -7,13 +7,13 @@ from itertools import count
 import cv2
 import numpy as np
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import Box, TrackRecord
-from bgsub.objects import bbox
 from bgsub.outputs.synopsis.cutouts import Cutout, Cutouts
 from bgsub.outputs.synopsis.layout import Subject
 from bgsub.outputs.synopsis.painting import feather_width
+from bgsub.pipeline.analysis.result import Result
 from bgsub.scene.blob import Place, place_of
+from bgsub.tracking import bbox
+from bgsub.tracking.records import Box, TrackRecord
 
 LIMB_SHARE = 0.15  # of a box's size: in an outline that two share, it may miss an arm or a foot
 PLATE_SECONDS = 10.0  # between checks of the background; each new object prompts one too

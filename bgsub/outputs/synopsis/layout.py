@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.geometry.sizes import Size
-from bgsub.objects import bbox
 from bgsub.outputs.synopsis.cutouts import Cutouts
 from bgsub.outputs.synopsis.placement import Footprint, Placement
+from bgsub.scene.sizes import Size
+from bgsub.tracking import bbox
 
 STEP_SECONDS = 0.2  # between the boxes that are compared; a walker goes less than a body's width
 

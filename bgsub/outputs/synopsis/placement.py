@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.objects import bbox
+from bgsub.tracking import bbox
 
 MOST_HIDDEN = 0.06  # of an object's pixels, over its whole passage, by what is placed beside it
 MOST_LABEL_HIDDEN = 0.3  # a label need not be legible all the time

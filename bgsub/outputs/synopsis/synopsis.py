@@ -5,9 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bgsub.analysis.result import Result
-from bgsub.events.records import News
-from bgsub.ffmpeg.writing.writer import FOOTAGE, VideoWriter
+from bgsub.media.ffmpeg.writing.writer import FOOTAGE, VideoWriter
 from bgsub.options.times import clock_text, timecode
 from bgsub.outputs.base import Job, Output
 from bgsub.outputs.drawing import label_size
@@ -16,6 +14,8 @@ from bgsub.outputs.synopsis.cutouts import Cutouts
 from bgsub.outputs.synopsis.gathering import Gathering
 from bgsub.outputs.synopsis.layout import Appearance, lay_out, ticks_in_a_step
 from bgsub.outputs.tables import Table
+from bgsub.pipeline.analysis.result import Result
+from bgsub.tracking.records import News
 
 FORMAT = 1  # of synopsis.json
 VIDEO = "synopsis.mp4"

@@ -4,13 +4,13 @@ from collections import deque
 
 import numpy as np
 
-from bgsub.geometry.sizes import Size
 from bgsub.scene.adapt.stretches import Timed
 from bgsub.scene.camera.canvas import Canvas, Waypoint, pose_at
 from bgsub.scene.learn.fitting import Recall
 from bgsub.scene.learn.lowrank import SolverSummary
 from bgsub.scene.learn.samples import Samples
 from bgsub.scene.model import Model
+from bgsub.scene.sizes import Size
 
 MOST_KEPT = 6  # earlier canvases with their models, since a patrol comes back over its ground
 REUSE_SECONDS = 0.5  # an earlier canvas that would serve for less is not worth the change

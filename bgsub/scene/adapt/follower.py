@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
 from bgsub.scene.adapt.memory import Memory
 from bgsub.scene.adapt.reading_cache import ReadingCache
 from bgsub.scene.adapt.settling import Settling
@@ -13,6 +12,7 @@ from bgsub.scene.judge import reader
 from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
 from bgsub.scene.planes import alike
+from bgsub.scene.sizes import size_of
 
 NOISE_MEMORY = 0.7  # of the last stretch's noise is kept: a lull does not mean the wind is over
 

@@ -6,8 +6,6 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of
-from bgsub.geometry.warps import footprint, warped
 from bgsub.scene.adapt.follower import Follower
 from bgsub.scene.adapt.memory import Memory
 from bgsub.scene.adapt.settling import GHOST_SECONDS, LiveSettling
@@ -21,6 +19,8 @@ from bgsub.scene.learn import lowrank
 from bgsub.scene.light import DIM_GAIN, Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
 from bgsub.scene.planes import BLUR, SURROUND, reduced, resize, square
+from bgsub.scene.sizes import Size, size_of
+from bgsub.scene.warps import footprint, warped
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on

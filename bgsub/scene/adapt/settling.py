@@ -5,8 +5,6 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size
-from bgsub.geometry.warps import warped
 from bgsub.scene.camera.views import LOOK_SECONDS
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.light import is_switch
@@ -20,6 +18,8 @@ from bgsub.scene.planes import (
     objects_within,
     square,
 )
+from bgsub.scene.sizes import Size
+from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 CHECKS_TO_ABSORB = 20  # at least this many checks fall in the time that a thing takes to settle

@@ -10,20 +10,11 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, resample, size_of
-from bgsub.geometry.warps import (
-    IDENTITY,
-    corners_of,
-    distance,
-    mapped,
-    scaling,
-    shift,
-    travel,
-    warped,
-)
 from bgsub.scene.camera.view_cache import KnownView
 from bgsub.scene.camera.views import PAN_SHARE
 from bgsub.scene.landmarks import Landmarks
+from bgsub.scene.sizes import Size, resample, size_of
+from bgsub.scene.warps import IDENTITY, corners_of, distance, mapped, scaling, shift, travel, warped
 
 # A picture that outgrows either of these is halved.
 MOST_PIXELS = 12_000_000

@@ -6,11 +6,11 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import IDENTITY, MOST_ZOOM, footprint, warped, zoom
 from bgsub.scene.align import CORNER_SLACK, FEWEST_CORNERS, to_bytes
 from bgsub.scene.camera.views import RECOGNISABLE, View, is_relit
 from bgsub.scene.landmarks import SURE_SHARE, Landmarks
+from bgsub.scene.sizes import size_of
+from bgsub.scene.warps import IDENTITY, MOST_ZOOM, footprint, warped, zoom
 
 MOST_VIEWS = 12  # about as many presets as a dome camera patrols
 KEPT_SECONDS = 600.0  # after which too much has come and gone

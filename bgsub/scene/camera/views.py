@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import travel, warped
 from bgsub.scene import structure
 from bgsub.scene.align import find_corners, to_bytes, track
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import Subspace, thumbnail
 from bgsub.scene.planes import ROUNDING, SAME_LEVEL, contrast, quantile, resize
+from bgsub.scene.sizes import size_of
+from bgsub.scene.warps import travel, warped
 
 # The reasons for a fresh start, as run.json gives them.
 CUT_TO_ANOTHER_VIEW = "cut"

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
 from bgsub.scene.blob import Blob, blobs_of
 from bgsub.scene.judge.decision import CUT, DOUBTFUL
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import above
+from bgsub.scene.sizes import size_of
 
 DISTINCT_AREA = 45  # pixels that differ by the whole contrast, or more that differ by less
 

@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import LARGE_SHARE, resize
+from bgsub.scene.sizes import size_of
 
 
 def is_unexplained(reading: Reading) -> bool:

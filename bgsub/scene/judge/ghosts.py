@@ -3,7 +3,6 @@
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
 from bgsub.scene.judge.shadows import SAME_SURFACE, is_light
 from bgsub.scene.planes import (
     LARGE_SHARE,
@@ -21,6 +20,7 @@ from bgsub.scene.planes import (
     tone,
     without_rim,
 )
+from bgsub.scene.sizes import size_of
 
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6

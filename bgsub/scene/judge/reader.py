@@ -5,14 +5,14 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of
-from bgsub.geometry.warps import footprint, warped
 from bgsub.scene import highlights, structure
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.light import thumbnail
 from bgsub.scene.model import Lighting, Model, Reading
 from bgsub.scene.planes import square, tone, without_rim
+from bgsub.scene.sizes import Size, size_of
+from bgsub.scene.warps import footprint, warped
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 

@@ -12,7 +12,6 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of, size_within
 from bgsub.rpca.noisy.grouped import split_in_groups
 from bgsub.rpca.regression import row_quantiles
 from bgsub.rpca.singular import spectrum
@@ -21,6 +20,7 @@ from bgsub.scene.judge.ghosts import shows_a_thing, shows_only_light
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.light import LEAST_SHARE, is_switch
 from bgsub.scene.planes import SUMMARY_PIXELS, square
+from bgsub.scene.sizes import Size, size_of, size_within
 
 VISIT_CHANGES = 2  # it comes, and goes; what changes more often recurs
 FEWEST_HOLDS = 3  # steps between samples; a passer-by's plain coat lasts for fewer

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
-from bgsub.geometry.warps import footprint, warped
 from bgsub.scene import highlights, structure
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
@@ -28,6 +26,8 @@ from bgsub.scene.planes import (
     square,
     tone,
 )
+from bgsub.scene.sizes import size_of
+from bgsub.scene.warps import footprint, warped
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
 Recall = Callable[[np.ndarray], np.ndarray]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of, size_within
 from bgsub.rpca.noisy.grouped import split_in_groups
 from bgsub.rpca.regression import normal_equations, solve_all
 from bgsub.scene.learn.cycles import cycles
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.light import Subspace
 from bgsub.scene.planes import SUMMARY_PIXELS, as_mask, contrast, resize, square
+from bgsub.scene.sizes import Size, size_of, size_within
 
 SAMPLES_PER_RANK = 8  # with fewer, a component could explain single samples
 OUTLIER_DEVIATIONS = 2.5  # a residual beyond this, pooled over a patch, belongs to S

@@ -5,7 +5,6 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import size_of
 from bgsub.scene import structure
 from bgsub.scene.judge.features import PATCH
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
@@ -23,6 +22,7 @@ from bgsub.scene.planes import (
     reduced,
     steepness,
 )
+from bgsub.scene.sizes import size_of
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough

@@ -12,8 +12,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bgsub.media.clock.trust import WALL_CLOCK
 from bgsub.options.times import later_clock
-from bgsub.sources.clock.trust import WALL_CLOCK
 from bgsub.store.archive.ages import RunStart, runs_of
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import READERS, UNSOUND, Ended, File, Journal

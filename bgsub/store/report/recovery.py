@@ -10,12 +10,12 @@ from pathlib import Path, PurePath
 from typing import NamedTuple, TypeVar
 
 from bgsub.errors import reason
-from bgsub.events.records import Rectangle, centre_of
-from bgsub.events.timeline import MOST_PATHS, PATH_POINTS
 from bgsub.options.text_files import from_cell
 from bgsub.store.edited_tables import named_rows
 from bgsub.store.report.data import Card, DamagedDataError, ReportData, read_report_data
 from bgsub.store.report.old_pages import read_old_page
+from bgsub.tracking.records import Rectangle, centre_of
+from bgsub.tracking.timeline import MOST_PATHS, PATH_POINTS
 
 T = TypeVar("T")
 Warn = Callable[[str, str], None]  # a file, and what is wrong with it

@@ -1,10 +1,10 @@
 import json
 
 from bgsub import Settings
-from bgsub.cameras import overview
-from bgsub.cameras.config import Camera
-from bgsub.cameras.supervised import SupervisedCamera
-from bgsub.runs.watching.keeper import CameraStatus
+from bgsub.pipeline.watching.keeper import CameraStatus
+from bgsub.workers.cameras import overview
+from bgsub.workers.cameras.config import Camera
+from bgsub.workers.cameras.supervised import SupervisedCamera
 
 TEXT = "<img src=x onerror=alert(1)>"
 

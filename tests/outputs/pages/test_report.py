@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.sources.images import write_image
+from bgsub.media.images import write_image
 from tests.helpers import encode, posix_only, staged, table
 from videos.scenery import filmed
 

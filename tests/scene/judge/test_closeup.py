@@ -5,12 +5,12 @@ import cv2
 import numpy as np
 import pytest
 
-from bgsub.geometry.warps import shift, warped
+from bgsub.media.picture import Picture
 from bgsub.scene.judge.decision import DOUBTFUL
 from bgsub.scene.judge.large.closeup import STRIPS, CloseUp
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.model import Model
-from bgsub.sources.picture import Picture
+from bgsub.scene.warps import shift, warped
 from tests.helpers import scene
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.media.images import write_image
 from bgsub.scene.learn.start import without_ghosts
-from bgsub.sources.images import write_image
 from tests.helpers import f_measure, masks_of, scene, staged
 from tests.scene.effects import GOOD
 from videos.scenery import Walker, filmed

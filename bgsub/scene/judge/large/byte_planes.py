@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size
 from bgsub.scene.planes import SCALES, ZEROS, as_one_plane
+from bgsub.scene.sizes import Size
 
 
 def enlarged(picture: np.ndarray, size: Size) -> np.ndarray:

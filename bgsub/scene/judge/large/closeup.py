@@ -10,8 +10,6 @@ from collections.abc import Iterable, Sequence
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, size_of
-from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Blob, blobs_of, place_of
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.candidates import candidates
@@ -22,6 +20,8 @@ from bgsub.scene.judge.large.spots import EmptyWindow, Spot, spots_of, windows_f
 from bgsub.scene.judge.windows import SUSPECT_SHARE, sparse_in
 from bgsub.scene.model import Lighting, Reading
 from bgsub.scene.planes import BLUR, ROUNDING, SCALES, chosen_parts, local_range, quantile, square
+from bgsub.scene.sizes import Size, size_of
+from bgsub.scene.warps import rescaled, shift, warped
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame

@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeVar
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size, resample, size_of
-from bgsub.geometry.warps import rescaled, shift, warped
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, OBJECT_MARGIN, mean_filter, square
+from bgsub.scene.sizes import Size, resample, size_of
+from bgsub.scene.warps import rescaled, shift, warped
 
 Frame = TypeVar("Frame")
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.geometry.sizes import Size
 from bgsub.scene.blob import Place, place_of
 from bgsub.scene.judge.large import byte_planes
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT
 from bgsub.scene.planes import square
+from bgsub.scene.sizes import Size
 
 # So much of a frame is judged, so that rain cannot take all the time.
 MOST_PIXELS = 14_000

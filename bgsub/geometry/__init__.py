@@ -1,4 +1,0 @@
-"""The sizes of pictures, and the warps between them.
-
-Start with `sizes`.
-"""

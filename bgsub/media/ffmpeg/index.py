@@ -1,0 +1,178 @@
+"""A video file's index: the number and time of each frame, and where decoding can begin.
+
+A frame's number is its place in the index, however the frame is reached.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.media.ffmpeg.contents import Contents, Listing
+from bgsub.media.ffmpeg.decoding import PAUSE_SECONDS, STREAM_CONTAINERS
+
+SAME_STAMP = 1e-4  # seconds
+SAME_RATE = 0.01  # a stated rate that is this near the measured one is the more exact
+PAUSE_FRAMES = 10  # a step that is this many times the usual is a pause
+USUAL_QUANTILE = 0.9  # of the steps; the median would be too short where frames come in bursts
+REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
+LONG_STEP = 1.5  # times the usual; a shorter one is that, with jitter or rounding
+
+
+class Landing(NamedTuple):
+    """A key frame to start decoding at."""
+
+    time: float
+    number: int
+    seek_to: float  # a stamp
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """Stamps are in seconds, as the file has them. Times count from `origin`, or go by `fps`."""
+
+    stamps: np.ndarray  # of the frames from number `first` on
+    keys: np.ndarray  # a row for each key frame: its number, and the stamp to seek to
+    origin: float
+    stamped_rate: float  # the usual frames a second
+    last_lasts: float  # seconds, as the last packet claims
+    is_stamped: bool  # whether the decoder gives these stamps, so that they tell frames apart
+    can_seek: bool
+    unshown: int  # frames at the head that refer to what is not in the file
+    fps: float | None
+    first: int = 0
+
+    @property
+    def rate(self) -> float:
+        return self.fps or self.stamped_rate
+
+    @property
+    def frames(self) -> int:
+        """The number after the last."""
+        return self.first + len(self.stamps)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Where the stamps start again, frames follow on."""
+        if self.fps:
+            return np.arange(self.first, self.frames) / self.fps
+        interval = 1 / self.rate
+        steps = np.diff(self.stamps, prepend=self.stamps[0])
+        shifts = np.where(steps <= -REORDERED_FRAMES * interval, interval - steps, 0).cumsum()
+        return np.maximum.accumulate(self.stamps - self.origin + shifts)
+
+    @property
+    def end(self) -> float:
+        """The time at which the last frame is over."""
+        is_long = not self.fps and self.last_lasts > LONG_STEP / self.rate
+        return float(self.times[-1]) + (self.last_lasts if is_long else 1 / self.rate)
+
+    def time_of(self, number: int) -> float:
+        return float(self.times[number - self.first])
+
+    def stamp_of(self, number: int) -> float:
+        return float(self.stamps[number - self.first])
+
+    def number_at(self, time: float) -> int:
+        """Of the first frame from this time on."""
+        return self.first + int(np.searchsorted(self.times, time - 1e-6))
+
+    def number_of(self, stamp: float, near: int) -> int | None:
+        """Of the frame with this stamp. If there are several, the one that is nearest."""
+        if not self.is_stamped:
+            return None
+        place = near - self.first
+        if 0 <= place < len(self.stamps) and abs(self.stamps[place] - stamp) < SAME_STAMP:
+            return near
+        if self.can_seek:  # so they rise
+            place = int(np.searchsorted(self.stamps, stamp - SAME_STAMP))
+            if place == len(self.stamps):
+                return max(near, self.frames)
+            return self.first + place if self.stamps[place] - stamp < SAME_STAMP else None
+        same = np.flatnonzero(np.abs(self.stamps - stamp) < SAME_STAMP)
+        return self.first + int(same[np.abs(same - place).argmin()]) if same.size else None
+
+    def landing(self, time: float) -> Landing | None:
+        """The last key frame up to this time, unless that is the first of the file."""
+        place = bisect_left(self.keys[:, 0], self.number_at(time + 2e-6)) - 1
+        if not self.can_seek or place < 0 or self.keys[place, 0] <= self.unshown:
+            return None
+        number = int(self.keys[place, 0])
+        return Landing(self.time_of(number), number, float(self.keys[place, 1]))
+
+    def widest_gap(self, start: float, end: float) -> float:
+        """The longest time without a key frame between these two."""
+        keys = self.times[self.keys[:, 0].astype(int) - self.first]
+        first, last = np.searchsorted(keys, [start, end])
+        return float(np.diff([start, *keys[first:last], min(end, self.end)]).max())
+
+    def between(self, start: float, end: float) -> "Index":
+        """Enough of it to read these times, since a day's index takes tens of megabytes."""
+        landing = self.landing(start)
+        first = landing.number if landing else self.first
+        last = self.number_at(end) + 1
+        numbers = self.keys[:, 0]
+        keys = self.keys[(first <= numbers) & (numbers < last)]
+        stamps = self.stamps[first - self.first : last - self.first]
+        return replace(self, stamps=stamps, keys=keys, first=first)
+
+    def from_first_picture(self) -> "Index":
+        """Without the frames that are `unshown`."""
+        keys = self.keys - (self.unshown, 0)
+        stamps = self.stamps[self.unshown :]
+        origin = min(self.origin, float(stamps[0]))
+        return replace(self, stamps=stamps, keys=keys[keys[:, 0] >= 0], origin=origin, unshown=0)
+
+    def from_zero(self) -> "Index":
+        """With times that count from the first frame, and not from the start of the sound."""
+        return replace(self, origin=float(self.stamps[0]))
+
+
+def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: float | None) -> Index:
+    """`first_stamp` is that of the first frame that the decoder gives."""
+    stamps = _without_wild(np.array(listing.stamps or [first_stamp]))
+    keys = np.array(listing.keys).reshape(-1, 2)
+    steps = np.diff(stamps, prepend=-np.inf)
+    firsts = np.flatnonzero(np.abs(stamps - first_stamp) < SAME_STAMP)
+    is_stamped = contents.track.keeps_stamps and listing.is_stamped and firsts.size > 0
+    begins_anywhere = contents.container in STREAM_CONTAINERS and keys.size > 0
+    first_key = keys[0, 0] if begins_anywhere else 0
+    unshown = int(firsts[0] if is_stamped else first_key)
+    # A frame with no stamp of its own is given that of the packet which brings it out.
+    delay = 0.0 if is_stamped else first_stamp - float(stamps[unshown])
+    return Index(
+        stamps + delay,
+        keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
+        contents.start + delay,
+        usual_rate(steps[1:], contents.track.stated_rate),
+        listing.lasts,
+        is_stamped,
+        is_stamped and contents.is_seekable and bool(steps.min() >= 0),
+        unshown,
+        fps,
+    )
+
+
+def is_pause(step: float, rate: float) -> bool:
+    """Whether the recording was off between two frames that lie so many seconds apart."""
+    return step > max(PAUSE_SECONDS, PAUSE_FRAMES / rate)
+
+
+def _without_wild(stamps: np.ndarray) -> np.ndarray:
+    """One damaged stamp must not pass for a pause, or for a new start."""
+    before, own, after = stamps[:-2], stamps[1:-1], stamps[2:]
+    is_wild = (before < after) & ((own < before) | (own > after))
+    own[is_wild] = (before + after)[is_wild] / 2
+    return stamps
+
+
+def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> float:
+    """A header gives the mean, pauses included, or only the ticks of its clock."""
+    steps = steps[steps >= 0]
+    if not steps.any():
+        return stated
+    usual = np.quantile(steps[steps > 0], USUAL_QUANTILE, method="lower")
+    measured = 1 / float(steps[steps <= LONG_STEP * usual].mean())
+    return stated if abs(measured / stated - 1) < slack else measured

@@ -1,0 +1,154 @@
+"""What every kind of input has in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from bgsub.media.clock.trust import Clock
+from bgsub.media.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
+from bgsub.media.levels import Levels
+from bgsub.media.picture import Picture
+from bgsub.runtime.notices import Notices
+from bgsub.scene.sizes import Size
+
+
+@dataclass(frozen=True)
+class Span:
+    """The frames wanted: every `every`-th of those with start <= time < end."""
+
+    start: float = 0.0
+    end: float = math.inf
+    every: int = 1
+
+    def __contains__(self, time: float) -> bool:
+        return self.has_begun(time) and not self.has_ended(time)
+
+    def has_begun(self, time: float) -> bool:
+        return time >= self.start - 1e-6
+
+    def has_ended(self, time: float) -> bool:
+        return time >= self.end - 1e-6
+
+
+class Location(NamedTuple):
+    """Where and when a moment of the recording is."""
+
+    file: str
+    seconds: float  # within that file
+    clock: datetime | None
+
+
+class Outage(NamedTuple):
+    """A stream has no pictures now. It says so again after each vain attempt to get them."""
+
+    time: float
+    reason: str
+
+
+class Sound(NamedTuple):
+    """A piece of the clip's audio; silence if `path` is None."""
+
+    path: Path | None
+    start: float
+    length: float
+
+
+class Source(ABC):
+    """A clip. Reading it fills `warnings`, and clears `complete` if part could not be read."""
+
+    size: Size
+    rate: float = DEFAULT_RATE  # the usual one
+    expected_frames: int | None = None
+    pixel_aspect: float = 1.0
+    sound: Path | None = None  # the file that holds the clip's audio
+    clock: Clock | None = None
+    levels: Levels | None = None  # by which its stored values become grey levels
+    snapshots = False  # whether the frames are separate pictures, and not a film
+    has_photos = False  # whether each frame is a file, which `locate` names
+    is_stopped = False  # whether the user ended the reading early
+    dropped = 0  # frames of a live stream that came faster than they could be used
+
+    def __init__(self, name: str, span: Span):
+        self.name = name
+        self.span = span
+        self.warnings = Notices()
+        self.complete = True
+
+    @abstractmethod
+    def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
+        """The span's frames.
+
+        A quick look takes about every `stride`-th and reports no damage. Its frames have their
+        own times, and their own numbers too if their stamps tell those.
+        """
+
+    def signals(self) -> Generator[Picture | Outage, None, None]:
+        """The span's frames, and between them any outages."""
+        return self.frames()
+
+    def spread_frames(self, count: int) -> Generator[Picture, None, None]:
+        """About `count` frames from all over the clip, as quickly as can be."""
+        stride = max(1, (self.expected_frames or count * round(self.rate)) // count)
+        with closing(self.frames(stride, quick_look=True)) as pictures:
+            yield from islice(pictures, 2 * count)
+
+    @property
+    def interval(self) -> float:
+        """The usual seconds from one frame that is read to the next."""
+        return self.span.every / self.rate
+
+    @property
+    def playback_rate(self) -> float:
+        """The nominal frames a second of a video made from this clip."""
+        return (self._shown_rate or self.rate) / self.span.every
+
+    def playback_time(self, picture: Picture) -> float:
+        """The frame's timestamp in a video made from this clip."""
+        return picture.index / self._shown_rate if self._shown_rate else picture.time
+
+    @property
+    def _shown_rate(self) -> float | None:
+        """The rate at which all the input's frames would play, if not at their own times."""
+        return DEFAULT_RATE * self.span.every if self.interval > LONGEST_FRAME else None
+
+    def locate(self, time: float) -> Location:
+        return Location(self.name, time, self.clock and self.clock.at(time))
+
+    def sounds(self, start: float, length: float) -> list[Sound]:
+        """The audio of a stretch of the clip, in order."""
+        return [Sound(self.sound, start, length)]
+
+    def interrupt(self) -> None:  # noqa: B027
+        """From another thread, end any read that is waiting."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free what opening took."""
+
+    def report_damage(self, what: str, file: str | None = None) -> None:
+        self.complete = False
+        self.warn(what, file)
+
+    def warn(self, what: str, file: str | None = None) -> None:
+        self.warnings.add(file or self.name, what)
+
+    def warn_of_clock(self) -> None:
+        """Say what speaks against the time of day."""
+        if self.clock and self.clock.doubt:
+            self.warn(self.clock.doubt)
+
+
+def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Iterator[Picture]:
+    """Counted from number `first`, or the first given. A gap before one that is left out stays."""
+    after_gap = False
+    for picture in pictures:
+        first = picture.index if first is None else first
+        after_gap |= picture.after_gap
+        if (picture.index - first) % every == 0:
+            yield picture if picture.after_gap == after_gap else replace(picture, after_gap=True)
+            after_gap = False

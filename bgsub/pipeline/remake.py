@@ -1,0 +1,117 @@
+"""The pages of a result folder, of a batch, or of the cameras of `bgsub watch`."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from bgsub.errors import BgsubError, InputError, unexpected
+from bgsub.options.settings import Settings
+from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
+from bgsub.outputs.pages.sheets import Catalogue
+from bgsub.pipeline.restoration import restore_data
+from bgsub.pipeline.watching.salvage import end_open_event
+from bgsub.runtime.notices import Notices
+from bgsub.runtime.signals import uninterrupted
+from bgsub.store import durable
+from bgsub.store.archive.archive import Archive
+from bgsub.store.folder import check_outputs_replaceable, drafted, drafting
+from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
+from bgsub.store.report.data import DATA, FOLDER, PAGE
+from bgsub.workers.batch import index
+from bgsub.workers.batch.folders import INDEX_NAME, TABLE_NAME
+
+
+class Remade(NamedTuple):
+    pages: list[Path]  # those to open first
+    is_complete: bool
+
+
+def remake_pages(folder: Path) -> Remade:
+    """In a folder of folders, one that fails is a warning, and the others are still made."""
+    if not folder.is_dir():
+        problem = "is not a folder" if folder.exists() else "not found"
+        raise InputError(f"{folder}: {problem}")
+    warnings = Notices()
+    if (folder / NAME).exists():
+        pages = [_remake_report(folder, warnings)]
+    elif (folder / TABLE_NAME).exists():
+        pages = [_remake_batch(folder, warnings)]
+    elif children := sorted(path.parent for path in folder.glob(f"*/{NAME}")):
+        pages = _remake_each(children, warnings)
+    else:
+        raise InputError(f"{folder}: holds no results of bgsub; it has no {NAME} or {TABLE_NAME}")
+    return Remade(pages, is_complete=not warnings)
+
+
+def _remake_batch(folder: Path, warnings: Notices) -> Path:
+    with drafting(folder) as draft:
+        index.make_way_for_index(folder, [INDEX_NAME])
+        outcomes = index.read_outcomes(folder)
+        own = {path.name for path in folder.iterdir()}
+        done = [folder / one.folder for one in outcomes if one.frames and one.folder in own]
+        _remake_each(done, warnings)
+        index.write_index_page(draft, folder, outcomes)
+    return folder / INDEX_NAME
+
+
+def _remake_each(folders: Iterable[Path], warnings: Notices) -> list[Path]:
+    pages = []
+    for folder in folders:
+        try:
+            pages.append(_remake_report(folder, warnings))
+        except BgsubError as error:
+            warnings.add(str(error), "its report is left as it was")
+    return pages
+
+
+def _remake_report(folder: Path, warnings: Notices) -> Path:
+    with drafting(folder) as draft:
+        manifest = read_manifest(folder)
+        if manifest is None:
+            raise InputError(f"{folder / NAME}: is damaged, or is not bgsub's")
+        has_journal = manifest.is_of_a_stream and manifest.format >= 3
+        remake = _remake_in_archive if has_journal else _remake_beside_files
+        try:
+            remake(ResultFiles(draft, folder), folder, manifest, warnings)
+        except BgsubError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            cause = f"{NAME} or {DATA} is not as bgsub wrote it ({unexpected(error)})"
+            raise InputError(f"{folder}: {cause}") from None
+    return folder / PAGE
+
+
+def _remake_in_archive(
+    files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+) -> None:
+    """An event that a killed run left open is ended first. Its alert waits for the next run."""
+    with closing(Archive(folder, files.draft, Settings(), warnings)) as archive:
+        with uninterrupted():
+            archive.resume(manifest)
+            end_open_event(archive)
+        check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
+        page = ReportPage(files)
+        data = restore_data(files, folder, manifest, warnings.add, keeps_events=False)
+        page.write(manifest, data, Catalogue([], archive.journal))
+        with uninterrupted():
+            archive.publish(archive.checkpoint, drafted(files.draft))
+            archive.describe(manifest)
+
+
+def _remake_beside_files(
+    files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
+) -> None:
+    """The page goes last, since an earlier release's may be the only home of its data."""
+    draft = files.draft
+    check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
+    page = ReportPage(files)
+    data = restore_data(files, folder, manifest, warnings.add, keeps_events=True)
+    page.write(manifest, data, Catalogue(data.events))
+    names = sorted(drafted(draft), key=lambda name: name == PAGE)
+    claim(folder, {name: (draft / name).stat().st_size for name in names}, draft / ".run")
+    with uninterrupted():
+        durable.replace(draft / ".run", folder / NAME)
+        for name in names:
+            (folder / name).parent.mkdir(exist_ok=True)
+            durable.replace(draft / name, folder / name)

@@ -1,0 +1,118 @@
+"""Keep every camera running, and their page up to date."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from multiprocessing.connection import wait
+from pathlib import Path
+
+from bgsub.errors import OutputError, reason
+from bgsub.pipeline.plan import plan_for
+from bgsub.runtime.notices import Notices
+from bgsub.runtime.signals import SignalGate
+from bgsub.runtime.threads import available_cores
+from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
+from bgsub.workers.cameras import overview
+from bgsub.workers.cameras.config import Camera
+from bgsub.workers.cameras.supervised import SupervisedCamera
+
+TICK_SECONDS = 0.25
+START_SECONDS = 6.0  # a new model costs twice as much for this long, so cameras start in turn
+CLOSING_SECONDS = 60.0  # for the files and the last alerts; systemd allows 90
+
+
+def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
+    """Refuse at the start what no restart could mend."""
+    refuse_an_archive(folder)
+    has_recordings = False
+    for camera in cameras:
+        own = folder / camera.name
+        plan = plan_for(camera.address, own, camera.settings)
+        if plan.action not in ("create", "continue"):
+            raise OutputError(
+                f"{own}: holds the results of another input; give this camera another name"
+            )
+        plan.check(own)
+        has_recordings |= plan.action == "continue"
+    overview.make_way_for_page(folder, has_recordings)
+
+
+def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:
+    """Until all have ended. After Ctrl-C, their files are closed before that is raised again."""
+    cores = available_cores()
+    threads = max(1, cores // len(cameras))
+    supervised = [
+        SupervisedCamera(
+            _sharing(camera, threads), folder / camera.name, delay=turn * START_SECONDS / cores
+        )
+        for turn, camera in enumerate(cameras)
+    ]
+    with SignalGate() as gate, drafting(folder) as draft:
+        clear_stale_drafts(draft)
+        page = _Page(supervised, draft)
+        try:
+            _supervise(supervised, page, gate)
+        finally:
+            _stop(supervised, page, gate)
+
+
+def _sharing(camera: Camera, threads: int) -> Camera:
+    settings = replace(camera.settings, threads=camera.settings.threads or threads)
+    return camera._replace(settings=settings)
+
+
+class _Page:
+    """A failure to write it must not stop the cameras."""
+
+    def __init__(self, supervised: Sequence[SupervisedCamera], draft: Path):
+        self._supervised = supervised
+        self._draft = draft
+        self._changes = -1
+        self._written = 0.0
+        self._warnings = Notices()
+
+    def keep_up(self) -> None:
+        changes = sum(one.changes for one in self._supervised)
+        now = time.monotonic()
+        if changes != self._changes or now - self._written > overview.RENEWAL_SECONDS:
+            self._changes = changes
+            self._written = now
+            try:
+                overview.write_overview(self._draft, self._supervised)
+            except OSError as error:
+                page = self._draft.parent / overview.NAME
+                self._warnings.add(str(page), f"cannot be written ({reason(error)})")
+
+
+def _supervise(
+    supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate, seconds: float = math.inf
+) -> None:
+    """Ctrl-C gets through only while it waits, so that no message is read in half."""
+    deadline = time.monotonic() + seconds
+    while not all(one.is_over for one in supervised) and time.monotonic() < deadline:
+        gate.open()
+        if lines := [one.line for one in supervised if one.line]:
+            wait(lines, TICK_SECONDS)
+        else:
+            time.sleep(TICK_SECONDS)
+        gate.shut()
+        for one in supervised:
+            one.poll()
+        page.keep_up()
+
+
+def _stop(supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate) -> None:
+    """A second Ctrl-C does not wait for them. The next run then finishes their events."""
+    gate.shut()
+    for one in supervised:
+        one.stop()
+    time.sleep(TICK_SECONDS)  # `timeout` sends its signal twice
+    try:
+        gate.reopen()
+        _supervise(supervised, page, gate, CLOSING_SECONDS)
+    finally:
+        gate.shut()
+        for one in supervised:
+            one.kill()
+    page.keep_up()

@@ -1,0 +1,242 @@
+"""A long file is cut into sections, and gives the same results wherever they are analysed."""
+
+import os
+import signal
+import threading
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+import bgsub
+from bgsub.pipeline.analysis.sections import cutting
+from tests.helpers import (
+    H264,
+    decode,
+    encode,
+    f_measure,
+    ffmpeg,
+    ffmpegs,
+    masks_of,
+    posix_only,
+    record,
+    staged,
+    table,
+    timestamps,
+    wait_for,
+)
+from videos.scenery import Walker, filmed
+
+SIZE = (128, 72)
+FRAMES = 480
+RATE = 12000 / 1001
+SEAMS = [145, 265, 385]  # the first frames of the later sections
+WALKER = Walker([(115, -0.3), (170, 1.3)], height=0.7)  # across the first seam
+# Comes to rest just before the third section starts to read, and stays.
+LINGERER = Walker([(218, -0.3), (235, 0.5), (FRAMES, 0.5)], height=0.45)
+OPTIONS = {"absorb": 10, "outputs": "mask,background,plate,events"}
+TABLES = ("events.csv", "tracks.csv", "boxes.csv")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_sections():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cutting, "SECTION_SECONDS", 10)
+        patch.setattr(cutting, "SECTION_FRAMES", 50)
+        patch.setattr(cutting, "LEAD_SECONDS", 2)
+        patch.setattr(cutting, "OVERLAP_SECONDS", 2)
+        yield
+
+
+@pytest.fixture(scope="module")
+def film(tmp_path_factory):
+    clip, labels = staged(WALKER, LINGERER, frames=FRAMES, size=SIZE)
+    path = tmp_path_factory.mktemp("film") / "yard.mp4"
+    keys = "-g", 12, "-sc_threshold", 0
+    return encode(path, filmed(clip), *H264, *keys, rate="12000/1001"), labels
+
+
+@pytest.fixture(scope="module")
+def alone(film):
+    """The results of one process."""
+    return bgsub.separate(film[0], film[0].with_name("alone"), threads=1, **OPTIONS).folder
+
+
+def assert_same(folder, other, names=TABLES):
+    assert np.array_equal(decode(folder / "mask.mkv", SIZE), decode(other / "mask.mkv", SIZE))
+    assert timestamps(folder / "mask.mkv") == timestamps(other / "mask.mkv")
+    for name in names:
+        assert (folder / name).read_bytes() == (other / name).read_bytes(), name
+    for key in ("frames", "events", "solver", "restarts", "recorded", "warnings", "thumbnail"):
+        assert record(folder)[key] == record(other)[key], key
+
+
+def helpers():
+    found = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "analysis.helper" in " ".join(child.cmdline()):
+                found.append(child)
+    return found
+
+
+def in_a_thread(work):
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    return thread
+
+
+def test_tracks_and_events_run_on_across_the_seams(film, alone):
+    fresh_starts = [one["first_frame"] for one in record(alone)["solver"]]
+    assert fresh_starts[1:] == SEAMS
+    tracks = [(int(row["start_frame"]), int(row["end_frame"])) for row in table(alone / TABLES[1])]
+    absorbed = 240 + 10 * RATE
+    assert np.array(tracks) == pytest.approx(np.array([(124, 161), (225, absorbed)]), abs=12)
+    assert float(table(alone / TABLES[1])[0]["travel"]) > 0.8 * SIZE[0]
+    assert len(table(alone / "events.csv")) == 2
+    masks = decode(alone / "mask.mkv", SIZE)
+    assert f_measure(masks[:350], film[1][:350]) > 0.85
+    for name in ("mask.mkv", "background.mp4"):
+        assert timestamps(alone / name) == pytest.approx(np.arange(FRAMES) / RATE, abs=6e-4)
+
+
+@pytest.mark.parametrize("keys_apart", [12, 60])
+@pytest.mark.parametrize("leaves", [275, FRAMES + 50])
+def test_what_rests_across_a_seam_has_the_events_of_an_uncut_run(
+    leaves, keys_apart, tmp_path, monkeypatch
+):
+    """It stands from 8 s before the second seam, for a little less than `absorb` or for good."""
+    visitor = Walker([(150, -0.3), (165, 0.5), (leaves, 0.5), (leaves + 15, 1.3)], height=0.45)
+    clip = filmed(staged(visitor, frames=FRAMES, size=SIZE)[0])
+    keys = "-g", keys_apart, "-sc_threshold", 0
+    path = encode(tmp_path / "visit.mp4", clip, *H264, *keys, rate="12000/1001")
+
+    def frames_of_events(name):
+        bgsub.separate(path, tmp_path / name, absorb=10, outputs="events", threads=1)
+        rows = table(tmp_path / name / "events.csv")
+        return np.array([(int(row["start_frame"]), int(row["end_frame"])) for row in rows])
+
+    cut = frames_of_events("cut")
+    monkeypatch.setattr(cutting, "SECTION_SECONDS", 1000)
+    uncut = frames_of_events("uncut")
+    assert len(uncut) == 1 and len(record(tmp_path / "cut")["solver"]) > 1
+    assert cut == pytest.approx(uncut, abs=1.5 * RATE if leaves > FRAMES else 3)
+
+
+def test_processes_give_what_one_does(film, alone, tmp_path):
+    folder = tmp_path / "it's #1?"
+    told = []
+    bgsub.separate(film[0], folder, threads=2, progress=lambda *one: told.append(one), **OPTIONS)
+    assert_same(folder, alone, [*TABLES, "background.mp4", "background.png"])
+    assert {path.name for path in folder.iterdir()} == {path.name for path in alone.iterdir()}
+    done = [frames for _, frames, _ in told]
+    assert done == sorted(done) and done[-1] == FRAMES
+    assert not helpers()
+
+
+def test_so_do_sections_in_turn(film, alone):
+    assert np.array_equal(masks_of(film[0], absorb=10), decode(alone / "mask.mkv", SIZE))
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".ts"])
+def test_every_output_of_a_span_is_the_same_in_turn_and_apart(film, suffix, tmp_path):
+    path = tmp_path / f"yard{suffix}"
+    ffmpeg("-i", film[0], "-c", "copy", path)
+    outputs = "mask,mask-frames,foreground,events,report"
+    options = {"absorb": 10, "start": 3.3, "end": 25, "every": 2, "zone": {"left": (0, 0, 30, 72)}}
+    options |= {"fps": RATE} if suffix == ".ts" else {}
+    alerts = [], []
+    apart, in_turn = (
+        bgsub.separate(
+            path, tmp_path / name, outputs=wanted, on_event=told.append, **options
+        ).folder
+        for name, wanted, told in zip("ab", (outputs, f"{outputs},panorama"), alerts, strict=True)
+    )
+    assert len(record(apart)["solver"]) == 2
+    pictures = [one.relative_to(in_turn) for one in in_turn.glob("*/*.[pj][np]g")]
+    assert_same(apart, in_turn, [*TABLES, *pictures])
+    assert sorted(int(one.stem) for one in apart.glob("masks/*")) == list(range(40, 300, 2))
+    for name in ("clips/event-0001.mp4", "clips/event-0002.mp4"):
+        assert np.array_equal(decode(apart / name, SIZE), decode(in_turn / name, SIZE))
+    times = timestamps(in_turn / "foreground.mp4")
+    assert timestamps(apart / "foreground.mp4") == pytest.approx(times, abs=1e-3)
+    assert [one["type"] for one in alerts[0]] == ["start", "end"] * 2
+
+
+def test_damage_in_a_later_section_is_told_once(film, tmp_path, caplog):
+    path = tmp_path / "yard.mkv"
+    ffmpeg("-i", film[0], "-c", "copy", path)
+    path.write_bytes(path.read_bytes()[:-3000])
+    summary = bgsub.separate(path, tmp_path / "out", threads=1, **OPTIONS)
+    assert not summary.complete and SEAMS[-1] < summary.frames < FRAMES
+    assert len(summary.warnings) == len(caplog.records) == 1
+    assert summary.warnings[0].startswith(f"{path}: cut short")
+
+
+@pytest.mark.parametrize("has_a_lamp", [False, True])
+def test_key_frames_are_the_samples_unless_the_light_is_switched(film, has_a_lamp, tmp_path):
+    lamp = f"eq=brightness=-0.2:enable='{has_a_lamp:d}*gte(t,20)'"
+    path = tmp_path / "yard.mp4"
+    ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, path)
+    bgsub.separate(path, tmp_path / "out", absorb=10, outputs="mask", end=25, threads=1)
+    first, *later = (one["samples"] for one in record(tmp_path / "out")["solver"])
+    assert first < 12
+    assert (sum(later) > 30) == has_a_lamp
+
+
+def test_no_seam_is_cut_where_things_may_rest_for_ever(film, tmp_path):
+    bgsub.separate(film[0], tmp_path, absorb="never", outputs="mask", end=25)
+    assert len(record(tmp_path)["solver"]) == 1
+
+
+def test_a_section_whose_process_is_killed_is_redone_alone(film, alone, tmp_path):
+    begun = set()
+
+    def kill_one():
+        wait_for(lambda: any(tmp_path.glob("*/.sections/2-*")))
+        helpers()[0].kill()
+        while not (tmp_path / "run.json").exists():
+            with suppress(OSError):
+                begun.update(one.name for one in tmp_path.glob("*/.sections/*-*"))
+            threading.Event().wait(0.02)
+
+    killer = in_a_thread(kill_one)
+    bgsub.separate(film[0], tmp_path, threads=2, **OPTIONS)
+    killer.join()
+    assert_same(tmp_path, alone)
+    assert len(begun) <= 5
+
+
+@posix_only
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_keeps_the_frames_up_to_then(film, alone, threads, tmp_path):
+    def interrupt(phase, done, total):
+        if done:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        bgsub.separate(film[0], tmp_path, threads=threads, progress=interrupt, **OPTIONS)
+    frames = record(tmp_path)["frames"]
+    assert record(tmp_path)["interrupted"] and 0 < frames < FRAMES
+    whole = decode(alone / "mask.mkv", SIZE)
+    assert np.array_equal(decode(tmp_path / "mask.mkv", SIZE), whole[:frames])
+    assert len(timestamps(tmp_path / "background.mp4")) == frames
+    assert not (helpers() or ffmpegs(film[0]) or ffmpegs(tmp_path))
+
+
+def test_a_cluster_shares_one_file_and_outlasts_a_worker(film, alone, dask, cli, tmp_path):
+    address, add_worker = dask
+    doomed = add_worker()
+
+    def replace_the_worker():
+        wait_for(lambda: any(tmp_path.glob("far/*/*/.sections/1-*")))
+        doomed.kill()
+        add_worker()
+
+    replacing = in_a_thread(replace_the_worker)
+    done = cli("separate", film[0], "-o", "far", "--absorb", 10, "--scheduler", address, "-q")
+    replacing.join()
+    assert (done.status, done.err) == (0, "")
+    assert doomed.status() == psutil.STATUS_ZOMBIE
+    assert_same(tmp_path / "far/yard", alone)
