@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -32,6 +33,7 @@ from benchmarks.common import (
 from bgsub.pipeline.analysis.analysed_source import AnalysedSource
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.progress import silent
+from bgsub.tracking.tracker import Tracker
 
 LIVE_FRAMES = 600
 SWARM_SIZE = (1200, 900)
@@ -104,12 +106,12 @@ def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
     """The time in tracks and events, against the rest of the analysis, on one core."""
     for label, clip in clips.items():
         analysed = AnalysedSource(clip, bgsub.Settings(threads=1), False, silent)
-        tracker = analysed.analyser.search.tracker
+        analysed.find_events()
         spent = []
         counts = []
-        tracker.add = timed(tracker.add, spent)
+        tracking = patch.object(Tracker, "add", timed(Tracker.add, spent))
         follow = timed(analysed.follow, spent)
-        with frugal_libraries(), closing(analysed):
+        with frugal_libraries(), closing(analysed), tracking:
             start = time.perf_counter()
             for result in analysed.results:
                 counts.append(len(result.sightings))

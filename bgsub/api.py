@@ -3,20 +3,20 @@
 import os
 import re
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from bgsub.media.opening import Clip
-from bgsub.media.source import Outage
 from bgsub.media.streams import Stream
 from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
 from bgsub.options.settings import Settings, changed
 from bgsub.pipeline.alerts import Alerts
 from bgsub.pipeline.analysis.analysed_source import AnalysedSource
-from bgsub.pipeline.analysis.result import Frame
+from bgsub.pipeline.analysis.result import Frame, Result
 from bgsub.pipeline.finding import warn_of_left_out
-from bgsub.pipeline.messages import Messages, Presence
+from bgsub.pipeline.loop import run
+from bgsub.pipeline.policies import AlertsOnly
 from bgsub.pipeline.start import separate_into
 from bgsub.pipeline.summary import Summary
 from bgsub.runtime.progress import Progress, reporter, silent
@@ -40,29 +40,10 @@ def stream(
         AnalysedSource(clip, settings, draws_background=True, progress=silent)
     ) as analysed:
         warn_of_left_out(analysed.source, clip, settings.join)
-        if settings.on_event:
-            yield from _with_alerts(analysed, settings)
-        else:
-            yield from map(Frame, analysed.results)
-
-
-def _with_alerts(analysed: AnalysedSource, settings: Settings) -> Generator[Frame, None, None]:
-    messages = Messages(analysed, None)
-    presence = Presence(analysed.source.name)
-    with closing(
-        Alerts(settings, analysed.source.warn, isinstance(analysed.source, Stream))
-    ) as alerts:
-        with suppress(GeneratorExit):  # the caller has left the loop, which ends the open event
-            for signal in analysed.signals:
-                if isinstance(signal, Outage):
-                    alerts.tell(messages.about(analysed.activity.finish()))
-                    alerts.tell(presence.lost(signal.reason))
-                else:
-                    alerts.tell(presence.back())
-                    alerts.tell(messages.about(analysed.follow(signal)))
-                    yield Frame(signal)
-        alerts.tell(messages.about(analysed.activity.finish()))
-        alerts.drain()
+        alerts = Alerts(settings, analysed.source.warn, isinstance(analysed.source, Stream))
+        policy = AlertsOnly(analysed, alerts)
+        with closing(alerts), closing(run(analysed, analysed.signals, policy)) as results:
+            yield from (Frame(one) for one in results if isinstance(one, Result))
 
 
 def separate(

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.media.ffmpeg import process as process_module
 from bgsub.outputs.videos import Background
+from bgsub.runtime import children
 from tests.helpers import (
     COMMAND,
     contents,
@@ -75,7 +75,7 @@ def test_a_limit_on_file_size_gives_one_line(long, tmp_path, monkeypatch):
 @pytest.mark.parametrize("victim", ["long.mp4", "mask.mkv"], ids=["decoder", "encoder"])
 @pytest.mark.parametrize(("harm", "cause"), [("kill", "killed"), ("suspend", "did not respond")])
 def test_an_ffmpeg_that_dies_or_hangs(victim, harm, cause, long, tmp_path, monkeypatch):
-    monkeypatch.setattr(process_module, "STALL_SECONDS", 3)
+    monkeypatch.setattr(children, "STALL_SECONDS", 3)
 
     def strike():
         for one in wait_for(lambda: set(ffmpegs(tmp_path)) & set(ffmpegs(victim))):

@@ -20,7 +20,7 @@ from bgsub.errors import (
 )
 from bgsub.options.addresses import remember
 from bgsub.options.checks import unknown
-from bgsub.runtime.signals import STOP_SIGNALS
+from bgsub.runtime.stopping import STOP_SIGNALS
 from bgsub.version import VERSION
 
 COMMANDS = {

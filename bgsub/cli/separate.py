@@ -177,9 +177,7 @@ def run(given: argparse.Namespace) -> int:
 
     output = Path(command.output) if command.output else None
     if settings.join and (command.scheduler or (command.jobs or 1) > 1):
-        raise SettingsError(
-            "--join reads one part after another, so it takes no --jobs or --scheduler"
-        )
+        raise SettingsError("--join makes one input of all, so it takes no --jobs or --scheduler")
     named = expand(words)
     inputs = footage_in(named, output, settings.join) if command.recursive else named
     is_batch = not settings.join and bool(len(inputs) > 1 or command.recursive or command.scheduler)

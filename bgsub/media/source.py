@@ -1,5 +1,6 @@
 """What every kind of input has in common."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator
@@ -8,9 +9,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from bgsub.media.clock.trust import Clock
+from bgsub.media.ffmpeg.index import Index, Landing
 from bgsub.media.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.media.levels import Levels
 from bgsub.media.picture import Picture
@@ -141,6 +143,46 @@ class Source(ABC):
         """Say what speaks against the time of day."""
         if self.clock and self.clock.doubt:
             self.warn(self.clock.doubt)
+
+
+class Recording(Source):
+    """A source with an `index`, so that reading can begin at any of its key frames."""
+
+    key_spacing = math.inf  # the longest time between two key frames; known for an excerpt
+    _first_number: int | None = None  # from which every n-th frame is counted, if known
+    _threads: int
+
+    @property
+    @abstractmethod
+    def index(self) -> Index: ...
+
+    @abstractmethod
+    def key_frames(self) -> Generator[Picture, None, None]:
+        """A quick look at the span's key frames, or at some where they come thick and fast."""
+
+    def excerpt(self, span: Span) -> Self:
+        """A reader of its own for some of the frames. It can be sent to another process."""
+        excerpt = copy.copy(self)
+        excerpt.span = span
+        if self._first_number is None:
+            excerpt._first_number = self.index.number_at(self.span.start)
+        excerpt.key_spacing = self.index.between(span.start, span.end).widest_gap(
+            span.start, span.end
+        )
+        excerpt.expected_frames = self._frames_in(span)
+        excerpt.warnings = Notices(is_logged=False)
+        return excerpt
+
+    def can_land(self, landing: Landing) -> bool:
+        """Whether a seek comes down there. If not, a reader starts from the beginning instead."""
+        return True
+
+    def use_threads(self, threads: int) -> None:
+        self._threads = threads
+
+    def _frames_in(self, span: Span) -> int:
+        frames = self.index.number_at(span.end) - self.index.number_at(span.start)
+        return max(1, math.ceil(frames / span.every))
 
 
 def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Iterator[Picture]:

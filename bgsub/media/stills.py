@@ -17,6 +17,7 @@ from bgsub.media.listing import NoPicturesError, holdings
 from bgsub.media.picture import Picture
 from bgsub.media.source import Location, Source, Span
 from bgsub.media.tiff.stack import TiffStack
+from bgsub.runtime.stopping import check_stop
 
 LEVEL_SAMPLES = 24
 CLIPPED_SHARE = 0.25  # of a frame: more than a lamp or an animal covers
@@ -103,6 +104,7 @@ class Stills(Source):
 
     def _spread(self, count: int) -> Iterator[np.ndarray]:
         for index in np.unique(np.linspace(0, self._count - 1, count).astype(int)):
+            check_stop()
             with suppress(InputError):
                 yield self._read(int(index))
 

@@ -25,7 +25,7 @@ from bgsub.options.addresses import public_name, with_escaped_login
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import timecode
 from bgsub.runtime.notices import Notices
-from bgsub.runtime.threads import read_ahead
+from bgsub.runtime.threads import await_call, read_ahead
 from bgsub.scene.sizes import Size
 
 SILENCE_SECONDS = 10.0  # with no video; a network's hiccup is shorter
@@ -52,7 +52,9 @@ class Stream(Source):
     """Connects at once. A stream that drops is tried again for `reconnect` seconds."""
 
     clock: Clock  # a stream always has one
+    first: Picture
     _timing: Timing
+    _read_early: list[Signal]
 
     def __init__(
         self, address: str, span: Span, threads: int, settings: Settings, expected: Expectation
@@ -81,18 +83,7 @@ class Stream(Source):
         self._earlier_seconds = 0.0
         self._signals = self._receive()
         try:
-            self.first = self._await_picture()
-            self.clock = Clock(self._pacer.wall_clock(0), WALL_CLOCK)
-            self._read_early: list[Signal] = [self.first]
-            if self._timing.goes_by_arrival:
-                rate, taken = measure_rate(self.first, self._signals)
-                self.rate = rate or self.rate
-                self._read_early += taken
-                if self._request.pipe:  # a recording that comes slowly looks just the same
-                    self.warn(
-                        "its frames carry no times and come at a camera's pace, so they are "
-                        "timed as they arrive; if it is a recording, give its rate with --fps"
-                    )
+            await_call(self._open, self.interrupt)
         except BaseException:
             self.close()
             raise
@@ -148,6 +139,21 @@ class Stream(Source):
     @property
     def _is_finite(self) -> bool:
         return not self._has_dropped and self._connection is not None and self._connection.is_finite
+
+    def _open(self) -> None:
+        """Wait for the first picture, and for as many more as it takes to know the rate."""
+        self.first = self._await_picture()
+        self.clock = Clock(self._pacer.wall_clock(0), WALL_CLOCK)
+        self._read_early = [self.first]
+        if self._timing.goes_by_arrival:
+            rate, taken = measure_rate(self.first, self._signals)
+            self.rate = rate or self.rate
+            self._read_early += taken
+            if self._request.pipe and not self._stopping.is_set():
+                self.warn(  # a recording that comes slowly looks just the same
+                    "its frames carry no times and come at a camera's pace, so they are "
+                    "timed as they arrive; if it is a recording, give its rate with --fps"
+                )
 
     def _await_picture(self) -> Picture:
         for signal in self._signals:

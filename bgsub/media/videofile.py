@@ -1,6 +1,5 @@
 """A video file as a stream of frames with their own numbers and times."""
 
-import copy
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, suppress
@@ -14,17 +13,16 @@ import numpy as np
 from bgsub.errors import InputError
 from bgsub.media.clock import trust
 from bgsub.media.deep_video import Video, levels_of_videos, takes_levels
-from bgsub.media.ffmpeg import process as ffmpeg
 from bgsub.media.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, without_wild_times
-from bgsub.media.ffmpeg.index import Landing, is_pause
+from bgsub.media.ffmpeg.index import Index, Landing, is_pause
 from bgsub.media.ffmpeg.numbering import MissedLandingError, every_frame, some_frames, timed
 from bgsub.media.ffmpeg.probe import Probe, input_options, probe
 from bgsub.media.ffmpeg.process import Ffmpeg
 from bgsub.media.ffmpeg.thinning import EVERY_FRAME, Beat, Thinning, by_beat, key_frames
 from bgsub.media.flaws import Flaws
 from bgsub.media.picture import MATRICES, Picture, usual_matrix
-from bgsub.media.source import Source, Span, every_nth
-from bgsub.runtime.notices import Notices
+from bgsub.media.source import Recording, Source, Span, every_nth
+from bgsub.runtime import children
 
 MANY_FRAMES = 1000  # far more than are sampled, so a quick look need not see particular ones
 MANY_PIXELS = 1e9  # in all frames; decoding them a second time would take seconds
@@ -46,7 +44,7 @@ def beat_of(source: Source, stride: int) -> Beat:
     return Beat(step, skips=step > 5 or (step > 2 and is_much))
 
 
-class VideoFile(Source):
+class VideoFile(Recording):
     """Frames come upright, deinterlaced, and at the first frame's size.
 
     A part of a recording takes its size, colours and levels from a file that it is to be `like`.
@@ -70,7 +68,6 @@ class VideoFile(Source):
             found = probe(path, span.end, fps)
             found = replace(found, index=found.index.from_first_picture())
         self._probe = found
-        self.index = found.index
         self._running: set[Ffmpeg] = set()
         self.size = like.size if like else found.size
         self.pixel_aspect = found.pixel_aspect
@@ -88,40 +85,29 @@ class VideoFile(Source):
         own_matrix = self._stored_matrix if self._planar else "bt601"
         self._matrix: str = like._matrix if like else own_matrix  # of the frames that it gives
         self._landing = self.index.landing(span.start)
-        self.key_spacing = math.inf  # the longest time between two key frames, where that is known
         self.is_followed = False  # by another part, whose numbers go on from the index's last
-        self._first_number: int | None = None  # from which every n-th frame is counted, if known
+
+    @property
+    def index(self) -> Index:
+        return self._probe.index
 
     def excerpt(self, span: Span) -> Self:
-        """A reader of its own for some of the frames. It can be sent to another process."""
-        excerpt = copy.copy(self)
-        excerpt.span = span
-        excerpt.index = self.index.between(span.start, span.end)
-        excerpt._probe = replace(self._probe, index=excerpt.index)
+        excerpt = super().excerpt(span)
+        excerpt._probe = replace(self._probe, index=self.index.between(span.start, span.end))
         excerpt._landing = self.index.landing(span.start)
-        if self._first_number is None:
-            excerpt._first_number = self.index.number_at(self.span.start)
-        excerpt.key_spacing = excerpt.index.widest_gap(span.start, span.end)
-        excerpt.expected_frames = self._frames_in(span)
-        excerpt.warnings = Notices(is_logged=False)
         excerpt._running = set()
         return excerpt
 
-    def key_frames(self) -> Generator[Picture, None, None]:
-        """A quick look at the span's key frames, or at some where they come thick and fast."""
-        return self._read(key_frames(self.index.stamped_rate))
+    def key_frames(self, wait: float = 0.0) -> Generator[Picture, None, None]:
+        return self._read(key_frames(self.index, wait))
 
     def can_land(self, landing: Landing) -> bool:
-        """Whether a seek comes down there. If not, a reader starts from the beginning instead."""
         with (
             suppress(MissedLandingError),
             closing(self._decode(EVERY_FRAME, landing, check=False)) as pictures,
         ):
             return next(pictures, None) is not None
         return False
-
-    def use_threads(self, threads: int) -> None:
-        self._threads = threads
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
         if stride > 1:
@@ -151,10 +137,6 @@ class VideoFile(Source):
         for process in list(self._running):
             process.kill()
 
-    def _frames_in(self, span: Span) -> int:
-        frames = self.index.number_at(span.end) - self.index.number_at(span.start)
-        return max(1, math.ceil(frames / span.every))
-
     def _read(self, thinning: Thinning, check: bool = False) -> Generator[Picture, None, None]:
         try:
             yield from self._within_span(self._decode(thinning, self._landing, check))
@@ -177,7 +159,7 @@ class VideoFile(Source):
         log = DecoderLog(self._probe.container, after_seek=landing is not None)
         flaws = Flaws(self, self._probe)
         command = self._command(thinning, landing and landing.seek_to, quick_look=not check)
-        patience = ffmpeg.STALL_SECONDS * (1 + thinning.step / 100)
+        patience = children.STALL_SECONDS * (1 + thinning.step / 100)
         with Ffmpeg(command, listen=log.listen, patience=patience) as process:
             self._running.add(process)
             stamped = zip(self._read_data(process), iter(log.next, None), strict=False)

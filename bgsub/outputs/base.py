@@ -1,15 +1,14 @@
 """What an output is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from bgsub.media.ffmpeg.writing.writer import Encoding, VideoWriter
-from bgsub.media.picture import Picture
 from bgsub.media.source import Source
 from bgsub.options.settings import Settings
 from bgsub.pipeline.analysis.result import Result
@@ -50,37 +49,18 @@ class Job(Destination):
         return name.replace(".", f"-{first_frame:09}.")
 
 
-class Logged(NamedTuple):
-    """A frame of a section that was analysed apart, into this `folder`."""
-
-    picture: Picture  # without its pixels
-    heat_mask: np.ndarray | None
-    folder: Path
-
-
 class Output(ABC):
-    """`add` is called with each frame, then `close`; `abort` follows in any case."""
+    """Writes files into a draft folder. `close` is called last; `abort` follows in any case."""
 
     names: ClassVar[tuple[str, ...]]  # the files and folders that it writes
     needs_background: ClassVar[bool] = False
     needs_events: ClassVar[bool] = False
-    # Whether `add_logged` can take the place of `add`. If not, a long file's sections go in turn.
-    works_from_logs: ClassVar[bool] = False
     closes_last: ClassVar[bool] = False  # since it refers to the files of the others
 
     def __init__(self, job: Job):
         self.job = job
         self.path = job.folder / self.names[0]
         self.finished: list[str] = []  # whole files, which a run that publishes as it goes takes
-
-    @abstractmethod
-    def add(self, result: Result) -> None: ...
-
-    def add_logged(self, frame: Logged) -> None:  # noqa: B027
-        """In place of `add`, for a frame of a section that was analysed apart."""
-
-    def hear(self, news: News) -> None:  # noqa: B027
-        """Take in what has been settled about tracks and events."""
 
     def flush(self) -> None:  # noqa: B027
         """For a stream: write what a crash must not lose, and list it in `finished`."""
@@ -96,3 +76,41 @@ class Output(ABC):
 
     def abort(self) -> None:  # noqa: B027
         """Free whatever is still open."""
+
+
+class FrameOutput(Output):
+    """Takes each frame. One that `needs_events` may also read the boxes of `job.activity`."""
+
+    @abstractmethod
+    def add(self, result: Result) -> None: ...
+
+
+class PiecewiseOutput(FrameOutput):
+    """Draws each frame from its result alone, so a section's share can be made elsewhere."""
+
+    @classmethod
+    @abstractmethod
+    def share(cls, destination: Destination) -> "Share":
+        """What takes the frames of one section, in place of `add`."""
+
+    @abstractmethod
+    def join(self, pieces: Sequence[Any], frames: int) -> None:
+        """Put the first so many frames together, from what each `Share.close` has returned."""
+
+
+class Share(Protocol):
+    def add(self, result: Result) -> None: ...
+
+    def close(self) -> object:
+        """The piece that it has made, or None if there were no frames."""
+
+    def abort(self) -> None: ...
+
+
+class EventOutput(Output):
+    """Takes what each frame has settled about tracks and events, wherever it was analysed."""
+
+    needs_events = True
+
+    @abstractmethod
+    def hear(self, news: News) -> None: ...

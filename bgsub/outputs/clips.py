@@ -6,7 +6,7 @@ from bgsub.media.ffmpeg.writing.writer import FOOTAGE, FRAGMENTED
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
-from bgsub.outputs.event_buffer import EventOutput, Shot
+from bgsub.outputs.event_buffer import FilmedOutput, Shot
 from bgsub.store.event_files import clip_name, open_clip_name
 from bgsub.tracking.records import Event
 
@@ -75,7 +75,7 @@ class Film:
         return shown_clock(clock) if clock else timecode(time)[:-2]
 
 
-class _Filmed(EventOutput):
+class _Filmed(FilmedOutput):
     film: Film | None = None
 
     def abort(self) -> None:

@@ -18,12 +18,6 @@ LABEL_MARGIN = 2
 TRACK_COLOURS = ((255, 176, 0), (86, 200, 255), (60, 220, 160), (255, 130, 200), (240, 228, 66))
 
 
-def fitted(size: Size, width: int, pixel_aspect: float = 1) -> Size:
-    """The shape that a player shows, no wider than `width`."""
-    scale = min(1, width / (size[0] * pixel_aspect))
-    return max(1, round(size[0] * pixel_aspect * scale)), max(1, round(size[1] * scale))
-
-
 def marked(
     image: np.ndarray, size: Size, watched: np.ndarray | None, mask: np.ndarray | None = None
 ) -> np.ndarray:

@@ -12,9 +12,8 @@ import cv2
 import numpy as np
 
 from bgsub.media.picture import Picture
-from bgsub.outputs.base import Output
+from bgsub.outputs.base import EventOutput
 from bgsub.outputs.spool import Spool
-from bgsub.pipeline.analysis.result import Result
 from bgsub.tracking.activity import Activity
 from bgsub.tracking.records import Box, Event, News
 from bgsub.tracking.verdict import TIME_SLACK
@@ -40,14 +39,11 @@ class Shot:
         return [box for box in self.seen if box.counts]
 
 
-class EventOutput(Output):
+class FilmedOutput(EventOutput):
     """For each event, `show` is called with its frames in order, and then `end`."""
 
-    needs_events = True
-    works_from_logs = True
-
-    def add(self, result: Result) -> None:
-        """Its frames come from the `EventBuffer`."""
+    def hear(self, news: News) -> None:
+        """The `EventBuffer` hears it for all of them."""
 
     @abstractmethod
     def show(self, event: Event, shot: Shot) -> None: ...
@@ -59,7 +55,7 @@ class EventOutput(Output):
 class EventBuffer:
     """Holds each frame until it has joined an event, or no longer can."""
 
-    def __init__(self, activity: Activity, outputs: Sequence[EventOutput], folder: Path):
+    def __init__(self, activity: Activity, outputs: Sequence[FilmedOutput], folder: Path):
         self._activity = activity
         self._outputs = outputs
         self._spool = Spool(folder)
@@ -68,10 +64,16 @@ class EventBuffer:
         self._held_bytes = 0
         self.fetch: Callable[[Picture], Picture] | None = None  # pixels, if frames come without
 
-    def add(self, picture: Picture, news: News) -> None:
-        self._held.append(Shot(picture, self._activity.boxes))
-        self._held_bytes += picture.data.nbytes
-        self.hear(news)
+    def hear(self, news: News, picture: Picture | None) -> None:
+        """Take the frame that brought the news, if any, and show all that has joined an event."""
+        if picture:
+            self._held.append(Shot(picture, news.boxes))
+            self._held_bytes += picture.data.nbytes
+        self._play_settled(news)
+        if picture:
+            self._make_room()
+
+    def _make_room(self) -> None:
         self._drop_before(self._activity.timeline.earliest_start())
         while self._held_bytes > HELD_BYTES:
             shot = self._take_held()
@@ -79,7 +81,7 @@ class EventBuffer:
             self._spool.put(cv2.imencode(".jpg", shot.picture.data, quality)[1].tobytes())
             self._spooled.append(Shot(replace(shot.picture, data=np.empty(0)), shot.seen))
 
-    def hear(self, news: News) -> None:
+    def _play_settled(self, news: News) -> None:
         for event in news.ended:
             self._play(event)
             for output in self._outputs:

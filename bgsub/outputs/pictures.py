@@ -1,15 +1,18 @@
 """Outputs that are still pictures."""
 
 import math
+from collections.abc import Sequence
+from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from bgsub.media.images import write_image
-from bgsub.outputs.base import Job, Logged, Output
-from bgsub.outputs.drawing import draw_boxes, fitted
-from bgsub.outputs.event_buffer import EventOutput, Shot
+from bgsub.outputs.base import Destination, FrameOutput, Job, Output, PiecewiseOutput
+from bgsub.outputs.drawing import draw_boxes
+from bgsub.outputs.event_buffer import FilmedOutput, Shot
 from bgsub.pipeline.analysis.result import Result
 from bgsub.scene.camera.mosaic import Mosaic
-from bgsub.scene.sizes import resample, size_of
+from bgsub.scene.sizes import fitted, resample, size_of
 from bgsub.store.event_files import snapshot_name
 from bgsub.tracking.records import Event
 
@@ -20,12 +23,10 @@ CUT_OFF_MERIT = 0.2  # an object at the picture's edge is seldom all there, so i
 
 
 class Plate(Output):
+    """It comes from the model, and not from any one frame."""
+
     names = ("background.png",)
     needs_background = True
-    works_from_logs = True
-
-    def add(self, result: Result) -> None:
-        """The plate comes from the model, not from any one frame."""
 
     def checkpoint(self) -> None:
         self.close()
@@ -35,7 +36,7 @@ class Plate(Output):
         write_image(self.path, self.job.plate())
 
 
-class Panorama(Output):
+class Panorama(FrameOutput):
     names = ("panorama.png",)
     needs_background = True
 
@@ -69,33 +70,45 @@ class Panorama(Output):
         write_image(self.path, self._mosaic.picture if has_moved else self.job.plate())
 
 
-class MaskFrames(Output):
+class MaskFrames(PiecewiseOutput):
     names = ("masks",)
-    works_from_logs = True
-
-    @staticmethod
-    def save(result: Result, folder: Path) -> str:
-        """Returns its name within the folder."""
-        name = _mask_name(result.picture.index)
-        (folder / name).parent.mkdir(exist_ok=True)
-        write_image(folder / name, result.mask)
-        return name
 
     def add(self, result: Result) -> None:
-        self.finished.append(self.save(result, self.job.folder))
+        self.finished.append(_save_mask(result, self.job.folder))
 
-    def add_logged(self, frame: Logged) -> None:
+    @classmethod
+    def share(cls, destination: Destination) -> "_MaskShare":
+        return _MaskShare(destination.folder)
+
+    def join(self, pieces: Sequence[Path], frames: int) -> None:
         self.path.mkdir(exist_ok=True)
-        name = _mask_name(frame.picture.index)
-        (frame.folder / name).replace(self.job.folder / name)
-        self.finished.append(name)
+        masks = (sorted(piece.glob("masks/*"), key=lambda one: int(one.stem)) for piece in pieces)
+        for mask in islice(chain.from_iterable(masks), frames):
+            mask.replace(self.path / mask.name)
 
 
-def _mask_name(frame: int) -> str:
-    return f"masks/{frame:06}.png"
+class _MaskShare(NamedTuple):
+    folder: Path
+
+    def add(self, result: Result) -> None:
+        _save_mask(result, self.folder)
+
+    def close(self) -> Path:
+        return self.folder
+
+    def abort(self) -> None:
+        """It keeps no file open."""
 
 
-class Snapshots(EventOutput):
+def _save_mask(result: Result, folder: Path) -> str:
+    """Returns its name within the folder."""
+    name = f"masks/{result.picture.index:06}.png"
+    (folder / name).parent.mkdir(exist_ok=True)
+    write_image(folder / name, result.mask)
+    return name
+
+
+class Snapshots(FilmedOutput):
     """For the report and for alerts: each event's largest object, at its clearest."""
 
     names = ("snapshots",)

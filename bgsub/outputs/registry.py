@@ -4,14 +4,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
 
-from bgsub.media.ffmpeg.writing.pieces import Piece, join
 from bgsub.media.picture import Picture
 from bgsub.options.output_names import OUTPUT_CLASSES
-from bgsub.outputs.base import Job, Logged, Output
-from bgsub.outputs.event_buffer import EventBuffer, EventOutput
+from bgsub.outputs.base import (
+    Destination,
+    EventOutput,
+    FrameOutput,
+    Job,
+    Output,
+    PiecewiseOutput,
+    Share,
+)
+from bgsub.outputs.event_buffer import EventBuffer, FilmedOutput
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.tables import Tables
-from bgsub.outputs.videos import PlainVideo
 from bgsub.pipeline.analysis.result import Result
 from bgsub.tracking.records import News
 
@@ -20,52 +26,52 @@ def output_class(name: str) -> type[Output]:
     return resolve_name(f"bgsub.outputs.{OUTPUT_CLASSES[name]}")
 
 
-def can_be_logged(names: Iterable[str]) -> bool:
-    """Whether these outputs can be made from sections that were analysed apart."""
-    return all(output_class(name).works_from_logs for name in names)
+def can_be_shared_out(names: Iterable[str]) -> bool:
+    """Whether these outputs can be made from sections that were analysed elsewhere."""
+    kinds = [kind for kind in map(output_class, names) if issubclass(kind, FrameOutput)]
+    return all(issubclass(kind, PiecewiseOutput) for kind in kinds)
+
+
+def shares_of(names: Iterable[str], destination: Destination) -> dict[type, Share]:
+    """What takes one section's frames for these outputs, by their classes."""
+    kinds = map(output_class, names)
+    return {kind: kind.share(destination) for kind in kinds if issubclass(kind, PiecewiseOutput)}
 
 
 class Outputs:
-    """Every output sees every frame, or the run fails."""
+    """All the outputs of a run. Each is given every frame or all the news, or the run fails."""
 
     def __init__(self, job: Job, kinds: Iterable[type[Output]]):
         self._outputs = [kind(job) for kind in sorted(kinds, key=lambda kind: kind.closes_last)]
-        of_events = [output for output in self._outputs if isinstance(output, EventOutput)]
-        self._event_buffer = EventBuffer(job.activity, of_events, job.folder) if of_events else None
-        self._snapshots = [output for output in of_events if isinstance(output, Snapshots)]
+        self._of_frames = [one for one in self._outputs if isinstance(one, FrameOutput)]
+        self._of_events = [one for one in self._outputs if isinstance(one, EventOutput)]
+        filmed = [one for one in self._outputs if isinstance(one, FilmedOutput)]
+        self._event_buffer = EventBuffer(job.activity, filmed, job.folder) if filmed else None
+        self._snapshots = [one for one in filmed if isinstance(one, Snapshots)]
         self._activity = job.activity
 
-    def add(self, result: Result, news: News) -> None:
-        if self._event_buffer:
-            self._event_buffer.add(result.picture, news)
-        for output in self._outputs:
-            output.hear(news)
+    def add(self, result: Result) -> None:
+        for output in self._of_frames:
             output.add(result)
 
+    def hear(self, news: News, picture: Picture | None = None) -> None:
+        """`picture` is that of the frame which brought the news. The last news has none."""
+        if self._event_buffer:
+            self._event_buffer.hear(news, picture)
+        for output in self._of_events:
+            output.hear(news)
+
     def fetch_pictures_with(self, fetch: Callable[[Picture], Picture]) -> None:
-        """For frames that are logged, and so have no pixels."""
+        """For frames that were analysed elsewhere, and so have no pixels."""
         if self._event_buffer:
             self._event_buffer.fetch = fetch
 
-    def add_logged(self, frame: Logged, news: News) -> None:
-        if self._event_buffer:
-            self._event_buffer.add(frame.picture, news)
-        for output in self._outputs:
-            output.hear(news)
-            output.add_logged(frame)
-
-    def join(self, pieces: Mapping[str, Sequence[Piece]], frames: int) -> None:
-        """Make the videos of logged frames from their `pieces`, which are listed by its name."""
-        for output in self._outputs:
-            if isinstance(output, PlainVideo):
-                join(pieces[output.names[0]], output.encoding, frames, output.path)
-
-    def hear(self, news: News) -> None:
-        """The news at the end, which comes with no frame."""
-        if self._event_buffer:
-            self._event_buffer.hear(news)
-        for output in self._outputs:
-            output.hear(news)
+    def join(self, shares: Sequence[Mapping[type, object]], frames: int) -> None:
+        """In place of `add`. Each section's share has a piece for each class of output."""
+        for output in self._of_frames:
+            if isinstance(output, PiecewiseOutput):
+                pieces = [piece for share in shares if (piece := share[type(output)])]
+                output.join(pieces, frames)
 
     def take_snapshot(self) -> None:
         """Of the event that is open."""

@@ -8,8 +8,7 @@ from typing import NotRequired, TypedDict
 from bgsub.media.source import Source
 from bgsub.options.text_files import as_cell, as_listed
 from bgsub.options.times import clock_text, timecode
-from bgsub.outputs.base import Job, Output
-from bgsub.pipeline.analysis.result import Result
+from bgsub.outputs.base import EventOutput, Job
 from bgsub.tracking.records import Event, News, TrackRecord, centre_of
 
 EVENT_COLUMNS = (
@@ -109,10 +108,8 @@ def _text(cell: object) -> object:
     return as_cell(cell)
 
 
-class Tables(Output):
+class Tables(EventOutput):
     names = ("events.csv", "boxes.csv", "tracks.csv")
-    needs_events = True
-    works_from_logs = True
 
     def __init__(self, job: Job):
         super().__init__(job)
@@ -132,9 +129,6 @@ class Tables(Output):
         self._tracks = Table(job.folder / "tracks.csv", TRACK_COLUMNS + origin + SCORE_COLUMN)
         self._tables = self._events, self._boxes, self._tracks
         self._going_on: dict[TrackRecord, None] = {}  # tracks that have boxes, but no row yet
-
-    def add(self, result: Result) -> None:
-        """Rows wait until it is known which objects count."""
 
     def hear(self, news: News) -> None:
         for (frame, time), event, box in news.rows:

@@ -1,21 +1,23 @@
 """Outputs with one video frame for each frame of the input."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import cv2
 import numpy as np
 
+from bgsub.media.ffmpeg.writing.pieces import Piece, PieceWriter, join
 from bgsub.media.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
-from bgsub.outputs.base import Job, Output
-from bgsub.outputs.drawing import around_grey, draw_boxes, draw_trails, fitted, marked
+from bgsub.outputs.base import Destination, FrameOutput, Job, PiecewiseOutput
+from bgsub.outputs.drawing import around_grey, draw_boxes, draw_trails, marked
 from bgsub.pipeline.analysis.result import Result
-from bgsub.scene.sizes import resample
+from bgsub.scene.sizes import fitted, resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 
 
-class VideoOutput(Output):
+class VideoOutput(FrameOutput):
     encoding: ClassVar[Encoding] = BROWSER
 
     def __init__(self, job: Job):
@@ -51,14 +53,29 @@ class VideoOutput(Output):
         self._writer.abort()
 
 
-class PlainVideo(VideoOutput):
-    """Each frame is drawn from its result alone, so the video can be written in pieces."""
-
-    works_from_logs = True
-
+class PlainVideo(VideoOutput, PiecewiseOutput):
     @staticmethod
     @abstractmethod
     def draw(result: Result) -> np.ndarray: ...
+
+    @classmethod
+    def share(cls, destination: Destination) -> "_VideoShare":
+        return _VideoShare(cls, destination)
+
+    def join(self, pieces: Sequence[Piece], frames: int) -> None:
+        join(pieces, self.encoding, frames, self.path)
+
+
+class _VideoShare(PieceWriter):
+    def __init__(self, kind: type[PlainVideo], destination: Destination):
+        name = kind.names[0]
+        writer = destination.video(name, kind.encoding)
+        super().__init__(destination.folder / name, kind.encoding, writer)
+        self._draw = kind.draw
+        self._source = destination.source
+
+    def add(self, result: Result) -> None:
+        self.write(self._draw(result), self._source.playback_time(result.picture))
 
 
 class Mask(PlainVideo):

@@ -17,8 +17,7 @@ from typing import IO, Any
 
 from bgsub.errors import SettingsError, reason
 from bgsub.options.settings import Settings
-from bgsub.runtime.signals import uninterrupted
-from bgsub.runtime.threads import POLL_SECONDS
+from bgsub.runtime.stopping import wait_while
 
 MOST_WAITING = 1000  # alerts; a file can make them far faster than a camera does
 COMMAND_SECONDS = 30.0  # after which a command is killed, so that later alerts get through
@@ -57,8 +56,7 @@ class Alerts:
         self._aborted = False
         self._thread = threading.Thread(target=self._deliver, daemon=True, name="bgsub-alerts")
         if self._listener:
-            with uninterrupted():
-                self._thread.start()
+            self._thread.start()
 
     def tell(self, alerts: Iterable[Alert]) -> None:
         for alert in self.wanted(alerts):
@@ -90,16 +88,20 @@ class Alerts:
         self._arrivals.put(_Owed(alert, when_told))
 
     def drain(self) -> None:
-        """Wait until every alert has been delivered, or it is plain that the listener is down."""
+        """Wait until every alert is delivered, the listener is plainly down, or Ctrl-C comes."""
         self._arrivals.put(None)
-        while self._thread.is_alive():
-            self._thread.join(POLL_SECONDS)
+        if self._listener:
+            wait_while(self._is_delivering)
 
     def close(self) -> None:
         self._aborted = True
         self._arrivals.put(None)
         if running := self._running:
             _kill(running)
+
+    def _is_delivering(self, pause: float) -> bool:
+        self._thread.join(pause)
+        return self._thread.is_alive()
 
     def _deliver(self) -> None:
         due = 0.0  # when the first that is owed may be tried

@@ -12,7 +12,7 @@ from bgsub.outputs.pages.sheets import Catalogue
 from bgsub.pipeline.restoration import restore_data
 from bgsub.pipeline.watching.salvage import end_open_event
 from bgsub.runtime.notices import Notices
-from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.stopping import stoppable
 from bgsub.store import durable
 from bgsub.store.archive.archive import Archive
 from bgsub.store.folder import check_outputs_replaceable, drafted, drafting
@@ -87,14 +87,14 @@ def _remake_in_archive(
 ) -> None:
     """An event that a killed run left open is ended first. Its alert waits for the next run."""
     with closing(Archive(folder, files.draft, Settings(), warnings)) as archive:
-        with uninterrupted():
+        with stoppable():
             archive.resume(manifest)
             end_open_event(archive)
         check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
         page = ReportPage(files)
         data = restore_data(files, folder, manifest, warnings.add, keeps_events=False)
         page.write(manifest, data, Catalogue([], archive.journal))
-        with uninterrupted():
+        with stoppable():
             archive.publish(archive.checkpoint, drafted(files.draft))
             archive.describe(manifest)
 
@@ -110,7 +110,7 @@ def _remake_beside_files(
     page.write(manifest, data, Catalogue(data.events))
     names = sorted(drafted(draft), key=lambda name: name == PAGE)
     claim(folder, {name: (draft / name).stat().st_size for name in names}, draft / ".run")
-    with uninterrupted():
+    with stoppable():
         durable.replace(draft / ".run", folder / NAME)
         for name in names:
             (folder / name).parent.mkdir(exist_ok=True)

@@ -13,8 +13,9 @@ import numpy as np
 from bgsub.media.source import Source
 from bgsub.media.streams import Stream
 from bgsub.options.times import shown_clock, timecode
-from bgsub.outputs.drawing import data_url, fitted, marked
+from bgsub.outputs.drawing import data_url, marked
 from bgsub.pipeline.analysis.result import Result
+from bgsub.scene.sizes import fitted
 from bgsub.tracking.records import News
 from bgsub.tracking.verdict import DROPPED
 

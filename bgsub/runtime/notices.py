@@ -73,10 +73,11 @@ class Notices:
         if is_due and self._is_logged:
             logger.warning("%s", line)
 
-    def extend(self, subject: str, lines: Iterable[str]) -> None:
-        """Add the lines of another list about this `subject`."""
+    def extend(self, lines: Iterable[str]) -> None:
+        """Add the lines of another list."""
         for line in lines:
-            self.add(subject, line.removeprefix(redact(f"{subject}: ")))
+            subject, _, what = line.partition(": ")
+            self.add(subject, what)
 
     def _kind_of(self, what: str) -> _Kind:
         key = re.sub(r"\d+", "", what)

@@ -8,11 +8,10 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
 from typing import Generic, Literal, TypeVar
 
-from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.stopping import POLL_SECONDS, check_stop
 
 T = TypeVar("T")
 
-POLL_SECONDS = 0.1  # Windows delivers Ctrl-C only between waits
 USUAL_CORES = 8  # the most that are used unasked, since each may take half a gigabyte
 
 
@@ -37,8 +36,11 @@ def read_ahead(
 
     When the consumer leaves early, `unblock` must free a generator that is waiting for input.
     While the queue is full, `drop` is shown its items and the next. It may name one to let go.
+    With a `depth` of 0 there is no thread.
     """
-    # The consumer waits here for Ctrl-C too, which a SimpleQueue survives and a Queue may not.
+    if not depth:
+        yield from items
+        return
     ready: queue.SimpleQueue[Literal[True] | Exception | None] = queue.SimpleQueue()
     waiting = deque[T]()  # `ready` has a True for each
     lock = threading.Lock()
@@ -75,9 +77,9 @@ def read_ahead(
     thread = threading.Thread(target=produce, daemon=True, name="bgsub-read")
     entry: Literal[True] | Exception | None = None
     try:
-        with uninterrupted():
-            thread.start()
+        thread.start()
         while not finished:
+            check_stop()
             with suppress(queue.Empty):
                 entry = ready.get(timeout=POLL_SECONDS)
                 finished = entry is not True
@@ -97,29 +99,43 @@ def read_ahead(
             thread.join(POLL_SECONDS)
 
 
+def await_call(call: Callable[[], None], unblock: Callable[[], None]) -> None:
+    """Make a call that may block for long, and still heed a stop. `unblock` must then end it."""
+
+    def called() -> Generator[None, None, None]:
+        call()
+        yield
+
+    list(read_ahead(called(), 1, unblock))
+
+
 class Worker(Generic[T]):
-    """Calls `work` on each item in a thread of its own. Use it behind a shut `SignalGate`."""
+    """Calls `work` on each item, in a thread with a queue of `depth`, or with 0 at once."""
 
     def __init__(self, work: Callable[[T], None], depth: int):
         self._work = work
         self._waiting: queue.Queue[T | None] = queue.Queue(depth)
         self._error: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True, name="bgsub-write")
-        self._thread.start()
+        if depth:
+            self._thread.start()
 
     def put(self, item: T) -> None:
-        """Queue an item, or raise what an earlier one raised."""
+        """Pass an item on, or raise what an earlier one raised."""
         if self._error:
             raise self._error
-        self._waiting.put(item)
+        if self._waiting.maxsize:
+            self._waiting.put(item)
+        else:
+            self._work(item)
 
     def finish(self) -> None:
         """Wait for every item, and raise what any of them raised."""
-        self.stop()
+        self.close()
         if self._error:
             raise self._error
 
-    def stop(self) -> None:
+    def close(self) -> None:
         if self._thread.is_alive():
             self._waiting.put(None)
             self._thread.join()

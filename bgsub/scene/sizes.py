@@ -19,6 +19,12 @@ def size_within(size: Size, pixels: int) -> Size:
     return max(1, round(size[0] / factor)), max(1, round(size[1] / factor))
 
 
+def fitted(size: Size, width: int, pixel_aspect: float = 1) -> Size:
+    """The shape that a player shows, no wider than `width`."""
+    scale = min(1, width / (size[0] * pixel_aspect))
+    return max(1, round(size[0] * pixel_aspect * scale)), max(1, round(size[1] * scale))
+
+
 def resample(image: np.ndarray, size: Size) -> np.ndarray:
     """An image of one or more interleaved channels at another size, without aliasing."""
     while image.shape[1] >= 2 * size[0] and image.shape[0] >= 2 * size[1]:

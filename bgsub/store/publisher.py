@@ -34,12 +34,12 @@ class Publisher:
     def __init__(
         self,
         draft: Path,
-        folder: Path,
         earlier: Manifest | None,
         keeps: Callable[[str], bool],
         warrant: Warrant,
         source: Source,
     ):
+        folder = draft.parent
         self._draft = draft
         self._folder = folder
         self._source = source

@@ -69,6 +69,8 @@ class Activity:
         admitted = self._judge(seen, now.time) + self._conclude(gone, news)
         frame = TimedBoxes(now, interval, self.boxes, [one for one in gone if one.number])
         self.timeline.add(frame, admitted, news)
+        news.boxes = self.boxes
+        news.silhouette = observation.silhouette
         return news
 
     def finish(self) -> News:
@@ -78,7 +80,7 @@ class Activity:
         self._records.clear()
         self._conclude(gone, news)
         self.timeline.finish(news)
-        news.tracks += [record for record in gone if record.number]
+        news.settle([record for record in gone if record.number])
         return news
 
     def _follow_camera(self, step: np.ndarray) -> None:

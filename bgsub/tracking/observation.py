@@ -15,10 +15,11 @@ from bgsub.scene.judge.ghosts import is_ghost
 from bgsub.scene.judge.shadows import is_light
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, ROUNDING, Tone, above
-from bgsub.scene.sizes import Size
+from bgsub.scene.sizes import Size, fitted, resample
 from bgsub.tracking.appearance import place_in
 from bgsub.tracking.track import Sighting, Track
 
+SILHOUETTE_WIDTH = 320
 TEST_SECONDS = 0.2  # between tests of a track's pixels, which are slow
 
 
@@ -103,12 +104,25 @@ class Observation(NamedTuple):
     seen: Sequence[Seen] = ()
     ended: Sequence[int] = ()
     carried: Sequence[Seen] | None = None  # after a seam: the new tracks, as last seen before it
+    silhouette: np.ndarray | None = None  # the mask, small, if that is wanted and anything is seen
+
+
+def silhouette_of(mask: np.ndarray) -> np.ndarray:
+    """As much of a mask as a map of activity needs."""
+    return resample(mask, fitted(mask.shape[::-1], SILHOUETTE_WIDTH))
 
 
 class Observer:
     """Numbers the tracks, and looks at the pixels of their sightings."""
 
-    def __init__(self, size: Size, watched: np.ndarray | None, zones: Mapping[str, Blob]):
+    def __init__(
+        self,
+        size: Size,
+        watched: np.ndarray | None,
+        zones: Mapping[str, Blob],
+        needs_silhouettes: bool,
+    ):
+        self.needs_silhouettes = needs_silhouettes
         self._size = size
         self._watched = watched
         self._zones = zones

@@ -42,6 +42,7 @@ class TrackRecord:
     event: int | None = None
     shown: tuple[tuple[Moment, Rectangle], ...] = ()  # its first and latest box, once it has any
     zones: set[str] = field(default_factory=set)
+    is_settled: bool = False  # whether it has counted, and all its boxes have been told
 
     @property
     def is_pending(self) -> bool:
@@ -107,3 +108,11 @@ class News:
     rejected: list[TrackRecord] = field(default_factory=list)
     ended: list[Event] = field(default_factory=list)
     started: list[Event] = field(default_factory=list)
+    boxes: list[Box] = field(default_factory=list)  # of this frame, whether they count yet or not
+    silhouette: np.ndarray | None = None  # as in its `Observation`
+
+    def settle(self, records: list[TrackRecord]) -> None:
+        """Add tracks that counted, and have ended."""
+        self.tracks += records
+        for record in records:
+            record.is_settled = True

@@ -102,7 +102,7 @@ class Timeline:
             box.record.course.settle(frame.moment.time)
         self._cut_if_too_long(frame, news)
         self._extend(frame, news)
-        news.tracks += frame.ended
+        news.settle(frame.ended)
         if event := self.current:
             _add_boxes(event, frame, news)
             if frame.moment.time - event.last_seen > self.gap + TIME_SLACK:

@@ -1,8 +1,5 @@
 """Frames that a second process judges."""
 
-import subprocess
-import sys
-from contextlib import closing
 from itertools import islice
 
 import numpy as np
@@ -10,9 +7,8 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.pipeline.analysis.helper import Helper
 from bgsub.pipeline.analysis.recorded import file_analyser
-from tests.helpers import crossing, wait_for
+from tests.helpers import crossing
 
 
 @pytest.fixture
@@ -39,34 +35,8 @@ def test_a_helper_that_dies_is_an_error_in_one_line(always_helped):
     assert len(list(islice(frames, 5))) == 5
     [helper] = set(psutil.Process().children()) - before
     helper.kill()
-    with pytest.raises(bgsub.BgsubError, match=r"a helper process was lost \(it was killed"):
+    with pytest.raises(bgsub.BgsubError, match=r"frames: a helper process was lost"):
         list(frames)
-
-
-def test_an_error_comes_back_and_the_helper_goes_on():
-    with closing(Helper("clip", "json")) as helper:
-        helper.hold([5, 7])
-        helper.ask(list.index, 9)
-        helper.ask(list.index, 7)
-        with pytest.raises(RuntimeError, match="not in list"):
-            helper.answer()
-        assert helper.answer() == 1
-
-
-def test_a_busy_helper_ends_with_its_parent():
-    script = """if True:
-        import time
-        from bgsub.analysis.helper import Helper
-        helper = Helper("clip", "json")
-        helper.hold(600)
-        helper.ask(time.sleep)
-        print(flush=True)
-        time.sleep(600)"""
-    with psutil.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
-        parent.stdout.readline()
-        [helper] = parent.children()
-        parent.kill()
-    assert wait_for(lambda: not helper.is_running() or helper.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_a_python_that_prints_as_it_starts(always_helped, quick_video, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.pipeline.analysis.sections import cutting
+from bgsub.pipeline.analysis import sections
 from tests.helpers import (
     H264,
     decode,
@@ -42,10 +42,10 @@ TABLES = ("events.csv", "tracks.csv", "boxes.csv")
 @pytest.fixture(scope="module", autouse=True)
 def short_sections():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(cutting, "SECTION_SECONDS", 10)
-        patch.setattr(cutting, "SECTION_FRAMES", 50)
-        patch.setattr(cutting, "LEAD_SECONDS", 2)
-        patch.setattr(cutting, "OVERLAP_SECONDS", 2)
+        patch.setattr(sections, "SECTION_SECONDS", 10)
+        patch.setattr(sections, "SECTION_FRAMES", 50)
+        patch.setattr(sections, "LEAD_SECONDS", 2)
+        patch.setattr(sections, "OVERLAP_SECONDS", 2)
         yield
 
 
@@ -76,7 +76,7 @@ def helpers():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
-            if "analysis.helper" in " ".join(child.cmdline()):
+            if "runtime.executor" in " ".join(child.cmdline()):
                 found.append(child)
     return found
 
@@ -118,7 +118,7 @@ def test_what_rests_across_a_seam_has_the_events_of_an_uncut_run(
         return np.array([(int(row["start_frame"]), int(row["end_frame"])) for row in rows])
 
     cut = frames_of_events("cut")
-    monkeypatch.setattr(cutting, "SECTION_SECONDS", 1000)
+    monkeypatch.setattr(sections, "SECTION_SECONDS", 1000)
     uncut = frames_of_events("uncut")
     assert len(uncut) == 1 and len(record(tmp_path / "cut")["solver"]) > 1
     assert cut == pytest.approx(uncut, abs=1.5 * RATE if leaves > FRAMES else 3)
@@ -162,6 +162,38 @@ def test_every_output_of_a_span_is_the_same_in_turn_and_apart(film, suffix, tmp_
     times = timestamps(in_turn / "foreground.mp4")
     assert timestamps(apart / "foreground.mp4") == pytest.approx(times, abs=1e-3)
     assert [one["type"] for one in alerts[0]] == ["start", "end"] * 2
+
+
+@pytest.mark.parametrize(("suffix", "threads"), [(".mp4", 1), (".ts", 2)])
+def test_a_join_is_cut_like_the_one_file_of_its_parts(film, alone, suffix, threads, tmp_path):
+    cutting = "-f", "segment", "-segment_frames", "72,144,300", "-reset_timestamps", 1
+    ffmpeg("-i", film[0], "-c", "copy", *cutting, tmp_path / f"part%d{suffix}")
+    parts = sorted(tmp_path.iterdir())
+    options = OPTIONS | {"outputs": "mask,events,clips", "threads": threads}
+    joined = bgsub.separate(parts, tmp_path / "out", join=True, **options)
+    assert joined.complete and not joined.warnings
+    assert [one["first_frame"] for one in record(joined.folder)["solver"]][1:] == SEAMS
+    assert np.array_equal(
+        decode(joined.folder / "mask.mkv", SIZE), decode(alone / "mask.mkv", SIZE)
+    )
+    events = table(joined.folder / "events.csv")
+    for ours, theirs in zip(events, table(alone / "events.csv"), strict=True):
+        first, last = int(ours["start_frame"]), int(ours["end_frame"])
+        assert (first, last) == (int(theirs["start_frame"]), int(theirs["end_frame"]))
+        clip = joined.folder / f"clips/event-{int(ours['event']):04}.mp4"
+        assert len(timestamps(clip)) == last - first + 1
+
+
+def test_a_broken_part_of_a_join_that_is_cut_is_told_once(film, tmp_path):
+    cutting = "-f", "segment", "-segment_frames", "240,264", "-reset_timestamps", 1
+    ffmpeg("-i", film[0], "-c", "copy", *cutting, tmp_path / "part%d.mp4")
+    parts = sorted(tmp_path.iterdir())
+    parts[1].write_bytes(b"lost")
+    joined = bgsub.separate(parts, tmp_path / "out", join=True, threads=1, **OPTIONS)
+    assert len(record(joined.folder)["solver"]) > 1
+    assert not joined.complete and joined.frames == FRAMES - 24
+    [warning] = joined.warnings
+    assert warning.startswith(f"{parts[1]}: the recording was never finished")
 
 
 def test_damage_in_a_later_section_is_told_once(film, tmp_path, caplog):

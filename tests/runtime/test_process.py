@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from bgsub.media.ffmpeg.process import Program
+from bgsub.runtime.children import Child
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
@@ -16,7 +16,7 @@ def test_a_listener_that_fails_is_still_told_that_the_log_has_ended():
             raise ValueError(line)
 
     command = [sys.executable, "-c", "import sys; print('one', file=sys.stderr)"]
-    with Program(command, listen=listen) as program:
+    with Child("it", command, listen=listen) as program:
         program.finish()
     assert heard == ["one", None]
 
@@ -31,7 +31,9 @@ def test_a_listener_that_fails_is_still_told_that_the_log_has_ended():
     ],
 )
 def test_a_crash_is_known_by_the_statuses_of_windows(status, log, has_crashed):
-    with Program([sys.executable, "-c", f"import sys; print({log!r}, file=sys.stderr)"]) as program:
+    with Child(
+        "it", [sys.executable, "-c", f"import sys; print({log!r}, file=sys.stderr)"]
+    ) as program:
         program.finish()
         program._process.returncode = status
         assert program.crashed == has_crashed

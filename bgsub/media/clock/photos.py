@@ -8,6 +8,7 @@ import numpy as np
 
 from bgsub.media.clock.trust import Clock, of_photo, seconds_between
 from bgsub.media.images import read_exif
+from bgsub.runtime.stopping import check_stop
 
 FIRST_FEW = 3
 LONGEST_BURST = 30  # more pictures than this with one and the same time only copy it
@@ -15,9 +16,14 @@ LONGEST_BURST = 30  # more pictures than this with one and the same time only co
 
 def clocks_of(files: Sequence[Path]) -> list[Clock | None]:
     """When each was taken. Empty if the first few do not say, which spares reading the rest."""
-    clocks = (of_photo(file, read_exif(file)) for file in files)
+    clocks = map(_clock_of, files)
     first = list(islice(clocks, FIRST_FEW))
     return [*first, *clocks] if any(first) else []
+
+
+def _clock_of(file: Path) -> Clock | None:
+    check_stop()  # a card may hold many thousands
+    return of_photo(file, read_exif(file))
 
 
 def times_of(taken: Sequence[Clock | None]) -> np.ndarray | None:

@@ -7,8 +7,8 @@ import threading
 import time
 from contextlib import suppress
 
-from bgsub.media.ffmpeg.process import Program
-from bgsub.runtime.threads import POLL_SECONDS
+from bgsub.runtime.children import Child
+from bgsub.runtime.stopping import POLL_SECONDS
 
 STDIN = 0
 JPEG_START = b"\xff\xd8"
@@ -45,7 +45,7 @@ class Pipe:
             raise
         self.is_jpeg = self._held[0].startswith(JPEG_START)
 
-    def feed(self, program: Program) -> None:
+    def feed(self, program: Child) -> None:
         """From the first byte, in a thread."""
         threading.Thread(target=self._write, args=(program,), daemon=True).start()
 
@@ -86,7 +86,7 @@ class Pipe:
                 self._chunks.put(chunk, timeout=POLL_SECONDS)
                 return
 
-    def _write(self, program: Program) -> None:
+    def _write(self, program: Child) -> None:
         while chunk := self._held.pop(0) if self._held else self._next():
             if not program.pass_on(chunk):
                 break

@@ -23,8 +23,7 @@ from bgsub.errors import reason
 from bgsub.media.feeds.playlist import DEAD_LINKS, Playlists
 from bgsub.media.feeds.web import FETCH_ERRORS, PATIENCE_SECONDS, Web
 from bgsub.media.listing import VIDEO_SUFFIXES
-from bgsub.runtime.signals import uninterrupted
-from bgsub.runtime.threads import POLL_SECONDS
+from bgsub.runtime.stopping import POLL_SECONDS
 
 LINKS = "/link/"
 PLAYLIST_SIGN = b"#EXTM3U"
@@ -76,13 +75,12 @@ class Relay:
         self.environment = {"http_proxy": f"http://{login}@{host}", "no_proxy": ""}
         suffix = PurePosixPath(address.partition("?")[0]).suffix.lower()
         self.address = f"{self._home}/bgsub{suffix if suffix in _SUFFIXES else ''}"
-        with uninterrupted():
-            threading.Thread(
-                target=self._server.serve_forever,
-                args=(POLL_SECONDS,),
-                daemon=True,
-                name="bgsub-relay",
-            ).start()
+        threading.Thread(
+            target=self._server.serve_forever,
+            args=(POLL_SECONDS,),
+            daemon=True,
+            name="bgsub-relay",
+        ).start()
 
     @property
     def is_file(self) -> bool | None:

@@ -2,10 +2,9 @@
 
 import json
 import re
-import threading
 from array import array
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,8 @@ from typing import Any
 from bgsub.errors import BgsubError, InputError, install_advice
 from bgsub.media.ffmpeg.limits import DEFAULT_RATE, MAX_PIXELS, check_size
 from bgsub.media.ffmpeg.process import file_url
-from bgsub.media.ffmpeg.python import Python
+from bgsub.runtime.children import Python
+from bgsub.runtime.stopping import check_stop
 
 TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # ffmpeg would draw text files as video
 STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
@@ -94,20 +94,22 @@ def looks_like_a_pattern(path: Path) -> bool:
 
 
 class Inspector:
-    """PyAV's process takes 0.1 s or more to start, so one that `is_kept` waits for more files."""
+    """PyAV's process takes 0.1 s or more to start, so one that `is_kept` waits for more files.
+
+    Threads that ask at the same time each get a process.
+    """
 
     def __init__(self, is_kept: bool = False):
         self.is_kept = is_kept
-        self._waiting: Python | None = None
+        self._waiting: list[Python] = []
 
     def ask(
         self, paths: Sequence[Path], until: float | None = None, listing: Listing | None = None
     ) -> list[dict[str, Any]]:
         """The answers, up to that for a file which brought it down."""
-        spare = self._waiting
-        self._waiting = None
+        spare = self._take_spare()
         with ExitStack() as stack:
-            process = stack.enter_context(spare or Python("bgsub.media.ffmpeg.inspector"))
+            process = stack.enter_context(spare or Python("PyAV", "bgsub.media.ffmpeg.inspector"))
             process.pass_on(_request(paths, until))
             answers: list[dict[str, Any]] = []
             while len(answers) < len(paths):
@@ -116,36 +118,36 @@ class Inspector:
                         return self.ask(paths, until, listing)
                     return [*answers, {"crash": process.finish() or "PyAV stopped early"}]
                 spare = None
+                check_stop()
                 answer = json.loads(line)
                 if listing and "stamps" in answer:
                     listing.add(answer)
                 else:
                     answers.append(answer)
             if self.is_kept:
-                self._waiting = process
+                self._waiting.append(process)
                 stack.pop_all()
             return answers
 
     def close(self) -> None:
         self.is_kept = False
-        if self._waiting:
-            self._waiting.close()
-            self._waiting = None
+        while spare := self._take_spare():
+            spare.close()
+
+    def _take_spare(self) -> Python | None:
+        with suppress(IndexError):
+            return self._waiting.pop()
+        return None
 
 
-class _OfThread(threading.local):
-    def __init__(self) -> None:
-        self.inspector = Inspector()
-
-
-_own = _OfThread()
+_shared = Inspector()
 
 
 def keep_inspector(is_wanted: bool) -> None:
-    """Whether this thread's inspector waits for more files."""
-    _own.inspector.is_kept = is_wanted
+    """Say whether this process has more files to come, for which its inspector should wait."""
+    _shared.is_kept = is_wanted
     if not is_wanted:
-        _own.inspector.close()
+        _shared.close()
 
 
 def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
@@ -153,7 +155,7 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
     found: list[Contents | InputError] = []
     while len(found) < len(paths):  # again only after a file that brought the process down
         rest = paths[len(found) :]
-        for answer, path in zip(_own.inspector.ask(rest), rest, strict=False):
+        for answer, path in zip(_shared.ask(rest), rest, strict=False):
             try:
                 found.append(_understood(path, answer))
             except InputError as error:
@@ -164,7 +166,7 @@ def contents_of(paths: Sequence[Path]) -> list[Contents | InputError]:
 def listed(path: Path, until: float, inspector: Inspector | None) -> tuple[Contents, Listing]:
     """What a file holds, with its frames up to a time at least. Raises InputError."""
     listing = Listing()
-    [answer] = (inspector or _own.inspector).ask([path], until, listing)
+    [answer] = (inspector or _shared).ask([path], until, listing)
     return _understood(path, answer), listing
 
 

@@ -1,25 +1,15 @@
-"""A child process: started safely, its messages read, killed if it hangs, never left behind."""
+"""The ffmpeg program, and what its failures mean."""
 
 import os
 import re
-import subprocess
-import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from functools import cache
-from io import BufferedReader, BufferedWriter
 from pathlib import Path
-from typing import IO, Any, Self, cast
+from typing import Any
 
 from bgsub.errors import BgsubError
-from bgsub.runtime.signals import uninterrupted
+from bgsub.runtime.children import Child
 
-STALL_SECONDS = 30.0  # this long without a frame is a hang, even for 8K on a slow disk
-TICK_SECONDS = 0.25
-PIPE_BYTES = 1 << 20  # Linux's default of 64 KiB costs dozens of wake-ups for each frame
-BUFFER_BYTES = 1 << 13  # Python 3.14's default would hold back many seconds of small frames
 LOCAL_ONLY = ["-protocol_whitelist", "file"]  # a playlist in a local file cannot reach the network
 
 _MISSING = (
@@ -27,7 +17,6 @@ _MISSING = (
     "or set IMAGEIO_FFMPEG_EXE to ffmpeg 6.1 or later"
 )
 _TOO_OLD = re.compile(r"^Unrecognized option|^Undefined constant .* 'filter'")
-_WINDOWS_FAULTS = range(0xC000_0000, 0xC001_0000)  # the statuses of a crash there
 _PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
 
 
@@ -47,215 +36,28 @@ def file_url(path: Path) -> str:
     return f"file:{os.path.abspath(path)}"
 
 
-class Program:
-    """Use as a context manager.
+class Ffmpeg(Child):
+    """Runs ffmpeg with these arguments, and logs from this `level` up. `options` are `Child`'s."""
 
-    `listen` is called, from a thread, with each line of its log, and with None after the last.
-    """
-
-    def __init__(
-        self,
-        command: Sequence[str],
-        *,
-        stdin: int | None = subprocess.DEVNULL,
-        listen: Callable[[str | None], None] = lambda line: None,
-        patience: float | None = None,
-        folder: Path | None = None,
-        environment: Mapping[str, str] | None = None,
-    ):
-        self.stalled = False
-        self.patience = STALL_SECONDS if patience is None else patience
-        self._waited: float | None = None
-        self._is_alive = False  # since the last tick
-        self._errors: deque[str] = deque(maxlen=20)
-        self._closed = threading.Event()
-        self._threads: list[threading.Thread] = []
-        try:
-            with uninterrupted():
-                variables = {**os.environ, "AV_LOG_FORCE_NOCOLOR": "1", **(environment or {})}
-                self._process = self._spawn(command, stdin=stdin, cwd=folder, env=variables)
-                self._threads = [
-                    threading.Thread(target=job, args=given, daemon=True, name="bgsub-ffmpeg")
-                    for job, given in ((self._drain, (listen,)), (self._watch, ()))
-                ]
-                for thread in self._threads:
-                    thread.start()
-        except KeyboardInterrupt:
-            if self._threads:
-                self.close()
-            raise
-
-    def _spawn(self, command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
-        return spawn(command, stdout=subprocess.PIPE, **options)
-
-    @property
-    def _output(self) -> BufferedReader:
-        return cast(BufferedReader, self._process.stdout)
-
-    @property
-    def _input(self) -> BufferedWriter:
-        """Only for a program that was started with `stdin=subprocess.PIPE`."""
-        return cast(BufferedWriter, self._process.stdin)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def read_into(self, buffer: memoryview) -> bool:
-        """Fill `buffer` from the process's output; False if that ends first."""
-        with self._watched():
-            return self._output.readinto(buffer) == len(buffer)
-
-    def read_some(self) -> bytes:
-        """Empty at the end."""
-        with self._watched():
-            return self._output.read(PIPE_BYTES)
-
-    def read_line(self) -> bytes:
-        with self._watched():
-            return self._output.readline()
-
-    def write(self, *parts: bytes | memoryview) -> bool:
-        """Feed the process; False if it has stopped listening."""
-        with self._watched():
-            try:
-                self._input.writelines(parts)
-            except (OSError, ValueError):
-                return False
-        return True
-
-    def pass_on(self, data: bytes) -> bool:
-        """Like `write`, but without delay, and from a thread that may wait as long as it takes."""
-        try:
-            self._input.write(data)
-            self._input.flush()
-        except (OSError, ValueError):
-            return False
-        return True
-
-    def end_input(self) -> None:
-        if self._process.stdin:
-            with suppress(OSError):
-                self._process.stdin.close()
-
-    def finish(self, extra_patience: float = 0) -> str | None:
-        """Let the process end by itself. Return why it failed, or None."""
-        self.patience += extra_patience
-        with self._watched():
-            self.end_input()
-            status = self._process.wait()
-        self._threads[0].join(STALL_SECONDS)
-        if self.stalled:
-            return f"ffmpeg did not respond for {self.patience:.0f} s"
-        if status < 0:
-            return f"ffmpeg was killed by signal {-status}"
-        if status in _WINDOWS_FAULTS:
-            return f"ffmpeg crashed with status {status:#x}"
-        # A full disk can be reported as the file closes, with the exit status left at 0.
-        for line in self._errors:
-            if "No space left" in line:
-                return "No space left on device"
-        if status:
-            return self._errors[0] if self._errors else f"ffmpeg failed with status {status}"
-        return None
-
-    @property
-    def crashed(self) -> bool:
-        """After `finish`: whether it hung or was killed, rather than gave up on its input.
-
-        One that Windows has killed shows that only by failing without a word.
-        """
-        status = self._process.returncode
-        is_unexplained = status != 0 and not self._errors
-        return self.stalled or status < 0 or status in _WINDOWS_FAULTS or is_unexplained
-
-    def keep_waiting(self) -> None:
-        """It has shown a sign of life, so its `patience` begins anew. Safe from any thread."""
-        self._is_alive = True
-
-    def kill(self) -> None:
-        """Safe from any thread."""
-        self._process.kill()
-
-    @uninterrupted()
-    def close(self) -> None:
-        self.kill()
-        self._process.wait()
-        self._closed.set()
-        if not sys.is_finalizing():  # by then no thread runs, and to wait for one is an error
-            for thread in self._threads:
-                thread.join(TICK_SECONDS * 8)
-        for pipe in (self._process.stdin, self._process.stdout):
-            if pipe:
-                with suppress(OSError):
-                    pipe.close()
-
-    @contextmanager
-    def _watched(self) -> Iterator[None]:
-        self._waited = 0.0
-        try:
-            yield
-        finally:
-            self._waited = None
-
-    def _watch(self) -> None:
-        # Counts ticks, not the clock, so that a suspended job is not taken for a hung one.
-        while not self._closed.wait(TICK_SECONDS):
-            if (waited := self._waited) is not None:
-                if self._is_alive:
-                    self._is_alive = False
-                    if self._waited is waited:
-                        self._waited = 0.0
-                elif waited > self.patience:
-                    self.stalled = True
-                    self.kill()
-                elif self._waited is waited:
-                    self._waited = waited + TICK_SECONDS
-
-    def _drain(self, listen: Callable[[str | None], None]) -> None:
-        try:
-            with cast(BufferedReader, self._process.stderr) as log:
-                for raw in log:
-                    line = raw.decode(errors="replace").rstrip()
-                    if "[error]" in line or "[fatal]" in line:
-                        self._errors.append(_PREFIXES.sub("", line))
-                    listen(line)
-        finally:  # even if the listener fails, or a reader would wait for its next line for ever
-            listen(None)
-
-
-class Ffmpeg(Program):
     def __init__(self, arguments: Sequence[str], *, level: str = "warning", **options: Any):
         command = [_executable(), "-hide_banner", "-nostdin", "-nostats"]
-        super().__init__([*command, "-loglevel", f"repeat+level+{level}", *arguments], **options)
+        command += ["-loglevel", f"repeat+level+{level}", *arguments]
+        options["environment"] = {"AV_LOG_FORCE_NOCOLOR": "1", **(options.get("environment") or {})}
+        super().__init__("ffmpeg", command, **options)
 
     def finish(self, extra_patience: float = 0) -> str | None:
         failure = super().finish(extra_patience)
         if failure and _TOO_OLD.search(failure):
             raise BgsubError(_MISSING)
+        # A full disk can be reported as the file closes, with the exit status left at 0.
+        if not self.crashed and any("No space left" in line for line in self._errors):
+            return "No space left on device"
         return failure
 
+    def _why_not_started(self, error: OSError) -> str:
+        return _MISSING
 
-def spawn(command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
-    # In a group of its own, so that Ctrl-C reaches bgsub alone, which then closes the files.
-    if sys.platform == "win32":
-        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
-    else:
-        options["start_new_session"] = True
-    try:
-        process = subprocess.Popen(command, BUFFER_BYTES, stderr=subprocess.PIPE, **options)
-    except OSError:
-        raise BgsubError(_MISSING) from None
-    for pipe in (process.stdin, process.stdout):
-        enlarge(pipe)
-    return process
-
-
-def enlarge(pipe: IO[bytes] | None) -> None:
-    if sys.platform == "linux" and pipe:
-        import fcntl
-
-        with suppress(OSError):
-            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+    def _note(self, line: str) -> None:
+        """Its first error is the cause, and the later ones follow from that."""
+        if "[error]" in line or "[fatal]" in line:
+            self._errors.append(_PREFIXES.sub("", line))

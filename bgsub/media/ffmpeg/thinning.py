@@ -45,6 +45,9 @@ def by_beat(beat: Beat, index: Index, first: int) -> Thinning:
     return Thinning(beat.step, (f"select='{is_due}'",), skipping)
 
 
-def key_frames(rate: float) -> Thinning:
-    select = f"select='isnan(prev_selected_t)+gte(t-prev_selected_t,{KEYS_APART})'"
-    return Thinning(max(2, round(KEYS_APART * rate)), (select,), ("-skip_frame", "nokey"))
+def key_frames(index: Index, wait: float = 0.0) -> Thinning:
+    """The first that is wanted comes at least `wait` seconds into the file."""
+    has_begun = f"gte(t,{index.origin + wait - 1e-4})" if wait > 0 and index.can_seek else "1"
+    is_due = f"if(selected_n,gte(t-prev_selected_t,{KEYS_APART}),{has_begun})"
+    step = max(2, round(KEYS_APART * index.stamped_rate))
+    return Thinning(step, (f"select='{is_due}'",), ("-skip_frame", "nokey"))

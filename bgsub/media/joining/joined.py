@@ -1,11 +1,13 @@
 """Read the parts of a recording one after another."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -13,20 +15,24 @@ from bgsub.errors import InputError
 from bgsub.media.clock import trust
 from bgsub.media.clock.names import camera_label
 from bgsub.media.ffmpeg.contents import Contents
+from bgsub.media.ffmpeg.index import Index
 from bgsub.media.ffmpeg.numbering import RisingTimes
-from bgsub.media.ffmpeg.thinning import Beat
+from bgsub.media.ffmpeg.thinning import KEYS_APART, Beat
 from bgsub.media.joining.order import in_order
-from bgsub.media.joining.parts import Part, Parts
+from bgsub.media.joining.parts import MeasuredParts, Part, Parts, index_of_whole
 from bgsub.media.picture import Picture
-from bgsub.media.source import Location, Sound, Source, Span, every_nth
+from bgsub.media.source import Location, Recording, Sound, Span, every_nth
 from bgsub.media.videofile import MANY_FRAMES, VideoFile, beat_of
 from bgsub.scene.camera.views import View
 from bgsub.scene.model import working_size
 
 _TWO_CAMERAS = "if they are two cameras, run them without --join"
 
+Reading = Callable[[VideoFile], Generator[Picture, None, None]]  # which frames of a part
+_UNCHECKED = partial(VideoFile.frames, quick_look=True)
 
-class Joined(Source):
+
+class Joined(Recording):
     def __init__(self, paths: Sequence[Path], span: Span, threads: int, fps: float | None):
         entries = in_order(paths)
         self._entries = entries
@@ -36,7 +42,7 @@ class Joined(Source):
         super().__init__(name, span)
         self._threads = threads
         self._fps = fps
-        self._parts = Parts(entries, fps, self._read_file)
+        self._parts: Parts | MeasuredParts = Parts(entries, fps, self._read_file)
         self._open: set[VideoFile] = set()
         self._interrupted = False
         try:
@@ -74,7 +80,23 @@ class Joined(Source):
             yield from self._looks(beat_of(self, stride))
             return
         with closing(self._every_frame(quick_look)) as pictures:
-            yield from every_nth(pictures, self.span.every, None)
+            yield from every_nth(pictures, self.span.every, self._first_number)
+
+    @cached_property
+    def index(self) -> Index:
+        """Asking for it has all the parts measured, up to the span's end."""
+        return index_of_whole(list(self._wanted_parts(since=0)), self.rate)
+
+    def excerpt(self, span: Span) -> Self:
+        excerpt = super().excerpt(span)
+        excerpt.index = self.index.between(span.start, span.end)
+        excerpt._entries = self._entries[-1:]
+        excerpt._open = set()
+        excerpt._parts = MeasuredParts(excerpt._wanted_parts(span.start))
+        return excerpt
+
+    def key_frames(self) -> Generator[Picture, None, None]:
+        return self._looks(None)
 
     def warn_of_clock(self) -> None:
         for entry in self._entries:
@@ -126,22 +148,23 @@ class Joined(Source):
                 break
         return max(1, math.ceil(frames / self.span.every))
 
-    def _wanted_parts(self) -> Iterator[Part]:
+    def _wanted_parts(self, since: float) -> Iterator[Part]:
         for part in self._parts:
             if self.span.has_ended(part.start) or self._interrupted:
                 return
-            if part.start + part.length >= self.span.start:
+            if part.start + part.length >= since:
                 yield part
 
     def _every_frame(self, quick_look: bool) -> Generator[Picture, None, None]:
         timeline = RisingTimes(self.rate)
+        read = partial(VideoFile.frames, quick_look=quick_look)
         last = None
         after_gap = False
-        for part in self._wanted_parts():
+        for part in self._wanted_parts(self.span.start):
             after_gap |= part.after_gap
             # A file that has grown since it was listed has more frames than it should.
             base = max(last.index + 1, part.first_frame) if last else part.first_frame
-            with closing(self._read_part(part, None, quick_look)) as pictures:
+            with closing(self._read_part(part, read, quick_look)) as pictures:
                 for count, picture in enumerate(pictures):
                     if last and count == 0 and not (quick_look or part.warning):
                         self._check_view(last, picture, part)
@@ -154,13 +177,19 @@ class Joined(Source):
                     yield last
                     after_gap = False
 
-    def _looks(self, beat: Beat) -> Generator[Picture, None, None]:
-        """The beat goes on across the joins, so the samples are those of one whole file."""
+    def _looks(self, beat: Beat | None) -> Generator[Picture, None, None]:
+        """By a beat, or else at key frames. Either goes on across the joins, as in one file."""
         taken = 0
         last = None
-        for part in self._wanted_parts():
-            own = beat if last is None else beat.after(taken, (part.start - last) * self.rate)
-            with closing(self._read_part(part, own, quick_look=True)) as pictures:
+        for part in self._wanted_parts(self.span.start):
+            since = math.inf if last is None else part.start - last  # the last look
+            if not beat:
+                read: Reading = partial(VideoFile.key_frames, wait=KEYS_APART - since)
+            elif last is None:
+                read = partial(VideoFile.looks, beat=beat)
+            else:
+                read = partial(VideoFile.looks, beat=beat.after(taken, since * self.rate))
+            with closing(self._read_part(part, read, quick_look=True)) as pictures:
                 for picture in pictures:
                     last = part.start + picture.time
                     if self.span.has_ended(last):
@@ -181,7 +210,7 @@ class Joined(Source):
             self.warn(f"shows another view than the previous part; {_TWO_CAMERAS}", str(part.path))
 
     def _read_part(
-        self, part: Part, beat: Beat | None, quick_look: bool
+        self, part: Part, read: Reading, quick_look: bool
     ) -> Generator[Picture, None, None]:
         """Counted from the end of its repeat. Trouble with one part does not end the run."""
         if part.warning and not quick_look:
@@ -191,7 +220,7 @@ class Joined(Source):
         try:
             if part.found and (part.length or not frames):
                 start = seconds + max(self.span.start - part.start, 0)
-                with closing(self._read_file(part, start, beat, quick_look)) as pictures:
+                with closing(self._read_file(part, start, read)) as pictures:
                     for one in pictures:
                         yield replace(one, index=one.index - frames, time=one.time - seconds)
         except InputError as error:
@@ -201,7 +230,7 @@ class Joined(Source):
             self.report_damage(f"{cause}; this part is skipped", str(part.path))
 
     def _read_file(
-        self, part: Part, start: float, beat: Beat | None = None, quick_look: bool = True
+        self, part: Part, start: float, read: Reading = _UNCHECKED
     ) -> Generator[Picture, None, None]:
         """With times from the file's first frame."""
         video = VideoFile(part.path, Span(start), self._threads, self._fps, self._like, part.found)
@@ -209,7 +238,7 @@ class Joined(Source):
         video.warnings = self.warnings
         self._open.add(video)
         try:
-            yield from video.looks(beat) if beat else video.frames(quick_look=quick_look)
+            yield from read(video)
         finally:
             self._open.discard(video)
             self.complete &= video.complete

@@ -8,6 +8,8 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from bgsub.errors import InputError
 from bgsub.media.clock.trust import Clock, seconds_between
 from bgsub.media.ffmpeg.contents import Inspector
@@ -54,7 +56,7 @@ class Parts:
         self._entries = entries
         self._fps = fps
         self._read = read
-        self._measured: list[Part] = []
+        self._measured = MeasuredParts()
         self._last_shown: Part | None = None
         self._inspector = Inspector(is_kept=True)
         self._lock = threading.Lock()  # the quick look reads from a thread of its own
@@ -76,8 +78,7 @@ class Parts:
 
     def at(self, time: float) -> Part:
         """Among those that reading has reached."""
-        index = bisect_right(self._measured, time + 1e-4, key=lambda part: part.start)
-        return self._measured[max(index - 1, 0)]
+        return self._measured.at(time)
 
     def _measure(self, entry: Listing) -> Part:
         last = self._measured[-1] if self._measured else Part(entry.path, 0.0, 0)
@@ -140,6 +141,42 @@ class Parts:
             warning=f"its first {timecode(repeat.seconds)} repeat the previous part, and are "
             "left out",
         )
+
+
+class MeasuredParts(list[Part]):
+    """Some of the `Parts`, in a form that can be sent to another process."""
+
+    def at(self, time: float) -> Part:
+        index = bisect_right(self, time + 1e-4, key=lambda part: part.start)
+        return self[max(index - 1, 0)]
+
+    def close(self) -> None:
+        """It has no inspector to end."""
+
+
+def index_of_whole(parts: Sequence[Part], rate: float) -> Index:
+    """The index of consecutive parts as one file, whose stamps are its times."""
+    times = []
+    keys = []
+    for part in parts:
+        if part.found and part.frames:
+            own = part.found.index
+            times.append(own.times[part.repeat.frames :] - part.repeat.seconds + part.start)
+            inner = own.keys[:, 0] - part.repeat.frames if own.can_seek else np.empty(0)
+            keys.append(part.first_frame + np.append(0, inner[inner > 0]))
+    stamps = np.concatenate(times)
+    numbers = np.concatenate(keys).astype(int)
+    return Index(
+        stamps,
+        np.column_stack([numbers, stamps[numbers]]),
+        origin=0.0,
+        stamped_rate=rate,
+        last_lasts=0.0,
+        is_stamped=True,
+        can_seek=True,
+        unshown=0,
+        fps=None,
+    )
 
 
 def _holding(part: Part, found: Probe, index: Index) -> Part:

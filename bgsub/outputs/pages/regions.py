@@ -13,13 +13,13 @@ import numpy as np
 from bgsub.errors import InputError, OutputError, reason
 from bgsub.options.addresses import is_stream, redact
 from bgsub.options.settings import Settings, settings_of, zones
-from bgsub.outputs.drawing import data_url, fitted, under_heat
+from bgsub.outputs.drawing import data_url, under_heat
 from bgsub.outputs.pages.render import write_page
 from bgsub.pipeline.analysis.analysed_source import AnalysedSource, open_source
 from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.runtime.threads import available_cores
-from bgsub.scene.sizes import Size, resample
+from bgsub.scene.sizes import Size, fitted, resample
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
 DRAWING_WIDTH = 1280  # at most, of the picture that shapes are drawn on

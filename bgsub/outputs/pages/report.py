@@ -4,12 +4,11 @@ import heapq
 from collections.abc import Sequence
 
 from bgsub.options.times import clock_text
-from bgsub.outputs.base import Job, Logged, Output
+from bgsub.outputs.base import EventOutput, Job
 from bgsub.outputs.pages.cards import card_of
 from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
-from bgsub.outputs.pages.scenery import Heat, draw_background, heat_mask, outline, outlines
+from bgsub.outputs.pages.scenery import Heat, draw_background, outline, outlines
 from bgsub.outputs.pages.sheets import Catalogue
-from bgsub.pipeline.analysis.result import Result
 from bgsub.store.report.data import (
     ACTIVITY,
     BACKGROUND,
@@ -22,16 +21,14 @@ from bgsub.store.report.data import (
     ReportData,
 )
 from bgsub.store.report.recovery import data_if_whole
-from bgsub.tracking.records import News, Rectangle, TrackRecord
+from bgsub.tracking.records import News, TrackRecord
 
 LISTED_REJECTS = 200  # those with the highest scores
 
 
-class Report(Output):
+class Report(EventOutput):
     names = (PAGE, FOLDER)
     needs_background = True
-    needs_events = True
-    works_from_logs = True
     closes_last = True
 
     def __init__(self, job: Job):
@@ -47,16 +44,10 @@ class Report(Output):
             self._rejects += earlier.rejects
             self._heat.load(job.kept_in, earlier.heat_peak)
 
-    def add(self, result: Result) -> None:
-        if counted := self._counted():
-            self._heat.add(counted, heat_mask(result.mask))
-
-    def add_logged(self, frame: Logged) -> None:
-        self._heat.add(self._counted(), frame.heat_mask)
-
     def hear(self, news: News) -> None:
         source = self.job.source
         zones = self.job.activity.zones
+        self._heat.add([box.rectangle for box in news.boxes if box.counts], news.silhouette)
         self._cards += (card_of(event, source, zones) for event in news.ended)
         self._rejects += map(self._describe_reject, news.rejected)
         if len(self._rejects) > 2 * LISTED_REJECTS:
@@ -82,9 +73,6 @@ class Report(Output):
         catalogue = Catalogue(self._cards, archive.journal if archive else None)
         self.finished += [BACKGROUND, ACTIVITY, HEAT, DATA]
         self.finished += self._page.write(job.manifest(), data, catalogue)
-
-    def _counted(self) -> list[Rectangle]:
-        return [box.rectangle for box in self.job.activity.boxes if box.counts]
 
     def _describe_reject(self, record: TrackRecord) -> Reject:
         evidence = record.evidence

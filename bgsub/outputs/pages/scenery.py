@@ -9,21 +9,16 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.media.images import read_rgb, write_image
-from bgsub.outputs.drawing import fitted, under_heat
+from bgsub.outputs.drawing import under_heat
 from bgsub.scene.blob import Blob, place_of
-from bgsub.scene.sizes import Size, resample
+from bgsub.scene.sizes import Size, fitted, resample
 from bgsub.store.report.data import HEAT, Outline
+from bgsub.tracking.observation import SILHOUETTE_WIDTH
 
 SCENE_WIDTH = 960
-HEAT_WIDTH = 320
 ACTIVITY_WIDTH = 640
 QUALITY = 85
 OUTLINE_ERROR = 1.5  # pixels, which spares the steps of a slanting side
-
-
-def heat_mask(mask: np.ndarray) -> np.ndarray:
-    """As much of a mask as `Heat` needs."""
-    return resample(mask, fitted(mask.shape[::-1], HEAT_WIDTH))
 
 
 class Heat:
@@ -31,10 +26,10 @@ class Heat:
 
     def __init__(self, size: Size):
         self._frame_width = size[0]
-        self._totals = np.zeros(fitted(size, HEAT_WIDTH)[::-1], np.float64)
+        self._totals = np.zeros(fitted(size, SILHOUETTE_WIDTH)[::-1], np.float64)
 
     def add(self, rectangles: list[tuple[int, int, int, int]], small: np.ndarray | None) -> None:
-        """What a `heat_mask` shows within one frame's boxes; with no mask, all of each."""
+        """What a silhouette shows within one frame's boxes; with none, all of each."""
         for rectangle in rectangles:
             place = place_of(rectangle, self._totals.shape[1] / self._frame_width)
             self._totals[place] += 255 if small is None else small[place]

@@ -43,8 +43,7 @@ class Gathering:
 
     def add(self, result: Result, boxes: list[Box], tick: int) -> None:
         self._turn += 1
-        for record in [one for one in self._open if one.objection]:
-            self._cutouts.forget(self._open.pop(record).number, before=math.inf)
+        self.end_settled()
         new = [box.record for box in boxes if box.record not in self._open]
         self._open |= {record: _Open(next(self._numbers)) for record in new}
         if result.reading.is_moving:
@@ -55,7 +54,15 @@ class Gathering:
                 self._renew_plate(result)
             self._cut_out(result, boxes, tick)
 
-    def end(self, record: TrackRecord) -> None:
+    def end_settled(self) -> None:
+        """Keep or forget the tracks whose end and verdict are known by now."""
+        for record in list(self._open):
+            if record.is_settled:
+                self._end(record)
+            elif record.objection:
+                self._cutouts.forget(self._open.pop(record).number, before=math.inf)
+
+    def _end(self, record: TrackRecord) -> None:
         """Of a track that counted. It is kept from its first row in boxes.csv on."""
         own = self._open.pop(record)
         if own.was_seen_on_the_move or not record.shown:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgsub.media.ffmpeg.writing.writer import FOOTAGE, VideoWriter
 from bgsub.options.times import clock_text, timecode
-from bgsub.outputs.base import Job, Output
+from bgsub.outputs.base import FrameOutput, Job
 from bgsub.outputs.drawing import label_size
 from bgsub.outputs.synopsis import painting
 from bgsub.outputs.synopsis.cutouts import Cutouts
@@ -15,7 +15,6 @@ from bgsub.outputs.synopsis.gathering import Gathering
 from bgsub.outputs.synopsis.layout import Appearance, lay_out, ticks_in_a_step
 from bgsub.outputs.tables import Table
 from bgsub.pipeline.analysis.result import Result
-from bgsub.tracking.records import News
 
 FORMAT = 1  # of synopsis.json
 VIDEO = "synopsis.mp4"
@@ -28,7 +27,7 @@ COLUMNS = (
 FASTEST_RATE = 120.0  # a file of uneven rate may claim its clock's
 
 
-class Synopsis(Output):
+class Synopsis(FrameOutput):
     """With no tracks there is no video. A moving camera gets none of the files."""
 
     names = (VIDEO, TABLE, OBJECTS)
@@ -61,12 +60,9 @@ class Synopsis(Output):
         if is_moving or result.reading.is_lost:
             self._moving_frames += 1
 
-    def hear(self, news: News) -> None:
-        for record in news.tracks:
-            self._gathering.end(record)
-
     def close(self) -> None:
         source = self.job.source
+        self._gathering.end_settled()
         subjects = self._gathering.subjects
         moved = self._gathering.moved
         mostly_moves = 2 * self._moving_frames > self._frames

@@ -11,19 +11,17 @@ from bgsub.media.clock.trust import GIVEN, Clock
 from bgsub.media.joining.joined import Joined
 from bgsub.media.joining.order import parts_of
 from bgsub.media.opening import Clip, open_clip
-from bgsub.media.source import Outage, Source, Span
+from bgsub.media.source import Outage, Recording, Source, Span
 from bgsub.media.streams import Expectation, Stream
-from bgsub.media.videofile import VideoFile
 from bgsub.options.addresses import is_stream, is_url, public_name, remember
 from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import parse_clock, timecode
 from bgsub.pipeline.analysis.areas import watched_area, zone_areas
 from bgsub.pipeline.analysis.live_analyser import LiveAnalyser
-from bgsub.pipeline.analysis.recorded.file_analyser import FileAnalyser
-from bgsub.pipeline.analysis.result import Result
-from bgsub.pipeline.analysis.sections.cutting import cut_into_sections
-from bgsub.pipeline.analysis.sections.sectioned_analyser import SectionedAnalyser
+from bgsub.pipeline.analysis.result import Logged, Result
+from bgsub.pipeline.analysis.sections import RecordingAnalyser
 from bgsub.runtime.progress import Progress
+from bgsub.runtime.stopping import check_stop
 from bgsub.runtime.threads import read_ahead, usable_cores
 from bgsub.tracking.activity import Activity
 from bgsub.tracking.observation import Observer
@@ -62,7 +60,7 @@ class AnalysedSource:
             source.close()
             raise
         self.activity = Activity(settings, source.size, source.interval, source.snapshots, zones)
-        self._observer = Observer(source.size, watched, zones)
+        self.observer: Observer | None = None  # until events are asked for
         self.signals = self._signals()
 
     @property
@@ -70,14 +68,20 @@ class AnalysedSource:
         """The `signals`, without a stream's outages."""
         return (one for one in self.signals if isinstance(one, Result))
 
-    def follow(self, result: Result) -> News:
-        """Bring the tracks and events up to this result. Only runs that want them call it."""
-        return self.activity.add(result.observed(self._observer))
+    def find_events(self, needs_silhouettes: bool = False) -> None:
+        """Before the first frame. Without this, `follow` has no news."""
+        watched = self.analyser.watched
+        self.observer = Observer(self.source.size, watched, self.activity.zones, needs_silhouettes)
+
+    def follow(self, frame: Result | Logged) -> News:
+        """Bring the tracks and events up to this frame, and return what that settles."""
+        if isinstance(frame, Logged):
+            return self.activity.add(frame.observation) if frame.observation else News()
+        return self.activity.add(frame.observed(self.observer)) if self.observer else News()
 
     def close(self) -> None:
         self.signals.close()
         self.warn_of_lapses()
-        self.analyser.close()
         self.source.close()
 
     def warn_of_lapses(self) -> None:
@@ -88,18 +92,13 @@ class AnalysedSource:
 
     def _analyser_for(
         self, settings: Settings, watched: np.ndarray | None, draws_background: bool
-    ) -> LiveAnalyser | FileAnalyser | SectionedAnalyser:
+    ) -> LiveAnalyser | RecordingAnalyser:
         source = self.source
         if settings.live:
             analyser = LiveAnalyser(source.size, settings, watched, source.levels)
             analyser.take_pace_from(source)
             return analyser
-        cut = cut_into_sections(source, settings) if isinstance(source, VideoFile) else None
-        if cut:
-            return SectionedAnalyser(cut, settings, watched, draws_background)
-        return FileAnalyser(
-            source, settings, watched, draws_background, self.progress, self.threads
-        )
+        return RecordingAnalyser(source, settings, watched, draws_background)
 
     def _signals(self) -> Generator[Result | Outage, None, None]:
         source = self.source
@@ -109,6 +108,7 @@ class AnalysedSource:
                 if isinstance(signal, Result):
                     count += 1
                     self.progress("separating", count, source.expected_frames)
+                check_stop()
                 yield signal
         self.warn_of_lapses()
         if not count:
@@ -119,17 +119,14 @@ class AnalysedSource:
         source = self.source
         analyser = self.analyser
         depth = self.queue_depth
-        if isinstance(analyser, SectionedAnalyser):
-            yield from analyser.results(self.threads)
+        if isinstance(analyser, RecordingAnalyser):
+            yield from analyser.results(self.progress, self.threads, depth)
             return
         reduced = (
             one if isinstance(one, Outage) else (one, one.reduced(analyser.working_size))
             for one in source.signals()
         )
-        with closing(read_ahead(reduced, depth, source.interrupt) if depth else reduced) as frames:
-            if isinstance(analyser, FileAnalyser):
-                yield from analyser.results(one for one in frames if not isinstance(one, Outage))
-                return
+        with closing(read_ahead(reduced, depth, source.interrupt)) as frames:
             for one in frames:
                 if isinstance(one, Outage):
                     yield one
@@ -140,7 +137,7 @@ class AnalysedSource:
 
 def _queue_depth(source: Source, threads: int) -> int:
     """The frames that may wait between two stages. With 0, the stages share one thread."""
-    if threads < OVERLAP_THREADS and isinstance(source, VideoFile | Joined):
+    if threads < OVERLAP_THREADS and isinstance(source, Recording):
         return 0
     width, height = source.size
     return max(SHORTEST_QUEUE, min(LONGEST_QUEUE, QUEUE_PIXELS // (width * height)))

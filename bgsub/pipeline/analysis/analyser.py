@@ -60,9 +60,6 @@ class Analyser(ABC):
     def plate(self) -> np.ndarray:
         """One picture of the empty scene. It is `NO_PLATE` until a frame has been analysed."""
 
-    def close(self) -> None:  # noqa: B027
-        """Free whatever reads ahead."""
-
     def _clock(self, picture: Picture) -> float | None:
         """The picture's time, or None for a snapshot, since anything may happen between two."""
         return None if self.snapshots else picture.time

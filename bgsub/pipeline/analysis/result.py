@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -15,7 +16,7 @@ from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR
 from bgsub.scene.sizes import Size, size_of
 from bgsub.scene.warps import rescaled
-from bgsub.tracking.observation import Observation, Observer
+from bgsub.tracking.observation import Observation, Observer, silhouette_of
 from bgsub.tracking.track import Sighting, Track
 
 
@@ -75,18 +76,25 @@ class Result:
     ended: Sequence[Track] = ()
     carried: Sequence[Sighting] | None = None  # after a seam: each track as last seen before it
 
-    def observed(self, observer: Observer | None) -> Observation:
-        """What events need of it. Without an observer, it holds no objects."""
+    def observed(self, observer: Observer) -> Observation:
+        """What events need of it."""
         picture = self.picture
         bare = Observation(
             picture.index, picture.time, picture.after_gap, self._pixel, self.camera_step
         )
-        if observer is None:
-            return bare
         carried = None if self.carried is None else observer.begin_anew(self.carried)
         mask = self.uncut_mask if observer.needs_masks and self.sightings else None
         seen = [observer.seen(one, picture.time, self.reading, mask) for one in self.sightings]
-        return bare._replace(seen=seen, ended=observer.ended(self.ended), carried=carried)
+        small = silhouette_of(self.mask) if observer.needs_silhouettes and seen else None
+        return bare._replace(
+            seen=seen, ended=observer.ended(self.ended), carried=carried, silhouette=small
+        )
+
+    def logged(self, observer: Observer | None) -> "Logged":
+        """What another process needs of it. Without an observer, that has no objects."""
+        picture = self.picture
+        blank = Picture(picture.index, picture.time, np.empty(0), after_gap=picture.after_gap)
+        return Logged(blank, self.observed(observer) if observer else None)
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -186,6 +194,13 @@ class Result:
         if self.twin and not (self.faint or self.twin.faint):
             return self.twin
         return None
+
+
+class Logged(NamedTuple):
+    """All that is left of a frame which another process has analysed."""
+
+    picture: Picture  # without its pixels
+    observation: Observation | None  # if events are wanted
 
 
 def _is_in_place(reading: Reading) -> bool:

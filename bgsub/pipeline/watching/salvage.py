@@ -14,6 +14,7 @@ from bgsub.options.times import later_clock, timecode
 from bgsub.outputs.tables import EVENT_COLUMNS, SCORE_COLUMN, TRACK_COLUMNS, Table
 from bgsub.pipeline.alerts import Alert
 from bgsub.runtime.deletion import delete
+from bgsub.runtime.stopping import unstoppable
 from bgsub.store.archive.archive import Archive
 from bgsub.store.archive.journal import Ended
 from bgsub.store.archive.names import OUTBOX
@@ -24,6 +25,7 @@ from bgsub.store.manifest import Position
 ROOM_BYTES = 1 << 18  # for an event's rows and its entry in the journal
 
 
+@unstoppable()
 def end_open_event(archive: Archive) -> None:
     """Publish its rows and clip, and owe its alert. The draft may have only hidden files."""
     checkpoint = archive.checkpoint

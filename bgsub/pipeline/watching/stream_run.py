@@ -1,32 +1,35 @@
-"""The run over an input that can be read only once."""
+"""The policy for an input that can be read only once: publish as it goes, into an archive."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bgsub.media.picture import Picture
 from bgsub.media.source import Outage
 from bgsub.media.streams import Stream
 from bgsub.options.settings import seconds
 from bgsub.options.times import clock_text
-from bgsub.outputs.drawing import data_url, fitted
+from bgsub.outputs.drawing import data_url
 from bgsub.outputs.pages.cards import card_of
 from bgsub.pipeline.alerts import Alert
 from bgsub.pipeline.analysis.analysed_source import AnalysedSource
 from bgsub.pipeline.analysis.live_analyser import LiveAnalyser
-from bgsub.pipeline.analysis.result import Result
+from bgsub.pipeline.analysis.result import Logged, Result
 from bgsub.pipeline.coverage import limit_spans
+from bgsub.pipeline.draft import MOST_RESTARTS, Draft
+from bgsub.pipeline.loop import Policy
 from bgsub.pipeline.messages import Messages
 from bgsub.pipeline.plan import Plan
-from bgsub.pipeline.run import MOST_RESTARTS, Run
+from bgsub.pipeline.policies import unwritten
 from bgsub.pipeline.summary import Summary
 from bgsub.pipeline.watching.keeper import Keeper
 from bgsub.pipeline.watching.saved_model import FIRST_SECONDS, SavedModel
 from bgsub.pipeline.watching.schedule import Schedule
 from bgsub.pipeline.watching.space import Space
-from bgsub.scene.sizes import resample
+from bgsub.scene.sizes import fitted, resample
 from bgsub.store.archive.checkpoint import Checkpoint, OpenEvent
 from bgsub.store.archive.journal import Ended
-from bgsub.store.folder import drafted, output_of
+from bgsub.store.folder import output_of
 from bgsub.store.manifest import Manifest, Position
 from bgsub.tracking.records import News
 
@@ -36,7 +39,9 @@ SHORTEST_PART = 10.0  # seconds, however small --max-disk is
 STATUS_WIDTH = 480  # pixels, of the picture that an onlooker is shown
 
 
-class StreamRun(Run):
+class PublishAsItGoes(Policy):
+    draft: Draft
+
     def __init__(self, analysed: AnalysedSource, plan: Plan, keeper: Keeper):
         source = analysed.source
         analyser = analysed.analyser
@@ -44,7 +49,15 @@ class StreamRun(Run):
             raise TypeError("only a stream that is analysed live can fill an archive")
         self._keeper = keeper
         self._archive = keeper.archive
-        super().__init__(analysed, plan, keeper.archive.draft, keeper.alerts, keeper.archive)
+        self._analysed = analysed
+        self._plan = plan
+        self._folder = keeper.archive.folder
+        self.alerts = keeper.alerts
+        self.draft = Draft(analysed, plan, keeper.archive.draft, self._amended, keeper.archive)
+        self._outputs = self.draft.outputs
+        self._has_appeared = False  # with this frame: the camera, for the first time or again
+        self._renews = False  # whether the pages and pictures are due to be renewed
+        self._had_new_warnings = False
         self._messages = Messages(analysed, self._folder, keeper.camera)
         self._model = SavedModel(keeper.archive, analyser, keeper.warnings)
         self._timeline = analysed.activity.timeline
@@ -66,33 +79,60 @@ class StreamRun(Run):
             keeper.archive.note_start(start._replace(seconds=first, clock=clock))
             self._timeline.count = start.event - 1
             analysed.activity.track_count = start.track - 1
-            self._next_frame = start.frame
-            self._next_time = start.seconds
+            self.draft.next_frame = start.frame
+            self.draft.next_time = start.seconds
             self._model.load(source.first)
 
-    def _keep_up(self, result: Result) -> None:
-        self._model.keep_up(result.picture.time)
+    def save_model(self, time: float) -> None:
+        self._model.keep_up(time)
 
-    def _write(self, signal: Result | Outage) -> None:
-        if isinstance(signal, Outage):
-            self._note_outage(signal)
-            return
+    def prepare(self, picture: Picture) -> None:
         if not self._archive.is_begun:
             plan = self._plan
-            self._archive.begin(plan.earlier, plan.warrant, self._manifest(interrupted=True))
-        time = signal.picture.time
-        has_appeared = self._keeper.is_lost or not self._frames
+            self._archive.begin(plan.earlier, plan.warrant, self.draft.manifest(interrupted=True))
+        self._has_appeared = self._keeper.is_lost or not self.draft.frames
         self._keeper.tell_back()
-        renews = self._do_chores(time)
-        has_new_warnings = renews and self._has_new_warnings
-        renews |= has_appeared and self._archive.checkpoint.is_lost
-        news = self._add(signal)
+        self._renews = self._do_chores(picture.time)
+        self._had_new_warnings = self._renews and self._has_new_warnings
+        self._renews |= self._has_appeared and self._archive.checkpoint.is_lost
+
+    def publish(self, frame: Result | Logged, news: News) -> None:
+        time = frame.picture.time
         alerts = self._messages.about(news)
         flushes = self._flushes.is_due(time) and self._timeline.current
-        if renews or alerts or flushes:
-            self._publish(news, alerts, renews=renews or bool(news.ended))
-        if self._statuses.is_due(time) or has_appeared or news.ended or has_new_warnings:
-            self._show(signal)
+        if self._renews or alerts or flushes:
+            self._publish(news, alerts, renews=self._renews or bool(news.ended))
+        has_changed = self._has_appeared or news.ended or self._had_new_warnings
+        if self._statuses.is_due(time) or has_changed:
+            self._show(frame.picture)
+
+    def note_outage(self, outage: Outage, news: News) -> None:
+        if self.draft.frames:
+            has_expired = self._archive.keep_limits(outage.time)
+            if has_expired or self._has_new_warnings or not self._keeper.is_lost:
+                self._publish(news, self._messages.about(news), renews=True, is_lost=True)
+        self._keeper.tell_lost(outage.reason)
+        self._keeper.show(outage.reason)
+
+    def accept_stop(self) -> None:
+        if not self.draft.frames:
+            raise unwritten(self._folder, self._plan)
+
+    def finish(self, news: News) -> None:
+        self._model.close()
+        self._commit(self.draft.close(), news, self._messages.about(news), self._keeper.is_lost)
+        for name, other in self._archive.held.items():
+            self._analysed.source.report_damage(
+                f"{other} holds what is missing; the next run adds it", str(self._folder / name)
+            )
+        self._archive.describe(self.draft.manifest(self._analysed.source.is_stopped))
+
+    def summary(self) -> Summary:
+        self._make_room()
+        manifest = self.draft.manifest(self._analysed.source.is_stopped)
+        self._archive.describe(manifest)
+        events = self._timeline.count - self._start.event + 1 if self.draft.finds_events else None
+        return self.draft.summary(manifest, list(self._latest.values()), events)
 
     def _do_chores(self, time: float) -> bool:
         """Those that are due. Returns whether the folder's pages and pictures should be renewed."""
@@ -108,20 +148,10 @@ class StreamRun(Run):
             renews = True
         return renews
 
-    def _show(self, result: Result) -> None:
+    def _show(self, picture: Picture) -> None:
         if self._keeper.onlooker:
-            size = fitted(result.picture.size, STATUS_WIDTH, self._analysed.source.pixel_aspect)
-            self._keeper.show(None, data_url(resample(result.image, size)))
-
-    def _note_outage(self, outage: Outage) -> None:
-        """The open event ends now, since nobody knows when the camera will be back."""
-        if self._frames:
-            news = self._end_events()
-            has_expired = self._archive.keep_limits(outage.time)
-            if has_expired or self._has_new_warnings or not self._keeper.is_lost:
-                self._publish(news, self._messages.about(news), renews=True, is_lost=True)
-        self._keeper.tell_lost(outage.reason)
-        self._keeper.show(outage.reason)
+            size = fitted(picture.size, STATUS_WIDTH, self._analysed.source.pixel_aspect)
+            self._keeper.show(None, data_url(resample(picture.rgb(), size)))
 
     @property
     def _has_new_warnings(self) -> bool:
@@ -138,7 +168,7 @@ class StreamRun(Run):
         return ends_early
 
     def _make_room(self) -> bool:
-        return self._space.make_room(self._next_time, self._outputs.spooled_bytes)
+        return self._space.make_room(self.draft.next_time, self._outputs.spooled_bytes)
 
     def _publish(
         self, news: News, alerts: Sequence[Alert], renews: bool, is_lost: bool = False
@@ -151,7 +181,7 @@ class StreamRun(Run):
             self._shown_warnings = list(self._keeper.warnings)
             self._outputs.checkpoint()
         self._commit(self._outputs.take_finished(), news, alerts, is_lost)
-        self._archive.describe(self._manifest(interrupted=True))
+        self._archive.describe(self.draft.manifest(interrupted=True))
 
     def _commit(
         self, names: Sequence[str], news: News, alerts: Sequence[Alert], is_lost: bool
@@ -159,26 +189,9 @@ class StreamRun(Run):
         source = self._analysed.source
         zones = self._analysed.activity.zones
         ended = [Ended.of(card_of(event, source, zones)) for event in news.ended]
-        self._archive.publish(self._checkpoint(is_lost), names, ended, self._alerts.wanted(alerts))
+        self._archive.publish(self._checkpoint(is_lost), names, ended, self.alerts.wanted(alerts))
         self._keeper.send_owed()
         self._latest |= {output_of(name): name for name in names}
-
-    def _publish_last(self, news: News, interrupted: bool) -> None:
-        self._model.close()
-        self._outputs.close()
-        self._commit(drafted(self._draft), news, self._messages.about(news), self._keeper.is_lost)
-        for name, other in self._archive.held.items():
-            self._analysed.source.report_damage(
-                f"{other} holds what is missing; the next run adds it", str(self._folder / name)
-            )
-        self._archive.describe(self._manifest(interrupted))
-
-    def _conclude(self, interrupted: bool) -> Summary:
-        self._make_room()
-        manifest = self._manifest(interrupted)
-        self._archive.describe(manifest)
-        events = self._timeline.count - self._start.event + 1 if self._finds_events else None
-        return self._summary(manifest, list(self._latest.values()), events)
 
     def _checkpoint(self, is_lost: bool) -> Checkpoint:
         tracks = self._outputs.open_tracks()
@@ -188,20 +201,18 @@ class StreamRun(Run):
                 self._messages.describe(event, "end"),
                 card_of(event, self._analysed.source, self._analysed.activity.zones),
                 has_row=tracks is not None,
-                is_announced="end" in self._alerts.kinds,
+                is_announced="end" in self.alerts.kinds,
             )
         return Checkpoint(self._position(), open_event, tracks or (), is_lost)
 
     def _position(self) -> Position:
-        time = self._next_time
+        time = self.draft.next_time
         clock = clock_text(self._analysed.source.locate(time).clock)
         track = self._analysed.activity.track_count + 1
-        return Position(self._next_frame, time, clock, self._timeline.count + 1, track)
+        return Position(self.draft.next_frame, time, clock, self._timeline.count + 1, track)
 
-    def _manifest(self, interrupted: bool) -> Manifest:
-        own = replace(
-            super()._manifest(interrupted), stream=self._keeper.tag, next=self._position()
-        )
+    def _amended(self, own: Manifest) -> Manifest:
+        own = replace(own, stream=self._keeper.tag, next=self._position())
         earlier = self._keeper.earlier
         if earlier is None:
             return own
@@ -210,7 +221,7 @@ class StreamRun(Run):
             own,
             frames=earlier.frames + own.frames,
             dropped_frames=earlier.dropped_frames + own.dropped_frames,
-            dropped_objects=dropped if self._finds_events else None,
+            dropped_objects=dropped if self.draft.finds_events else None,
             seconds=[earlier.seconds[0], own.seconds[1]],
             recorded=limit_spans([*earlier.spans, *own.recorded]),
             restarts=[*earlier.restarts, *own.restarts][-MOST_RESTARTS:],

@@ -1,21 +1,37 @@
 """A whole batch."""
 
+import math
 import os
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
+import queue
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
+from bgsub.errors import reason
+from bgsub.media.ffmpeg.contents import Contents, contents_of, keep_inspector
 from bgsub.media.images import read_image
-from bgsub.options.settings import Settings, with_absolute_paths
+from bgsub.options.settings import Settings, seconds, with_absolute_paths
+from bgsub.outputs.registry import can_be_shared_out
+from bgsub.pipeline.analysis.sections import may_be_cut
+from bgsub.runtime.executor import Jobs, WorkerLostError, wait_for_ending
+from bgsub.runtime.stopping import POLL_SECONDS, check_stop, stoppable, wait_while
 from bgsub.runtime.threads import usable_cores
 from bgsub.store.fingerprint import pictures_used
 from bgsub.store.folder import clear_stale_drafts, drafting
+from bgsub.store.lock import is_locked
 from bgsub.workers.batch import index
-from bgsub.workers.batch.cluster import run_on_cluster
+from bgsub.workers.batch.cluster import Cluster
 from bgsub.workers.batch.folders import folders_for
-from bgsub.workers.batch.local import run_locally
-from bgsub.workers.batch.task import Outcome, Task, finished
+from bgsub.workers.batch.task import Outcome, Task, finished, run_task, run_when_free
+
+STOP_SECONDS = 60  # for a cluster's worker that is told to stop, to let go of its result folder
+
+Futures = dict[Future[Outcome | None], Task]
 
 
 def run_batch(
@@ -33,7 +49,7 @@ def run_batch(
     for picture in pictures_used(settings):
         read_image(picture)  # fail once, not for every input
     settings = with_absolute_paths(settings)
-    with drafting(folder) as draft:
+    with stoppable(), drafting(folder) as draft:
         index.make_way_for_index(folder)
         clear_stale_drafts(draft)
         tasks = [
@@ -49,14 +65,18 @@ def run_batch(
                 inputs, folders_for(inputs, folder, settings), strict=True
             )
         ]
-        outcomes = {task.input: finished(task) for task in tasks}
+        outcomes: dict[str, Outcome | None] = {}
+        for task in tasks:
+            check_stop()
+            outcomes[task.input] = finished(task)
         for earlier in filter(None, outcomes.values()):
             report(earlier)
         waiting = [task for task in tasks if outcomes[task.input] is None]
+        markers = Path(os.path.abspath(draft))
         if scheduler and waiting:
-            running = run_on_cluster(waiting, scheduler, Path(os.path.abspath(draft)))
+            running = _on_a_cluster(waiting, scheduler, markers)
         else:
-            running = _on_this_machine(waiting, jobs, usable_cores(settings.threads))
+            running = _on_this_machine(waiting, jobs, usable_cores(settings.threads), markers)
         try:
             with closing(running):
                 for outcome in running:
@@ -73,11 +93,91 @@ def run_batch(
 
 
 def _on_this_machine(
-    tasks: Sequence[Task], jobs: int | None, cores: int
+    tasks: Sequence[Task], jobs: int | None, cores: int, draft: Path
 ) -> Generator[Outcome, None, None]:
     """The inputs that run at once share the cores."""
     jobs = max(1, min(jobs or cores, len(tasks)))
     if jobs > 1:
         threads = max(1, cores // jobs)
         tasks = [replace(one, settings=replace(one.settings, threads=threads)) for one in tasks]
-    return run_locally(tasks, jobs)
+    try:
+        with closing(Jobs(draft, jobs)) as running, _submitted(tasks, running, 0) as futures:
+            yield from _outcomes(futures)
+    finally:
+        keep_inspector(False)
+
+
+def _on_a_cluster(
+    tasks: Sequence[Task], address: str, draft: Path
+) -> Generator[Outcome, None, None]:
+    """Files go to the workers whole. Where that would leave some idle, long ones go in sections."""
+    with Cluster(address) as cluster:
+        inputs = [*pictures_used(tasks[0].settings), *(task.path for task in tasks)]
+        cluster.check_workers(draft, inputs)
+        is_short_of_work = len(tasks) <= cluster.threads
+        long = [task for task in tasks if is_short_of_work and _is_long(task)]
+        whole = [task for task in tasks if task not in long]
+        try:
+            with (
+                closing(Jobs(draft, len(whole), cluster)) as running,
+                _submitted(whole, running, STOP_SECONDS) as futures,
+            ):
+                shared = (run_task(task, cluster) for task in long)
+                for outcome in chain(shared, _outcomes(futures)):
+                    cluster.check_scheduler()
+                    yield outcome
+        finally:  # without their scheduler, only its lock shows that a worker has not yet stopped
+            wait_while(partial(_is_any_busy, whole), STOP_SECONDS)
+
+
+@contextmanager
+def _submitted(tasks: Sequence[Task], jobs: Jobs, patience: float) -> Iterator[Futures]:
+    """Tasks that are left at the end are cancelled, and given time to close their files."""
+    futures = {jobs.submit(partial(run_when_free, task, patience)): task for task in tasks}
+    try:
+        yield futures
+    finally:
+        jobs.cancel()
+        wait_for_ending(futures, patience or math.inf)
+
+
+def _outcomes(futures: Futures) -> Iterator[Outcome]:
+    """As they come."""
+    done = queue.SimpleQueue[Future[Outcome | None]]()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        check_stop()
+        with suppress(queue.Empty):
+            future = done.get(timeout=POLL_SECONDS)
+            left -= 1
+            yield _outcome_of(future, futures[future])
+
+
+def _outcome_of(future: Future[Outcome | None], task: Task) -> Outcome:
+    try:
+        return future.result() or Outcome(task.input, task.folder.name, "pending")
+    except WorkerLostError:
+        return Outcome.failure(task, f"{task.input}: its process died, twice")
+    except Exception as error:  # it killed several of a cluster's workers
+        return Outcome.failure(task, f"{task.input}: its worker was lost ({reason(error)})")
+
+
+def _is_any_busy(tasks: Sequence[Task], pause: float) -> bool:
+    if is_busy := any(is_locked(task.folder) for task in tasks):
+        time.sleep(pause)
+    return is_busy
+
+
+def _is_long(task: Task) -> bool:
+    """By its header, whether it would be cut into sections that can be analysed apart."""
+    found = contents_of([task.path])[0] if task.path.is_file() else None
+    if not (isinstance(found, Contents) and found.duration):
+        return False
+    settings = task.settings
+    rate = settings.fps or found.track.stated_rate
+    duration = found.duration * found.track.stated_rate / rate
+    length = min(duration, seconds(settings.end)) - seconds(settings.start)
+    frames = length * rate / settings.every
+    return may_be_cut(length, frames, settings) and can_be_shared_out(settings.outputs)

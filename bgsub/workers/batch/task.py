@@ -1,16 +1,19 @@
 """The work for one input: the same function in this process, in another, or on a cluster."""
 
+import time
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from bgsub.errors import BgsubError, unexpected
+from bgsub.media.ffmpeg.contents import keep_inspector
 from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings
 from bgsub.pipeline.plan import plan_for
-from bgsub.pipeline.sections.pools import Pool
 from bgsub.pipeline.start import separate_into
-from bgsub.runtime.progress import Progress, silent
+from bgsub.runtime.progress import silent
+from bgsub.runtime.stopping import POLL_SECONDS, check_stop
 from bgsub.store.lock import BusyError
 from bgsub.store.manifest import Manifest, read_manifest
 
@@ -66,12 +69,22 @@ def finished(task: Task) -> Outcome | None:
     return _outcome(task, plan.earlier, "skipped", note)
 
 
-def run_task(task: Task, progress: Progress = silent, pool: Pool | None = None) -> Outcome:
-    """Safe to repeat, as a cluster does when it loses a worker. Only Ctrl-C is raised."""
+def run_when_free(task: Task, patience: float) -> Outcome:
+    """A worker that is shutting down may hold the folder of a file for `patience` seconds yet."""
+    keep_inspector(True)
+    deadline = time.monotonic() + patience
+    while (outcome := run_task(task)).is_busy and time.monotonic() < deadline:
+        time.sleep(POLL_SECONDS)
+        check_stop()
+    return outcome
+
+
+def run_task(task: Task, cluster: Executor | None = None) -> Outcome:
+    """Separate one input. It is safe to repeat after a crash, and raises only Ctrl-C."""
     try:
         if outcome := finished(task):
             return outcome
-        separate_into(task.path, task.folder, task.settings, progress, task.batch, pool)
+        separate_into(task.path, task.folder, task.settings, silent, task.batch, cluster)
         manifest = read_manifest(task.folder) or Manifest()
         if not task.beside:
             return _outcome(task, manifest, "done")

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Literal
 
 from bgsub.pipeline.watching.keeper import CameraStatus
-from bgsub.runtime.signals import uninterrupted
 from bgsub.workers.cameras.config import Camera
 from bgsub.workers.cameras.worker import STOP, Ending, Message, work
 
@@ -79,7 +78,7 @@ class SupervisedCamera:
         self._heard = self._started
         self._ending = None
         process = context.Process(target=work, args=(self.camera, self.folder, theirs))
-        with uninterrupted(), theirs:
+        with theirs:
             # It inherits this, or Ctrl-C would print a traceback while it is loading.
             handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
             try:

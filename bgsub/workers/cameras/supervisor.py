@@ -1,16 +1,16 @@
 """Keep every camera running, and their page up to date."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
 
 from bgsub.errors import OutputError, reason
 from bgsub.pipeline.plan import plan_for
 from bgsub.runtime.notices import Notices
-from bgsub.runtime.signals import SignalGate
+from bgsub.runtime.stopping import stoppable, wait_while
 from bgsub.runtime.threads import available_cores
 from bgsub.store.folder import clear_stale_drafts, drafting, refuse_an_archive
 from bgsub.workers.cameras import overview
@@ -48,13 +48,14 @@ def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:
         )
         for turn, camera in enumerate(cameras)
     ]
-    with SignalGate() as gate, drafting(folder) as draft:
+    with stoppable() as stop, drafting(folder) as draft:
         clear_stale_drafts(draft)
         page = _Page(supervised, draft)
         try:
-            _supervise(supervised, page, gate)
+            while not stop.is_requested and _supervise(supervised, page, TICK_SECONDS):
+                pass
         finally:
-            _stop(supervised, page, gate)
+            _stop(supervised, page)
 
 
 def _sharing(camera: Camera, threads: int) -> Camera:
@@ -85,34 +86,24 @@ class _Page:
                 self._warnings.add(str(page), f"cannot be written ({reason(error)})")
 
 
-def _supervise(
-    supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate, seconds: float = math.inf
-) -> None:
-    """Ctrl-C gets through only while it waits, so that no message is read in half."""
-    deadline = time.monotonic() + seconds
-    while not all(one.is_over for one in supervised) and time.monotonic() < deadline:
-        gate.open()
-        if lines := [one.line for one in supervised if one.line]:
-            wait(lines, TICK_SECONDS)
-        else:
-            time.sleep(TICK_SECONDS)
-        gate.shut()
-        for one in supervised:
-            one.poll()
-        page.keep_up()
+def _supervise(supervised: Sequence[SupervisedCamera], page: _Page, pause: float) -> bool:
+    """Wait up to `pause` seconds for messages, and take them in. Returns whether any still run."""
+    if lines := [one.line for one in supervised if one.line]:
+        wait(lines, pause)
+    else:
+        time.sleep(pause)
+    for one in supervised:
+        one.poll()
+    page.keep_up()
+    return not all(one.is_over for one in supervised)
 
 
-def _stop(supervised: Sequence[SupervisedCamera], page: _Page, gate: SignalGate) -> None:
+def _stop(supervised: Sequence[SupervisedCamera], page: _Page) -> None:
     """A second Ctrl-C does not wait for them. The next run then finishes their events."""
-    gate.shut()
     for one in supervised:
         one.stop()
-    time.sleep(TICK_SECONDS)  # `timeout` sends its signal twice
     try:
-        gate.reopen()
-        _supervise(supervised, page, gate, CLOSING_SECONDS)
+        wait_while(partial(_supervise, supervised, page), CLOSING_SECONDS)
     finally:
-        gate.shut()
         for one in supervised:
             one.kill()
-    page.keep_up()

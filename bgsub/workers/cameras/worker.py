@@ -13,7 +13,7 @@ from bgsub.options.addresses import keep_secret
 from bgsub.pipeline.start import watch_into
 from bgsub.pipeline.watching.keeper import CameraStatus, Onlooker
 from bgsub.runtime.progress import silent
-from bgsub.runtime.signals import signal_own_stop, uninterrupted
+from bgsub.runtime.stopping import STOP_SIGNALS, Stop, stoppable
 from bgsub.workers.cameras.config import Camera
 
 
@@ -31,7 +31,7 @@ def work(camera: Camera, folder: Path, line: Connection) -> None:
     lock = threading.Lock()
 
     def send(message: Message) -> None:
-        with uninterrupted(), lock, suppress(OSError):
+        with lock, suppress(OSError):
             line.send(message)
 
     class Warnings(logging.Handler):
@@ -41,9 +41,13 @@ def work(camera: Camera, folder: Path, line: Connection) -> None:
     logger = logging.getLogger("bgsub")
     logger.handlers = [Warnings()]
     logger.propagate = False
-    with suppress(KeyboardInterrupt):
-        _stop_once_on_request(line)
+    for number in STOP_SIGNALS:  # a terminal or systemd may signal every process
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), stoppable() as stop:
+        threading.Thread(target=_await_stop, args=(line, stop), daemon=True).start()
         send(Ending(_watch(camera, folder, Onlooker(camera.name, send))))
+    for number in STOP_SIGNALS:  # another would print a traceback as Python shuts down
+        signal.signal(number, signal.SIG_IGN)
 
 
 def _watch(camera: Camera, folder: Path, onlooker: Onlooker) -> str | None:
@@ -56,21 +60,8 @@ def _watch(camera: Camera, folder: Path, onlooker: Onlooker) -> str | None:
     return None if summary.complete else summary.warnings[-1]
 
 
-def _stop_once_on_request(line: Connection) -> None:
-    """A terminal or systemd may signal every process, and the supervisor then asks as well."""
-    is_stopping = False
-
-    def stop(number: int, frame: object) -> None:
-        nonlocal is_stopping
-        if not is_stopping:
-            is_stopping = True
-            raise KeyboardInterrupt
-
-    def listen() -> None:
-        with suppress(EOFError, OSError):
-            line.recv()
-        signal_own_stop()
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, stop)
-    threading.Thread(target=listen, daemon=True, name="bgsub-stop").start()
+def _await_stop(line: Connection, stop: Stop) -> None:
+    with suppress(EOFError, OSError):
+        line.recv()
+    if not stop.requests:  # a second would give up the last alerts
+        stop.request()

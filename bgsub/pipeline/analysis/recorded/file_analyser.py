@@ -10,13 +10,20 @@ from bgsub.media.picture import Picture, Reduced
 from bgsub.media.source import Source
 from bgsub.options.settings import Settings
 from bgsub.pipeline.analysis.analyser import NO_PLATE, Analyser
-from bgsub.pipeline.analysis.helper import Helper
-from bgsub.pipeline.analysis.recorded.judges import Judge, Judged, Judgement, RemoteJudge, Request
+from bgsub.pipeline.analysis.recorded.judges import (
+    Judge,
+    Judged,
+    Judgement,
+    RemoteJudge,
+    Request,
+    prepare_helper,
+)
 from bgsub.pipeline.analysis.recorded.learner import Learner, frames_within
 from bgsub.pipeline.analysis.recorded.stretch_images import StretchImages
 from bgsub.pipeline.analysis.result import Backdrop, Result
 from bgsub.pipeline.analysis.search import Finds
 from bgsub.runtime.cores import one_blas_thread
+from bgsub.runtime.executor import Processes
 from bgsub.runtime.progress import Progress
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.tracking.track import FEWEST_SIGHTINGS
@@ -55,7 +62,9 @@ class FileAnalyser(Analyser):
 
         work = (source.expected_frames or 0) * math.prod(self.working_size)
         is_helped = cores > 1 and work >= HELPED_PIXELS
-        self._helper = Helper(source.name, Judge.__module__) if is_helped else None
+        self._helper = Processes(1) if is_helped else None
+        if self._helper:
+            self._helper.submit(prepare_helper)
 
     def results(self, frames: Frames) -> Iterator[Result]:
         """One for each picture, which comes with its copy at the working size."""
@@ -73,7 +82,7 @@ class FileAnalyser(Analyser):
     def close(self) -> None:
         self._learner.close()
         if self._helper:
-            self._helper.close()
+            self._helper.shutdown()
 
     def _results(self, frames: Frames) -> Iterator[Result]:
         waiting: deque[Finds] = deque()

@@ -2,13 +2,16 @@
 
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import fields
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from bgsub.media.picture import Picture, Reduced
-from bgsub.pipeline.analysis.helper import Helper
+from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
+from bgsub.runtime.executor import WorkerLostError
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.model import Reading
 
@@ -49,59 +52,69 @@ class Judge:
 
 
 class RemoteJudge(Judge):
-    """Lends the follower to a helper, which judges up to `depth` frames ahead of their use."""
+    """Lends the follower to a `helper` process, which judges up to `depth` frames ahead."""
 
-    def __init__(self, follower: FileFollower, helper: Helper, depth: int):
+    def __init__(self, follower: FileFollower, helper: Executor, depth: int):
         super().__init__(follower)
         self._helper = helper
         self._depth = depth
-        self._waiting: deque[tuple[Picture, Reduced]] = deque()
+        self._waiting: deque[tuple[Picture, Reduced, Future[_Changes]]] = deque()
         self._parts: dict[str, object] = {}  # of the last reading
-        helper.hold(_LentFollower(follower))
+        self._lent = helper.submit(_borrow, follower)
 
     def add(self, picture: Picture, request: Request) -> Judged:
-        self._helper.ask(_LentFollower.judge, request)
-        self._waiting.append((picture, request.frame))
+        self._waiting.append((picture, request.frame, self._helper.submit(_judge, request)))
         if len(self._waiting) > self._depth:
             yield self._oldest()
 
     def finish(self) -> Judged:
-        self._helper.ask(_LentFollower.give_back)
+        returned = self._helper.submit(_give_back)
         while self._waiting:
             yield self._oldest()
-        self.follower = self._helper.answer()
+        self.follower = returned.result()
 
     def _oldest(self) -> tuple[Picture, Judgement]:
-        picture, frame = self._waiting.popleft()
-        changes, settled, lost_since = self._helper.answer()
+        picture, frame, answer = self._waiting.popleft()
+        self._lent.result()  # for its error
+        changes, settled, lost_since = answer.result()
         self._parts |= {"frame": frame.planes, **changes}
         reading = Reading(**self._parts)  # type: ignore[arg-type]
         return picture, Judgement(reading, settled, lost_since)
 
 
-class _LentFollower:
-    """Runs in the helper, and sends only those fields of a reading that have changed.
+# A judgement with only those fields of its reading that differ from the last one's.
+_Changes = tuple[dict[str, object], np.ndarray | None, float | None]
+_borrowed: list[tuple[FileFollower, dict[str, object]]] = []  # in the helper, with its last reading
 
-    That saves time. It also lets frames share a mask or a lighting, by which repeats are known.
-    """
 
-    def __init__(self, follower: FileFollower):
-        self._follower = follower
-        self._parts: dict[str, object] = {}
+def prepare_helper() -> None:
+    """In the helper. Called early, it has the modules loaded while the first model is learnt."""
+    reuse_freed_memory()
+    cv2.setNumThreads(1)
 
-    def judge(self, request: Request) -> tuple[dict[str, object], np.ndarray | None, float | None]:
-        reading, settled, lost_since = _judgement(self._follower, request)
-        known = self._parts | {"frame": request.frame.planes}
-        self._parts = {name: getattr(reading, name) for name in _FIELDS}
-        changes = {
-            name: part
-            for name, part in self._parts.items()
-            if name not in known or part is not known[name]
-        }
-        return changes, settled, lost_since
 
-    def give_back(self) -> FileFollower:
-        return self._follower
+def _borrow(follower: FileFollower) -> None:
+    _borrowed[:] = [(follower, {})]
+
+
+def _judge(request: Request) -> _Changes:
+    if not _borrowed:  # this process has taken the place of the one that was lent the follower
+        raise WorkerLostError("a helper process was lost")
+    [(follower, sent)] = _borrowed
+    with one_blas_thread:
+        reading, settled, lost_since = _judgement(follower, request)
+    known = sent | {"frame": request.frame.planes}
+    sent |= {name: getattr(reading, name) for name in _FIELDS}
+    changes = {
+        name: part for name, part in sent.items() if name not in known or part is not known[name]
+    }
+    return changes, settled, lost_since
+
+
+def _give_back() -> FileFollower:
+    if not _borrowed:
+        raise WorkerLostError("a helper process was lost")
+    return _borrowed.pop()[0]
 
 
 def _judgement(follower: FileFollower, request: Request) -> Judgement:

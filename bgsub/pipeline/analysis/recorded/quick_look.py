@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.media.picture import Picture
-from bgsub.media.source import Source
-from bgsub.media.videofile import VideoFile
+from bgsub.media.source import Recording, Source
 from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES
 from bgsub.scene.camera.views import LOOK_SECONDS, RECOGNISABLE, View
 from bgsub.scene.light import is_switch
@@ -32,7 +31,7 @@ class Look(NamedTuple):
 
 def quick_look(source: Source, size: Size) -> Generator[Look, None, None]:
     """`size` is the working size."""
-    if isinstance(source, VideoFile) and _key_frames_serve(source, size):
+    if isinstance(source, Recording) and _key_frames_serve(source, size):
         pictures = source.key_frames()
     else:
         pictures = source.frames(_stride_for(source), quick_look=True)
@@ -53,7 +52,7 @@ def _stride_for(source: Source) -> int:
     return max(1, min(spread, per_look, LONGEST_STRIDE))
 
 
-def _key_frames_serve(video: VideoFile, size: Size) -> bool:
+def _key_frames_serve(video: Recording, size: Size) -> bool:
     """Only while nothing much changes: a moving camera or a switched lamp needs closer looks."""
     if video.key_spacing > KEY_SECONDS:
         return False

@@ -1,0 +1,239 @@
+"""Cut a recording into sections, and analyse each. A short one is a single section.
+
+The seams depend on the recording and the settings, and never on the cores.
+"""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bgsub.media.ffmpeg.index import Index, Landing
+from bgsub.media.picture import Picture
+from bgsub.media.source import Recording, Source, Span
+from bgsub.options.settings import Settings, seconds
+from bgsub.pipeline.analysis.analyser import NO_PLATE
+from bgsub.pipeline.analysis.diagnostics import Diagnostics
+from bgsub.pipeline.analysis.recorded.file_analyser import FileAnalyser
+from bgsub.pipeline.analysis.result import Result
+from bgsub.runtime.progress import Progress, silent
+from bgsub.runtime.stopping import check_stop
+from bgsub.runtime.threads import read_ahead
+from bgsub.scene.adapt.stretches import OVERLAP_SECONDS, STRETCH_SECONDS
+from bgsub.tracking.track import Sighting, Track
+
+# A seam costs two more models and some 300 frames, so sections are long in both seconds and frames.
+SECTION_SECONDS = 300.0
+SECTION_FRAMES = 1500
+# A section reads every frame from this long before its first, so that its tracks are under way.
+LEAD_SECONDS = 5.0
+LEAD_FRAMES = 15  # the least, at a low frame rate
+SETTLING_SECONDS = 10.0  # by which a thing may take longer than `absorb` to join the background
+# Samples begin this long before that, so whatever is still resting at the seam is in few of them.
+EMPTY_SECONDS = STRETCH_SECONDS - OVERLAP_SECONDS
+GLANCE_SECONDS = 1.0  # between the frames that time what comes to rest before a seam
+GLANCE_KEY_SECONDS = 2.1  # key frames serve if they are no further apart, and cost far less
+
+
+@dataclass(frozen=True)
+class Section:
+    """What rests at a seam must be as old as in an uncut run, so the analysis begins before it.
+
+    Each reader starts later than the one above it.
+    """
+
+    sampled: Source  # from which its models are learnt
+    glanced: Recording | None  # of which a frame now and then is judged; None for the first section
+    video: Source  # of which every frame is
+    own: Span  # the frames whose results it gives
+    sees_the_start: bool  # of the whole run, in its samples
+
+
+def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
+    """For so many seconds and frames. The longer things may rest, the more a seam costs."""
+    is_long = _count(length, frames) > 1
+    return is_long and not settings.live and seconds(settings.absorb) <= SECTION_SECONDS
+
+
+def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
+    """In order. What is short, or cannot be sought in, is one section."""
+    whole = Section(video, None, video, Span(-math.inf), sees_the_start=True)
+    frames = video.expected_frames or 0
+    span = video.span
+    if not (isinstance(video, Recording) and may_be_cut(frames * video.interval, frames, settings)):
+        return [whole]
+    index = video.index
+    landings = _landings(index, span)
+    if not (landings and video.can_land(landings[0])):
+        return [whole]
+    # Half a frame more, so that no rounding of a frame's time can take it across a seam.
+    lead = max(LEAD_SECONDS, LEAD_FRAMES * video.interval) + 0.5 / video.rate
+    seams = [span.start, *(landing.time + lead for landing in landings), span.end]
+    # Samples reach beyond a section as they do beyond any stretch, to show what moves on.
+    overlap = max(OVERLAP_SECONDS, lead)
+    sections = []
+    for landing, (start, end) in zip([None, *landings], pairwise(seams), strict=True):
+        read_from = landing.time if landing else span.start
+        read_until = min(end + overlap, span.end)
+        glance_from = max(read_from - seconds(settings.absorb) - SETTLING_SECONDS, span.start)
+        sample_from = max(glance_from - EMPTY_SECONDS, span.start)
+        section = Section(
+            sampled=video.excerpt(Span(sample_from, read_until, span.every)),
+            glanced=video.excerpt(Span(glance_from, read_from, span.every)) if landing else None,
+            video=video.excerpt(Span(read_from, read_until, span.every)),
+            own=Span(start, end),
+            sees_the_start=sample_from == span.start,
+        )
+        sections.append(section)
+    return sections
+
+
+def _count(length: float, frames: float) -> int:
+    """The number of sections. It is even, so that two cores have as much to do."""
+    return 2 * round(min(length / SECTION_SECONDS, frames / SECTION_FRAMES) / 2)
+
+
+def _landings(index: Index, span: Span) -> list[Landing]:
+    """The key frames at which the later sections start to read. They share the frames evenly."""
+    first = index.number_at(span.start)
+    last = index.number_at(span.end)
+    count = _count((last - first) / index.rate, (last - first) / span.every)
+    marks = map(index.time_of, np.linspace(first, last, count + 1, dtype=int)[1:-1])
+    landings = dict.fromkeys(index.landing(mark) for mark in marks)
+    return [one for one in landings if one and one.time > span.start]
+
+
+class Findings(NamedTuple):
+    """What a section adds to the account of the whole recording, besides its results."""
+
+    diagnostics: Diagnostics
+    plate: np.ndarray | None
+    plate_frames: int  # how many frames that plate served
+    warnings: list[str]
+    complete: bool
+
+
+class SectionAnalyser:
+    """Gives the results of one section, and then its `findings`. Close it after use."""
+
+    def __init__(
+        self,
+        section: Section,
+        settings: Settings,
+        watched: np.ndarray | None,
+        draws_background: bool,
+        progress: Progress,
+        cores: int,
+    ):
+        self._section = section
+        self._draws_background = draws_background
+        for video in (section.sampled, section.glanced, section.video):
+            if isinstance(video, Recording):
+                video.use_threads(cores)
+        if not section.sees_the_start:  # the user's picture shows the scene as it was at the start
+            settings = replace(settings, background=None)
+        self._analyser = FileAnalyser(
+            section.sampled, settings, watched, draws_background, progress, cores
+        )
+        self._analyser.diagnostics.reported = section.own
+
+    def results(self, queue_depth: int = 0) -> Generator[Result, None, None]:
+        """Of its own frames. After a seam, the first says which tracks were `carried` over it."""
+        section = self._section
+        analyser = self._analyser
+        latest: dict[Track, Sighting] = {}
+        is_at_seam = section.glanced is not None
+        reduced = ((one, one.reduced(analyser.working_size)) for one in self._pictures())
+        with closing(read_ahead(reduced, queue_depth, self._interrupt)) as frames:
+            for result in analyser.results(frames):
+                check_stop()
+                if section.own.has_ended(result.picture.time):
+                    return
+                if not section.own.has_begun(result.picture.time):
+                    latest |= {sighting.track: sighting for sighting in result.sightings}
+                    for track in result.ended:
+                        latest.pop(track, None)
+                    continue
+                if is_at_seam:
+                    result.carried = list(latest.values())
+                    analyser.diagnostics.begin_at(result.picture)
+                    is_at_seam = False
+                yield result
+
+    def findings(self) -> Findings:
+        analyser = self._analyser
+        video = self._section.video
+        has_plate = self._draws_background and analyser.plate_frames
+        return Findings(
+            analyser.diagnostics,
+            analyser.plate() if has_plate else None,
+            analyser.plate_frames,
+            list(video.warnings),
+            video.complete,
+        )
+
+    def close(self) -> None:
+        self._analyser.close()
+
+    def _pictures(self) -> Generator[Picture, None, None]:
+        if (glanced := self._section.glanced) and glanced.key_spacing <= GLANCE_KEY_SECONDS:
+            yield from glanced.key_frames()
+        elif glanced:
+            yield from glanced.frames(math.ceil(GLANCE_SECONDS / glanced.interval), quick_look=True)
+        yield from self._section.video.frames()
+
+    def _interrupt(self) -> None:
+        for video in filter(None, (self._section.glanced, self._section.video)):
+            video.interrupt()
+
+
+class RecordingAnalyser:
+    """Puts the account of a whole recording together from the findings of its `sections`.
+
+    `results` analyses them here, one after another. Whoever has them analysed elsewhere passes
+    their findings to `take_in`, in order.
+    """
+
+    def __init__(
+        self, source: Source, settings: Settings, watched: np.ndarray | None, draws_background: bool
+    ):
+        self._source = source
+        self.sections = cut_into_sections(source, settings)
+        self.is_cut = len(self.sections) > 1
+        self.settings = settings
+        self.watched = watched
+        self.draws_background = draws_background
+        self.diagnostics = Diagnostics()
+        self._plate = NO_PLATE
+        self._plate_frames = 0
+
+    def results(
+        self, progress: Progress, cores: int, queue_depth: int
+    ) -> Generator[Result, None, None]:
+        """`progress` is told of the sampling before the first result."""
+        for section in self.sections:
+            analyser = SectionAnalyser(
+                section, self.settings, self.watched, self.draws_background, progress, cores
+            )
+            progress = silent
+            with closing(analyser):
+                try:
+                    yield from analyser.results(queue_depth)
+                finally:  # after Ctrl-C too, since what was done by then is kept
+                    self.take_in(analyser.findings())
+
+    def take_in(self, findings: Findings) -> None:
+        self.diagnostics.extend(findings.diagnostics)
+        if findings.plate is not None and findings.plate_frames > self._plate_frames:
+            self._plate = findings.plate
+            self._plate_frames = findings.plate_frames
+        if self.is_cut:  # a single section has read the source itself
+            self._source.warnings.extend(findings.warnings)
+            self._source.complete &= findings.complete
+
+    def plate(self) -> np.ndarray:
+        return self._plate

@@ -1,0 +1,254 @@
+"""Share a long recording's sections out among processes, or a cluster.
+
+Each section gives its pieces of the videos, and a log of what it saw. The logs are read back in
+order, so tracks and events run on across the seams.
+"""
+
+import gzip
+import math
+import os
+import pickle
+import time
+import uuid
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future, wait
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple, cast
+
+from bgsub.errors import InputError, OutputError
+from bgsub.media.picture import Picture
+from bgsub.media.source import Recording, Span
+from bgsub.media.videofile import SEEK_FRAMES
+from bgsub.options.settings import Settings, with_absolute_paths
+from bgsub.outputs.base import Destination
+from bgsub.outputs.registry import shares_of
+from bgsub.pipeline.analysis.analysed_source import AnalysedSource
+from bgsub.pipeline.analysis.areas import watched_area, zone_areas
+from bgsub.pipeline.analysis.result import Logged
+from bgsub.pipeline.analysis.sections import Findings, RecordingAnalyser, Section, SectionAnalyser
+from bgsub.pipeline.draft import Draft
+from bgsub.pipeline.summary import Busiest, Highlights
+from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.executor import Jobs, wait_for_ending
+from bgsub.runtime.progress import silent
+from bgsub.runtime.stopping import POLL_SECONDS, check_stop
+from bgsub.tracking.observation import Observer
+
+FOLDER = ".sections"  # in the draft
+LOG = "log.gz"
+DELIVERY = "delivery.pickle"
+STOP_SECONDS = 30.0  # after Ctrl-C, for a section to close what it has written
+NOTE_SECONDS = 0.5  # between a section's notes of its progress
+
+
+class Delivery(NamedTuple):
+    """What came of a section. Its log and its pieces of the outputs are in `folder`."""
+
+    folder: Path
+    frames: int
+    pieces: dict[type, object]  # by the class of the output
+    findings: Findings
+    busiest: Busiest | None
+    is_whole: bool
+
+    @classmethod
+    def read(cls, folder: Path) -> "Delivery":
+        return pickle.loads((folder / DELIVERY).read_bytes())
+
+    def logged(self) -> Iterator[Logged]:
+        with gzip.open(self.folder / LOG) as log:
+            for _ in range(self.frames):
+                yield pickle.load(log)
+
+
+@dataclass(frozen=True)
+class SectionJob:
+    """The work on one section: the same in this process, in another, or on a cluster."""
+
+    number: int
+    section: Section
+    settings: Settings  # with absolute paths, and the outputs that are to be made
+    draws_background: bool
+    finds_events: bool
+    cores: int
+    folder: Path  # of all the sections
+
+    def __call__(self) -> Path:
+        """Returns the folder of its `Delivery`. Each attempt has its own, so it can be repeated."""
+        folder = self.folder / f"{self.number}-{uuid.uuid4().hex[:8]}"
+        folder.mkdir()
+        with frugal_libraries():
+            delivery = self._deliver(folder)
+        (folder / DELIVERY).write_bytes(pickle.dumps(delivery))
+        return folder
+
+    @property
+    def frames_done(self) -> int:
+        """As last noted by whoever works on it."""
+        try:
+            return int(self._progress_file.read_text())
+        except (OSError, ValueError):
+            return 0
+
+    @property
+    def _progress_file(self) -> Path:
+        return self.folder / f"{self.number}.progress"
+
+    def _deliver(self, folder: Path) -> Delivery:
+        video = self.section.video
+        settings = self.settings
+        picture = video.name, video.size, video.pixel_aspect
+        watched = watched_area(settings, *picture)
+        zones = zone_areas(settings, *picture)
+        observer = Observer(video.size, watched, zones, "report" in settings.outputs)
+        highlights = Highlights(video)
+        frames = 0
+        noted_at = -math.inf
+        is_whole = False
+        with ExitStack() as stack:
+            analyser = SectionAnalyser(
+                self.section, settings, watched, self.draws_background, silent, self.cores
+            )
+            stack.callback(analyser.close)
+            shares = shares_of(settings.outputs, Destination(folder, video, self.cores))
+            for share in shares.values():
+                stack.callback(share.abort)
+            log = stack.enter_context(gzip.open(folder / LOG, "wb", compresslevel=1))
+            with suppress(KeyboardInterrupt), closing(analyser.results()) as results:
+                for result in results:
+                    for share in shares.values():
+                        share.add(result)
+                    highlights.add(result)
+                    log.write(pickle.dumps(result.logged(observer if self.finds_events else None)))
+                    frames += 1
+                    if time.monotonic() > noted_at + NOTE_SECONDS:
+                        noted_at = time.monotonic()
+                        self._note(frames)
+                is_whole = True
+            self._note(frames)
+            pieces = {kind: share.close() for kind, share in shares.items()}
+            findings = analyser.findings()
+            return Delivery(folder, frames, pieces, findings, highlights.busiest(), is_whole)
+
+    def _note(self, frames: int) -> None:
+        """The count is renamed into place, so that it is never found empty."""
+        with suppress(OSError):  # Windows refuses while it is being read
+            draft = self._progress_file.with_suffix(".next")
+            draft.write_text(str(frames))
+            os.replace(draft, self._progress_file)
+
+
+class SharedSections:
+    """Has the sections analysed on a `cluster`, or else by this machine's cores.
+
+    Their frames come from `logged`, and their pieces of the outputs go to the `draft`. Close it
+    after the draft, whose clips it reads the pictures for.
+    """
+
+    def __init__(
+        self,
+        analysed: AnalysedSource,
+        whole: RecordingAnalyser,
+        outputs: tuple[str, ...],
+        draft: Draft,
+        cluster: Executor | None,
+    ):
+        self._analysed = analysed
+        self._whole = whole
+        self._draft = draft
+        self._cluster = cluster
+        self._rereader = _Rereader(cast(Recording, analysed.source))
+        draft.outputs.fetch_pictures_with(self._rereader.filled)
+        self._folder = Path(os.path.abspath(draft.folder / FOLDER))
+        self._workers = min(analysed.threads, len(whole.sections))
+        cores = (whole.settings.threads or 1) if cluster else analysed.threads // self._workers
+        # A function that is told of events may not pickle.
+        settings = replace(with_absolute_paths(whole.settings), outputs=outputs, on_event=None)
+        self._jobs = [
+            SectionJob(
+                number,
+                section,
+                settings,
+                whole.draws_background,
+                draft.finds_events,
+                cores,
+                self._folder,
+            )
+            for number, section in enumerate(whole.sections)
+        ]
+        self._reported = 0  # frames
+
+    def logged(self) -> Generator[Logged, None, None]:
+        """Every frame, in order. After Ctrl-C, the awaited section still gives what it has."""
+        self._folder.mkdir()
+        with closing(Jobs(self._folder, self._workers, self._cluster)) as jobs:
+            for number, future in enumerate([jobs.submit(job) for job in self._jobs]):
+                try:
+                    self._await(future, self._jobs[number:])
+                except KeyboardInterrupt:
+                    jobs.cancel()
+                    wait_for_ending([future], STOP_SECONDS)
+                    if future.done() and not future.exception() and (folder := future.result()):
+                        yield from self._taken_in(Delivery.read(folder))
+                    raise
+                folder = future.result()
+                if not (folder and (delivery := Delivery.read(folder)).is_whole):
+                    raise OutputError("a worker stopped, since it could no longer see this folder")
+                for frame in self._taken_in(delivery):
+                    yield frame
+                    check_stop()
+        self._report_progress([])
+        self._analysed.warn_of_lapses()
+
+    def close(self) -> None:
+        self._rereader.close()
+
+    def _await(self, future: Future[Path | None], undelivered: Sequence[SectionJob]) -> None:
+        while not future.done():
+            self._report_progress(undelivered)
+            check_stop()
+            wait([future], POLL_SECONDS)
+
+    def _taken_in(self, delivery: Delivery) -> Iterator[Logged]:
+        self._whole.take_in(delivery.findings)
+        self._draft.highlights.consider(delivery.busiest)
+        self._draft.shares.append(delivery.pieces)
+        return delivery.logged()
+
+    def _report_progress(self, undelivered: Sequence[SectionJob]) -> None:
+        """It never goes back, though a section may be begun again."""
+        # Those after one that has not begun have hardly begun, and there may be thousands.
+        begun = takewhile(bool, (job.frames_done for job in undelivered))
+        self._reported = max(self._reported, self._draft.frames + sum(begun))
+        self._analysed.progress("separating", self._reported, self._analysed.source.expected_frames)
+
+
+class _Rereader:
+    """Decodes the pictures of the events once more, in order, since a log holds none."""
+
+    def __init__(self, video: Recording):
+        self._video = video
+        self._pictures: Generator[Picture, None, None] | None = None
+        self._last_number = 0
+
+    def filled(self, blank: Picture) -> Picture:
+        """The picture of a frame of which only the number and time are known."""
+        index = self._video.index
+        landing = index.landing(blank.time)
+        is_far_ahead = landing is not None and landing.number > self._last_number + SEEK_FRAMES
+        if not self._pictures or is_far_ahead:
+            self.close()
+            start = index.time_of(min(blank.index, index.frames - 1))
+            self._pictures = self._video.excerpt(Span(start, self._video.span.end)).frames()
+        for picture in self._pictures:
+            if picture.index >= blank.index:
+                self._last_number = picture.index
+                return replace(blank, data=picture.data, colours=picture.colours)
+        raise InputError(f"{self._video.name}: the file changed while it was being read")
+
+    def close(self) -> None:
+        if self._pictures:
+            self._pictures.close()
