@@ -114,7 +114,7 @@ def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
         with frugal_libraries(), closing(analysed), tracking:
             start = time.perf_counter()
             for result in analysed.results:
-                counts.append(len(result.sightings))
+                counts.append(len(result.detections))
                 follow(result)
             whole = time.perf_counter() - start
         each = f"{1e6 * sum(spent) / sum(counts):.0f} µs"

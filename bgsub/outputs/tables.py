@@ -168,7 +168,7 @@ class Tables(EventOutput):
         return [
             *(one.number, one.event, first, last, start, end, end - start),
             *(*centre_of(first_box), *centre_of(last_box)),
-            *(round(one.evidence.travel), *one.largest_box[2:], one.evidence.peak_area),
+            *(round(one.travel), *one.largest_box[2:], one.peak_area),
             [zone for zone in self.job.activity.zones if zone in one.zones],
             *(clock_text(self.job.source.locate(time).clock) for time in (start, end)),
             *self._place(start, end),

@@ -5,8 +5,8 @@ import numpy as np
 from bgsub.scene.light import GAINS, thumbnail
 from bgsub.scene.planes import tone
 from bgsub.tracking import bbox
-from bgsub.tracking.track import Track, as_arrays
 from bgsub.tracking.tracker import USUAL_INTERVAL
+from bgsub.tracking.tracks import Tracks
 
 KEPT_CUES = [0, 1, 3]  # of format 2's noise: luma, chroma and patch, but no longer the slope
 
@@ -27,18 +27,17 @@ def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarra
 def _tracks(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Format 2 kept the faint things as rows of complex numbers, with places as x + yj."""
     time = float(arrays["trail_time"])
-    tracks = []
-    for row in arrays["trails"]:
-        *_, anchored_at, _, path, evidence, sightings, _, is_proven = row.real.tolist()
-        track = Track.starting(bbox.corners(row[:4].real)[0], time)
-        track.velocity = np.array([row[8].real, row[8].imag]) / USUAL_INTERVAL
-        track.anchored_at = anchored_at
-        track.path = path
-        track.evidence = evidence
-        track.sightings = int(sightings)
-        track.is_proven = bool(is_proven)
-        tracks.append(track)
-    return as_arrays(tracks) | {"tracker_clock": np.array([time, time, USUAL_INTERVAL, True])}
+    rows = arrays["trails"]
+    tracks = Tracks.starting(bbox.corners([row[:4].real for row in rows]), time)
+    if len(rows):
+        tracks.velocity = np.column_stack([rows[:, 8].real, rows[:, 8].imag]) / USUAL_INTERVAL
+        *_, anchored_at, _, path, evidence, sightings, _, is_proven = rows.real.T
+        tracks.anchored_at = anchored_at
+        tracks.path = path
+        tracks.evidence = evidence
+        tracks.sightings = sightings
+        tracks.is_proven = is_proven
+    return tracks.as_arrays() | {"tracker_clock": np.array([time, time, USUAL_INTERVAL, True])}
 
 
 def _coefficients(arrays: dict[str, np.ndarray]) -> np.ndarray:

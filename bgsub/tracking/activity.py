@@ -1,7 +1,8 @@
-"""From each frame's sightings to tracks that count, and to events."""
+"""From each frame's detections to tracks that count, and to events."""
 
+import math
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from bgsub.options.settings import Settings
 from bgsub.scene.blob import Blob
 from bgsub.scene.warps import mapped
 from bgsub.tracking import bbox
-from bgsub.tracking.assignment import assign
-from bgsub.tracking.evidence import Evidence, note_weightier_neighbours
-from bgsub.tracking.observation import Observation, Seen
+from bgsub.tracking.evidence import Evidence, Weather, weightier_neighbours
+from bgsub.tracking.observation import Observation
+from bgsub.tracking.pairing import assign
 from bgsub.tracking.records import Box, Moment, News, TrackRecord
 from bgsub.tracking.timeline import TimedBoxes, Timeline
-from bgsub.tracking.verdict import Verdict, verdict
-from bgsub.tracking.weather import Weather
+from bgsub.tracking.tracks import Detections
+from bgsub.tracking.verdict import TIME_SLACK, Measures, Verdict, shortest_track, verdict
 
 BREAK_INTERVALS = 10  # no track or event spans this many missing frames
 BREAK_SECONDS = 300.0  # or this long between two pictures, however slow the time lapse
@@ -43,13 +44,18 @@ class Activity:
         self._weather = Weather(size)
         self.longest_step = min(BREAK_INTERVALS * interval, BREAK_SECONDS)  # a longer one is a gap
         self._break = max(self.timeline.gap, self.longest_step)
-        self._records: dict[int, TrackRecord] = {}
+        self._shortest = shortest_track(settings, snapshots)
+        self._pixel = 1.0  # the side of a working pixel
+        self._evidence = Evidence.blank()
+        self._records: list[TrackRecord] = []  # in step with the rows of the evidence
+        self._rows: dict[int, int] = {}  # of each track
         self._previous: Moment | None = None
         self.boxes: list[Box] = []  # of the last frame, whether they count yet or not
         self.track_count = 0
         self.dropped: Counter[str] = Counter()
 
     def add(self, observation: Observation) -> News:
+        """Take in a frame, and return what it has settled."""
         news = News()
         now = Moment(observation.frame, observation.time)
         if observation.camera_step is not None:
@@ -59,15 +65,14 @@ class Activity:
             news = self.finish()
             interval = self._interval
         self._previous = now
+        self._pixel = observation.pixel
         gone = [] if observation.carried is None else self._hand_over(observation.carried)
-        seen = [self._note(one, observation.pixel, now.time, interval) for one in observation.seen]
-        evidence = [record.evidence for record in seen]
-        note_weightier_neighbours(evidence)
-        self._weather.watch(evidence, now.time, interval)
-        self.boxes = [box for one in seen if (box := self._watched_box(one, now.time))]
-        gone += [self._records.pop(one) for one in observation.ended if one in self._records]
-        admitted = self._judge(seen, now.time) + self._conclude(gone, news)
-        frame = TimedBoxes(now, interval, self.boxes, [one for one in gone if one.number])
+        self.boxes = []
+        admitted = self._see(observation, interval) if observation.detections else []
+        gone += [self._rows.pop(track) for track in observation.ended if track in self._rows]
+        ended = [self._records[row] for row in gone]
+        admitted += self._conclude(gone, news)
+        frame = TimedBoxes(now, interval, self.boxes, [one for one in ended if one.number])
         self.timeline.add(frame, admitted, news)
         news.boxes = self.boxes
         news.silhouette = observation.silhouette
@@ -76,106 +81,173 @@ class Activity:
     def finish(self) -> News:
         """End every track and event, as at the end of the input."""
         news = News()
-        gone = list(self._records.values())
-        self._records.clear()
+        ended = [self._records[row] for row in self._rows.values()]
+        gone = list(self._rows.values())
+        self._rows = {}
         self._conclude(gone, news)
         self.timeline.finish(news)
-        news.settle([record for record in gone if record.number])
+        news.settle([record for record in ended if record.number])
         return news
 
     def _follow_camera(self, step: np.ndarray) -> None:
-        for record in self._records.values():
+        for record in self._records:
             record.trail = deque(mapped(np.array(record.trail), step), record.trail.maxlen)
 
-    def _hand_over(self, carried: Sequence[Seen]) -> list[TrackRecord]:
+    def _hand_over(self, carried: Detections) -> list[int]:
         """At a seam, continue each track with the `carried` one that lies in the same place.
 
-        Returns the earlier tracks that are not continued.
+        Returns the rows of the earlier tracks that are not continued.
         """
-        earlier = list(self._records.values())
-        self._records = {}
-        ours = np.array([one.evidence.latest.box for one in earlier]).reshape(-1, 4)
-        theirs = np.array([one.box for one in carried]).reshape(-1, 4)
+        ours = self._evidence.box
+        theirs = carried.box
         rows, columns = bbox.touching(ours, theirs)
         common = bbox.common_areas(ours[rows], theirs[columns])
-        larger = np.maximum(bbox.areas(ours[rows]), bbox.areas(theirs[columns]))
-        pairs = assign(rows, columns, 1 - common / larger)
-        for row, column in pairs.items():
-            earlier[row].evidence.pass_to(carried[column])
-            self._records[carried[column].track] = earlier[row]
-        return [record for row, record in enumerate(earlier) if row not in pairs]
+        costs = 1 - common / np.maximum(bbox.areas(ours[rows]), bbox.areas(theirs[columns]))
+        pairs = assign(list(zip(rows.tolist(), columns.tolist(), costs.tolist(), strict=True)))
+        if pairs:
+            continued = self._evidence.take(list(pairs))
+            continued.pass_to(carried.take(list(pairs.values())))
+            self._evidence.put(list(pairs), continued)
+        self._rows = {int(carried.track[column]): row for row, column in pairs.items()}
+        return [row for row in range(len(ours)) if row not in pairs]
 
-    def _note(self, sighting: Seen, pixel: float, time: float, interval: float) -> TrackRecord:
-        if not (record := self._records.get(sighting.track)):
-            evidence = Evidence(sighting, self._size, pixel, time)
-            record = TrackRecord(evidence)
-            self._records[sighting.track] = record
-        record.evidence.add(sighting, time, interval)
-        record.trail.append(bbox.centres(sighting.box))
-        return record
+    def _see(self, observation: Observation, interval: float) -> list[TrackRecord]:
+        """Add a frame's detections to the evidence. Returns the tracks that this admits."""
+        found = observation.detections
+        time = observation.time
+        rows = self._rows_of(found.track.tolist(), time)
+        records = [self._records[row] for row in rows]
+        seen = self._evidence.take(rows)
+        seen.add(found, time, interval, self._pixel)
+        for row, tests in observation.pixel_tests.items():
+            if seen.is_shown[row]:
+                seen.contrast[row] = tests.contrast
+                if not seen.is_thing[row]:
+                    records[row].pixel_tests.append(tests)
+        weights = seen.weight
+        for row, body in weightier_neighbours(seen, weights):
+            records[row].weightier[records[body]] += 1
+        self._weather.watch(seen, records, time, interval)
+        self._note_boxes(records, seen, observation)
 
-    def _watched_box(self, record: TrackRecord, time: float) -> Box | None:
-        """Where a track is within the watched area, if it is."""
-        sighting = record.evidence.latest
-        if not sighting.watched:
-            return None
-        box = Box(record, *sighting.watched, is_rough=self._has_courses and sighting.is_rough)
-        if self._has_courses:
-            record.course.add(time, *box.rectangle)
-        if record.watched_at is None or sighting.area == record.evidence.peak_area:
-            record.largest_box = box.rectangle
-        record.watched_at = time
-        return box
-
-    def _judge(self, seen: list[TrackRecord], time: float) -> list[TrackRecord]:
-        """Admit the tracks that are sure, and the doubtful ones that cannot wait for their end."""
-        timeline = self.timeline
+        # The sure are admitted, and so are the doubtful that cannot wait for their end.
+        longest = self.timeline.patience if self._settings.live else self.timeline.hindsight
         admitted = []
-        longest = timeline.patience if self._settings.live else timeline.hindsight
-        for record in _weightiest_first(seen):
-            _, strength, is_sure = self._rescore(record)
-            is_overdue = strength >= 1 and time - record.evidence.born >= longest
-            if is_sure or is_overdue or record.evidence.is_thing:
-                admitted += self._admit(record)
+        for row, (_, strength, is_sure) in self._verdicts(records, seen, weights):
+            is_overdue = strength >= 1 and time - records[row].born >= longest
+            if is_sure or is_overdue or seen.is_thing[row]:
+                seen.is_thing[row] = True
+                admitted += self._admit(records[row])
+        self._evidence.put(rows, seen)
         return admitted
 
-    def _conclude(self, gone: list[TrackRecord], news: News) -> list[TrackRecord]:
-        """Give tracks that have ended their final verdict. Returns those that it admits."""
+    def _rows_of(self, tracks: list[int], time: float) -> list[int]:
+        """Those that are new get a row and a record."""
+        if new := [track for track in tracks if track not in self._rows]:
+            self._rows |= {track: row for row, track in enumerate(new, len(self._records))}
+            self._records += [TrackRecord(time) for _ in new]
+            self._evidence = self._evidence.followed_by(Evidence.blank(len(new)))
+        return [self._rows[track] for track in tracks]
+
+    def _note_boxes(
+        self, records: list[TrackRecord], seen: Evidence, observation: Observation
+    ) -> None:
+        """Note where each track is, within the watched area."""
+        found = observation.detections
+        facts = zip(
+            records,
+            bbox.centres(found.box).tolist(),
+            found.watched_box.tolist(),
+            found.watched_area.tolist(),
+            observation.zones,
+            (found.is_rough & self._has_courses).tolist(),
+            (found.area == seen.peak_area).tolist(),
+            strict=True,
+        )
+        for record, centre, (x, y, width, height), area, zones, is_rough, is_at_peak in facts:
+            record.trail.append(centre)
+            if not area:
+                continue
+            self.boxes.append(Box(record, x, y, width, height, area, zones, is_rough))
+            if self._has_courses:
+                record.course.add(observation.time, x, y, width, height)
+            if record.watched_at is None or is_at_peak:
+                record.largest_box = x, y, width, height
+            record.watched_at = observation.time
+
+    def _conclude(self, rows: list[int], news: News) -> list[TrackRecord]:
+        """Give tracks that have ended their final verdict, and drop them. Returns the admitted."""
+        if not rows:
+            return []
+        records = [self._records[row] for row in rows]
+        gone = self._evidence.take(rows)
         admitted = []
-        for record in _weightiest_first(gone):
-            reason, strength, _ = self._rescore(record)
-            if strength >= 1 or record.evidence.is_thing:
-                admitted += self._admit(record)
-            elif reason in ("brief", "weather"):
-                self._weather.note_rejected(record.evidence)
-            if not record.evidence.is_thing and record.watched_at is not None:
-                record.objection = reason
-                self.dropped[reason] += 1
-                news.rejected.append(record)
-        for record in gone:
+        if gone.is_shown.any():
+            for row, (reason, strength, _) in self._verdicts(records, gone, gone.weight):
+                record = records[row]
+                if strength >= 1 or gone.is_thing[row]:
+                    admitted += self._admit(record)
+                    continue
+                if reason in ("brief", "weather"):
+                    self._weather.note_rejected(gone.seen[row], gone.mean_area[row])
+                if record.watched_at is not None:
+                    record.objection = reason
+                    self.dropped[reason] += 1
+                    news.rejected.append(record)
+        for record in records:
+            record.pixel_tests = []
             if record.is_pending:
                 record.objection = "unseen"
+        kept = list(self._rows.values())
+        self._evidence = self._evidence.take(np.array(kept, int))
+        self._records = [self._records[row] for row in kept]
+        self._rows = {track: row for row, track in enumerate(self._rows)}
         return admitted
 
-    def _rescore(self, record: TrackRecord) -> Verdict:
-        """A thing keeps its best score, since resting does not make it less real."""
-        found = verdict(record.evidence.measures(), self._settings, self._snapshots)
-        record.score = max(found.score, record.score if record.evidence.is_thing else 0)
-        return found
+    def _verdicts(
+        self, records: list[TrackRecord], evidence: Evidence, weights: np.ndarray
+    ) -> Iterator[tuple[int, Verdict]]:
+        """By row, for those that have been in the mask. A body comes before its possible tail."""
+        measures = evidence.measures(math.prod(self._size), self._pixel)
+        is_shown = evidence.is_shown.tolist()
+        is_thing = evidence.is_thing.tolist()
+        for row in (-weights).argsort(kind="stable").tolist():
+            if not is_shown[row]:
+                continue
+            record = records[row]
+            found = verdict(self._completed(measures[row], record), self._settings, self._snapshots)
+            # A thing keeps its best score, since resting does not make it less real.
+            record.score = max(found.score, record.score if is_thing[row] else 0)
+            yield row, found
+
+    def _completed(self, measures: Measures, record: TrackRecord) -> Measures:
+        """With what its pixels and neighbours show. The record is brought up to date too."""
+        record.is_shown = True
+        record.seconds = measures.seconds
+        record.travel = measures.travel
+        record.peak_area = measures.peak_area
+        if (
+            measures.seconds >= self._shortest - TIME_SLACK
+        ):  # the tests are slow, and most are brief
+            while record.pixel_tests:
+                tests = record.pixel_tests.pop()
+                record.tests += 1
+                record.light_tests += tests.is_light
+                record.ghost_tests += tests.is_ghost
+        if not (record.light_tests or record.ghost_tests or record.weightier):
+            return measures
+        beside_things = sum(count for other, count in record.weightier.items() if other.number)
+        return measures._replace(
+            lit=record.light_tests / (record.tests + 1),
+            ghostly=record.ghost_tests / (record.tests + 1),
+            beside_weightier=min(beside_things / measures.sightings, 1),
+        )
 
     def _admit(self, record: TrackRecord) -> list[TrackRecord]:
         """Number a real thing, if it is in the watched area in any frame that is still open."""
-        record.evidence.is_thing = True
         last = record.watched_at
         if record.number or last is None or last <= self.timeline.settled_until:
             return []
         self.track_count += 1
         record.number = self.track_count
-        record.evidence.counts = True
         return [record]
-
-
-def _weightiest_first(records: list[TrackRecord]) -> list[TrackRecord]:
-    """Those that have been in the mask. A body is judged before what may be its tail."""
-    shown = (record for record in records if record.evidence.is_shown)
-    return sorted(shown, key=lambda record: -record.evidence.weight)

@@ -2,9 +2,7 @@
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from bgsub.scene.blob import Place, place_of
 from bgsub.scene.model import Reading
 from bgsub.tracking import bbox
 
@@ -17,12 +15,12 @@ SHARPNESS = 20.0  # how much a better likeness outweighs a longer way
 HIDDEN_LIKENESS = 0.4  # of a cell that lies behind another object
 ALIKE = 1.5  # cells whose colours differ by this have a likeness of 1/e
 
-
-def place_in(reading: Reading, box: np.ndarray, width: int, margin: int = 0) -> Place:
-    """Where a track's box lies at the working size. `width` is the full frame's."""
-    left, top, right, bottom = box.tolist()
-    scale = reading.mask.shape[1] / width
-    return place_of((left, top, max(right - left, 1), max(bottom - top, 1)), scale, margin)
+_WIDE = CELLS + 2 * MOST_SHIFT  # the side of a portrait that has room for every shift
+_SHIFTS = np.mgrid[-MOST_SHIFT : MOST_SHIFT + 1, -MOST_SHIFT : MOST_SHIFT + 1][::-1].reshape(2, -1)
+_REMOTENESS = (_SHIFTS**2).sum(axis=0) / (2 * USUAL_SHIFT**2)
+_STEPS = (np.arange(_WIDE)[:, None] + 0.5 - MOST_SHIFT) / CELLS  # of its cells, across its box
+# With a wide portrait's rows laid end to end, each shift's cells are one run, which is quick.
+_RUN = (CELLS - 1) * _WIDE + CELLS
 
 
 class Appearances:
@@ -36,82 +34,88 @@ class Appearances:
         self._reading = reading
         self._scale = reading.mask.shape[1] / width
 
-    def portrait(self, box: np.ndarray, margin: int = 0) -> np.ndarray:
-        """Of a full-size box, with a margin of cells around it."""
+    def portraits(self, boxes: np.ndarray, margin: int = 0) -> np.ndarray:
+        """One for each full-size box, with a margin of cells around it."""
         reading = self._reading
         side = CELLS + 2 * margin
-        cell = bbox.sides(box) * self._scale / CELLS
-        x, y = box[:2] * self._scale + cell * (0.5 - margin) - 0.5
-        warp = np.array([[cell[0], 0, x], [0, cell[1], y]])
+        portraits = np.empty((len(boxes), 4, side, side), np.float32)
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        planes = [reading.confidence, *reading.frame]
-        cells = [cv2.warpAffine(plane, warp, (side, side), flags=flags) for plane in planes]
-        portrait = np.array(cells)
-        portrait[0] /= 255
-        portrait[1:] *= portrait[0] * COLOUR_WEIGHTS[:, None, None] / reading.lighting.tone.contrast
-        return portrait
+        planes = list(reading.frame)
+        for portrait, (left, top, right, bottom) in zip(portraits, boxes.tolist(), strict=True):
+            width = (right - left) * self._scale / CELLS
+            height = (bottom - top) * self._scale / CELLS
+            x = left * self._scale + width * (0.5 - margin) - 0.5
+            y = top * self._scale + height * (0.5 - margin) - 0.5
+            warp = np.array([[width, 0, x], [0, height, y]])
+            portrait[0] = cv2.warpAffine(reading.confidence, warp, (side, side), None, flags)
+            for at, plane in enumerate(planes, 1):
+                cv2.warpAffine(plane, warp, (side, side), portrait[at], flags)
+        cover = portraits[:, :1]
+        cover /= 255
+        portraits[:, 1:] *= cover * COLOUR_WEIGHTS[:, None, None] / reading.lighting.tone.contrast
+        return portraits
 
-    def placed(self, boxes: np.ndarray, portraits: list[np.ndarray]) -> np.ndarray:
+    def placed(self, boxes: np.ndarray, portraits: np.ndarray) -> np.ndarray:
         """Move the boxes of objects that share an outline to where each looks most like itself.
 
         The best likeness is taken to be in front, and hides part of the others.
         """
         boxes = boxes.copy()
-        likenesses = {
-            at: _likeness(self.portrait(box, MOST_SHIFT), portrait)
-            for at, (box, portrait) in enumerate(zip(boxes, portraits, strict=True))
-        }
-        in_front: list[int] = []
-        while likenesses:
-            fits = {
-                at: _fit(likeness, portraits[at][0], _hidden(boxes[at], boxes[in_front]))
-                for at, likeness in likenesses.items()
-            }
-            best = max(fits, key=lambda at: fits[at].max())
-            shift = _likeliest(fits[best]) * bbox.sides(boxes[best]) / CELLS
-            boxes[best] += np.tile(shift, 2)
-            in_front.append(best)
-            del likenesses[best]
+        known = np.zeros((len(boxes), 4, CELLS, _WIDE), np.float32)
+        known[..., :CELLS] = portraits
+        known = known.reshape(len(boxes), 4, -1)[..., :_RUN]
+        likeness = _likeness(self.portraits(boxes, MOST_SHIFT), known)
+        cover = known[:, 0] / (known[:, 0].sum(axis=1, keepdims=True) + 1)
+        behind = list(range(len(boxes)))
+        while behind:
+            fits = [likeness[at] @ cover[at] for at in behind]
+            best = max(range(len(fits)), key=lambda place: fits[place].max())
+            front = behind.pop(best)
+            shift = _likeliest(fits[best]) * bbox.sides(boxes[front]) / CELLS
+            boxes[front] += np.concatenate([shift, shift])
+            for at in behind:
+                hidden = _runs(_hidden(boxes[at], boxes[front]))
+                np.copyto(likeness[at].reshape(hidden.shape), HIDDEN_LIKENESS, where=hidden)
         return boxes
 
 
-def unlikeness(first: np.ndarray, second: np.ndarray) -> float:
-    """How the colours of two portraits differ. For two people it is about 1."""
-    ours, theirs = (_colours(one.reshape(4, BANDS, -1).mean(axis=2)) for one in (first, second))
-    return float(abs(ours - theirs).mean())
+def unlikeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """How the colours of paired portraits differ. For two people it is about 1."""
+    both = np.concatenate([first, second])
+    colours = _colours(both.reshape(len(both), 4, BANDS, -1).mean(axis=3))
+    return abs(colours[: len(first)] - colours[len(first) :]).mean(axis=(1, 2))
 
 
-def _colours(portrait: np.ndarray) -> np.ndarray:
-    return portrait[1:] / (portrait[0] + np.float32(1e-3))
+def _colours(portraits: np.ndarray) -> np.ndarray:
+    return portraits[:, 1:] / (portraits[:, :1] + np.float32(1e-3))
 
 
-def _likeness(wide: np.ndarray, portrait: np.ndarray) -> np.ndarray:
-    """From 0 to 1, for each shift within a wider portrait, and each cell."""
-    colours = sliding_window_view(_colours(wide), (CELLS, CELLS), (1, 2))
-    apart = abs(colours - _colours(portrait)[:, None, None]).sum(axis=0)
-    return sliding_window_view(wide[0], (CELLS, CELLS)) * np.exp(-apart / ALIKE)
+def _runs(wide: np.ndarray) -> np.ndarray:
+    """A view of wide planes as (..., shift down, shift across, `_RUN` cells)."""
+    wide = np.ascontiguousarray(wide)
+    shifts = 2 * MOST_SHIFT + 1
+    shape = *wide.shape[:-2], shifts, shifts, _RUN
+    return np.ndarray(shape, wide.dtype, wide, strides=(*wide.strides, wide.itemsize))
 
 
-def _hidden(box: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """True on the cells of a wider portrait that lie in the ovals of other boxes."""
-    steps = (np.arange(CELLS + 2 * MOST_SHIFT) + 0.5 - MOST_SHIFT) / CELLS
-    positions = box[:2] + steps[:, None] * bbox.sides(box)  # x of each column, and y of each row
-    radii = bbox.sides(others)[:, None] / 2
-    squares = ((positions - bbox.centres(others)[:, None]) / radii) ** 2
-    across = squares[:, None, :, 0]
-    down = squares[:, :, None, 1]
-    return (down + across < 1).any(axis=0)
+def _likeness(wide: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """From 0 to 1: for each object, each shift within its wide portrait, and each cell."""
+    apart = _runs(_colours(wide)) - _colours(known)[:, :, None, None]
+    likeness = np.abs(apart, out=apart).sum(axis=1)
+    likeness *= -1 / ALIKE
+    np.exp(likeness, out=likeness)
+    likeness *= _runs(wide[:, 0])
+    return likeness.reshape(len(wide), -1, _RUN)
 
 
-def _fit(likeness: np.ndarray, cover: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-    """The mean likeness over an object, for each shift."""
-    seen = np.where(sliding_window_view(hidden, (CELLS, CELLS)), HIDDEN_LIKENESS, likeness)
-    return np.tensordot(seen, cover / (cover.sum() + 1))
+def _hidden(box: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """True on the cells of a wide portrait that lie in the oval of another box."""
+    positions = box[:2] + _STEPS * bbox.sides(box)  # x of each column, and y of each row
+    squares = ((positions - bbox.centres(other)) / (bbox.sides(other) / 2)) ** 2
+    return squares[:, 1:] + squares[:, 0] < 1
 
 
 def _likeliest(fit: np.ndarray) -> np.ndarray:
     """The mean shift in x and y, by the fit and by nearness."""
-    shifts = np.mgrid[-MOST_SHIFT : MOST_SHIFT + 1, -MOST_SHIFT : MOST_SHIFT + 1][::-1]
-    remoteness = (shifts**2).sum(axis=0) / (2 * USUAL_SHIFT**2)
-    odds = np.exp(SHARPNESS * (fit - fit.max()) - remoteness)
-    return np.tensordot(shifts, odds / odds.sum())
+    odds = np.exp(SHARPNESS * (fit - fit.max()) - _REMOTENESS)
+    return _SHIFTS @ odds / odds.sum()

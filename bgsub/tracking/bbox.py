@@ -1,10 +1,9 @@
 """Bounding boxes, as rows of left, top, right and bottom."""
 
-import math
-
 import numpy as np
 
 FEW_PAIRS = 300  # up to this many pairs of boxes are simply all compared
+_OUTWARDS = np.array([-1.0, -1.0, 1.0, 1.0])
 
 Pairs = tuple[np.ndarray, np.ndarray]  # indices into the first and the second set
 
@@ -26,24 +25,27 @@ def sides(boxes: np.ndarray) -> np.ndarray:
 
 def areas(boxes: np.ndarray) -> np.ndarray:
     """Each is at least 1."""
-    widths = boxes[..., 2] - boxes[..., 0]
-    heights = boxes[..., 3] - boxes[..., 1]
-    return np.maximum(widths * heights, 1)
+    extent = sides(boxes)
+    return np.maximum(extent[..., 0] * extent[..., 1], 1)
 
 
 def common_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Of each box in `first` with the box in the same row of `second`."""
     common = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
-    return common.clip(0).prod(axis=1)
+    np.maximum(common, 0, out=common)
+    return common[:, 0] * common[:, 1]
 
 
-def displacement(first: np.ndarray, second: np.ndarray) -> float:
-    """How far a box has moved as a whole. One that only grows or shrinks has not."""
-    left, top, right, bottom = (second - first).tolist()
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.hypot(vectors[..., 0], vectors[..., 1])
+
+
+def displacements(steps: np.ndarray) -> np.ndarray:
+    """How far boxes move as a whole by these steps of their edges. Growing is no movement."""
+    low = steps[..., :2]
+    high = steps[..., 2:]
     # The lesser shift of two opposite edges, or 0 if they went opposite ways.
-    across = sorted((left, right, 0))[1]
-    down = sorted((top, bottom, 0))[1]
-    return math.hypot(across, down)
+    return lengths(np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), 0)))
 
 
 def gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -52,16 +54,17 @@ def gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return apart.max(axis=2).clip(0)
 
 
-def around(boxes: np.ndarray) -> np.ndarray:
-    """The one box that holds them all."""
-    if len(boxes) == 1:
-        return boxes[0]
-    return np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+def around(boxes: np.ndarray, chosen: list[int]) -> np.ndarray:
+    """The one box that holds all the chosen ones."""
+    if len(chosen) == 1:
+        return boxes[chosen[0]]
+    some = boxes[chosen]
+    return np.concatenate([some[:, :2].min(axis=0), some[:, 2:].max(axis=0)])
 
 
 def grown(boxes: np.ndarray, margins: np.ndarray) -> np.ndarray:
     """Each box with its own margin on all sides."""
-    return boxes + margins[:, None] * (-1, -1, 1, 1)
+    return boxes + margins[:, None] * _OUTWARDS
 
 
 def touching(first: np.ndarray, second: np.ndarray) -> Pairs:

@@ -35,12 +35,12 @@ def figures(part: Blob) -> list[Blob]:
 
 def stacked(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether two boxes share their columns, with a small gap at most, as a head and a body do."""
-    shared = np.minimum(first[2:], second[2:]) - np.maximum(first[:2], second[:2])
-    shared_width, shared_height = shared
-    widths, heights = np.transpose([bbox.sides(first), bbox.sides(second)])
-    share_columns = 2 * shared_width > widths.min()
-    gap = -shared_height
-    return bool(share_columns and gap < STACK_GAP * heights.max())
+    left, top, right, bottom = first.tolist()
+    other_left, other_top, other_right, other_bottom = second.tolist()
+    shared_width = min(right, other_right) - max(left, other_left)
+    share_columns = 2 * shared_width > min(right - left, other_right - other_left)
+    gap = max(top, other_top) - min(bottom, other_bottom)
+    return bool(share_columns and gap < STACK_GAP * max(bottom - top, other_bottom - other_top))
 
 
 def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
@@ -60,11 +60,11 @@ def gathered(boxes: np.ndarray, chosen: list[int]) -> list[list[int]]:
 def fitted_into(boxes: np.ndarray, outline: np.ndarray) -> np.ndarray:
     """Shift boxes so that each lies inside an outline's box, and together they reach its edges."""
     sides = np.minimum(bbox.sides(boxes), bbox.sides(outline))
-    low = np.clip(bbox.centres(boxes) - sides / 2, outline[:2], outline[2:] - sides)
+    low = np.minimum(np.maximum(bbox.centres(boxes) - sides / 2, outline[:2]), outline[2:] - sides)
     for axis in (0, 1):
-        first = np.argmin(boxes[:, axis])
-        last = np.argmax(boxes[:, axis + 2])
+        first = boxes[:, axis].argmin()
+        last = boxes[:, axis + 2].argmax()
         if first != last:
             low[first, axis] = outline[axis]
             low[last, axis] = outline[axis + 2] - sides[last, axis]
-    return np.hstack([low, low + sides])
+    return np.concatenate([low, low + sides], axis=1)

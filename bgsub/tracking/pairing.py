@@ -1,15 +1,14 @@
 """Which of a frame's detections belong to which tracks."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from bgsub.tracking import bbox, outlines
 from bgsub.tracking.appearance import Appearances, unlikeness
-from bgsub.tracking.assignment import UNPAIRED_COST, assign
-from bgsub.tracking.track import Track
+from bgsub.tracking.tracks import Tracks
 
 HIDDEN_SECONDS = 1.5  # an object may be out of sight this long, as behind a post
 SEARCH_SIZES = 3.0  # its own sizes a second: how fast something of unknown speed may be
@@ -24,17 +23,18 @@ NEW_TRACK_COST = 1 / 3  # so that in doubt an older track gets the detection
 GROWTH = 1.2  # pieces are joined while they make an object no more than this much larger
 GROWTH_PIXELS = 2  # added to that, for small objects
 GAP_PIXELS = 3  # by which the gap that a post makes may seem to move
+UNPAIRED_COST = 1.0  # of a track that gets no blob
 
 
 class Pairing:
-    """Rows are tracks, and columns are detections, of which the first `strong` are strong.
+    """Rows are tracks. Columns are the `boxes` of blobs, of which the first `strong` are strong.
 
     `pieces` has the columns of each row, and `owners` the rows of each column.
     """
 
     def __init__(
         self,
-        tracks: Sequence[Track],
+        tracks: Tracks,
         boxes: np.ndarray,
         strong: int,
         time: float,
@@ -45,10 +45,11 @@ class Pairing:
         self._strong = strong
         self._time = time
         self._least_reach = SMALL_REACH * math.hypot(*size)
-        expected = np.array([track.expected(time) for track in tracks]).reshape(-1, 4)
         width, height = size
-        expected = np.maximum(expected, (0, 0, 1, 1))
+        expected = np.maximum(tracks.expected_boxes(time), (0, 0, 1, 1))
         self.expected = np.minimum(expected, (width - 1, height - 1, width, height))
+        self.areas = bbox.areas(self.expected)
+        self.is_established = tracks.is_established
         self.owners: dict[int, list[int]] = defaultdict(list)
         self.pieces: dict[int, list[int]] = defaultdict(list)
 
@@ -60,43 +61,43 @@ class Pairing:
             self._join(0, 0)
             return
         rows, columns, common, costs = self._candidates(appearances)
-        for chosen in (columns < self._strong, columns >= self._strong):
+        is_strong = columns < self._strong
+        for chosen in (is_strong, ~is_strong):
             if chosen.any():
-                self._pair(rows[chosen], columns[chosen], costs[chosen])
-                self._join_the_rest(rows[chosen], columns[chosen], common[chosen])
+                own = rows[chosen].tolist(), columns[chosen].tolist()
+                self._pair(*own, costs[chosen].tolist())
+                self._join_the_rest(*own, common[chosen].tolist())
 
     def _is_uncontested(self) -> bool:
         """One track and one detection that plainly match. This usual case needs no costs."""
         if not len(self._tracks) == len(self._boxes) == 1:
             return False
-        growth = bbox.areas(self._boxes[0]) / bbox.areas(self.expected[0])
+        growth = bbox.areas(self._boxes[0]) / self.areas[0]
         is_alike = 1 / UNLIKE < growth < UNLIKE
         return bool(is_alike and bbox.common_areas(self.expected, self._boxes)[0])
 
-    def _pair(self, rows: np.ndarray, columns: np.ndarray, costs: np.ndarray) -> None:
-        is_free = np.array([row not in self.pieces for row in rows.tolist()])
-        for row, column in assign(rows[is_free], columns[is_free], costs[is_free]).items():
+    def _pair(self, rows: list[int], columns: list[int], costs: list[float]) -> None:
+        pairs = zip(rows, columns, costs, strict=True)
+        for row, column in assign([pair for pair in pairs if pair[0] not in self.pieces]).items():
             self._join(row, column)
 
-    def _join_the_rest(self, rows: np.ndarray, columns: np.ndarray, common: np.ndarray) -> None:
-        """A track that is left over may be in another's outline, and a detection a piece of one."""
-        for at in np.argsort(-common, kind="stable"):
-            row = int(rows[at])
-            column = int(columns[at])
-            if self._belongs(row, column, common[at]):
-                self._join(row, column)
+    def _join_the_rest(self, rows: list[int], columns: list[int], common: list[float]) -> None:
+        """A track that is left over may be in another's outline, and a blob a piece of one."""
+        for pair in sorted(zip(rows, columns, common, strict=True), key=lambda pair: -pair[2]):
+            if self._belongs(*pair):
+                self._join(*pair[:2])
 
     def _belongs(self, row: int, column: int, common: float) -> bool:
         """`common` is the area that the detection shares with the track's expected box."""
         if row not in self.pieces:
-            is_mostly_inside = 2 * common > bbox.areas(self.expected[row])
+            is_mostly_inside = 2 * common > self.areas[row]
             return column in self.owners and bool(is_mostly_inside)
         own = self.pieces[row]
         shares_outline = len(self.owners[own[0]]) > 1
         if column in self.owners or shares_outline:
             return False
         is_same_kind = (column < self._strong) == (own[0] < self._strong)
-        held = bbox.around(self._boxes[own])
+        held = bbox.around(self._boxes, own)
         return is_same_kind and self._is_piece(row, held, self._boxes[column], common)
 
     def _join(self, row: int, column: int) -> None:
@@ -105,9 +106,8 @@ class Pairing:
 
     def _candidates(self, appearances: Appearances) -> tuple[np.ndarray, ...]:
         """The tracks and detections near each other, their common area, and each pair's cost."""
-        is_new = np.array([track.sightings == 1 for track in self._tracks])
-        is_young = np.array([not track.is_established for track in self._tracks])
-        areas = bbox.areas(self.expected)
+        is_new = self._tracks.sightings == 1
+        areas = self.areas
         sizes = np.sqrt(areas)
         reaches = self._reaches(sizes, is_new)
         rows, columns = bbox.touching(bbox.grown(self.expected, reaches), self._boxes)
@@ -122,7 +122,7 @@ class Pairing:
         costs = nearer / reach + further / (2 * sizes[rows] + reach) / 2
         costs += abs(growth) / 2 + np.where(is_new[rows], NEW_TRACK_COST, 0)
 
-        is_emerging = is_young[rows] & (growth > 0)  # as it comes into the picture
+        is_emerging = ~self.is_established[rows] & (growth > 0)  # as it comes into the picture
         touches = (common > 0) & ((abs(growth) < math.log(MOST_UNLIKE)) | is_emerging)
         is_near = (nearer < NEAR_REACHES * reach) & (abs(growth) < math.log(UNLIKE))
         # One whose place is taken by an outline is in that outline, and has not leapt to another.
@@ -137,10 +137,11 @@ class Pairing:
 
     def _reaches(self, sizes: np.ndarray, is_new: np.ndarray) -> np.ndarray:
         """How far from its expected box each track is sought. A new one's speed is not known."""
-        waited = np.array([self._time - track.seen for track in self._tracks])
+        waited = self._time - self._tracks.seen
         drift = SEARCH_SIZES * waited / np.where(is_new, 1, KNOWN_SPEED_GAIN)
         reaches = sizes * np.minimum(LEAST_SIZES + drift, SEARCH_SIZES)
-        reaches[is_new] += bbox.sides(self.expected[is_new]).max(axis=1) / 2
+        if is_new.any():
+            reaches[is_new] += bbox.sides(self.expected[is_new]).max(axis=1) / 2
         return np.maximum(reaches, self._least_reach)
 
     def _unlikeness(
@@ -151,38 +152,63 @@ class Pairing:
         possible = possible & (columns < self._strong)
         choices = np.bincount(rows, possible)[rows] + np.bincount(columns, possible)[columns]
         contested = np.flatnonzero(possible & (choices > 2))
-        seen = {
-            column: appearances.portrait(self._boxes[column])
-            for column in set(columns[contested].tolist())
-        }
-        for at in contested:
-            if (track := self._tracks[rows[at]]).portraits:
-                costs[at] = unlikeness(track.portrait, seen[columns[at]])
-            else:
-                costs[at] = 1
+        if contested.size:
+            rows = rows[contested]
+            blobs = columns[contested].tolist()
+            drawn = {column: at for at, column in enumerate(set(blobs))}
+            seen = appearances.portraits(self._boxes[list(drawn)])[[drawn[one] for one in blobs]]
+            apart = unlikeness(self._tracks.portrait[rows], seen)
+            costs[contested] = np.where(self._tracks.portraits[rows], apart, 1)
         return costs
 
     def _is_piece(self, row: int, held: np.ndarray, part: np.ndarray, common: float) -> bool:
         """Whether a part belongs with the box that a track has `held` in this frame."""
-        track = self._tracks[row]
-        joined = bbox.sides(bbox.around(np.array([held, part])))
-        fits_width, fits_height = joined <= GROWTH * track.size + GROWTH_PIXELS
-        if outlines.stacked(held, part) and (fits_height or not track.is_established):
+        tracks = self._tracks
+        size = tracks.size[row]
+        joined = np.maximum(held[2:], part[2:]) - np.minimum(held[:2], part[:2])
+        fits_width, fits_height = (joined <= GROWTH * size + GROWTH_PIXELS).tolist()
+        if outlines.stacked(held, part) and (fits_height or not self.is_established[row]):
             return True
         is_mostly_inside = 2 * common > bbox.areas(part)
         if not (fits_width and fits_height and is_mostly_inside):
             return False
         lower_height = min(held[3] - held[1], part[3] - part[1])
-        if lower_height < outlines.TALL * track.size[1]:
+        if lower_height < outlines.TALL * size[1]:
             return True
         # Two tall pieces: the gap that a post makes stays put, and that between walkers does not.
         left = min(held[2], part[2])
         right = max(held[0], part[0])
         middle = (left + right) / 2
-        if self._time - track.gap_at > HIDDEN_SECONDS:
-            track.gap = middle
-            track.gap_at = self._time
-        return bool(abs(middle - track.gap) <= GAP_PIXELS + abs(right - left) / 2)
+        if self._time - tracks.gap_at[row] > HIDDEN_SECONDS:
+            tracks.gap[row] = middle
+            tracks.gap_at[row] = self._time
+        return bool(abs(middle - tracks.gap[row]) <= GAP_PIXELS + abs(right - left) / 2)
+
+
+def assign(pairs: list[tuple[int, int, float]]) -> dict[int, int]:
+    """The one-to-one choice that costs least, as a column for each row.
+
+    Each pair is a row, a column and their cost. A row that gets no column costs `UNPAIRED_COST`.
+    """
+    allowed = [pair for pair in pairs if pair[2] < UNPAIRED_COST]
+    dearest_first = sorted(allowed, key=lambda pair: -pair[2])
+    cheapest = {row: column for row, column, _ in dearest_first}
+    if len(set(cheapest.values())) == len(cheapest):
+        return cheapest
+    from scipy.optimize import linear_sum_assignment  # slow to load, so it waits for a contest
+
+    # A row whose cheapest column no other row could take is out of it, which keeps it small.
+    wanted = Counter(column for _, column, _ in allowed)
+    chosen = {row: column for row, column in cheapest.items() if wanted[column] == 1}
+    contest = [pair for pair in allowed if pair[0] not in chosen]
+    rows, columns = (sorted({pair[side] for pair in contest}) for side in (0, 1))
+    costs = np.full((len(rows), len(columns)), UNPAIRED_COST)
+    for row, column, cost in contest:
+        costs[bisect_left(rows, row), bisect_left(columns, column)] = cost
+    for down, across in zip(*linear_sum_assignment(costs), strict=True):
+        if costs[down, across] < UNPAIRED_COST:
+            chosen[rows[down]] = columns[across]
+    return dict(sorted(chosen.items()))
 
 
 def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -192,4 +218,4 @@ def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, 
     right_and_bottom = apart[:, 2:]
     nearer = np.minimum(left_and_top, right_and_bottom)
     further = np.maximum(left_and_top, right_and_bottom)
-    return np.hypot(*nearer.T), np.hypot(*further.T)
+    return bbox.lengths(nearer), bbox.lengths(further)

@@ -1,13 +1,14 @@
 """What outputs are told of objects and events."""
 
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsub.tracking.course import Course
-from bgsub.tracking.evidence import Evidence
+from bgsub.tracking.observation import PixelTests
 from bgsub.tracking.profile import Profile
 
 TRAIL_POINTS = 50  # recent centres, for drawing
@@ -27,13 +28,24 @@ class Moment(NamedTuple):
 
 @dataclass(eq=False)
 class TrackRecord:
-    """What becomes of one track. Its evidence is from the whole picture."""
+    """What becomes of one track."""
 
-    evidence: Evidence
+    # These are measured in the whole picture.
+    born: float
+    seconds: float = 0.0  # for which it was seen
+    travel: float = 0.0  # the furthest that it has been from where it appeared
+    peak_area: int = 0
+    is_shown: bool = False  # whether it has been in the mask
+    pixel_tests: list[PixelTests] = field(default_factory=list)  # those that wait to be made
+    tests: int = 0
+    light_tests: int = 0  # those in which it looked like light
+    ghost_tests: int = 0  # and like a ghost
+    weightier: Counter["TrackRecord"] = field(default_factory=Counter)  # its sightings beside each
+    # The verdict.
     number: int | None = None  # given, from 1, once it counts
     objection: str | None = None  # why it never did, once it has ended
     score: float = 0.0
-    trail: deque[np.ndarray] = field(default_factory=lambda: deque(maxlen=TRAIL_POINTS))
+    trail: deque[Sequence[float]] = field(default_factory=lambda: deque(maxlen=TRAIL_POINTS))
     # These are measured within the watched area.
     watched_at: float | None = None  # when it was last there
     largest_box: Rectangle = (0, 0, 0, 0)

@@ -86,7 +86,7 @@ class Timeline:
             return bool(pending)
         if waited > self.hindsight or (self._is_live and self.current):
             return False
-        return any(record.evidence.is_shown for record in pending)
+        return any(record.is_shown for record in pending)
 
     def _open_at_once(self, news: News) -> None:
         """An alert must not wait for the verdicts on other objects."""
@@ -177,5 +177,5 @@ def _trace(event: Event, box: Box) -> None:
     path = event.paths.setdefault(number, [])
     path.append(centre_of(box.rectangle))
     if len(path) > PATH_POINTS:  # drop the point whose neighbours are closest together
-        spans = np.hypot(*(np.array(path[2:]) - path[:-2]).T)
-        del path[1 + int(spans.argmin())]
+        spans = list(map(math.dist, path[2:], path))
+        del path[1 + spans.index(min(spans))]

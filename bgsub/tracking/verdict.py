@@ -46,15 +46,15 @@ class Measures(NamedTuple):
     peak_area: int
     cover: float  # the same, as a share of the picture
     travel: float  # the furthest that it has been from where it appeared, in pixels
-    reach: float  # how far it has really moved, in its own sizes, as `Reach` measures it
-    has_rested: bool  # this and the next are as its `Rhythm` has them
-    suspicion: float
+    reach: float  # how far it has really moved, in its own sizes
+    has_rested: bool  # whether the picture under it was ever the same in two sightings running
+    suspicion: float  # from 1 up, for ticking as a clock does
     jerkiness: float  # its mean swerve and change of area from frame to frame, over its size
     rivals: int  # tracks of its size that came to nothing at about the same time
-    lit: float  # this and the next three are shares of its time
-    ghostly: float  # its outline is in the background, and not in the frame
-    falling: float
-    beside_weightier: float
+    falling: float  # this and the next three are shares of its time
+    lit: float = 0
+    ghostly: float = 0  # its outline is in the background, and not in the frame
+    beside_weightier: float = 0
 
 
 class Verdict(NamedTuple):
@@ -68,11 +68,15 @@ class Verdict(NamedTuple):
         return 1 - SURE / (self.strength + SURE)
 
 
-def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
-    """`snapshots` says that the frames are separate pictures, whose times say nothing."""
+def shortest_track(settings: Settings, snapshots: bool) -> float:
+    """The seconds for which a thing must be seen. The times of `snapshots` say nothing."""
     shortest = seconds(settings.min_event)
-    if snapshots and shortest == Settings.min_event:
-        shortest = 0
+    return 0 if snapshots and shortest == Settings.min_event else shortest
+
+
+def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
+    """Judge a track. `snapshots` says that the frames are separate pictures."""
+    shortest = shortest_track(settings, snapshots)
     if track.seconds < shortest - TIME_SLACK:
         return Verdict("brief", 0)
     if track.travel < settings.min_travel:
@@ -89,7 +93,8 @@ def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
     }
     for reason in settings.keep:
         strengths[reason] = max(strengths[reason], 1)
-    reason, strength = min(strengths.items(), key=lambda test: test[1])
+    reason = min(strengths, key=strengths.__getitem__)
+    strength = strengths[reason]
     may_yet_rest = _is_glimpse(track) and not snapshots
     may_yet_fail = bool(may_yet_rest or track.beside_weightier or settings.max_area)
     return Verdict(reason, strength, strength >= SURE and not may_yet_fail)

@@ -1,16 +1,21 @@
 """Real movement, and what only looks like it."""
 
-import numpy as np
-
-from bgsub.tracking.reach import Reach
+from bgsub.tracking.evidence import Evidence
+from bgsub.tracking.tracks import Detections
 
 
 def reach_of(steps, has_changed=True):
     """Of an outline of side 25 whose left edge takes these steps."""
-    reach = Reach(pixel=1)
-    for step in steps:
-        reach.add(np.array([step, 0, 0, 0], float), 1 / 15, False, has_changed)
-    return reach.sizes(25, sureness=1, suspicion=1)
+    evidence = Evidence.blank(1)
+    found = Detections.blank(1)
+    found.area = 25**2
+    found.confidence = 1
+    found.is_strong = True
+    found.change = has_changed
+    for index, step in enumerate([0, *steps]):
+        found.way[0, 0] += step
+        evidence.add(found, index / 15, 1 / 15, pixel=1)
+    return evidence.measures(picture_area=10**5, pixel=1)[0].reach
 
 
 def test_an_outline_that_takes_two_frames_to_appear_has_not_moved():

@@ -30,10 +30,10 @@ def looks_of(*painted):
 
 
 def fed(frames, tracker=None, first=0):
-    """The sightings of each of some (strong, weak) frames."""
+    """The steps of each of some (strong, weak) frames."""
     tracker = tracker or Tracker(SIZE, np.inf)
     return [
-        tracker.add(strong, weak, index / RATE, looks_of()[0])[0]
+        tracker.add(strong, weak, index / RATE, looks_of()[0])
         for index, (strong, weak) in enumerate(frames, first)
     ]
 
@@ -41,16 +41,17 @@ def fed(frames, tracker=None, first=0):
 def test_weak_detections_continue_a_track_that_strong_ones_began():
     frames = [([square(20 + 2 * at)], []) for at in range(10)]
     frames += [([], [square(20 + 2 * at, confidence=0.3)]) for at in range(10, 20)]
-    seen = [one for sightings in fed(frames) for one in sightings]
-    assert len(seen) == 20 and len({one.track for one in seen}) == 1
-    assert seen[-1].track.is_proven and seen[-1].weak
+    tracker = Tracker(SIZE, np.inf)
+    steps = fed(frames, tracker)
+    assert [step.detections.track.tolist() for step in steps] == [[0]] * 20
+    assert tracker.proven == set(steps[-1].weak) == {0}
 
 
 def test_a_strong_detection_has_the_first_claim():
     frames = [([square(20)], [])] * 8 + [([square(25)], [square(14, side=10, confidence=0.3)])]
-    sightings = fed(frames)
-    [kept] = [one for one in sightings[-1] if one.track is sightings[0][0].track]
-    assert kept.is_strong and kept.box[0] == 25
+    last = fed(frames)[-1].detections
+    kept = last.where(last.track == 0)
+    assert kept.is_strong.tolist() == [True] and kept.box[0, 0] == 25
 
 
 @pytest.mark.parametrize(
@@ -63,16 +64,17 @@ def test_a_strong_detection_has_the_first_claim():
     ids=["travels", "stays", "grows"],
 )
 def test_a_weak_track_is_proven_only_by_travel(blob, is_proven):
-    [last] = fed([([], [blob(at)]) for at in range(15)])[-1]
-    assert last.track.is_proven == is_proven
+    tracker = Tracker(SIZE, np.inf)
+    fed([([], [blob(at)]) for at in range(15)], tracker)
+    assert tracker.tracks.is_proven.tolist() == [is_proven]
 
 
 def test_one_who_joins_anothers_outline_does_not_leap_to_a_newcomer_nearby():
     frames = [([square(40 + at, side=20), square(71, side=20)], []) for at in range(11)]
     joined = Blob(51, 40, np.full((20, 40), 255, np.uint8), 1.0)
     newcomer = Blob(51, 61, np.full((9, 20), 255, np.uint8), 1.0)
-    first, *_, last = fed([*frames, ([joined, newcomer], [])])
-    assert {one.track for one in last if one.is_overlapped} == {one.track for one in first}
+    first, *_, last = (step.detections for step in fed([*frames, ([joined, newcomer], [])]))
+    assert set(last.track[last.is_overlapped]) == set(first.track)
 
 
 def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
@@ -82,8 +84,8 @@ def test_two_who_meet_and_turn_back_are_told_apart_by_their_looks():
         away = 3 + abs(index - 35) * 0.8
         painted = (square(90 - away, side=20), 40), (square(90 + away, side=20), 200)
         appearances, parts = looks_of(*painted)
-        sightings, _ = tracker.add(parts, [], index / RATE, appearances)
-        owners.append([one.track for one in sorted(sightings, key=lambda one: one.box[0])])
+        found = tracker.add(parts, [], index / RATE, appearances).detections
+        owners.append(found.track[found.box[:, 0].argsort()].tolist())
     assert all(len(pair) == 2 for pair in owners) and owners[0] == owners[-1]
 
 

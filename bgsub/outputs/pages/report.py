@@ -75,11 +75,10 @@ class Report(EventOutput):
         self.finished += self._page.write(job.manifest(), data, catalogue)
 
     def _describe_reject(self, record: TrackRecord) -> Reject:
-        evidence = record.evidence
         return Reject(
-            start=round(evidence.born, 3),
-            clock=clock_text(self.job.source.locate(evidence.born).clock),
-            seconds=round(evidence.seconds, 3),
+            start=round(record.born, 3),
+            clock=clock_text(self.job.source.locate(record.born).clock),
+            seconds=round(record.seconds, 3),
             box=record.largest_box,
             reason=str(record.objection),
             score=round(record.score, 3),

@@ -17,7 +17,9 @@ from bgsub.scene.planes import BLUR
 from bgsub.scene.sizes import Size, size_of
 from bgsub.scene.warps import rescaled
 from bgsub.tracking.observation import Observation, Observer, silhouette_of
-from bgsub.tracking.track import Sighting, Track
+from bgsub.tracking.tracks import Detections
+
+NO_DETECTIONS = Detections.blank()
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,23 +74,26 @@ class Result:
     min_area: int
     twin: "Result | None"  # an earlier frame's result with the very same distinct things
     faint: Sequence[Blob] = ()  # the faint things that time has proven
-    sightings: Sequence[Sighting] = ()
-    ended: Sequence[Track] = ()
-    carried: Sequence[Sighting] | None = None  # after a seam: each track as last seen before it
+    detections: Detections = NO_DETECTIONS
+    ended: Sequence[int] = ()  # tracks
+    carried: Detections | None = None  # after a seam: each track as last seen before it
 
     def observed(self, observer: Observer) -> Observation:
         """What events need of it."""
         picture = self.picture
-        bare = Observation(
-            picture.index, picture.time, picture.after_gap, self._pixel, self.camera_step
-        )
-        carried = None if self.carried is None else observer.begin_anew(self.carried)
-        mask = self.uncut_mask if observer.needs_masks and self.sightings else None
-        seen = [observer.seen(one, picture.time, self.reading, mask) for one in self.sightings]
-        small = silhouette_of(self.mask) if observer.needs_silhouettes and seen else None
-        return bare._replace(
-            seen=seen, ended=observer.ended(self.ended), carried=carried, silhouette=small
-        )
+        found = self.detections
+        if self.carried is not None:
+            observer.forget()
+        zones = []
+        tests = {}
+        silhouette = None
+        if found:
+            zones = observer.locate(found, self.uncut_mask if observer.needs_masks else None)
+            tests = observer.examine(found, picture.time, self.reading)
+            silhouette = silhouette_of(self.mask) if observer.needs_silhouettes else None
+        observer.forget(self.ended)
+        moment = picture.index, picture.time, picture.after_gap, self._pixel, self.camera_step
+        return Observation(*moment, found, self.ended, zones, tests, self.carried, silhouette)
 
     def logged(self, observer: Observer | None) -> "Logged":
         """What another process needs of it. Without an observer, that has no objects."""

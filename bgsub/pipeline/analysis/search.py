@@ -15,8 +15,8 @@ from bgsub.scene.model import Reading
 from bgsub.scene.sizes import Size, size_of
 from bgsub.tracking import bbox
 from bgsub.tracking.appearance import Appearances
-from bgsub.tracking.track import FEWEST_SIGHTINGS, Sighting, Track
-from bgsub.tracking.tracker import Tracker
+from bgsub.tracking.tracker import Step, Tracker
+from bgsub.tracking.tracks import FEWEST_SIGHTINGS
 
 
 @dataclass(eq=False)
@@ -24,17 +24,26 @@ class Finds:
     """What was found in a frame. Later frames may add to it, and may prove its tracks."""
 
     result: Result
-    sightings: list[Sighting] = field(default_factory=list)
-    ended: list[Track] = field(default_factory=list)
+    proven: set[int]  # the tracker's own set, which later frames change
+    step: Step | None = None
     redrawn: list[Blob] = field(default_factory=list)  # parts of the mask, from a closer look
+
+    @property
+    def faint(self) -> list[Blob]:
+        """The blobs that belong in the mask by now, besides its distinct parts."""
+        weak = self.step.weak.items() if self.step else ()
+        proven = (blob for track, blobs in weak if track in self.proven for blob in blobs)
+        return [*self.redrawn, *proven]
 
     def final(self) -> Result:
         """The result, with what is known by now."""
         result = self.result
-        result.sightings = [one._replace(is_proven=one.track.is_proven) for one in self.sightings]
-        result.ended = list(self.ended)
-        proven = (blob for one in result.sightings if one.is_proven for blob in one.weak)
-        result.faint = [*self.redrawn, *proven]
+        result.faint = self.faint
+        if self.step:
+            result.detections, _, result.ended = self.step
+            tracks = result.detections.track.tolist()
+            result.detections.is_proven = [track in self.proven for track in tracks]
+            self.proven.difference_update(result.ended)  # no later frame can show those
         return result
 
 
@@ -55,8 +64,8 @@ class Search:
 
     def look(self, result: Result, turn: int) -> Finds:
         """`turn` counts the frames."""
-        finds = Finds(result)
         tracker = self.tracker
+        finds = Finds(result, tracker.proven)
         is_due = turn % FEWEST_SIGHTINGS == 0 or tracker.snapshots or tracker.has_doubts
         self._has_searched = is_due and result.reading.judged
         weak = self._candidates(result) if self._has_searched else []
@@ -67,10 +76,9 @@ class Search:
             self._catch_up()
         self._skipped.clear()
         if (step := result.camera_step) is not None:
-            tracker.follow_camera(step)
+            tracker.tracks.follow_camera(step)
         self._track(finds, weak)
-        proven = (blob for one in finds.sightings if one.track.is_proven for blob in one.weak)
-        self.things = [blob.box for blob in (*finds.redrawn, *proven)]
+        self.things = [blob.box for blob in finds.faint]
         return finds
 
     def forget_caches(self) -> None:
@@ -104,9 +112,7 @@ class Search:
             used = {blob for _, blob in pairs}
             weak = [blob for blob in weak if blob not in used]
         appearances = Appearances(result.reading, result.picture.size[0])
-        finds.sightings, finds.ended = self.tracker.add(
-            strong, weak, result.picture.time, appearances
-        )
+        finds.step = self.tracker.add(strong, weak, result.picture.time, appearances)
         self.tracker.has_doubts |= bool(pairs)
 
     def _candidates(self, result: Result) -> list[Blob]:

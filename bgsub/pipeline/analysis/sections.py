@@ -24,7 +24,7 @@ from bgsub.runtime.progress import Progress, silent
 from bgsub.runtime.stopping import check_stop
 from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.stretches import OVERLAP_SECONDS, STRETCH_SECONDS
-from bgsub.tracking.track import Sighting, Track
+from bgsub.tracking.tracks import Detections
 
 # A seam costs two more models and some 300 frames, so sections are long in both seconds and frames.
 SECTION_SECONDS = 300.0
@@ -145,7 +145,7 @@ class SectionAnalyser:
         """Of its own frames. After a seam, the first says which tracks were `carried` over it."""
         section = self._section
         analyser = self._analyser
-        latest: dict[Track, Sighting] = {}
+        latest = Detections.blank()  # of each track, during the lead-in
         is_at_seam = section.glanced is not None
         reduced = ((one, one.reduced(analyser.working_size)) for one in self._pictures())
         with closing(read_ahead(reduced, queue_depth, self._interrupt)) as frames:
@@ -154,12 +154,12 @@ class SectionAnalyser:
                 if section.own.has_ended(result.picture.time):
                     return
                 if not section.own.has_begun(result.picture.time):
-                    latest |= {sighting.track: sighting for sighting in result.sightings}
-                    for track in result.ended:
-                        latest.pop(track, None)
+                    found = result.detections
+                    latest = latest.where(~np.isin(latest.track, found.track)).followed_by(found)
+                    latest = latest.where(~np.isin(latest.track, result.ended))
                     continue
                 if is_at_seam:
-                    result.carried = list(latest.values())
+                    result.carried = latest
                     analyser.diagnostics.begin_at(result.picture)
                     is_at_seam = False
                 yield result

@@ -26,7 +26,7 @@ from bgsub.runtime.cores import one_blas_thread
 from bgsub.runtime.executor import Processes
 from bgsub.runtime.progress import Progress
 from bgsub.scene.adapt.follower import FileFollower
-from bgsub.tracking.track import FEWEST_SIGHTINGS
+from bgsub.tracking.tracks import FEWEST_SIGHTINGS
 
 # This many results are held back, for later frames to confirm their faint things, if they fit.
 FORESIGHT = 12
