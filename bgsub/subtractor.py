@@ -92,7 +92,7 @@ class Subtractor(MixtureSettings):
         image: Any,
         fgmask: Any = None,
         learningRate: Any = -1,
-        *more: Any,
+        *,
         knownForegroundMask: Any = None,
     ) -> Any:
         """The mask of the next frame: uint8, 255 for foreground. The first is empty.
@@ -102,11 +102,6 @@ class Subtractor(MixtureSettings):
         0 to freeze the model, 1 to restart it from this frame, and in between the share of this
         frame in the background. Where `knownForegroundMask` is not 0, the mask is 255.
         """
-        if more or isinstance(learningRate, np.ndarray | cv2.UMat):
-            # OpenCV's other order: (image, knownForegroundMask, fgmask, learningRate).
-            knownForegroundMask = fgmask
-            fgmask = learningRate
-            learningRate = more[0] if more else -1
         if isinstance(image, cv2.UMat):
             mask = self.apply(
                 image.get(), None, learningRate, knownForegroundMask=knownForegroundMask

@@ -185,5 +185,6 @@ def test_the_shadow_value_and_known_foreground_show_in_the_mask():
     known = np.zeros(crossing()[0].shape[1:3], np.uint8)
     known[:4, :4] = 1
     assert np.array_equal(
-        live.apply(crossing()[0][-1], known, None, 0)[:5, :5], 255 * known[:5, :5]
+        live.apply(crossing()[0][-1], None, 0, knownForegroundMask=known)[:5, :5],
+        255 * known[:5, :5],
     )

@@ -86,8 +86,7 @@ def run(given: argparse.Namespace) -> int:
     from bgsub.api import input_stem
     from bgsub.media.matrices.files import MATRIX_SUFFIXES, MatrixFile, read_matrix, write_summary
     from bgsub.runtime.progress import reporter
-    from bgsub.store import durable
-    from bgsub.store.folder import clear_stale_drafts, drafting
+    from bgsub.store.folder import clear_stale_drafts, drafting, place
 
     options = vars(given)  # those that are left after these go to the solver
     path = options.pop("input")
@@ -115,8 +114,7 @@ def run(given: argparse.Namespace) -> int:
             result, notes = _solved(path, file.matrix, options, progress)
             file.write_result(draft, result)
             write_summary(draft / SUMMARY, result, [*notes, *file.notes])
-            for name in names:
-                durable.replace(draft / name, folder / name)
+            place(draft, folder, names)
     if isinstance(file, MatrixFile):  # a video's were shown as it was read
         notes += file.notes
     for note in notes:

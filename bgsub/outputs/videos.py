@@ -30,12 +30,17 @@ class VideoOutput(FrameOutput):
     @abstractmethod
     def draw(self, result: Result) -> np.ndarray: ...
 
+    @staticmethod
+    def revision(result: Result) -> int | None:
+        """A number that frames share if they are drawn alike, which spares converting them."""
+        return None
+
     def add(self, result: Result) -> None:
         time = self.job.source.playback_time(result.picture)
         if self._first_frame is None:
             self._first_frame = result.picture.index
             self._zero = time if self._in_segments else 0.0
-        self._writer.write(self.draw(result), time - self._zero)
+        self._writer.write(self.draw(result), time - self._zero, self.revision(result))
 
     def end_segment(self) -> None:
         self._in_segments = True
@@ -71,11 +76,12 @@ class _VideoShare(PieceWriter):
         name = kind.names[0]
         writer = destination.video(name, kind.encoding)
         super().__init__(destination.folder / name, kind.encoding, writer)
-        self._draw = kind.draw
+        self._kind = kind
         self._source = destination.source
 
     def add(self, result: Result) -> None:
-        self.write(self._draw(result), self._source.playback_time(result.picture))
+        time = self._source.playback_time(result.picture)
+        self.write(self._kind.draw(result), time, self._kind.revision(result))
 
 
 class Mask(PlainVideo):
@@ -86,13 +92,14 @@ class Mask(PlainVideo):
     def draw(result: Result) -> np.ndarray:
         return result.mask
 
-
-class PlayableMask(PlainVideo):
-    names = ("mask.mp4",)
-
     @staticmethod
-    def draw(result: Result) -> np.ndarray:
-        return result.mask
+    def revision(result: Result) -> int | None:
+        return result.mask_revision
+
+
+class PlayableMask(Mask):
+    names = ("mask.mp4",)
+    encoding = BROWSER
 
 
 class Background(PlainVideo):
@@ -103,6 +110,10 @@ class Background(PlainVideo):
     @staticmethod
     def draw(result: Result) -> np.ndarray:
         return result.background
+
+    @staticmethod
+    def revision(result: Result) -> int:
+        return result.backdrop.revision
 
 
 class Foreground(PlainVideo):

@@ -13,9 +13,8 @@ from bgsub.pipeline.restoration import restore_data
 from bgsub.pipeline.watching.salvage import end_open_event
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.stopping import stoppable
-from bgsub.store import durable
 from bgsub.store.archive.archive import Archive
-from bgsub.store.folder import check_outputs_replaceable, drafted, drafting
+from bgsub.store.folder import check_outputs_replaceable, drafted, drafting, place
 from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
 from bgsub.store.report.data import DATA, FOLDER, PAGE
 from bgsub.workers.batch import index
@@ -111,7 +110,5 @@ def _remake_beside_files(
     names = sorted(drafted(draft), key=lambda name: name == PAGE)
     claim(folder, {name: (draft / name).stat().st_size for name in names}, draft / ".run")
     with stoppable():
-        durable.replace(draft / ".run", folder / NAME)
-        for name in names:
-            (folder / name).parent.mkdir(exist_ok=True)
-            durable.replace(draft / name, folder / name)
+        place(draft / ".run", folder, [NAME])
+        place(draft, folder, names)

@@ -1,5 +1,7 @@
 """A scene's background and noise, and how one frame compares with them."""
 
+import itertools
+import secrets
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +21,14 @@ NATIVE_PIXELS = 125_000  # a frame of up to this many is judged at its own size
 WORKING_PIXELS = 80_000  # a larger one is reduced to at most this many, and refined near outlines
 
 
+_revisions = itertools.count(secrets.randbits(62))  # a helper process must make other numbers
+
+
+def new_revision() -> int:
+    """A number for something just made. Its copies keep that, so caches can tell it is the same."""
+    return next(_revisions)
+
+
 def working_size(size: Size) -> Size:
     """The size at which frames of this size are analysed."""
     width, height = size
@@ -36,6 +46,7 @@ class Lighting(NamedTuple):
     doubtful: np.ndarray | None  # 1 where burnt-out highlights make the background unreliable
     tone: Tone
     sensitivity: float
+    revision: int
 
     @property
     def gain(self) -> float:
@@ -62,6 +73,13 @@ class Reading:
     is_lost: bool = False  # the camera moved, and could not be followed
     # A moving camera's warp from the last frame.
     step: np.ndarray | None = field(default=None, kw_only=True)
+    # Of the judgement. A frame that only repeats the one before has the same.
+    revision: int = field(default_factory=new_revision, kw_only=True)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `background` is simply that of the `lighting`."""
+        return self.warp is None and not (self.is_moving or self.is_lost)
 
     @cached_property
     def placed(self) -> np.ndarray:

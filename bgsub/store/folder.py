@@ -7,9 +7,11 @@ import re
 import unicodedata
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
+from typing import NoReturn
 
 from bgsub.errors import BgsubError, OutputError, reason
 from bgsub.runtime.deletion import Warrant, delete
@@ -131,9 +133,12 @@ def output_of(file: str) -> str:
 
 def free_name(folder: Path, name: str, tag: str) -> str:
     """`events.csv` becomes `events.TAG.csv`, or if that is taken `events.TAG1.csv`, and so on."""
+    return next(one for one in _tagged_names(name, tag) if not (folder / one).exists())
+
+
+def _tagged_names(name: str, tag: str) -> Iterator[str]:
     stem, suffix = os.path.splitext(name)
-    choices = (f"{stem}.{tag}{number or ''}{suffix}" for number in itertools.count())
-    return next(one for one in choices if not (folder / one).exists())
+    return (f"{stem}.{tag}{number or ''}{suffix}" for number in itertools.count())
 
 
 def set_aside(path: Path) -> str:
@@ -141,6 +146,46 @@ def set_aside(path: Path) -> str:
     name = free_name(path.parent, path.name, "old")
     durable.move(path, path.with_name(name))
     return f"it is kept as {name}"
+
+
+def refuse_held(target: Path) -> NoReturn:
+    raise OutputError(f"{target}: {HELD}")
+
+
+def place(
+    draft: Path,
+    folder: Path,
+    names: Sequence[str],
+    if_held: Callable[[Path], str | None] = refuse_held,
+    put: Callable[[Path, Path], None] = durable.move,
+) -> None:
+    """Move whole files from a draft into a folder, in order, so that they outlast a power cut.
+
+    On Windows, a file that is open in Excel or a player cannot be replaced. `if_held` is given its
+    path, and returns a `stand_in` for the new one, or None to leave that in the draft.
+    """
+    for name in names:
+        durable.sync_file(draft / name)
+    for name in names:
+        target = folder / name
+        target.parent.mkdir(exist_ok=True)
+        try:
+            put(draft / name, target)
+        except PermissionError:
+            if other := if_held(target):
+                put(draft / name, folder / other)
+    for parent in {(folder / name).parent for name in names}:
+        durable.sync_folder(parent)
+
+
+def stand_in(folder: Path, name: str) -> str:
+    """A free name such as `events.new.csv`, for what cannot take the place of a held file."""
+    return free_name(folder, name, "new")
+
+
+def latest_stand_in(folder: Path, name: str) -> str | None:
+    taken = takewhile(lambda one: (folder / one).exists(), _tagged_names(name, "new"))
+    return next(reversed(list(taken)), None)
 
 
 def is_whole(folder: Path, manifest: Manifest, names: Collection[str]) -> bool:

@@ -1,16 +1,18 @@
 """A lock on a folder that the system releases however the process ends."""
 
 import errno
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from bgsub.errors import OutputError
 from bgsub.runtime.deletion import delete
 
 NAME = ".bgsub-lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)  # as a share may say
 
 
 class BusyError(OutputError):
@@ -19,49 +21,35 @@ class BusyError(OutputError):
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    path = folder / NAME
-    descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o666)
-    try:
-        # The holder deletes the file as it leaves, so the one locked here may be gone already.
-        if not (_try_lock(descriptor) and _is_at(descriptor, path)):
-            raise BusyError(f"{folder}: another bgsub is writing into this folder")
-    except BaseException:
-        os.close(descriptor)
-        raise
+    """Hold the folder's lock, or raise `BusyError`. On a share without locks it holds nothing."""
+    lock = _acquired(folder)
     try:
         yield
     finally:
         if sys.platform == "win32":  # it cannot delete an open file, which makes this order safe
-            os.close(descriptor)
+            lock.release()
         with suppress(OSError):
-            delete(path)
-        if sys.platform != "win32":
-            os.close(descriptor)
+            delete(folder / NAME)
+        lock.release()
 
 
 def is_locked(folder: Path) -> bool:
     try:
-        with (folder / NAME).open("rb+") as file:
-            return not _try_lock(file.fileno())
-    except OSError:
-        return False
-
-
-def _is_at(descriptor: int, path: Path) -> bool:
-    return path.exists() and os.path.samestat(os.fstat(descriptor), path.stat())
-
-
-def _try_lock(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if (folder / NAME).exists():
+            _acquired(folder).release()
     except OSError as error:
-        # A network share may have no locks. On macOS, the last two numbers differ.
-        return error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
-    return True
+        return isinstance(error, BusyError)
+    return False
+
+
+def _acquired(folder: Path) -> FileLock:
+    # A soft lock would outlast a power cut, and then keep a camera from starting.
+    lock = FileLock(folder / NAME, blocking=False, thread_local=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise BusyError(f"{folder}: another bgsub is writing into this folder") from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    return lock

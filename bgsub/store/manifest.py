@@ -109,13 +109,14 @@ class Manifest:
             return self.name == public_name(plain) or stream_tag(self.name) == tag
         return self.stream in (None, stream_tag(address), stream_tag(plain))
 
-    def write(self, path: Path) -> None:
+    def write(self, draft: Path) -> Path:
+        """As run.json in a `draft` folder of its own, which is returned."""
         facts = vars(self) | {"format": FORMAT, "next": self.next and self.next._asdict()}
-        path.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+        return _written(facts, draft)
 
 
 def claim(folder: Path, sizes: Mapping[str, int], draft: Path) -> None:
-    """Write a run.json to `draft` that also lists these files, and is otherwise as it was.
+    """Write a run.json into a `draft` folder. It also lists these files, and is otherwise the same.
 
     It keeps its format, which says how to read the rest.
     """
@@ -123,7 +124,13 @@ def claim(folder: Path, sizes: Mapping[str, int], draft: Path) -> None:
     facts["files"] = list(dict.fromkeys([*facts["files"], *sizes]))
     if "sizes" in facts:
         facts["sizes"] |= sizes
-    draft.write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+    _written(facts, draft)
+
+
+def _written(facts: Mapping[str, object], draft: Path) -> Path:
+    draft.mkdir(exist_ok=True)
+    (draft / NAME).write_text(json.dumps(facts, indent=2) + "\n", encoding="utf-8")
+    return draft
 
 
 def read_manifest(folder: Path) -> Manifest | None:

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from bgsub.media.source import Source
 from bgsub.runtime.deletion import Warrant
-from bgsub.store import durable
 from bgsub.store.folder import (
     HELD,
     HELD_AND_STALE,
     HELD_FOR_NOW,
-    free_name,
     owned_names,
+    place,
     remove_files,
     set_aside,
     size_key,
+    stand_in,
 )
 from bgsub.store.manifest import NAME, Manifest
 
@@ -67,65 +67,43 @@ class Publisher:
         folder = self._folder
         names = list(dict.fromkeys([*names, *self._waiting]))
         for name in names:
-            durable.sync_file(draft / name)
             self._count(name, (draft / name).stat().st_size)
         for number in sorted(int(Path(name).stem) for name in names if size_key(name) == "masks"):
             _extend_runs(self._mask_frames, number)
         # Both are written first, since a disk can fill up but a rename needs no room.
-        self._with_claims(meanwhile).write(draft / ".during")
+        during = self._with_claims(meanwhile).write(draft / ".during")
         stale = self._stale
         self._stale = []
-        if final:
-            self._with_claims(final).write(draft / ".after")
-        self._replace_manifest(draft / ".during")
+        after = self._with_claims(final).write(draft / ".after") if final else None
+        place(during, folder, [NAME], self._warn_of_held)
         self._spare_edited_tables(stale)
         self._stale = self._remove(stale)
-        parents = {(folder / name).parent for name in names}
-        subfolders = {folder / part.name for part in draft.glob("[!.]*") if part.is_dir()}
-        for parent in parents | subfolders:
-            parent.mkdir(exist_ok=True)
+        for part in draft.glob("[!.]*"):
+            if part.is_dir():  # `clips` is there even with no events
+                (folder / part.name).mkdir(exist_ok=True)
         self._waiting = []
-        for name in names:
-            self._place(name, is_last_chance=final is not None)
-        for parent in parents:
-            durable.sync_folder(parent)
-        if final:
-            self._replace_manifest(draft / ".after", is_last_chance=True)
+        place(draft, folder, names, self._put_beside if after else self._put_off)
+        if after:
+            place(after, folder, [NAME], self._put_beside)
 
     @property
     def names(self) -> list[str]:
         """Of the files that are published, with one for all mask frames."""
         return list(self._sizes)
 
-    def _place(self, name: str, is_last_chance: bool) -> None:
-        draft = self._draft / name
-        target = self._folder / name
-        try:
-            durable.move(draft, target)
-        except PermissionError:
-            if is_last_chance:
-                other = self._put_beside(draft, name)
-                self._count(other, (self._folder / other).stat().st_size)
-            else:
-                self._waiting.append(name)
-                self._source.warn(HELD_FOR_NOW, str(target))
+    def _warn_of_held(self, target: Path) -> None:
+        self._source.warn(HELD_FOR_NOW, str(target))
 
-    def _replace_manifest(self, draft: Path, is_last_chance: bool = False) -> None:
-        target = self._folder / NAME
-        try:
-            durable.replace(draft, target)
-        except PermissionError:
-            if is_last_chance:
-                self._put_beside(draft, NAME)
-            else:
-                self._source.warn(HELD_FOR_NOW, str(target))
+    def _put_off(self, target: Path) -> None:
+        self._waiting.append(target.relative_to(self._folder).as_posix())
+        self._warn_of_held(target)
 
-    def _put_beside(self, draft: Path, name: str) -> str:
-        other = free_name(self._folder, name, "new")
-        durable.move(draft, self._folder / other)
-        self._source.report_damage(
-            f"{HELD}; the new results are in {other}", str(self._folder / name)
-        )
+    def _put_beside(self, target: Path) -> str:
+        name = target.relative_to(self._folder).as_posix()
+        other = stand_in(self._folder, name)
+        self._source.report_damage(f"{HELD}; the new results are in {other}", str(target))
+        if name != NAME:
+            self._count(other, (self._draft / name).stat().st_size)
         return other
 
     def _count(self, name: str, size: int) -> None:

@@ -195,20 +195,27 @@ def assign(pairs: list[tuple[int, int, float]]) -> dict[int, int]:
     cheapest = {row: column for row, column, _ in dearest_first}
     if len(set(cheapest.values())) == len(cheapest):
         return cheapest
-    from scipy.optimize import linear_sum_assignment  # slow to load, so it waits for a contest
-
-    # A row whose cheapest column no other row could take is out of it, which keeps it small.
+    # A row whose cheapest column no other row could take is out of the contest.
     wanted = Counter(column for _, column, _ in allowed)
     chosen = {row: column for row, column in cheapest.items() if wanted[column] == 1}
-    contest = [pair for pair in allowed if pair[0] not in chosen]
+    contest = [pair for pair in dearest_first if pair[0] not in chosen]
+    takers = {column: row for row, column, _ in contest}
+    if len(set(takers.values())) == len(takers):  # as when two objects meet in one blob
+        chosen |= {row: column for column, row in takers.items()}
+    else:
+        chosen |= _by_matching(contest)
+    return dict(sorted(chosen.items()))
+
+
+def _by_matching(contest: list[tuple[int, int, float]]) -> dict[int, int]:
+    from scipy.optimize import linear_sum_assignment  # it takes a tenth of a short run to load
+
     rows, columns = (sorted({pair[side] for pair in contest}) for side in (0, 1))
     costs = np.full((len(rows), len(columns)), UNPAIRED_COST)
     for row, column, cost in contest:
         costs[bisect_left(rows, row), bisect_left(columns, column)] = cost
-    for down, across in zip(*linear_sum_assignment(costs), strict=True):
-        if costs[down, across] < UNPAIRED_COST:
-            chosen[rows[down]] = columns[across]
-    return dict(sorted(chosen.items()))
+    matched = zip(*linear_sum_assignment(costs), strict=True)
+    return {rows[at[0]]: columns[at[1]] for at in matched if costs[at] < UNPAIRED_COST}
 
 
 def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from PIL import Image, ImageOps
 
 import bgsub
 from bgsub.media.images import read_image
-from tests.helpers import crossing
+from tests.helpers import crossing, ffmpeg
 
 pytestmark = pytest.mark.usefixtures("shared_start")
 
@@ -63,11 +63,18 @@ def test_a_stack_is_read_by_its_axes_and_tags(name, tmp_path):
 
 @pytest.mark.parametrize("compression", ["tiff_lzw", "jpeg"])
 @pytest.mark.parametrize("mode", ["L", "RGB", "CMYK", "YCbCr"])
-def test_codecs_that_go_through_opencv(mode, compression, tmp_path):
+def test_compressed_pages(mode, compression, tmp_path):
     picture = Image.fromarray(np.rot90(RGB[0])).convert(mode)
     picture.save(tmp_path / "still.tif", compression=compression, tiffinfo={274: 6})
     wanted = np.array(Image.fromarray(RGB[0]).convert("L")) if mode == "L" else RGB[0]
     assert differs_by(np.atleast_3d(read_image(tmp_path / "still.tif")), wanted) < 6
+
+
+@pytest.mark.parametrize("layout", ["yuv420p", "yuv422p"])
+def test_the_stills_that_ffmpeg_makes_of_a_video(layout, tmp_path):
+    Image.fromarray(RGB[0]).save(tmp_path / "still.png")
+    ffmpeg("-i", tmp_path / "still.png", "-pix_fmt", layout, tmp_path / "still.tif")
+    assert differs_by(read_image(tmp_path / "still.tif"), RGB[0]) < 6
 
 
 def test_time_and_depth_together_are_refused_by_name(tmp_path):
@@ -78,7 +85,7 @@ def test_time_and_depth_together_are_refused_by_name(tmp_path):
 
 @pytest.mark.parametrize(
     ("tag", "value", "cause"),
-    [("Compression", 50002, "JPEGXL"), ("ImageWidth", 60000, "too large")],
+    [("Compression", 32809, "THUNDERSCAN"), ("ImageWidth", 60000, "too large")],
 )
 def test_what_cannot_be_decoded_is_refused_from_its_header(tag, value, cause, tmp_path):
     tifffile.imwrite(tmp_path / "odd.tif", np.float32(GREY[0]))

@@ -11,9 +11,8 @@ import numpy as np
 from bgsub.errors import InputError, reason
 from bgsub.media.decoders import upright
 from bgsub.media.ffmpeg.limits import check_size
-from bgsub.media.tiff.fallback import OPENCV_CODECS, samples_by_opencv
 from bgsub.media.tiff.layout import Layout, Plane
-from bgsub.media.tiff.tags import TIFF_MAGIC, Photometric, Tag, comes_as_rgb, quiet
+from bgsub.media.tiff.tags import ORIENTATION, TIFF_MAGIC, quiet
 from bgsub.media.tiff.timing import stated_rate
 
 
@@ -66,9 +65,7 @@ class TiffStack:
             self._last = whole, self._samples(whole)
         separate = self._last[1][:, plane.depth]
         image = separate[0] if len(separate) == 1 else np.moveaxis(separate[..., 0], 0, -1)
-        return upright(
-            self._in_colour(page, image), int(page.tags.valueof(Tag.ORIENTATION.value, 1))
-        )
+        return upright(self._in_colour(page, image), int(page.tags.valueof(ORIENTATION, 1)))
 
     def _samples(self, plane: Plane) -> np.ndarray:
         """As (separate planes, depth, height, width, interleaved samples)."""
@@ -82,41 +79,40 @@ class TiffStack:
                     .astype(page.dtype)
                     .reshape(page.shaped)
                 )
+            if _is_subsampled(page):
+                return self._by_libtiff(plane.page).reshape(page.shaped)
             with quiet():
                 return plane.page.asarray().reshape(page.shaped)
         except MemoryError:
             raise
         except Exception as error:
-            if page.compression not in OPENCV_CODECS:
-                codec = getattr(page.compression, "name", page.compression)
-                raise InputError(
-                    f"{self._path}: needs the {codec} codec, which `pip install imagecodecs` adds"
-                ) from None
-            if isinstance(error, NotImplementedError | ImportError) or "imagecodecs" in str(error):
-                samples = samples_by_opencv(self._file, plane.page.aspage())
-                if samples is not None:
-                    return samples
             raise InputError(f"{self._path}: the page cannot be read ({reason(error)})") from None
 
+    def _by_libtiff(self, page: Any) -> np.ndarray:
+        """As RGB, the way it is stored."""
+        import imagecodecs
+
+        rgba = imagecodecs.tiff_decode(np.memmap(self._path, mode="r"), page.index, asrgb=True)
+        orientation = int(page.keyframe.tags.valueof(ORIENTATION, 1))
+        return upright(rgba[..., :3], (orientation - 1) % 4 + 1)  # libtiff mirrors, but never turns
+
     def _in_colour(self, page: Any, image: np.ndarray) -> np.ndarray:
-        kind = page.photometric
+        kind = getattr(page.photometric, "name", page.photometric)
         is_whole = image.dtype.kind != "f"
         white = 2**page.bitspersample - 1 if is_whole else 1
-        if kind == Photometric.PALETTE:
+        if kind == "PALETTE":
             colours = page.colormap.T >> (8 if page.colormap.max() > 255 else 0)
             return colours.astype(np.uint8)[image[..., 0].astype(int)]
-        if kind == Photometric.WHITE_IS_ZERO:
+        if kind == "MINISWHITE":
             image = ~image if image.dtype.kind in "bi" else white - image
-        elif kind == Photometric.CMYK:
+        elif kind == "SEPARATED":
             light = 1 - image[..., :4] / np.float32(white)
             rounding = 0.5 if is_whole else 0
             image = (light[..., :3] * light[..., 3:] * white + rounding).astype(image.dtype)
-        elif kind == Photometric.YCBCR and not comes_as_rgb(page):
+        elif kind == "YCBCR" and not _comes_as_rgb(page):
             image = cv2.cvtColor(np.ascontiguousarray(image[..., [0, 2, 1]]), cv2.COLOR_YCrCb2RGB)
-        elif kind not in (Photometric.GREY, Photometric.RGB, Photometric.YCBCR, Photometric.MOSAIC):
-            raise InputError(
-                f"{self._path}: its {getattr(kind, 'name', kind)} colours cannot be read"
-            )
+        elif kind not in ("MINISBLACK", "RGB", "YCBCR", "CFA"):
+            raise InputError(f"{self._path}: its {kind} colours cannot be read")
         if page.bitspersample < 8:
             image = image.astype(np.uint8) * np.uint8(255 // white)
         return image[..., 0] if image.shape[2] < 3 else image[..., :3]
@@ -132,6 +128,16 @@ def is_stack(path: Path) -> bool:
             return False
     with closing(TiffStack(path)) as stack:
         return len(stack) > 1
+
+
+def _is_subsampled(page: Any) -> bool:
+    """Whether it has chroma at a lower resolution, as ffmpeg writes, which tifffile cannot read."""
+    return bool(page.is_subsampled and "JPEG" not in page.compression.name)
+
+
+def _comes_as_rgb(page: Any) -> bool:
+    """Whether the decoder itself turns this page's YCbCr into RGB."""
+    return _is_subsampled(page) or (page.shaped[0] == 1 and "JPEG" in page.compression.name)
 
 
 def _is_same_page(one: Plane, other: Plane) -> bool:

@@ -44,7 +44,7 @@ class Analyser(ABC):
         self.diagnostics = Diagnostics()
         self._backdrop: Backdrop | None = None
         self._judged: Result | None = None  # the last that did not repeat the one before
-        self._masks: tuple[np.ndarray, np.ndarray] | None = None  # the last, and its distinct parts
+        self._masks: tuple[int, np.ndarray] | None = None  # a revision, and its distinct parts
         self._turn = 0
         self.search = Search(size, seconds(settings.absorb))
         self.snapshots = False  # whether the frames are separate pictures, and not a film
@@ -77,7 +77,7 @@ class Analyser(ABC):
         self._backdrop = backdrop
         reading = self._with_distinct_mask(self._checked(picture, reading, lost_since))
         last = self._judged
-        twin = last if last and last.reading.mask is reading.mask else None
+        twin = last if last and last.reading.revision == reading.revision else None
         result = Result(picture, reading, backdrop, self.watched, self.settings.min_area, twin)
         self._judged = twin or result
         turn = self._turn
@@ -118,7 +118,6 @@ class Analyser(ABC):
 
     def _with_distinct_mask(self, reading: Reading) -> Reading:
         """Without the small or faint parts of the mask, which count only once they have moved."""
-        # Repeated frames must go on sharing one array, by which `_find` knows them.
-        if self._masks is None or self._masks[0] is not reading.mask:
-            self._masks = reading.mask, distinct(reading, self.size[0] / self.working_size[0])
+        if self._masks is None or self._masks[0] != reading.revision:
+            self._masks = reading.revision, distinct(reading, self.size[0] / self.working_size[0])
         return replace(reading, mask=self._masks[1])

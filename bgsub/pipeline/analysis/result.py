@@ -1,7 +1,7 @@
 """What every output is fed. Full-size pictures are made when first asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from bgsub.media.picture import Colours, Picture
 from bgsub.scene.blob import Blob, blobs_of, place_of, without_specks
 from bgsub.scene.judge.large import detail as full_size
 from bgsub.scene.judge.windows import sparse_in
-from bgsub.scene.model import Reading
+from bgsub.scene.model import Reading, new_revision
 from bgsub.scene.planes import BLUR
 from bgsub.scene.sizes import Size, size_of
 from bgsub.scene.warps import rescaled
@@ -20,6 +20,7 @@ from bgsub.tracking.observation import Observation, Observer, silhouette_of
 from bgsub.tracking.tracks import Detections
 
 NO_DETECTIONS = Detections.blank()
+EMPTY_REVISION = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Detail:
 
     luma: np.ndarray
     colour: np.ndarray | None
+    revision: int = field(default_factory=new_revision)
 
     def for_rgb(self) -> np.ndarray:
         """Without colour, the luma's detail serves for each channel."""
@@ -43,12 +45,14 @@ class Backdrop:
     detail: Detail | None
     fading: tuple["Backdrop", float] | None = None  # the last stretch's, and its share of the image
     picture: Picture | None = None  # without `detail`, this frame's own is used outside objects
+    revision: int = field(default_factory=new_revision)
 
     def serves(self, reading: Reading, detail: Detail | None) -> bool:
         """Whether another frame has the very same background."""
         if self.fading or not (_is_in_place(reading) and _is_in_place(self.reading)):
             return False
-        return reading.lighting is self.reading.lighting and detail is self.detail
+        ours = self.reading.lighting.revision, self.detail and self.detail.revision
+        return ours == (reading.lighting.revision, detail and detail.revision)
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -152,6 +156,13 @@ class Result:
             return self._same_as.mask
         return self.uncut_mask if self.watched is None else self.uncut_mask & self.watched
 
+    @property
+    def mask_revision(self) -> int | None:
+        """Frames that share this number have the same mask. None if it is this frame's alone."""
+        if self.faint:
+            return None
+        return self.reading.revision if cv2.countNonZero(self.reading.mask) else EMPTY_REVISION
+
     @cached_property
     def sparse(self) -> np.ndarray:
         """S, as signed RGB levels: what D keeps of the residual, and all of it under the mask."""
@@ -214,7 +225,7 @@ def _is_in_place(reading: Reading) -> bool:
 
 @lru_cache(maxsize=1)
 def _empty_mask(size: Size) -> np.ndarray:
-    """One array for all empty frames, which writers then need not convert again."""
+    """One array for all empty frames, since clearing a large one takes time."""
     return np.zeros(size[::-1], np.uint8)
 
 

@@ -25,7 +25,7 @@ class ReadingCache:
         self._is_learnt_from = is_learnt_from
         self._fitted_to: np.ndarray | None = None  # the thumbnail of the last fit
         self._frames_since_fit = 0
-        self._limits: tuple[Reading, np.ndarray] | None = None  # of change since that reading
+        self._limits: tuple[int, np.ndarray] | None = None  # of change since that revision
         self.last: Reading | None = None  # of the last frame that was really judged
 
     def repeat(
@@ -36,7 +36,7 @@ class ReadingCache:
         last = self.last
         if not (last and last.judged):
             return None
-        if last.is_moving or last.lighting is not lighting:
+        if last.is_moving or not lighting or last.lighting.revision != lighting.revision:
             return None
         if self._frames_since_fit >= REFIT_FRAMES:
             return None
@@ -82,7 +82,7 @@ class ReadingCache:
 
     def _limits_of(self, last: Reading, sensitivity: float) -> np.ndarray:
         """How far each pixel may change. Movement inside an object leaves the mask as it is."""
-        if self._limits is None or self._limits[0] is not last:
+        if self._limits is None or self._limits[0] != last.revision:
             level = np.float32(SAME_LEVEL * last.lighting.tone.contrast / sensitivity)
             # The slack is 0 outside objects, 1 on outlines, and inside 255: more than any change.
             touched = cv2.dilate(last.mask, square(3)) & 1
@@ -92,5 +92,5 @@ class ReadingCache:
             cores = cv2.erode(last.mask, square(2 * BLUR + 1))
             near_solid = cv2.dilate(cores, square(SURROUND))
             limit[above(last.confidence, DOUBTFUL) > near_solid] = 0
-            self._limits = last, limit
+            self._limits = last.revision, limit
         return self._limits[1]

@@ -9,7 +9,7 @@ from bgsub.scene import highlights, structure
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
 from bgsub.scene.light import thumbnail
-from bgsub.scene.model import Lighting, Model, Reading
+from bgsub.scene.model import Lighting, Model, Reading, new_revision
 from bgsub.scene.planes import square, tone, without_rim
 from bgsub.scene.sizes import Size, size_of
 from bgsub.scene.warps import footprint, warped
@@ -81,7 +81,9 @@ def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lig
         variances = noise.with_misregistration(variances, background)
     precision = noise.precision(variances, levels)
     doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
-    return Lighting(coefficients, background, precision, doubtful, levels, sensitivity)
+    return Lighting(
+        coefficients, background, precision, doubtful, levels, sensitivity, new_revision()
+    )
 
 
 def empty_reading(model: Model, lighting: Lighting | None = None) -> Reading:

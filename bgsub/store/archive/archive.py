@@ -18,15 +18,22 @@ from bgsub.options.settings import Settings, seconds
 from bgsub.options.times import shown_duration
 from bgsub.runtime.deletion import Warrant, delete
 from bgsub.runtime.notices import Notices
-from bgsub.store import durable
 from bgsub.store.archive.adoption import Remains, adopt, remains_of
 from bgsub.store.archive.ages import Ages, ended_at, following
 from bgsub.store.archive.checkpoint import Checkpoint
 from bgsub.store.archive.journal import DamagedJournalError, Ended, File, Journal
 from bgsub.store.archive.names import JOURNAL, OUTBOX, TABLES, Kind
-from bgsub.store.archive.outbox import Outbox, stand_in
+from bgsub.store.archive.outbox import Outbox
 from bgsub.store.archive.retention import Retention
-from bgsub.store.folder import HELD_AND_STALE, HELD_FOR_NOW, owned_names, remove_files, set_aside
+from bgsub.store.folder import (
+    HELD_AND_STALE,
+    HELD_FOR_NOW,
+    latest_stand_in,
+    owned_names,
+    place,
+    remove_files,
+    set_aside,
+)
 from bgsub.store.manifest import NAME, Manifest, Position, manifest_if_readable
 
 ROW_GRACE = 0.03  # of --max-age: rows may stay this much longer, as dropping any copies the rest
@@ -68,7 +75,7 @@ class Archive:
     @property
     def held(self) -> dict[str, str]:
         """The files that another program keeps from changing, and where their news waits."""
-        return {name: stand_in(name) for name in sorted(self._outbox.held)}
+        return dict(sorted(self._outbox.held.items()))
 
     def begin(self, earlier: Manifest | None, warrant: Warrant, manifest: Manifest) -> None:
         """In place of any `earlier` results."""
@@ -97,8 +104,9 @@ class Archive:
         if not manifest_if_readable(self.folder):
             self._rebuild_manifest(manifest)
         self._ages = Ages(ended_at(self.journal.runs(), self.checkpoint.position))
-        standing = self.journal.names(Kind.STANDING)
-        self._outbox.held = {name for name in standing if (self.folder / stand_in(name)).exists()}
+        for name in self.journal.names(Kind.STANDING):
+            if other := latest_stand_in(self.folder, name):
+                self._outbox.held[name] = other
         self.deliver()
 
     def note_start(self, first: Position) -> None:
@@ -140,14 +148,14 @@ class Archive:
         for name in self.journal.names(Kind.STANDING):
             with suppress(FileNotFoundError):
                 sizes[name] = (self.folder / name).stat().st_size
-        replace(manifest, files=list(sizes), sizes=sizes, mask_frames=()).write(self.draft / ".run")
-        try:
-            durable.replace(self.draft / ".run", self.folder / NAME)
-        except PermissionError:
-            self._warnings.add(str(self.folder / NAME), HELD_FOR_NOW)
+        described = replace(manifest, files=list(sizes), sizes=sizes, mask_frames=())
+        place(described.write(self.draft / ".run"), self.folder, [NAME], self._warn_of_held)
 
     def close(self) -> None:
         self.journal.close()
+
+    def _warn_of_held(self, target: Path) -> None:
+        self._warnings.add(str(target), HELD_FOR_NOW)
 
     def _open_journal(self) -> None:
         journal = Journal(self.folder)

@@ -8,7 +8,7 @@ from bgsub.runtime.deletion import delete
 from bgsub.store import durable
 from bgsub.store.archive.names import OUTBOX, TABLES
 from bgsub.store.archive.tables import ForeignTableError, append_rows
-from bgsub.store.folder import HELD_FOR_NOW, drafted, set_aside
+from bgsub.store.folder import HELD_FOR_NOW, drafted, place, set_aside, stand_in
 
 
 class Outbox:
@@ -22,7 +22,7 @@ class Outbox:
         self._folder = folder
         self._path = folder / OUTBOX
         self._warn = warn
-        self.held: set[str] = set()
+        self.held: dict[str, str] = {}  # the stand-in of each file that is held
 
     def stage(self, serial: int, draft: Path, names: Iterable[str]) -> dict[str, int]:
         """Take files out of the draft, for good. Returns their sizes."""
@@ -41,11 +41,11 @@ class Outbox:
 
     def deliver(self, up_to: float) -> None:
         """The publications that the journal has taken. Safe to repeat after a crash."""
-        for name in list(self.held):
+        for name, other in list(self.held.items()):
             with suppress(PermissionError):
-                if (waiting := self._folder / stand_in(name)).exists():
-                    self._place(waiting, self._folder / name)
-                self.held.remove(name)
+                if (self._folder / other).exists():
+                    self._merge(self._folder / other, self._folder / name)
+                del self.held[name]
         for serial in sorted(int(one.name) for one in self._path.glob("[0-9]*")):
             if serial <= up_to:
                 with suppress(PermissionError):  # the stand-in is held too, so the parcel waits
@@ -60,21 +60,23 @@ class Outbox:
 
     def _deliver(self, parcel: Path) -> None:
         names = sorted(drafted(parcel), key=_delivery_order)
-        for name in names:
-            if name not in self.held:
-                try:
-                    self._place(parcel / name, self._folder / name)
-                    continue
-                except PermissionError:
-                    self.held.add(name)
-                    self._warn(str(self._folder / name), HELD_FOR_NOW)
-            self._place(parcel / name, self._folder / stand_in(name))
-        for parent in {(self._folder / name).parent for name in names}:
-            durable.sync_folder(parent)
+        place(parcel, self._folder, names, self._stand_in_for, self._put)
         delete(parcel)
 
-    def _place(self, draft: Path, target: Path) -> None:
-        target.parent.mkdir(exist_ok=True)
+    def _stand_in_for(self, target: Path) -> str:
+        name = target.relative_to(self._folder).as_posix()
+        if name not in self.held:
+            self.held[name] = stand_in(self._folder, name)
+            self._warn(str(target), HELD_FOR_NOW)
+        return self.held[name]
+
+    def _put(self, draft: Path, target: Path) -> None:
+        if target.relative_to(self._folder).as_posix() in self.held:
+            raise PermissionError  # though it may be free by now, earlier rows must go first
+        self._merge(draft, target)
+
+    def _merge(self, draft: Path, target: Path) -> None:
+        """A table gains the rows of the draft, and any other file is replaced."""
         if target.suffix == ".csv" and target.exists():
             try:
                 append_rows(draft, target)
@@ -83,11 +85,6 @@ class Outbox:
                 kept = set_aside(target)
                 self._warn(str(target), f"has lost its header, so {kept}, and a new one is begun")
         durable.move(draft, target)
-
-
-def stand_in(name: str) -> str:
-    stem, _, suffix = name.rpartition(".")
-    return f"{stem}.new.{suffix}"
 
 
 def _delivery_order(name: str) -> tuple[bool, int]:

@@ -13,9 +13,8 @@ from bgsub.options.addresses import redact
 from bgsub.options.text_files import as_cell, from_cell
 from bgsub.options.times import shown_clock
 from bgsub.outputs.pages.render import write_page
-from bgsub.store import durable
 from bgsub.store.edited_tables import named_rows
-from bgsub.store.folder import has_sign, make_way, refuse_an_archive
+from bgsub.store.folder import has_sign, make_way, place, refuse_an_archive
 from bgsub.store.manifest import Manifest, manifest_if_readable
 from bgsub.workers.batch.chart import Footage, timeline_of
 from bgsub.workers.batch.folders import INDEX_NAME, TABLE_NAME
@@ -50,7 +49,7 @@ def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
         table = csv.writer(file)
         table.writerow(COLUMNS)
         table.writerows([as_cell(getattr(one, name)) for name in COLUMNS] for one in outcomes)
-    durable.replace(draft / TABLE_NAME, folder / TABLE_NAME)
+    place(draft, folder, [TABLE_NAME])
     write_index_page(draft, folder, outcomes)
 
 
@@ -82,7 +81,7 @@ def write_index_page(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> 
         problems=[outcome for outcome in outcomes if not outcome.complete],
         timeline=timeline_of([row.footage for row in rows if row.footage]),
     )
-    durable.replace(draft / INDEX_NAME, folder / INDEX_NAME)
+    place(draft, folder, [INDEX_NAME])
 
 
 def _row(outcome: Outcome, folder: Path) -> Row:

@@ -10,9 +10,8 @@ from urllib.parse import quote
 
 from bgsub.options.times import shown_clock, timecode
 from bgsub.outputs.pages.render import write_page
-from bgsub.store import durable
 from bgsub.store.event_files import clip_name, snapshot_name
-from bgsub.store.folder import make_way
+from bgsub.store.folder import make_way, place
 from bgsub.workers.cameras.supervised import SupervisedCamera
 
 NAME = "index.html"
@@ -35,7 +34,7 @@ def write_overview(draft: Path, supervised: Sequence[SupervisedCamera]) -> None:
         renewal=RENEWAL_SECONDS,
         is_running=not all(watched.is_over for watched in supervised),
     )
-    durable.replace(draft / NAME, draft.parent / NAME)
+    place(draft, draft.parent, [NAME])
 
 
 def _describe(watched: SupervisedCamera) -> dict[str, Any]:

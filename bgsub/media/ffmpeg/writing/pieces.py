@@ -35,11 +35,11 @@ class PieceWriter:
         self._first: float | None = None
         self._last = 0.0
 
-    def write(self, image: np.ndarray, time: float) -> None:
+    def write(self, image: np.ndarray, time: float, revision: int | None) -> None:
         self._first = time if self._first is None else self._first
         self._last = time
         # An MP4 rounds a late start. Matroska rounds every time, and must do so as in the whole.
-        self._writer.write(image, time - self._first if self._encoding.is_mp4 else time)
+        self._writer.write(image, time - self._first if self._encoding.is_mp4 else time, revision)
 
     def close(self) -> Piece | None:
         """None if it had no frames."""

@@ -81,18 +81,18 @@ class VideoWriter:
         self._pixel_aspect = pixel_aspect
         self._threads = threads
         self._process: Ffmpeg | None = None
-        self._last: tuple[np.ndarray, packets.Packet] | None = None
+        self._last: tuple[int | None, packets.Packet] | None = None  # with its revision
         self._last_time: float | None = None
         self.cut = 0.0  # seconds taken out of pauses
 
-    def write(self, image: np.ndarray, time: float) -> None:
-        """`image` must not be changed afterwards: the same array again is not converted again."""
+    def write(self, image: np.ndarray, time: float, revision: int | None = None) -> None:
+        """Add a frame. One with the `revision` of the last is the same, and is not packed again."""
         packing = self._encoding.packing
-        if self._process and self._last and self._last[0] is image:
+        if self._process and self._last and revision is not None and revision == self._last[0]:
             packet = packing.again or self._last[1]
         else:
             packet = packing.pack(image)
-            self._last = image, packet
+            self._last = revision, packet
         self._process = self._process or self._start(self._size_of(image))
         header = matroska.frame_header(self._shortened(time), sum(map(len, packet)))
         if not self._process.write(header, *packet):

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import fields
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -14,8 +14,6 @@ from bgsub.runtime.cores import one_blas_thread, reuse_freed_memory
 from bgsub.runtime.executor import WorkerLostError
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.model import Reading
-
-_FIELDS = [field.name for field in fields(Reading)]
 
 
 class Request(NamedTuple):
@@ -58,8 +56,8 @@ class RemoteJudge(Judge):
         super().__init__(follower)
         self._helper = helper
         self._depth = depth
-        self._waiting: deque[tuple[Picture, Reduced, Future[_Changes]]] = deque()
-        self._parts: dict[str, object] = {}  # of the last reading
+        self._waiting: deque[tuple[Picture, Reduced, Future[_Answer]]] = deque()
+        self._last: Reading | None = None
         self._lent = helper.submit(_borrow, follower)
 
     def add(self, picture: Picture, request: Request) -> Judged:
@@ -76,15 +74,25 @@ class RemoteJudge(Judge):
     def _oldest(self) -> tuple[Picture, Judgement]:
         picture, frame, answer = self._waiting.popleft()
         self._lent.result()  # for its error
-        changes, settled, lost_since = answer.result()
-        self._parts |= {"frame": frame.planes, **changes}
-        reading = Reading(**self._parts)  # type: ignore[arg-type]
-        return picture, Judgement(reading, settled, lost_since)
+        judgement, left_out = answer.result()
+        known = {name: getattr(self._last, name) for name in left_out}
+        reading = replace(judgement.reading, frame=frame.planes, **known)
+        if reading.is_plain:
+            reading = replace(reading, background=reading.lighting.background)
+        self._last = reading
+        return picture, judgement._replace(reading=reading)
 
 
-# A judgement with only those fields of its reading that differ from the last one's.
-_Changes = tuple[dict[str, object], np.ndarray | None, float | None]
-_borrowed: list[tuple[FileFollower, dict[str, object]]] = []  # in the helper, with its last reading
+@dataclass
+class _Loan:
+    """The follower in the helper process."""
+
+    follower: FileFollower
+    last: Reading | None = None
+
+
+_Answer = tuple[Judgement, list[str]]  # with the fields left out, as they are the last reading's
+_loans: list[_Loan] = []
 
 
 def prepare_helper() -> None:
@@ -94,27 +102,36 @@ def prepare_helper() -> None:
 
 
 def _borrow(follower: FileFollower) -> None:
-    _borrowed[:] = [(follower, {})]
+    _loans[:] = [_Loan(follower)]
 
 
-def _judge(request: Request) -> _Changes:
-    if not _borrowed:  # this process has taken the place of the one that was lent the follower
+def _loan() -> _Loan:
+    if not _loans:  # this process has taken the place of the one that was lent the follower
         raise WorkerLostError("a helper process was lost")
-    [(follower, sent)] = _borrowed
+    return _loans[0]
+
+
+def _judge(request: Request) -> _Answer:
+    """Planes that the other side has already are not sent."""
+    loan = _loan()
     with one_blas_thread:
-        reading, settled, lost_since = _judgement(follower, request)
-    known = sent | {"frame": request.frame.planes}
-    sent |= {name: getattr(reading, name) for name in _FIELDS}
-    changes = {
-        name: part for name, part in sent.items() if name not in known or part is not known[name]
-    }
-    return changes, settled, lost_since
+        judgement = _judgement(loan.follower, request)
+    reading = judgement.reading
+    left_out = []
+    if loan.last and loan.last.lighting.revision == reading.lighting.revision:
+        left_out.append("lighting")
+    if loan.last and loan.last.revision == reading.revision:
+        left_out += ["background", "confidence", "mask", "unknown"]
+    loan.last = reading
+    spared = ["frame", *left_out, *(["background"] if reading.is_plain else [])]
+    blanks: dict[str, Any] = dict.fromkeys(spared)
+    return judgement._replace(reading=replace(reading, **blanks)), left_out
 
 
 def _give_back() -> FileFollower:
-    if not _borrowed:
-        raise WorkerLostError("a helper process was lost")
-    return _borrowed.pop()[0]
+    follower = _loan().follower
+    _loans.clear()
+    return follower
 
 
 def _judgement(follower: FileFollower, request: Request) -> Judgement:

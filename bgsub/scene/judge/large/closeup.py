@@ -48,7 +48,7 @@ class CloseUp:
         self.residual = residual  # (3, height, width) around NO_DETAIL: background less L enlarged
         self.tolerance = tolerance
         self.sensitivity = sensitivity
-        self._lighting: Lighting | None = None
+        self._lit_by: int | None = None  # the revision of the lighting that `_expected` is in
         self._expected = np.empty_like(residual)
         self._settled: np.ndarray | None = None
         self._empty: list[EmptyWindow] = []
@@ -149,8 +149,8 @@ class CloseUp:
             byte_planes.step(plane, towards, free, residual)
 
     def _relight(self, lighting: Lighting) -> None:
-        if lighting is not self._lighting:
-            self._lighting = lighting
+        if lighting.revision != self._lit_by:
+            self._lit_by = lighting.revision
             gain = lighting.gain
             smooth = byte_planes.enlarged(lighting.background, size_of(self.residual))
             offset = -NO_DETAIL * gain
