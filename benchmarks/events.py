@@ -17,7 +17,7 @@ import numpy as np
 import tifffile
 
 from benchmarks.common import BGSUB, footage, print_table, run
-from bgsub.options.times import parse_time
+from bgsub.options.values import parse_time
 
 Span = tuple[float, float]
 Case = dict[str, Any]

@@ -28,12 +28,12 @@ import psutil
 
 from benchmarks.common import BGSUB, bgr_frames, median_seconds, print_table, run, seconds
 from benchmarks.scale import minute_with_a_visit
-from bgsub.media.ffmpeg.writing import matroska
-from bgsub.options.times import later_clock
+from bgsub.media.ffmpeg import writer
+from bgsub.options.values import later_clock
 from bgsub.store.archive.journal import Ended, File, Journal
 from bgsub.store.archive.retention import bytes_in
-from bgsub.store.event_files import clip_name
 from bgsub.store.manifest import read_manifest
+from bgsub.store.names import clip_name
 
 DAY = 86_400
 DAYS = 30
@@ -63,14 +63,14 @@ def start(out: Path, frames: list[np.ndarray], visits: float, *words: object) ->
 
     def feed() -> None:
         with suppress(OSError), process.stdin as pipe:
-            pipe.write(matroska.header(frames[0].shape[1::-1], b"I420", 1 / FRAMES_APART))
+            pipe.write(writer.header(frames[0].shape[1::-1], b"I420", 1 / FRAMES_APART))
             for visit in count():
                 if visit >= visits:
                     return
                 for number, frame in enumerate(frames):
                     data = cv2.cvtColor(frame, cv2.COLOR_BGR2YUV_I420).tobytes()
                     at = visit * VISITS_APART + number * FRAMES_APART
-                    pipe.write(matroska.frame_header(at, len(data)) + data)
+                    pipe.write(writer.frame_header(at, len(data)) + data)
 
     threading.Thread(target=feed, daemon=True).start()
     return process

@@ -18,9 +18,9 @@ import numpy as np
 import bgsub
 from benchmarks.common import bgr_frames, footage, print_table
 from benchmarks.scales import IN_PLACE_OF_THE_NETWORK
-from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.machine import frugal_libraries
 from bgsub.scene.light import Subspace
-from bgsub.scoring.metrics import Counts
+from bgsub.scoring import Counts
 from videos.scenery import Walker, courtyard, filmed, stage
 
 Pair = tuple[np.ndarray, np.ndarray]

@@ -9,8 +9,7 @@ import cv2
 import numpy as np
 from scipy.stats import chi2
 
-from bgsub.scene.judge import noise
-from bgsub.scene.judge.large import closeup
+from bgsub.scene.judge import closeup, noise
 from bgsub.scene.model import NOISE_PLANES
 from bgsub.scene.planes import Tone, disc, mean_filter
 

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import bgsub
 from benchmarks.common import bgr_frames, footage, median_seconds, print_table, seconds
 from benchmarks.problems import drawn_problem, gaussian_problem, relative_error
-from bgsub.scoring.metrics import Counts
+from bgsub.scoring import Counts
 
 VIDEOS = {
     "clips": ("highway", "HallAndMonitor", "HallRelit", "CAVIAR2", "Board", "Foliage"),

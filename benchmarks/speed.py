@@ -30,8 +30,8 @@ from benchmarks.common import (
     run,
     seconds,
 )
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource
-from bgsub.runtime.cores import frugal_libraries
+from bgsub.pipeline.analysis.analysis import Analysis
+from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.tracking.tracker import Tracker
 
@@ -105,7 +105,7 @@ def swarm(count: int) -> list[np.ndarray]:
 def tracking_rows(clips: dict[str, object]) -> Iterator[list[str]]:
     """The time in tracks and events, against the rest of the analysis, on one core."""
     for label, clip in clips.items():
-        analysed = AnalysedSource(clip, bgsub.Settings(threads=1), False, silent)
+        analysed = Analysis(clip, bgsub.Settings(threads=1), False, silent)
         analysed.find_events()
         spent = []
         counts = []

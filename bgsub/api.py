@@ -7,20 +7,19 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from bgsub.media.feeds.stream import Stream
 from bgsub.media.opening import Clip
-from bgsub.media.streams import Stream
 from bgsub.options.addresses import is_stream, is_url, public_name, stream_tag
 from bgsub.options.settings import Settings, changed
+from bgsub.outputs.result import Frame, Result
 from bgsub.pipeline.alerts import Alerts
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource
-from bgsub.pipeline.analysis.result import Frame, Result
+from bgsub.pipeline.analysis.analysis import Analysis
 from bgsub.pipeline.finding import warn_of_left_out
-from bgsub.pipeline.loop import run
-from bgsub.pipeline.policies import AlertsOnly
+from bgsub.pipeline.loop import AlertsOnly, run
 from bgsub.pipeline.start import separate_into
 from bgsub.pipeline.summary import Summary
 from bgsub.runtime.progress import Progress, reporter, silent
-from bgsub.store.lock import is_locked
+from bgsub.store.folder import is_locked
 from bgsub.store.manifest import manifest_if_readable
 
 LONGEST_STEM = 100  # characters of a URL in a folder's name, which file systems limit
@@ -36,13 +35,11 @@ def stream(
     the decoder. Damage is logged as a warning.
     """
     settings = changed(settings, changes)
-    with closing(
-        AnalysedSource(clip, settings, draws_background=True, progress=silent)
-    ) as analysed:
-        warn_of_left_out(analysed.source, clip, settings.join)
-        alerts = Alerts(settings, analysed.source.warn, isinstance(analysed.source, Stream))
-        policy = AlertsOnly(analysed, alerts)
-        with closing(alerts), closing(run(analysed, analysed.signals, policy)) as results:
+    with closing(Analysis(clip, settings, draws_background=True, progress=silent)) as analysis:
+        warn_of_left_out(analysis.source, clip, settings.join)
+        alerts = Alerts(settings, analysis.source.warn, isinstance(analysis.source, Stream))
+        policy = AlertsOnly(analysis, alerts)
+        with closing(alerts), closing(run(analysis, analysis.signals, policy)) as results:
             yield from (Frame(one) for one in results if isinstance(one, Result))
 
 

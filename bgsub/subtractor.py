@@ -10,15 +10,15 @@ import cv2
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.media.ffmpeg.limits import check_size
+from bgsub.media.ffmpeg.process import check_size
 from bgsub.media.levels import Levels
 from bgsub.media.picture import BGR, Picture
-from bgsub.options.checks import check_number
 from bgsub.options.mixture import STORED_NAMES, MixtureSettings
 from bgsub.options.settings import Settings
-from bgsub.pipeline.analysis.live_analyser import LiveAnalyser
+from bgsub.options.values import check_number
+from bgsub.pipeline.analysis.live import LiveAnalyser
 from bgsub.scene.adapt.online import MEMORY_SECONDS
-from bgsub.scene.judge.shadows import cast_shadows
+from bgsub.scene.judge.ghosts import cast_shadows
 from bgsub.store.model_file import read_model, write_model
 
 # OpenCV's defaults, which stand for bgsub's own.

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from bgsub.cli.main import main
 from bgsub.media.ffmpeg.contents import keep_inspector
-from bgsub.pipeline.analysis.recorded import learner
+from bgsub.pipeline.analysis import learner
 from bgsub.runtime import notices, threads
 from tests.helpers import crossing, encode, ffmpeg, quick_crossing
 from tests.learnt import fit_once

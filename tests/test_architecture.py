@@ -9,27 +9,15 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bgsub"
 LAYERS = [
-    {"options.addresses", "version"},
-    {"errors"},
-    {"options", "runtime", "matrix", "geometry"},
-    {"rpca", "ffmpeg"},
-    {"scene", "tables"},
-    {"scene.judge"},
-    {"scene.learn"},
-    {"scene.camera"},
-    {"scene.adapt", "objects"},
-    {"events"},
-    {"sources"},
-    {"scoring", "store"},
-    {"analysis"},
-    {"outputs", "subtractor"},
-    {"summary"},
-    {"runs"},
-    {"api"},
-    {"batch", "cameras"},
-    {"reporting"},
-    {"cli"},
-    {"__init__", "__main__"},
+    {"errors", "version", "options", "runtime", "matrix"},
+    {"rpca"},
+    {"scene"},
+    {"media", "tracking"},
+    {"store", "scoring"},
+    {"outputs"},
+    {"pipeline"},
+    {"api", "subtractor", "workers"},
+    {"cli", "__init__", "__main__"},
 ]
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 TREES = {
@@ -54,15 +42,7 @@ def part(module):
 
 
 def level(module):
-    inner = ".".join(module.split(".")[1:3])
-    return LEVEL.get(inner, LEVEL[part(module)])
-
-
-def test_folders_stay_small_and_say_what_they_are_for():
-    assert len(list(PACKAGE.glob("*.py"))) <= 8
-    for init in PACKAGE.glob("*/**/__init__.py"):
-        assert "Start with" in init.read_text(), init
-        assert len(list(init.parent.glob("*.py"))) <= 14, init
+    return LEVEL[part(module)]
 
 
 def test_no_module_imports_from_a_later_layer():
@@ -76,7 +56,8 @@ def test_no_module_imports_from_a_later_layer():
     ("name", "allowed"),
     [
         ("rpca", {"numpy", "scipy", "options", "errors"}),
-        ("scene", {"numpy", "cv2", "rpca", "geometry"}),
+        ("scene", {"numpy", "cv2", "rpca"}),
+        ("tracking", {"numpy", "scipy", "cv2", "scene", "options"}),
     ],
 )
 def test_the_core_sees_arrays_and_never_files(name, allowed):

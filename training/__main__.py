@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
-from bgsub.scene.judge.features import PLANES
+from bgsub.scene.judge.network import PLANES
 from training.examples import Lesson, lessons, use_one_thread
 from training.fitting import fit
 from training.network import Network, export

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from bgsub.media.picture import BT601, Picture
 from bgsub.scene.judge import noise
-from bgsub.scene.judge.features import features
+from bgsub.scene.judge.network import features
 from bgsub.scene.planes import LEAST_CONTRAST, Tone, disc, mean_filter, tone
 from training.footage import SAMPLES, Clip, group_of_clips
 from training.noise import of_samples

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bgsub.scene.geometry import size_of
 from bgsub.scene.planes import ROUNDING, mean_filter, resize
-from bgsub.scene.sizes import size_of
 
 WILDEST = 3.5  # times the usual deviation; a sample beyond that shows a thing, and not noise
 _PRIOR = np.float32(0.3)  # samples without noise, so that a spot that is never seen has none

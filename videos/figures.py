@@ -10,7 +10,7 @@ import numpy as np
 
 import bgsub
 from benchmarks.common import bgr_frames
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource
+from bgsub.pipeline.analysis.analysis import Analysis
 from bgsub.runtime.progress import silent
 from videos import traffic
 from videos.make import HERE, RATE, encode
@@ -42,7 +42,7 @@ def draw_synopsis() -> None:
 
 
 def draw_stages() -> None:
-    analysed = AnalysedSource(VIDEO, bgsub.Settings(), draws_background=True, progress=silent)
+    analysed = Analysis(VIDEO, bgsub.Settings(), draws_background=True, progress=silent)
     with closing(analysed):
         result = next(islice(analysed.results, STAGES_FRAME, None))
     reading = result.reading

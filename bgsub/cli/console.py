@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from bgsub.errors import quoted
 from bgsub.options.addresses import redact
-from bgsub.options.checks import unknown
+from bgsub.options.values import unknown
 
 DONE = 0
 FAILED = 1

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from bgsub.cli import console
 from bgsub.errors import InputError, OutputError, SettingsError, quoted
-from bgsub.options.checks import check_number
+from bgsub.options.values import check_number
 
 if TYPE_CHECKING:
     import numpy as np
@@ -84,7 +84,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(given: argparse.Namespace) -> int:
     from bgsub.api import input_stem
-    from bgsub.media.matrices.files import MATRIX_SUFFIXES, MatrixFile, read_matrix, write_summary
+    from bgsub.media.matrices import MATRIX_SUFFIXES, MatrixFile, read_matrix, write_summary
     from bgsub.runtime.progress import reporter
     from bgsub.store.folder import clear_stale_drafts, drafting, place
 

@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from bgsub.scoring.evaluation import evaluate
+    from bgsub.scoring import evaluate
 
     logging.getLogger("bgsub").setLevel(logging.ERROR)  # damage is an error here, said once
     measures = evaluate(options.masks, options.truth)

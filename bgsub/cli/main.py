@@ -19,7 +19,7 @@ from bgsub.errors import (
     reason,
 )
 from bgsub.options.addresses import remember
-from bgsub.options.checks import unknown
+from bgsub.options.values import unknown
 from bgsub.runtime.stopping import STOP_SIGNALS
 from bgsub.version import VERSION
 

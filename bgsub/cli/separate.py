@@ -10,12 +10,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args, get_type_hints
 from bgsub.cli import console
 from bgsub.errors import InputError, SettingsError, quoted
 from bgsub.options.addresses import is_stream, remember
-from bgsub.options.checks import check_number
-from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import ALERT_KINDS, CAMERAS, NAMES, NUISANCES, Settings, settings_of
+from bgsub.options.settings import (
+    ALERT_KINDS,
+    CAMERAS,
+    NAMES,
+    NUISANCES,
+    OUTPUT_NAMES,
+    Settings,
+    settings_of,
+)
+from bgsub.options.values import check_number
 
 if TYPE_CHECKING:
-    from bgsub.workers.batch.task import Outcome
+    from bgsub.outputs.pages.batch import Outcome
 
 
 class Invocation(NamedTuple):
@@ -173,7 +180,7 @@ def run(given: argparse.Namespace) -> int:
     _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
     from bgsub.api import input_stem
-    from bgsub.workers.batch.inputs import expand, footage_in, omissions
+    from bgsub.workers.batch_inputs import expand, footage_in, omissions
 
     output = Path(command.output) if command.output else None
     if settings.join and (command.scheduler or (command.jobs or 1) > 1):
@@ -247,7 +254,7 @@ def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Inv
     """Returns whether every input is complete."""
     from bgsub.runtime import notices
     from bgsub.runtime.progress import reporter
-    from bgsub.workers.batch.runner import run_batch
+    from bgsub.workers.batch import run_batch
 
     notices.logger.setLevel(logging.ERROR)  # an input's warnings come with its outcome
     tally: Counter[str] = Counter()

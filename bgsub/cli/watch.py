@@ -34,9 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
-    from bgsub.workers.cameras.config import read_cameras
-    from bgsub.workers.cameras.overview import NAME
-    from bgsub.workers.cameras.supervisor import check_folders, watch_cameras
+    from bgsub.workers.camera_config import read_cameras
+    from bgsub.workers.supervisor import NAME, check_folders, watch_cameras
 
     cameras = read_cameras(options.input)
     folder = options.output or Path(f"{options.input.stem}-bgsub")

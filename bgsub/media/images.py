@@ -9,10 +9,9 @@ import numpy as np
 
 from bgsub.errors import InputError, reason
 from bgsub.media.decoders import decode_with_opencv, upright
-from bgsub.media.ffmpeg.limits import check_size
+from bgsub.media.ffmpeg.process import check_size
 from bgsub.media.levels import Extent, Levels
-from bgsub.media.tiff.stack import TiffStack
-from bgsub.media.tiff.tags import TIFF_MAGIC, exif_tags
+from bgsub.media.tiff import TIFF_MAGIC, TiffStack, exif_tags
 
 JPEG_2000_MAGIC = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
 

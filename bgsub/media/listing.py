@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.errors import InputError, reason
-from bgsub.media.tiff.stack import is_stack
+from bgsub.media.tiff import is_stack
 
 SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".dib", ".tif", ".tiff", ".webp", ".gif"),

@@ -9,7 +9,7 @@ import numpy as np
 from bgsub.errors import InputError, SettingsError, reason
 from bgsub.media.source import Source, Span
 from bgsub.media.stills import Folder, Frames, Tiff
-from bgsub.media.tiff.tags import TIFF_MAGIC
+from bgsub.media.tiff import TIFF_MAGIC
 from bgsub.media.videofile import VideoFile
 
 Clip = str | os.PathLike[str] | np.ndarray | Sequence[np.ndarray] | Sequence[str | os.PathLike[str]]

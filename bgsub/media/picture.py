@@ -8,8 +8,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.scene.geometry import Size, resample
 from bgsub.scene.planes import SCALES, ZEROS
-from bgsub.scene.sizes import Size, resample
 
 
 class Colours(NamedTuple):

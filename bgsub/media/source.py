@@ -11,13 +11,13 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from bgsub.media.clock.trust import Clock
+from bgsub.media.clock import Clock
 from bgsub.media.ffmpeg.index import Index, Landing
-from bgsub.media.ffmpeg.limits import DEFAULT_RATE, LONGEST_FRAME
+from bgsub.media.ffmpeg.process import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.media.levels import Levels
 from bgsub.media.picture import Picture
 from bgsub.runtime.notices import Notices
-from bgsub.scene.sizes import Size
+from bgsub.scene.geometry import Size
 
 
 @dataclass(frozen=True)

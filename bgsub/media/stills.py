@@ -3,20 +3,22 @@
 from abc import abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.media.clock import photos, trust
-from bgsub.media.ffmpeg.limits import DEFAULT_RATE, check_size
-from bgsub.media.images import read_image
+from bgsub.media import clock
+from bgsub.media.clock import Clock, of_photo, seconds_between
+from bgsub.media.ffmpeg.process import DEFAULT_RATE, check_size
+from bgsub.media.images import read_exif, read_image
 from bgsub.media.levels import Levels
 from bgsub.media.listing import NoPicturesError, holdings
 from bgsub.media.picture import Picture
 from bgsub.media.source import Location, Source, Span
-from bgsub.media.tiff.stack import TiffStack
+from bgsub.media.tiff import TiffStack
 from bgsub.runtime.stopping import check_stop
 
 LEVEL_SAMPLES = 24
@@ -24,6 +26,9 @@ CLIPPED_SHARE = 0.25  # of a frame: more than a lamp or an animal covers
 SIZE_VOTES = 5
 NAMED_OTHERS = 3  # of what a folder holds in place of stills
 BURST_FRAMES = 12  # so few frames in memory are a burst of pictures, not a film
+
+FIRST_FEW = 3
+LONGEST_BURST = 30  # more pictures than this with one and the same time only copy it
 
 
 class Stills(Source):
@@ -127,8 +132,8 @@ class Folder(Stills):
             listed = ", ".join(others[:NAMED_OTHERS]) + (" and more" * (len(others) > NAMED_OTHERS))
             only = f", only {listed}" if others else ""
             raise NoPicturesError(f"{path}: the folder holds no still pictures{only}")
-        self._taken = photos.clocks_of(self._files)
-        times = None if fps else photos.times_of(self._taken)
+        self._taken = clocks_of(self._files)
+        times = None if fps else times_of(self._taken)
         super().__init__(str(path), len(self._files), span, fps, times)
         self.clock = self._taken[0] if self._taken else None
         if times is None and not fps and self._count > 1:
@@ -137,7 +142,7 @@ class Folder(Stills):
     def locate(self, time: float) -> Location:
         index = min(int(np.searchsorted(self._times, time - 1e-6)), self._count - 1)
         place = super().locate(time)._replace(file=str(self._files[index]))
-        if not self._has_own_times or (self.clock and self.clock.origin == trust.GIVEN):
+        if not self._has_own_times or (self.clock and self.clock.origin == clock.GIVEN):
             return place
         taken = self._taken[index]
         return place._replace(clock=taken and taken.start)
@@ -196,3 +201,36 @@ class Frames(Stills):
 
     def _read(self, index: int) -> np.ndarray:
         return np.asarray(self._frames[index])
+
+
+def clocks_of(files: Sequence[Path]) -> list[Clock | None]:
+    """When each was taken. Empty if the first few do not say, which spares reading the rest."""
+    clocks = map(_clock_of, files)
+    first = list(islice(clocks, FIRST_FEW))
+    return [*first, *clocks] if any(first) else []
+
+
+def _clock_of(file: Path) -> Clock | None:
+    check_stop()  # a card may hold many thousands
+    return of_photo(file, read_exif(file))
+
+
+def times_of(taken: Sequence[Clock | None]) -> np.ndarray | None:
+    """Rising seconds from the first still, unless most have no time or all have the same."""
+    known = [(at, one.start) for at, one in enumerate(taken) if one]
+    if len(known) < max(2, len(taken) / 2):
+        return None
+    first = known[0][1]
+    seconds = [seconds_between(first, start) for _, start in known]
+    if None in seconds or (len(known) > LONGEST_BURST and not any(seconds)):
+        return None
+    times = np.interp(range(len(taken)), [at for at, _ in known], np.array(seconds, float))
+    # Most cameras give whole seconds, so the pictures of a burst are spread over theirs.
+    for run in np.split(np.arange(len(times)), np.flatnonzero(np.diff(times)) + 1):
+        times[run] += np.arange(len(run)) / len(run)
+    steps = np.diff(times)
+    if not (steps > 0).any():
+        return None
+    # Where the camera's clock was set back, the usual step stands in.
+    steps = np.where(steps > 0, steps, np.median(steps[steps > 0]))
+    return np.cumsum([0, *steps])

@@ -1,7 +1,7 @@
-"""A video file as a stream of frames with their own numbers and times."""
+"""A video file as frames with their own numbers and times, and word of its damage and pauses."""
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -11,18 +11,42 @@ from typing import Self
 import numpy as np
 
 from bgsub.errors import InputError
-from bgsub.media.clock import trust
-from bgsub.media.deep_video import Video, levels_of_videos, takes_levels
-from bgsub.media.ffmpeg.decoding import DEINTERLACE, FRAME_OPTIONS, DecoderLog, without_wild_times
-from bgsub.media.ffmpeg.index import Index, Landing, is_pause
-from bgsub.media.ffmpeg.numbering import MissedLandingError, every_frame, some_frames, timed
-from bgsub.media.ffmpeg.probe import Probe, input_options, probe
+from bgsub.media.clock import of_video
+from bgsub.media.ffmpeg.contents import Contents, VideoTrack
+from bgsub.media.ffmpeg.decoding import (
+    DEINTERLACE,
+    EVERY_FRAME,
+    FRAME_OPTIONS,
+    Beat,
+    DecoderLog,
+    Thinning,
+    by_beat,
+    key_frames,
+    without_wild_times,
+)
+from bgsub.media.ffmpeg.index import (
+    STREAM_CONTAINERS,
+    Index,
+    Landing,
+    Probe,
+    input_options,
+    is_pause,
+    probe,
+)
+from bgsub.media.ffmpeg.numbering import (
+    MissedLandingError,
+    Numbered,
+    every_frame,
+    some_frames,
+    timed,
+)
 from bgsub.media.ffmpeg.process import Ffmpeg
-from bgsub.media.ffmpeg.thinning import EVERY_FRAME, Beat, Thinning, by_beat, key_frames
-from bgsub.media.flaws import Flaws
+from bgsub.media.levels import NOISE_LEVELS, SAMPLED_SIDE, Extent, Levels
 from bgsub.media.picture import MATRICES, Picture, usual_matrix
 from bgsub.media.source import Recording, Source, Span, every_nth
+from bgsub.options.values import timecode
 from bgsub.runtime import children
+from bgsub.scene.geometry import Size
 
 MANY_FRAMES = 1000  # far more than are sampled, so a quick look need not see particular ones
 MANY_PIXELS = 1e9  # in all frames; decoding them a second time would take seconds
@@ -34,6 +58,15 @@ TONE_MAP = (
     "format=yuv444p12le,zscale=t=linear:npl=203,format=gbrpf32le,zscale=p=bt709,"
     "tonemap=mobius:desat=0,zscale=t=bt709:m=bt709:r=tv,format=yuv444p"
 )
+
+DAMAGE_APART_SECONDS = 2.0  # closer errors are one piece of damage
+LOG_LEAD = 32  # frames that may be on their way between the demuxer and the pipe
+GAP_INTERVALS = 1.5  # a longer step than this lacks a frame
+
+BRIGHT = 1 << 14  # of 16 bits: footage that reaches this needs no gain for being dim
+LOOKS_A_SECOND = 5
+
+Video = tuple[Path, Contents]
 
 
 def beat_of(source: Source, stride: int) -> Beat:
@@ -73,7 +106,7 @@ class VideoFile(Recording):
         self.pixel_aspect = found.pixel_aspect
         self.rate = found.index.rate
         self.sound = path if found.has_sound and not fps else None
-        self.clock = trust.of_video(path, found)
+        self.clock = of_video(path, found)
         self.expected_frames = self._frames_in(span)
         self.levels = like.levels if like else levels_of_videos([(path, found), *later], self.size)
         self._own_levels = self.levels if takes_levels(found.track) else None
@@ -251,3 +284,114 @@ class VideoFile(Recording):
             if self._planar:
                 scale += f":out_color_matrix={self._matrix}"
         return f"{scale}:out_range=tv" if self._planar else scale
+
+
+class Flaws:
+    """Is shown each frame, and warns the source of what lies in its span.
+
+    The decoder's log runs ahead of the frames. So a complaint is dated by the frames that then
+    prove missing, and only if none do by when it came.
+    """
+
+    def __init__(self, source: Source, file: Probe):
+        self._source = source
+        self._file = file
+        self._last: float | None = None
+        self._complained_at: float | None = None
+        self._alert_frames = 0  # in which a gap is taken for what the log has told of
+        self._damaged_at = -math.inf
+
+    def add(self, frame: Numbered, time: float) -> None:
+        index = self._file.index
+        last = time if self._last is None else self._last
+        if frame.number < index.unshown:
+            if frame.number == 0:
+                self._source.warn(
+                    "its first frames cannot be decoded alone; the next one stands in"
+                )
+        elif frame.stamp or index.is_stamped:  # without stamps, the count is only an estimate
+            self._check_damage(frame, last, time)
+        if time in self._source.span:
+            self._check_pause(last, time)
+        elif self._source.span.has_ended(time):
+            self.finish()
+        self._last = time
+
+    def finish(self, is_cut_short: bool = False) -> None:
+        """After the last frame that is wanted."""
+        if is_cut_short:
+            self._source.report_damage(f"cut short or damaged at {timecode(self._last or 0)}")
+        elif self._complained_at is not None:
+            self._note_damage(self._complained_at)
+
+    def _check_damage(self, frame: Numbered, last: float, time: float) -> None:
+        stamp = frame.stamp
+        interval = 1 / self._source.rate
+        if stamp and (stamp.damaged or stamp.suspect):
+            self._alert_frames = LOG_LEAD
+        if stamp and stamp.damaged and self._complained_at is None:
+            self._complained_at = time
+        if not stamp:
+            self._note_damage(time)
+        elif self._alert_frames and time - last > GAP_INTERVALS * interval:
+            self._note_damage(last + interval)
+        elif not self._alert_frames and self._complained_at is not None:
+            self._note_damage(self._complained_at)
+        self._alert_frames = max(self._alert_frames - 1, 0)
+
+    def _note_damage(self, time: float) -> None:
+        self._complained_at = None
+        if time in self._source.span:
+            if time > self._damaged_at + DAMAGE_APART_SECONDS:
+                self._source.report_damage(f"damaged near {timecode(time)}")
+            self._damaged_at = max(self._damaged_at, time)
+
+    def _check_pause(self, last: float, time: float) -> None:
+        """In these containers, timestamps also leap where two recordings were put together."""
+        if is_pause(time - last, self._source.rate) and self._file.container in STREAM_CONTAINERS:
+            self._source.warn(
+                f"pauses for {timecode(time - last)} at {timecode(last)}; "
+                "later times include the pause"
+            )
+
+
+def takes_levels(track: VideoTrack) -> bool:
+    return track.bits > 8 and not track.is_hdr
+
+
+def levels_of_videos(parts: Iterable[Video], size: Size) -> Levels | None:
+    """One map for a recording's frames, decoded to 16 bits. None if ffmpeg's own will do.
+
+    It reads on until that is sure, since a recording may be dark for any length of time.
+    """
+    extent = None
+    with closing(_extents(parts, size)) as extents:
+        for seen in extents:
+            extent = extent.joined(seen) if extent else seen
+            if extent.most >= BRIGHT and Levels.holding(extent) == Levels.usual(extent):
+                return None
+    return extent and Levels.holding(extent)
+
+
+def _extents(parts: Iterable[Video], size: Size) -> Generator[Extent, None, None]:
+    width, height = (min(side, SAMPLED_SIDE) for side in size)
+    look = np.empty((height, width, 3), "<u2")
+    for path, contents in parts:
+        if not takes_levels(contents.track):
+            continue
+        step = 2.0 ** (16 - contents.track.bits)  # which must not grow beyond one grey level
+        with Ffmpeg(_command(path, contents, width, height)) as process:
+            while process.read_into(look.data.cast("B")):
+                seen = Extent.of(look)
+                yield seen._replace(noise=max(seen.noise, NOISE_LEVELS * step))
+
+
+def _command(path: Path, contents: Contents, width: int, height: int) -> list[str]:
+    track = contents.track
+    stride = max(1, round(track.stated_rate / LOOKS_A_SECOND))
+    filters = f"select='not(mod(n,{stride}))',scale={width}:{height}:flags=neighbor"
+    return [
+        *input_options(path, contents),
+        *("-map", f"0:{track.number}", "-vf", filters, "-fps_mode", "passthrough"),
+        *("-pix_fmt", "rgb48le", "-f", "rawvideo", "pipe:1"),
+    ]

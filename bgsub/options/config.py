@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.errors import InputError, SettingsError
-from bgsub.options.checks import unknown
 from bgsub.options.shapes import parse_shapes, parse_zones
 from bgsub.options.text_files import read_text
+from bgsub.options.values import unknown
 
 
 def read_config(path: Path, known: Collection[str]) -> dict[str, object]:

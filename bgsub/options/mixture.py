@@ -1,7 +1,7 @@
 """The settings of OpenCV's MOG2 that `Subtractor` accepts beside its own."""
 
 from bgsub.errors import SettingsError
-from bgsub.options.checks import check_number
+from bgsub.options.values import check_number
 
 DEFAULTS: dict[str, float] = {
     "NMixtures": 5,

@@ -10,11 +10,15 @@ from typing import Any, cast
 
 from bgsub.errors import SettingsError, quoted
 from bgsub.options.addresses import is_url
-from bgsub.options.checks import check_number, unknown
-from bgsub.options.limits import parse_age, parse_size
-from bgsub.options.output_names import OUTPUT_NAMES
 from bgsub.options.shapes import Shape, parse_shapes, parse_zones
-from bgsub.options.times import parse_clock, parse_time
+from bgsub.options.values import (
+    check_number,
+    parse_age,
+    parse_clock,
+    parse_size,
+    parse_time,
+    unknown,
+)
 
 NUISANCES = ("light", "weather", "still", "part", "ghost")
 ALERT_KINDS = ("start", "end", "zone", "lost", "back", "disk")
@@ -25,6 +29,25 @@ MOST_THREADS = 10**4
 # More extreme values act alike, and would overflow.
 LEAST_SENSITIVITY = 1e-6
 MOST_SECONDS = 1e12
+
+OUTPUT_CLASSES = {  # the word for --outputs, and its class under `bgsub.outputs`
+    "mask": "videos.Mask",
+    "background": "videos.Background",
+    "plate": "pictures.Plate",
+    "mask-frames": "pictures.MaskFrames",
+    "foreground": "videos.Foreground",
+    "cutout": "videos.CutoutVideo",
+    "preview": "videos.Preview",
+    "events": "tables.Tables",
+    "clips": "clips.Clips",
+    "report": "pages.report.Report",
+    "digest": "clips.Digest",
+    "mask-video": "videos.PlayableMask",
+    "panorama": "pictures.Panorama",
+    "synopsis": "synopsis.synopsis.Synopsis",
+    "sparse": "videos.Sparse",
+}
+OUTPUT_NAMES = tuple(OUTPUT_CLASSES)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,1 @@
-"""One small class for each output, all fed the same `Result` for each frame.
-
-Start with `base` for the interface, and `videos` for examples.
-"""
+"""The writers. Each takes either every frame's `Result`, or what is settled about events."""

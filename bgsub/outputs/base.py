@@ -8,15 +8,15 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from bgsub.media.ffmpeg.writing.writer import Encoding, VideoWriter
+from bgsub.media.ffmpeg.writer import Encoding, VideoWriter
 from bgsub.media.source import Source
 from bgsub.options.settings import Settings
-from bgsub.pipeline.analysis.result import Result
+from bgsub.outputs.result import Result
 from bgsub.runtime.progress import Progress
 from bgsub.store.archive.archive import Archive
 from bgsub.store.manifest import Manifest
 from bgsub.tracking.activity import Activity
-from bgsub.tracking.records import News
+from bgsub.tracking.records import EventUpdate
 
 
 @dataclass(frozen=True)
@@ -113,4 +113,4 @@ class EventOutput(Output):
     needs_events = True
 
     @abstractmethod
-    def hear(self, news: News) -> None: ...
+    def hear(self, news: EventUpdate) -> None: ...

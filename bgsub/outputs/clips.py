@@ -1,13 +1,13 @@
 """Videos of the events, with the input's sound: a clip of each, and a digest of all."""
 
 from bgsub.errors import OutputError
-from bgsub.media.ffmpeg.writing.excerpt import Chapter, Soundtrack, assemble
-from bgsub.media.ffmpeg.writing.writer import FOOTAGE, FRAGMENTED
-from bgsub.options.times import shown_clock, timecode
+from bgsub.media.ffmpeg.editing import Chapter, Soundtrack, assemble
+from bgsub.media.ffmpeg.writer import FOOTAGE, FRAGMENTED
+from bgsub.options.values import shown_clock, timecode
 from bgsub.outputs.base import Job
 from bgsub.outputs.drawing import draw_boxes, draw_caption
 from bgsub.outputs.event_buffer import FilmedOutput, Shot
-from bgsub.store.event_files import clip_name, open_clip_name
+from bgsub.store.names import clip_name, open_clip_name
 from bgsub.tracking.records import Event
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import cv2
 import numpy as np
 
-from bgsub.scene.sizes import Size, resample
+from bgsub.scene.geometry import Size, resample
 from bgsub.tracking.records import Box
 
 OUTLINE = (255, 64, 64)  # red, around objects

@@ -1,25 +1,28 @@
 """Hand outputs exactly the frames of each event, though an event is known only in hindsight."""
 
 import math
+import tempfile
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import IO
 
 import cv2
 import numpy as np
 
 from bgsub.media.picture import Picture
 from bgsub.outputs.base import EventOutput
-from bgsub.outputs.spool import Spool
 from bgsub.tracking.activity import Activity
-from bgsub.tracking.records import Box, Event, News
+from bgsub.tracking.records import Box, Event, EventUpdate
 from bgsub.tracking.verdict import TIME_SLACK
 
 HELD_BYTES = 48 << 20  # of waiting frames; older ones wait on disk, as JPEG
 JPEG_QUALITY = 95  # well above that of the videos made from them
+
+CHUNK_BYTES = 32 << 20  # a file is freed only when all of it has been taken
 
 
 @dataclass(eq=False)
@@ -42,7 +45,7 @@ class Shot:
 class FilmedOutput(EventOutput):
     """For each event, `show` is called with its frames in order, and then `end`."""
 
-    def hear(self, news: News) -> None:
+    def hear(self, news: EventUpdate) -> None:
         """The `EventBuffer` hears it for all of them."""
 
     @abstractmethod
@@ -64,7 +67,7 @@ class EventBuffer:
         self._held_bytes = 0
         self.fetch: Callable[[Picture], Picture] | None = None  # pixels, if frames come without
 
-    def hear(self, news: News, picture: Picture | None) -> None:
+    def hear(self, news: EventUpdate, picture: Picture | None) -> None:
         """Take the frame that brought the news, if any, and show all that has joined an event."""
         if picture:
             self._held.append(Shot(picture, news.boxes))
@@ -81,7 +84,7 @@ class EventBuffer:
             self._spool.put(cv2.imencode(".jpg", shot.picture.data, quality)[1].tobytes())
             self._spooled.append(Shot(replace(shot.picture, data=np.empty(0)), shot.seen))
 
-    def _play_settled(self, news: News) -> None:
+    def _play_settled(self, news: EventUpdate) -> None:
         for event in news.ended:
             self._play(event)
             for output in self._outputs:
@@ -127,3 +130,41 @@ class EventBuffer:
         data = cv2.imdecode(np.frombuffer(self._spool.peek(), np.uint8), cv2.IMREAD_UNCHANGED)
         self._spool.drop()
         return Shot(replace(shot.picture, data=data), shot.seen)
+
+
+class Spool:
+    def __init__(self, folder: Path):
+        self._folder = folder
+        self._entries: deque[tuple[IO[bytes], int, int]] = deque()  # a file, a start and a length
+
+    @property
+    def size(self) -> int:
+        """Of its files."""
+        ends = {id(file): start + length for file, start, length in self._entries}
+        return sum(ends.values())
+
+    def put(self, data: bytes) -> None:
+        file, start, length = self._entries[-1] if self._entries else (None, 0, 0)
+        start += length
+        if file is None or start > CHUNK_BYTES:
+            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            start = 0
+        self._entries.append((file, start, len(data)))
+        file.seek(start)
+        file.write(data)
+
+    def peek(self) -> bytes:
+        """The oldest entry."""
+        file, start, length = self._entries[0]
+        file.seek(start)
+        return file.read(length)
+
+    def drop(self) -> None:
+        """Forget the oldest entry."""
+        file = self._entries.popleft()[0]
+        if not self._entries or self._entries[0][0] is not file:
+            file.close()
+
+    def close(self) -> None:
+        while self._entries:
+            self.drop()

@@ -10,10 +10,10 @@ from bgsub.media.images import write_image
 from bgsub.outputs.base import Destination, FrameOutput, Job, Output, PiecewiseOutput
 from bgsub.outputs.drawing import draw_boxes
 from bgsub.outputs.event_buffer import FilmedOutput, Shot
-from bgsub.pipeline.analysis.result import Result
+from bgsub.outputs.result import Result
 from bgsub.scene.camera.mosaic import Mosaic
-from bgsub.scene.sizes import fitted, resample, size_of
-from bgsub.store.event_files import snapshot_name
+from bgsub.scene.geometry import fitted, resample, size_of
+from bgsub.store.names import snapshot_name
 from bgsub.tracking.records import Event
 
 PANORAMA_SECONDS = 2.0  # between looks at a camera that rests, in case of a cut

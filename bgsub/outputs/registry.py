@@ -5,7 +5,7 @@ from contextlib import suppress
 from pkgutil import resolve_name
 
 from bgsub.media.picture import Picture
-from bgsub.options.output_names import OUTPUT_CLASSES
+from bgsub.options.settings import OUTPUT_CLASSES
 from bgsub.outputs.base import (
     Destination,
     EventOutput,
@@ -17,9 +17,9 @@ from bgsub.outputs.base import (
 )
 from bgsub.outputs.event_buffer import EventBuffer, FilmedOutput
 from bgsub.outputs.pictures import Snapshots
+from bgsub.outputs.result import Result
 from bgsub.outputs.tables import Tables
-from bgsub.pipeline.analysis.result import Result
-from bgsub.tracking.records import News
+from bgsub.tracking.records import EventUpdate
 
 
 def output_class(name: str) -> type[Output]:
@@ -54,7 +54,7 @@ class Outputs:
         for output in self._of_frames:
             output.add(result)
 
-    def hear(self, news: News, picture: Picture | None = None) -> None:
+    def hear(self, news: EventUpdate, picture: Picture | None = None) -> None:
         """`picture` is that of the frame which brought the news. The last news has none."""
         if self._event_buffer:
             self._event_buffer.hear(news, picture)

@@ -7,9 +7,9 @@ from typing import NotRequired, TypedDict
 
 from bgsub.media.source import Source
 from bgsub.options.text_files import as_cell, as_listed
-from bgsub.options.times import clock_text, timecode
+from bgsub.options.values import clock_text, timecode
 from bgsub.outputs.base import EventOutput, Job
-from bgsub.tracking.records import Event, News, TrackRecord, centre_of
+from bgsub.tracking.records import Event, EventUpdate, TrackRecord, centre_of
 
 EVENT_COLUMNS = (
     *("event", "start_frame", "end_frame", "start_seconds", "end_seconds"),
@@ -130,7 +130,7 @@ class Tables(EventOutput):
         self._tables = self._events, self._boxes, self._tracks
         self._going_on: dict[TrackRecord, None] = {}  # tracks that have boxes, but no row yet
 
-    def hear(self, news: News) -> None:
+    def hear(self, news: EventUpdate) -> None:
         for (frame, time), event, box in news.rows:
             facts = *box.rectangle, box.area, box.record.number
             self._boxes.add(frame, time, event.number, *facts, *self._place(time))

@@ -7,12 +7,12 @@ from typing import ClassVar
 import cv2
 import numpy as np
 
-from bgsub.media.ffmpeg.writing.pieces import Piece, PieceWriter, join
-from bgsub.media.ffmpeg.writing.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
+from bgsub.media.ffmpeg.editing import Piece, PieceWriter, join
+from bgsub.media.ffmpeg.writer import BILEVEL, BROWSER, MOSTLY_STILL, TRANSPARENT, Encoding
 from bgsub.outputs.base import Destination, FrameOutput, Job, PiecewiseOutput
 from bgsub.outputs.drawing import around_grey, draw_boxes, draw_trails, marked
-from bgsub.pipeline.analysis.result import Result
-from bgsub.scene.sizes import fitted, resample
+from bgsub.outputs.result import Result
+from bgsub.scene.geometry import fitted, resample
 
 PANEL_WIDTH = 1280  # three of them make the widest video that common decoders play
 

@@ -1,4 +1,4 @@
-"""Pass alerts to a command or a function, without ever waiting for it."""
+"""What each kind of alert holds, and its delivery to a command or a function without waiting."""
 
 import json
 import os
@@ -13,11 +13,18 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 from typing import IO, Any
 
 from bgsub.errors import SettingsError, reason
 from bgsub.options.settings import Settings
+from bgsub.options.values import clock_text
+from bgsub.outputs.tables import EVENT_COLUMNS, PART_COLUMNS, SCORE_COLUMN, describe_event
+from bgsub.pipeline.analysis.analysis import Analysis
 from bgsub.runtime.stopping import wait_while
+from bgsub.store.names import clip_name, snapshot_name
+from bgsub.tracking.records import Event, EventUpdate
 
 MOST_WAITING = 1000  # alerts; a file can make them far faster than a camera does
 COMMAND_SECONDS = 30.0  # after which a command is killed, so that later alerts get through
@@ -27,6 +34,9 @@ HOLDING_FAILURES = 5  # after these, later alerts are tried too, in case only th
 LAST_ERROR_BYTES = 200  # of what a failed command printed, whose last line is shown
 
 Alert = dict[str, Any]  # the JSON object that a command reads, with the keys in docs/events.md
+
+_UNKNOWN_UNTIL_THE_END = ("end_frame", "end_seconds", "end_timecode", "end_clock", "duration")
+_OF_AN_EVENT = (*EVENT_COLUMNS, *PART_COLUMNS, *SCORE_COLUMN, "box", "snapshot", "clip")
 
 
 @dataclass(eq=False)
@@ -228,3 +238,70 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
             process.kill()
         else:
             os.killpg(process.pid, signal.SIGKILL)
+
+
+class Messages:
+    """`folder` holds the snapshots and clips, if any are written. `watch` names the `camera`."""
+
+    def __init__(self, analysis: Analysis, folder: Path | None, camera: str | None = None):
+        self._analysis = analysis
+        self._folder = folder
+        self._camera = camera
+        self._entered: set[str] = set()  # the zones of the open event that have been told of
+
+    def about(self, news: EventUpdate) -> list[Alert]:
+        """Of every kind, in the order in which things happened."""
+        activity = self._analysis.activity
+        alerts = []
+        for event in filter(None, (*news.ended, activity.timeline.current)):
+            if event in news.started:
+                alerts.append(self.describe(event, "start"))
+            for zone in activity.zones:
+                if zone in event.zones and zone not in self._entered:
+                    self._entered.add(zone)
+                    alerts.append(self.describe(event, "zone") | {"zone": zone})
+            if event in news.ended:
+                self._entered.clear()
+                alerts.append(self.describe(event, "end"))
+        return alerts
+
+    def describe(self, event: Event, kind: str) -> Alert:
+        source = self._analysis.source
+        folder = self._folder
+        alert = _heading(kind, source.name, self._camera)
+        alert |= describe_event(event, source, self._analysis.activity.zones)
+        box = event.clearest_box or event.peak_box
+        alert["box"] = dict(zip(("x", "y", "width", "height"), box, strict=True))
+        for key, name in (("snapshot", snapshot_name), ("clip", clip_name)):
+            alert[key] = os.path.abspath(folder / name(event.number)) if folder else None
+        if kind != "end":
+            alert |= dict.fromkeys((*_UNKNOWN_UNTIL_THE_END, "clip"))
+        return {key: None if value == "" else value for key, value in alert.items()}
+
+
+class Presence:
+    """Whether a stream has pictures. Each method returns the alert that is due, if one is."""
+
+    def __init__(self, name: str, camera: str | None = None):
+        self._name = name
+        self._camera = camera
+        self.is_lost = False
+
+    def lost(self, reason: str) -> list[Alert]:
+        was_lost = self.is_lost
+        self.is_lost = True
+        return [] if was_lost else [self.describe("lost", reason)]
+
+    def back(self) -> list[Alert]:
+        was_lost = self.is_lost
+        self.is_lost = False
+        return [self.describe("back", None)] if was_lost else []
+
+    def describe(self, kind: str, reason: str | None) -> Alert:
+        """An alert about the stream. It has an event's keys too, so that one script takes all."""
+        alert = _heading(kind, self._name, self._camera) | dict.fromkeys(_OF_AN_EVENT)
+        return alert | {"clock": clock_text(datetime.now().astimezone()), "reason": reason}
+
+
+def _heading(kind: str, name: str, camera: str | None) -> Alert:
+    return {"type": kind, "input": name} | ({"camera": camera} if camera else {})

@@ -2,26 +2,29 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from bgsub.media.picture import Picture
-from bgsub.options.times import clock_text
+from bgsub.media.source import Source
+from bgsub.options.values import clock_text, face_seconds, later_clock
 from bgsub.outputs.base import Job
 from bgsub.outputs.registry import Outputs
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource
-from bgsub.pipeline.analysis.result import Logged, Result
-from bgsub.pipeline.coverage import Coverage
+from bgsub.outputs.result import Logged, Result
+from bgsub.pipeline.analysis.analysis import Analysis
 from bgsub.pipeline.plan import Plan
 from bgsub.pipeline.summary import Highlights, Summary
 from bgsub.store.archive.archive import Archive
-from bgsub.store.fingerprint import stored_settings
 from bgsub.store.folder import belongs_to, drafted
-from bgsub.store.manifest import NAME, Manifest
-from bgsub.tracking.records import News
+from bgsub.store.manifest import NAME, Manifest, Recorded, stored_settings
+from bgsub.tracking.records import EventUpdate
 from bgsub.version import VERSION
 
 MOST_RESTARTS = 1000  # listed in run.json
 SHORTEST_GAP = 2.0  # seconds; a few lost frames are no gap in the recording
+
+MOST_SPANS = 1000  # in run.json; beyond that, the shortest gaps are closed
+CHECK_SECONDS = 60.0  # between looks at the clock, and by how much it must have been changed
 
 
 class Draft:
@@ -32,28 +35,28 @@ class Draft:
 
     def __init__(
         self,
-        analysed: AnalysedSource,
+        analysis: Analysis,
         plan: Plan,
         folder: Path,
         amend: Callable[[Manifest], Manifest],
         archive: Archive | None = None,
     ):
-        self._analysed = analysed
+        self._analysis = analysis
         self._plan = plan
         self._amend = amend
         self.folder = folder
-        source = analysed.source
-        analyser = analysed.analyser
+        source = analysis.source
+        analyser = analysis.analyser
         job = Job(
             folder,
             source,
-            analysed.threads,
+            analysis.threads,
             analyser.watched,
-            analysed.activity,
+            analysis.activity,
             analyser.plate,
             plan.settings,
             manifest=lambda: self.manifest(interrupted=source.is_stopped),
-            progress=analysed.progress,
+            progress=analysis.progress,
             kept_in=folder.parent if plan.action in ("add", "continue") else None,
             archive=archive,
             is_continued=plan.action == "continue",
@@ -61,16 +64,16 @@ class Draft:
         self.outputs = Outputs(job, plan.kinds)
         self.finds_events = any(kind.needs_events for kind in plan.kinds)
         if self.finds_events:
-            analysed.find_events(needs_silhouettes="report" in plan.outputs)
+            analysis.find_events(needs_silhouettes="report" in plan.outputs)
         self.highlights = Highlights(source)
         self.shares: list[Mapping[type, object]] = []  # of the sections that were done elsewhere
-        self._coverage = Coverage(source, max(analysed.activity.longest_step, SHORTEST_GAP))
+        self._coverage = Coverage(source, max(analysis.activity.longest_step, SHORTEST_GAP))
         self.frames = 0
         self.next_frame = 0  # its number
         self.next_time = 0.0
         self._first_time = 0.0
 
-    def add(self, frame: Result | Logged, news: News) -> None:
+    def add(self, frame: Result | Logged, news: EventUpdate) -> None:
         """Give a frame, and what it has settled, to the outputs."""
         picture = frame.picture
         self.hear(news, picture)
@@ -82,9 +85,9 @@ class Draft:
             self._first_time = picture.time
         self.frames += 1
         self.next_frame = picture.index + 1
-        self.next_time = picture.time + self._analysed.source.interval
+        self.next_time = picture.time + self._analysis.source.interval
 
-    def hear(self, news: News, picture: Picture | None = None) -> None:
+    def hear(self, news: EventUpdate, picture: Picture | None = None) -> None:
         self.outputs.hear(news, picture)
         self.highlights.hear(news)
 
@@ -100,9 +103,9 @@ class Draft:
 
     def manifest(self, interrupted: bool) -> Manifest:
         """What run.json should say of the run as it stands."""
-        source = self._analysed.source
-        diagnostics = self._analysed.analyser.diagnostics
-        activity = self._analysed.activity
+        source = self._analysis.source
+        diagnostics = self._analysis.analyser.diagnostics
+        activity = self._analysis.activity
         clock = source.clock
         own = Manifest(
             version=VERSION,
@@ -139,8 +142,8 @@ class Draft:
             complete=manifest.complete,
             warnings=tuple(manifest.warnings),
             events=events,
-            dropped_frames=self._analysed.source.dropped,
-            _details=self.highlights.details(self._analysed.activity.dropped, self._plan.outputs),
+            dropped_frames=self._analysis.source.dropped,
+            _details=self.highlights.details(self._analysis.activity.dropped, self._plan.outputs),
         )
 
 
@@ -150,3 +153,78 @@ def _listed_name(name: str, published: Sequence[str]) -> str | None:
     if is_folder:
         return name
     return next((one for one in reversed(published) if belongs_to(one, [name])), None)
+
+
+class Coverage:
+    """Frames that lie over `longest_step` seconds apart have a gap between them."""
+
+    def __init__(self, source: Source, longest_step: float):
+        self._source = source
+        self._longest_step = longest_step
+        self._frame_length = source.interval if source.interval <= longest_step else 0.0
+        self._closed: list[Recorded] = []
+        self._open: Recorded | None = None  # as it stood at the last look at the clock
+        self._last = 0.0
+
+    @property
+    def spans(self) -> list[Recorded]:
+        return [*self._closed, self._ended(self._open)] if self._open else []
+
+    def add(self, picture: Picture) -> None:
+        time = picture.time
+        span = self._open
+        if span is None:
+            self._open = self._moment(time)
+        elif picture.after_gap or time - self._last > self._longest_step:
+            self._begin_anew(span, time)
+        elif time - span["end"] >= CHECK_SECONDS:
+            by_clock = _gap(span, self._moment(time))
+            by_frames = time - span["end"]
+            if abs(by_clock - by_frames) > CHECK_SECONDS:
+                self._begin_anew(span, time)
+            else:
+                self._open = _extended(span, time)
+        self._last = time
+
+    def _begin_anew(self, span: Recorded, time: float) -> None:
+        self._closed = limit_spans([*self._closed, self._ended(span)])
+        self._open = self._moment(time)
+
+    def _ended(self, span: Recorded) -> Recorded:
+        return _extended(span, self._last + self._frame_length)
+
+    def _moment(self, time: float) -> Recorded:
+        clock = clock_text(self._source.locate(time).clock)
+        time = round(time, 3)
+        return Recorded(start=time, end=time, length=0.0, start_clock=clock, end_clock=clock)
+
+
+def limit_spans(spans: Sequence[Recorded]) -> list[Recorded]:
+    """At most `MOST_SPANS`. Once there are more, a tenth go, so that this is seldom needed."""
+    if len(spans) <= MOST_SPANS:
+        return list(spans)
+    gaps = sorted((abs(_gap(*pair)), at) for at, pair in enumerate(pairwise(spans)))
+    closed = {at for _, at in gaps[: len(spans) - MOST_SPANS * 9 // 10]}
+    kept = [spans[0]]
+    for at, span in enumerate(spans[1:]):
+        if at in closed:
+            last = kept[-1].copy()
+            last["end"] = span["end"]
+            last["end_clock"] = span["end_clock"]
+            last["length"] = round(last["length"] + span["length"], 3)
+            kept[-1] = last
+        else:
+            kept.append(span)
+    return kept
+
+
+def _extended(span: Recorded, time: float) -> Recorded:
+    length = round(time - span["start"], 3)
+    end_clock = later_clock(span["start_clock"], length)
+    return {**span, "end": round(time, 3), "length": length, "end_clock": end_clock}
+
+
+def _gap(before: Recorded, after: Recorded) -> float:
+    if before["end_clock"] and after["start_clock"]:
+        return face_seconds(after["start_clock"]) - face_seconds(before["end_clock"])
+    return after["start"] - before["end"]

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from bgsub.errors import InputError
-from bgsub.media.joining.order import parts_of
 from bgsub.media.listing import Holdings, holdings
 from bgsub.media.opening import Clip
+from bgsub.media.parts import parts_of
 from bgsub.media.source import Source
 from bgsub.store.folder import owned_names
 from bgsub.store.manifest import manifest_if_readable

@@ -6,21 +6,19 @@ from pathlib import Path
 from typing import Literal
 
 from bgsub.errors import OutputError, SettingsError
-from bgsub.media.joining.order import parts_of
 from bgsub.media.opening import Clip
+from bgsub.media.parts import parts_of
 from bgsub.options.addresses import is_stream
-from bgsub.options.output_names import OUTPUT_NAMES
-from bgsub.options.settings import Settings
+from bgsub.options.settings import OUTPUT_NAMES, Settings
 from bgsub.outputs.base import Output
 from bgsub.outputs.pictures import Snapshots
 from bgsub.outputs.registry import output_class
 from bgsub.runtime.deletion import Warrant
 from bgsub.store.archive.adoption import manifest_of_remains
-from bgsub.store.archive.names import JOURNAL
 from bgsub.store.archive.retention import check_limit
-from bgsub.store.fingerprint import fingerprint
 from bgsub.store.folder import belongs_to, files_named, is_whole, refuse_an_archive
-from bgsub.store.manifest import DamagedManifestError, Manifest, read_manifest
+from bgsub.store.manifest import DamagedManifestError, Manifest, fingerprint, read_manifest
+from bgsub.store.names import JOURNAL
 from bgsub.version import VERSION
 
 Action = Literal[

@@ -1,24 +1,41 @@
-"""The pages of a result folder, of a batch, or of the cameras of `bgsub watch`."""
+"""Make pages again from stored results: of a folder, a batch, or the cameras of `bgsub watch`."""
 
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from bgsub.errors import BgsubError, InputError, unexpected
+from bgsub.media.images import read_rgb
 from bgsub.options.settings import Settings
+from bgsub.outputs.pages import batch
+from bgsub.outputs.pages.batch import INDEX_NAME, TABLE_NAME
+from bgsub.outputs.pages.report import Heat, draw_background, outline, outlines
 from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
 from bgsub.outputs.pages.sheets import Catalogue
-from bgsub.pipeline.restoration import restore_data
-from bgsub.pipeline.watching.salvage import end_open_event
+from bgsub.pipeline.analysis.areas import watched_area, zone_areas
+from bgsub.pipeline.stream_folder import end_open_event
 from bgsub.runtime.notices import Notices
 from bgsub.runtime.stopping import stoppable
 from bgsub.store.archive.archive import Archive
 from bgsub.store.folder import check_outputs_replaceable, drafted, drafting, place
 from bgsub.store.manifest import NAME, Manifest, claim, read_manifest
-from bgsub.store.report.data import DATA, FOLDER, PAGE
-from bgsub.workers.batch import index
-from bgsub.workers.batch.folders import INDEX_NAME, TABLE_NAME
+from bgsub.store.report_data import (
+    ACTIVITY,
+    BACKGROUND,
+    DATA,
+    FOLDER,
+    PAGE,
+    ReportData,
+    Warn,
+    box_rows,
+    data_if_whole,
+    placed_cards,
+    read_old_page,
+)
 
 
 class Remade(NamedTuple):
@@ -45,12 +62,12 @@ def remake_pages(folder: Path) -> Remade:
 
 def _remake_batch(folder: Path, warnings: Notices) -> Path:
     with drafting(folder) as draft:
-        index.make_way_for_index(folder, [INDEX_NAME])
-        outcomes = index.read_outcomes(folder)
+        batch.make_way_for_index(folder, [INDEX_NAME])
+        outcomes = batch.read_outcomes(folder)
         own = {path.name for path in folder.iterdir()}
         done = [folder / one.folder for one in outcomes if one.frames and one.folder in own]
         _remake_each(done, warnings)
-        index.write_index_page(draft, folder, outcomes)
+        batch.write_index_page(draft, folder, outcomes)
     return folder / INDEX_NAME
 
 
@@ -112,3 +129,51 @@ def _remake_beside_files(
     with stoppable():
         place(draft / ".run", folder, [NAME])
         place(draft, folder, names)
+
+
+def restore_data(
+    files: ResultFiles, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
+) -> ReportData:
+    """Write it into the draft, with any pictures that the folder does not have yet."""
+    stored = data_if_whole(folder, warn)
+    data = stored or _with_areas(folder, manifest, warn)
+    data = replace(data, events=placed_cards(folder, stored, warn) if keeps_events else ())
+    data.write(files.draft)
+    for name, picture in read_old_page(folder).pictures.items():
+        if not files.find(name):
+            (files.draft / name).parent.mkdir(exist_ok=True)
+            (files.draft / name).write_bytes(picture)
+    if not files.find(BACKGROUND) and (plate := _plate(folder, warn)) is not None:
+        shown = draw_background(files.draft / BACKGROUND, plate, manifest.pixel_aspect)
+        if not files.find(ACTIVITY) and (folder / "boxes.csv").exists():
+            _heat_of_boxes(folder, manifest, warn).draw(files.draft / ACTIVITY, shown)
+    return data
+
+
+def _with_areas(folder: Path, manifest: Manifest, warn: Warn) -> ReportData:
+    shapes = {key: manifest.settings.get(key, ()) for key in ("region", "ignore", "zone")}
+    picture = str(folder / NAME), (manifest.width, manifest.height), manifest.pixel_aspect
+    try:
+        settings = Settings(**shapes)
+        watched = watched_area(settings, *picture)
+        zones = zone_areas(settings, *picture)
+    except BgsubError as error:
+        warn(str(error), "the report does not draw the regions and zones")
+        return ReportData()
+    return ReportData(zones=outlines(zones), watched=None if watched is None else outline(watched))
+
+
+def _plate(folder: Path, warn: Warn) -> np.ndarray | None:
+    path = folder / "background.png"
+    try:
+        return read_rgb(path) if path.exists() else None
+    except BgsubError as error:
+        warn(str(error), "the report has no background")
+        return None
+
+
+def _heat_of_boxes(folder: Path, manifest: Manifest, warn: Warn) -> Heat:
+    heat = Heat((manifest.width, manifest.height))
+    for box in box_rows(folder, warn):
+        heat.add([box.rectangle], small=None)
+    return heat

@@ -25,14 +25,19 @@ from bgsub.media.videofile import SEEK_FRAMES
 from bgsub.options.settings import Settings, with_absolute_paths
 from bgsub.outputs.base import Destination
 from bgsub.outputs.registry import shares_of
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource
+from bgsub.outputs.result import Logged
+from bgsub.pipeline.analysis.analysis import Analysis
 from bgsub.pipeline.analysis.areas import watched_area, zone_areas
-from bgsub.pipeline.analysis.result import Logged
-from bgsub.pipeline.analysis.sections import Findings, RecordingAnalyser, Section, SectionAnalyser
+from bgsub.pipeline.analysis.sections import (
+    RecordingAnalyser,
+    Section,
+    SectionAccount,
+    SectionAnalyser,
+)
 from bgsub.pipeline.draft import Draft
 from bgsub.pipeline.summary import Busiest, Highlights
-from bgsub.runtime.cores import frugal_libraries
 from bgsub.runtime.executor import Jobs, wait_for_ending
+from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.runtime.stopping import POLL_SECONDS, check_stop
 from bgsub.tracking.observation import Observer
@@ -50,7 +55,7 @@ class Delivery(NamedTuple):
     folder: Path
     frames: int
     pieces: dict[type, object]  # by the class of the output
-    findings: Findings
+    account: SectionAccount
     busiest: Busiest | None
     is_whole: bool
 
@@ -130,8 +135,8 @@ class SectionJob:
                 is_whole = True
             self._note(frames)
             pieces = {kind: share.close() for kind, share in shares.items()}
-            findings = analyser.findings()
-            return Delivery(folder, frames, pieces, findings, highlights.busiest(), is_whole)
+            account = analyser.account()
+            return Delivery(folder, frames, pieces, account, highlights.busiest(), is_whole)
 
     def _note(self, frames: int) -> None:
         """The count is renamed into place, so that it is never found empty."""
@@ -150,21 +155,21 @@ class SharedSections:
 
     def __init__(
         self,
-        analysed: AnalysedSource,
+        analysis: Analysis,
         whole: RecordingAnalyser,
         outputs: tuple[str, ...],
         draft: Draft,
         cluster: Executor | None,
     ):
-        self._analysed = analysed
+        self._analysis = analysis
         self._whole = whole
         self._draft = draft
         self._cluster = cluster
-        self._rereader = _Rereader(cast(Recording, analysed.source))
+        self._rereader = _Rereader(cast(Recording, analysis.source))
         draft.outputs.fetch_pictures_with(self._rereader.filled)
         self._folder = Path(os.path.abspath(draft.folder / FOLDER))
-        self._workers = min(analysed.threads, len(whole.sections))
-        cores = (whole.settings.threads or 1) if cluster else analysed.threads // self._workers
+        self._workers = min(analysis.threads, len(whole.sections))
+        cores = (whole.settings.threads or 1) if cluster else analysis.threads // self._workers
         # A function that is told of events may not pickle.
         settings = replace(with_absolute_paths(whole.settings), outputs=outputs, on_event=None)
         self._jobs = [
@@ -201,7 +206,7 @@ class SharedSections:
                     yield frame
                     check_stop()
         self._report_progress([])
-        self._analysed.warn_of_lapses()
+        self._analysis.warn_of_lapses()
 
     def close(self) -> None:
         self._rereader.close()
@@ -213,7 +218,7 @@ class SharedSections:
             wait([future], POLL_SECONDS)
 
     def _taken_in(self, delivery: Delivery) -> Iterator[Logged]:
-        self._whole.take_in(delivery.findings)
+        self._whole.take_in(delivery.account)
         self._draft.highlights.consider(delivery.busiest)
         self._draft.shares.append(delivery.pieces)
         return delivery.logged()
@@ -223,7 +228,7 @@ class SharedSections:
         # Those after one that has not begun have hardly begun, and there may be thousands.
         begun = takewhile(bool, (job.frames_done for job in undelivered))
         self._reported = max(self._reported, self._draft.frames + sum(begun))
-        self._analysed.progress("separating", self._reported, self._analysed.source.expected_frames)
+        self._analysis.progress("separating", self._reported, self._analysis.source.expected_frames)
 
 
 class _Rereader:

@@ -11,28 +11,27 @@ from bgsub.media.source import Outage
 from bgsub.options.addresses import is_stream, public_name
 from bgsub.options.settings import Settings
 from bgsub.outputs.registry import can_be_shared_out, output_class
+from bgsub.outputs.result import Logged, Result
 from bgsub.pipeline.alerts import Alerts, check_program
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource, check_stream
-from bgsub.pipeline.analysis.result import Logged, Result
+from bgsub.pipeline.analysis.analysis import Analysis, check_stream
 from bgsub.pipeline.analysis.sections import RecordingAnalyser
+from bgsub.pipeline.archiving import PublishAsItGoes
 from bgsub.pipeline.finding import warn_of_left_out
-from bgsub.pipeline.loop import Interrupted, run
+from bgsub.pipeline.loop import Interrupted, PublishAtTheEnd, run
 from bgsub.pipeline.plan import NO_SYNOPSIS, Plan, input_paths, plan_for, without_synopsis
-from bgsub.pipeline.policies import PublishAtTheEnd
 from bgsub.pipeline.sharing import SharedSections
+from bgsub.pipeline.stream_folder import StreamFolder, Supervision
 from bgsub.pipeline.summary import Summary
-from bgsub.pipeline.watching.keeper import Keeper, Onlooker
-from bgsub.pipeline.watching.stream_run import PublishAsItGoes
-from bgsub.runtime.cores import frugal_libraries
+from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.stopping import stoppable
-from bgsub.store.fingerprint import pictures_used
 from bgsub.store.folder import (
     check_inputs_spared,
     check_outputs_replaceable,
     clear_stale_drafts,
     drafting,
 )
+from bgsub.store.manifest import pictures_used
 
 
 def separate_into(
@@ -53,7 +52,7 @@ def separate_into(
     with (
         stoppable(),
         frugal_libraries(),
-        closing(AnalysedSource(clip, settings, _draws_background(settings), progress)) as analysed,
+        closing(Analysis(clip, settings, _draws_background(settings), progress)) as analysis,
         drafting(folder) as draft,
     ):
         plan = plan_for(clip, folder, settings)
@@ -62,21 +61,21 @@ def separate_into(
         check_inputs_spared(folder, plan.earlier, [*paths, *pictures_used(settings)])
         check_outputs_replaceable(folder, plan.names, plan.earlier)
         if not batch:
-            warn_of_left_out(analysed.source, clip, settings.join)
+            warn_of_left_out(analysis.source, clip, settings.join)
         clear_stale_drafts(draft)
-        with closing(Alerts(settings, analysed.source.warn)) as alerts, ExitStack() as stack:
-            policy = PublishAtTheEnd(analysed, plan, draft, alerts, paths, batch)
+        with closing(Alerts(settings, analysis.source.warn)) as alerts, ExitStack() as stack:
+            policy = PublishAtTheEnd(analysis, plan, draft, alerts, paths, batch)
             stack.callback(policy.draft.abort)
-            whole = analysed.analyser
+            whole = analysis.analyser
             if (
                 isinstance(whole, RecordingAnalyser)
                 and whole.is_cut
                 and can_be_shared_out(plan.outputs)
             ):
-                shared = SharedSections(analysed, whole, plan.outputs, policy.draft, cluster)
+                shared = SharedSections(analysis, whole, plan.outputs, policy.draft, cluster)
                 stack.callback(shared.close)
-                return _run_to_the_end(analysed, policy, shared.logged())
-            return _run_to_the_end(analysed, policy, analysed.signals, analysed.queue_depth)
+                return _run_to_the_end(analysis, policy, shared.logged())
+            return _run_to_the_end(analysis, policy, analysis.signals, analysis.queue_depth)
 
 
 def watch_into(
@@ -84,7 +83,7 @@ def watch_into(
     folder: Path,
     settings: Settings,
     progress: Progress,
-    onlooker: Onlooker | None = None,
+    supervision: Supervision | None = None,
 ) -> Summary:
     """The folder comes first: what an earlier run left undone must not wait for the camera."""
     check_stream(address, settings)
@@ -94,18 +93,18 @@ def watch_into(
     with stoppable(), frugal_libraries(), drafting(folder) as draft:
         plan = plan_for(address, folder, settings)
         plan.check(folder)
-        with closing(Keeper(address, plan, draft, onlooker)) as keeper:
-            keeper.recover()
+        with closing(StreamFolder(address, plan, draft, supervision)) as home:
+            home.recover()
             if wants_synopsis:
-                keeper.warnings.add(public_name(address), NO_SYNOPSIS)
+                home.warnings.add(public_name(address), NO_SYNOPSIS)
             check_inputs_spared(folder, plan.earlier, pictures_used(settings))
             if plan.action != "continue":  # a camera that starts again must not wait for its owner
                 check_outputs_replaceable(folder, plan.names, plan.earlier)
             try:
-                return _watch(address, settings, progress, plan, keeper)
+                return _watch(address, settings, progress, plan, home)
             except Exception as error:
-                keeper.settle_after(error)
-                keeper.alerts.drain()
+                home.settle_after(error)
+                home.alerts.drain()
                 raise
 
 
@@ -114,26 +113,26 @@ def _watch(
     settings: Settings,
     progress: Progress,
     plan: Plan,
-    keeper: Keeper,
+    home: StreamFolder,
 ) -> Summary:
-    analysed = AnalysedSource(
-        address, settings, _draws_background(settings), progress, keeper.expectation()
+    analysis = Analysis(
+        address, settings, _draws_background(settings), progress, home.expectation()
     )
-    with closing(analysed), ExitStack() as stack:
-        policy = PublishAsItGoes(analysed, plan, keeper)
+    with closing(analysis), ExitStack() as stack:
+        policy = PublishAsItGoes(analysis, plan, home)
         stack.callback(policy.draft.abort)
-        return _run_to_the_end(analysed, policy, analysed.signals, analysed.queue_depth)
+        return _run_to_the_end(analysis, policy, analysis.signals, analysis.queue_depth)
 
 
 def _run_to_the_end(
-    analysed: AnalysedSource,
+    analysis: Analysis,
     policy: PublishAtTheEnd | PublishAsItGoes,
     frames: Generator[Result | Logged | Outage, None, None],
     queue_depth: int = 0,
 ) -> Summary:
-    deque(run(analysed, frames, policy, queue_depth), maxlen=0)
+    deque(run(analysis, frames, policy, queue_depth), maxlen=0)
     summary = policy.summary()
-    if analysed.source.is_stopped:
+    if analysis.source.is_stopped:
         raise Interrupted(str(summary))
     return summary
 

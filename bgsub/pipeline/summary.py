@@ -10,13 +10,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.media.feeds.stream import Stream
 from bgsub.media.source import Source
-from bgsub.media.streams import Stream
-from bgsub.options.times import shown_clock, timecode
+from bgsub.options.values import shown_clock, timecode
 from bgsub.outputs.drawing import data_url, marked
-from bgsub.pipeline.analysis.result import Result
-from bgsub.scene.sizes import fitted
-from bgsub.tracking.records import News
+from bgsub.outputs.result import Result
+from bgsub.scene.geometry import fitted
+from bgsub.tracking.records import EventUpdate
 from bgsub.tracking.verdict import DROPPED
 
 LISTED_EVENTS = 5
@@ -165,7 +165,7 @@ class Highlights:
         frame = marked(result.image, background.shape[1::-1], result.watched, result.mask)
         return Busiest(self._share, thumbnail, (frame, background))
 
-    def hear(self, news: News) -> None:
+    def hear(self, news: EventUpdate) -> None:
         for event in news.ended[: LISTED_EVENTS - len(self._events)]:
             line = f"  {event.number}: {timecode(event.start.time)} to {timecode(event.end.time)}"
             place = self._source.locate(event.start.time)

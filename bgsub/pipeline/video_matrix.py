@@ -10,18 +10,18 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.matrix import to_matrix
-from bgsub.media.ffmpeg.writing.writer import BILEVEL, BROWSER
+from bgsub.media.ffmpeg.writer import BILEVEL, BROWSER
 from bgsub.media.opening import open_clip
 from bgsub.media.source import Source, Span
-from bgsub.options.times import timecode
+from bgsub.options.values import timecode
 from bgsub.outputs.base import Destination
 from bgsub.outputs.drawing import around_grey
 from bgsub.rpca.decomposition import Decomposition
-from bgsub.runtime.memory import available_bytes
+from bgsub.runtime.machine import available_bytes
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import usable_cores
+from bgsub.scene.geometry import Size, fitted, resample
 from bgsub.scene.planes import as_mask, disc, tone
-from bgsub.scene.sizes import Size, fitted, resample
 
 # At the peak, for each entry of M. The paper's algorithms also hold a multiplier, and end with
 # components that are as large as M.

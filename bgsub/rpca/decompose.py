@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bgsub.errors import InputError, SettingsError, quoted
-from bgsub.options.checks import check_number
+from bgsub.options.values import check_number
 from bgsub.rpca.decomposition import Decomposition, described
 from bgsub.rpca.inputs import as_matrix, total_among
 from bgsub.rpca.modes import automatic_split
-from bgsub.rpca.paper import GivenLambda, GivenSparsity, first_mu
 from bgsub.rpca.problem import Budget, Problem, Split
 from bgsub.rpca.singular import spectral_norm
-from bgsub.rpca.solver import Iteration, Rule, solve
+from bgsub.rpca.solver import GivenLambda, GivenSparsity, Iteration, Rule, first_mu, solve
 
 DROWNING_NOISE = 1e3  # times the largest entry
 SAFE_EXPONENT = 30  # entries within 2^-30 to 2^30 can be squared and summed in float32

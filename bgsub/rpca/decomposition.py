@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bgsub.errors import InputError
-from bgsub.rpca.exact.polish import DUST
+from bgsub.rpca.exact import DUST
 from bgsub.rpca.inputs import as_matrix
-from bgsub.rpca.noisy.levels import outlier_deviations
 from bgsub.rpca.problem import Split
+from bgsub.rpca.regression import outlier_deviations
 from bgsub.rpca.rows import split_rows
 from bgsub.rpca.solver import Iteration
 

@@ -1,4 +1,4 @@
-"""What the automatic mode is given, and what it finds."""
+"""What the automatic mode is given, what it finds, and whether the data bear that out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bgsub.rpca.regression import leverages_of
 from bgsub.rpca.solver import Iteration, State
 
 LEAST_SAMPLE = 1000  # rows
+
+SPARE_ENTRIES = 2  # any `rank` entries can be fitted, so a row with hardly more has proved nothing
+MOST_UNPROVEN = 0.05  # with this share of such rows, L is off by 15%
+FEWEST_UNPROVEN = 10  # rows; in a small matrix, fewer are no cause for doubt
+DOMINANT_LEVERAGE = 0.99  # the leverage of a column on which the others have next to no say
+COMMON_OUTLIERS = 0.05  # of the entries, from which every column is bound to have some
+CANCELLED = 1.5  # times M's norm: a larger L fits M only because S cancels it
+SAMPLED_ROWS = 2000  # are enough to measure these shares
+_ADVICE = "lengthen M's shorter side, or give the number of outliers as sparsity"
 
 
 class Split(NamedTuple):
@@ -68,3 +78,37 @@ class Problem(NamedTuple):
     def with_gaps(self) -> np.ndarray:
         """The matrix, with NaN where entries are missing."""
         return self.matrix if self.missing is None else np.where(self.missing, np.nan, self.matrix)
+
+
+def lack_of_evidence(problem: Problem, split: Split) -> str:
+    """What is in doubt, and what to try; empty if nothing is."""
+    some = slice(None, None, 1 + len(split.sparse) // SAMPLED_ROWS)
+    rank = split.vectors.shape[1]
+    matrix = problem.part(some).with_gaps()
+    is_outlier = split.sparse[some] != 0
+    is_known = ~np.isnan(matrix)
+    low_rank_norm = np.linalg.norm(split.low_rank[some][is_known])
+    if low_rank_norm > CANCELLED * np.linalg.norm(matrix[is_known]):
+        return f"L is far larger than M, and S cancels it; {_ADVICE}"
+    if split.row_noise is not None and 2 * is_outlier.sum() > is_known.sum():
+        return "S holds most entries, so it is not sparse; if the noise is known, give it as noise"
+    unproven = unproven_rows(matrix, split.sparse[some], rank)
+    if unproven.mean() > MOST_UNPROVEN and unproven.sum() >= FEWEST_UNPROVEN:
+        return (
+            f"M has so many outliers for its shorter side that {unproven.mean():.0%} of L is "
+            "a guess; lengthen that side"
+        )
+    leverages = leverages_of(split.vectors)
+    share = is_outlier.mean()
+    is_copied = (leverages > DOMINANT_LEVERAGE) & (is_outlier.mean(axis=0) < share / 2)
+    varies = np.fmax.reduce(matrix) > np.fmin.reduce(matrix)
+    if share > COMMON_OUTLIERS and (is_copied & varies).any():
+        return f"L copies a row or column of M, with any outliers in it; {_ADVICE}"
+    return ""
+
+
+def unproven_rows(matrix: np.ndarray, sparse: np.ndarray, rank: int) -> np.ndarray:
+    """Those with outliers, and hardly more inliers than any fit would have. NaN is missing."""
+    outliers = np.count_nonzero(sparse, axis=1)
+    inliers = np.count_nonzero(~np.isnan(matrix), axis=1) - outliers
+    return (outliers > 0) & (inliers <= rank + SPARE_ENTRIES)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bgsub.rpca.consensus import agreeing_entries, is_beyond_chance
 from bgsub.rpca.regression import (
     FLAT_DEVIATIONS,
     deviations,
@@ -30,6 +29,8 @@ MOST_PULL = 1e6  # which already holds a coefficient at 0; more could overflow
 
 # Given a matrix, its vectors and its columns' scales, it changes some rows' coefficients and noise.
 Mending = Callable[[np.ndarray, np.ndarray, np.ndarray | float, np.ndarray, np.ndarray], None]
+
+TRIALS = 500  # enough to draw a clean subset at rank 10 with a third of a row corrupted
 
 
 def split_rows(
@@ -233,3 +234,23 @@ class _Fitter:
 
     def _noise(self, sizes: np.ndarray) -> np.ndarray:
         return np.maximum(deviations(sizes, self._hidden), self._floor)
+
+
+def agreeing_entries(rows: np.ndarray, vectors: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each row, the most entries that one exact fit to a random subset of them comes near."""
+    draws = np.random.default_rng(0).random((TRIALS, len(vectors)))
+    subsets = draws.argsort(axis=1)[:, : vectors.shape[1]]
+    inverses = np.linalg.pinv(vectors[subsets])
+    best = np.empty(rows.shape, bool)
+    for index, row in enumerate(rows):
+        fits = np.einsum("tij,tj->ti", inverses, row[subsets])
+        agrees = np.abs(fits @ vectors.T - row) <= tolerance
+        best[index] = agrees[agrees.sum(axis=1).argmax()]
+    return best
+
+
+def is_beyond_chance(agreeing: np.ndarray, free: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Whether so many of the `free` entries would seldom agree in any trial, each by `chance`."""
+    from scipy.special import bdtrc  # slow to load, and seldom needed
+
+    return TRIALS * bdtrc(agreeing - 1, np.maximum(free, 0), chance) < 1

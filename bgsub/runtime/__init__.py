@@ -1,4 +1,1 @@
-"""How a run uses the machine: threads, signals, cores and progress bars.
-
-Start with `threads`, whose queues join the stages, then `signals`.
-"""
+"""How a run uses the machine: threads, processes, the flag that stops it, and its warnings."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.scene.geometry import IDENTITY, shift, size_of, travel, warped
 from bgsub.scene.planes import (
     BLUR,
     ROUNDING,
@@ -18,8 +19,6 @@ from bgsub.scene.planes import (
     square,
     steepness,
 )
-from bgsub.scene.sizes import size_of
-from bgsub.scene.warps import IDENTITY, shift, travel, warped
 
 CORNERS = 120  # enough to outvote those that lie on moving things
 FEWEST_CORNERS = 12  # four times as many as an affine warp needs

@@ -12,9 +12,8 @@ import numpy as np
 
 from bgsub.rpca.penalty import fraction_weight
 from bgsub.scene.align import CELL, FEWEST_CORNERS, edge_points, find_corners, to_bytes, track
+from bgsub.scene.geometry import IDENTITY, mapped, rescaled, size_of, warped
 from bgsub.scene.planes import BLUR, gradients, square
-from bgsub.scene.sizes import size_of
-from bgsub.scene.warps import IDENTITY, mapped, rescaled, warped
 
 LEVELS = 3  # each of half the size; the last reaches about 8 pixels from a guess
 STEPS = 4  # at most, on each level

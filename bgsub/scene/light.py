@@ -6,15 +6,40 @@ import cv2
 import numpy as np
 
 from bgsub.rpca.penalty import fraction, fraction_weight
-from bgsub.scene import response
-from bgsub.scene.planes import SAME_GAIN, SAME_LEVEL, quantile, reduced, resize
-from bgsub.scene.sizes import Size, size_of
+from bgsub.scene.geometry import Size, size_of
+from bgsub.scene.planes import (
+    SAME_GAIN,
+    SAME_LEVEL,
+    positive_part,
+    quantile,
+    reduced,
+    resize,
+    square,
+    tone,
+)
 
 THUMBNAIL_PIXELS = 1600
 LEAST_SHARE = 0.01  # of the picture; less is hardly seen in a thumbnail
 GAIN_DEGREE = 3  # follows a lamp's fall-off across a room, but not the shape of a person
 GAINS = (GAIN_DEGREE + 1) * (GAIN_DEGREE + 2) // 2
-LIGHT_TERMS = GAINS + len(response.TERMS)  # the coefficients before those of the basis
+
+LUMA, BLUE, RED = range(3)
+CONSTANT, LIT, BLUENESS, REDNESS, UPPER_HALF, HIGHLIGHTS = range(6)
+# The plane that each term changes, and the plane that it adds. Saved models keep this order.
+TERMS = (
+    (LUMA, CONSTANT),
+    (BLUE, LIT),
+    (RED, LIT),
+    (BLUE, CONSTANT),
+    (RED, CONSTANT),
+    (BLUE, BLUENESS),
+    (BLUE, REDNESS),
+    (RED, BLUENESS),
+    (RED, REDNESS),
+    (LUMA, UPPER_HALF),
+    (LUMA, HIGHLIGHTS),
+)
+LIGHT_TERMS = GAINS + len(TERMS)  # the coefficients before those of the basis
 # Residuals, as shares of the picture's contrast, at which a pixel's weight falls to a quarter.
 ANNEALING = (0.08, 0.04, 0.02, 0.02)
 LEAST_TRUST = 0.02  # under this mean, the foreground hides too much to measure the light
@@ -27,6 +52,12 @@ DIMMEST_GAIN = 0.05  # pictures are divided by the gain, so it is never taken to
 DIM_GAIN = 0.5  # below this, noise no longer falls with the light
 COMPONENT_TRUST = 0.5  # the least prior weight of a pixel that a component can redraw
 BLANK_LEVELS = 6  # a frame wholly within this of black or white shows nothing
+
+_CHANGED_PLANES, _ADDED_PLANES = np.transpose(TERMS)
+OFFSETS = [TERMS.index((plane, CONSTANT)) for plane in (LUMA, BLUE, RED)]
+KNEES = (0.5, 0.9)  # quantiles of the plate's luma, at which the curve may bend
+
+BURNT_LEVEL = 232  # short of 255, since a plate is a mean over samples in varied light
 
 
 @cache
@@ -70,11 +101,11 @@ class Subspace:
         self.plate = plate
         self.basis = np.empty((0, *plate.shape), np.float32) if basis is None else basis
         self.thumbnail = thumbnail(plate)
-        self._response = response.Response(self.thumbnail)
+        self._response = Response(self.thumbnail)
         self._level = self._response.tone.contrast
         self._terms = _gain_terms(size_of(self.thumbnail))
         gains = self._terms[:, None] * self.thumbnail
-        responses = response.terms(self._response.sources(self.thumbnail))
+        responses = terms(self._response.sources(self.thumbnail))
         components = thumbnail(self.basis)
         columns = np.concatenate([gains, responses, components])
         self._columns = columns.reshape(len(columns), -1)
@@ -151,7 +182,7 @@ class Subspace:
         starts = []
         for gain in (exposure, 1):
             start = self.neutral * gain
-            for term, gaps in zip(response.OFFSETS, seen - gain * known, strict=True):
+            for term, gaps in zip(OFFSETS, seen - gain * known, strict=True):
                 start[GAINS + term] = quantile(gaps, 0.5) / self._level
             starts.append(start)
         return starts
@@ -180,7 +211,7 @@ class Subspace:
     def render(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """L for these coefficients, clipped as a camera clips it, and the gain in it."""
         gain = self.gain(coefficients)
-        picture = response.added(self._sources, coefficients[GAINS:LIGHT_TERMS])
+        picture = added(self._sources, coefficients[GAINS:LIGHT_TERMS])
         picture += self.plate * gain
         for weight, component in zip(coefficients[LIGHT_TERMS:], self.basis, strict=True):
             picture += weight * component
@@ -194,6 +225,71 @@ class Subspace:
 
     def unlit(self, frame: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """The frame as it would look under the plate's light: gain and response undone."""
-        picture = frame - response.added(self._sources, coefficients[GAINS:LIGHT_TERMS])
+        picture = frame - added(self._sources, coefficients[GAINS:LIGHT_TERMS])
         picture /= self.gain(coefficients)
         return picture
+
+
+# What a camera adds to a picture besides a gain: offsets, a bent curve, and a white balance. Each
+# term adds a multiple of one plane that is made from the plate to one plane of the picture, so that
+# a frame's background stays linear in its coefficients.
+
+
+class Response:
+    """The terms for one plate, of which `small` is a thumbnail."""
+
+    def __init__(self, small: np.ndarray):
+        self.tone = tone(small[0])
+        self._knees = [quantile(small[0], share) for share in KNEES]
+
+    def sources(self, plate: np.ndarray) -> np.ndarray:
+        """The planes that terms add, for the plate at any size."""
+        luma, blue, red = plate
+        constant = np.full_like(luma, self.tone.contrast)
+        bends = [positive_part(luma - knee) for knee in self._knees]
+        return np.stack([constant, luma - self.tone.unlit, blue, red, *bends])
+
+
+def terms(sources: np.ndarray) -> np.ndarray:
+    """Each term as a picture."""
+    pictures = np.zeros((len(TERMS), 3, *sources.shape[1:]), np.float32)
+    for picture, (plane, source) in zip(pictures, TERMS, strict=True):
+        picture[plane] = sources[source]
+    return pictures
+
+
+def added(sources: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """The sum of the terms, each times its coefficient."""
+    mixing = np.zeros((3, len(sources)), np.float32)
+    mixing[_CHANGED_PLANES, _ADDED_PLANES] = coefficients
+    return np.tensordot(mixing, sources, 1)
+
+
+def _burnt(picture: np.ndarray) -> np.ndarray:
+    """Where red, green or blue is at its limit, near enough in any convention and order."""
+    luma, first, second = picture
+    # Roughly how far each lies above the luma, in the conversions from YUV to RGB.
+    red_or_blue = 1.6 * np.maximum(first, second)
+    green = -0.5 * (first + second)
+    return luma + np.maximum(red_or_blue, green) > BURNT_LEVEL
+
+
+def doubtful_area(plate: np.ndarray, background: np.ndarray, gain: np.ndarray) -> np.ndarray | None:
+    """Where L cannot be right: a highlight of unknown strength dimmed, or a colour burnt out."""
+    dimmed = gain < 1 - SAME_GAIN
+    lifted = gain > 1 + SAME_GAIN
+    if not (dimmed.any() or lifted.any()):
+        return None
+    area = (dimmed & _burnt(plate)) | (lifted & _burnt(background))
+    return cv2.dilate(area.view(np.uint8), square(3)) if area.any() else None
+
+
+def restore(unlit: np.ndarray, frame: np.ndarray, reference: np.ndarray) -> None:
+    """Copy the reference into `unlit` where the frame burnt out, and so came out too dark."""
+    np.copyto(unlit, reference, where=_burnt(frame) & (reference[0] > unlit[0]))
+
+
+def excused(frame: np.ndarray, background: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
+    """The background, with the frame's own pixels where they are what a highlight could be."""
+    could_be = (doubtful > 0) & ((frame[0] > background[0]) | _burnt(frame))
+    return np.where(could_be, frame, background)

@@ -10,11 +10,10 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.align import Aligner
+from bgsub.scene.geometry import Size, footprint, rescaled, size_of, size_within, warped
 from bgsub.scene.landmarks import Landmarks
 from bgsub.scene.light import DIMMEST_GAIN, Subspace
 from bgsub.scene.planes import Tone, without_rim
-from bgsub.scene.sizes import Size, size_of, size_within
-from bgsub.scene.warps import footprint, rescaled, warped
 
 NOISE_PLANES = 3  # see `judge.noise.energies`
 NATIVE_PIXELS = 125_000  # a frame of up to this many is judged at its own size

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.scene.sizes import Size, resample, size_of, size_within
+from bgsub.scene.geometry import Size, resample, size_of, size_within
 
 # From the limited range of video to the full range of these planes.
 ZEROS = (16, 128, 128)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bgsub.scene.geometry import size_of
 from bgsub.scene.planes import gradients, reduced, resize, tone
-from bgsub.scene.sizes import size_of
 
 PIXELS = 25_000  # about 160 x 120: fine enough for texture, coarse enough to average noise away
 BLOCK = 8

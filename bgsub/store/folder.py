@@ -1,9 +1,11 @@
 """A result folder: its lock and draft, and which of its files are bgsub's own."""
 
+import errno
 import itertools
 import logging
 import os
 import re
+import sys
 import unicodedata
 import uuid
 from collections import Counter
@@ -13,14 +15,14 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NoReturn
 
+from filelock import FileLock, Timeout
+
 from bgsub.errors import BgsubError, OutputError, reason
 from bgsub.runtime.deletion import Warrant, delete
 from bgsub.store import durable
 from bgsub.store.archive.journal import journal_names
-from bgsub.store.archive.names import CONTINUOUS, JOURNAL, MODEL
-from bgsub.store.event_files import event_of
-from bgsub.store.lock import locked
 from bgsub.store.manifest import NAME, Manifest, manifest_if_readable
+from bgsub.store.names import CONTINUOUS, JOURNAL, MODEL, event_of
 
 DRAFT_PREFIX = ".bgsub-draft-"
 HELD = "is open in another program, or read-only; close it there"
@@ -33,6 +35,9 @@ _IN_A_SUBFOLDER = re.compile(
 )
 
 logger = logging.getLogger(__name__)
+
+LOCK = ".bgsub-lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)  # as a share may say
 
 
 @contextmanager
@@ -270,3 +275,43 @@ def make_way(path: Path, sign: str, is_own_folder: bool, author: str = "bgsub") 
 def name_key(name: str) -> str:
     """The same for two names that Windows or macOS would take for one."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+class BusyError(OutputError):
+    """Another run holds the lock."""
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder's lock, or raise `BusyError`. On a share without locks it holds nothing."""
+    lock = _acquired(folder)
+    try:
+        yield
+    finally:
+        if sys.platform == "win32":  # it cannot delete an open file, which makes this order safe
+            lock.release()
+        with suppress(OSError):
+            delete(folder / LOCK)
+        lock.release()
+
+
+def is_locked(folder: Path) -> bool:
+    try:
+        if (folder / LOCK).exists():
+            _acquired(folder).release()
+    except OSError as error:
+        return isinstance(error, BusyError)
+    return False
+
+
+def _acquired(folder: Path) -> FileLock:
+    # A soft lock would outlast a power cut, and then keep a camera from starting.
+    lock = FileLock(folder / LOCK, blocking=False, thread_local=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise BusyError(f"{folder}: another bgsub is writing into this folder") from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+    return lock

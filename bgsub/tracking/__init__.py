@@ -1,0 +1,1 @@
+"""From masks to tracks and events, as tables with a row for each object."""

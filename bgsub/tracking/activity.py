@@ -8,12 +8,12 @@ import numpy as np
 
 from bgsub.options.settings import Settings
 from bgsub.scene.blob import Blob
-from bgsub.scene.warps import mapped
+from bgsub.scene.geometry import mapped
 from bgsub.tracking import bbox
 from bgsub.tracking.evidence import Evidence, Weather, weightier_neighbours
 from bgsub.tracking.observation import Observation
 from bgsub.tracking.pairing import assign
-from bgsub.tracking.records import Box, Moment, News, TrackRecord
+from bgsub.tracking.records import Box, EventUpdate, Moment, TrackRecord
 from bgsub.tracking.timeline import TimedBoxes, Timeline
 from bgsub.tracking.tracks import Detections
 from bgsub.tracking.verdict import TIME_SLACK, Measures, Verdict, shortest_track, verdict
@@ -54,9 +54,9 @@ class Activity:
         self.track_count = 0
         self.dropped: Counter[str] = Counter()
 
-    def add(self, observation: Observation) -> News:
+    def add(self, observation: Observation) -> EventUpdate:
         """Take in a frame, and return what it has settled."""
-        news = News()
+        news = EventUpdate()
         now = Moment(observation.frame, observation.time)
         if observation.camera_step is not None:
             self._follow_camera(observation.camera_step)
@@ -78,9 +78,9 @@ class Activity:
         news.silhouette = observation.silhouette
         return news
 
-    def finish(self) -> News:
+    def finish(self) -> EventUpdate:
         """End every track and event, as at the end of the input."""
-        news = News()
+        news = EventUpdate()
         ended = [self._records[row] for row in self._rows.values()]
         gone = list(self._rows.values())
         self._rows = {}
@@ -175,7 +175,7 @@ class Activity:
                 record.largest_box = x, y, width, height
             record.watched_at = observation.time
 
-    def _conclude(self, rows: list[int], news: News) -> list[TrackRecord]:
+    def _conclude(self, rows: list[int], news: EventUpdate) -> list[TrackRecord]:
         """Give tracks that have ended their final verdict, and drop them. Returns the admitted."""
         if not rows:
             return []

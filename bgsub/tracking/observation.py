@@ -9,12 +9,11 @@ import cv2
 import numpy as np
 
 from bgsub.scene.blob import Blob, Place, place_of
+from bgsub.scene.geometry import Size, fitted, resample
 from bgsub.scene.judge.decision import CUT
-from bgsub.scene.judge.ghosts import is_ghost
-from bgsub.scene.judge.shadows import is_light
+from bgsub.scene.judge.ghosts import is_ghost, is_light
 from bgsub.scene.model import Reading
 from bgsub.scene.planes import BLUR, ROUNDING, Tone, above
-from bgsub.scene.sizes import Size, fitted, resample
 from bgsub.tracking.tracks import Detections
 
 SILHOUETTE_WIDTH = 320

@@ -3,17 +3,23 @@
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.tracking.course import Course
+from bgsub.tracking import bbox
 from bgsub.tracking.observation import PixelTests
-from bgsub.tracking.profile import Profile
 
 TRAIL_POINTS = 50  # recent centres, for drawing
 
 Rectangle = tuple[int, int, int, int]  # x, y, width and height
+
+COURSE_SECONDS = 1.0  # to either side: about two strides, or the time to pass behind a post
+MOST_SHIFT = 0.5  # of its size, for each edge, since a thing that darts about has no such course
+
+FIRST_STEP = 1.0  # seconds
+MOST_STEPS = 200  # beyond which the step is doubled
 
 
 def centre_of(rectangle: Rectangle) -> tuple[int, int]:
@@ -24,6 +30,40 @@ def centre_of(rectangle: Rectangle) -> tuple[int, int]:
 class Moment(NamedTuple):
     frame: int
     time: float
+
+
+class Course:
+    """One track's boxes in the frames that are still open, and in the second before those."""
+
+    def __init__(self) -> None:
+        self._boxes: deque[tuple[float, ...]] = deque()  # the time, and then the four edges
+
+    def add(self, time: float, left: int, top: int, width: int, height: int) -> None:
+        self._boxes.append((time, left, top, left + width, top + height))
+
+    def settle(self, time: float) -> None:
+        """No box before this time will be asked for."""
+        while self._boxes and self._boxes[0][0] <= time - COURSE_SECONDS:
+            self._boxes.popleft()
+
+    def box_at(self, time: float) -> tuple[int, int, int, int]:
+        """x, y, width and height at the last settled time, by a line fitted to each edge."""
+        near = np.array(list(takewhile(lambda one: one[0] < time + COURSE_SECONDS, self._boxes)))
+        offsets = near[:, 0] - time
+        boxes = near[:, 1:]
+        weights = 1 - abs(offsets) / COURSE_SECONDS
+        weights /= weights.sum()
+        middle = weights @ offsets
+        leverage = weights * (offsets - middle)
+        speeds = leverage @ boxes / (leverage @ offsets + 1e-9)
+        fitted = weights @ boxes - speeds * middle
+
+        seen = boxes[abs(offsets).argmin()]
+        slack = MOST_SHIFT * np.tile(abs(bbox.sides(fitted)), 2)
+        fitted = fitted.clip(seen - slack, seen + slack)
+        # No edge goes where it has not been, such as out of the picture.
+        left, top, right, bottom = np.rint(fitted.clip(boxes.min(axis=0), boxes.max(axis=0)))
+        return int(left), int(top), int(max(right - left, 1)), int(max(bottom - top, 1))
 
 
 @dataclass(eq=False)
@@ -88,6 +128,25 @@ class Box(NamedTuple):
         return Box(self.record, x, y, width, height, min(self.area, width * height), self.zones)
 
 
+class Profile:
+    def __init__(self) -> None:
+        self._step = FIRST_STEP
+        self._areas: list[int] = []  # the largest in each step
+
+    def add(self, seconds: float, area: int) -> None:
+        """`seconds` count from the event's start."""
+        while seconds / self._step >= MOST_STEPS:
+            self._areas = [max(self._areas[at : at + 2]) for at in range(0, len(self._areas), 2)]
+            self._step *= 2
+        step = int(seconds / self._step)
+        self._areas += [0] * (step + 1 - len(self._areas))
+        self._areas[step] = max(self._areas[step], area)
+
+    def up_to(self, seconds: float) -> list[int]:
+        steps = min(int(seconds / self._step) + 1, MOST_STEPS)
+        return (self._areas + [0] * steps)[:steps]
+
+
 @dataclass(eq=False)
 class Event:
     """`start` and `end` are its first and last frames, padding included."""
@@ -112,7 +171,7 @@ class Event:
 
 
 @dataclass
-class News:
+class EventUpdate:
     """What one frame has settled. An event that ends comes before one that starts."""
 
     rows: list[tuple[Moment, Event, Box]] = field(default_factory=list)

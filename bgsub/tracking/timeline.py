@@ -7,8 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.options.settings import Settings, seconds
-from bgsub.tracking.course import COURSE_SECONDS
-from bgsub.tracking.records import Box, Event, Moment, News, TrackRecord, centre_of
+from bgsub.tracking.records import (
+    COURSE_SECONDS,
+    Box,
+    Event,
+    EventUpdate,
+    Moment,
+    TrackRecord,
+    centre_of,
+)
 from bgsub.tracking.verdict import TIME_SLACK
 
 # The longest that a frame waits for the verdict on its tracks. An event cannot begin earlier than
@@ -62,7 +69,7 @@ class Timeline:
         earliest = self.settled_until - self._padding
         return min(earliest, self.current.end.time) if self.current else earliest
 
-    def add(self, frame: TimedBoxes, admitted: list[TrackRecord], news: News) -> None:
+    def add(self, frame: TimedBoxes, admitted: list[TrackRecord], news: EventUpdate) -> None:
         """`admitted` are the tracks that have just come to count."""
         self._waiting.append(frame)
         if admitted and self._is_live:
@@ -70,7 +77,7 @@ class Timeline:
         while self._waiting and not self._must_wait(self._waiting[0], frame.moment.time):
             self._settle(self._waiting.popleft(), news)
 
-    def finish(self, news: News) -> None:
+    def finish(self, news: EventUpdate) -> None:
         """Nothing more will come to count in the frames so far."""
         while self._waiting:
             self._settle(self._waiting.popleft(), news)
@@ -88,7 +95,7 @@ class Timeline:
             return False
         return any(record.is_shown for record in pending)
 
-    def _open_at_once(self, news: News) -> None:
+    def _open_at_once(self, news: EventUpdate) -> None:
         """An alert must not wait for the verdicts on other objects."""
         if self.current:
             return
@@ -97,7 +104,7 @@ class Timeline:
         for frame in self._waiting:
             self._extend(frame, news)
 
-    def _settle(self, frame: TimedBoxes, news: News) -> None:
+    def _settle(self, frame: TimedBoxes, news: EventUpdate) -> None:
         for box in frame.boxes:
             box.record.course.settle(frame.moment.time)
         self._cut_if_too_long(frame, news)
@@ -111,7 +118,7 @@ class Timeline:
         while self._lead[0].time < frame.moment.time - self._padding - TIME_SLACK:
             self._lead.popleft()
 
-    def _cut_if_too_long(self, frame: TimedBoxes, news: News) -> None:
+    def _cut_if_too_long(self, frame: TimedBoxes, news: EventUpdate) -> None:
         event = self.current
         now = frame.moment
         if not (event and frame.counted and event.end < now):
@@ -121,7 +128,7 @@ class Timeline:
             self._close(news)
             self._lead.clear()
 
-    def _extend(self, frame: TimedBoxes, news: News) -> None:
+    def _extend(self, frame: TimedBoxes, news: EventUpdate) -> None:
         """Let the open event take in a frame, or open one for it. A frame may be given twice."""
         now = frame.moment
         counted = frame.counted
@@ -142,20 +149,20 @@ class Timeline:
                 event.objects += 1
                 box.record.event = event.number
 
-    def _open(self, first: Moment, news: News) -> Event:
+    def _open(self, first: Moment, news: EventUpdate) -> Event:
         padded = (one for one in self._lead if one.time >= first.time - self._padding - TIME_SLACK)
         self.count += 1
         self.current = Event(self.count, next(padded, first), first, first.time)
         news.started.append(self.current)
         return self.current
 
-    def _close(self, news: News) -> None:
+    def _close(self, news: EventUpdate) -> None:
         if self.current:
             news.ended.append(self.current)
             self.current = None
 
 
-def _add_boxes(event: Event, frame: TimedBoxes, news: News) -> None:
+def _add_boxes(event: Event, frame: TimedBoxes, news: EventUpdate) -> None:
     counted = [box.mended(frame.moment.time) for box in frame.counted]
     counted.sort(key=lambda box: box.record.number or 0)
     if counted:

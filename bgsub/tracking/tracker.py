@@ -8,9 +8,17 @@ import numpy as np
 
 from bgsub.scene.blob import Blob, Place, place_of
 from bgsub.scene.judge.decision import EVEN_ODDS
-from bgsub.tracking import bbox, outlines
+from bgsub.tracking import bbox
 from bgsub.tracking.appearance import Appearances
-from bgsub.tracking.pairing import HIDDEN_SECONDS, MOST_UNLIKE, Pairing
+from bgsub.tracking.pairing import (
+    HIDDEN_SECONDS,
+    MOST_UNLIKE,
+    Pairing,
+    figures,
+    fitted_into,
+    gathered,
+    stacked,
+)
 from bgsub.tracking.tracks import FEWEST_SIGHTINGS, Detections, Tracks
 
 TOGETHER_SECONDS = 6.0  # two objects in one outline are kept apart for this long at most
@@ -71,7 +79,7 @@ class Tracker:
             self._interval = time - self._frame_time
         self._frame_time = time
         self._time += self._interval
-        strong = [figure for part in strong for figure in outlines.figures(part)]
+        strong = [figure for part in strong for figure in figures(part)]
         blobs = [*strong, *weak]
         found = Detections.blank()
         faint = {}
@@ -127,9 +135,9 @@ class Tracker:
                 kept = self._in_their_own_right(rows, pairing)
                 absorbed += [row for row in rows if row not in kept]
                 if len(kept) > 1:
-                    placed = outlines.fitted_into(pairing.expected[kept], boxes[column])
+                    placed = fitted_into(pairing.expected[kept], boxes[column])
                     placed = appearances.placed(placed, self.tracks.portrait[kept])
-                    placed = outlines.fitted_into(placed, boxes[column])
+                    placed = fitted_into(placed, boxes[column])
                     areas = bbox.areas(placed)
                     for row, box, share in zip(kept, placed, areas / areas.sum(), strict=True):
                         matches[row] = _Match(row, box, [column], share)
@@ -137,7 +145,7 @@ class Tracker:
             if row not in matches and row not in absorbed:
                 matches[row] = _Match(row, bbox.around(boxes, own), own)
         unowned = [column for column in range(len(blobs)) if column not in pairing.owners]
-        groups = outlines.gathered(boxes, [column for column in unowned if column < strong])
+        groups = gathered(boxes, [column for column in unowned if column < strong])
         groups += [[column] for column in unowned if column >= strong]
         numbered = enumerate(groups, len(self.tracks))
         new = [_Match(row, bbox.around(boxes, group), group) for row, group in numbered]
@@ -203,7 +211,7 @@ class Tracker:
     def _is_limb(self, row: int, other: int, pairing: Pairing) -> bool:
         """Whether a track is a small part of another, just above or below it."""
         is_small = 2 * pairing.areas[row] < pairing.areas[other]
-        if not (is_small and outlines.stacked(pairing.expected[row], pairing.expected[other])):
+        if not (is_small and stacked(pairing.expected[row], pairing.expected[other])):
             return False
         # Someone distant who passes behind someone near goes their own way. A flag does not.
         both = self.tracks.take([row, other])

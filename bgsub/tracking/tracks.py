@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bgsub.scene.warps import mapped
+from bgsub.scene.geometry import mapped
 from bgsub.tracking import bbox
 from bgsub.tracking.appearance import CELLS
 from bgsub.tracking.table import Column, Table

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import bgsub
-from bgsub.media.clock.names import moments_in, without_dates
-from bgsub.options.times import clock_text
+from bgsub.media.clock import moments_in, without_dates
+from bgsub.options.values import clock_text
 from tests.helpers import crossing, ffmpeg, record, table
 from tests.media.test_stills import save_dated
 

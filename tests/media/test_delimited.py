@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from bgsub.errors import InputError
-from bgsub.media.matrices.delimited import parse_table
-from bgsub.media.matrices.files import read_matrix
+from bgsub.media.delimited import parse_table
+from bgsub.media.matrices import read_matrix
 
 MATRIX = [[1.5, -2, 3], [4, np.nan, 1200.25]]
 SAVED = {

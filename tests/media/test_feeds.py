@@ -15,12 +15,10 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.media.clock import pacing
-from bgsub.media.clock.pacing import Arrival, Pacer
-from bgsub.media.feeds import connection
-from bgsub.media.feeds.relay import Relay
-from bgsub.media.feeds.thinning import most_dispensable
-from bgsub.media.feeds.web import Web
+from bgsub.media.feeds import connection, timing
+from bgsub.media.feeds.relay import Relay, Web
+from bgsub.media.feeds.stream import most_dispensable
+from bgsub.media.feeds.timing import Arrival, Pacer
 from bgsub.media.ffmpeg.process import Ffmpeg
 from bgsub.media.picture import Picture
 from tests.helpers import FRAMES, H264, ffmpeg, record
@@ -68,7 +66,7 @@ def test_frames_that_queued_are_told_from_a_pause(has_queued, monkeypatch):
             now = 10 if 5 <= at < 10 else at
             yield at
 
-    monkeypatch.setattr(pacing.time, "monotonic", lambda: now)
+    monkeypatch.setattr(timing.time, "monotonic", lambda: now)
     times = [pacer.by_arrival(arrival) for _, arrival in pacer.watch(frames())]
     assert times == pytest.approx(filmed, abs=0.35)
 

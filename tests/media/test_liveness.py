@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.media import streams
-from bgsub.media.feeds import connection
+from bgsub.media.feeds import connection, stream
 from bgsub.media.feeds.playlist import DEAD_LINKS, Playlists
 from tests.helpers import FRAMES, H264, ffmpeg, record
 from tests.media.web import serving
@@ -182,13 +181,13 @@ def between_key_frames(video):
 
 
 def test_a_camera_is_alive_while_its_video_arrives(between_key_frames, monkeypatch):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 1)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 1)
     with serving(between_key_frames) as address:
         assert len(list(bgsub.stream(f"{address}/cam.ts", live=True, end=0.2))) == 5
 
 
 def test_video_that_never_gives_a_picture_is_given_up(between_key_frames, monkeypatch):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 1)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 1)
     monkeypatch.setattr(connection, "KEY_FRAME_SECONDS", 0)
     with (
         serving(between_key_frames) as address,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.media.joining.joined import Joined
+from bgsub.media.joining import Joined
 from bgsub.media.source import Span
 from bgsub.media.videofile import VideoFile
 from tests.helpers import crossing, decode, encode, ffmpeg, table, timestamps

@@ -13,7 +13,7 @@ import imageio_ffmpeg
 import pytest
 
 import bgsub
-from bgsub.media import streams
+from bgsub.media.feeds import stream
 from tests.helpers import H264, error_line, ffmpeg, posix_only, record, start, wait_for
 
 pytestmark = posix_only
@@ -97,7 +97,7 @@ def camera(launch, video, tmp_path):
 
 @pytest.mark.parametrize("protocol", ["rtsp", "rtmp", "hls", "srt"])
 def test_a_camera_whose_key_frames_are_far_apart(protocol, camera, tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 1)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 1)
     urls, send = camera
     send(keys_apart=125)
     wait_for(lambda: "is publishing" in (tmp_path / "server.log").read_text())
@@ -157,7 +157,7 @@ def web(tmp_path):
 
 
 def test_long_segments_are_waited_for_and_not_replayed(web, long_video, tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 0.5)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 0.5)
     in_segments = "-g", 100, "-f", "segment", "-segment_time", 4
     ffmpeg("-i", long_video, "-t", 12, *H264, *in_segments, tmp_path / "%d.ts")
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 import bgsub
-from bgsub.media import streams
+from bgsub.media.feeds import stream
 from bgsub.media.images import read_rgb
 from bgsub.options.addresses import public_name, stream_tag, with_escaped_login, without_secrets
 from tests.helpers import (
@@ -79,7 +79,7 @@ def camera(*sessions, interval=0.02):
 def test_reconnects_then_gives_up_and_never_shows_the_password(
     ending, jpegs, cli, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 3)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 3)
     with camera((jpegs, ending), (jpegs, "die")) as url:
         done = cli("separate", "--live", url, "--reconnect", "2")
     [folder] = tmp_path.iterdir()
@@ -92,7 +92,7 @@ def test_reconnects_then_gives_up_and_never_shows_the_password(
 
 @pytest.mark.parametrize("ending", ["die", "stall"])
 def test_an_rtsp_camera_that_asks_for_a_password(ending, video, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "SILENCE_SECONDS", 3)
+    monkeypatch.setattr(stream, "SILENCE_SECONDS", 3)
     with rtsp_camera(video, f"admin:{PASSWORD}", ending, "die") as url:
         done = cli("separate", "--live", url, "--reconnect", "2")
         refused = cli("separate", "--live", url.replace("admin", "guest"), "-o", "refused")
@@ -114,7 +114,7 @@ def test_an_outage_ends_the_event_at_once_and_is_told(jpegs, tmp_path):
 
 
 def test_frames_that_come_too_fast_are_dropped_and_counted(jpegs, tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "BACKLOG_FRAMES", 2)
+    monkeypatch.setattr(stream, "BACKLOG_FRAMES", 2)
     with camera((jpegs * 2, "die"), interval=0.045) as url:
         summary = bgsub.separate(
             url, tmp_path, live=True, reconnect=0, progress=lambda *report: time.sleep(0.12)

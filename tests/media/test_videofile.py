@@ -9,7 +9,7 @@ import pytest
 
 import bgsub
 from bgsub.media.ffmpeg.decoding import DecoderLog, Stamp, without_wild_times
-from bgsub.media.ffmpeg.probe import probe
+from bgsub.media.ffmpeg.index import probe
 from tests.helpers import (
     FRAMES,
     H264,

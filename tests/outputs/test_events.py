@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.outputs import event_buffer, spool
+from bgsub.outputs import event_buffer
 from tests.helpers import H264, decode, encode, ffmpeg, staged, table, timestamps
 from videos.scenery import filmed
 
@@ -103,7 +103,7 @@ def test_with_no_events_there_is_no_digest(cli, tmp_path):
 
 def test_frames_that_wait_on_disk_come_out_the_same(visits, tmp_path, monkeypatch):
     monkeypatch.setattr(event_buffer, "HELD_BYTES", 0)
-    monkeypatch.setattr(spool, "CHUNK_BYTES", 20_000)
+    monkeypatch.setattr(event_buffer, "CHUNK_BYTES", 20_000)
     bgsub.separate(
         encode(tmp_path / "in.mp4", visits, rate=10), tmp_path, outputs="clips", padding=0.5
     )

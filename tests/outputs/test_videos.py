@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.options.output_names import OUTPUT_NAMES
+from bgsub.options.settings import OUTPUT_NAMES
 from tests.helpers import (
     FRAMES,
     H264,

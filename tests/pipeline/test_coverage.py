@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 from bgsub.media.picture import Picture
 from bgsub.media.source import Location
-from bgsub.pipeline.coverage import MOST_SPANS, Coverage
+from bgsub.pipeline.draft import MOST_SPANS, Coverage
 
 START = datetime(2026, 3, 29, 1)
 

@@ -7,13 +7,13 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.pipeline.analysis.recorded import file_analyser
+from bgsub.pipeline.analysis import recorded
 from tests.helpers import crossing
 
 
 @pytest.fixture
 def always_helped(monkeypatch):
-    monkeypatch.setattr(file_analyser, "HELPED_PIXELS", 0)
+    monkeypatch.setattr(recorded, "HELPED_PIXELS", 0)
 
 
 def test_a_helper_changes_no_pixel(always_helped):

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.media.ffmpeg.writing.writer import VideoWriter
-from bgsub.pipeline.watching import salvage
-from bgsub.store.archive.outbox import Outbox
+from bgsub.media.ffmpeg.writer import VideoWriter
+from bgsub.pipeline import stream_folder
+from bgsub.store.archive.archive import Outbox
 from tests.helpers import (
     H264,
     contents,
@@ -197,7 +197,9 @@ def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
     told = []
     original = VideoWriter.write
     monkeypatch.setattr(VideoWriter, "write", write)
-    monkeypatch.setattr(salvage, "assemble", lambda *parts, **options: "No space left on device")
+    monkeypatch.setattr(
+        stream_folder, "assemble", lambda *parts, **options: "No space left on device"
+    )
     with serving({"/cam": busy_feed}) as address, pytest.raises(bgsub.OutputError):
         bgsub.separate(f"{address}/cam", tmp_path, live=True, on_event=told.append)
     assert len(table(tmp_path / "events.csv")) == 1 and len(timestamps(told[1]["clip"])) > 2 * RATE

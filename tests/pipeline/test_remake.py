@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bgsub
-from bgsub.store.lock import locked
+from bgsub.store.folder import locked
 from tests.helpers import contents, crossing, encode, error_line, record
 
 pytestmark = pytest.mark.usefixtures("shared_start")

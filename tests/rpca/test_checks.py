@@ -3,8 +3,8 @@ import pytest
 
 import bgsub
 from benchmarks.problems import gaussian_problem, relative_error
-from bgsub.rpca.noisy.checks import doubt_about
 from bgsub.rpca.noisy.factors import Factors
+from bgsub.rpca.noisy.search import doubt_about
 
 
 def test_a_component_that_was_left_out_shows_in_the_residual():

@@ -9,7 +9,7 @@ import threading
 import pytest
 
 import bgsub
-from bgsub.media.ffmpeg.writing.writer import VideoWriter
+from bgsub.media.ffmpeg.writer import VideoWriter
 from tests.helpers import FRAMES, crossing, posix_only, record, timestamps
 
 pytestmark = posix_only

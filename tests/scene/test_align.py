@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bgsub.scene.align import Aligner
-from bgsub.scene.warps import mapped, shift, warped
+from bgsub.scene.geometry import mapped, shift, warped
 from tests.helpers import CROSSING, FRAMES, f_measure, masks_of, staged
 from videos.scenery import filmed
 

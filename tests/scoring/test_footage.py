@@ -7,7 +7,7 @@ import pytest
 
 import bgsub
 from benchmarks.masks import clips_in, score
-from bgsub.scoring.evaluation import evaluate
+from bgsub.scoring import evaluate
 from tests.helpers import table
 
 pytestmark = pytest.mark.usefixtures("footage")

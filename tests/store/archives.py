@@ -3,13 +3,12 @@
 from contextlib import closing, contextmanager
 
 import bgsub
-from bgsub.options.times import later_clock
+from bgsub.options.values import later_clock
 from bgsub.pipeline.plan import plan_for
 from bgsub.runtime.deletion import Warrant
 from bgsub.runtime.notices import Notices
 from bgsub.store.archive.archive import Archive
-from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.journal import Ended
+from bgsub.store.archive.journal import Checkpoint, Ended
 from bgsub.store.folder import drafted, drafting
 from bgsub.store.manifest import Manifest, Position
 from tests.helpers import contents, table

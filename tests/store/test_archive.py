@@ -12,10 +12,9 @@ from hypothesis import strategies as st
 
 import bgsub
 from bgsub.store import durable
-from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.journal import Ended, Journal
-from bgsub.store.archive.tables import append_rows, drop_rows
+from bgsub.store.archive.journal import Checkpoint, Ended, Journal
 from bgsub.store.manifest import Position
+from bgsub.store.tables import append_rows, drop_rows
 from tests.store.archives import CLIP, MINUTE, events, numbers, opened, publish_event, size_of
 
 

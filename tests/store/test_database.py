@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from bgsub.store.database import open_to_read, open_to_write
+from bgsub.store.archive.journal import open_to_read, open_to_write
 from tests.helpers import posix_only
 
 

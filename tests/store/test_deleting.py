@@ -12,8 +12,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import bgsub
-from bgsub.media.clock.trust import seconds_since
-from bgsub.options.times import clock_text
+from bgsub.media.clock import seconds_since
+from bgsub.options.values import clock_text
 from bgsub.runtime.deletion import delete
 from bgsub.store.manifest import read_manifest
 from tests.helpers import contents, error_line, record, table

@@ -1,6 +1,6 @@
 """Rough boxes are mended from the boxes around them."""
 
-from bgsub.tracking.course import Course
+from bgsub.tracking.records import Course
 
 
 def mended(boxes, at, rate=10):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bgsub.scene.judge.features import PLANES
+from bgsub.scene.judge.network import PLANES
 from training import footage
 from training.examples import example, lessons
 

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
-from bgsub.workers.batch import cluster
+from bgsub.workers import cluster
 from tests.helpers import (
     decode,
     error_line,

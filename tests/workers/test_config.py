@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from bgsub.workers.cameras.config import read_cameras
+from bgsub.workers.camera_config import read_cameras
 from tests.helpers import error_line, posix_only
 
 DOOR = '[cameras.door]\ninput = "rtsp://127.0.0.1:1/door"\n'

@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.media.feeds.web import Web
+from bgsub.media.feeds.relay import Web
 from tests.helpers import FRAMES, contents, encode, ffmpeg, quick_crossing, record, start, table
 from tests.media.rtsp import rtsp_camera
 from tests.media.web import serving

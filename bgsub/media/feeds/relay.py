@@ -6,22 +6,25 @@ address. The key to the proxy is in its environment, which they cannot read. Thi
 """
 
 import base64
+import hashlib
 import http.client
+import http.cookiejar
 import http.server
 import secrets
 import ssl
+import string
 import threading
 import urllib.error
+import urllib.request
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain
 from pathlib import PurePosixPath
-from urllib.parse import quote, urljoin, urlsplit
+from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from bgsub.errors import reason
 from bgsub.media.feeds.playlist import DEAD_LINKS, Playlists
-from bgsub.media.feeds.web import FETCH_ERRORS, PATIENCE_SECONDS, Web
 from bgsub.media.listing import VIDEO_SUFFIXES
 from bgsub.runtime.stopping import POLL_SECONDS
 
@@ -42,6 +45,9 @@ _ASKED = ("Range", "Accept", "User-Agent")
 _ANSWERED = ("Content-Type", "Content-Length", "Content-Range", "Accept-Ranges")
 
 Request = http.server.BaseHTTPRequestHandler
+
+FETCH_ERRORS = (OSError, ValueError, http.client.HTTPException)
+PATIENCE_SECONDS = 10.0
 
 
 class Relay:
@@ -191,3 +197,64 @@ def _send(request: Request, status: int, headers: dict[str, str], pieces: Iterab
 
 def _chunk(data: bytes) -> bytes:
     return b"%x\r\n%b\r\n" % (len(data), data)
+
+
+class _DigestLogin(urllib.request.HTTPDigestAuthHandler):
+    """With SHA-256 too, which newer cameras ask for first, and Python has only from 3.14 on."""
+
+    def get_algorithm_impls(self, algorithm: str) -> tuple[Callable[..., str], Callable[..., str]]:
+        def digest(*parts: str) -> str:
+            name = algorithm.lower().replace("-", "")
+            return hashlib.new(name, ":".join(parts).encode()).hexdigest()
+
+        return digest, digest
+
+
+class Web:
+    """Speaks only HTTP and HTTPS, so that no playlist can name a local file."""
+
+    def __init__(self, address: str, insecure: bool, patience: float = PATIENCE_SECONDS):
+        self._patience = patience
+        self._address = address
+        self._cookies = http.cookiejar.CookieJar()
+        self._context = ssl.create_default_context()
+        self._context.set_ciphers("DEFAULT")  # older cameras have none of Python's shorter list
+        if insecure:
+            self._context.check_hostname = False
+            self._context.verify_mode = ssl.CERT_NONE
+
+    def open(self, url: str, headers: dict[str, str] | None = None) -> http.client.HTTPResponse:
+        """Raises one of `FETCH_ERRORS`. Any thread may call it."""
+        parts = urlsplit(url)
+        bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+        request = urllib.request.Request(quote(bare, string.punctuation), headers=headers or {})
+        return self._opener().open(request, timeout=self._patience)
+
+    def _opener(self) -> urllib.request.OpenerDirector:
+        """A new one each time: after five refusals, one would never send its login again."""
+        given = urlsplit(self._address)
+        logins = urllib.request.HTTPPasswordMgrWithDefaultRealm()
+        if given.username is not None:
+            home = f"{given.scheme}://{given.netloc.rpartition('@')[2]}/"
+            logins.add_password(None, home, unquote(given.username), unquote(given.password or ""))
+        opener = urllib.request.OpenerDirector()
+        for handler in (
+            urllib.request.ProxyHandler(_web_proxies()),
+            urllib.request.HTTPHandler(),
+            urllib.request.HTTPSHandler(context=self._context),
+            urllib.request.UnknownHandler(),
+            urllib.request.HTTPCookieProcessor(self._cookies),
+            urllib.request.HTTPBasicAuthHandler(logins),
+            _DigestLogin(logins),
+            urllib.request.HTTPRedirectHandler(),
+            urllib.request.HTTPDefaultErrorHandler(),
+            urllib.request.HTTPErrorProcessor(),
+        ):
+            opener.add_handler(handler)
+        return opener
+
+
+def _web_proxies() -> dict[str, str]:
+    """A proxy for any other scheme would fetch addresses that are otherwise refused."""
+    proxies = urllib.request.getproxies()
+    return {scheme: proxies[scheme] for scheme in ("http", "https") if scheme in proxies}

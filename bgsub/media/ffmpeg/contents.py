@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bgsub.errors import BgsubError, InputError, install_advice
-from bgsub.media.ffmpeg.limits import DEFAULT_RATE, MAX_PIXELS, check_size
-from bgsub.media.ffmpeg.process import file_url
+from bgsub.media.ffmpeg.process import DEFAULT_RATE, MAX_PIXELS, check_size, file_url
 from bgsub.runtime.children import Python
 from bgsub.runtime.stopping import check_stop
 

@@ -1,4 +1,4 @@
-"""The ffmpeg program, and what its failures mean."""
+"""The ffmpeg program, what its failures mean, and the limits on what it is given."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from bgsub.errors import BgsubError
+from bgsub.errors import BgsubError, InputError
 from bgsub.runtime.children import Child
 
 LOCAL_ONLY = ["-protocol_whitelist", "file"]  # a playlist in a local file cannot reach the network
@@ -18,6 +18,11 @@ _MISSING = (
 )
 _TOO_OLD = re.compile(r"^Unrecognized option|^Undefined constant .* 'filter'")
 _PREFIXES = re.compile(r"^(\[[^\]]*\] )+")
+
+MAX_PIXELS = 8192 * 8192
+MAX_SIDE = 16384
+DEFAULT_RATE = 25.0
+LONGEST_FRAME = 6 * 3600.0  # seconds; an MP4 counts it in 31 bits, of 1/90,000 s each
 
 
 @cache
@@ -61,3 +66,11 @@ class Ffmpeg(Child):
         """Its first error is the cause, and the later ones follow from that."""
         if "[error]" in line or "[fatal]" in line:
             self._errors.append(_PREFIXES.sub("", line))
+
+
+def check_size(name: str, width: int, height: int) -> None:
+    if width * height > MAX_PIXELS or max(width, height) > MAX_SIDE:
+        raise InputError(
+            f"{name}: {width}x{height} is too large; the limit is {MAX_PIXELS // 10**6} "
+            f"megapixels and {MAX_SIDE} pixels a side"
+        )

@@ -1,4 +1,1 @@
-"""Web pages that need no server or network.
-
-Start with `report`. `render` fills the templates, and escapes every value.
-"""
+"""Web pages that need no server or network."""

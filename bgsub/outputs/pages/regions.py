@@ -15,11 +15,11 @@ from bgsub.options.addresses import is_stream, redact
 from bgsub.options.settings import Settings, settings_of, zones
 from bgsub.outputs.drawing import data_url, under_heat
 from bgsub.outputs.pages.render import write_page
-from bgsub.pipeline.analysis.analysed_source import AnalysedSource, open_source
-from bgsub.runtime.cores import frugal_libraries
+from bgsub.pipeline.analysis.analysis import Analysis, open_source
+from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.runtime.threads import available_cores
-from bgsub.scene.sizes import Size, fitted, resample
+from bgsub.scene.geometry import Size, fitted, resample
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
 DRAWING_WIDTH = 1280  # at most, of the picture that shapes are drawn on
@@ -92,7 +92,7 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
     as_a_clip = Settings(fps=1, camera="fixed")
     with (
         frugal_libraries(),
-        closing(AnalysedSource(frames, as_a_clip, True, silent)) as analysed,
+        closing(Analysis(frames, as_a_clip, True, silent)) as analysed,
     ):
         heat = np.zeros(size[::-1])
         for result in analysed.results:

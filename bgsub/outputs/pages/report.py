@@ -1,15 +1,25 @@
-"""Gather and store what a report shows, and have its page made from that."""
+"""Gather and store what a report shows: its events' cards, and its pictures of the scene."""
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path, PurePath
 
-from bgsub.options.times import clock_text
+import cv2
+import numpy as np
+
+from bgsub.errors import InputError
+from bgsub.media.images import read_rgb, write_image
+from bgsub.media.source import Source
+from bgsub.options.values import clock_text
 from bgsub.outputs.base import EventOutput, Job
-from bgsub.outputs.pages.cards import card_of
+from bgsub.outputs.drawing import under_heat
 from bgsub.outputs.pages.report_page import ReportPage, ResultFiles
-from bgsub.outputs.pages.scenery import Heat, draw_background, outline, outlines
 from bgsub.outputs.pages.sheets import Catalogue
-from bgsub.store.report.data import (
+from bgsub.outputs.tables import describe_event
+from bgsub.scene.blob import Blob, place_of
+from bgsub.scene.geometry import Size, fitted, resample
+from bgsub.store.report_data import (
     ACTIVITY,
     BACKGROUND,
     DATA,
@@ -17,13 +27,20 @@ from bgsub.store.report.data import (
     HEAT,
     PAGE,
     Card,
+    Outline,
     Reject,
     ReportData,
+    data_if_whole,
 )
-from bgsub.store.report.recovery import data_if_whole
-from bgsub.tracking.records import News, TrackRecord
+from bgsub.tracking.observation import SILHOUETTE_WIDTH
+from bgsub.tracking.records import Event, EventUpdate, TrackRecord
 
 LISTED_REJECTS = 200  # those with the highest scores
+
+SCENE_WIDTH = 960
+ACTIVITY_WIDTH = 640
+QUALITY = 85
+OUTLINE_ERROR = 1.5  # pixels, which spares the steps of a slanting side
 
 
 class Report(EventOutput):
@@ -44,7 +61,7 @@ class Report(EventOutput):
             self._rejects += earlier.rejects
             self._heat.load(job.kept_in, earlier.heat_peak)
 
-    def hear(self, news: News) -> None:
+    def hear(self, news: EventUpdate) -> None:
         source = self.job.source
         zones = self.job.activity.zones
         self._heat.add([box.rectangle for box in news.boxes if box.counts], news.silhouette)
@@ -87,3 +104,70 @@ class Report(EventOutput):
 
 def _likeliest(rejects: Sequence[Reject]) -> list[Reject]:
     return heapq.nlargest(LISTED_REJECTS, rejects, key=lambda one: (one["score"], one["seconds"]))
+
+
+class Heat:
+    """How long each place was covered."""
+
+    def __init__(self, size: Size):
+        self._frame_width = size[0]
+        self._totals = np.zeros(fitted(size, SILHOUETTE_WIDTH)[::-1], np.float64)
+
+    def add(self, rectangles: list[tuple[int, int, int, int]], small: np.ndarray | None) -> None:
+        """What a silhouette shows within one frame's boxes; with none, all of each."""
+        for rectangle in rectangles:
+            place = place_of(rectangle, self._totals.shape[1] / self._frame_width)
+            self._totals[place] += 255 if small is None else small[place]
+
+    def save(self, folder: Path) -> float:
+        """Returns the peak, which `load` needs. A root keeps the faint places in 8 bits."""
+        peak = max(float(self._totals.max()), 1.0)
+        write_image(folder / HEAT, cv2.convertScaleAbs(np.sqrt(self._totals / peak), alpha=255))
+        return peak
+
+    def load(self, folder: Path, peak: float) -> None:
+        with suppress(InputError):
+            roots = read_rgb(folder / HEAT)[..., 0].astype(np.float32) / 255
+            self._totals = peak * cv2.resize(roots, self._totals.shape[::-1]).astype(float) ** 2
+
+    def draw(self, path: Path, plate: np.ndarray) -> None:
+        smaller = resample(plate, fitted(plate.shape[1::-1], ACTIVITY_WIDTH))
+        write_image(path, under_heat(smaller, self._totals.astype(np.float32)), QUALITY)
+
+
+def draw_background(path: Path, plate: np.ndarray, pixel_aspect: float) -> np.ndarray:
+    """Returns the picture that it wrote."""
+    shown = resample(plate, fitted(plate.shape[1::-1], SCENE_WIDTH, pixel_aspect))
+    write_image(path, shown, QUALITY)
+    return shown
+
+
+def outline(area: np.ndarray, corner: tuple[int, int] = (0, 0)) -> Outline:
+    lines, _ = cv2.findContours(area, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE, offset=corner)
+    return [cv2.approxPolyDP(line, OUTLINE_ERROR, closed=True).ravel().tolist() for line in lines]
+
+
+def outlines(zones: Mapping[str, Blob]) -> dict[str, Outline]:
+    return {name: outline(zone.pixels, (zone.left, zone.top)) for name, zone in zones.items()}
+
+
+def card_of(event: Event, source: Source, zones: Iterable[str]) -> Card:
+    facts = describe_event(event, source, zones)
+    card = Card(
+        event=event.number,
+        start_seconds=facts["start_seconds"],
+        end_seconds=facts["end_seconds"],
+        start_clock=facts["start_clock"],
+        duration=facts["duration"],
+        peak_area=event.peak_area,
+        zones=facts["zones"],
+        moving=round(event.moving, 2),
+        box=event.clearest_box or event.peak_box,
+        paths={str(track): np.ravel(path).tolist() for track, path in event.paths.items()},
+        score=facts["score"],
+        levels=[round(area**0.5) for area in event.profile.up_to(event.duration)],
+    )
+    if source.has_photos:
+        photos = (PurePath(source.locate(one.time).file).name for one in (event.start, event.end))
+        card["photos"] = list(dict.fromkeys(photos))
+    return card

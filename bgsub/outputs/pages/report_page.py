@@ -12,13 +12,12 @@ from urllib.parse import quote
 import numpy as np
 
 from bgsub.options.addresses import is_url, public_name
-from bgsub.options.times import face_seconds, later_clock
-from bgsub.outputs.pages.axis import Axis, Interval
-from bgsub.outputs.pages.render import write_page
+from bgsub.options.values import face_seconds, later_clock
+from bgsub.outputs.pages.render import Axis, Interval, write_page
 from bgsub.outputs.pages.sheets import Catalogue, Sheet, Sheets, timing_from, with_files
-from bgsub.store.event_files import sheet_name
 from bgsub.store.manifest import Manifest, Recorded
-from bgsub.store.report.data import ACTIVITY, BACKGROUND, FOLDER, PAGE, ReportData
+from bgsub.store.names import sheet_name
+from bgsub.store.report_data import ACTIVITY, BACKGROUND, FOLDER, PAGE, ReportData
 from bgsub.tracking.verdict import DROPPED
 
 OVERVIEW_STEPS = 600

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.options.times import face_seconds
+from bgsub.options.values import face_seconds
 from bgsub.store.archive.journal import Journal
-from bgsub.store.event_files import clip_name, sheet_name, snapshot_name
-from bgsub.store.report.data import Card
+from bgsub.store.names import clip_name, sheet_name, snapshot_name
+from bgsub.store.report_data import Card
 
 SHEET_EVENTS = 200
 DAY = 86_400

@@ -11,7 +11,7 @@ import numpy as np
 
 from bgsub.errors import OutputError
 from bgsub.runtime.deletion import delete
-from bgsub.store.database import open_to_write
+from bgsub.store.archive.journal import open_to_write
 
 JPEG_QUALITY = 95  # well above that of the video made from them
 # Nothing here need outlast a crash.

@@ -12,8 +12,8 @@ from bgsub.media.images import read_rgb
 from bgsub.options.settings import Settings, zones
 from bgsub.options.shapes import Shape
 from bgsub.scene.blob import Blob
+from bgsub.scene.geometry import Size
 from bgsub.scene.planes import as_mask
-from bgsub.scene.sizes import Size
 
 SUBPIXEL_BITS = 4  # with which OpenCV places a polygon's corners
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bgsub.media.picture import Picture
-from bgsub.pipeline.analysis.result import Result
+from bgsub.outputs.result import Result
 from bgsub.scene.blob import Blob
-from bgsub.scene.judge.candidates import candidates
-from bgsub.scene.judge.decision import EVEN_ODDS
-from bgsub.scene.judge.large.closeup import CloseUp
+from bgsub.scene.geometry import Size, size_of
+from bgsub.scene.judge.closeup import CloseUp
+from bgsub.scene.judge.decision import EVEN_ODDS, candidates
 from bgsub.scene.model import Reading
-from bgsub.scene.sizes import Size, size_of
 from bgsub.tracking import bbox
 from bgsub.tracking.appearance import Appearances
 from bgsub.tracking.tracker import Step, Tracker
@@ -20,7 +19,7 @@ from bgsub.tracking.tracks import FEWEST_SIGHTINGS
 
 
 @dataclass(eq=False)
-class Finds:
+class PendingResult:
     """What was found in a frame. Later frames may add to it, and may prove its tracks."""
 
     result: Result
@@ -59,27 +58,27 @@ class Search:
         self.close_up: CloseUp | None = None
         self.things: list[tuple[int, int, int, int]] = []  # the last frame's faint things
         # The last empty frames, which the tracker has not been given.
-        self._skipped: deque[Finds] = deque(maxlen=FEWEST_SIGHTINGS - 1)
+        self._skipped: deque[PendingResult] = deque(maxlen=FEWEST_SIGHTINGS - 1)
         self._has_searched = False
 
-    def look(self, result: Result, turn: int) -> Finds:
+    def look(self, result: Result, turn: int) -> PendingResult:
         """`turn` counts the frames."""
         tracker = self.tracker
-        finds = Finds(result, tracker.proven)
+        pending = PendingResult(result, tracker.proven)
         is_due = turn % FEWEST_SIGHTINGS == 0 or tracker.snapshots or tracker.has_doubts
         self._has_searched = is_due and result.reading.judged
         weak = self._candidates(result) if self._has_searched else []
         if not (self._has_searched or tracker.tracks or result.parts):
-            self._skipped.append(finds)
-            return finds
+            self._skipped.append(pending)
+            return pending
         if weak and not result.reading.is_moving:
             self._catch_up()
         self._skipped.clear()
         if (step := result.camera_step) is not None:
             tracker.tracks.follow_camera(step)
-        self._track(finds, weak)
-        self.things = [blob.box for blob in finds.faint]
-        return finds
+        self._track(pending, weak)
+        self.things = [blob.box for blob in pending.faint]
+        return pending
 
     def forget_caches(self) -> None:
         """Drop what a saved model does not hold."""
@@ -93,13 +92,13 @@ class Search:
 
     def _catch_up(self) -> None:
         """Search the frames before one that shows something weak, for its first sightings."""
-        for finds in self._skipped:
-            reading = finds.result.reading
+        for pending in self._skipped:
+            reading = pending.result.reading
             if reading.judged and not reading.is_moving:
-                self._track(finds, self._candidates(finds.result))
+                self._track(pending, self._candidates(pending.result))
 
-    def _track(self, finds: Finds, weak: list[Blob]) -> None:
-        result = finds.result
+    def _track(self, pending: PendingResult, weak: list[Blob]) -> None:
+        result = pending.result
         strong = result.parts
         # A weak blob that overlaps a strong one was found at half size. If it is sure, it replaces
         # that one, since it is sharper.
@@ -107,12 +106,12 @@ class Search:
         if pairs:
             sure = [(part, blob) for part, blob in pairs if blob.confidence > EVEN_ODDS]
             replaced = {part for part, _ in sure}
-            finds.redrawn = list(dict.fromkeys(blob for _, blob in sure))
-            strong = [part for part in strong if part not in replaced] + finds.redrawn
+            pending.redrawn = list(dict.fromkeys(blob for _, blob in sure))
+            strong = [part for part in strong if part not in replaced] + pending.redrawn
             used = {blob for _, blob in pairs}
             weak = [blob for blob in weak if blob not in used]
         appearances = Appearances(result.reading, result.picture.size[0])
-        finds.step = self.tracker.add(strong, weak, result.picture.time, appearances)
+        pending.step = self.tracker.add(strong, weak, result.picture.time, appearances)
         self.tracker.has_doubts |= bool(pairs)
 
     def _candidates(self, result: Result) -> list[Blob]:

@@ -16,10 +16,9 @@ from bgsub.media.ffmpeg.index import Index, Landing
 from bgsub.media.picture import Picture
 from bgsub.media.source import Recording, Source, Span
 from bgsub.options.settings import Settings, seconds
-from bgsub.pipeline.analysis.analyser import NO_PLATE
-from bgsub.pipeline.analysis.diagnostics import Diagnostics
-from bgsub.pipeline.analysis.recorded.file_analyser import FileAnalyser
-from bgsub.pipeline.analysis.result import Result
+from bgsub.outputs.result import Result
+from bgsub.pipeline.analysis.analyser import NO_PLATE, Diagnostics
+from bgsub.pipeline.analysis.recorded import FileAnalyser
 from bgsub.runtime.progress import Progress, silent
 from bgsub.runtime.stopping import check_stop
 from bgsub.runtime.threads import read_ahead
@@ -107,7 +106,7 @@ def _landings(index: Index, span: Span) -> list[Landing]:
     return [one for one in landings if one and one.time > span.start]
 
 
-class Findings(NamedTuple):
+class SectionAccount(NamedTuple):
     """What a section adds to the account of the whole recording, besides its results."""
 
     diagnostics: Diagnostics
@@ -118,7 +117,7 @@ class Findings(NamedTuple):
 
 
 class SectionAnalyser:
-    """Gives the results of one section, and then its `findings`. Close it after use."""
+    """Gives the results of one section, and then its `account`. Close it after use."""
 
     def __init__(
         self,
@@ -164,11 +163,11 @@ class SectionAnalyser:
                     is_at_seam = False
                 yield result
 
-    def findings(self) -> Findings:
+    def account(self) -> SectionAccount:
         analyser = self._analyser
         video = self._section.video
         has_plate = self._draws_background and analyser.plate_frames
-        return Findings(
+        return SectionAccount(
             analyser.diagnostics,
             analyser.plate() if has_plate else None,
             analyser.plate_frames,
@@ -192,10 +191,10 @@ class SectionAnalyser:
 
 
 class RecordingAnalyser:
-    """Puts the account of a whole recording together from the findings of its `sections`.
+    """Puts the account of a whole recording together from those of its `sections`.
 
     `results` analyses them here, one after another. Whoever has them analysed elsewhere passes
-    their findings to `take_in`, in order.
+    their account to `take_in`, in order.
     """
 
     def __init__(
@@ -224,16 +223,16 @@ class RecordingAnalyser:
                 try:
                     yield from analyser.results(queue_depth)
                 finally:  # after Ctrl-C too, since what was done by then is kept
-                    self.take_in(analyser.findings())
+                    self.take_in(analyser.account())
 
-    def take_in(self, findings: Findings) -> None:
-        self.diagnostics.extend(findings.diagnostics)
-        if findings.plate is not None and findings.plate_frames > self._plate_frames:
-            self._plate = findings.plate
-            self._plate_frames = findings.plate_frames
+    def take_in(self, account: SectionAccount) -> None:
+        self.diagnostics.extend(account.diagnostics)
+        if account.plate is not None and account.plate_frames > self._plate_frames:
+            self._plate = account.plate
+            self._plate_frames = account.plate_frames
         if self.is_cut:  # a single section has read the source itself
-            self._source.warnings.extend(findings.warnings)
-            self._source.complete &= findings.complete
+            self._source.warnings.extend(account.warnings)
+            self._source.complete &= account.complete
 
     def plate(self) -> np.ndarray:
         return self._plate

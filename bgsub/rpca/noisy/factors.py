@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bgsub.rpca.noisy.levels import evened
 from bgsub.rpca.regression import (
     FLAT_DEVIATIONS,
     MOST_HIDDEN,
     deviations,
+    evened,
     leverages_of,
     regress,
     restraint,

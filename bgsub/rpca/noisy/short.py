@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.rpca.noisy.levels import outlier_deviations
 from bgsub.rpca.problem import Problem, Split
-from bgsub.rpca.regression import MAD_TO_SIGMA
+from bgsub.rpca.regression import MAD_TO_SIGMA, outlier_deviations
 
 MOST_COLUMNS = 24  # in a longer row, outliers are seldom the majority
 ROWS_PER_COLUMN = 5  # at least, to show what is usual

@@ -4,12 +4,19 @@ import numpy as np
 
 from bgsub.scene.adapt.online import Online
 from bgsub.scene.camera.trajectory import PAN_SECONDS, REST_SECONDS
-from bgsub.scene.camera.view_cache import ViewCache
-from bgsub.scene.camera.views import NUDGE_SHARE, PAN_SHARE
+from bgsub.scene.camera.views import NUDGE_SHARE, PAN_SHARE, ViewCache
+from bgsub.scene.geometry import (
+    IDENTITY,
+    MOST_ZOOM,
+    corners_of,
+    mapped,
+    shift,
+    size_of,
+    travel,
+    zoom,
+)
 from bgsub.scene.light import Subspace
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.sizes import size_of
-from bgsub.scene.warps import IDENTITY, MOST_ZOOM, corners_of, mapped, shift, travel, zoom
 
 MARGIN = 0.2  # of a frame's sides: the canvas around it
 OUTWARD_FRAMES = 4  # in a row, in which a camera moves the same way; a shake turns about sooner

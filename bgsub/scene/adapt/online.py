@@ -6,12 +6,12 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.scene.adapt.follower import Follower
-from bgsub.scene.adapt.memory import Memory
+from bgsub.scene.adapt.follower import Follower, Memory
 from bgsub.scene.adapt.settling import GHOST_SECONDS, LiveSettling
 from bgsub.scene.align import Aligner
 from bgsub.scene.camera.registration import Registration
 from bgsub.scene.camera.views import STEADY_LOOKS, ChangeDetector, View
+from bgsub.scene.geometry import Size, footprint, size_of, warped
 from bgsub.scene.judge import noise, reader
 from bgsub.scene.judge.decision import with_doubts
 from bgsub.scene.judge.windows import sparse_in
@@ -19,8 +19,6 @@ from bgsub.scene.learn import lowrank
 from bgsub.scene.light import DIM_GAIN, Subspace, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model, Reading
 from bgsub.scene.planes import BLUR, SURROUND, reduced, resize, square
-from bgsub.scene.sizes import Size, size_of
-from bgsub.scene.warps import footprint, warped
 
 MEMORY_SECONDS = 10.0  # of the running means of the plate and the noise
 HISTORY = 24  # thumbnails that the solver works on

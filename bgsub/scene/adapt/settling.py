@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from bgsub.scene.camera.views import LOOK_SECONDS
+from bgsub.scene.geometry import Size, warped
 from bgsub.scene.judge.ghosts import Regions
 from bgsub.scene.light import is_switch
 from bgsub.scene.model import Reading
@@ -18,8 +19,6 @@ from bgsub.scene.planes import (
     objects_within,
     square,
 )
-from bgsub.scene.sizes import Size
-from bgsub.scene.warps import warped
 
 LONGEST_CHECK_SECONDS = 2.0  # between checks while ghosts are unlikely, since each takes time
 CHECKS_TO_ABSORB = 20  # at least this many checks fall in the time that a thing takes to settle

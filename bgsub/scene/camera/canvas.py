@@ -11,22 +11,23 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.scene.learn import lowrank
-from bgsub.scene.learn.fitting import PartialViews, fit_model
-from bgsub.scene.learn.samples import Samples, packed
-from bgsub.scene.model import Model
-from bgsub.scene.planes import without_rim
-from bgsub.scene.sizes import Size, size_of
-from bgsub.scene.warps import (
+from bgsub.scene.geometry import (
     MOST_ZOOM,
+    Size,
     area_after,
     corners_of,
     footprint,
     mapped,
     shift,
+    size_of,
     warped,
     zoom,
 )
+from bgsub.scene.learn import lowrank
+from bgsub.scene.learn.fitting import PartialViews, fit_model
+from bgsub.scene.learn.samples import Samples, packed
+from bgsub.scene.model import Model
+from bgsub.scene.planes import without_rim
 
 MOST_FRAMES = 2.2  # the area of a canvas, in frames; learning takes time and memory in proportion
 REUSED_ZOOM = MOST_ZOOM + 0.05  # a little more, so that a canvas serves its own frames again

@@ -10,11 +10,21 @@ from collections import deque
 import cv2
 import numpy as np
 
-from bgsub.scene.camera.view_cache import KnownView
-from bgsub.scene.camera.views import PAN_SHARE
+from bgsub.scene.camera.views import PAN_SHARE, KnownView
+from bgsub.scene.geometry import (
+    IDENTITY,
+    Size,
+    corners_of,
+    distance,
+    mapped,
+    resample,
+    scaling,
+    shift,
+    size_of,
+    travel,
+    warped,
+)
 from bgsub.scene.landmarks import Landmarks
-from bgsub.scene.sizes import Size, resample, size_of
-from bgsub.scene.warps import IDENTITY, corners_of, distance, mapped, scaling, shift, travel, warped
 
 # A picture that outgrows either of these is halved.
 MOST_PIXELS = 12_000_000

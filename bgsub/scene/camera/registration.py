@@ -7,10 +7,9 @@ import numpy as np
 
 from bgsub.scene import structure
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, STEADY
+from bgsub.scene.geometry import IDENTITY, Size, size_of, travel
 from bgsub.scene.judge.reader import unjudged
 from bgsub.scene.model import Model, Reading
-from bgsub.scene.sizes import Size, size_of
-from bgsub.scene.warps import IDENTITY, travel
 
 WILD_SHARE = 0.15  # of the picture: a larger mask is checked for being the camera's doing
 SUDDEN_SECONDS = 0.11  # a lorry takes longer than this to fill the view, and a whip pan does not

@@ -13,9 +13,8 @@ import numpy as np
 from bgsub.scene.align import phase_shift
 from bgsub.scene.camera.canvas import Waypoint
 from bgsub.scene.camera.views import CUT_SHARE, NUDGE_SHARE, PAN_SHARE, RECOGNISABLE, STEADY, View
+from bgsub.scene.geometry import IDENTITY, distance, size_of, travel
 from bgsub.scene.landmarks import AGREEING
-from bgsub.scene.sizes import size_of
-from bgsub.scene.warps import IDENTITY, distance, travel
 
 PAN_SECONDS = 0.5  # a jolt does not keep the camera a `PAN_SHARE` from home for this long
 REST_SECONDS = 3.0  # a camera that holds still for this long is a fixed one again

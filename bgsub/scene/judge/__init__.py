@@ -1,4 +1,1 @@
-"""From a model and a frame to a mask.
-
-Start with `reader`, which calls the rest in order. `large` takes the mask back to full size.
-"""
+"""From a model and a frame to a mask, at the working size and at full size."""

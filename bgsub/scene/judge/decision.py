@@ -1,12 +1,14 @@
 """The one decision: from a frame's residual and its noise to a confidence for each pixel."""
 
 import math
+from collections.abc import Iterator
 
 import cv2
 import numpy as np
 
-from bgsub.scene.judge.features import PATCH, features
-from bgsub.scene.judge.network import log_odds, padded
+from bgsub.scene.blob import Blob, blobs_of
+from bgsub.scene.geometry import size_of
+from bgsub.scene.judge.network import PATCH, features, log_odds, padded
 from bgsub.scene.judge.windows import (
     CONTEXT,
     SUSPECT_DEVIATIONS,
@@ -14,6 +16,7 @@ from bgsub.scene.judge.windows import (
     suspects,
     windows_around,
 )
+from bgsub.scene.model import Reading
 from bgsub.scene.planes import (
     SURROUND,
     Tone,
@@ -30,6 +33,8 @@ EVEN_ODDS = 0.5  # the confidence above which a pixel is in the mask
 CUT = int(255 * EVEN_ODDS)
 DOUBTFUL = 40  # the least confidence that is worth following in time
 SHAKE_ERROR = np.float32(0.5)  # of the range around a pixel, by which a moved background is off
+
+DISTINCT_AREA = 45  # pixels that differ by the whole contrast, or more that differ by less
 
 
 def decide(
@@ -100,3 +105,51 @@ def with_doubts(mask: np.ndarray, confidence: np.ndarray) -> np.ndarray:
     """
     near = cv2.dilate(mask, square(SURROUND))
     return mask | (above(confidence, DOUBTFUL) & near)
+
+
+# What may be a thing, but is too doubtful or too small for the mask. A candidate counts only once
+# it has persisted and travelled, which `objects.proof` decides.
+
+
+def distinct(reading: Reading, scale: float) -> np.ndarray:
+    """The mask without what is very small or faint, in a frame `scale` times the working size.
+
+    A codec's blotch or a leaf looks just like such a thing, so those are left as candidates.
+    """
+    mask = reading.mask.copy()
+    lighting = reading.lighting
+    # A codec's blotches have a fixed size in the full frame, so they shrink with `scale`.
+    least = DISTINCT_AREA * lighting.tone.contrast / (lighting.sensitivity * scale)
+    for blob in blobs_of(mask):
+        if not _differs_by(least, blob, reading):
+            mask[blob.place] &= ~blob.pixels
+    return mask
+
+
+def _differs_by(least: float, blob: Blob, reading: Reading) -> bool:
+    """Whether the sizes of the blob's residuals add up to this much."""
+    total = 0.0
+    for seen, expected in zip(reading.frame, reading.background, strict=True):
+        total += cv2.norm(seen[blob.place], expected[blob.place], cv2.NORM_L1, blob.pixels)
+        if total >= least:  # luma alone mostly settles it
+            return True
+    return False
+
+
+def candidates(
+    confidence: np.ndarray, taken: np.ndarray, scale: tuple[float, float]
+) -> Iterator[Blob]:
+    """The parts of a plane of confidence that touch nothing `taken`, at `scale` times the size."""
+    for blob in blobs_of(above(confidence, DOUBTFUL)):
+        if cv2.countNonZero(taken[blob.place] & blob.pixels):
+            continue
+        own = confidence[blob.place] & blob.pixels
+        peak = int(own.max())
+        start = np.array([blob.left, blob.top])
+        first = np.rint(start * scale).astype(int)
+        last = np.rint((start + size_of(own)) * scale).astype(int)
+        enlarged = cv2.resize(own, (last - first).tolist())
+        pixels = above(enlarged, min(peak / 2, CUT))
+        if cv2.countNonZero(pixels):
+            left, top = first.tolist()
+            yield Blob.cropped(left, top, pixels, peak / 255)

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from bgsub.scene.judge.features import PATCH
+from bgsub.scene.geometry import size_of
+from bgsub.scene.judge.network import PATCH
 from bgsub.scene.planes import Tone, gradients, mean_filter, resize, square
-from bgsub.scene.sizes import size_of
 
 # Codecs can make a still picture exactly still, so no deviation counts as less than these levels
 # plus this share of the contrast.

@@ -5,14 +5,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from bgsub.scene import highlights, structure
+from bgsub.scene import structure
+from bgsub.scene.geometry import Size, footprint, size_of, warped
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide
-from bgsub.scene.light import thumbnail
+from bgsub.scene.light import doubtful_area, excused, thumbnail
 from bgsub.scene.model import Lighting, Model, Reading, new_revision
-from bgsub.scene.planes import square, tone, without_rim
-from bgsub.scene.sizes import Size, size_of
-from bgsub.scene.warps import footprint, warped
+from bgsub.scene.planes import LARGE_SHARE, resize, square, tone, without_rim
 
 REDRAW_LEVELS = 1.5  # the background is redrawn only when some part would change by more
 
@@ -67,7 +66,7 @@ def _judge(
     expected = background
     if lighting.doubtful is not None:
         doubtful = warped(lighting.doubtful, warp, size_of(frame))
-        expected = highlights.excused(frame, background, doubtful)
+        expected = excused(frame, background, doubtful)
     confidence = decide(frame, expected, precision, lighting.tone, lighting.sensitivity, is_shaken)
     return Reading(frame, background, lighting, warp, confidence, cut(confidence))
 
@@ -80,7 +79,7 @@ def light(model: Model, coefficients: np.ndarray, sensitivity: float = 1) -> Lig
     if model.is_canvas:
         variances = noise.with_misregistration(variances, background)
     precision = noise.precision(variances, levels)
-    doubtful = highlights.doubtful_area(model.subspace.plate, background, gain)
+    doubtful = doubtful_area(model.subspace.plate, background, gain)
     return Lighting(
         coefficients, background, precision, doubtful, levels, sensitivity, new_revision()
     )
@@ -118,3 +117,18 @@ def _fit_light(
     if last and model.subspace.distance(coefficients, last.coefficients) < REDRAW_LEVELS:
         return last
     return light(model, coefficients, sensitivity)
+
+
+def is_unexplained(reading: Reading) -> bool:
+    """Whether a large mask lies on a scene that is still in sight.
+
+    A thing hides the edges behind it. Glare, fog or a wrong fit of the light leave them in place.
+    """
+    if cv2.countNonZero(reading.mask) < LARGE_SHARE * reading.mask.size:
+        return False
+    seen, known = (structure.signature(one[0]) for one in (reading.frame, reading.background))
+    edges = structure.agreement(known, known)
+    covered = np.square(resize(reading.mask, size_of(edges)) / 255)
+    edges_covered = np.vdot(covered, edges)
+    edges_kept = np.vdot(covered, structure.agreement(seen, known))
+    return bool(2 * edges_kept > edges_covered + 1)

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from bgsub.rpca.noisy.grouped import sparse_shares
+from bgsub.rpca.grouped import sparse_shares
 from bgsub.scene.blob import Place
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.model import Reading

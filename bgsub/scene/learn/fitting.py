@@ -7,14 +7,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from bgsub.scene import highlights, structure
+from bgsub.scene import structure
+from bgsub.scene.geometry import footprint, size_of, warped
 from bgsub.scene.judge import noise
 from bgsub.scene.judge.decision import cut, decide, with_doubts
 from bgsub.scene.learn import lowrank
 from bgsub.scene.learn.samples import Pictures, Samples, packed
 from bgsub.scene.learn.sparse import sparse_part
 from bgsub.scene.learn.start import steadiest_picture, without_ghosts, without_specks
-from bgsub.scene.light import Subspace, thumbnail
+from bgsub.scene.light import Subspace, restore, thumbnail
 from bgsub.scene.model import NOISE_PLANES, Model
 from bgsub.scene.planes import (
     OBJECT_MARGIN,
@@ -26,8 +27,6 @@ from bgsub.scene.planes import (
     square,
     tone,
 )
-from bgsub.scene.sizes import size_of
-from bgsub.scene.warps import footprint, warped
 
 # Gives a remembered background of the view that a picture shows, or else that very picture.
 Recall = Callable[[np.ndarray], np.ndarray]
@@ -225,7 +224,7 @@ def _normalise(
         light = model.subspace.fit(small, trust, light)
         unlit = model.subspace.unlit(frame, light)
         if light[0] > 1 + SAME_GAIN:
-            highlights.restore(unlit, frame, reference)
+            restore(unlit, frame, reference)
         if shown is not None:  # a warp smears the frame's rim over what it does not show
             np.copyto(unlit, reference, where=shown == 0)
         pictures.append(packed(unlit))

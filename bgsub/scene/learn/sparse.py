@@ -10,12 +10,12 @@ from collections.abc import Iterable, Iterator
 import cv2
 import numpy as np
 
-from bgsub.rpca.noisy.grouped import sparse_shares
+from bgsub.rpca.grouped import sparse_shares
 from bgsub.rpca.regression import row_quantiles
+from bgsub.scene.geometry import size_of
 from bgsub.scene.judge import noise
-from bgsub.scene.judge.features import PATCH
+from bgsub.scene.judge.network import PATCH
 from bgsub.scene.planes import OBJECT_MARGIN, as_levels, disc, mean_filter, resize, square, tone
-from bgsub.scene.sizes import size_of
 
 DEVIATIONS = 3.0  # of a group's own noise, past which it is in S
 PARALLAX = 2.0  # times as many under a moving camera, where near ground slides over far

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from bgsub.scene import structure
-from bgsub.scene.judge.features import PATCH
+from bgsub.scene.geometry import size_of
 from bgsub.scene.judge.ghosts import GHOST_CONTRAST, Regions
-from bgsub.scene.learn.cycles import VISIT_CHANGES
-from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR
+from bgsub.scene.judge.network import PATCH
+from bgsub.scene.learn.lowrank import LEAST_SEEN, NOISE_FLOOR, VISIT_CHANGES
 from bgsub.scene.learn.samples import Pictures
 from bgsub.scene.planes import (
     PLAIN_STEP,
@@ -22,7 +22,6 @@ from bgsub.scene.planes import (
     reduced,
     steepness,
 )
-from bgsub.scene.sizes import size_of
 
 GHOST_TRIALS = 16  # samples that are tried, since a scene may be empty only in brief gaps
 MEDIAN_SAMPLES = 25  # each must be unpacked, and a start need only be rough

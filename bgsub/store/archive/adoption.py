@@ -12,19 +12,23 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bgsub.media.clock.trust import WALL_CLOCK
-from bgsub.options.times import later_clock
+from bgsub.media.clock import WALL_CLOCK
+from bgsub.options.values import later_clock
 from bgsub.store.archive.ages import RunStart, runs_of
-from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.journal import READERS, UNSOUND, Ended, File, Journal
-from bgsub.store.archive.names import JOURNAL
-from bgsub.store.database import open_to_read
-from bgsub.store.edited_tables import largest
-from bgsub.store.event_files import event_of
+from bgsub.store.archive.journal import (
+    READERS,
+    UNSOUND,
+    Checkpoint,
+    Ended,
+    File,
+    Journal,
+    open_to_read,
+)
 from bgsub.store.folder import files_named, published_names
 from bgsub.store.manifest import Manifest, Position
-from bgsub.store.report.data import Card
-from bgsub.store.report.recovery import Warn, data_if_whole, placed_cards
+from bgsub.store.names import JOURNAL, event_of
+from bgsub.store.report_data import Card, Warn, data_if_whole, placed_cards
+from bgsub.store.tables import largest
 
 _NAMED_BY_FRAME = re.compile(r"(?:masks/|\w+-)(\d+)\.\w+")
 

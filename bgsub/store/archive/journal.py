@@ -4,21 +4,22 @@ Times are the stream's seconds, which count through outages and ignore changes o
 """
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from bgsub.errors import OutputError
-from bgsub.options.times import later_clock
+from bgsub.options.values import later_clock
 from bgsub.store.archive.ages import RunStart
-from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.names import JOURNAL, Kind, kind_of
-from bgsub.store.database import open_to_read, open_to_write
-from bgsub.store.event_files import event_of
-from bgsub.store.report.data import Card
+from bgsub.store.manifest import Position
+from bgsub.store.names import JOURNAL, Kind, event_of, kind_of
+from bgsub.store.report_data import Card
 
 FORMAT = 2
 LAST_PLAUSIBLE_FORMAT = 100  # a higher number is damage, and no later release's
@@ -45,6 +46,9 @@ PRAGMA user_version = 2;
 COMMIT;
 """
 _LAYOUT = "SELECT sql FROM sqlite_master WHERE name NOT LIKE 'sqlite%' ORDER BY name"
+
+TRIAL_SECONDS = 0.5  # for a lock. Where there are none, SQLite waits as if another had it.
+_NO_LOCK = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_IOERR_LOCK, sqlite3.SQLITE_IOERR_RDLOCK)
 
 
 class DamagedJournalError(OutputError):
@@ -101,6 +105,35 @@ READERS: dict[str, tuple[str, Callable[..., Any]]] = {
     "runs": ("start, paused, origin", lambda *row: RunStart(*map(float, row))),
 }
 UNSOUND = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
+
+
+class OpenEvent(NamedTuple):
+    """An event as it would be written if it ended now, for a later run to finish."""
+
+    facts: Mapping[str, Any]  # as an alert gives them
+    card: Card
+    has_row: bool  # whether the run writes tables
+    is_announced: bool  # whether its end is owed to `on_event`
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    position: Position = field(default_factory=Position)
+    open_event: OpenEvent | None = None
+    open_tracks: Sequence[Sequence[object]] = ()  # rows of those that have boxes, but no row yet
+    is_lost: bool = False  # whether the last alert about the camera said that it was lost
+
+    def as_text(self) -> str:
+        event = self.open_event and self.open_event._asdict()
+        return json.dumps(vars(self) | {"position": self.position._asdict(), "open_event": event})
+
+    @classmethod
+    def of_text(cls, text: str) -> "Checkpoint":
+        facts = json.loads(text)
+        event = facts["open_event"] and OpenEvent(**facts["open_event"])
+        position = Position(**facts["position"])
+        position.check()
+        return cls(**facts | {"position": position, "open_event": event})
 
 
 class Journal:
@@ -296,3 +329,31 @@ def journal_names(folder: Path) -> list[str] | None:
         with suppress(sqlite3.Error), closing(open_to_read(folder / JOURNAL)) as db:
             return [str(name) for (name,) in db.execute("SELECT name FROM files")]
     return None
+
+
+def open_to_write(path: Path) -> sqlite3.Connection:
+    """For the run that holds the folder. Any thread may use it."""
+    return _connect(path, "BEGIN EXCLUSIVE; ROLLBACK", otherwise="nolock=1")
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    """Without locks, it must not take a writer's unfinished work for a crash's, and undo it."""
+    return _connect(path, "PRAGMA schema_version", otherwise="immutable=1")
+
+
+def _connect(path: Path, trial: str, otherwise: str) -> sqlite3.Connection:
+    if _can_lock(path, trial):
+        return sqlite3.connect(path, check_same_thread=False)
+    # Not `as_uri`, which makes a host of a Windows share's server. SQLite refuses that.
+    name = quote(os.fsencode("/" + path.absolute().as_posix().removeprefix("/")))
+    return sqlite3.connect(f"file://{name}?{otherwise}", uri=True, check_same_thread=False)
+
+
+def _can_lock(path: Path, trial: str) -> bool:
+    """On a connection of its own, since the trial fixes the page size of a new file."""
+    try:
+        with closing(sqlite3.connect(path, timeout=TRIAL_SECONDS)) as database:
+            database.executescript(trial)
+    except sqlite3.Error as error:  # any other comes again with the first query
+        return error.sqlite_errorcode not in _NO_LOCK
+    return True

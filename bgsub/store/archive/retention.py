@@ -9,13 +9,11 @@ from pathlib import Path
 from bgsub.errors import SettingsError
 from bgsub.options.settings import Settings
 from bgsub.runtime.deletion import Warrant, delete
-from bgsub.store.archive.checkpoint import Checkpoint
-from bgsub.store.archive.journal import File, Journal
-from bgsub.store.archive.names import JOURNAL, MODEL, OUTBOX, TABLES, Kind
-from bgsub.store.archive.tables import drop_rows, value_at
-from bgsub.store.event_files import clip_name, snapshot_name
+from bgsub.store.archive.journal import Checkpoint, File, Journal
 from bgsub.store.folder import stays_inside
 from bgsub.store.manifest import NAME, Manifest
+from bgsub.store.names import JOURNAL, MODEL, OUTBOX, TABLES, Kind, clip_name, snapshot_name
+from bgsub.store.tables import drop_rows, value_at
 
 FILLED = 0.9  # of the limit; the rest is for what is written between two looks
 FILLED_WITH_MODEL = 0.95  # the model may take half of that rest, and so costs no footage

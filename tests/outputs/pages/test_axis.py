@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bgsub.outputs.pages.axis import Axis
+from bgsub.outputs.pages.render import Axis
 
 HOUR = 3600
 DAY = 86_400

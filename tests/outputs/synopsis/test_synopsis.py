@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bgsub
-from bgsub.outputs.synopsis.placement import MOST_HIDDEN, OVERTAKEN, Footprint, Placement
+from bgsub.outputs.synopsis.layout import MOST_HIDDEN, OVERTAKEN, Footprint, Placement
 from tests.helpers import (
     crossing,
     decode,

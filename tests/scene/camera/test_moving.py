@@ -10,9 +10,9 @@ import pytest
 import bgsub
 from bgsub.media.images import read_rgb
 from bgsub.scene.camera.registration import Registration
+from bgsub.scene.geometry import travel
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.model import Model
-from bgsub.scene.warps import travel
 from tests.helpers import decode, f_measure, masks_of, record, scene, staged, table
 from videos.scenery import Walker, filmed, stage, through_camera
 

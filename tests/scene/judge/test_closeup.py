@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bgsub.media.picture import Picture
+from bgsub.scene.geometry import shift, warped
+from bgsub.scene.judge.closeup import STRIPS, CloseUp
 from bgsub.scene.judge.decision import DOUBTFUL
-from bgsub.scene.judge.large.closeup import STRIPS, CloseUp
 from bgsub.scene.judge.reader import empty_reading
 from bgsub.scene.model import Model
-from bgsub.scene.warps import shift, warped
 from tests.helpers import scene
 
 
@@ -40,7 +40,7 @@ def test_an_unchanged_spot_is_judged_again_unless_it_held_nothing(
     half = picture.half.copy()
     half[0, 150:153, 200:203] += 40
     judged = Mock(side_effect=lambda frame, *rest: np.full(frame.shape[1:], confidence, np.uint8))
-    monkeypatch.setattr("bgsub.scene.judge.large.closeup.judged", judged)
+    monkeypatch.setattr("bgsub.scene.judge.closeup.judged", judged)
     for _ in range(3):
         close_up.find(half, still)
     assert judged.call_count == verdicts

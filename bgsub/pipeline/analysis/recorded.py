@@ -1,0 +1,259 @@
+"""Judge a recording's frames in order, each by its stretch's model, here or in a helper process."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import cv2
+import numpy as np
+
+from bgsub.media.picture import Picture, Reduced
+from bgsub.media.source import Source
+from bgsub.options.settings import Settings
+from bgsub.outputs.result import Backdrop, Result
+from bgsub.pipeline.analysis.analyser import NO_PLATE, Analyser
+from bgsub.pipeline.analysis.learner import Learner, StretchImages, frames_within
+from bgsub.pipeline.analysis.search import PendingResult
+from bgsub.runtime.executor import Processes, WorkerLostError
+from bgsub.runtime.machine import one_blas_thread, reuse_freed_memory
+from bgsub.runtime.progress import Progress
+from bgsub.scene.adapt.follower import FileFollower
+from bgsub.scene.model import Reading
+from bgsub.tracking.tracks import FEWEST_SIGHTINGS
+
+# This many results are held back, for later frames to confirm their faint things, if they fit.
+FORESIGHT = 12
+FORESIGHT_PIXELS = 20_000_000
+HELPED_PIXELS = 12_000_000  # of all working-size frames; less does not repay a helper process
+JUDGED_AHEAD = 5  # frames that wait for the helper; more hardly smooth its pace, and take memory
+
+Frames = Iterable[tuple[Picture, Reduced]]
+
+
+class Judgement(NamedTuple):
+    reading: Reading
+    settled: np.ndarray | None  # where the frame has joined the background
+    lost_since: float | None
+
+
+Judged = Iterator[tuple[Picture, Judgement]]
+
+
+class Request(NamedTuple):
+    """A frame to be judged."""
+
+    frame: Reduced
+    time: float
+    clock: float | None  # the time for `Registration`; None for a snapshot
+    hint: np.ndarray  # a rough warp from the model to the frame
+
+
+class Judge:
+    """Gives each judgement at once."""
+
+    def __init__(self, follower: FileFollower):
+        self.follower = follower
+
+    def add(self, picture: Picture, request: Request) -> Judged:
+        """Take a frame, and give the judgements that are due."""
+        yield picture, _judgement(self.follower, request)
+
+    def finish(self) -> Judged:
+        """Give the rest. After that, `follower` is up to date."""
+        yield from ()
+
+
+class FileAnalyser(Analyser):
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        watched: np.ndarray | None,
+        draws_background: bool,
+        progress: Progress,
+        cores: int = 1,
+    ):
+        super().__init__(source.size, settings, watched, source.levels)
+        self.take_pace_from(source)
+        self._foresight = frames_within(FORESIGHT, FORESIGHT_PIXELS, self.size)
+        self._learner = Learner(
+            source, settings, self._known, self.diagnostics, draws_background, progress
+        )
+        self._images = StretchImages()
+        self._stretch_frames = 0
+
+        # The plate shown to the user is that of the stretch which served the most frames.
+        self._best_plate: Backdrop | None = None
+        self.plate_frames = 0
+
+        work = (source.expected_frames or 0) * math.prod(self.working_size)
+        is_helped = cores > 1 and work >= HELPED_PIXELS
+        self._helper = Processes(1) if is_helped else None
+        if self._helper:
+            self._helper.submit(prepare_helper)
+
+    def results(self, frames: Frames) -> Iterator[Result]:
+        """One for each picture, which comes with its copy at the working size."""
+        results = self._results(frames)
+        while True:
+            with one_blas_thread:  # the limit is lifted while the caller works
+                result = next(results, None)
+            if result is None:
+                return
+            yield result
+
+    def plate(self) -> np.ndarray:
+        return self._best_plate.image if self._best_plate else NO_PLATE
+
+    def close(self) -> None:
+        self._learner.close()
+        if self._helper:
+            self._helper.shutdown()
+
+    def _results(self, frames: Frames) -> Iterator[Result]:
+        waiting: deque[PendingResult] = deque()
+        for picture, judgement in self._judgements(frames):
+            waiting.append(self._take(picture, judgement))
+            if len(waiting) >= FEWEST_SIGHTINGS:  # the search goes back no further
+                waiting[-FEWEST_SIGHTINGS].result.picture.forget_half()
+            if len(waiting) > self._foresight:
+                yield waiting.popleft().final()
+        while waiting:
+            yield waiting.popleft().final()
+
+    def _judgements(self, frames: Frames) -> Judged:
+        """All that one model gives are taken before the next is learnt."""
+        learner = self._learner
+        judge: Judge | None = None
+        for picture, frame in frames:
+            if judge is None:
+                judge = self._judge_from(None, picture, frame)
+            elif learner.next_stretch_has_begun(picture, frame) or learner.has_left_canvas(picture):
+                yield from judge.finish()
+                judge = self._judge_from(judge.follower, picture, frame)
+            hint = learner.rough_warp(picture.time)
+            yield from judge.add(picture, Request(frame, picture.time, self._clock(picture), hint))
+        if judge:
+            yield from judge.finish()
+
+    def _judge_from(self, follower: FileFollower | None, picture: Picture, frame: Reduced) -> Judge:
+        """A judge for the frames from this one on, with the model that they need."""
+        learner = self._learner
+        while follower is None or learner.next_stretch_has_begun(picture, frame):
+            follower, self._images = learner.begin_stretch(follower, self._backdrop, picture, frame)
+            self.search.close_up = self._images.close_up
+            self._stretch_frames = 0
+        learner.keep_on_canvas(follower, self._backdrop, picture)
+        # A moving camera's canvases change too often to be sent to a helper.
+        if self._helper and not learner.is_moving:
+            return RemoteJudge(follower, self._helper, JUDGED_AHEAD)
+        return Judge(follower)
+
+    def _take(self, picture: Picture, judgement: Judgement) -> PendingResult:
+        reading = judgement.reading
+        images = self._images
+        fading = images.fading_at(picture.time)
+        pending = self._find(picture, reading, images.detail, judgement.lost_since, fading)
+        self.search.learn(picture, reading, self._stretch_frames)
+        if judgement.settled is not None:
+            images.patch(picture, reading, judgement.settled)
+        images.plate = images.plate or pending.result.backdrop
+        self._stretch_frames += 1
+        if self._stretch_frames > self.plate_frames:
+            self._best_plate = images.plate
+            self.plate_frames = self._stretch_frames
+        return pending
+
+
+class RemoteJudge(Judge):
+    """Lends the follower to a `helper` process, which judges up to `depth` frames ahead."""
+
+    def __init__(self, follower: FileFollower, helper: Executor, depth: int):
+        super().__init__(follower)
+        self._helper = helper
+        self._depth = depth
+        self._waiting: deque[tuple[Picture, Reduced, Future[_Answer]]] = deque()
+        self._last: Reading | None = None
+        self._lent = helper.submit(_borrow, follower)
+
+    def add(self, picture: Picture, request: Request) -> Judged:
+        self._waiting.append((picture, request.frame, self._helper.submit(_judge, request)))
+        if len(self._waiting) > self._depth:
+            yield self._oldest()
+
+    def finish(self) -> Judged:
+        returned = self._helper.submit(_give_back)
+        while self._waiting:
+            yield self._oldest()
+        self.follower = returned.result()
+
+    def _oldest(self) -> tuple[Picture, Judgement]:
+        picture, frame, answer = self._waiting.popleft()
+        self._lent.result()  # for its error
+        judgement, left_out = answer.result()
+        known = {name: getattr(self._last, name) for name in left_out}
+        reading = replace(judgement.reading, frame=frame.planes, **known)
+        if reading.is_plain:
+            reading = replace(reading, background=reading.lighting.background)
+        self._last = reading
+        return picture, judgement._replace(reading=reading)
+
+
+@dataclass
+class _Loan:
+    """The follower in the helper process."""
+
+    follower: FileFollower
+    last: Reading | None = None
+
+
+_Answer = tuple[Judgement, list[str]]  # with the fields left out, as they are the last reading's
+_loans: list[_Loan] = []
+
+
+def prepare_helper() -> None:
+    """In the helper. Called early, it has the modules loaded while the first model is learnt."""
+    reuse_freed_memory()
+    cv2.setNumThreads(1)
+
+
+def _borrow(follower: FileFollower) -> None:
+    _loans[:] = [_Loan(follower)]
+
+
+def _loan() -> _Loan:
+    if not _loans:  # this process has taken the place of the one that was lent the follower
+        raise WorkerLostError("a helper process was lost")
+    return _loans[0]
+
+
+def _judge(request: Request) -> _Answer:
+    """Planes that the other side has already are not sent."""
+    loan = _loan()
+    with one_blas_thread:
+        judgement = _judgement(loan.follower, request)
+    reading = judgement.reading
+    left_out = []
+    if loan.last and loan.last.lighting.revision == reading.lighting.revision:
+        left_out.append("lighting")
+    if loan.last and loan.last.revision == reading.revision:
+        left_out += ["background", "confidence", "mask", "unknown"]
+    loan.last = reading
+    spared = ["frame", *left_out, *(["background"] if reading.is_plain else [])]
+    blanks: dict[str, Any] = dict.fromkeys(spared)
+    return judgement._replace(reading=replace(reading, **blanks)), left_out
+
+
+def _give_back() -> FileFollower:
+    follower = _loan().follower
+    _loans.clear()
+    return follower
+
+
+def _judgement(follower: FileFollower, request: Request) -> Judgement:
+    reading = follower.read(request.frame.planes, request.clock, request.hint)
+    settled = follower.settle(reading, request.time)
+    return Judgement(reading, settled, follower.registration.lost_since)

@@ -1,0 +1,1 @@
+"""Many inputs: batches, here or on a cluster, and cameras under supervision."""
