@@ -108,7 +108,7 @@ def with_doubts(mask: np.ndarray, confidence: np.ndarray) -> np.ndarray:
 
 
 # What may be a thing, but is too doubtful or too small for the mask. A candidate counts only once
-# it has persisted and travelled, which `objects.proof` decides.
+# it has persisted and travelled, which the tracker decides.
 
 
 def distinct(reading: Reading, scale: float) -> np.ndarray:
