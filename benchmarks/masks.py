@@ -45,7 +45,7 @@ STAGES: dict[str, dict[str, object]] = {
         "scene.learn.fitting.ROUNDS": 1,
         "scene.learn.sparse.DEVIATIONS": 1e6,
     },
-    SOFT: {"rpca.noisy.grouped.HARDNESS": 1e-3},
+    SOFT: {"rpca.grouped.HARDNESS": 1e-3},
     NO_START: {
         "scene.learn.fitting.steadiest_picture": lambda samples, seen: np.median(
             list(samples), axis=0
@@ -53,7 +53,10 @@ STAGES: dict[str, dict[str, object]] = {
         "scene.learn.fitting.without_ghosts": lambda picture, *rest: picture,
     },
     NO_NETWORK: IN_PLACE_OF_THE_NETWORK,
-    "doubtful things": {"scene.judge.candidates.DOUBTFUL": 255},
+    "doubtful things": {
+        f"{user}.candidates": lambda *planes, **options: iter(())
+        for user in ("pipeline.analysis.search", "scene.judge.closeup")
+    },
 }
 
 

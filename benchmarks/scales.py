@@ -61,8 +61,8 @@ def _chi_square(residual: np.ndarray, luma: np.ndarray, chroma: np.ndarray) -> n
 # Names under `bgsub.scene`, with their replacements.
 IN_PLACE_OF_THE_NETWORK = {
     "scene.judge.noise.energies": energies,
-    "scene.judge.large.closeup._variances": close_variances,
-    "scene.judge.large.closeup.judged": decide,
+    "scene.judge.closeup._variances": close_variances,
+    "scene.judge.closeup.judged": decide,
     "scene.judge.reader.decide": decide,
     "scene.learn.fitting.decide": decide,
     "scene.learn.fitting.NOISE_PLANES": NOISE_PLANES + 2 * len(SIDES),

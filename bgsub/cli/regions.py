@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from bgsub.api import input_stem
-    from bgsub.outputs.pages.regions import secret_keys, write_regions_page
+    from bgsub.pipeline.regions import secret_keys, write_regions_page
 
     name = input_stem(options.input)
     config = options.config

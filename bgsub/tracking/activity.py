@@ -11,7 +11,7 @@ from bgsub.scene.blob import Blob
 from bgsub.scene.geometry import mapped
 from bgsub.tracking import bbox
 from bgsub.tracking.evidence import Evidence, Weather, weightier_neighbours
-from bgsub.tracking.observation import Observation
+from bgsub.tracking.observation import Looks, Observation
 from bgsub.tracking.pairing import assign
 from bgsub.tracking.records import Box, EventUpdate, Moment, TrackRecord
 from bgsub.tracking.timeline import TimedBoxes, Timeline
@@ -119,11 +119,13 @@ class Activity:
         records = [self._records[row] for row in rows]
         seen = self._evidence.take(rows)
         seen.add(found, time, interval, self._pixel)
+        is_shown = seen.is_shown.tolist()
+        is_thing = seen.is_thing.tolist()
         for row, tests in observation.pixel_tests.items():
-            if seen.is_shown[row]:
+            if is_shown[row]:
                 seen.contrast[row] = tests.contrast
-                if not seen.is_thing[row]:
-                    records[row].pixel_tests.append(tests)
+                if not is_thing[row]:
+                    records[row].looks.add(tests)
         weights = seen.weight
         for row, body in weightier_neighbours(seen, weights):
             records[row].weightier[records[body]] += 1
@@ -135,9 +137,10 @@ class Activity:
         admitted = []
         for row, (_, strength, is_sure) in self._verdicts(records, seen, weights):
             is_overdue = strength >= 1 and time - records[row].born >= longest
-            if is_sure or is_overdue or seen.is_thing[row]:
-                seen.is_thing[row] = True
+            if is_sure or is_overdue or is_thing[row]:
+                is_thing[row] = True
                 admitted += self._admit(records[row])
+        seen.is_thing = is_thing
         self._evidence.put(rows, seen)
         return admitted
 
@@ -195,7 +198,7 @@ class Activity:
                     self.dropped[reason] += 1
                     news.rejected.append(record)
         for record in records:
-            record.pixel_tests = []
+            record.looks = Looks()  # which frees the pixels of tests that were never made
             if record.is_pending:
                 record.objection = "unseen"
         kept = list(self._rows.values())
@@ -226,22 +229,14 @@ class Activity:
         record.seconds = measures.seconds
         record.travel = measures.travel
         record.peak_area = measures.peak_area
-        if (
-            measures.seconds >= self._shortest - TIME_SLACK
-        ):  # the tests are slow, and most are brief
-            while record.pixel_tests:
-                tests = record.pixel_tests.pop()
-                record.tests += 1
-                record.light_tests += tests.is_light
-                record.ghost_tests += tests.is_ghost
-        if not (record.light_tests or record.ghost_tests or record.weightier):
+        if measures.seconds < self._shortest - TIME_SLACK:
+            return measures
+        lit, ghostly = record.looks.shares()
+        if not (lit or ghostly or record.weightier):
             return measures
         beside_things = sum(count for other, count in record.weightier.items() if other.number)
-        return measures._replace(
-            lit=record.light_tests / (record.tests + 1),
-            ghostly=record.ghost_tests / (record.tests + 1),
-            beside_weightier=min(beside_things / measures.sightings, 1),
-        )
+        beside = min(beside_things / measures.sightings, 1)
+        return measures._replace(lit=lit, ghostly=ghostly, beside_weightier=beside)
 
     def _admit(self, record: TrackRecord) -> list[TrackRecord]:
         """Number a real thing, if it is in the watched area in any frame that is still open."""

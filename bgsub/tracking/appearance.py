@@ -15,6 +15,7 @@ SHARPNESS = 20.0  # how much a better likeness outweighs a longer way
 HIDDEN_LIKENESS = 0.4  # of a cell that lies behind another object
 ALIKE = 1.5  # cells whose colours differ by this have a likeness of 1/e
 
+_BAND_MEAN = np.full(CELLS**2 // BANDS, BANDS / CELLS**2, np.float32)
 _WIDE = CELLS + 2 * MOST_SHIFT  # the side of a portrait that has room for every shift
 _SHIFTS = np.mgrid[-MOST_SHIFT : MOST_SHIFT + 1, -MOST_SHIFT : MOST_SHIFT + 1][::-1].reshape(2, -1)
 _REMOTENESS = (_SHIFTS**2).sum(axis=0) / (2 * USUAL_SHIFT**2)
@@ -38,18 +39,19 @@ class Appearances:
         """One for each full-size box, with a margin of cells around it."""
         reading = self._reading
         side = CELLS + 2 * margin
+        corners = boxes[:, :2, None] * self._scale
+        cells = bbox.sides(boxes)[:, :, None] * (self._scale / CELLS)
+        places = corners + cells * (np.arange(side) + (0.5 - margin)) - 0.5  # x and y of the cells
+        # OpenCV takes all the boxes at once, each as one row of places.
+        grid = np.empty((2, len(boxes), side, side), np.float32)
+        grid[0] = places[:, 0, None]
+        grid[1] = places[:, 1, :, None]
+        across, down = grid.reshape(2, len(boxes), -1)
         portraits = np.empty((len(boxes), 4, side, side), np.float32)
-        flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        planes = list(reading.frame)
-        for portrait, (left, top, right, bottom) in zip(portraits, boxes.tolist(), strict=True):
-            width = (right - left) * self._scale / CELLS
-            height = (bottom - top) * self._scale / CELLS
-            x = left * self._scale + width * (0.5 - margin) - 0.5
-            y = top * self._scale + height * (0.5 - margin) - 0.5
-            warp = np.array([[width, 0, x], [0, height, y]])
-            portrait[0] = cv2.warpAffine(reading.confidence, warp, (side, side), None, flags)
-            for at, plane in enumerate(planes, 1):
-                cv2.warpAffine(plane, warp, (side, side), portrait[at], flags)
+        for at, plane in enumerate((reading.confidence, *reading.frame)):
+            portraits[:, at] = cv2.remap(plane, across, down, cv2.INTER_LINEAR).reshape(
+                -1, side, side
+            )
         cover = portraits[:, :1]
         cover /= 255
         portraits[:, 1:] *= cover * COLOUR_WEIGHTS[:, None, None] / reading.lighting.tone.contrast
@@ -82,8 +84,8 @@ class Appearances:
 def unlikeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """How the colours of paired portraits differ. For two people it is about 1."""
     both = np.concatenate([first, second])
-    colours = _colours(both.reshape(len(both), 4, BANDS, -1).mean(axis=3))
-    return abs(colours[: len(first)] - colours[len(first) :]).mean(axis=(1, 2))
+    colours = _colours(both.reshape(len(both), 4, BANDS, -1) @ _BAND_MEAN)
+    return abs(colours[: len(first)] - colours[len(first) :]).sum(axis=(1, 2)) / (3 * BANDS)
 
 
 def _colours(portraits: np.ndarray) -> np.ndarray:

@@ -18,6 +18,8 @@ from bgsub.tracking.tracks import Detections
 
 SILHOUETTE_WIDTH = 320
 TEST_SECONDS = 0.2  # between tests of a track's pixels, which are slow
+FIRST_TESTS = 15  # of a track are all made; after so many, one more hardly changes a share
+LATER_STRIDE = 5
 
 
 class PixelTests:
@@ -39,6 +41,35 @@ class PixelTests:
     @cached_property
     def is_ghost(self) -> bool:
         return is_ghost(*self._pictures)
+
+
+class Looks:
+    """The shares of a track's pixel tests in which it looked like light, and like a ghost.
+
+    The tests are slow. So they wait until a share is asked for, which it never is for most brief
+    tracks, and once there are many, one stands for several.
+    """
+
+    def __init__(self) -> None:
+        self._offered = 0
+        self._waiting: list[tuple[PixelTests, int]] = []  # each with the number that it stands for
+        self._made = 0
+        self._light = 0
+        self._ghost = 0
+
+    def add(self, tests: PixelTests) -> None:
+        self._offered += 1
+        stands_for = 1 if self._offered <= FIRST_TESTS else LATER_STRIDE
+        if self._offered % stands_for == 0:
+            self._waiting.append((tests, stands_for))
+
+    def shares(self) -> tuple[float, float]:
+        while self._waiting:
+            tests, stands_for = self._waiting.pop()
+            self._made += stands_for
+            self._light += stands_for * tests.is_light
+            self._ghost += stands_for * tests.is_ghost
+        return self._light / (self._made + 1), self._ghost / (self._made + 1)
 
 
 class Observation(NamedTuple):
@@ -165,5 +196,4 @@ def _pixel_tests(reading: Reading, place: Place) -> PixelTests | None:
 
 
 def _greatest_difference(first: np.ndarray, second: np.ndarray) -> float:
-    apart = first - second
-    return float(cv2.norm(apart.ravel(), cv2.NORM_INF)) if apart.size else 0.0
+    return float(cv2.norm(first.ravel(), second.ravel(), cv2.NORM_INF)) if first.size else 0.0

@@ -216,14 +216,19 @@ def assign(pairs: list[tuple[int, int, float]]) -> dict[int, int]:
 
 
 def _by_matching(contest: list[tuple[int, int, float]]) -> dict[int, int]:
-    from scipy.optimize import linear_sum_assignment  # it takes a tenth of a short run to load
+    # SciPy takes a tenth of a short run to load, so it waits for the first real contest.
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    rows, columns = (sorted({pair[side] for pair in contest}) for side in (0, 1))
-    costs = np.full((len(rows), len(columns)), UNPAIRED_COST)
-    for row, column, cost in contest:
-        costs[bisect_left(rows, row), bisect_left(columns, column)] = cost
-    matched = zip(*linear_sum_assignment(costs), strict=True)
-    return {rows[at[0]]: columns[at[1]] for at in matched if costs[at] < UNPAIRED_COST}
+    # Each row also gets a spare column of its own, which stands for leaving it out.
+    rivals = sorted({row for row, _, _ in contest})
+    width = 1 + max(column for _, column, _ in contest)
+    edges = [(bisect_left(rivals, row), column, cost) for row, column, cost in contest]
+    edges += [(row, width + row, UNPAIRED_COST) for row in range(len(rivals))]
+    rows, columns, costs = np.array(edges).T
+    graph = csr_matrix((1 + costs, (rows.astype(np.int32), columns.astype(np.int32))))  # 0 is none
+    matched = zip(*min_weight_full_bipartite_matching(graph), strict=True)
+    return {rivals[row]: int(column) for row, column in matched if column < width}
 
 
 def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

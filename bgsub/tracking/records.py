@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.tracking import bbox
-from bgsub.tracking.observation import PixelTests
+from bgsub.tracking.observation import Looks
 
 TRAIL_POINTS = 50  # recent centres, for drawing
 
@@ -59,11 +59,12 @@ class Course:
         fitted = weights @ boxes - speeds * middle
 
         seen = boxes[abs(offsets).argmin()]
-        slack = MOST_SHIFT * np.tile(abs(bbox.sides(fitted)), 2)
-        fitted = fitted.clip(seen - slack, seen + slack)
+        slack = MOST_SHIFT * abs(bbox.sides(fitted))[[0, 1, 0, 1]]
+        fitted = np.minimum(np.maximum(fitted, seen - slack), seen + slack)
         # No edge goes where it has not been, such as out of the picture.
-        left, top, right, bottom = np.rint(fitted.clip(boxes.min(axis=0), boxes.max(axis=0)))
-        return int(left), int(top), int(max(right - left, 1)), int(max(bottom - top, 1))
+        fitted = np.minimum(np.maximum(fitted, boxes.min(axis=0)), boxes.max(axis=0))
+        left, top, right, bottom = map(round, fitted.tolist())
+        return left, top, max(right - left, 1), max(bottom - top, 1)
 
 
 @dataclass(eq=False)
@@ -76,10 +77,7 @@ class TrackRecord:
     travel: float = 0.0  # the furthest that it has been from where it appeared
     peak_area: int = 0
     is_shown: bool = False  # whether it has been in the mask
-    pixel_tests: list[PixelTests] = field(default_factory=list)  # those that wait to be made
-    tests: int = 0
-    light_tests: int = 0  # those in which it looked like light
-    ghost_tests: int = 0  # and like a ghost
+    looks: Looks = field(default_factory=Looks)
     weightier: Counter["TrackRecord"] = field(default_factory=Counter)  # its sightings beside each
     # The verdict.
     number: int | None = None  # given, from 1, once it counts

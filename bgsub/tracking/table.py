@@ -1,6 +1,6 @@
 """Tables with a row for each object, so that one NumPy call serves all the objects of a frame."""
 
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,15 +17,19 @@ class Column:
         self.name = name
 
     def __get__(self, table: "Table", owner: type) -> np.ndarray:
-        return table.rows[self.name]
+        # Python looks in the table's own attributes first, so this runs once for each table.
+        column = vars(table)[self.name] = table.rows[self.name]
+        return column
 
-    def __set__(self, table: "Table", values: Any) -> None:
-        table.rows[self.name] = values
+    if TYPE_CHECKING:  # `Table.__setattr__` does it
+
+        def __set__(self, table: "Table", values: Any) -> None: ...
 
 
 class Table:
     """A structured array whose columns are attributes. Assigning to one writes into the rows."""
 
+    rows: np.ndarray
     _blank: ClassVar[np.ndarray]  # one row of the defaults
 
     def __init_subclass__(cls) -> None:
@@ -36,7 +40,12 @@ class Table:
             cls._blank[column.name] = column.default
 
     def __init__(self, rows: np.ndarray):
-        self.rows = rows
+        vars(self)["rows"] = rows
+
+    def __setattr__(self, name: str, values: Any) -> None:
+        column = getattr(self, name)
+        if values is not column:  # as it is after `+=`
+            column[...] = values
 
     @classmethod
     def blank(cls, count: int = 0) -> Self:

@@ -224,13 +224,13 @@ class Tracker:
 def _detections(matches: list[_Match], blobs: list[Blob], strong: int) -> Detections:
     """As far as the blobs tell. The first `strong` of those are strong."""
     found = Detections.blank(len(matches))
-    own = [[blobs[column] for column in match.columns] for match in matches]
-    shares = np.array([match.share for match in matches])
+    areas = [blob.area for blob in blobs]
+    confidences = [blob.confidence for blob in blobs]
     found.box = [match.box for match in matches]
-    found.area = np.ceil(shares * [sum(blob.area for blob in some) for some in own])
-    found.confidence = [max(blob.confidence for blob in some) for some in own]
+    found.area = [math.ceil(one.share * sum(areas[at] for at in one.columns)) for one in matches]
+    found.confidence = [max(confidences[at] for at in one.columns) for one in matches]
     found.is_strong = [match.columns[0] < strong for match in matches]
-    found.is_overlapped = shares < 1
+    found.is_overlapped = [match.share < 1 for match in matches]
     found.is_rough = found.is_overlapped | ~found.is_strong
     return found
 

@@ -189,7 +189,7 @@ def test_an_event_ends_when_the_disk_is_full(busy_feed, tmp_path, monkeypatch):
 
 
 def test_a_clip_that_fills_the_disk_is_kept(busy_feed, tmp_path, monkeypatch):
-    def write(self, image, time):
+    def write(self, image, time, revision=None):
         if time > 8:
             raise OSError(errno.ENOSPC, "No space left on device")
         original(self, image, time)

@@ -93,7 +93,7 @@ def test_a_programs_own_handler_gets_its_signal(video, tmp_path, monkeypatch):
     heard = []
     write = VideoWriter.write
 
-    def disturbed_write(self, image, time):
+    def disturbed_write(self, image, time, revision):
         signal.raise_signal(signal.SIGTERM)
         write(self, image, time)
 

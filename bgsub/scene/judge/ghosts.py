@@ -31,6 +31,7 @@ from bgsub.scene.planes import (
 # A region is a ghost if its outline is this faint in the frame, next to the background.
 GHOST_CONTRAST = 0.6
 DEPTHS = (2, 3)  # pixels from an outline: past its blur, and still within a limb
+_ACROSS = np.outer([1, -1], DEPTHS)[..., None]
 # A real thing adds edges to the frame along its outline, and a ghost does not.
 OWN_EDGE = 0.3  # the least strength of such an edge, as a share of the thing's contrast
 OWN_OUTLINE = 0.35  # the share of the outline that must have one
@@ -184,16 +185,17 @@ def _across(regions: np.ndarray, outline: np.ndarray) -> np.ndarray:
     height, width = regions.shape
     inward = _slopes(mean_filter(regions.astype(np.float32), 5), outline)
     inward /= np.hypot(*inward) + 1e-6
-    steps = np.multiply.outer(np.outer([1, -1], DEPTHS), inward)
     row, column = np.divmod(outline, width)
-    rows = np.clip(np.rint(row + steps[:, :, 1]), 0, height - 1)
-    columns = np.clip(np.rint(column + steps[:, :, 0]), 0, width - 1)
+    rows = np.rint(row + _ACROSS * inward[1])
+    columns = np.rint(column + _ACROSS * inward[0])
+    rows = np.minimum(np.maximum(rows, 0), height - 1)  # `clip` is slow to start
+    columns = np.minimum(np.maximum(columns, 0), width - 1)
     return (rows * width + columns).astype(int)
 
 
 def _contrast(picture: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """The step in colour across an outline, plus what noise alone would give."""
-    colours = picture.reshape(3, -1).take(sides, axis=1).mean(axis=2)
+    colours = picture.reshape(3, -1).take(sides, axis=1).sum(axis=2) / len(DEPTHS)
     return np.abs(colours[:, 0] - colours[:, 1]).sum(axis=0) + ROUNDING
 
 

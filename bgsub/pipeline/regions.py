@@ -20,13 +20,14 @@ from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import silent
 from bgsub.runtime.threads import available_cores
 from bgsub.scene.geometry import Size, fitted, resample
+from bgsub.store.folder import has_sign
 
 SCENE_FRAMES = 50  # frames, spread over the input, from which the scene is learnt
 DRAWING_WIDTH = 1280  # at most, of the picture that shapes are drawn on
 STREAM_SECONDS = 5
 FLOOD_DAMPING = 20  # a frame in which the light jumped has a full mask, and must count for little
 SHAPE_KEYS = ("region", "ignore", "zone")
-SIGN = b"<title>Regions of "
+SIGN = "<title>Regions of "
 
 
 def secret_keys(options: Mapping[str, object]) -> list[str]:
@@ -44,7 +45,7 @@ def write_regions_page(
     """`options` are those of a config file to start from. Those that are no shapes are kept."""
     secrets = secret_keys(options)
     shapes = settings_of({key: options[key] for key in SHAPE_KEYS if key in options})
-    if path.exists() and not (path.is_file() and SIGN in path.read_bytes()[:1000]):
+    if path.exists() and not (path.is_file() and has_sign(path, SIGN)):
         raise OutputError(f"{path}: is in the way, and bgsub did not write it")
     name, size, plate, heat = _survey(clip, bool(options.get("insecure")))
     named = [("region", "", one) for one in shapes.region]
@@ -92,14 +93,14 @@ def _survey(clip: str, insecure: bool) -> tuple[str, Size, np.ndarray, np.ndarra
     as_a_clip = Settings(fps=1, camera="fixed")
     with (
         frugal_libraries(),
-        closing(Analysis(frames, as_a_clip, True, silent)) as analysed,
+        closing(Analysis(frames, as_a_clip, True, silent)) as analysis,
     ):
         heat = np.zeros(size[::-1])
-        for result in analysed.results:
+        for result in analysis.results:
             covered = result.mask.mean() / 255
             heat += result.mask / (1 + FLOOD_DAMPING * covered) ** 2
         shown = round(source.size[0] * source.pixel_aspect), source.size[1]
-        return source.name, shown, analysed.analyser.plate(), heat
+        return source.name, shown, analysis.analyser.plate(), heat
 
 
 def _reminder(key: str) -> str:
