@@ -41,7 +41,10 @@ def quoted(value: object) -> str:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
-    """Python, OpenCV and threads each say so in a way of their own."""
+    """Whether an error means that memory ran out.
+
+    Python, OpenCV and threads each say so in a way of their own.
+    """
     signs = "Insufficient memory", "bad_alloc", "can't start new thread"
     return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)
 

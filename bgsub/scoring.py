@@ -42,7 +42,7 @@ class Counts:
     tn: int = 0
 
     def add(self, found: np.ndarray, labels: np.ndarray) -> None:
-        """`found` is boolean; `labels` are CDnet's."""
+        """Count one mask against its truth. `found` is boolean; `labels` are CDnet's."""
         labels = cv2.LUT(labels, _NEAREST_LABEL)
         foreground = labels == FOREGROUND_LABEL
         background = labels <= SHADOW_LABEL
@@ -71,7 +71,7 @@ class Counts:
 
 
 def picture_measures(picture: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """On the grey levels of two RGB pictures. pEPs and pCEPs are percentages."""
+    """SBMnet's measures, on the grey levels of two RGB pictures. pEPs and pCEPs are percentages."""
     error = cv2.absdiff(*(cv2.cvtColor(one, cv2.COLOR_RGB2GRAY) for one in (picture, truth)))
     wrong = (error > ERROR_LEVELS).view(np.uint8)
     cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))

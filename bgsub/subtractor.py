@@ -177,7 +177,7 @@ class Subtractor(MixtureSettings):
         return self._history
 
     def setHistory(self, history: int) -> None:
-        """As in OpenCV, 0 or less means the default."""
+        """Set the length of the memory. As in OpenCV, 0 or less means the default."""
         check_number("history", history)
         self._history = math.ceil(history) if history and history > 0 else MOG2_HISTORY
         self._tune()
@@ -186,7 +186,7 @@ class Subtractor(MixtureSettings):
         return self._threshold
 
     def setVarThreshold(self, varThreshold: float) -> None:
-        """As in OpenCV, 0 or less means the default."""
+        """Set the threshold. As in OpenCV, 0 or less means the default."""
         check_number("varThreshold", varThreshold)
         is_given = varThreshold and varThreshold > 0
         self._threshold = float(varThreshold) if is_given else MOG2_THRESHOLD

@@ -55,7 +55,10 @@ _NAMED_IN_UTC = ("PXL_", "GMT")  # by Google's phones, and by Zoom
 
 
 class Clock(NamedTuple):
-    """`start` is the moment of time 0. With no offset, it is by the camera's own clock."""
+    """The time of day of a recording, and where that came from.
+
+    `start` is the moment of time 0. With no offset, it is by the camera's own clock.
+    """
 
     start: datetime
     origin: str
@@ -82,7 +85,10 @@ def of_video(path: Path, contents: Contents, has_own_tags: bool = True) -> Clock
 
 
 def of_photo(path: Path, exif: Mapping[str, object]) -> Clock | None:
-    """Only the time of exposure counts: `DateTime` alone is when some program saved the file."""
+    """When a photograph was taken, if that is known.
+
+    Only the time of exposure counts: `DateTime` alone is when some program saved the file.
+    """
     taken, fraction, offset = (
         str(exif.get(f"{name}Original", "")).strip("\0 :")
         for name in ("DateTime", "SubsecTime", "OffsetTime")
@@ -100,7 +106,10 @@ def seconds_since(clock: str, now: datetime) -> float:
 
 
 def seconds_between(earlier: datetime, later: datetime) -> float | None:
-    """None if one is by a camera's own clock, and the other known only in UTC."""
+    """The time from one moment to another.
+
+    None if one is by a camera's own clock, and the other known only in UTC.
+    """
     if (earlier.tzinfo is None) == (later.tzinfo is None):
         return (later - earlier).total_seconds()
     if earlier.utcoffset() or later.utcoffset():
@@ -199,7 +208,7 @@ def _parsed(text: str | None, origin: str) -> Clock | None:
 
 
 def moments_in(path: Path) -> list[datetime]:
-    """In order: a second one marks the recording's end."""
+    """The dates and times in a file's name, in order. A second one marks the recording's end."""
     name = path.stem
     found = [_moment(match.groupdict("")) for match in _DATED.finditer(name)]
     if name.startswith(_NAMED_IN_UTC):

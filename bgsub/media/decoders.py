@@ -11,7 +11,10 @@ _LOG_LEVEL = threading.Lock()  # OpenCV has one level for all threads
 
 
 def upright(image: np.ndarray, orientation: int) -> np.ndarray:
-    """`orientation` is the tag of TIFF and EXIF, from 1 to 8."""
+    """The picture, turned the right way up.
+
+    `orientation` is the tag of TIFF and EXIF, from 1 to 8.
+    """
     if orientation in (5, 6, 7, 8):
         image = image.swapaxes(0, 1)
     if orientation in (3, 4, 7, 8):
@@ -22,7 +25,7 @@ def upright(image: np.ndarray, orientation: int) -> np.ndarray:
 
 
 def decode_with_opencv(data: bytes, flags: int) -> np.ndarray | None:
-    """In OpenCV's own order of colours, and without its complaints on standard error."""
+    """Decode a picture file in OpenCV's order of colours, quietly. None if it cannot."""
     logging = getattr(cv2.utils, "logging", cv2)  # where it is depends on the version
     with _LOG_LEVEL:
         level = logging.setLogLevel(0)

@@ -29,7 +29,7 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        """Excel's `#N/A` and `#DIV/0!` are no comments."""
+        """Whether it is a comment. Excel's `#N/A` and `#DIV/0!` are no comments."""
         return bool(re.match(r"#(?![A-Z]+[/!?])", self.cells[0]))
 
     @property
@@ -57,7 +57,10 @@ def split_text(text: str) -> tuple[list[Row], str]:
 
 
 def filled(rows: list[Row]) -> list[Row]:
-    """Without empty rows and comments. In a table with labels, `#1 pump` is a label too."""
+    """The rows that are neither empty nor comments.
+
+    In a table with labels, `#1 pump` is a label too.
+    """
     plain = [row for row in rows if any(row.cells) and not row.is_comment]
     data = [row for row in plain if row.has_number]
     has_labels = not data or are_names([row.cells[0] for row in data])
@@ -116,7 +119,10 @@ class LabelledMatrix(NamedTuple):
 
 
 def parse_table(text: str) -> LabelledMatrix:
-    """Raises InputError with the line and the cause."""
+    """The matrix in a CSV file's text, with its labels.
+
+    Raises InputError with the line and the cause.
+    """
     everything, delimiter = split_text(text)
     rows = filled(everything)
     start = _first_data_row(rows)
@@ -302,7 +308,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    """Under either decimal mark."""
+    """Whether a cell is a number under either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in (*_NUMBER.values(), _INFINITE))
 
 

@@ -44,7 +44,7 @@ def read_rgb(path: Path, like: Levels | None = None) -> np.ndarray:
 
 
 def read_exif(path: Path) -> dict[str, object]:
-    """Empty if there is none, or the file cannot be read."""
+    """A picture's EXIF tags. Empty if there is none, or the file cannot be read."""
     is_tiff = path.suffix.lower() in (".tif", ".tiff")
     return exif_tags(path if is_tiff else _notes(path).get("exif", b""))
 

@@ -82,7 +82,10 @@ class Joined(Recording):
 
     @cached_property
     def index(self) -> Index:
-        """Asking for it has all the parts measured, up to the span's end."""
+        """The index of all the parts as one file.
+
+        Asking for it has all the parts measured, up to the span's end.
+        """
         return index_of_whole(list(self._wanted_parts(since=0)), self.rate)
 
     def excerpt(self, span: Span) -> Self:

@@ -137,7 +137,7 @@ class Levels(NamedTuple):
         return Levels(gain, -(extent.low - margin) * gain)
 
     def to_rgb(self, image: np.ndarray) -> np.ndarray:
-        """Alpha is dropped."""
+        """The image as 8-bit RGB. Alpha is dropped."""
         image = _colour_channels(image)
         if image.dtype != np.uint8:
             # Single precision would round away a small range on a large offset.

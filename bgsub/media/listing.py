@@ -67,7 +67,7 @@ def holdings(folder: Path, without: Container[Path] = ()) -> Holdings:
 
 
 def list_pictures(folder: Path) -> list[Path]:
-    """By their names alone, so with those of several frames."""
+    """A folder's picture files, by their names alone, so with those of several frames."""
     return _files(_meant(folder), SUFFIXES)
 
 

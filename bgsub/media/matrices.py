@@ -26,7 +26,7 @@ class MatrixFile:
 
     @property
     def names(self) -> list[str]:
-        """Of the files that `write_result` writes."""
+        """The names of the files that `write_result` writes."""
         labelled = ["L-labelled.csv", "S-labelled.csv"] if self._has_labels else []
         return [f"L{self.suffix}", f"S{self.suffix}", *labelled]
 
@@ -36,7 +36,7 @@ class MatrixFile:
 
     @property
     def notes(self) -> list[str]:
-        """Of what the file lacks."""
+        """Notes on what the file lacks."""
         if not self.table:
             return []
         columns = (f"column {column}" for column in self.table.empty_columns)

@@ -59,7 +59,10 @@ def parts_of(clip: object) -> list[Path]:
 
 
 def in_order(paths: Sequence[Path]) -> list[Listing]:
-    """By their times. A file with none stays behind the one that it was given after."""
+    """The files, sorted by their times.
+
+    A file with none stays behind the one that it was given after.
+    """
     entries = _entries(paths)
     first = next((one.clock.start for one in entries if one.clock), None)
     if first is None:
@@ -115,7 +118,10 @@ NO_REPEAT = Repeat(0, 0.0)
 
 @dataclass(frozen=True)
 class Part:
-    """`start` and `first_frame` count through the whole recording, with no gaps or repeats."""
+    """One file of a join, and its place.
+
+    `start` and `first_frame` count through the whole recording, with no gaps or repeats.
+    """
 
     path: Path
     start: float
@@ -140,7 +146,7 @@ Reader = Callable[[Part, float], Generator[Picture, None, None]]
 
 
 class Parts:
-    """They are measured only as reading reaches them."""
+    """The parts of a join, in order. They are measured only as reading reaches them."""
 
     def __init__(self, entries: Sequence[Listing], fps: float | None, read: Reader):
         self._entries = entries
@@ -167,7 +173,7 @@ class Parts:
         self._inspector.close()
 
     def at(self, time: float) -> Part:
-        """Among those that reading has reached."""
+        """The part that holds this time, among those that reading has reached."""
         return self._measured.at(time)
 
     def _measure(self, entry: Listing) -> Part:
@@ -289,7 +295,10 @@ def _is_copy(path: Path, other: Path) -> bool:
 def repeat_of(
     ending: Iterable[Picture], since: float, beginning: Iterable[Picture], seconds: float
 ) -> Repeat | None:
-    """None unless the first `seconds` of `beginning` show only what `ending` does from `since`."""
+    """The beginning of a part that repeats the end of the one before.
+
+    None unless the first `seconds` of `beginning` show only what `ending` does from `since`.
+    """
     darkest: dict[int, np.ndarray] = {}
     brightest: dict[int, np.ndarray] = {}
     for picture in ending:

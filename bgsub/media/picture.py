@@ -69,7 +69,10 @@ class Reduced:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`data` is 8-bit: RGB (height, width, 3), or planar 4:2:0 (height * 3 / 2, width)."""
+    """A decoded frame, with its number and time.
+
+    `data` is 8-bit: RGB (height, width, 3), or planar 4:2:0 (height * 3 / 2, width).
+    """
 
     index: int
     time: float
@@ -84,7 +87,7 @@ class Picture:
         return width, (height * 2 // 3 if is_planar else height)
 
     def planes(self, size: Size) -> np.ndarray:
-        """Those of `Reduced`."""
+        """The frame at this size, as the planes of `Reduced`."""
         return self.reduced(size).planes
 
     def reduced(self, size: Size) -> Reduced:
@@ -129,7 +132,7 @@ class Picture:
         return cv2.transform(yuv, np.column_stack([matrix, -matrix @ ZEROS]))
 
     def planar(self, colours: Colours) -> np.ndarray:
-        """As planar 4:2:0 in these colours. Both sides must be even."""
+        """The frame as planar 4:2:0 in these colours. Both sides must be even."""
         if self.data.ndim == 2 and self.colours == colours:
             return self.data
         # OpenCV converts by BT.601 alone, so it is given the RGB that has the wanted values there.

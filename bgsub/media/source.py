@@ -186,7 +186,10 @@ class Recording(Source):
 
 
 def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Iterator[Picture]:
-    """Counted from number `first`, or the first given. A gap before one that is left out stays."""
+    """Every n-th picture, counted from number `first`, or the first given.
+
+    A gap before one that is left out stays.
+    """
     after_gap = False
     for picture in pictures:
         first = picture.index if first is None else first

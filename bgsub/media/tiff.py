@@ -45,7 +45,10 @@ class Plane(NamedTuple):
 
 
 class TiffStack:
-    """`is_whole` is false if the file holds fewer frames than it claims. `rate` may be None."""
+    """Reads the frames of a TIFF file.
+
+    `is_whole` is false if the file holds fewer frames than it claims. `rate` may be None.
+    """
 
     def __init__(self, path: Path):
         import tifffile
@@ -191,7 +194,10 @@ class _Group(NamedTuple):
 
 
 class Layout:
-    """`frames` has the channels of each frame. `is_whole` is false if the file claims more."""
+    """Which of a TIFF's pages make up each frame.
+
+    `frames` has the channels of each frame. `is_whole` is false if the file claims more.
+    """
 
     def __init__(self, path: Path, file: Any, complaints: list[logging.LogRecord]):
         """`complaints` fills with what tifffile logs as it reads."""
@@ -335,7 +341,7 @@ def _seconds(unit: object) -> float:
 
 @contextmanager
 def quiet() -> Iterator[list[logging.LogRecord]]:
-    """tifffile logs what is broken, and carries on."""
+    """Gather what tifffile logs, since it only logs what is broken, and carries on."""
     records: list[logging.LogRecord] = []
     logger = logging.getLogger("tifffile")
     thread = threading.get_ident()
@@ -354,7 +360,7 @@ def quiet() -> Iterator[list[logging.LogRecord]]:
 
 
 def exif_tags(data: bytes | Path) -> dict[str, object]:
-    """Of a TIFF file, or of another format's EXIF block, which has the same form."""
+    """The tags of a TIFF file, or of another format's EXIF block, which has the same form."""
     import tifffile
 
     source = data if isinstance(data, Path) else io.BytesIO(data.removeprefix(b"Exif\0\0"))

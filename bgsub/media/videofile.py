@@ -70,7 +70,7 @@ Video = tuple[Path, Contents]
 
 
 def beat_of(source: Source, stride: int) -> Beat:
-    """For a quick look at every `stride`-th of the frames that are wanted."""
+    """The beat for a quick look at every `stride`-th of the frames that are wanted."""
     step = stride * source.span.every
     frames = source.expected_frames or 0
     is_much = frames > MANY_FRAMES or frames * math.prod(source.size) > MANY_PIXELS
@@ -78,7 +78,7 @@ def beat_of(source: Source, stride: int) -> Beat:
 
 
 class VideoFile(Recording):
-    """Frames come upright, deinterlaced, and at the first frame's size.
+    """Reads a video file. Frames come upright, deinterlaced, and at the first frame's size.
 
     A part of a recording takes its size, colours and levels from a file that it is to be `like`.
     That file's levels hold its `later` parts too.
@@ -318,7 +318,7 @@ class Flaws:
         self._last = time
 
     def finish(self, is_cut_short: bool = False) -> None:
-        """After the last frame that is wanted."""
+        """Tell what is still untold, after the last frame that is wanted."""
         if is_cut_short:
             self._source.report_damage(f"cut short or damaged at {timecode(self._last or 0)}")
         elif self._complained_at is not None:

@@ -38,7 +38,7 @@ def is_stream(name: str) -> bool:
 
 
 def is_url(name: str) -> bool:
-    """Of any scheme, even one that bgsub does not read."""
+    """Whether it is a URL of any scheme, even one that bgsub does not read."""
     return bool(re.match(r"\w\w+://", name))
 
 
@@ -53,9 +53,10 @@ def public_name(name: str) -> str:
 
 
 def with_escaped_login(address: str) -> str:
-    """People type a password as it is, but a URL's host would end at its first `#`, `?` or `/`.
+    """The address with its login escaped.
 
-    An address that is sound as it stands is left so: its `@` may belong to the path.
+    People type a password as it is, but a URL's host would end at its first `#`, `?` or `/`. An
+    address that is sound as it stands is left so: its `@` may belong to the path.
     """
     scheme, _, rest = address.partition("://")
     login, place = _split_login(rest)
@@ -67,7 +68,7 @@ def with_escaped_login(address: str) -> str:
 
 
 def login_advice(address: str) -> str:
-    """For an address that has failed, and might have been meant another way."""
+    """Advice for an address that has failed, and might have been meant another way."""
     login = _split_login(address.partition("://")[2])[0]
     is_ambiguous = ":" in login and re.search("[?/]", login)
     return "; in a password, write / as %2F and ? as %3F" if is_ambiguous else ""
@@ -115,7 +116,10 @@ def redact(text: str) -> str:
 
 
 def without_secrets(text: str, address: str) -> str:
-    """ffmpeg repeats a URL in its messages, or parts of it when it misreads one."""
+    """ffmpeg's message without any part of the address that is secret.
+
+    ffmpeg repeats a URL in its messages, or parts of it when it misreads one.
+    """
     if "://" not in address:
         return text
     pieces = re.split(rf"{re.escape(address)}|\w+://\S+", text)

@@ -13,7 +13,10 @@ from bgsub.options.values import unknown
 
 
 def read_config(path: Path, known: Collection[str]) -> dict[str, object]:
-    """Keys may use - or _. Paths are taken from the file's own folder."""
+    """The options in a TOML file, which must all be `known`.
+
+    Keys may use - or _. Paths are taken from the file's own folder.
+    """
     table = read_toml(path)
     try:
         return options_in(table, known, path.parent)

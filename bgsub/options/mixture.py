@@ -23,9 +23,10 @@ STORED_NAMES = {
 
 
 class MixtureSettings:
-    """Only the shadow value has an effect. The others describe Gaussians, which bgsub has not.
+    """MOG2's further settings.
 
-    Each is kept, and given back, so that code written for MOG2 runs unchanged.
+    Only the shadow value has an effect. The others describe Gaussians, which bgsub has not. Each is
+    kept, and given back, so that code written for MOG2 runs unchanged.
     """
 
     def __init__(self) -> None:

@@ -52,7 +52,7 @@ OUTPUT_NAMES = tuple(OUTPUT_CLASSES)
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Values are checked, and put in one form, when it is made.
+    """The options of a run. Values are checked, and put in one form, when it is made.
 
     Times are seconds, "1m30s" or "HH:MM:SS.mmm".
 
@@ -242,7 +242,7 @@ def zones(settings: Settings) -> dict[str, Shape]:
 
 
 def with_absolute_paths(settings: Settings) -> Settings:
-    """For a process that has another working folder."""
+    """The same settings for a process that has another working folder."""
 
     def absolute(shapes: Sequence[Shape]) -> list[Shape]:
         return [os.path.abspath(shape) if isinstance(shape, str) else shape for shape in shapes]

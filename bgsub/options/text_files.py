@@ -13,7 +13,10 @@ def encoding_of(start: bytes) -> str:
 
 
 def read_text(path: Path) -> str:
-    """With any line ending turned into a newline. It may be a pipe, which can be read only once."""
+    """A file's text, with any line ending turned into a newline.
+
+    It may be a pipe, which can be read only once.
+    """
     refusal = InputError(f'{path}: is not UTF-8 text; save it as UTF-8 (in Excel, as "CSV UTF-8")')
     try:
         saved = path.read_bytes()
@@ -28,7 +31,10 @@ def read_text(path: Path) -> str:
 
 
 def as_cell(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running a user's text as a formula."""
+    """A value as a CSV cell.
+
+    A leading apostrophe keeps a spreadsheet from running a user's text as a formula.
+    """
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if risky else cell
 

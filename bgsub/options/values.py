@@ -94,7 +94,7 @@ def parse_clock(given: object) -> datetime:
 
 
 def shown_clock(moment: datetime) -> str:
-    """For people to read. With no zone, it is by the camera's own clock."""
+    """A date and time for people to read. With no zone, it is by the camera's own clock."""
     text = f"{moment:%Y-%m-%d %H:%M:%S}"
     if (offset := moment.utcoffset()) is None:
         return text
@@ -106,7 +106,7 @@ def shown_clock(moment: datetime) -> str:
 
 
 def shown_duration(seconds: float) -> str:
-    """In its largest unit and the next, such as "3 h 5 min", so that it is no time of day."""
+    """A duration in its largest unit and the next, such as "3 h 5 min", so that it is no time of day."""
     left = round(seconds)
     parts: list[tuple[int, str]] = []
     for unit in ("d", "h", "min", "s"):

@@ -45,7 +45,7 @@ class Job(Destination):
     is_continued: bool = False  # whether that holds the results of an earlier run
 
     def segment_name(self, name: str, first_frame: int) -> str:
-        """`mask.mkv` becomes `mask-000007500.mkv`."""
+        """The name of a segment: `mask.mkv` becomes `mask-000007500.mkv`."""
         return name.replace(".", f"-{first_frame:09}.")
 
 

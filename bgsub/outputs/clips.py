@@ -106,7 +106,10 @@ class Clips(_Filmed):
 
 
 class Digest(_Filmed):
-    """With no events there is no file. A segment ends only between two events."""
+    """All events in one video.
+
+    With no events there is no file. A segment ends only between two events.
+    """
 
     names = ("digest.mp4",)
     _first_frame = 0

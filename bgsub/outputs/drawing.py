@@ -64,7 +64,7 @@ def draw_trails(picture: np.ndarray, boxes: Iterable[Box], scale: float = 1) -> 
 
 
 def draw_caption(picture: np.ndarray, text: str) -> None:
-    """In the lower left corner, since cameras put their own at the top."""
+    """Write a line in the lower left corner, since cameras put their own at the top."""
     draw_label(picture, text, (0, len(picture)), (255, 255, 255))
 
 
@@ -80,7 +80,10 @@ def label_size(picture_width: int, text: str) -> Size:
 def draw_label(
     picture: np.ndarray, text: str, corner: tuple[int, int], colour: tuple[int, int, int]
 ) -> None:
-    """`corner` is its lower left one. It is moved as far as it takes to stay in the picture."""
+    """Write a label on the picture.
+
+    `corner` is its lower left one. It is moved as far as it takes to stay in the picture.
+    """
     scale, weight = _lettering(picture.shape[1], text)
     width, height = label_size(picture.shape[1], text)
     left = max(0, min(corner[0], picture.shape[1] - width))

@@ -38,12 +38,15 @@ class Shot:
 
     @property
     def boxes(self) -> list[Box]:
-        """Of the objects that have come to count."""
+        """The boxes of the objects that have come to count."""
         return [box for box in self.seen if box.counts]
 
 
 class FilmedOutput(EventOutput):
-    """For each event, `show` is called with its frames in order, and then `end`."""
+    """An output that is made from the frames of events.
+
+    For each event, `show` is called with its frames in order, and then `end`.
+    """
 
     def hear(self, news: EventUpdate) -> None:
         """The `EventBuffer` hears it for all of them."""
@@ -139,7 +142,7 @@ class Spool:
 
     @property
     def size(self) -> int:
-        """Of its files."""
+        """The bytes of its files."""
         ends = {id(file): start + length for file, start, length in self._entries}
         return sum(ends.values())
 

@@ -23,7 +23,7 @@ CUT_OFF_MERIT = 0.2  # an object at the picture's edge is seldom all there, so i
 
 
 class Plate(Output):
-    """It comes from the model, and not from any one frame."""
+    """One picture of the empty scene. It comes from the model, and not from any one frame."""
 
     names = ("background.png",)
     needs_background = True

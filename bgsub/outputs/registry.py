@@ -55,26 +55,32 @@ class Outputs:
             output.add(result)
 
     def hear(self, news: EventUpdate, picture: Picture | None = None) -> None:
-        """`picture` is that of the frame which brought the news. The last news has none."""
+        """Pass news to the outputs of events.
+
+        `picture` is that of the frame which brought the news. The last news has none.
+        """
         if self._event_buffer:
             self._event_buffer.hear(news, picture)
         for output in self._of_events:
             output.hear(news)
 
     def fetch_pictures_with(self, fetch: Callable[[Picture], Picture]) -> None:
-        """For frames that were analysed elsewhere, and so have no pixels."""
+        """Say where pictures come from for frames that were analysed elsewhere, and so have no pixels."""
         if self._event_buffer:
             self._event_buffer.fetch = fetch
 
     def join(self, shares: Sequence[Mapping[type, object]], frames: int) -> None:
-        """In place of `add`. Each section's share has a piece for each class of output."""
+        """Put the outputs of frames together from the sections' shares, in place of `add`.
+
+        Each section's share has a piece for each class of output.
+        """
         for output in self._of_frames:
             if isinstance(output, PiecewiseOutput):
                 pieces = [piece for share in shares if (piece := share[type(output)])]
                 output.join(pieces, frames)
 
     def take_snapshot(self) -> None:
-        """Of the event that is open."""
+        """Write the snapshot of the event that is open."""
         for output in self._snapshots:
             if self._activity.timeline.current:
                 output.write(self._activity.timeline.current)
@@ -85,7 +91,7 @@ class Outputs:
 
     @property
     def spooled_bytes(self) -> int:
-        """On disk, in files that have no name."""
+        """The bytes that wait on disk, in files that have no name."""
         return self._event_buffer.spooled_bytes if self._event_buffer else 0
 
     def open_tracks(self) -> list[list[object]] | None:

@@ -31,7 +31,10 @@ class Detail:
     revision: int = field(default_factory=new_revision)
 
     def for_rgb(self) -> np.ndarray:
-        """Without colour, the luma's detail serves for each channel."""
+        """The detail for three channels.
+
+        Without colour, the luma's detail serves for each channel.
+        """
         return cv2.merge([self.luma] * 3) if self.colour is None else self.colour
 
 
@@ -68,7 +71,10 @@ class Backdrop:
 
 @dataclass(eq=False)
 class Result:
-    """Its last four fields are set as it leaves the analysis, before `mask` is asked for."""
+    """An analysed frame, as outputs take it.
+
+    Its last four fields are set as it leaves the analysis, before `mask` is asked for.
+    """
 
     picture: Picture
     reading: Reading

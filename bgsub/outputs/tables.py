@@ -51,7 +51,7 @@ class EventRow(TypedDict):
 
 
 def describe_event(event: Event, source: Source, zones: Iterable[str]) -> EventRow:
-    """`zones` gives the order in which the event's own are listed."""
+    """An event's row. `zones` gives the order in which the event's own are listed."""
     first, start = event.start
     last, end = event.end
     start_place = source.locate(start)

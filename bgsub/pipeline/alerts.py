@@ -47,9 +47,10 @@ class _Owed:
 
 
 class Alerts:
-    """Call `drain` to deliver what waits, and then `close`. Without `on_event` it does nothing.
+    """Delivers alerts from a thread of its own.
 
-    With `retries`, an alert that fails is tried again, and those after it wait their turn.
+    Call `drain` to deliver what waits, and then `close`. Without `on_event` it does nothing. With
+    `retries`, an alert that fails is tried again, and those after it wait their turn.
     """
 
     def __init__(self, settings: Settings, warn: Callable[[str], None], retries: bool = False):
@@ -73,7 +74,7 @@ class Alerts:
             self.send(alert)
 
     def wanted(self, alerts: Iterable[Alert]) -> list[Alert]:
-        """Those of the kinds asked for, as far as there is room."""
+        """Those alerts that are of the kinds asked for, as far as there is room."""
         chosen: list[Alert] = []
         for alert in alerts:
             kind = alert["type"]
@@ -241,7 +242,10 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 
 
 class Messages:
-    """`folder` holds the snapshots and clips, if any are written. `watch` names the `camera`."""
+    """Puts what happens to events into alerts.
+
+    `folder` holds the snapshots and clips, if any are written. `watch` names the `camera`.
+    """
 
     def __init__(self, analysis: Analysis, folder: Path | None, camera: str | None = None):
         self._analysis = analysis
@@ -250,7 +254,7 @@ class Messages:
         self._entered: set[str] = set()  # the zones of the open event that have been told of
 
     def about(self, news: EventUpdate) -> list[Alert]:
-        """Of every kind, in the order in which things happened."""
+        """The alerts of every kind, in the order in which things happened."""
         activity = self._analysis.activity
         alerts = []
         for event in filter(None, (*news.ended, activity.timeline.current)):

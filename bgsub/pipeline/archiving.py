@@ -243,7 +243,10 @@ class PublishAsItGoes(Policy):
 
 
 class SavedModel:
-    """Use it only from the thread that runs the analysis. No failure of it ends a run."""
+    """Keeps a stream's model on disk, so that the next run need not learn it again.
+
+    Use it only from the thread that runs the analysis. No failure of it ends a run.
+    """
 
     def __init__(self, archive: Archive, live: LiveAnalyser, warnings: Notices):
         self._archive = archive

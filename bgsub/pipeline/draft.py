@@ -200,7 +200,10 @@ class Coverage:
 
 
 def limit_spans(spans: Sequence[Recorded]) -> list[Recorded]:
-    """At most `MOST_SPANS`. Once there are more, a tenth go, so that this is seldom needed."""
+    """The spans, with the shortest gaps closed to leave at most `MOST_SPANS`.
+
+    Once there are more, a tenth go, so that this is seldom needed.
+    """
     if len(spans) <= MOST_SPANS:
         return list(spans)
     gaps = sorted((abs(_gap(*pair)), at) for at, pair in enumerate(pairwise(spans)))

@@ -51,7 +51,10 @@ def search(top: Path, output: Path | None = None) -> Iterator[tuple[Path, Holdin
 
 
 def unknown_files(found: Holdings) -> list[Path]:
-    """Those that may be footage. A raw photograph beside its JPEG is read as that."""
+    """The files of no known kind that may be footage.
+
+    A raw photograph beside its JPEG is read as that.
+    """
     stems = {path.stem for path in found.stills}
 
     def is_known(path: Path) -> bool:
@@ -62,7 +65,10 @@ def unknown_files(found: Holdings) -> list[Path]:
 
 
 def left_out(found: Iterable[tuple[Path, Holdings]], read: Collection[str]) -> str | None:
-    """In words. `read` are the real paths of the films, and of the folders of stills, that are."""
+    """What a folder holds that is not read, in words.
+
+    `read` are the real paths of the films, and of the folders of stills, that are.
+    """
     kinds: dict[str, list[Path]] = {"photograph": [], "video": []}
     unknown: list[Path] = []
     faults = []
@@ -91,7 +97,7 @@ def _counted(paths: Sequence[object], kind: str) -> str:
 
 
 def warn_of_left_out(source: Source, clip: Clip, is_joined: bool) -> None:
-    """For a folder that is read as one clip: of its stills, or joined, of its videos."""
+    """Warn of what is left out of a folder that is read as one clip, of stills or joined."""
     given = clip if is_joined and isinstance(clip, list | tuple) else [clip]
     folders = [
         Path(one) for one in given if isinstance(one, str | os.PathLike) and os.path.isdir(one)

@@ -42,10 +42,10 @@ class Policy(ABC):
 
     @abstractmethod
     def publish(self, frame: Result | Logged, news: EventUpdate) -> None:
-        """Called once the outputs have a frame and its news."""
+        """Publish what is due, once the outputs have a frame and its news."""
 
     def note_outage(self, outage: Outage, news: EventUpdate) -> None:  # noqa: B027
-        """A stream has no pictures, which has ended its tracks and events."""
+        """Tell that a stream has no pictures, which has ended its tracks and events."""
 
     def save_model(self, time: float) -> None:  # noqa: B027
         """Called after each frame in the thread of the analysis, where the model may be read."""
@@ -110,7 +110,7 @@ def _end_events(analysis: Analysis, policy: Policy) -> EventUpdate:
 
 
 class AlertsOnly(Policy):
-    """For `bgsub.stream`, whose caller takes the frames."""
+    """The policy for `bgsub.stream`, whose caller takes the frames."""
 
     def __init__(self, analysis: Analysis, alerts: Alerts):
         self.alerts = alerts
@@ -135,9 +135,10 @@ class AlertsOnly(Policy):
 
 
 class PublishAtTheEnd(Policy):
-    """For an input that can be read again. Only the files that an alert names go earlier.
+    """The policy for an input that can be read again.
 
-    `paths` are the input's files, and `batch` is the tag of the batch that it is part of.
+    Only the files that an alert names go earlier. `paths` are the input's files, and `batch` is the
+    tag of the batch that it is part of.
     """
 
     draft: Draft
@@ -173,7 +174,7 @@ class PublishAtTheEnd(Policy):
             self.alerts.tell(alerts)
 
     def accept_stop(self) -> None:
-        """A part must not replace the whole results of an earlier run."""
+        """Refuse a part that would replace the whole results of an earlier run."""
         earlier = self._plan.earlier
         had_whole = earlier and self._input and not earlier.interrupted
         may_replace = self._plan.action != "add" and (self._published or not had_whole)

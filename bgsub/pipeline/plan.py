@@ -35,7 +35,7 @@ _LINKED = {"digest", "synopsis"}  # a report that is there already must come to 
 
 
 def input_paths(clip: Clip, settings: Settings) -> list[Path]:
-    """Empty for a stream, and for frames in memory."""
+    """The input's files. Empty for a stream, and for frames in memory."""
     if settings.join:
         return parts_of(clip)
     is_path = isinstance(clip, os.PathLike) or (isinstance(clip, str) and not is_stream(clip))
@@ -67,7 +67,7 @@ class Plan:
 
     @property
     def warrant(self) -> Warrant:
-        """By which the earlier run's files go, unless it `keeps` them."""
+        """The warrant by which the earlier run's files go, unless it `keeps` them."""
         if self.settings.overwrite:
             return Warrant.OVERWRITE
         return Warrant.REDONE if self.action in ("add", "redo") else Warrant.SCRATCH

@@ -31,7 +31,7 @@ SIGN = "<title>Regions of "
 
 
 def secret_keys(options: Mapping[str, object]) -> list[str]:
-    """Those of a config file that must stay out of a page, since they may hold a password."""
+    """The keys of a config file that must stay out of a page, since they may hold a password."""
     return [
         key
         for key, value in options.items()
@@ -42,7 +42,10 @@ def secret_keys(options: Mapping[str, object]) -> list[str]:
 def write_regions_page(
     clip: str, path: Path, options: Mapping[str, object], config_name: str
 ) -> None:
-    """`options` are those of a config file to start from. Those that are no shapes are kept."""
+    """Write the page on which shapes are drawn over a clip's scene.
+
+    `options` are those of a config file to start from. Those that are no shapes are kept.
+    """
     secrets = secret_keys(options)
     shapes = settings_of({key: options[key] for key in SHAPE_KEYS if key in options})
     if path.exists() and not (path.is_file() and has_sign(path, SIGN)):

@@ -44,7 +44,10 @@ class Remade(NamedTuple):
 
 
 def remake_pages(folder: Path) -> Remade:
-    """In a folder of folders, one that fails is a warning, and the others are still made."""
+    """Make a folder's pages again from what it holds.
+
+    In a folder of folders, one that fails is a warning, and the others are still made.
+    """
     if not folder.is_dir():
         problem = "is not a folder" if folder.exists() else "not found"
         raise InputError(f"{folder}: {problem}")

@@ -92,7 +92,7 @@ class SectionJob:
 
     @property
     def frames_done(self) -> int:
-        """As last noted by whoever works on it."""
+        """The count as last noted by whoever works on it."""
         try:
             return int(self._progress_file.read_text())
         except (OSError, ValueError):

@@ -85,7 +85,10 @@ def watch_into(
     progress: Progress,
     supervision: Supervision | None = None,
 ) -> Summary:
-    """The folder comes first: what an earlier run left undone must not wait for the camera."""
+    """Run a stream into its archive until it ends, and sum the run up.
+
+    The folder comes first: what an earlier run left undone must not wait for the camera.
+    """
     check_stream(address, settings)
     check_program(settings)
     wants_synopsis = "synopsis" in settings.outputs

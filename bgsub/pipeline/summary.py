@@ -40,7 +40,7 @@ class Details(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """`events` is their number, or None if no output asked for them."""
+    """What a run has written. `events` is their number, or None if no output asked for them."""
 
     folder: Path
     files: tuple[Path, ...]

@@ -34,7 +34,10 @@ TIDYING = 0.02  # of the picture's width: the gaps in a mask that are closed
 
 @dataclass(frozen=True)
 class VideoMatrix:
-    """`matrix` has a row for each colour of each pixel, and a column for each frame."""
+    """A video as M.
+
+    `matrix` has a row for each colour of each pixel, and a column for each frame.
+    """
 
     matrix: np.ndarray
     unit: int  # the levels that an entry of 1 stands for
@@ -45,12 +48,12 @@ class VideoMatrix:
 
     @property
     def names(self) -> list[str]:
-        """Of the files that `write_result` writes."""
+        """The names of the files that `write_result` writes."""
         return ["L.mp4", "S.mp4", "mask.mkv"]
 
     @property
     def notes(self) -> list[str]:
-        """Of what could not be read."""
+        """Notes on what could not be read."""
         return [one.removeprefix(f"{self.source.name}: ") for one in self.source.warnings]
 
     def write_result(self, folder: Path, result: Decomposition) -> None:
@@ -83,7 +86,7 @@ def mask_of(sparse: np.ndarray, background: np.ndarray) -> np.ndarray:
 def read_video(
     path: Path, span: Span, width: int | None, is_automatic: bool, progress: Progress
 ) -> VideoMatrix:
-    """The frames are made no wider than `width`."""
+    """Read a span of a video into a matrix. The frames are made no wider than `width`."""
     entries = available_bytes() / (AUTOMATIC_BYTES if is_automatic else PAPER_BYTES)
     with closing(open_clip(path, span, usable_cores(None))) as source:
         size = fitted(source.size, width or source.size[0])

@@ -31,7 +31,10 @@ MOST_STUCK_SHARE = 0.05  # more than this is a failed decomposition, not a few u
 
 
 def exact_split(problem: Problem, gives_up: bool, most_rank: float = math.inf) -> Split | None:
-    """If it `gives_up`, None stands for a split that explains nothing or passes `most_rank`."""
+    """Seek an exact M = L + S.
+
+    If it `gives_up`, None stands for a split that explains nothing or passes `most_rank`.
+    """
     budget = problem.budget
     sample = problem.sample(ROWS_PER_COLUMN)
     if sample is not problem:
@@ -103,11 +106,12 @@ def _extended(problem: Problem, sample: State, done: bool) -> Split | None:
 
 
 class Pace(NamedTuple):
-    """`balance` is the entry threshold over (singular threshold / (sqrt m + sqrt n)).
+    """How the thresholds of one try fall.
 
-    At 1, a matrix of random signs at the entry threshold just reaches the singular threshold.
-    Too low and S swallows L; too high and L swallows S. `patience` is how far L's entries
-    may move in an iteration, in entry thresholds, for the thresholds to halve.
+    `balance` is the entry threshold over (singular threshold / (sqrt m + sqrt n)). At 1, a matrix
+    of random signs at the entry threshold just reaches the singular threshold. Too low and S
+    swallows L; too high and L swallows S. `patience` is how far L's entries may move in an
+    iteration, in entry thresholds, for the thresholds to halve.
     """
 
     balance: float
@@ -125,7 +129,7 @@ def fall_after(moved: float, patience: float, slowest: float, fastest: float) ->
 
 
 class Exact(Rule):
-    """For M = L + S exactly. Stops when the residual is under `tol` times the norm of L.
+    """The rule for M = L + S exactly. Stops when the residual is under `tol` times the norm of L.
 
     With `gives_up`, it also stops once it overfits or passes `most_rank`. On noisy data it has
     `had_plateau` by then: the rank stands still until the thresholds reach the noise.

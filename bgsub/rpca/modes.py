@@ -20,7 +20,10 @@ DEAD_SHARE = 0.1  # of the rows or columns; fewer constant ones do not mislead a
 
 
 def automatic_split(problem: Problem, noise: float | None) -> Split:
-    """`noise` is None if it is not known."""
+    """Split a matrix exactly if that can be done, and else allowing for noise.
+
+    `noise` is None if it is not known.
+    """
     split = _best_split(problem, noise)
     lack = lack_of_evidence(problem, split)
     split = split._replace(doubt=split.doubt or lack)
@@ -72,7 +75,7 @@ def _best_split(problem: Problem, noise: float | None) -> Split:
 
 
 class VaryingPart:
-    """`problem` is the part that varies."""
+    """A matrix without its constant rows and columns. `problem` is the part that varies."""
 
     def __init__(self, whole: Problem):
         self._whole = whole

@@ -22,7 +22,7 @@ _ADVICE = "lengthen M's shorter side, or give the number of outliers as sparsity
 
 
 class Split(NamedTuple):
-    """Of a tall matrix. `vectors` span L's rows. The noise is None for an exact split."""
+    """L and S of a tall matrix. `vectors` span L's rows. The noise is None for an exact split."""
 
     low_rank: np.ndarray
     sparse: np.ndarray
@@ -56,7 +56,7 @@ class Budget:
 
 
 class Problem(NamedTuple):
-    """`matrix` is tall, with 0 where entries are `missing`."""
+    """What is to be split. `matrix` is tall, with 0 where entries are `missing`."""
 
     matrix: np.ndarray
     missing: np.ndarray | None
@@ -68,7 +68,7 @@ class Problem(NamedTuple):
         return self._replace(matrix=self.matrix[place], missing=missing)
 
     def sample(self, per_column: int) -> "Problem":
-        """Enough rows to show the row space; the problem itself unless it has many more."""
+        """A problem of enough rows to show the row space; itself unless it has many more."""
         height, width = self.matrix.shape
         count = max(per_column * width, LEAST_SAMPLE)
         if height < 3 * count:
@@ -108,7 +108,7 @@ def lack_of_evidence(problem: Problem, split: Split) -> str:
 
 
 def unproven_rows(matrix: np.ndarray, sparse: np.ndarray, rank: int) -> np.ndarray:
-    """Those with outliers, and hardly more inliers than any fit would have. NaN is missing."""
+    """The rows with outliers, and hardly more inliers than any fit would have. NaN is missing."""
     outliers = np.count_nonzero(sparse, axis=1)
     inliers = np.count_nonzero(~np.isnan(matrix), axis=1) - outliers
     return (outliers > 0) & (inliers <= rank + SPARE_ENTRIES)

@@ -28,9 +28,10 @@ ROUNDING_ERRORS = 8  # machine epsilons of a typical entry, by which a fit may b
 def normal_equations(
     values: np.ndarray, weights: np.ndarray, vectors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Both sides, as (rank, rank, rows) and (rank, ..., rows). They add up over columns.
+    """Both sides of each row's normal equations: (rank, rank, rows) and (rank, ..., rows).
 
-    `values` is (columns, ..., rows), `weights` (columns, rows) and `vectors` (columns, rank).
+    They add up over columns. `values` is (columns, ..., rows), `weights` (columns, rows) and
+    `vectors` (columns, rank).
     """
     pairs = vectors[:, :, None] * vectors[:, None, :]
     weighted = values * weights.reshape(len(weights), *[1] * (values.ndim - 2), -1)
@@ -52,7 +53,10 @@ def solve_all(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def robust_weights(sizes: np.ndarray) -> np.ndarray:
-    """For residuals in deviations: the fraction function's weight, flat near 0. NaN gets none."""
+    """The fraction function's weight for residuals in deviations, which is flat near 0.
+
+    NaN gets none.
+    """
     excess = sizes - FLAT_DEVIATIONS
     weights = fraction_weight(np.maximum(excess, 0, out=excess), 1)
     return np.fmax(weights, 0, out=weights)
@@ -108,7 +112,7 @@ def regress(
 
 
 def row_quantiles(values: np.ndarray, *shares: np.ndarray | float) -> list[np.ndarray]:
-    """Of each row's entries that are not NaN; 0 if there is none."""
+    """Quantiles of each row's entries that are not NaN; 0 if there is none."""
     ordered = np.sort(values, axis=1)
     counts: int | np.ndarray = values.shape[1]
     if np.isnan(ordered[:, -1]).any():  # NaN is sorted last

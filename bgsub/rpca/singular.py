@@ -89,7 +89,10 @@ class SingularStep(NamedTuple):
     def of(
         cls, blocks: Blocks, prox: Prox, max_rank: int | None = None, last: np.ndarray | None = None
     ) -> "SingularStep":
-        """`last`, the vectors of a step on nearly the same matrix, allows a partial SVD."""
+        """The step for a matrix that is given in blocks of rows.
+
+        `last`, the vectors of a step on nearly the same matrix, allows a partial SVD.
+        """
         near = None if last is None else spectrum_near(blocks, last, prox.threshold)
         values, vectors = near or spectrum(blocks, prox.threshold)
         shrunk = prox(values)[:max_rank]

@@ -113,7 +113,7 @@ class Child:
             return self.output.readinto(buffer) == len(buffer)
 
     def read_some(self) -> bytes:
-        """Empty at the end."""
+        """The next bytes of its output. Empty at the end."""
         with self._watched():
             return self.output.read(PIPE_BYTES)
 
@@ -172,11 +172,14 @@ class Child:
         return self.stalled or status < 0 or status in _WINDOWS_FAULTS or is_unexplained
 
     def keep_waiting(self) -> None:
-        """It has shown a sign of life, so its `patience` begins anew. Safe from any thread."""
+        """Let its `patience` begin anew, since it has shown a sign of life.
+
+        Safe from any thread.
+        """
         self._is_alive = True
 
     def kill(self) -> None:
-        """Safe from any thread."""
+        """End it at once. Safe from any thread."""
         self._process.kill()
 
     def close(self) -> None:

@@ -19,9 +19,10 @@ class Warrant(Enum):
 
 
 def delete(path: Path, warrant: Warrant = Warrant.SCRATCH) -> bool:
-    """Returns whether it is gone. It is not if another program holds it, as on Windows.
+    """Delete a file.
 
-    A folder goes only as scratch, since users put files of their own into the others.
+    Returns whether it is gone. It is not if another program holds it, as on Windows. A folder goes
+    only as scratch, since users put files of their own into the others.
     """
     is_in_working_folder = any(part.startswith(WORKING_PREFIX) for part in path.parts)
     if warrant is Warrant.SCRATCH:

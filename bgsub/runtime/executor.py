@@ -48,7 +48,10 @@ class Jobs:
         self._closed: Future[Any] = Future()
 
     def submit(self, job: Callable[[], T]) -> Future[T | None]:
-        """The result is None if the job was cancelled before it had one. `job` must pickle."""
+        """Queue a job, and return its future.
+
+        The result is None if the job was cancelled before it had one. `job` must pickle.
+        """
         return self._waiters.submit(self._try_twice, job)
 
     def cancel(self) -> None:
@@ -82,7 +85,10 @@ class Jobs:
 
 
 def run_job(job: Callable[[], T], marker: Path) -> T | None:
-    """On a worker. KeyboardInterrupt gets out only if the worker itself was told to stop."""
+    """Run a job on a worker, for as long as the marker is there.
+
+    KeyboardInterrupt gets out only if the worker itself was told to stop.
+    """
     outcome = None
     try:
         with stoppable(when=lambda: not marker.exists()) as stop:
@@ -176,7 +182,10 @@ class _Worker:
 
 
 def serve(answers: IO[bytes]) -> None:
-    """In a worker's process. It ends when its parent does, even in the middle of a call."""
+    """Run the calls that the parent sends, in a worker's process.
+
+    It ends when its parent does, even in the middle of a call.
+    """
     calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
 
     def receive() -> None:

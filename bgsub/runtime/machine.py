@@ -56,7 +56,7 @@ _one_opencv_thread = _Limit(_limit_opencv)
 
 @contextmanager
 def frugal_libraries() -> Iterator[None]:
-    """For a run whose stages have threads of their own, which idle pools would spin against."""
+    """Hold BLAS and OpenCV to one thread, or their idle pools would spin against the stages."""
     with one_blas_thread, _one_opencv_thread:
         yield
 

@@ -52,7 +52,10 @@ class Notices:
         return len(self._lines)
 
     def add(self, subject: str, what: str) -> None:
-        """Warnings are of one kind if `what` differs only in its numbers."""
+        """List a warning about a `subject`, and log it.
+
+        Warnings are of one kind if `what` differs only in its numbers.
+        """
         line = redact(f"{subject}: {what}")
         with self._lock:
             kind = self._kind_of(what)

@@ -19,7 +19,7 @@ def in_notebook() -> bool:
 
 @contextmanager
 def reporter(wanted: Progress | bool | None, unit: str = "frame") -> Iterator[Progress]:
-    """A callback as it is; for True, one bar at a time; for None, bars only in a notebook."""
+    """A `Progress`: a callback as it is, bars for True, and for None bars in a notebook."""
     if callable(wanted):
         yield wanted
         return

@@ -90,7 +90,7 @@ def check_stop() -> None:
 
 @contextmanager
 def unstoppable() -> Iterator[None]:
-    """For work that must be finished, but calls code which heeds a stop."""
+    """Hide the flag from a block that must be finished, but calls code which heeds it."""
     token = _current.set(None)
     try:
         yield

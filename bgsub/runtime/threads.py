@@ -22,7 +22,7 @@ def available_cores() -> int:
 
 
 def usable_cores(wanted: int | None) -> int:
-    """As many as the user wants, or else this machine's."""
+    """The cores to use: as many as the user wants, or else this machine's."""
     return wanted or min(available_cores(), USUAL_CORES)
 
 

@@ -26,7 +26,10 @@ def place_of(box: tuple[int, int, int, int], scale: float = 1, margin: int = 0) 
 
 @dataclass(frozen=True, eq=False)
 class Blob:
-    """`pixels` is a mask of 0 and 255, whose corner lies at `left` and `top` in the full frame."""
+    """A connected part of a frame.
+
+    `pixels` is a mask of 0 and 255, whose corner lies at `left` and `top` in the full frame.
+    """
 
     left: int
     top: int
@@ -35,7 +38,7 @@ class Blob:
 
     @classmethod
     def cropped(cls, left: int, top: int, pixels: np.ndarray, confidence: float = 1.0) -> "Blob":
-        """Without the empty margins of `pixels`."""
+        """A blob without the empty margins of `pixels`."""
         x, y, width, height = cv2.boundingRect(pixels)
         return cls(left + x, top + y, pixels[y : y + height, x : x + width], confidence)
 

@@ -15,7 +15,7 @@ MOST_ZOOM = 1.22  # between a plate and a frame that it serves; further ones dif
 
 
 def size_of(picture: np.ndarray) -> Size:
-    """Of one plane, or of a stack of planes."""
+    """The width and height of one plane, or of a stack of planes."""
     return picture.shape[-1], picture.shape[-2]
 
 
@@ -54,7 +54,10 @@ def rescaled(warp: np.ndarray, scale: float) -> np.ndarray:
 
 
 def mapped(points: np.ndarray, warp: np.ndarray) -> np.ndarray:
-    """Points are pairs of x and y along the last axis. Those behind the camera go far away."""
+    """Where a warp takes some points.
+
+    Points are pairs of x and y along the last axis. Those behind the camera go far away.
+    """
     moved = points.reshape(-1, 2) @ warp[:, :2].T + warp[:, 2]
     return (moved[:, :2] / np.maximum(moved[:, 2:], 1e-6)).reshape(points.shape)
 

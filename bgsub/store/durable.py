@@ -24,7 +24,10 @@ def sync_file(path: Path) -> None:
 
 
 def sync_folder(path: Path) -> None:
-    """Its names. Windows and some network disks cannot, and need not."""
+    """Make a folder's names outlast a power cut.
+
+    Windows and some network disks cannot, and need not.
+    """
     with suppress(OSError):
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -43,14 +46,20 @@ def _sync(descriptor: int) -> None:
 
 
 def replace(draft: Path, target: Path) -> None:
-    """After a power cut, `target` is either as it was or the whole draft."""
+    """Put a draft in its target's place.
+
+    After a power cut, `target` is either as it was or the whole draft.
+    """
     sync_file(draft)
     move(draft, target)
     sync_folder(target.parent)
 
 
 def move(draft: Path, target: Path) -> None:
-    """In one step, even over an existing file. Raises PermissionError if a program holds that."""
+    """Rename a draft to its target in one step, even over an existing file.
+
+    Raises PermissionError if a program holds that.
+    """
     for pause in RETRY_PAUSES:
         with suppress(PermissionError):
             _move(draft, target)

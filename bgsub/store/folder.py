@@ -78,7 +78,7 @@ def drafted(draft: Path) -> list[str]:
 
 
 def clear_stale_drafts(draft: Path) -> None:
-    """Those that killed runs left beside this one."""
+    """Delete the drafts that killed runs left beside this one."""
     for stale in draft.parent.glob(DRAFT_PREFIX + "*"):
         if stale != draft:
             delete(stale)
@@ -106,7 +106,7 @@ def owned_names(folder: Path, manifest: Manifest | None) -> list[str]:
 
 
 def published_names(folder: Path, manifest: Manifest) -> list[str]:
-    """In place of a stream's journal, which from format 3 on is the only list of its videos."""
+    """A stream's files by their names, for when its journal, the only list of them, is lost."""
     names = listed_names(manifest)
     if manifest.format >= 3:
         names += files_named(folder, (*CONTINUOUS, "clips", "snapshots", "report-files"))
@@ -114,7 +114,7 @@ def published_names(folder: Path, manifest: Manifest) -> list[str]:
 
 
 def stays_inside(name: str) -> bool:
-    """A stored name is only text: never follow one out of its folder."""
+    """Whether a stored name stays within its folder. One that does not is never followed."""
     return not Path(name).anchor and ".." not in Path(name).parts
 
 
@@ -137,7 +137,7 @@ def output_of(file: str) -> str:
 
 
 def free_name(folder: Path, name: str, tag: str) -> str:
-    """`events.csv` becomes `events.TAG.csv`, or if that is taken `events.TAG1.csv`, and so on."""
+    """A name that is not taken: `events.TAG.csv` for `events.csv`, then `events.TAG1.csv`."""
     return next(one for one in _tagged_names(name, tag) if not (folder / one).exists())
 
 
@@ -209,12 +209,18 @@ def is_whole(folder: Path, manifest: Manifest, names: Collection[str]) -> bool:
 
 
 def size_key(name: str) -> str:
-    """Mask frames are too many to list, so only their total size is recorded."""
+    """The key under which a file's size is recorded.
+
+    Mask frames are too many to list, so only their total size is recorded.
+    """
     return "masks" if name.startswith("masks/") else name
 
 
 def refuse_an_archive(folder: Path, owner: Manifest | None = None) -> None:
-    """The error does not mention --overwrite, since a stream's results cannot be made again."""
+    """Raise OutputError if the folder is a stream's.
+
+    The error does not mention --overwrite, since a stream's results cannot be made again.
+    """
     owner = owner or manifest_if_readable(folder)
     if owner and owner.is_of_a_stream:
         raise OutputError(
@@ -223,7 +229,7 @@ def refuse_an_archive(folder: Path, owner: Manifest | None = None) -> None:
 
 
 def files_named(folder: Path, names: Iterable[str]) -> Iterator[str]:
-    """Those that are called as the files of these outputs would be, whoever wrote them."""
+    """The files that are called as those of these outputs would be, whoever wrote them."""
     for name in names:
         is_subfolder = "." not in name and (folder / name).is_dir()
         segments = name.replace(".", f"-{'[0-9]' * 9}.")
@@ -257,7 +263,10 @@ def check_outputs_replaceable(folder: Path, names: Iterable[str], earlier: Manif
 
 
 def has_sign(path: Path, sign: str) -> bool:
-    """For a file that no run.json lists. bgsub's own match this pattern near their start."""
+    """Whether a file that no run.json lists is bgsub's.
+
+    bgsub's own match this pattern near their start.
+    """
     with suppress(FileNotFoundError), path.open("rb") as file:
         return bool(re.search(sign.encode(), file.read(1000)))
     return False

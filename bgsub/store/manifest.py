@@ -55,7 +55,10 @@ class Recorded(TypedDict):
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
-    """The fields are the file's keys. Earlier formats lack some, which then have these defaults."""
+    """What run.json says.
+
+    The fields are the file's keys. Earlier formats lack some, which then have these defaults.
+    """
 
     format: int = FORMAT
     version: str = ""
@@ -88,7 +91,7 @@ class Manifest:
 
     @property
     def is_of_a_stream(self) -> bool:
-        """Such results cannot be made again."""
+        """Whether a stream wrote it. Such results cannot be made again."""
         return self.next is not None
 
     @property
@@ -119,7 +122,7 @@ class Manifest:
         return self.stream in (None, stream_tag(address), stream_tag(plain))
 
     def write(self, draft: Path) -> Path:
-        """As run.json in a `draft` folder of its own, which is returned."""
+        """Write it as run.json in a `draft` folder of its own, which is returned."""
         facts = vars(self) | {"format": FORMAT, "next": self.next and self.next._asdict()}
         return _written(facts, draft)
 
@@ -143,7 +146,7 @@ def _written(facts: Mapping[str, object], draft: Path) -> Path:
 
 
 def read_manifest(folder: Path) -> Manifest | None:
-    """None if the folder has no run.json, or another program's."""
+    """A folder's run.json. None if the folder has no run.json, or another program's."""
     path = folder / NAME
     try:
         facts = json.loads(path.read_bytes())
@@ -179,7 +182,7 @@ def _checked(manifest: Manifest) -> Manifest:
 
 
 def manifest_if_readable(folder: Path) -> Manifest | None:
-    """For a look at a folder that is not going to be written into."""
+    """A folder's run.json, or None if it is damaged, for a folder that is only looked at."""
     try:
         return read_manifest(folder)
     except BgsubError:
@@ -187,7 +190,7 @@ def manifest_if_readable(folder: Path) -> Manifest | None:
 
 
 def stored_settings(settings: Settings) -> dict[str, object]:
-    """Without `on_event`, since a command may hold a key."""
+    """The settings for run.json, without `on_event`, since a command may hold a key."""
     return {
         one.name: getattr(settings, one.name) for one in fields(settings) if one.name != "on_event"
     }

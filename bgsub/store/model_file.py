@@ -25,7 +25,10 @@ KEPT_CUES = [0, 1, 3]  # of format 2's noise: luma, chroma and patch, but no lon
 def write_model(
     path: Path, facts: dict[str, Any], arrays: dict[str, np.ndarray], compressed: bool = True
 ) -> None:
-    """An earlier file at `path` stays until the new one is whole."""
+    """Save a model's facts and arrays.
+
+    An earlier file at `path` stays until the new one is whole.
+    """
     header = json.dumps(
         {"kind": KIND, "format": FORMAT, **facts}, default=lambda number: number.item()
     )
@@ -65,9 +68,10 @@ def read_model(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarray]:
-    """Formats 1 and 2 are converted alike, since the second only added arrays to the first.
+    """The arrays of a model of this `version`, in the present format.
 
-    Raises KeyError, IndexError or ValueError if the arrays are damaged.
+    Formats 1 and 2 are converted alike, since the second only added arrays to the first. Raises
+    KeyError, IndexError or ValueError if the arrays are damaged.
     """
     if version >= 3 or "plate" not in arrays:
         return arrays

@@ -20,7 +20,7 @@ _NAME = re.compile(
 
 
 class Kind(IntEnum):
-    """The numbers are stored."""
+    """What becomes of a stream's file as it ages. The numbers are stored."""
 
     STANDING = 0  # renewed or added to, and never deleted: tables, the report, the background
     CONTINUOUS = 1
@@ -38,7 +38,7 @@ def clip_name(number: int) -> str:
 
 
 def open_clip_name(number: int) -> str:
-    """Of a clip that is still being written, in the draft."""
+    """The name of a clip that is still being written, in the draft."""
     return f".event-{number}.mp4"
 
 
@@ -47,7 +47,7 @@ def snapshot_name(number: int) -> str:
 
 
 def sheet_name(number: int) -> str:
-    """Of a report's list of the events up to this one, with which it expires."""
+    """The name of a report's list of the events up to this one, with which it expires."""
     return f"report-files/events-{number:06}.js"
 
 

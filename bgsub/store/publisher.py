@@ -22,10 +22,10 @@ from bgsub.store.manifest import NAME, Manifest
 
 
 class Publisher:
-    """At every moment, run.json lists each file that bgsub has put into the folder.
+    """Moves a file's results from their draft into the folder.
 
-    The `earlier` run's files that it `keeps` stay. The others go at the first publication, by the
-    `warrant`.
+    At every moment, run.json lists each file that bgsub has put into the folder. The `earlier`
+    run's files that it `keeps` stay. The others go at the first publication, by the `warrant`.
 
     On Windows, a file that is open in Excel or a player cannot be replaced. Its draft waits for
     the next publication, and at the last gets another name. The `source` is warned of both.
@@ -62,7 +62,10 @@ class Publisher:
     def publish(
         self, names: Sequence[str], meanwhile: Manifest, final: Manifest | None = None
     ) -> None:
-        """run.json says `meanwhile` until the files are in place, and then `final` if given."""
+        """Move these files in.
+
+        run.json says `meanwhile` until the files are in place, and then `final` if given.
+        """
         draft = self._draft
         folder = self._folder
         names = list(dict.fromkeys([*names, *self._waiting]))
@@ -88,7 +91,7 @@ class Publisher:
 
     @property
     def names(self) -> list[str]:
-        """Of the files that are published, with one for all mask frames."""
+        """The names of the files that are published, with one for all mask frames."""
         return list(self._sizes)
 
     def _warn_of_held(self, target: Path) -> None:

@@ -80,7 +80,10 @@ class DamagedDataError(OutputError):
 
 @dataclass(frozen=True)
 class ReportData:
-    """The fields are the file's keys. A stream keeps its `events` in its journal."""
+    """What data.json says.
+
+    The fields are the file's keys. A stream keeps its `events` in its journal.
+    """
 
     events: Sequence[Card] = ()
     zones: Mapping[str, Outline] = field(default_factory=dict)
@@ -124,7 +127,10 @@ def data_if_whole(folder: Path, warn: Warn) -> ReportData | None:
 
 
 def stored_cards(folder: Path, data: ReportData | None, warn: Warn) -> list[Card]:
-    """In order. A row of events.csv stands in for an event that has no card."""
+    """The cards of a folder's events, in order.
+
+    A row of events.csv stands in for an event that has no card.
+    """
     known = data.events if data else read_old_page(folder).cards
     cards = {card["event"]: card for card in _rows(folder / "events.csv", _card, warn)}
     cards |= {card["event"]: cards.get(card["event"], card) | card for card in known}
@@ -215,7 +221,7 @@ class OldPage(NamedTuple):
 
 
 def read_old_page(folder: Path) -> OldPage:
-    """As much as can be read."""
+    """The data in a page of 1.0 or 1.1, as far as it can be read."""
     found = OldPage([], {})
     with suppress(OSError, ValueError):
         text = (folder / PAGE).read_text(encoding="utf-8")

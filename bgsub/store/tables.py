@@ -29,7 +29,7 @@ def open_table(path: Path) -> IO[str]:
 
 
 def delimiter_of(header: str) -> str | None:
-    """None if the line is not the header of one of bgsub's tables."""
+    """The delimiter in a header. None if the line is not the header of one of bgsub's tables."""
     for delimiter in DELIMITERS:
         if KEY_COLUMNS.intersection(*csv.reader([header], delimiter=delimiter)):
             return delimiter
@@ -60,7 +60,7 @@ def named_rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
 
 
 def largest(path: Path, column: str) -> int:
-    """Of a column's whole numbers, as far as they can be read; 0 if there is none."""
+    """The largest of a column's whole numbers, as far as they can be read; 0 if there is none."""
     found = 0
     with suppress(OSError, UnicodeError, csv.Error):
         for _, row in named_rows(path):
@@ -82,7 +82,7 @@ class ForeignTableError(ValueError):
 
 
 def append_rows(draft: Path, table: Path) -> None:
-    """Safe to repeat after a crash: whatever part of the draft had got there is replaced."""
+    """Add a draft's rows to a table. After a crash, the part that had got there is replaced."""
     header, *rows = [cells for _, cells in numbered_rows(draft)] or [[]]
     columns = _columns_with(header, table, draft.with_name(".bgsub-wider"))
     by_name = (dict(zip(header, cells, strict=False)) for cells in rows)

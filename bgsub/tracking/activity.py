@@ -23,7 +23,10 @@ BREAK_SECONDS = 300.0  # or this long between two pictures, however slow the tim
 
 
 class Activity:
-    """`dropped` counts the objects that made no event, by reason."""
+    """Judges tracks frame by frame, and makes events of the real ones.
+
+    `dropped` counts the objects that made no event, by reason.
+    """
 
     def __init__(
         self,

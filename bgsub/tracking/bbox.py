@@ -24,13 +24,13 @@ def sides(boxes: np.ndarray) -> np.ndarray:
 
 
 def areas(boxes: np.ndarray) -> np.ndarray:
-    """Each is at least 1."""
+    """The boxes' areas. Each is at least 1."""
     extent = sides(boxes)
     return np.maximum(extent[..., 0] * extent[..., 1], 1)
 
 
 def common_areas(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of each box in `first` with the box in the same row of `second`."""
+    """The area that each box in `first` shares with the box in the same row of `second`."""
     common = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
     np.maximum(common, 0, out=common)
     return common[:, 0] * common[:, 1]
@@ -49,7 +49,10 @@ def displacements(steps: np.ndarray) -> np.ndarray:
 
 
 def gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Between each box in `first` and each in `second`, across or down. It is 0 if they meet."""
+    """The distance between each box in `first` and each in `second`, across or down.
+
+    It is 0 if they meet.
+    """
     apart = np.maximum(first[:, None, :2] - second[:, 2:], second[:, :2] - first[:, None, 2:])
     return apart.max(axis=2).clip(0)
 

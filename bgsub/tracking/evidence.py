@@ -88,7 +88,10 @@ class Evidence(Table):
 
     @property
     def sureness(self) -> np.ndarray:
-        """Of its mask, from 0 to 1, as a mean over its life. Time out of sight counts as 0."""
+        """How sure each one's mask is, from 0 to 1, as a mean over its life.
+
+        Time out of sight counts as 0.
+        """
         return self.sure_seconds / self.life
 
     @property
@@ -134,7 +137,7 @@ class Evidence(Table):
         self.way_before = self.way + successors.box - self.box - successors.way
 
     def measures(self, picture_area: int, pixel: float) -> list[Measures]:
-        """Of each track, but for those that come from its pixels and its neighbours."""
+        """The measures of each track, but for those that come from its pixels and its neighbours."""
         sureness = self.sureness
         # From 1 up: how many times as much is asked of a track, for ticking as a clock does.
         suspicion = 1 + (MOST_SUSPICION - 1) * self.ticks / self.changes
@@ -244,7 +247,7 @@ class Weather:
         self._rejected: deque[tuple[float, float]] = deque()  # when each ended, and its area
 
     def note_rejected(self, last_seen: float, mean_area: float) -> None:
-        """A track has ended that was too brief or too jerky to be a thing."""
+        """Note that a track has ended which was too brief or too jerky to be a thing."""
         self._rejected.append((last_seen, mean_area))
 
     def watch(self, seen: Evidence, names: Sequence[object], time: float, interval: float) -> None:

@@ -151,7 +151,7 @@ class Observer:
         return [self._cut_to_watched(found, row, mask) for row in range(len(found))]
 
     def forget(self, tracks: Iterable[int] | None = None) -> None:
-        """Those that have ended, or all, since after a seam the tracks are another tracker's."""
+        """Forget tracks that have ended, or all, since after a seam they are another tracker's."""
         for track in list(self._patches) if tracks is None else tracks:
             self._tested_at.pop(track, None)
             self._patches.pop(track, None)

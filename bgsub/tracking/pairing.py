@@ -35,8 +35,9 @@ SMALLEST_FIGURE = 16  # pixels high; in less, a neck is only noise
 
 
 class Pairing:
-    """Rows are tracks. Columns are the `boxes` of blobs, of which the first `strong` are strong.
+    """Gives a frame's blobs to the tracks.
 
+    Rows are tracks. Columns are the `boxes` of blobs, of which the first `strong` are strong.
     `pieces` has the columns of each row, and `owners` the rows of each column.
     """
 

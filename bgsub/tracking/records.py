@@ -42,7 +42,7 @@ class Course:
         self._boxes.append((time, left, top, left + width, top + height))
 
     def settle(self, time: float) -> None:
-        """No box before this time will be asked for."""
+        """Forget the boxes that nothing from this time on needs."""
         while self._boxes and self._boxes[0][0] <= time - COURSE_SECONDS:
             self._boxes.popleft()
 
@@ -132,7 +132,7 @@ class Profile:
         self._areas: list[int] = []  # the largest in each step
 
     def add(self, seconds: float, area: int) -> None:
-        """`seconds` count from the event's start."""
+        """Note the area that moves at a time. `seconds` count from the event's start."""
         while seconds / self._step >= MOST_STEPS:
             self._areas = [max(self._areas[at : at + 2]) for at in range(0, len(self._areas), 2)]
             self._step *= 2
@@ -147,7 +147,10 @@ class Profile:
 
 @dataclass(eq=False)
 class Event:
-    """`start` and `end` are its first and last frames, padding included."""
+    """A span of time in which real things were seen.
+
+    `start` and `end` are its first and last frames, padding included.
+    """
 
     number: int
     start: Moment

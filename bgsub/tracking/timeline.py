@@ -41,9 +41,10 @@ class TimedBoxes(NamedTuple):
 
 
 class Timeline:
-    """`current` is the event that is open, and `count` the number of the last one.
+    """Groups frames into events.
 
-    Movement that goes on for over `longest` seconds is told as events that follow without a gap.
+    `current` is the event that is open, and `count` the number of the last one. Movement that goes
+    on for over `longest` seconds is told as events that follow without a gap.
     """
 
     def __init__(self, settings: Settings):
@@ -61,7 +62,7 @@ class Timeline:
 
     @property
     def settled_until(self) -> float:
-        """No frame up to this time takes any more objects."""
+        """The time up to which no frame takes any more objects."""
         return self._lead[-1].time if self._lead else -np.inf
 
     def earliest_start(self) -> float:
@@ -70,7 +71,10 @@ class Timeline:
         return min(earliest, self.current.end.time) if self.current else earliest
 
     def add(self, frame: TimedBoxes, admitted: list[TrackRecord], news: EventUpdate) -> None:
-        """`admitted` are the tracks that have just come to count."""
+        """Take a frame, and add whatever that settles to the `news`.
+
+        `admitted` are the tracks that have just come to count.
+        """
         self._waiting.append(frame)
         if admitted and self._is_live:
             self._open_at_once(news)
@@ -78,7 +82,7 @@ class Timeline:
             self._settle(self._waiting.popleft(), news)
 
     def finish(self, news: EventUpdate) -> None:
-        """Nothing more will come to count in the frames so far."""
+        """Settle every frame so far, and end the open event."""
         while self._waiting:
             self._settle(self._waiting.popleft(), news)
         self._close(news)

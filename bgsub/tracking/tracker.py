@@ -54,9 +54,10 @@ class _Match(NamedTuple):
 
 
 class Tracker:
-    """Strong blobs are the parts of the mask. Weak ones must be proven to enter it.
+    """Follows the objects of successive frames.
 
-    `size` is the frame's. What rests for `absorb` seconds is no longer proven.
+    Strong blobs are the parts of the mask. Weak ones must be proven to enter it. `size` is the
+    frame's. What rests for `absorb` seconds is no longer proven.
     """
 
     def __init__(self, size: tuple[int, int], absorb: float):

@@ -87,7 +87,7 @@ class Tracks(Table):
         return tracks
 
     def as_arrays(self) -> dict[str, np.ndarray]:
-        """Under the names of the saved model's format."""
+        """The columns, under the names of the saved model's format."""
         return {f"track_{name}": self.rows[name].copy() for name in self._saved_names()}
 
     @property
@@ -159,7 +159,10 @@ class Tracks(Table):
         self.portrayed_at[rows] = time
 
     def follow_camera(self, step: np.ndarray) -> None:
-        """`step` is the warp from the last frame to this one."""
+        """Keep the tracks on their ground as the camera moves.
+
+        `step` is the warp from the last frame to this one.
+        """
         self.box = mapped(self.box, step)
         self.origin = mapped(self.origin, step)
         self.centre = mapped(self.centre, step)

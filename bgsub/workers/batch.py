@@ -37,7 +37,10 @@ STOP_SECONDS = 60  # for a cluster's worker that is told to stop, to let go of i
 
 @dataclass(frozen=True)
 class Task:
-    """Paths are absolute, since a worker has its own folder. `input` is as the user gave it."""
+    """One input of a batch.
+
+    Paths are absolute, since a worker has its own folder. `input` is as the user gave it.
+    """
 
     input: str
     path: Path

@@ -38,7 +38,10 @@ STOP = "stop"
 
 
 def work(camera: Camera, folder: Path, line: Connection) -> None:
-    """It sends a `Message` now and then. It closes its files when `line` says so, or breaks."""
+    """Run a camera, in its own process.
+
+    It sends a `Message` now and then. It closes its files when `line` says so, or breaks.
+    """
     keep_secret(camera.secrets)
     lock = threading.Lock()
 
@@ -80,7 +83,10 @@ def _await_stop(line: Connection, stop: Stop) -> None:
 
 
 class SupervisedCamera:
-    """`changes` counts what is worth showing at once. It first starts after `delay` seconds."""
+    """A camera's process as its supervisor sees it.
+
+    `changes` counts what is worth showing at once. It first starts after `delay` seconds.
+    """
 
     def __init__(self, camera: Camera, folder: Path, delay: float = 0.0):
         self.camera = camera

@@ -41,7 +41,10 @@ class Camera(NamedTuple):
 
 
 def read_cameras(path: Path) -> list[Camera]:
-    """Top-level keys are defaults for every camera. `${NAME}` is taken from the environment."""
+    """The cameras of a TOML file.
+
+    Top-level keys are defaults for every camera. `${NAME}` is taken from the environment.
+    """
     table = read_toml(path)
     tables = table.pop("cameras", None)
     if not (tables and isinstance(tables, dict)):

@@ -81,7 +81,10 @@ class Cluster(Executor):
 
 
 def run_on_worker(call: Callable[[], T]) -> T | None:
-    """Dask cannot stop a thread, so the call itself looks out for its worker's end."""
+    """Make a call on a Dask worker, and hand it on if that is leaving.
+
+    Dask cannot stop a thread, so the call itself looks out for its worker's end.
+    """
     from distributed import Reschedule, get_worker
 
     worker = get_worker()

@@ -50,7 +50,10 @@ def check_folders(cameras: Sequence[Camera], folder: Path) -> None:
 
 
 def watch_cameras(cameras: Sequence[Camera], folder: Path) -> None:
-    """Until all have ended. After Ctrl-C, their files are closed before that is raised again."""
+    """Keep the cameras running until all have ended.
+
+    After Ctrl-C, their files are closed before that is raised again.
+    """
     cores = available_cores()
     threads = max(1, cores // len(cameras))
     supervised = [

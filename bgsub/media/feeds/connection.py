@@ -74,7 +74,10 @@ class Request(NamedTuple):
 
 
 class Connection:
-    """Most facts are known only after the first frame, and `failure` after the last."""
+    """One ffmpeg process that reads a stream.
+
+    Most facts are known only after the first frame, and `failure` after the last.
+    """
 
     def __init__(self, request: Request):
         self._request = request
@@ -110,7 +113,7 @@ class Connection:
             self.process.end_input()
 
     def frames(self) -> Generator[tuple[Picture, Stamp], None, None]:
-        """They come as YUV4MPEG, whose first line gives their size."""
+        """The frames with their stamps, read as YUV4MPEG, whose first line gives their size."""
         name = public_name(self._request.address)
         process = self.process
         fields = {word[0]: word[1:] for word in process.read_line().decode().split()[1:]}
@@ -159,19 +162,22 @@ class Connection:
 
     @property
     def lacks_stamps(self) -> bool:
-        """ffmpeg then makes them up, from a rate that the camera may not keep to."""
+        """Whether the stream's frames carry no times.
+
+        ffmpeg then makes them up, from a rate that the camera may not keep to.
+        """
         if self._request.is_scripted:  # which hides the container
             return self.header.has_stand_in_clock
         return self.header.container in TIMED_BY_ARRIVAL
 
     def lag(self) -> Lag:
-        """Of the first frame."""
+        """When the first frame was filmed."""
         relay = self._request.relay
         return (relay and relay.playlists.lag) or Lag(self.first_arrival)
 
     @property
     def resumed_at(self) -> float | None:
-        """As in `Playlists`."""
+        """The same as `Playlists.resumed_at`, if the stream has playlists."""
         relay = self._request.relay
         return relay.playlists.resumed_at if relay else None
 
@@ -320,7 +326,10 @@ class Header:
 
     @property
     def is_fragmented(self) -> bool:
-        """An MP4 of these brands may go on for ever. Its `duration` is of the first fragment."""
+        """Whether it is an MP4 in fragments.
+
+        An MP4 of these brands may go on for ever. Its `duration` is of the first fragment.
+        """
         brands = r"     (?:major_brand|compatible_brands) *: \w*(iso[5-9]|dash|cmf)"
         return self._find(brands) is not None
 

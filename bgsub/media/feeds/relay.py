@@ -51,9 +51,10 @@ PATIENCE_SECONDS = 10.0
 
 
 class Relay:
-    """ffmpeg opens its `address`, in its `environment`. `failure` is that of the last fetch.
+    """Serves a stream of HTTP to ffmpeg.
 
-    `is_file` is what the server or its playlist has said, and None while neither has.
+    ffmpeg opens its `address`, in its `environment`. `failure` is that of the last fetch. `is_file`
+    is what the server or its playlist has said, and None while neither has.
     """
 
     def __init__(self, address: str, insecure: bool, patience: float = PATIENCE_SECONDS):
@@ -94,7 +95,7 @@ class Relay:
         return (self._has_length or None) if is_live is None else not is_live
 
     def reconnect(self) -> None:
-        """Before each of ffmpeg's connections."""
+        """Get ready for a new connection by ffmpeg."""
         self._has_length = False
         self.playlists.reconnect()
 
@@ -224,7 +225,10 @@ class Web:
             self._context.verify_mode = ssl.CERT_NONE
 
     def open(self, url: str, headers: dict[str, str] | None = None) -> http.client.HTTPResponse:
-        """Raises one of `FETCH_ERRORS`. Any thread may call it."""
+        """Request a URL, and return the response.
+
+        Raises one of `FETCH_ERRORS`. Any thread may call it.
+        """
         parts = urlsplit(url)
         bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
         request = urllib.request.Request(quote(bare, string.punctuation), headers=headers or {})

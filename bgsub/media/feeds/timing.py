@@ -44,9 +44,10 @@ class Arrival(NamedTuple):
 
 
 class Pacer:
-    """Times count from the first frame, which was filmed at `began` by the monotonic clock.
+    """Gives a stream's frames their times.
 
-    Where stamps cannot be trusted, `by_arrival` stands in for `by_stamp`.
+    Times count from the first frame, which was filmed at `began` by the monotonic clock. Where
+    stamps cannot be trusted, `by_arrival` stands in for `by_stamp`.
     """
 
     def __init__(self, rate: float, began: float, delay: float = 0.0):
@@ -79,7 +80,7 @@ class Pacer:
         self._last_stamp = None
 
     def as_stamped(self, stamp: float) -> float:
-        """For a file, which has nothing to do with the wall clock."""
+        """The time of a file's frame, which has nothing to do with the wall clock."""
         self._last_stamp = stamp
         return self._timeline.place(stamp)
 
@@ -125,7 +126,10 @@ class Pacer:
         return self._timeline.place(0.0)
 
     def watch(self, frames: Iterable[Item]) -> Iterator[tuple[Item, Arrival]]:
-        """For `by_arrival`. A late frame waits for the next, which shows whether it had queued."""
+        """The frames with their arrivals, for `by_arrival`.
+
+        A late frame waits for the next, which shows whether it had queued.
+        """
         held: list[tuple[Item, float]] = []
         for frame in frames:
             now = time.monotonic()
@@ -156,7 +160,10 @@ class Timing:
         self._seen: OrderedDict[tuple[float, int], None] = OrderedDict()
 
     def timed(self, connection: Connection, frames: Frames, filmed: float) -> Iterator[Picture]:
-        """`filmed` is when the connection's first frame was, by the monotonic clock."""
+        """A connection's frames, with their numbers and times.
+
+        `filmed` is when the connection's first frame was, by the monotonic clock.
+        """
         if self.goes_by_arrival:
             times = self._by_arrival(frames)
         else:
@@ -215,9 +222,10 @@ def stamped_rate(opening: Frames, stated: float) -> float:
 def measure_rate(
     first: Picture, signals: Iterator[Picture | Outage]
 ) -> tuple[float | None, list[Picture | Outage]]:
-    """Of frames that go by arrival. Returns the rate if it shows, and the signals that it took.
+    """Measure the rate of frames that go by arrival.
 
-    The first frames waited while ffmpeg looked at them, and come all at once.
+    Returns the rate if it shows, and the signals that it took. The first frames waited while ffmpeg
+    looked at them, and come all at once.
     """
     times = [first.time]
     taken: list[Picture | Outage] = []

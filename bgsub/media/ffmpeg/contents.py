@@ -52,14 +52,17 @@ class VideoTrack:
 
     @property
     def bits(self) -> int:
-        """Of each value, up to the 16 that ffmpeg is ever asked for."""
+        """The depth of each value, up to the 16 that ffmpeg is ever asked for."""
         deep = _DEEP_FORMAT.search(self.pixel_format)
         return min(int(deep[1]), 16) if deep else 8
 
 
 @dataclass(frozen=True)
 class Contents:
-    """`track` is the first real video track. `duration` is the header's claim."""
+    """What a video file holds.
+
+    `track` is the first real video track. `duration` is the header's claim.
+    """
 
     container: str
     is_seekable: bool
@@ -88,7 +91,7 @@ class Listing:
 
 
 def looks_like_a_pattern(path: Path) -> bool:
-    """ffmpeg would take such a picture's name for that of a numbered series."""
+    """Whether ffmpeg would take a picture's name for that of a numbered series."""
     return "%" in str(path) and path.suffix.lower() in STILL_SUFFIXES
 
 

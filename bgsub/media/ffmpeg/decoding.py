@@ -91,7 +91,10 @@ class DecoderLog:
 def without_wild_times(
     frames: Iterator[tuple[Item, Stamp]], interval: float
 ) -> Iterator[tuple[Item, Stamp]]:
-    """One damaged timestamp must not pass for a pause, and make all later frames late."""
+    """The frames, with any single wild stamp put right.
+
+    One damaged timestamp must not pass for a pause, and make all later frames late.
+    """
     last: float | None = None
     for frame, stamp in frames:
         is_leap = last is not None and stamp.time - last > PAUSE_SECONDS + interval
@@ -123,7 +126,7 @@ class Beat(NamedTuple):
     wait: float = 0.0  # frames before the first that is wanted
 
     def after(self, taken: int, frames: float) -> "Beat":
-        """Once so many are `taken`, the last of them so many `frames` ago."""
+        """The beat once so many are `taken`, the last of them so many `frames` ago."""
         return self._replace(taken=taken, wait=self.step - taken % 2 - frames)
 
 

@@ -48,7 +48,7 @@ class PieceWriter:
         self._writer.write(image, time - self._first if self._encoding.is_mp4 else time, revision)
 
     def close(self) -> Piece | None:
-        """None if it had no frames."""
+        """Finish the file, and return it as a piece. None if it had no frames."""
         self._writer.close()
         if self._first is None:
             return None
@@ -99,7 +99,10 @@ class Soundtrack:
         self._seconds = 0.0
 
     def add(self, file: Path | None, start: float, length: float) -> bool:
-        """False if the sound cannot be read. Silence then stands in, as it does for None."""
+        """Append so many seconds of a file's sound.
+
+        False if the sound cannot be read. Silence then stands in, as it does for None.
+        """
         place = _offset(self._seconds)
         self._seconds += length
         if file is None:

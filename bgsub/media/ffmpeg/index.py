@@ -42,7 +42,10 @@ class Landing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """Stamps are in seconds, as the file has them. Times count from `origin`, or go by `fps`."""
+    """The stamps of a file's frames, and its key frames.
+
+    Stamps are in seconds, as the file has them. Times count from `origin`, or go by `fps`.
+    """
 
     stamps: np.ndarray  # of the frames from number `first` on
     keys: np.ndarray  # a row for each key frame: its number, and the stamp to seek to
@@ -87,11 +90,14 @@ class Index:
         return float(self.stamps[number - self.first])
 
     def number_at(self, time: float) -> int:
-        """Of the first frame from this time on."""
+        """The number of the first frame from this time on."""
         return self.first + int(np.searchsorted(self.times, time - 1e-6))
 
     def number_of(self, stamp: float, near: int) -> int | None:
-        """Of the frame with this stamp. If there are several, the one that is nearest."""
+        """The number of the frame with this stamp.
+
+        If there are several, the one that is nearest.
+        """
         if not self.is_stamped:
             return None
         place = near - self.first
@@ -130,19 +136,22 @@ class Index:
         return replace(self, stamps=stamps, keys=keys, first=first)
 
     def from_first_picture(self) -> "Index":
-        """Without the frames that are `unshown`."""
+        """This index without the frames that are `unshown`."""
         keys = self.keys - (self.unshown, 0)
         stamps = self.stamps[self.unshown :]
         origin = min(self.origin, float(stamps[0]))
         return replace(self, stamps=stamps, keys=keys[keys[:, 0] >= 0], origin=origin, unshown=0)
 
     def from_zero(self) -> "Index":
-        """With times that count from the first frame, and not from the start of the sound."""
+        """This index with times that count from the first frame, and not from the start of the sound."""
         return replace(self, origin=float(self.stamps[0]))
 
 
 def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: float | None) -> Index:
-    """`first_stamp` is that of the first frame that the decoder gives."""
+    """A file's index, from the list of its packets.
+
+    `first_stamp` is that of the first frame that the decoder gives.
+    """
     stamps = _without_wild(np.array(listing.stamps or [first_stamp]))
     keys = np.array(listing.keys).reshape(-1, 2)
     steps = np.diff(stamps, prepend=-np.inf)
@@ -180,7 +189,10 @@ def _without_wild(stamps: np.ndarray) -> np.ndarray:
 
 
 def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> float:
-    """A header gives the mean, pauses included, or only the ticks of its clock."""
+    """The frames a second that these steps between stamps show.
+
+    A header gives the mean, pauses included, or only the ticks of its clock.
+    """
     steps = steps[steps >= 0]
     if not steps.any():
         return stated
@@ -191,7 +203,10 @@ def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> fl
 
 @dataclass(frozen=True)
 class Probe(Contents):
-    """`size` is that of the picture once it is upright and cropped."""
+    """What is known of a video file before it is read.
+
+    `size` is that of the picture once it is upright and cropped.
+    """
 
     size: Size
     pixel_aspect: float
@@ -217,9 +232,10 @@ def probe(
     fps: float | None = None,
     inspector: Inspector | None = None,
 ) -> Probe:
-    """Raises InputError unless the file has a video track with a frame that can be decoded.
+    """Inspect and index a video file.
 
-    The index reaches at least `until` that time. With `fps`, frames are timed by their numbers.
+    Raises InputError unless the file has a video track with a frame that can be decoded. The index
+    reaches at least `until` that time. With `fps`, frames are timed by their numbers.
     """
     found, listing = listed(path, math.inf if fps else until, inspector)
     arguments = ["-threads", "1", *input_options(path, found), "-map", f"0:{found.track.number}"]

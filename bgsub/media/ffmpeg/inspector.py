@@ -163,7 +163,7 @@ def _rise(stamps: list[int | None]) -> bool:
 
 
 def serve(answers: IO[bytes]) -> None:
-    """Each line of standard input is a request."""
+    """Answer requests until the input ends. Each line of standard input is a request."""
 
     def send(answer: dict[str, Any]) -> None:
         answers.write(json.dumps(answer).encode() + b"\n")

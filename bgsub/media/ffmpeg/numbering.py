@@ -73,7 +73,7 @@ def every_frame(
 
 
 def some_frames(frames: Decoded, index: Index) -> Iterator[Numbered]:
-    """For frames that ffmpeg has thinned out."""
+    """Number the frames that are left once ffmpeg has thinned them out."""
     for data, stamp in frames:
         counted = index.unshown + stamp.number
         number = index.number_of(stamp.time, counted)
@@ -82,7 +82,10 @@ def some_frames(frames: Decoded, index: Index) -> Iterator[Numbered]:
 
 
 def timed(frames: Iterator[Numbered], index: Index) -> Iterator[tuple[Numbered, float]]:
-    """By the index. A frame that cannot be found there goes by its own stamp."""
+    """Each frame with its time, by the index.
+
+    A frame that cannot be found there goes by its own stamp.
+    """
     timeline = RisingTimes(index.rate)
     shift = -index.origin
     before = 0

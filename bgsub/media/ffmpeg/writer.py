@@ -138,7 +138,10 @@ TRANSPARENT = Encoding(
 
 
 class VideoWriter:
-    """ffmpeg starts with the first frame. End with `close`, or `abort` to give the file up."""
+    """Encodes frames into a video file.
+
+    ffmpeg starts with the first frame. End with `close`, or `abort` to give the file up.
+    """
 
     def __init__(
         self, path: Path, encoding: Encoding, rate: float, pixel_aspect: float = 1, threads: int = 1

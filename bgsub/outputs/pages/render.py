@@ -87,7 +87,7 @@ class Axis:
         return np.interp(np.linspace(0, 100, count + 1)[1:-1], self._places, self._times)
 
     def place(self, times: np.ndarray | Interval) -> np.ndarray:
-        """In percent."""
+        """Where these times lie on it, in percent."""
         return np.interp(times, self._times, self._places)
 
 

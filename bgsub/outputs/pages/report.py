@@ -120,7 +120,10 @@ class Heat:
             self._totals[place] += 255 if small is None else small[place]
 
     def save(self, folder: Path) -> float:
-        """Returns the peak, which `load` needs. A root keeps the faint places in 8 bits."""
+        """Write the totals as a picture.
+
+        Returns the peak, which `load` needs. A root keeps the faint places in 8 bits.
+        """
         peak = max(float(self._totals.max()), 1.0)
         write_image(folder / HEAT, cv2.convertScaleAbs(np.sqrt(self._totals / peak), alpha=255))
         return peak
@@ -136,7 +139,7 @@ class Heat:
 
 
 def draw_background(path: Path, plate: np.ndarray, pixel_aspect: float) -> np.ndarray:
-    """Returns the picture that it wrote."""
+    """Write the empty scene at the report's size, and return that picture."""
     shown = resample(plate, fitted(plate.shape[1::-1], SCENE_WIDTH, pixel_aspect))
     write_image(path, shown, QUALITY)
     return shown

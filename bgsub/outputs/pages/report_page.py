@@ -44,7 +44,7 @@ class ReportPage:
         (files.draft / FOLDER).mkdir(exist_ok=True)
 
     def write(self, manifest: Manifest, data: ReportData, catalogue: Catalogue) -> list[str]:
-        """Returns the files that it wrote into the draft."""
+        """Write report.html and what it loads. Returns the files that it wrote into the draft."""
         spans = manifest.spans
         zero = _zero_of(spans)
         names = self._sheets.renew(catalogue, timing_from(zero))

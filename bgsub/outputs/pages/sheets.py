@@ -38,7 +38,7 @@ class Catalogue(NamedTuple):
 
 
 class Day(NamedTuple):
-    """Of the events that begin in it."""
+    """A day's sum of the events that begin in it."""
 
     events: int
     start: float
@@ -81,9 +81,10 @@ class Sheet:
 
 
 class Sheets:
-    """`full` are those with a file of their own, and `newest` the events after them.
+    """A report's events, in portions.
 
-    `earlier` sums up the full ones, if there are any.
+    `full` are those with a file of their own, and `newest` the events after them. `earlier` sums up
+    the full ones, if there are any.
     """
 
     def __init__(self, draft: Path, kept_in: Path | None = None):
@@ -95,7 +96,10 @@ class Sheets:
         self.newest: list[Card] = []
 
     def renew(self, catalogue: Catalogue, timing: StartTime) -> list[str]:
-        """Returns the files that it wrote into the draft."""
+        """Bring the portions up to date with the catalogue.
+
+        Returns the files that it wrote into the draft.
+        """
         names = self._expire(catalogue, timing)
         while cards := self._unsealed(catalogue):
             own = _of_first_sheet(cards)
@@ -142,7 +146,7 @@ class Sheets:
 
 
 def with_files(cards: Sequence[Card]) -> list[dict[str, object]]:
-    """As the page's scripts take them."""
+    """The cards as the page's scripts take them."""
     return [
         {**card, "clip": clip_name(card["event"]), "snapshot": snapshot_name(card["event"])}
         for card in cards
@@ -150,7 +154,10 @@ def with_files(cards: Sequence[Card]) -> list[dict[str, object]]:
 
 
 def timing_from(zero: float | None) -> StartTime:
-    """By the clock, where `zero` is its `face_seconds` at 0 s; with None, by the recording."""
+    """How an event's start is read: by the clock, or with None by the recording.
+
+    `zero` is the clock's `face_seconds` at 0 s.
+    """
 
     def timing(card: Card) -> float:
         if zero is not None and card["start_clock"]:

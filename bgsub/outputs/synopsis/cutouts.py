@@ -41,7 +41,7 @@ class Cutout(NamedTuple):
 
 
 class Cutouts:
-    """Objects are known by numbers that the caller chooses."""
+    """Keeps objects' cut-outs on disk. Objects are known by numbers that the caller chooses."""
 
     def __init__(self, path: Path):
         self._path = path
@@ -65,7 +65,7 @@ class Cutouts:
         self._ask("DELETE FROM cutouts WHERE object = ? AND seconds < ?", number, before)
 
     def of(self, number: int) -> Iterator[Cutout]:
-        """In order, and read as they are asked for."""
+        """An object's cut-outs in order, and read as they are asked for."""
         query = (
             "SELECT tick, seconds, follows, plate, x, y, colour, mask FROM cutouts "
             "WHERE object = ? ORDER BY tick"

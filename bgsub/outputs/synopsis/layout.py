@@ -33,7 +33,7 @@ class Subject(NamedTuple):
 
 
 class Appearance(NamedTuple):
-    """Its times are ticks: frames of the synopsis."""
+    """An object's place in the synopsis. Its times are ticks: frames of the synopsis."""
 
     subject: Subject
     first: int
@@ -53,7 +53,10 @@ def lay_out(
     label_size: Size,
     changes: Sequence[float],
 ) -> list[Appearance]:
-    """In order. Objects from either side of one of the `changes` of view are not shown together."""
+    """When each object appears in the synopsis, in order.
+
+    Objects from either side of one of the `changes` of view are not shown together.
+    """
     placement = Placement()
     step = ticks_in_a_step(rate)
     appearances: list[Appearance] = []
@@ -134,7 +137,10 @@ class _Layer:
         self._placed = Footprint(np.empty(0, int), np.empty((0, 4)), np.empty(0), np.empty(0))
 
     def has_room(self, new: Footprint, first: int) -> np.ndarray:
-        """For each of the starts from `first` on. An overlap counts against the smaller object."""
+        """Whether a new object fits, for each of the starts from `first` on.
+
+        An overlap counts against the smaller object.
+        """
         hidden = np.zeros(TRIED_AT_ONCE)
         for at in range(0, len(new.steps), BOXES_AT_ONCE):
             ours = new.part(slice(at, at + BOXES_AT_ONCE))
@@ -149,7 +155,10 @@ class _Layer:
         return hidden <= self._most_hidden
 
     def take(self, new: Footprint, start: int, earliest: int) -> None:
-        """Nothing more will be placed before the step `earliest`."""
+        """Mark a new object's room as taken.
+
+        Nothing more will be placed before the step `earliest`.
+        """
         kept = self._placed.between(earliest, np.inf)
         self._placed = Footprint.of_all([kept, new._replace(steps=new.steps + start)])
 
@@ -168,7 +177,7 @@ class Placement:
         self._earliest = self._end
 
     def place(self, objects: Footprint, labels: Footprint) -> int:
-        """Returns the step at which they begin."""
+        """Find room for a group of objects. Returns the step at which they begin."""
         pairs = list(zip(self._layers, (objects, labels), strict=True))
         for first in count(self._earliest, TRIED_AT_ONCE):
             has_room = np.logical_and(*(layer.has_room(new, first) for layer, new in pairs))

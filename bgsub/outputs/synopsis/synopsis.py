@@ -39,7 +39,10 @@ PLATE_LEVELS = 1.5  # by which it must have changed on average, to be kept again
 
 
 class Synopsis(FrameOutput):
-    """With no tracks there is no video. A moving camera gets none of the files."""
+    """All tracks in one short video.
+
+    With no tracks there is no video. A moving camera gets none of the files.
+    """
 
     names = (VIDEO, TABLE, OBJECTS)
     needs_background = True
@@ -157,7 +160,10 @@ class _Open:
 
 
 class Gathering:
-    """`subjects` are the tracks that can be shown. `moved` counts those that cannot."""
+    """Cuts the objects out of each frame.
+
+    `subjects` are the tracks that can be shown. `moved` counts those that cannot.
+    """
 
     def __init__(self, cutouts: Cutouts):
         self._cutouts = cutouts

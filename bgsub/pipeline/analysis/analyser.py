@@ -62,7 +62,7 @@ class Analyser(ABC):
         self._known = KnownBackground(settings, size, levels)
 
     def take_pace_from(self, source: Source) -> None:
-        """Before the first frame."""
+        """Learn how far apart the source's frames are, before the first of them."""
         self.snapshots = source.snapshots
         is_brief = 0 < (source.expected_frames or 0) <= FEW_FRAMES
         self.search.tracker.snapshots = is_brief or source.interval >= FAR_APART
@@ -154,7 +154,7 @@ class Fit(NamedTuple):
 
 
 class Lapses:
-    """Those of one cause, which `cause` states as a clause."""
+    """The unjudged frames of one cause, which `cause` states as a clause."""
 
     def __init__(self, cause: str):
         self._cause = cause
@@ -234,7 +234,10 @@ def _goes_on(lapse: Lapse, time: float, since: float | None) -> bool:
 
 
 class KnownBackground:
-    """It serves the first model alone, since it says nothing about the view after a cut."""
+    """The picture of the empty scene that a user may give.
+
+    It serves the first model alone, since it says nothing about the view after a cut.
+    """
 
     def __init__(self, settings: Settings, size: Size, levels: Levels | None):
         """Reads the picture, if the settings name one, and checks it against the video's size."""

@@ -69,7 +69,7 @@ class Analysis:
         return (one for one in self.signals if isinstance(one, Result))
 
     def find_events(self, needs_silhouettes: bool = False) -> None:
-        """Before the first frame. Without this, `follow` has no news."""
+        """Ask for events, before the first frame. Without this, `follow` has no news."""
         watched = self.analyser.watched
         self.observer = Observer(self.source.size, watched, self.activity.zones, needs_silhouettes)
 

@@ -342,7 +342,10 @@ def _reading_of(frame: np.ndarray, model: Model) -> Reading:
 
 
 def quick_look(source: Source, size: Size) -> Generator[Look, None, None]:
-    """`size` is the working size."""
+    """The frames from which a recording's stretches are planned and learnt.
+
+    `size` is the working size.
+    """
     if isinstance(source, Recording) and _key_frames_serve(source, size):
         pictures = source.key_frames()
     else:

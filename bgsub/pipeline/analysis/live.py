@@ -46,7 +46,10 @@ class _Planes(NamedTuple):
 
 
 class LiveDetail:
-    """Outputs may still be drawing with the `published` detail, so strips go into a draft."""
+    """A live model's full-size detail, renewed a strip at a time.
+
+    Outputs may still be drawing with the `published` detail, so strips go into a draft.
+    """
 
     def __init__(self, planes: _Planes, draft: _Planes | None = None):
         self._planes = planes
@@ -61,12 +64,12 @@ class LiveDetail:
 
     @classmethod
     def restored(cls, state: dict[str, np.ndarray]) -> Self | None:
-        """None if the saved model has no detail."""
+        """The detail of a saved model. None if the saved model has no detail."""
         planes = _planes_in(state, "detail")
         return cls(planes, _planes_in(state, "draft")) if planes else None
 
     def state(self) -> dict[str, np.ndarray]:
-        """The names are those of the saved model's format."""
+        """Its arrays, under the names of the saved model's format."""
         state = {"detail_luma": self._planes.luma, "detail_colour": self._planes.colour}
         if self._draft:
             state |= {"draft_luma": self._draft.luma, "draft_colour": self._draft.colour}
@@ -104,13 +107,16 @@ class _Scene:
         return self.detail.published if self.detail else None
 
     def empty_reading(self) -> Reading:
-        """Of the scene with nothing in it, in the light of the last frame."""
+        """A reading of the scene with nothing in it, in the light of the last frame."""
         follower = self.online.follower
         return empty_reading(follower.model, follower.lighting)
 
 
 class LiveAnalyser(Analyser):
-    """It has no model until it has been given a frame, or has been restored."""
+    """Analyses frames as they come.
+
+    It has no model until it has been given a frame, or has been restored.
+    """
 
     def __init__(
         self,
@@ -130,7 +136,10 @@ class LiveAnalyser(Analyser):
         self._scene: _Scene | None = None
 
     def step(self, picture: Picture, frame: np.ndarray | None = None) -> Result:
-        """`frame` is the picture at the working size, if the caller has that already."""
+        """Judge the next frame, learn from it, and return its result.
+
+        `frame` is the picture at the working size, if the caller has that already.
+        """
         with one_blas_thread:
             if frame is None:
                 frame = picture.planes(self.working_size)
@@ -168,7 +177,10 @@ class LiveAnalyser(Analyser):
         return state
 
     def restore(self, state: dict[str, np.ndarray], colours: Colours) -> None:
-        """Raises KeyError or ValueError if the arrays do not belong together."""
+        """Go on from a saved `state`.
+
+        Raises KeyError or ValueError if the arrays do not belong together.
+        """
         if state["plate"].shape != (3, *self.working_size[::-1]):
             raise ValueError("the plate has another size")
         scene = self._new_scene(state["plate"])

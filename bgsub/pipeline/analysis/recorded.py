@@ -215,7 +215,10 @@ _loans: list[_Loan] = []
 
 
 def prepare_helper() -> None:
-    """In the helper. Called early, it has the modules loaded while the first model is learnt."""
+    """Set the helper process up.
+
+    Called early, it has the modules loaded while the first model is learnt.
+    """
     reuse_freed_memory()
     cv2.setNumThreads(1)
 

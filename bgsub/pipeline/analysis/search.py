@@ -47,10 +47,11 @@ class PendingResult:
 
 
 class Search:
-    """Large frames also need a `close_up`, which whoever learns the model supplies.
+    """Gathers each frame's strong and weak blobs, and gives them to the tracker.
 
-    Nothing weak is proven in fewer than `FEWEST_SIGHTINGS`. So while there is nothing weak, only
-    one frame in that many is searched for it, and the others only if it shows some.
+    Large frames also need a `close_up`, which whoever learns the model supplies. Nothing weak is
+    proven in fewer than `FEWEST_SIGHTINGS`. So while there is nothing weak, only one frame in that
+    many is searched for it, and the others only if it shows some.
     """
 
     def __init__(self, size: Size, absorb: float):
@@ -62,7 +63,7 @@ class Search:
         self._has_searched = False
 
     def look(self, result: Result, turn: int) -> PendingResult:
-        """`turn` counts the frames."""
+        """Search a frame, and move the tracks on to it. `turn` counts the frames."""
         tracker = self.tracker
         pending = PendingResult(result, tracker.proven)
         is_due = turn % FEWEST_SIGHTINGS == 0 or tracker.snapshots or tracker.has_doubts

@@ -53,13 +53,16 @@ class Section:
 
 
 def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
-    """For so many seconds and frames. The longer things may rest, the more a seam costs."""
+    """Whether so many seconds and frames are worth cutting.
+
+    The longer things may rest, the more a seam costs.
+    """
     is_long = _count(length, frames) > 1
     return is_long and not settings.live and seconds(settings.absorb) <= SECTION_SECONDS
 
 
 def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
-    """In order. What is short, or cannot be sought in, is one section."""
+    """A source's sections, in order. What is short, or cannot be sought in, is one section."""
     whole = Section(video, None, video, Span(-math.inf), sees_the_start=True)
     frames = video.expected_frames or 0
     span = video.span
@@ -141,7 +144,10 @@ class SectionAnalyser:
         self._analyser.diagnostics.reported = section.own
 
     def results(self, queue_depth: int = 0) -> Generator[Result, None, None]:
-        """Of its own frames. After a seam, the first says which tracks were `carried` over it."""
+        """The results of its own frames.
+
+        After a seam, the first says which tracks were `carried` over it.
+        """
         section = self._section
         analyser = self._analyser
         latest = Detections.blank()  # of each track, during the lead-in
@@ -213,7 +219,10 @@ class RecordingAnalyser:
     def results(
         self, progress: Progress, cores: int, queue_depth: int
     ) -> Generator[Result, None, None]:
-        """`progress` is told of the sampling before the first result."""
+        """The results of all frames, in order.
+
+        `progress` is told of the sampling before the first result.
+        """
         for section in self.sections:
             analyser = SectionAnalyser(
                 section, self.settings, self.watched, self.draws_background, progress, cores

@@ -47,7 +47,7 @@ class Factors:
 
     @classmethod
     def of_nothing(cls, matrix: np.ndarray) -> "Factors":
-        """Of rank 0, with noise of deviation 1."""
+        """Factors of rank 0, with noise of deviation 1."""
         height, width = matrix.shape
         return cls(
             left=np.empty((height, 0), matrix.dtype),

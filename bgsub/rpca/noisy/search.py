@@ -23,7 +23,7 @@ LEAST_FREE = 0.4  # of the entries must be more than L could fit by force, to pu
 
 
 class NoisySearch:
-    """The noise is measured unless it is `given`."""
+    """Seeks a split that allows for noise. The noise is measured unless it is `given`."""
 
     def __init__(self, problem: Problem, given: float | None):
         self._problem = problem

@@ -44,7 +44,7 @@ class _Model:
         return np.where(is_outlier, 1 / self.outliers, 1 / self.noise) * ~np.isnan(rows)
 
     def precisions(self, weights: np.ndarray) -> np.ndarray:
-        """Of each row's coefficients: (rows, rank, rank)."""
+        """The precision of each row's coefficients: (rows, rank, rank)."""
         pairs = self.vectors[:, :, None] * self.vectors[:, None, :]
         return np.tensordot(weights, pairs, 1) + np.eye(pairs.shape[1])
 
@@ -73,7 +73,10 @@ def is_short(matrix: np.ndarray) -> bool:
 
 
 def short_split(problem: Problem) -> Split | None:
-    """None if most of the entries are 0, which leaves no typical size."""
+    """Split a matrix of few columns.
+
+    None if most of the entries are 0, which leaves no typical size.
+    """
     matrix = problem.with_gaps()
     unit = MAD_TO_SIGMA * float(np.nanmedian(np.abs(matrix)))
     if not unit:

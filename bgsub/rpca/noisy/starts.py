@@ -56,7 +56,10 @@ UNEVEN = 2.0  # times the typical noise, in any row or column
 def steady_factors(
     matrix: np.ndarray, floor: float, most_rank: int, most_rounds: int, report: RoundListener
 ) -> Factors | None:
-    """None unless the matrix is one picture, a few broad components, outliers and noise."""
+    """A first L for a matrix that is like a video.
+
+    None unless the matrix is one picture, a few broad components, outliers and noise.
+    """
     commonest = _one_picture(matrix, _commonest, rounds=2)
     plain = _calm_noise(matrix, commonest)
     if not commonest.rank or plain > MOST_DEVIATION * np.nanmedian(abs(matrix)):
@@ -162,7 +165,10 @@ def _one_picture(
 def descended(
     matrix: np.ndarray, floor: float, most_rank: int, budget: Budget, report: RoundListener
 ) -> Factors:
-    """NaN is missing. The noise is at least `floor`."""
+    """A first L for any noisy matrix, found by lowering both thresholds together.
+
+    NaN is missing. The noise is at least `floor`.
+    """
     factors = _descend(matrix, floor, most_rank, budget.left, report)
     noise = measure_noise(factors, abs(factors.residual(matrix)), floor)
     rows = factors.row_noise

@@ -130,7 +130,10 @@ class Follower:
     def read(
         self, frame: np.ndarray, time: float | None, hint: np.ndarray | None = None
     ) -> Reading:
-        """`time` and `hint` are for the `Registration`."""
+        """Judge the next frame, and return its reading.
+
+        `time` and `hint` are for the `Registration`.
+        """
         if repeated := self.cache.repeat(frame, self.lighting, self.sensitivity):
             return self.registration.vetted(repeated, time)
         self.cache.last = self._judge(frame, time, hint)
@@ -183,7 +186,7 @@ class Follower:
 
 
 class FileFollower(Follower):
-    """For models learnt from samples, one for each stretch."""
+    """A follower for models learnt from samples, one for each stretch."""
 
     def __init__(
         self, model: Model, sensitivity: float, settling: Settling, registration: Registration

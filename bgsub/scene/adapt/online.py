@@ -36,7 +36,10 @@ GUST = 2.5  # times the deviation of wide unrest nearby: the most that is learnt
 
 
 class Online:
-    """The plate and noise are running means outside objects. The solver supplies the basis."""
+    """A model that learns from past frames alone.
+
+    The plate and noise are running means outside objects. The solver supplies the basis.
+    """
 
     def __init__(
         self,

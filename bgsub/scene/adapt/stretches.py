@@ -48,7 +48,10 @@ def _add_evenly(kept: list[Timed[T]], new: Timed[T], most: int) -> None:
 
 @dataclass
 class Stretch(Generic[T]):
-    """It begins at `time`, or where `change` falls if the view changed."""
+    """A span of a recording that has one model.
+
+    It begins at `time`, or where `change` falls if the view changed.
+    """
 
     time: float
     change: Change | None = None

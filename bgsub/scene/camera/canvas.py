@@ -38,7 +38,10 @@ MOSAIC_SAMPLES = 7  # from which the mosaic that registers them is made
 
 
 class Waypoint(NamedTuple):
-    """`pose` is the warp from the frame at this time to coordinates that stay put."""
+    """A point on the camera's route.
+
+    `pose` is the warp from the frame at this time to coordinates that stay put.
+    """
 
     time: float
     pose: np.ndarray
@@ -55,7 +58,10 @@ def pose_at(route: Sequence[Waypoint], time: float) -> np.ndarray:
 
 
 class Canvas(NamedTuple):
-    """It serves the frames up to the time `until`."""
+    """The ground that a moving camera's next frames show.
+
+    It serves the frames up to the time `until`.
+    """
 
     size: Size
     origin: np.ndarray  # the warp from the route's coordinates to the canvas

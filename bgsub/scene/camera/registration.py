@@ -36,7 +36,7 @@ class Registration:
         return self._shaking > SHAKE_SHARE
 
     def move(self, warp: np.ndarray) -> None:
-        """The scene has been redrawn. `warp` leads from the old one to the new."""
+        """Go on in a scene that has been redrawn. `warp` leads from the old one to the new."""
         self.warp = self.warp @ np.linalg.inv(warp)
 
     def align(self, model: Model, luma: np.ndarray) -> np.ndarray | None:

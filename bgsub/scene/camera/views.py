@@ -61,7 +61,7 @@ class View:
 
     @cached_property
     def colour(self) -> float:
-        """In levels of chroma."""
+        """How colourful it is, in levels of chroma."""
         return quantile(np.abs(self.small[1:]).sum(axis=0), COLOUR_QUANTILE)
 
     def likeness(self, other: "View") -> float:

@@ -59,7 +59,10 @@ def nearest(pictures: list[np.ndarray], level: int) -> np.ndarray:
 
 
 def quantile(planes: list[np.ndarray], share: float) -> np.ndarray:
-    """For each pixel. A partial bubble sort of whole planes is far quicker than `np.quantile`."""
+    """A quantile of several planes, for each pixel.
+
+    A partial bubble sort of whole planes is far quicker than `np.quantile`.
+    """
     planes = list(planes)
     rank = int(len(planes) * share)
     for end in reversed(range(rank, len(planes))):

@@ -75,7 +75,7 @@ class CloseUp:
         return cls(typical, tolerance, sensitivity)
 
     def adopt(self, where: np.ndarray) -> None:
-        """The next frame is background `where` a working-size mask is set."""
+        """Take the next frame as background `where` a working-size mask is set."""
         self._settled = where
         self.forget_empty_windows()
 

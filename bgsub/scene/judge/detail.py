@@ -139,12 +139,12 @@ def _sharpened(small: np.ndarray, detail: np.ndarray, gain: float) -> np.ndarray
 
 
 def full_background(small: np.ndarray, detail: np.ndarray, reading: Reading) -> np.ndarray:
-    """`small` is the reading's background as an 8-bit image."""
+    """The background at full size. `small` is the reading's background as an 8-bit image."""
     return _sharpened(small, _warped(detail, reading), reading.lighting.gain)
 
 
 def without_objects(image: np.ndarray, small: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """For a moving camera: `small` enlarged, with the frame's own detail outside objects."""
+    """A moving camera's background: `small` enlarged, with the frame's detail outside objects."""
     detail = high_pass(image, size_of(mask), 1)
     covered = enlarged(with_margin(mask), image)
     cv2.copyTo(np.full_like(detail, NO_DETAIL), covered, detail)

@@ -21,7 +21,7 @@ _LEAST_LIGHT = np.float32(0.1)  # keeps the log of black finite
 
 
 def padded(planes: np.ndarray) -> np.ndarray:
-    """With the last row and column repeated up to whole strides."""
+    """The planes with the last row and column repeated up to whole strides."""
     _, height, width = planes.shape
     if not (height % STRIDE or width % STRIDE):
         return planes

@@ -43,7 +43,7 @@ class Digest(NamedTuple):
 
 
 class PartialViews(NamedTuple):
-    """For samples that are already aligned, and each show only a part of the scene."""
+    """What is known of samples that are already aligned, and each show a part of the scene."""
 
     seen: np.ndarray  # a plane of 0 and 1 for each
     mosaic: np.ndarray  # a rough picture of the whole
@@ -68,7 +68,10 @@ def fit_model(
     recall: Recall = recall_nothing,
     partial_views: PartialViews | None = None,
 ) -> tuple[Model, lowrank.SolverSummary]:
-    """`start` is a background already known. Without it, one is found in the samples."""
+    """Learn a model from samples, and return it with the solver's summary.
+
+    `start` is a background already known. Without it, one is found in the samples.
+    """
     seen = partial_views.seen if partial_views else None
     digests = [_digest_of(sample) for sample in samples]
     first = _first_picture(samples, digests, partial_views) if start is None else start

@@ -66,7 +66,10 @@ def _sound_rows(db: sqlite3.Connection, table: str) -> list[Any]:
 
 
 def manifest_of_remains(folder: Path, names: Sequence[str]) -> Manifest:
-    """In place of a stream's run.json. It lists the files of these outputs, and has no owner."""
+    """A manifest in place of a stream's run.json.
+
+    It lists the files of these outputs, and has no owner.
+    """
     checkpoint = remains_of(folder).checkpoint or Checkpoint()
     position = checkpoint.position
     zero = later_clock(position.clock, -position.seconds)

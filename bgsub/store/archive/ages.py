@@ -14,14 +14,14 @@ from bgsub.store.manifest import Position, Recorded
 
 
 class RunStart(NamedTuple):
-    """In the stream's seconds, which include the pauses as the clock gave them."""
+    """Where a run began, in the stream's seconds, which include the pauses that the clock gave."""
 
     start: float
     paused: float  # all the pauses before it
     origin: float = 0.0  # its clock as a Unix time, less all the time that had been watched
 
     def read_at(self, position: Position) -> "RunStart":
-        """With the clock as it was then."""
+        """This start, with the clock as it was then."""
         clock = datetime.fromisoformat(position.clock).timestamp() if position.clock else 0.0
         return self._replace(origin=clock - (position.seconds - self.paused))
 
@@ -38,7 +38,10 @@ def following(run: RunStart, last: Position, first: Position) -> RunStart:
 
 
 def runs_of(spans: Sequence[Recorded], last: Position) -> list[RunStart]:
-    """In place of lost ones. Any gap may have come of a wrong clock, so none counts."""
+    """The runs that these spans suggest, in place of lost ones.
+
+    Any gap may have come of a wrong clock, so none counts.
+    """
     gaps = (max(after["start"] - before["end"], 0) for before, after in pairwise(spans))
     runs = list(map(RunStart, (span["start"] for span in spans), accumulate(gaps, initial=0.0)))
     origin = ended_at(runs, last)[-1].origin
@@ -46,7 +49,7 @@ def runs_of(spans: Sequence[Recorded], last: Position) -> list[RunStart]:
 
 
 class Ages:
-    """By the `runs` so far, of which the last may be going on.
+    """Tells how old results are, by the `runs` so far, of which the last may be going on.
 
     With right clocks, each run's `origin` is later than the last by the pause between them. So of
     two runs in a row, the earlier origin is not too late, and the later one not too early.

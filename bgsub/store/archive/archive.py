@@ -65,7 +65,10 @@ class Archive:
         return Retention(self.folder, self.draft, self.journal, self.most_bytes, self.is_alerting())
 
     def keep_limits(self, now: float, reserved: int = 0) -> bool:
-        """`reserved` bytes are about to be needed too. Returns whether any event went."""
+        """Delete what --max-age and --max-disk leave no room for.
+
+        `reserved` bytes are about to be needed too. Returns whether any event went.
+        """
         first = self.journal.first_card()
         if self._most_age < math.inf:
             overdue = self._ages.cutoff(now, (1 + ROW_GRACE) * self._most_age)
@@ -80,7 +83,7 @@ class Archive:
         return dict(sorted(self._outbox.held.items()))
 
     def begin(self, earlier: Manifest | None, warrant: Warrant, manifest: Manifest) -> None:
-        """In place of any `earlier` results."""
+        """Start an archive in place of any `earlier` results."""
         checkpoint = self.checkpoint
         for name in remove_files(self.folder, owned_names(self.folder, earlier), warrant):
             self._warnings.add(str(self.folder / name), HELD_AND_STALE)
@@ -132,7 +135,10 @@ class Archive:
         ended: Iterable[Ended] = (),
         alerts: Iterable[Mapping[str, Any]] = (),
     ) -> None:
-        """`names` are whole files in the draft."""
+        """Add files, ended events and alerts in one transaction.
+
+        `names` are whole files in the draft.
+        """
         self._outbox.discard_after(self.journal.serial)
         self._clear_way(names)
         sizes = self._outbox.stage(self.journal.serial + 1, self.draft, names)

@@ -137,9 +137,10 @@ class Checkpoint:
 
 
 class Journal:
-    """Each change is whole or not at all, and outlasts a power cut. Any thread may use it.
+    """What a stream has published.
 
-    `serial` counts the publications, and `size` the bytes of the files that can expire.
+    Each change is whole or not at all, and outlasts a power cut. Any thread may use it. `serial`
+    counts the publications, and `size` the bytes of the files that can expire.
     """
 
     def __init__(self, folder: Path | None):
@@ -220,7 +221,7 @@ class Journal:
         self.size -= sum(one.size for one in files)
 
     def newest(self, count: int) -> list[Ended]:
-        """In order."""
+        """The latest events, in order."""
         rows = self._ask("SELECT * FROM events ORDER BY event DESC LIMIT ?", count)
         return list(map(Ended._make, reversed(rows)))
 
@@ -254,7 +255,7 @@ class Journal:
         return [RunStart(*row) for row in self._ask("SELECT * FROM runs ORDER BY start")]
 
     def note_runs(self, runs: Sequence[RunStart]) -> None:
-        """In place of those from the first one's start on."""
+        """Store these runs in place of those from the first one's start on."""
         with self._change() as db:
             db.execute("DELETE FROM runs WHERE start >= ?", (runs[0].start,))
             db.executemany("INSERT INTO runs VALUES (?, ?, ?)", runs)
@@ -332,12 +333,15 @@ def journal_names(folder: Path) -> list[str] | None:
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:
-    """For the run that holds the folder. Any thread may use it."""
+    """Open a database for the run that holds the folder. Any thread may use it."""
     return _connect(path, "BEGIN EXCLUSIVE; ROLLBACK", otherwise="nolock=1")
 
 
 def open_to_read(path: Path) -> sqlite3.Connection:
-    """Without locks, it must not take a writer's unfinished work for a crash's, and undo it."""
+    """Open a database that another run may be writing.
+
+    Without locks, it must not take a writer's unfinished work for a crash's, and undo it.
+    """
     return _connect(path, "PRAGMA schema_version", otherwise="immutable=1")
 
 

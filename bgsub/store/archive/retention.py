@@ -25,7 +25,7 @@ Expiry = Callable[[float, int], bool]  # whether a thing of this time goes, once
 
 
 class Retention:
-    """It deletes only files that the journal lists.
+    """Keeps a stream's folder within its limits. It deletes only files that the journal lists.
 
     If it `spares_owed`, none goes that an alert is about to name. A command that keeps failing
     must not fill the disk.
@@ -41,7 +41,7 @@ class Retention:
         self.first_owed = (spares_owed and journal.first_owed_event()) or math.inf
 
     def usage(self) -> int:
-        """Of all that bgsub keeps in the folder under a name, open files included."""
+        """The bytes of all that bgsub keeps in the folder under a name, open files included."""
         standing = (NAME, JOURNAL, MODEL, *self._journal.names(Kind.STANDING))
         unsettled = self._draft, self._folder / OUTBOX
         return (
@@ -51,7 +51,7 @@ class Retention:
         )
 
     def has_room_for_model(self, size: int, reserved: int = 0) -> bool:
-        """While it is renewed, it is there twice."""
+        """Whether a model of this size fits. While it is renewed, it is there twice."""
         return self._needed(reserved) + 2 * size <= FILLED_WITH_MODEL * self._most_bytes
 
     def expire(self, before: float, overdue: float) -> None:
@@ -64,7 +64,10 @@ class Retention:
                     drop_rows(self._folder / name, column, before, self._draft)
 
     def make_room(self, reserved: int) -> None:
-        """The model goes first, since it can be learnt again."""
+        """Delete the oldest until `reserved` more bytes fit.
+
+        The model goes first, since it can be learnt again.
+        """
 
         def excess() -> float:
             return self._needed(reserved) - FILLED * self._most_bytes
