@@ -117,7 +117,7 @@ def evaluate(found: Path, truth: Path) -> dict[str, float]:
 
 
 def _binary(grey: np.ndarray) -> np.ndarray:
-    """Some tools write masks as 0 and 1."""
+    """Where a mask is set. Some tools write masks as 0 and 1."""
     return as_mask(grey) if grey.max() == 1 else grey
 
 

@@ -160,7 +160,7 @@ def _check_way(folder: Path, names: list[str], given: Path, overwrite: bool) -> 
 def _solved(
     path: Path, matrix: "np.ndarray", options: dict[str, Any], progress: "Progress"
 ) -> tuple["Decomposition", list[str]]:
-    """With the solver's warnings."""
+    """The decomposition, with the solver's warnings."""
     from bgsub.rpca.decompose import decompose
 
     steps = itertools.count(1)

@@ -66,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _has_screen() -> bool:
-    """Without one, Python would start a text browser in the terminal."""
+    """Whether there is a screen. Without one, Python would start a text browser in the terminal."""
     return sys.platform != "linux" or any(
         map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
     )

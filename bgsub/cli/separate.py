@@ -210,7 +210,7 @@ def run(given: argparse.Namespace) -> int:
 
 
 def _run_one(clip: Any, folder: Path | None, settings: Settings, command: Invocation) -> bool:
-    """Returns whether it is complete."""
+    """Separate one input, and return whether it is complete."""
     from bgsub.api import input_stem, separate
     from bgsub.media.listing import NoPicturesError
     from bgsub.pipeline.summary import for_terminal
@@ -251,7 +251,7 @@ def from_config(path: str) -> dict[str, object]:
 
 
 def _run_batch(inputs: list[str], folder: Path, settings: Settings, command: Invocation) -> bool:
-    """Returns whether every input is complete."""
+    """Run a batch, and return whether every input is complete."""
     from bgsub.runtime import notices
     from bgsub.runtime.progress import reporter
     from bgsub.workers.batch import run_batch

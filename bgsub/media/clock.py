@@ -143,7 +143,10 @@ def _is_on_timecode(moment: datetime, code: str) -> bool:
 
 
 def _checked(trusted: Clock, other: Clock | None, length: timedelta = timedelta()) -> Clock:
-    """`other` may mark either end of a recording of this length."""
+    """The trusted clock, checked against another.
+
+    `other` may mark either end of a recording of this length.
+    """
     if other is None:
         return trusted
     for start in (other.start, other.start - length):
@@ -193,7 +196,7 @@ def _face(moment: datetime) -> datetime:
 
 
 def _parsed(text: str | None, origin: str) -> Clock | None:
-    """A date alone will not do."""
+    """The clock that a tag's text gives. A date alone will not do."""
     if not (text and re.search(r"\d[T ]\d", text)):
         return None
     try:
@@ -251,7 +254,7 @@ def _with_folders_date(path: Path) -> list[datetime | None]:
 
 
 def _is_spelt_out(time: re.Match[str]) -> bool:
-    """Six bare digits may be a counter."""
+    """Whether it is plainly a time. Six bare digits may be a counter."""
     return time.end("hour") < time.start("minute") and time.end("minute") < time.start("second")
 
 

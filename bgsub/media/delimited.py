@@ -76,7 +76,7 @@ def filled(rows: list[Row]) -> list[Row]:
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
-    """Without blank lines."""
+    """The text's rows, without blank lines."""
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -187,14 +187,20 @@ def _is_blank(column: int, body: list[Row]) -> bool:
 
 
 def _named_lines(lines: list[int]) -> list[str]:
-    """Neighbours are named together, since a spreadsheet may end in thousands of empty rows."""
+    """The names of these lines for a message.
+
+    Neighbours are named together, since a spreadsheet may end in thousands of empty rows.
+    """
     runs = groupby(enumerate(lines), key=lambda pair: pair[1] - pair[0])
     spans = ([line for _, line in run] for _, run in runs)
     return [f"lines {one[0]} to {one[-1]}" if one[1:] else f"line {one[0]}" for one in spans]
 
 
 def _with_empty_rows(body: list[Row], everything: list[Row]) -> list[Row]:
-    """In a bare grid, as programs write, an empty row is a missing sample and not a spacer."""
+    """The body with the empty rows that count.
+
+    In a bare grid, as programs write, an empty row is a missing sample and not a spacer.
+    """
     width = len(body[0].cells)
     empty = [
         row
@@ -288,7 +294,10 @@ def _decimal_mark(rows: list[Row], delimiter: str, offset: int) -> str:
 
 
 def _number_pattern(mark: str, separator: str) -> re.Pattern[str]:
-    """For a decimal mark. A space or the `separator` may stand between thousands."""
+    """The pattern of numbers for a decimal mark.
+
+    A space or the `separator` may stand between thousands.
+    """
     whole = rf"([1-9]\d{{0,2}}([ {separator}]\d{{3}})+|\d+)"
     digits = rf"({whole}([{mark}]\d*)?|[{mark}]\d+)"
     return re.compile(rf"[+-]?{digits}([eE][+-]?\d+)?")

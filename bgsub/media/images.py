@@ -66,7 +66,10 @@ def write_image(path: Path, image: np.ndarray, quality: int | None = None) -> No
 
 
 def _decode(path: Path, data: bytes) -> np.ndarray | None:
-    """imageio comes first, since OpenCV's readers print their complaints about a truncated file."""
+    """The picture in a file's bytes, or None.
+
+    imageio comes first, since OpenCV's readers print their complaints about a truncated file.
+    """
     import imageio.v3 as iio
 
     try:

@@ -133,7 +133,10 @@ class Joined(Recording):
         self._parts.close()
 
     def _count_frames(self) -> int:
-        """Exact as far as the count decides the quick look. The rest goes by the headers."""
+        """The span's frames: exact as far as the count decides the quick look.
+
+        The rest goes by the headers.
+        """
         frames = 0
         end = 0.0
         for place, part in enumerate(self._parts):
@@ -179,7 +182,10 @@ class Joined(Recording):
                     after_gap = False
 
     def _looks(self, beat: Beat | None) -> Generator[Picture, None, None]:
-        """By a beat, or else at key frames. Either goes on across the joins, as in one file."""
+        """A quick look by a beat, or else at key frames.
+
+        Either goes on across the joins, as in one file.
+        """
         taken = 0
         last = None
         for part in self._wanted_parts(self.span.start):
@@ -213,7 +219,10 @@ class Joined(Recording):
     def _read_part(
         self, part: Part, read: Reading, quick_look: bool
     ) -> Generator[Picture, None, None]:
-        """Counted from the end of its repeat. Trouble with one part does not end the run."""
+        """A part's frames, counted from the end of its repeat.
+
+        Trouble with one part does not end the run.
+        """
         if part.warning and not quick_look:
             self.warn(part.warning, str(part.path))
         problem = part.problem
@@ -233,7 +242,7 @@ class Joined(Recording):
     def _read_file(
         self, part: Part, start: float, read: Reading = _UNCHECKED
     ) -> Generator[Picture, None, None]:
-        """With times from the file's first frame."""
+        """The frames of a part's file, with times from the file's first frame."""
         video = VideoFile(part.path, Span(start), self._threads, self._fps, self._like, part.found)
         video.is_followed = part.path != self._entries[-1].path
         video.warnings = self.warnings

@@ -162,7 +162,7 @@ def _bulk_sample(image: np.ndarray) -> np.ndarray:
 
 
 def _as_floats(image: np.ndarray, missing: float) -> np.ndarray:
-    """With `missing` where there is no reading."""
+    """The image as floats, with `missing` where there is no reading."""
     with np.errstate(over="ignore"):
         floats = np.ascontiguousarray(image, np.float32)
     return np.where(np.isfinite(floats) & (floats != 0), floats, np.float32(missing))

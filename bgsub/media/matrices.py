@@ -49,7 +49,10 @@ class MatrixFile:
         self._write(folder, "S", result.sparse)
 
     def _write(self, folder: Path, name: str, matrix: np.ndarray) -> None:
-        """In an .npz or .mat, the variable has the file's name."""
+        """Write a matrix in this file's format.
+
+        In an .npz or .mat, the variable has the file's name.
+        """
         path = folder / (name + self.suffix)
         if self.suffix == ".npy":
             np.save(path, matrix)

@@ -193,7 +193,7 @@ class Parts:
         return _holding(placed, found, found.index) if is_seamless else placed
 
     def _placed(self, part: Part, entry: Listing) -> Part:
-        """By its clock and that of the part before."""
+        """The part with any gap or repeat, by its clock and that of the part before."""
         before = self._last_shown
         if not (before and before.clock and part.clock):
             return part

@@ -100,7 +100,7 @@ class Stills(Source):
         return DEFAULT_RATE if self._has_own_times else super()._shown_rate
 
     def _check_levels(self, stored: np.ndarray, index: int) -> None:
-        """They come from a sample, which may have missed a spell of other light."""
+        """Check a frame against the levels, whose sample may have missed other light."""
         if stored.dtype != np.uint8 and not self.levels.holds(stored, but_for=CLIPPED_SHARE):
             self.warn(
                 "is far brighter or darker than the rest, and is cut off at white or black",

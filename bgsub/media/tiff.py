@@ -99,7 +99,7 @@ class TiffStack:
         return upright(self._in_colour(page, image), int(page.tags.valueof(ORIENTATION, 1)))
 
     def _samples(self, plane: Plane) -> np.ndarray:
-        """As (separate planes, depth, height, width, interleaved samples)."""
+        """A page's values as (separate planes, depth, height, width, interleaved samples)."""
         page = plane.page.keyframe
         try:
             if plane.after:
@@ -120,7 +120,7 @@ class TiffStack:
             raise InputError(f"{self._path}: the page cannot be read ({reason(error)})") from None
 
     def _by_libtiff(self, page: Any) -> np.ndarray:
-        """As RGB, the way it is stored."""
+        """A page as RGB, the way it is stored."""
         import imagecodecs
 
         rgba = imagecodecs.tiff_decode(np.memmap(self._path, mode="r"), page.index, asrgb=True)
@@ -176,9 +176,10 @@ def _is_same_page(one: Plane, other: Plane) -> bool:
 
 
 def _flags_for(path: Path) -> dict[str, bool]:
-    """tifffile guesses where an old ScanImage file's pages lie, and can miss the last.
+    """The options with which tifffile should open a file.
 
-    Only beyond 2 GiB, where that program's own offsets break, is the guess needed.
+    tifffile guesses where an old ScanImage file's pages lie, and can miss the last. Only beyond 2
+    GiB, where that program's own offsets break, is the guess needed.
     """
     with path.open("rb") as file:
         is_classic = file.read(4) in TIFF_MAGIC[:2]
@@ -231,7 +232,7 @@ class Layout:
         return _Group(pages, "I", [images]) if images > 1 else None
 
     def _series_groups(self, pages: list[Any], is_broken: bool) -> list[_Group]:
-        """By tifffile's series if they have axes, and otherwise a frame for each page."""
+        """The groups by tifffile's series if they have axes, and otherwise a frame for each page."""
         plain = [_Group(pages, "I", [len(pages)])]
         if is_broken and len(pages) > 1 and not self._file.is_ome:
             return plain
@@ -262,7 +263,7 @@ class Layout:
                 yield [planes[at]._replace(depth=depth) for at in row]
 
     def _planes_of(self, group: _Group) -> list[Any]:
-        """Each is a `Plane`, or None where its page is missing."""
+        """A group's planes, with None where a page is missing."""
         first = group.pages[0] and group.pages[0].keyframe
         claimed = math.prod(group.shape)
         if len(group.pages) == 1 and claimed > 1 and first.is_contiguous:
@@ -298,7 +299,7 @@ def _scanimage_group(pages: list[Any]) -> _Group | None:
 
 
 def _leading_axes(series: Any) -> tuple[str, Sequence[int]]:
-    """Those of a series that run over its pages, and not within one."""
+    """The axes of a series that run over its pages, and not within one."""
     count = len(series.shape)
     while count and math.prod(series.shape[count:]) < series.keyframe.size:
         count -= 1
@@ -322,7 +323,7 @@ def stated_rate(file: Any) -> float | None:
 
 
 def _ome_interval(xml: str) -> float:
-    """Its stated step, or else the mean one between its planes."""
+    """OME's stated step in time, or else the mean one between its planes."""
     unit = re.search(r'\b(?:TimeIncrement|DeltaT)Unit="(.*?)"', xml)
     scale = _seconds(unit[1] if unit else "s")
     if step := re.search(r'\bTimeIncrement="(.*?)"', xml):

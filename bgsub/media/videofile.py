@@ -188,7 +188,7 @@ class VideoFile(Recording):
     def _decode(
         self, thinning: Thinning, landing: Landing | None, check: bool
     ) -> Generator[Picture, None, None]:
-        """With `check`, it tells of damage and pauses."""
+        """The frames from a landing on. With `check`, it tells of damage and pauses."""
         log = DecoderLog(self._probe.container, after_seek=landing is not None)
         flaws = Flaws(self, self._probe)
         command = self._command(thinning, landing and landing.seek_to, quick_look=not check)
@@ -220,7 +220,7 @@ class VideoFile(Recording):
             flaws.finish(is_cut_short=bool(failure or log.damaged))
 
     def _read_data(self, process: Ffmpeg) -> Iterator[np.ndarray]:
-        """YUV4MPEG has a line before the stream, and one before each frame."""
+        """Each frame's pixels. YUV4MPEG has a line before the stream, and one before each frame."""
         if self._planar:
             process.read_line()
         while not self._planar or process.read_line():
@@ -347,7 +347,10 @@ class Flaws:
             self._damaged_at = max(self._damaged_at, time)
 
     def _check_pause(self, last: float, time: float) -> None:
-        """In these containers, timestamps also leap where two recordings were put together."""
+        """Tell of a pause.
+
+        In these containers, timestamps also leap where two recordings were put together.
+        """
         if is_pause(time - last, self._source.rate) and self._file.container in STREAM_CONTAINERS:
             self._source.warn(
                 f"pauses for {timecode(time - last)} at {timecode(last)}; "

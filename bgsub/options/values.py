@@ -106,7 +106,7 @@ def shown_clock(moment: datetime) -> str:
 
 
 def shown_duration(seconds: float) -> str:
-    """A duration in its largest unit and the next, such as "3 h 5 min", so that it is no time of day."""
+    """A duration in two units, such as "3 h 5 min", so that it is no time of day."""
     left = round(seconds)
     parts: list[tuple[int, str]] = []
     for unit in ("d", "h", "min", "s"):

@@ -101,7 +101,7 @@ class _MaskShare(NamedTuple):
 
 
 def _save_mask(result: Result, folder: Path) -> str:
-    """Returns its name within the folder."""
+    """Write a frame's mask, and return its name within the folder."""
     name = f"masks/{result.picture.index:06}.png"
     (folder / name).parent.mkdir(exist_ok=True)
     write_image(folder / name, result.mask)

@@ -65,7 +65,7 @@ class Outputs:
             output.hear(news)
 
     def fetch_pictures_with(self, fetch: Callable[[Picture], Picture]) -> None:
-        """Say where pictures come from for frames that were analysed elsewhere, and so have no pixels."""
+        """Say where the pixels come from, for frames that were analysed elsewhere."""
         if self._event_buffer:
             self._event_buffer.fetch = fetch
 

@@ -228,7 +228,10 @@ def _scratch_file() -> IO[bytes]:
 
 
 def _label(listener: Any) -> str:
-    """For warnings. A first word such as KEY=value may hold a secret, and is not shown."""
+    """The listener's name for warnings.
+
+    A first word such as KEY=value may hold a secret, and is not shown.
+    """
     program = "" if callable(listener) else listener[0]
     return f"on-event {program}" if program and "=" not in program else "on-event"
 

@@ -149,7 +149,10 @@ class PublishAsItGoes(Policy):
         return self.draft.summary(manifest, list(self._latest.values()), events)
 
     def _do_chores(self, time: float) -> bool:
-        """Those that are due. Returns whether the folder's pages and pictures should be renewed."""
+        """Do the chores that are due.
+
+        Returns whether the folder's pages and pictures should be renewed.
+        """
         renews = self._checkpoints.is_due(time)
         if self._chores.is_due(time):
             renews |= self._close_early_if_crowded(time)
@@ -172,7 +175,7 @@ class PublishAsItGoes(Policy):
         return list(self._home.warnings) != self._shown_warnings
 
     def _close_early_if_crowded(self, time: float) -> bool:
-        """Returns whether it ended a segment."""
+        """End the segment if room is short, and return whether it did."""
         is_crowded = self._space.is_crowded()
         self._timeline.longest = min(self._segment, SHORTEST_PART) if is_crowded else self._segment
         ends_early = is_crowded and self._segments.has_run_for(SHORTEST_PART, time)
@@ -187,7 +190,10 @@ class PublishAsItGoes(Policy):
     def _publish(
         self, news: EventUpdate, alerts: Sequence[Alert], renews: bool, is_lost: bool = False
     ) -> None:
-        """Pages and pictures are left as they are, unless it `renews` them."""
+        """Publish the whole files, the news and the alerts.
+
+        Pages and pictures are left as they are, unless it `renews` them.
+        """
         if any(alert["type"] != "end" for alert in alerts):
             self._outputs.take_snapshot()
         self._outputs.flush()

@@ -125,7 +125,7 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
 
 
 def _earlier_run(folder: Path, settings: Settings, is_live: bool) -> Manifest | None:
-    """By its run.json, or if that is lost, by what else the folder holds."""
+    """The folder's earlier run: by its run.json, or if that is lost, by what else the folder holds."""
     is_damaged = False
     try:
         if earlier := read_manifest(folder):
@@ -140,7 +140,7 @@ def _earlier_run(folder: Path, settings: Settings, is_live: bool) -> Manifest | 
 
 
 def _completion(folder: Path, earlier: Manifest, made: list[str], settings: Settings) -> Plan:
-    """For a folder in which an earlier run `made` outputs from the same input and settings."""
+    """The plan for a folder that has outputs `made` from the same input and settings."""
     wanted = settings.outputs
     whole = {name for name in made if is_whole(folder, earlier, _files_of(name))}
     if settings.annotate in (None, earlier.settings.get("annotate")):
@@ -160,7 +160,7 @@ def _completion(folder: Path, earlier: Manifest, made: list[str], settings: Sett
 
 
 def _analyses_alike(release: str) -> bool:
-    """Only releases that differ in their third number find the same masks and events."""
+    """Whether a release finds what this one does: only its third number may differ."""
     return release.split(".")[:2] == VERSION.split(".")[:2]
 
 

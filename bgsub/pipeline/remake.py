@@ -121,7 +121,10 @@ def _remake_in_archive(
 def _remake_beside_files(
     files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
 ) -> None:
-    """The page goes last, since an earlier release's may be the only home of its data."""
+    """Make the report of a folder that has no journal.
+
+    The page goes last, since an earlier release's may be the only home of its data.
+    """
     draft = files.draft
     check_outputs_replaceable(folder, [PAGE, FOLDER], manifest)
     page = ReportPage(files)

@@ -82,7 +82,10 @@ class SectionJob:
     folder: Path  # of all the sections
 
     def __call__(self) -> Path:
-        """Returns the folder of its `Delivery`. Each attempt has its own, so it can be repeated."""
+        """Analyse the section, and return the folder of its `Delivery`.
+
+        Each attempt has its own, so it can be repeated.
+        """
         folder = self.folder / f"{self.number}-{uuid.uuid4().hex[:8]}"
         folder.mkdir()
         with frugal_libraries():
@@ -139,7 +142,10 @@ class SectionJob:
             return Delivery(folder, frames, pieces, account, highlights.busiest(), is_whole)
 
     def _note(self, frames: int) -> None:
-        """The count is renamed into place, so that it is never found empty."""
+        """Note the frames done.
+
+        The count is renamed into place, so that it is never found empty.
+        """
         with suppress(OSError):  # Windows refuses while it is being read
             draft = self._progress_file.with_suffix(".next")
             draft.write_text(str(frames))
@@ -224,7 +230,7 @@ class SharedSections:
         return delivery.logged()
 
     def _report_progress(self, undelivered: Sequence[SectionJob]) -> None:
-        """It never goes back, though a section may be begun again."""
+        """Report the frames done. It never goes back, though a section may be begun again."""
         # Those after one that has not begun have hardly begun, and there may be thousands.
         begun = takewhile(bool, (job.frames_done for job in undelivered))
         self._reported = max(self._reported, self._draft.frames + sum(begun))

@@ -26,7 +26,10 @@ DEFAULT_RHO = 1.5  # in Algorithm 2
 
 
 class _PaperParameters(NamedTuple):
-    """As the caller gave them. Any one of them selects the paper's algorithms."""
+    """The paper's parameters as the caller gave them.
+
+    Any one of them selects the paper's algorithms.
+    """
 
     sparsity: int | None
     lam: float | None
@@ -155,7 +158,7 @@ def _count_of(sparsity: Any, matrix: np.ndarray) -> Any:
 
 
 def _all_low_rank(matrix: np.ndarray) -> Split:
-    """For a matrix of zeros or a single column, in which nothing can be told apart."""
+    """The split of a matrix of zeros or a single column, in which nothing can be told apart."""
     rank = 1 if matrix.any() else 0
     vectors = np.ones((matrix.shape[1], rank))
     return Split(matrix.copy(), np.zeros_like(matrix), vectors, converged=True)

@@ -150,7 +150,10 @@ class _Fitter:
         return found
 
     def _trimmed_fit(self, values: np.ndarray) -> np.ndarray:
-        """Exact rows have many digits to gain. Projections in single precision gain the first."""
+        """Fit each row to its nearest entries.
+
+        Exact rows have many digits to gain. Projections in single precision gain the first.
+        """
         unit = max(values.max(), -values.min()) or 1.0
         values = np.ascontiguousarray(values / unit, np.float32)
         vectors = np.ascontiguousarray(self._vectors.T, np.float32)

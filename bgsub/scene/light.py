@@ -152,7 +152,10 @@ class Subspace:
     def _best_start(
         self, target: np.ndarray, prior: np.ndarray, guess: np.ndarray | None
     ) -> np.ndarray:
-        """The fit is not convex, so it begins from the best of several plain answers."""
+        """The coefficients to start from.
+
+        The fit is not convex, so it begins from the best of several plain answers.
+        """
         starts = [self.neutral, *self._exposures(target, prior)]
         if guess is not None:
             starts.append(guess)
@@ -165,7 +168,7 @@ class Subspace:
     def _least_squares(
         self, target: np.ndarray, weights: np.ndarray, resting: np.ndarray
     ) -> np.ndarray:
-        """With a weight for each pixel, and a slight pull towards the `resting` coefficients."""
+        """A fit with a weight for each pixel, and a slight pull towards `resting`."""
         planes = self._columns.reshape(-1, len(weights))
         weighted = (planes * weights).reshape(-1, target.size)
         normal = weighted @ self._columns.T + np.diag(self._stiffness)

@@ -168,7 +168,7 @@ def read_manifest(folder: Path) -> Manifest | None:
 
 
 def _checked(manifest: Manifest) -> Manifest:
-    """Raises an error for any value that would fail a later run."""
+    """The manifest, checked. Raises an error for any value that would fail a later run."""
     counts = [*manifest.sizes.values(), *(manifest.dropped_objects or {}).values()]
     counts += [manifest.frames, manifest.dropped_frames, manifest.width, manifest.height]
     math.fsum([*counts, manifest.pixel_aspect, *manifest.seconds])

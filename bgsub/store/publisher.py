@@ -120,7 +120,10 @@ class Publisher:
         return replace(manifest, files=files, mask_frames=self._mask_frames, sizes=self._sizes)
 
     def _spare_edited_tables(self, names: Sequence[str]) -> None:
-        """A user's notes cannot be made again. A table that was only cut short holds none."""
+        """Set aside the tables that a user has edited.
+
+        A user's notes cannot be made again. A table that was only cut short holds none.
+        """
         if self._warrant is Warrant.OVERWRITE:
             return
         for name in names:
@@ -150,7 +153,7 @@ class Publisher:
 
 
 def _extend_runs(runs: list[list[int]], number: int) -> None:
-    """Rising numbers are kept as [first, last, step] runs."""
+    """Add a number to rising ones, which are kept as [first, last, step] runs."""
     if runs:
         first, last, step = runs[-1]
         is_in_step = first == last or number - last == step

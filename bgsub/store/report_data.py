@@ -152,7 +152,10 @@ def box_rows(folder: Path, warn: Warn) -> Iterator[BoxRow]:
 
 
 def _rows(path: Path, parse: Callable[[Mapping[str, str]], T], warn: Warn) -> Iterator[T]:
-    """There may be no such table. A spreadsheet may have saved it in a form of its own."""
+    """A table's rows, parsed.
+
+    There may be no such table. A spreadsheet may have saved it in a form of its own.
+    """
     unread: list[int] = []
     try:
         for line, row in named_rows(path):

@@ -148,7 +148,7 @@ class Activity:
         return admitted
 
     def _rows_of(self, tracks: list[int], time: float) -> list[int]:
-        """Those that are new get a row and a record."""
+        """The tracks' rows. Those that are new get a row and a record."""
         if new := [track for track in tracks if track not in self._rows]:
             self._rows |= {track: row for row, track in enumerate(new, len(self._records))}
             self._records += [TrackRecord(time) for _ in new]
@@ -213,7 +213,10 @@ class Activity:
     def _verdicts(
         self, records: list[TrackRecord], evidence: Evidence, weights: np.ndarray
     ) -> Iterator[tuple[int, Verdict]]:
-        """By row, for those that have been in the mask. A body comes before its possible tail."""
+        """The verdicts by row, for those that have been in the mask.
+
+        A body comes before its possible tail.
+        """
         measures = evidence.measures(math.prod(self._size), self._pixel)
         is_shown = evidence.is_shown.tolist()
         is_thing = evidence.is_thing.tolist()
@@ -227,7 +230,10 @@ class Activity:
             yield row, found
 
     def _completed(self, measures: Measures, record: TrackRecord) -> Measures:
-        """With what its pixels and neighbours show. The record is brought up to date too."""
+        """The measures with what its pixels and neighbours show.
+
+        The record is brought up to date too.
+        """
         record.is_shown = True
         record.seconds = measures.seconds
         record.travel = measures.travel

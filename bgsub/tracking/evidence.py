@@ -137,7 +137,7 @@ class Evidence(Table):
         self.way_before = self.way + successors.box - self.box - successors.way
 
     def measures(self, picture_area: int, pixel: float) -> list[Measures]:
-        """The measures of each track, but for those that come from its pixels and its neighbours."""
+        """Each track's measures, but for those of its pixels and its neighbours."""
         sureness = self.sureness
         # From 1 up: how many times as much is asked of a track, for ticking as a clock does.
         suspicion = 1 + (MOST_SUSPICION - 1) * self.ticks / self.changes
@@ -158,7 +158,10 @@ class Evidence(Table):
         return list(map(Measures, *(column.tolist() for column in columns)))
 
     def _reach(self, pixel: float, sureness: np.ndarray, suspicion: np.ndarray) -> np.ndarray:
-        """In its own sizes. For a brief track at an even pace, this is about its whole way."""
+        """How far each has really moved, in its own sizes.
+
+        For a brief track at an even pace, this is about its whole way.
+        """
         side = np.maximum(np.sqrt(self.mean_area), BLUR)  # a smaller speck is the tip of something
         scale = EVEN_PACE / self.sightings / side
         quick, slow = scale * self.lead_totals.max(axis=2).T
@@ -193,9 +196,10 @@ class Evidence(Table):
     def _note_steps(
         self, steps: np.ndarray, is_estimate: np.ndarray, interval: float, pixel: float
     ) -> None:
-        """An estimated box may drift, so its steps do not count as steady.
+        """Add each edge's step to its leads.
 
-        Unless the picture has changed, a step is only the mask's flicker, and sets no pace.
+        An estimated box may drift, so its steps do not count as steady. Unless the picture has
+        changed, a step is only the mask's flicker, and sets no pace.
         """
         # A thing goes on moving from frame to frame. A clock's digit jumps, and then rests.
         lengths = abs(steps)

@@ -157,7 +157,10 @@ class Observer:
             self._patches.pop(track, None)
 
     def _change(self, track: int, reading: Reading, place: Place) -> float:
-        """As a share of its contrast. An edge that moves by a pixel or more gives about 1."""
+        """How much the picture under a track has changed, as a share of its contrast.
+
+        An edge that moves by a pixel or more gives about 1.
+        """
         last = self._patches.get(track)
         planes = (slice(None), *place)
         pixels = reading.frame[planes].copy()

@@ -97,7 +97,7 @@ class Pairing:
                 self._join(*pair[:2])
 
     def _belongs(self, row: int, column: int, common: float) -> bool:
-        """`common` is the area that the detection shares with the track's expected box."""
+        """Whether a blob goes with a track, whose expected box shares a `common` area with it."""
         if row not in self.pieces:
             is_mostly_inside = 2 * common > self.areas[row]
             return column in self.owners and bool(is_mostly_inside)
@@ -233,7 +233,7 @@ def _by_matching(contest: list[tuple[int, int, float]]) -> dict[int, int]:
 
 
 def _edge_distances(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Between paired boxes: by the nearer of each two opposite edges, and by the further."""
+    """The distances of paired boxes, by the nearer of opposite edges and by the further."""
     apart = abs(first - second)
     left_and_top = apart[:, :2]
     right_and_bottom = apart[:, 2:]

@@ -100,7 +100,7 @@ class Timeline:
         return any(record.is_shown for record in pending)
 
     def _open_at_once(self, news: EventUpdate) -> None:
-        """An alert must not wait for the verdicts on other objects."""
+        """Open the event now, since an alert must not wait for the verdicts on other objects."""
         if self.current:
             return
         while not self._waiting[0].counted:

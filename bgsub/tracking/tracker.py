@@ -223,7 +223,7 @@ class Tracker:
 
 
 def _detections(matches: list[_Match], blobs: list[Blob], strong: int) -> Detections:
-    """As far as the blobs tell. The first `strong` of those are strong."""
+    """The detections, as far as the blobs tell. The first `strong` of those are strong."""
     found = Detections.blank(len(matches))
     areas = [blob.area for blob in blobs]
     confidences = [blob.confidence for blob in blobs]

@@ -120,7 +120,10 @@ def _steadiness(track: Measures, shortest: float) -> float:
 
 
 def _bulk(track: Measures) -> float:
-    """Over 1 for what is surely larger than a clock, a pilot lamp or a drop."""
+    """How large it surely is.
+
+    Over 1 for what is surely larger than a clock, a pilot lamp or a drop.
+    """
     return track.sureness**2 * track.cover / LARGE_THING_SHARE
 
 

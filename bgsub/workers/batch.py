@@ -161,7 +161,7 @@ def _submitted(tasks: Sequence[Task], jobs: Jobs, patience: float) -> Iterator[F
 
 
 def _outcomes(futures: Futures) -> Iterator[Outcome]:
-    """As they come."""
+    """The outcomes as they come."""
     done = queue.SimpleQueue[Future[Outcome | None]]()
     for future in futures:
         future.add_done_callback(done.put)

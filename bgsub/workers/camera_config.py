@@ -133,7 +133,10 @@ def _expanded(name: str, value: Any) -> Any:
 
 
 def _value_of(variable: re.Match[str], is_in_a_url: bool) -> str:
-    """`$${NAME}` stays as `${NAME}`. In a URL's login or query, a value is escaped."""
+    """An environment variable's value.
+
+    `$${NAME}` stays as `${NAME}`. In a URL's login or query, a value is escaped.
+    """
     is_escaped, name = variable.groups()
     if is_escaped:
         return variable[0][1:]

@@ -78,7 +78,7 @@ def _sharing(camera: Camera, threads: int) -> Camera:
 
 
 class _Page:
-    """A failure to write it must not stop the cameras."""
+    """The page over all cameras. A failure to write it must not stop the cameras."""
 
     def __init__(self, supervised: Sequence[SupervisedCamera], draft: Path):
         self._supervised = supervised
@@ -113,7 +113,10 @@ def _supervise(supervised: Sequence[SupervisedCamera], page: _Page, pause: float
 
 
 def _stop(supervised: Sequence[SupervisedCamera], page: _Page) -> None:
-    """A second Ctrl-C does not wait for them. The next run then finishes their events."""
+    """Stop the cameras, and wait for their files.
+
+    A second Ctrl-C does not wait for them. The next run then finishes their events.
+    """
     for one in supervised:
         one.stop()
     try:

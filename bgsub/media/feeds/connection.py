@@ -269,7 +269,7 @@ def _command(request: Request) -> list[str]:
 
 
 def _script(request: Request) -> str:
-    """For ffmpeg's concat demuxer, with the stream as its one part."""
+    """A script for ffmpeg's concat demuxer, with the stream as its one part."""
     scheme, _, rest = request.address.partition("://")
     scheme = scheme.lower()
     options = {"protocol_whitelist": NETWORK_PROTOCOLS, "analyzeduration": ANALYSIS_MICROSECONDS}

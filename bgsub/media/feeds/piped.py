@@ -68,7 +68,7 @@ class Pipe:
         return paused > TRIAL_SECONDS / 2
 
     def _next(self) -> bytes:
-        """Empty at the end."""
+        """The next bytes. Empty at the end."""
         while not self._is_closed:
             with suppress(queue.Empty):
                 return self._chunks.get(timeout=POLL_SECONDS)

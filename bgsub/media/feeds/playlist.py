@@ -72,7 +72,10 @@ class Playlists:
         return "\n".join([*lines, ""])
 
     def _take(self, segments: list[_Segment], has_ended: bool) -> set[int]:
-        """Returns the lines of the segments that are no footage, or no news."""
+        """Take in a playlist's segments.
+
+        Returns the lines of the segments that are no footage, or no news.
+        """
         if self.is_live is None:
             self.is_live = not has_ended
         self.has_ended = has_ended
@@ -95,7 +98,7 @@ class Playlists:
 
 
 def _lag_of(ahead: list[_Segment]) -> Lag | None:
-    """None while there are only gaps."""
+    """How old the first of these segments is. None while there are only gaps."""
     for place, first in enumerate(ahead):
         if not first.is_gap:
             backlog = sum(one.seconds for one in ahead[place:])
@@ -105,7 +108,7 @@ def _lag_of(ahead: list[_Segment]) -> Lag | None:
 
 
 def _segments(lines: list[str]) -> Iterator[_Segment]:
-    """A master playlist has none."""
+    """A playlist's segments. A master playlist has none."""
     sequence = 0
     seconds = None
     date = None

@@ -133,7 +133,7 @@ class Relay:
             self.loss = self.loss or self.failure
 
     def _pass_on(self, answer: http.client.HTTPResponse, request: Request) -> None:
-        """A playlist's links are made to lead here too."""
+        """Send the server's answer on to ffmpeg. A playlist's links are made to lead here too."""
         data = answer.read(len(PLAYLIST_SIGN))
         if data == PLAYLIST_SIGN:
             text = (data + answer.read(MOST_BYTES)).decode(errors="replace")
@@ -167,13 +167,19 @@ def _explained(error: Exception) -> str:
 
 
 def _local(url: str) -> str:
-    """It ends in the same name, since ffmpeg checks a segment's extension."""
+    """The stand-in for a URL.
+
+    It ends in the same name, since ffmpeg checks a segment's extension.
+    """
     packed = base64.urlsafe_b64encode(url.encode()).decode()
     return f"{LINKS}{packed}/{quote(PurePosixPath(urlsplit(url).path).name, safe='%')}"
 
 
 def _is_a_file(answer: http.client.HTTPResponse, opening: bytes) -> bool:
-    """By its stated length. A manifest of DASH has one too, but only leads to the video."""
+    """Whether it is a whole video, by its stated length.
+
+    A manifest of DASH has one too, but only leads to the video.
+    """
     if answer.length is None or opening.removeprefix(BOM_UTF8).lstrip().startswith(b"<"):
         return False
     is_multipart = answer.headers.get_content_maintype() == "multipart"
@@ -201,7 +207,7 @@ def _chunk(data: bytes) -> bytes:
 
 
 class _DigestLogin(urllib.request.HTTPDigestAuthHandler):
-    """With SHA-256 too, which newer cameras ask for first, and Python has only from 3.14 on."""
+    """Digest login with SHA-256 too, which newer cameras ask for first, and Python has only from 3.14 on."""
 
     def get_algorithm_impls(self, algorithm: str) -> tuple[Callable[..., str], Callable[..., str]]:
         def digest(*parts: str) -> str:
@@ -259,6 +265,9 @@ class Web:
 
 
 def _web_proxies() -> dict[str, str]:
-    """A proxy for any other scheme would fetch addresses that are otherwise refused."""
+    """The user's proxies for HTTP and HTTPS.
+
+    A proxy for any other scheme would fetch addresses that are otherwise refused.
+    """
     proxies = urllib.request.getproxies()
     return {scheme: proxies[scheme] for scheme in ("http", "https") if scheme in proxies}

@@ -240,7 +240,10 @@ class Stream(Source):
                 yield from self._connect()
 
     def _connect(self) -> Iterator[Picture]:
-        """It tries a second time if a camera that refused one rate has offered another."""
+        """The pictures of one connection.
+
+        It tries a second time if a camera that refused one rate has offered another.
+        """
         before = self._count
         connection = Connection(self._request)
         yield from self._play(connection)
@@ -284,7 +287,10 @@ class Stream(Source):
         self._timing = Timing(pacer, connection, self._fps, lambda: self._is_finite)
 
     def _checked(self, frames: Frames) -> Frames:
-        """A camera's damaged frames are the network's doing, and no more than a glitch."""
+        """The frames, with damage reported if they are a file's.
+
+        A camera's damaged frames are the network's doing, and no more than a glitch.
+        """
         for picture, stamp in frames:
             if stamp.damaged and self._is_finite:
                 self.report_damage(f"damaged near {timecode(round(self._pacer.last))}")

@@ -55,7 +55,7 @@ def _has_hevc_slice(units: list[memoryview]) -> bool:
 
 
 class _Bits:
-    """Raises ValueError past the end."""
+    """Reads a header bit by bit. Raises ValueError past the end."""
 
     def __init__(self, unit: memoryview):
         data = bytes(unit[1:]).replace(b"\0\0\3", b"\0\0")
@@ -89,7 +89,10 @@ class _Field(NamedTuple):
 
 
 class _H264:
-    """The two fields of an interlaced frame may each have a packet."""
+    """Tells which packets of H.264 give a frame.
+
+    The two fields of an interlaced frame may each have a packet.
+    """
 
     def __init__(self, extradata: bytes):
         self._prefix = _length_bytes(extradata, at=4)
@@ -147,7 +150,7 @@ def _sequence_of(bits: _Bits) -> _Sequence:
 
 
 def _pass_chroma(bits: _Bits) -> bool:
-    """Returns whether each colour plane is coded apart."""
+    """Read past the fields on chroma. Returns whether each colour plane is coded apart."""
     is_444 = bits.golomb() == 3
     has_colour_planes = is_444 and bool(bits.fixed(1))
     bits.golomb()  # luma's depth

@@ -86,7 +86,7 @@ def _length(piece: Piece, following: Piece, encoding: Encoding) -> float:
 
 
 def _stored(time: float, encoding: Encoding) -> float:
-    """Matroska counts milliseconds, and rounds halves up."""
+    """A time as the file holds it. Matroska counts milliseconds, and rounds halves up."""
     return time if encoding.is_mp4 else (round(time * 1e6) + 500) // 1000 / 1000
 
 
@@ -156,7 +156,10 @@ def assemble(
 
 
 def _chapter_list(chapters: Sequence[Chapter]) -> str:
-    """ffmpeg reads TIMEBASE, START and END only in this order, and before any other line."""
+    """The chapters as ffmpeg's metadata.
+
+    ffmpeg reads TIMEBASE, START and END only in this order, and before any other line.
+    """
     return ";FFMETADATA1\n" + "".join(
         f"[CHAPTER]\nTIMEBASE=1/1000\n"
         f"START={round(start * 1000)}\nEND={round(end * 1000)}\ntitle={title}\n"

@@ -143,7 +143,7 @@ class Index:
         return replace(self, stamps=stamps, keys=keys[keys[:, 0] >= 0], origin=origin, unshown=0)
 
     def from_zero(self) -> "Index":
-        """This index with times that count from the first frame, and not from the start of the sound."""
+        """This index with times from the first frame, and not from the start of the sound."""
         return replace(self, origin=float(self.stamps[0]))
 
 
@@ -181,7 +181,10 @@ def is_pause(step: float, rate: float) -> bool:
 
 
 def _without_wild(stamps: np.ndarray) -> np.ndarray:
-    """One damaged stamp must not pass for a pause, or for a new start."""
+    """The stamps, with any single wild one put right.
+
+    One damaged stamp must not pass for a pause, or for a new start.
+    """
     before, own, after = stamps[:-2], stamps[1:-1], stamps[2:]
     is_wild = (before < after) & ((own < before) | (own > after))
     own[is_wild] = (before + after)[is_wild] / 2

@@ -98,7 +98,10 @@ def _describe(file: Any, options: dict[str, str]) -> dict[str, Any]:
 
 
 def _tags_of(owner: Any) -> dict[str, str]:
-    """Of a tag that is given twice, the last counts. FFmpeg 9.1 joins them with a semicolon."""
+    """The tags of a file or track.
+
+    Of a tag that is given twice, the last counts. FFmpeg 9.1 joins them with a semicolon.
+    """
     return {name: value.rpartition(";")[2] for name, value in owner.metadata.items()}
 
 
@@ -107,7 +110,10 @@ def _codec_of(stream: Any) -> str:
 
 
 def _describe_track(file: Any, stream: Any, options: dict[str, str]) -> dict[str, Any]:
-    """The first frame says more than the header. ffmpeg may have a decoder that PyAV lacks."""
+    """The facts of a video track.
+
+    The first frame says more than the header. ffmpeg may have a decoder that PyAV lacks.
+    """
     picture = stream.codec_context
     stored_size = getattr(picture, "width", 0), getattr(picture, "height", 0)
     frame, keeps_stamps, x264_build = _opening(file, stream, options)
@@ -237,7 +243,10 @@ def batches(file: Any, stream: Any, until: float) -> Iterator[dict[str, Any]]:
 
 
 def _columns(batch: list[Entry], first: int, is_stamped: bool) -> dict[str, Any]:
-    """`keys` has a number for each key frame, followed by the stamp to seek to."""
+    """A batch of frames as an answer.
+
+    `keys` has a number for each key frame, followed by the stamp to seek to.
+    """
     keys = []
     for number, entry in enumerate(batch, first):
         if entry.is_key:

@@ -104,9 +104,10 @@ def timed(frames: Iterator[Numbered], index: Index) -> Iterator[tuple[Numbered, 
 
 
 def _number(index: Index, due: int, stamp: Stamp, following: Stamp | None) -> int | None:
-    """By its stamp, or else the one that is `due`. None for a frame that the index lacks.
+    """A frame's number, by its stamp, or else the one that is `due`.
 
-    Damage can give a frame any stamp, so the following one must bear a leap out.
+    None for a frame that the index lacks. Damage can give a frame any stamp, so the following one
+    must bear a leap out.
     """
     own = index.number_of(stamp.time, due)
     if own == due or not index.is_stamped:

@@ -63,7 +63,10 @@ class Ffmpeg(Child):
         return _MISSING
 
     def _note(self, line: str) -> None:
-        """Its first error is the cause, and the later ones follow from that."""
+        """Keep the lines that are errors.
+
+        Its first error is the cause, and the later ones follow from that.
+        """
         if "[error]" in line or "[fatal]" in line:
             self._errors.append(_PREFIXES.sub("", line))
 

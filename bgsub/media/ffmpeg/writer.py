@@ -61,7 +61,10 @@ _QUICK_H264 = "-c:v libx264 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -p
 
 
 def _bilevel_png(mask: np.ndarray) -> Packet:
-    """OpenCV takes seven times as long over this, since it packs the bits one by one."""
+    """A mask as a PNG of one bit.
+
+    OpenCV takes seven times as long over this, since it packs the bits one by one.
+    """
     height, width = mask.shape
     rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # each begins with 0, for no filter
     rows[:, 1:] = np.packbits(mask, axis=1)
@@ -182,7 +185,10 @@ class VideoWriter:
             self._process = None
 
     def _shortened(self, time: float) -> float:
-        """An MP4 cannot hold a longer pause than `LONGEST_FRAME`."""
+        """A frame's time, with long pauses cut.
+
+        An MP4 cannot hold a longer pause than `LONGEST_FRAME`.
+        """
         if self._last_time is not None and self._encoding.is_mp4:
             self.cut += max(time - self._last_time - LONGEST_FRAME, 0)
         self._last_time = time

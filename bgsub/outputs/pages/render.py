@@ -92,7 +92,7 @@ class Axis:
 
 
 def _joined(intervals: Iterable[Interval]) -> list[Interval]:
-    """In order, with none that meet."""
+    """The intervals in order, with none that meet."""
     joined: list[Interval] = []
     for start, end in sorted(intervals):
         if joined and start <= joined[-1][1]:

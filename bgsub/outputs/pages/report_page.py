@@ -91,7 +91,7 @@ class ReportPage:
         return [*names, *filter(None, [synopsis]), PAGE]
 
     def _write_synopsis_script(self) -> str | None:
-        """Its objects, which the page loads only when it is played."""
+        """Write the synopsis's objects, which the page loads only when it is played."""
         if not self._files.find("synopsis.mp4"):
             return None
         objects = []
@@ -113,7 +113,7 @@ class ReportPage:
         return sorted(set(names))[-LINKED_DIGESTS:]
 
     def _playable_input(self, manifest: Manifest) -> str | None:
-        """With no clips, events are played from the video itself, if its times are theirs."""
+        """The input, if events can be played from it: with no clips, and if its times are theirs."""
         path = Path(manifest.input or "")
         settings = manifest.settings
         is_retimed = settings.get("join") or settings.get("fps")
@@ -137,7 +137,10 @@ def _zero_of(spans: Sequence[Recorded]) -> float | None:
 
 
 def _since(spans: Sequence[Recorded], seconds: float) -> list[Recorded]:
-    """The time before a stream's oldest event is left out, or it would seem to have been quiet."""
+    """The spans from this time on.
+
+    The time before a stream's oldest event is left out, or it would seem to have been quiet.
+    """
     kept = [span for span in spans if span["end"] > seconds]
     if kept and (excess := seconds - kept[0]["start"]) > 0:
         first = kept[0].copy()

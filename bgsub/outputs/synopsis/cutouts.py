@@ -108,7 +108,7 @@ def _explained() -> Iterator[None]:
 
 
 def _as_jpeg(image: np.ndarray) -> bytes:
-    """Red and blue are swapped in it, and swapped back as it is read."""
+    """The image as a JPEG. Red and blue are swapped in it, and swapped back as it is read."""
     return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
 
 

@@ -76,7 +76,7 @@ def lay_out(
 
 
 def _groups(subjects: Sequence[Subject], cutouts: Cutouts) -> list[list[Subject]]:
-    """Of those that met, or met the same one; each in order, and all by their first."""
+    """Groups of those that met, or met the same one; each in order, and all by their first."""
     from scipy.cluster.hierarchy import DisjointSet
 
     sets = DisjointSet(one.number for one in subjects)
@@ -122,7 +122,7 @@ def _footprint(course: np.ndarray, zero: int, step: int) -> Footprint:
 
 
 def _of_label(footprint: Footprint, size: Size) -> Footprint:
-    """It stands over the middle of its object."""
+    """The footprint of a label. It stands over the middle of its object."""
     left, top, right, _ = footprint.boxes.T
     start = (left + right - size[0]) / 2
     boxes = np.column_stack([start, top - size[1], start + size[0], top])

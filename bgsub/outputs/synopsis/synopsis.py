@@ -198,7 +198,7 @@ class Gathering:
                 self._cutouts.forget(self._open.pop(record).number, before=math.inf)
 
     def _end(self, record: TrackRecord) -> None:
-        """Of a track that counted. It is kept from its first row in boxes.csv on."""
+        """End a track that counted. It is kept from its first row in boxes.csv on."""
         own = self._open.pop(record)
         if own.was_seen_on_the_move or not record.shown:
             self._cutouts.forget(own.number, before=math.inf)

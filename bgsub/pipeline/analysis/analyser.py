@@ -128,7 +128,7 @@ class Analyser(ABC):
         return replace(emptied, step=reading.step)
 
     def _with_distinct_mask(self, reading: Reading) -> Reading:
-        """Without the small or faint parts of the mask, which count only once they have moved."""
+        """The reading without its small or faint parts, which count only once they move."""
         if self._masks is None or self._masks[0] != reading.revision:
             self._masks = reading.revision, distinct(reading, self.size[0] / self.working_size[0])
         return replace(reading, mask=self._masks[1])

@@ -368,7 +368,10 @@ def _stride_for(source: Source) -> int:
 
 
 def _key_frames_serve(video: Recording, size: Size) -> bool:
-    """Only while nothing much changes: a moving camera or a switched lamp needs closer looks."""
+    """Whether key frames are samples enough.
+
+    Only while nothing much changes: a moving camera or a switched lamp needs closer looks.
+    """
     if video.key_spacing > KEY_SECONDS:
         return False
     with closing(video.key_frames()) as keys:

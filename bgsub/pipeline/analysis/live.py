@@ -324,7 +324,10 @@ class LiveAnalyser(Analyser):
     def _restored_close_up(
         self, scene: _Scene, state: dict[str, np.ndarray], colours: Colours
     ) -> CloseUp:
-        """A model of format 1 has none, so it is first learnt from the background."""
+        """The close-up of a saved model.
+
+        A model of format 1 has none, so it is first learnt from the background.
+        """
         half = Picture(0, 0, self._background_of(scene, colours), colours).half
         close_up = CloseUp.learnt([(half, scene.empty_reading())], self.settings.sensitivity)
         close_up.residual[...] = state.get("speck_residual", close_up.residual)

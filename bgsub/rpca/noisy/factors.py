@@ -160,7 +160,7 @@ def measure_noise(factors: Factors, sizes: np.ndarray, floor: float) -> np.ndarr
 
 
 def _line_noise(sizes: np.ndarray, own: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """Of each row, given the leverages of the rows and those of the columns."""
+    """The noise of each row, given the leverages of the rows and those of the columns."""
     noise = deviations(sizes, hidden=own + across.mean() * np.maximum(1 - own, 0))
     # A line that L all but copies shows no noise, and most likely has a component for its noise.
     return np.where(own > MOST_HIDDEN, noise.max(), noise)

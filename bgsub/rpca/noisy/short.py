@@ -106,7 +106,7 @@ def short_split(problem: Problem) -> Split | None:
 
 
 def _best_model(rows: np.ndarray, random: np.random.Generator) -> _Model:
-    """Of the lowest rank to which another component adds nothing."""
+    """The model of the lowest rank to which another component adds nothing."""
     models: list[_Model] = []
     best = -math.inf
     for rank in range(1, rows.shape[1] // 3 + 1):
@@ -120,7 +120,10 @@ def _best_model(rows: np.ndarray, random: np.random.Generator) -> _Model:
 
 
 def _learnt(rows: np.ndarray, rank: int, random: np.random.Generator) -> _Model:
-    """By stochastic expectation maximisation. The typical entry has size 1."""
+    """A model of this rank, learnt by stochastic expectation maximisation.
+
+    The typical entry has size 1.
+    """
     filled = np.nan_to_num(rows)
     is_outlier = np.abs(filled) > 2
     _, values, vectors = np.linalg.svd(np.clip(filled, -2, 2), full_matrices=False)

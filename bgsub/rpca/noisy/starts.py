@@ -125,13 +125,13 @@ def refit_lingering_rows(
 
 
 def _largest_steps(rows: np.ndarray) -> np.ndarray:
-    """For each row, from one entry to the next that is not missing."""
+    """Each row's largest step from one entry to the next that is not missing."""
     closed_up = np.take_along_axis(rows, np.argsort(np.isnan(rows), axis=1, kind="stable"), axis=1)
     return np.fmax.reduce(np.abs(np.diff(closed_up)), axis=1)
 
 
 def _commonest(values: np.ndarray) -> np.ndarray:
-    """Of each row. Where there is only noise, the median is surer."""
+    """The commonest value of each row. Where there is only noise, the median is surer."""
     modes, is_peaked = row_modes(values)
     return np.where(is_peaked, modes, row_medians(values))
 

@@ -90,7 +90,10 @@ class LiveCanvas:
         return PAN_SHARE if only_shakes else NUDGE_SHARE
 
     def _has_set_off(self, away: float, time: float) -> bool:
-        """A jolt comes back. A pan stays away, or goes on in the same way with each frame."""
+        """Whether the camera has begun to pan.
+
+        A jolt comes back. A pan stays away, or goes on in the same way with each frame.
+        """
         if away < PAN_SHARE:
             self._anchored_at = time
         registration = self._online.follower.registration

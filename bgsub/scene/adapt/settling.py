@@ -96,7 +96,10 @@ class Settling:
     def _settle(
         self, reading: Reading, level: float, time: float, elapsed: float
     ) -> np.ndarray | None:
-        """`level` is the background's brightness, and `elapsed` the time since the last check."""
+        """Where the frame joins the background now, if anywhere.
+
+        `level` is the background's brightness, and `elapsed` the time since the last check.
+        """
         frame = reading.placed
         background = reading.lighting.background
         mask = reading.in_place(reading.mask) > 127
@@ -182,7 +185,7 @@ def _with_surroundings(ready: np.ndarray, moving: np.ndarray) -> np.ndarray:
 
 
 def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """Without those that may be a piece of something near, such as a leg seen under a desk."""
+    """The parts, without those that may be a piece of something near, such as a leg seen under a desk."""
     if not parts.any():
         return parts
     groups, near = (cv2.dilate(one.view(np.uint8), square(SURROUND)) > 0 for one in (mask, parts))

@@ -45,7 +45,7 @@ class Crop(NamedTuple):
 
 
 def _size(image: np.ndarray) -> Size:
-    """Of an image whose channels, if it has several, come last."""
+    """The size of an image whose channels, if it has several, come last."""
     return image.shape[1], image.shape[0]
 
 

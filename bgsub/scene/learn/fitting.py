@@ -135,7 +135,7 @@ def _first_subspace(
 
 
 def _background(subspace: Subspace, weights: np.ndarray) -> np.ndarray:
-    """Of a normalised sample that has these weights of the components."""
+    """The background of a normalised sample that has these weights of the components."""
     if not len(weights):
         return subspace.plate
     return subspace.plate + np.tensordot(weights, subspace.basis, 1)

@@ -101,7 +101,10 @@ def adopt(folder: Path, manifest: Manifest, remains: Remains, journal: Journal, 
 def _past_all(
     position: Position, folder: Path, cards: list[Card], names: list[str], last_ended: int
 ) -> Position:
-    """A crash may have come between the last rows and run.json. No number must be used twice."""
+    """The position, moved past all that the folder holds.
+
+    A crash may have come between the last rows and run.json. No number must be used twice.
+    """
     if cards and (last := cards[-1])["end_seconds"] > position.seconds:
         clock = later_clock(last["start_clock"], last["duration"])
         position = position._replace(seconds=last["end_seconds"], clock=clock)

@@ -268,5 +268,5 @@ class Outbox:
 
 
 def _delivery_order(name: str) -> tuple[bool, int]:
-    """Videos and pictures come before what refers to them."""
+    """A key by which videos and pictures come before what refers to them."""
     return name.endswith(".html"), TABLES.index(name) if name in TABLES else -1

@@ -285,7 +285,10 @@ class Journal:
                 self._db.executescript(step)
 
     def _add(self, file: File) -> int:
-        """Returns by how much `size` grows. A snapshot is renewed as its event ends."""
+        """List a file, and return by how much `size` grows.
+
+        A snapshot is renewed as its event ends.
+        """
         kind = kind_of(file.name)
         before = self._ask("SELECT size FROM files WHERE name = ?", file.name)
         row = file.name, kind, event_of(file.name), file.seconds, file.size
@@ -354,7 +357,10 @@ def _connect(path: Path, trial: str, otherwise: str) -> sqlite3.Connection:
 
 
 def _can_lock(path: Path, trial: str) -> bool:
-    """On a connection of its own, since the trial fixes the page size of a new file."""
+    """Whether the file's disk has locks.
+
+    On a connection of its own, since the trial fixes the page size of a new file.
+    """
     try:
         with closing(sqlite3.connect(path, timeout=TRIAL_SECONDS)) as database:
             database.executescript(trial)

@@ -83,7 +83,7 @@ class Retention:
             self._delete_events(lambda seconds, freed: freed < needed, spares_newest=True)
 
     def _needed(self, reserved: int) -> int:
-        """Without the model. A table is shortened by way of a copy."""
+        """The bytes needed, without the model. A table is shortened by way of a copy."""
         copy = max(_size(self._folder / name) for name in TABLES)
         models = _size(self._folder / MODEL) + bytes_in(self._draft, (MODEL, ".draft"))
         return self.usage() - models + reserved + copy
@@ -146,7 +146,7 @@ class Retention:
         return has_dropped
 
     def _delete(self, file: File) -> bool:
-        """False if someone is watching it."""
+        """Delete a listed file. False if someone is watching it."""
         return not stays_inside(file.name) or delete(self._folder / file.name, Warrant.LIMIT)
 
 
