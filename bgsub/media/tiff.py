@@ -232,7 +232,7 @@ class Layout:
         return _Group(pages, "I", [images]) if images > 1 else None
 
     def _series_groups(self, pages: list[Any], is_broken: bool) -> list[_Group]:
-        """The groups by tifffile's series if they have axes, and otherwise a frame for each page."""
+        """The groups by tifffile's series if they have axes, or else a frame for each page."""
         plain = [_Group(pages, "I", [len(pages)])]
         if is_broken and len(pages) > 1 and not self._file.is_ome:
             return plain

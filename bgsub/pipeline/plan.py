@@ -125,7 +125,7 @@ def plan_for(clip: Clip, folder: Path, settings: Settings) -> Plan:
 
 
 def _earlier_run(folder: Path, settings: Settings, is_live: bool) -> Manifest | None:
-    """The folder's earlier run: by its run.json, or if that is lost, by what else the folder holds."""
+    """The folder's earlier run, by its run.json or else by its other files."""
     is_damaged = False
     try:
         if earlier := read_manifest(folder):

@@ -23,6 +23,7 @@ from bgsub.runtime.stopping import stoppable, wait_while
 T = TypeVar("T")
 
 MARKER = "running"
+LENGTH_BYTES = 8  # before each message
 CLUSTER_JOBS = 512  # that a scheduler is given at a time; a thread here waits for each
 
 
@@ -164,9 +165,9 @@ class _Worker:
             self._listener.join()
 
     def _listen(self) -> None:
-        with suppress(EOFError, pickle.UnpicklingError):
+        with suppress(EOFError):
             while True:
-                error, outcome = pickle.load(self._process.output)
+                error, outcome = pickle.loads(_received(self._process.output))
                 future = self.calls.popleft()
                 if error:
                     future.set_exception(error)
@@ -186,12 +187,12 @@ def serve(answers: IO[bytes]) -> None:
 
     It ends when its parent does, even in the middle of a call.
     """
-    calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def receive() -> None:
         try:
             while True:
-                calls.put(pickle.load(sys.stdin.buffer))
+                calls.put(_received(sys.stdin.buffer))
         finally:
             os._exit(0)
 
@@ -204,9 +205,9 @@ def serve(answers: IO[bytes]) -> None:
     os._exit(0)
 
 
-def _answer(call: Callable[[], object]) -> bytes:
+def _answer(call: bytes) -> bytes:
     try:
-        return _message((None, call()))
+        return _message((None, pickle.loads(call)()))
     except (BgsubError, OSError) as error:
         return _message((error, None))
     except Exception as error:  # which may not survive pickling
@@ -216,4 +217,13 @@ def _answer(call: Callable[[], object]) -> bytes:
 
 
 def _message(content: object) -> bytes:
-    return pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+    data = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+    return len(data).to_bytes(LENGTH_BYTES) + data
+
+
+def _received(pipe: IO[bytes]) -> bytes:
+    """The next message, in one read, since each read must wait for the interpreter's lock."""
+    length = int.from_bytes(pipe.read(LENGTH_BYTES))
+    if not length or len(data := pipe.read(length)) < length:
+        raise EOFError
+    return data

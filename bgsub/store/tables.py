@@ -123,7 +123,7 @@ def _columns_with(needed: list[str], table: Path, scratch: Path) -> list[str]:
 
 
 def _go_to_end(file: IO[bytes], lines: list[bytes]) -> None:
-    """Seek to where these lines belong: over what an earlier attempt left, or after the last row."""
+    """Seek to where these lines belong: over an earlier attempt, or after the last row."""
     reach = sum(map(len, lines)) + LONGEST_ROW
     start = file.seek(max(file.seek(0, os.SEEK_END) - reach, 0))
     tail = file.read().rstrip(b"\0")  # a power cut may leave zeros

@@ -10,7 +10,7 @@ from bgsub.options.settings import Settings
 from bgsub.scene.blob import Blob
 from bgsub.scene.geometry import mapped
 from bgsub.tracking import bbox
-from bgsub.tracking.evidence import Evidence, Weather, weightier_neighbours
+from bgsub.tracking.evidence import Evidence, Weather, weightier_neighbours, weightiest_first
 from bgsub.tracking.observation import Looks, Observation
 from bgsub.tracking.pairing import assign
 from bgsub.tracking.records import Box, EventUpdate, Moment, TrackRecord
@@ -120,7 +120,7 @@ class Activity:
         time = observation.time
         rows = self._rows_of(found.track.tolist(), time)
         records = [self._records[row] for row in rows]
-        seen = self._evidence.take(rows)
+        seen = self._evidence.borrow(rows)
         seen.add(found, time, interval, self._pixel)
         is_shown = seen.is_shown.tolist()
         is_thing = seen.is_thing.tolist()
@@ -129,16 +129,19 @@ class Activity:
                 seen.contrast[row] = tests.contrast
                 if not is_thing[row]:
                     records[row].looks.add(tests)
-        weights = seen.weight
-        for row, body in weightier_neighbours(seen, weights):
-            records[row].weightier[records[body]] += 1
+        order = [0]
+        if len(rows) > 1:
+            weights = seen.weight
+            order = weightiest_first(weights)
+            for row, body in weightier_neighbours(seen, weights):
+                records[row].weightier[records[body]] += 1
         self._weather.watch(seen, records, time, interval)
         self._note_boxes(records, seen, observation)
 
         # The sure are admitted, and so are the doubtful that cannot wait for their end.
         longest = self.timeline.patience if self._settings.live else self.timeline.hindsight
         admitted = []
-        for row, (_, strength, is_sure) in self._verdicts(records, seen, weights):
+        for row, (_, strength, is_sure) in self._verdicts(records, seen, order):
             is_overdue = strength >= 1 and time - records[row].born >= longest
             if is_sure or is_overdue or is_thing[row]:
                 is_thing[row] = True
@@ -189,7 +192,9 @@ class Activity:
         gone = self._evidence.take(rows)
         admitted = []
         if gone.is_shown.any():
-            for row, (reason, strength, _) in self._verdicts(records, gone, gone.weight):
+            for row, (reason, strength, _) in self._verdicts(
+                records, gone, weightiest_first(gone.weight)
+            ):
                 record = records[row]
                 if strength >= 1 or gone.is_thing[row]:
                     admitted += self._admit(record)
@@ -211,16 +216,13 @@ class Activity:
         return admitted
 
     def _verdicts(
-        self, records: list[TrackRecord], evidence: Evidence, weights: np.ndarray
+        self, records: list[TrackRecord], evidence: Evidence, order: list[int]
     ) -> Iterator[tuple[int, Verdict]]:
-        """The verdicts by row, for those that have been in the mask.
-
-        A body comes before its possible tail.
-        """
+        """The verdicts with their rows, for those that have been in the mask."""
         measures = evidence.measures(math.prod(self._size), self._pixel)
         is_shown = evidence.is_shown.tolist()
         is_thing = evidence.is_thing.tolist()
-        for row in (-weights).argsort(kind="stable").tolist():
+        for row in order:
             if not is_shown[row]:
                 continue
             record = records[row]

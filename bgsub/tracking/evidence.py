@@ -224,6 +224,11 @@ class Evidence(Table):
         self.shift_total += bbox.displacements(real[:, 1])
 
 
+def weightiest_first(weights: np.ndarray) -> list[int]:
+    """The order in which to judge tracks, so that a body comes before what may be its tail."""
+    return (-weights).argsort(kind="stable").tolist()
+
+
 def weightier_neighbours(seen: Evidence, weights: np.ndarray) -> list[tuple[int, int]]:
     """Each doubted object that lies near a far weightier one, as a tail does, with that one."""
     [doubted] = (~seen.is_thing).nonzero()
@@ -259,8 +264,10 @@ class Weather:
         since = time - SWARM_SECONDS
         while self._rejected and self._rejected[0][0] < since:
             self._rejected.popleft()
-        areas = np.array(sorted(area for _, area in self._rejected))
-        seen.rivals = len(areas) - areas.searchsorted(seen.mean_area, "right")
+        areas = sorted(area for _, area in self._rejected)
+        seen.rivals = len(areas) - np.searchsorted(areas, seen.mean_area, "right") if areas else 0
+        if min(seen.peak_area.tolist()) >= self._small:
+            return
 
         # Rain and snow are many small things, all over the picture, that fall the same way.
         distances = bbox.lengths(seen.heading)

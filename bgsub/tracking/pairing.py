@@ -81,9 +81,11 @@ class Pairing:
         """One track and one detection that plainly match. This usual case needs no costs."""
         if not len(self._tracks) == len(self._boxes) == 1:
             return False
-        growth = bbox.areas(self._boxes[0]) / self.areas[0]
-        is_alike = 1 / UNLIKE < growth < UNLIKE
-        return bool(is_alike and bbox.common_areas(self.expected, self._boxes)[0])
+        left, top, right, bottom = self._boxes[0].tolist()
+        own_left, own_top, own_right, own_bottom = self.expected[0].tolist()
+        is_alike = 1 / UNLIKE < (right - left) * (bottom - top) / self.areas[0] < UNLIKE
+        meet = max(left, own_left) < min(right, own_right)
+        return bool(is_alike and meet and max(top, own_top) < min(bottom, own_bottom))
 
     def _pair(self, rows: list[int], columns: list[int], costs: list[float]) -> None:
         pairs = zip(rows, columns, costs, strict=True)

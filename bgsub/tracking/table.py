@@ -66,9 +66,14 @@ class Table:
         """A copy of these rows."""
         return type(self)(self.rows.take(numbers))
 
+    def borrow(self, numbers: list[int]) -> Self:
+        """Rows that are to be changed and `put` back. If that is all, in order, none is copied."""
+        return self if numbers == list(range(len(self.rows))) else self.take(numbers)
+
     def put(self, numbers: Any, changed: Self) -> None:
-        """Write back what `take` gave."""
-        self.rows.put(numbers, changed.rows)
+        """Write back what `take` or `borrow` gave."""
+        if changed is not self:
+            self.rows.put(numbers, changed.rows)
 
     def where(self, chosen: np.ndarray) -> Self:
         """A copy of the rows for which `chosen` is true."""
@@ -76,7 +81,7 @@ class Table:
 
     def head(self, count: int) -> Self:
         """The first rows themselves, so that changes reach this table."""
-        return type(self)(self.rows[:count])
+        return self if count == len(self.rows) else type(self)(self.rows[:count])
 
     def followed_by(self, more: Self) -> Self:
         return self.from_bytes(self.rows.tobytes() + more.rows.tobytes())

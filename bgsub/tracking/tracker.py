@@ -157,7 +157,7 @@ class Tracker:
 
     def _step(self, rows: list[int], known: int, found: Detections, looks: Appearances) -> None:
         """Bring the tracks in these rows to what was `found`. Only the first `known` can move."""
-        seen = self.tracks.take(rows)
+        seen = self.tracks.borrow(rows)
         if moving := len(rows) - (len(self.tracks) - known):
             seen.head(moving).move(found.head(moving), self._time)
         found.track = seen.id

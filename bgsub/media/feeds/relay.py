@@ -207,7 +207,7 @@ def _chunk(data: bytes) -> bytes:
 
 
 class _DigestLogin(urllib.request.HTTPDigestAuthHandler):
-    """Digest login with SHA-256 too, which newer cameras ask for first, and Python has only from 3.14 on."""
+    """Digest login with SHA-256 too, which newer cameras ask for, and Python has from 3.14 on."""
 
     def get_algorithm_impls(self, algorithm: str) -> tuple[Callable[..., str], Callable[..., str]]:
         def digest(*parts: str) -> str:

@@ -113,7 +113,7 @@ class ReportPage:
         return sorted(set(names))[-LINKED_DIGESTS:]
 
     def _playable_input(self, manifest: Manifest) -> str | None:
-        """The input, if events can be played from it: with no clips, and if its times are theirs."""
+        """The input to play events from, if there are no clips and its times are theirs."""
         path = Path(manifest.input or "")
         settings = manifest.settings
         is_retimed = settings.get("join") or settings.get("fps")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bgsub.media.picture import Picture, Reduced
 from bgsub.media.source import Source
@@ -221,6 +222,7 @@ def prepare_helper() -> None:
     """
     reuse_freed_memory()
     cv2.setNumThreads(1)
+    threadpool_limits(1, "blas")
 
 
 def _borrow(follower: FileFollower) -> None:
@@ -234,10 +236,9 @@ def _loan() -> _Loan:
 
 
 def _judge(request: Request) -> _Answer:
-    """Planes that the other side has already are not sent."""
+    """Judge a frame in the helper. Planes that the other side has already are not sent."""
     loan = _loan()
-    with one_blas_thread:
-        judgement = _judgement(loan.follower, request)
+    judgement = _judgement(loan.follower, request)
     reading = judgement.reading
     left_out = []
     if loan.last and loan.last.lighting.revision == reading.lighting.revision:

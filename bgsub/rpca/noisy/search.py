@@ -133,7 +133,7 @@ def doubt_about(matrix: np.ndarray, factors: Factors, given: float | None, is_st
 
 
 def _likely_error(factors: Factors, known: float) -> float:
-    """The error of L, as a share of it: each of its unknowns takes in one entry's worth of noise."""
+    """The error of L, as a share of it: each unknown takes in one entry's worth of noise."""
     left = factors.left / factors.row_noise[:, None]
     right = factors.right / factors.column_noise[:, None]
     size = float(np.linalg.norm(left @ np.linalg.qr(right.astype(float))[1].T))

@@ -185,7 +185,7 @@ def _with_surroundings(ready: np.ndarray, moving: np.ndarray) -> np.ndarray:
 
 
 def _standing_apart(parts: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The parts, without those that may be a piece of something near, such as a leg seen under a desk."""
+    """The parts, but for any that may be a piece of something near, as a leg under a desk is."""
     if not parts.any():
         return parts
     groups, near = (cv2.dilate(one.view(np.uint8), square(SURROUND)) > 0 for one in (mask, parts))
