@@ -130,7 +130,7 @@ class Result:
         """The mask of the distinct things alone, at full size."""
         if self.twin:
             return self.twin.distinct
-        if not cv2.countNonZero(self.reading.mask):
+        if self._is_blank:
             return _empty_mask(self.picture.size)
         size = self.picture.size
         if size_of(self.reading.mask) == size:
@@ -166,7 +166,7 @@ class Result:
         """Frames that share this number have the same mask. None if it is this frame's alone."""
         if self.faint:
             return None
-        return self.reading.revision if cv2.countNonZero(self.reading.mask) else EMPTY_REVISION
+        return EMPTY_REVISION if self._is_blank else self.reading.revision
 
     @cached_property
     def sparse(self) -> np.ndarray:
@@ -182,7 +182,7 @@ class Result:
         """The connected parts of `distinct`, each with its surest pixel's confidence."""
         if self.twin:
             return self.twin.parts
-        if not cv2.countNonZero(self.reading.mask):
+        if self._is_blank:
             return []
         confidence = self.reading.confidence
         scale = confidence.shape[1] / self.picture.size[0]
@@ -203,6 +203,11 @@ class Result:
         part = self.mask[top : top + height, left : left + width]
         _, _, stats, _ = cv2.connectedComponentsWithStats(part)
         return stats[1:] + np.array([left, top, 0, 0, 0])  # the first row is the background's
+
+    @cached_property
+    def _is_blank(self) -> bool:
+        """Whether it has no distinct thing."""
+        return self.twin._is_blank if self.twin else not cv2.countNonZero(self.reading.mask)
 
     @property
     def _pixel(self) -> float:

@@ -108,8 +108,8 @@ class Evidence(Table):
         """Take in the detection in each track's row. `pixel` is the side of a working pixel."""
         way = found.way + self.way_before
         self.sightings += 1
-        is_new = self.sightings == 1
-        if is_new.any():
+        if 1 in self.sightings.tolist():
+            is_new = self.sightings == 1
             self.born[is_new] = self.seen[is_new] = time
             self.first_way[is_new] = way[is_new]
             [known] = (~is_new).nonzero()

@@ -199,4 +199,4 @@ def _pixel_tests(reading: Reading, place: Place) -> PixelTests | None:
 
 
 def _greatest_difference(first: np.ndarray, second: np.ndarray) -> float:
-    return float(cv2.norm(first.ravel(), second.ravel(), cv2.NORM_INF)) if first.size else 0.0
+    return float(cv2.norm((first - second).ravel(), cv2.NORM_INF)) if first.size else 0.0

@@ -248,8 +248,7 @@ class _Proof:
 
     def weigh(self, seen: Tracks, found: Detections, stands_alone: bool) -> None:
         """A frame that `stands_alone` in time cannot show travel, so a plain thing needs none."""
-        is_solid = found.area >= SOLID_AREA
-        is_plain = is_solid & (found.confidence > EVEN_ODDS)
+        is_plain = (found.area >= SOLID_AREA) & (found.confidence > EVEN_ODDS)
         seen.evidence += np.minimum(found.confidence / EVEN_ODDS, 1)
         least = np.maximum(~is_plain * bbox.sides(seen.box).min(axis=1) / 2, LEAST_TRAVEL)
         away = bbox.displacements(seen.box - seen.anchor)
@@ -258,15 +257,18 @@ class _Proof:
         np.copyto(seen.anchored_at, seen.seen, where=has_travelled)
         seen.path += away * has_travelled
 
-        is_proven = (seen.path > 0) & (seen.evidence >= FEWEST_SIGHTINGS)
-        for row in (is_proven & ~(seen.is_proven | is_solid)).nonzero()[0]:
-            is_proven[row] = not self._may_be_flutter(seen.take([row]), found.area[row])
-        is_proven |= seen.is_proven
+        is_proven = seen.is_proven if seen.is_proven.all() else self._proven(seen, found)
         if stands_alone:
-            is_proven |= is_plain & (seen.sightings == 1)
-        is_proven &= seen.seen - seen.anchored_at <= self._absorb
+            is_proven = is_proven | (is_plain & (seen.sightings == 1))
+        is_proven = is_proven & (seen.seen - seen.anchored_at <= self._absorb)
         self.proven.symmetric_difference_update(seen.id[is_proven != seen.is_proven].tolist())
         seen.is_proven = is_proven
+
+    def _proven(self, seen: Tracks, found: Detections) -> np.ndarray:
+        has_enough = (seen.path > 0) & (seen.evidence >= FEWEST_SIGHTINGS)
+        for row in (has_enough & ~seen.is_proven & (found.area < SOLID_AREA)).nonzero()[0]:
+            has_enough[row] = not self._may_be_flutter(seen.take([row]), found.area[row])
+        return has_enough | seen.is_proven
 
     def fade(self, elapsed: float) -> None:
         self.flutter *= math.exp(-elapsed / RESTLESS_SECONDS)

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import cv2
@@ -177,7 +177,7 @@ class RemoteJudge(Judge):
         self._helper = helper
         self._depth = depth
         self._waiting: deque[tuple[Picture, Reduced, Future[_Answer]]] = deque()
-        self._last: Reading | None = None
+        self._fields: dict[str, Any] = {}  # of the last reading
         self._lent = helper.submit(_borrow, follower)
 
     def add(self, picture: Picture, request: Request) -> Judged:
@@ -194,13 +194,9 @@ class RemoteJudge(Judge):
     def _oldest(self) -> tuple[Picture, Judgement]:
         picture, frame, answer = self._waiting.popleft()
         self._lent.result()  # for its error
-        judgement, left_out = answer.result()
-        known = {name: getattr(self._last, name) for name in left_out}
-        reading = replace(judgement.reading, frame=frame.planes, **known)
-        if reading.is_plain:
-            reading = replace(reading, background=reading.lighting.background)
-        self._last = reading
-        return picture, judgement._replace(reading=reading)
+        sent, settled, lost_since = answer.result()
+        self._fields |= sent | {"frame": frame.planes}
+        return picture, Judgement(Reading(**self._fields), settled, lost_since)
 
 
 @dataclass
@@ -211,7 +207,8 @@ class _Loan:
     last: Reading | None = None
 
 
-_Answer = tuple[Judgement, list[str]]  # with the fields left out, as they are the last reading's
+# A judgement, but with only those fields of its reading that the last one does not supply.
+_Answer = tuple[dict[str, Any], np.ndarray | None, float | None]
 _loans: list[_Loan] = []
 
 
@@ -238,17 +235,16 @@ def _loan() -> _Loan:
 def _judge(request: Request) -> _Answer:
     """Judge a frame in the helper. Planes that the other side has already are not sent."""
     loan = _loan()
-    judgement = _judgement(loan.follower, request)
-    reading = judgement.reading
-    left_out = []
-    if loan.last and loan.last.lighting.revision == reading.lighting.revision:
-        left_out.append("lighting")
-    if loan.last and loan.last.revision == reading.revision:
-        left_out += ["background", "confidence", "mask", "unknown"]
+    reading, settled, lost_since = _judgement(loan.follower, request)
+    last = loan.last
     loan.last = reading
-    spared = ["frame", *left_out, *(["background"] if reading.is_plain else [])]
-    blanks: dict[str, Any] = dict.fromkeys(spared)
-    return judgement._replace(reading=replace(reading, **blanks)), left_out
+    known = {"frame"}
+    if last and last.lighting.revision == reading.lighting.revision:
+        known |= {"lighting", "background"} if last.is_plain and reading.is_plain else {"lighting"}
+    if last and last.revision == reading.revision:
+        known |= {"background", "confidence", "mask", "unknown"}
+    names = (field.name for field in fields(Reading) if field.name not in known)
+    return {name: getattr(reading, name) for name in names}, settled, lost_since
 
 
 def _give_back() -> FileFollower:
