@@ -220,8 +220,8 @@ class SharedSections:
     def _await(self, future: Future[Path | None], undelivered: Sequence[SectionJob]) -> None:
         while not future.done():
             self._report_progress(undelivered)
-            check_stop()
             wait([future], POLL_SECONDS)
+            check_stop()
 
     def _taken_in(self, delivery: Delivery) -> Iterator[Logged]:
         self._whole.take_in(delivery.account)

@@ -24,7 +24,7 @@ from bgsub.pipeline.stream_folder import StreamFolder, Supervision
 from bgsub.pipeline.summary import Summary
 from bgsub.runtime.machine import frugal_libraries
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.stopping import stoppable
+from bgsub.runtime.stopping import interruptible, stoppable
 from bgsub.store.folder import (
     check_inputs_spared,
     check_outputs_replaceable,
@@ -49,12 +49,11 @@ def separate_into(
     """
     if isinstance(clip, str) and is_stream(clip) and not settings.join:
         return watch_into(clip, folder, settings, progress)
-    with (
-        stoppable(),
-        frugal_libraries(),
-        closing(Analysis(clip, settings, _draws_background(settings), progress)) as analysis,
-        drafting(folder) as draft,
-    ):
+    with stoppable() as stop, frugal_libraries(), ExitStack() as opened:
+        with interruptible(stop):  # as on a disk that does not answer
+            analysis = Analysis(clip, settings, _draws_background(settings), progress)
+            opened.callback(analysis.close)
+        draft = opened.enter_context(drafting(folder))
         plan = plan_for(clip, folder, settings)
         paths = input_paths(clip, settings)
         plan.check(folder)

@@ -28,6 +28,7 @@ class Stop:
         self.requests = 0
         self.cause: BaseException = KeyboardInterrupt()  # what the first request would have raised
         self.conditions: list[Callable[[], bool]] = []  # any that comes true is a request
+        self.raises_at_once = False
         self._requested_at = -math.inf
         self._polled_at = -math.inf
 
@@ -89,6 +90,17 @@ def check_stop() -> None:
 
 
 @contextmanager
+def interruptible(stop: Stop) -> Iterator[None]:
+    """Let a signal end a block at once: one that has written nothing, and may block for good."""
+    stop.raises_at_once = True
+    try:
+        check_stop()
+        yield
+    finally:
+        stop.raises_at_once = False
+
+
+@contextmanager
 def unstoppable() -> Iterator[None]:
     """Hide the flag from a block that must be finished, but calls code which heeds it."""
     token = _current.set(None)
@@ -116,7 +128,10 @@ def _signals_setting(stop: Stop) -> Iterator[None]:
         try:
             handler(number, frame)
         except BaseException as cause:
+            is_first = not stop.requests
             stop.request(cause)
+            if is_first and stop.raises_at_once:
+                raise
 
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():

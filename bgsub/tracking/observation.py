@@ -1,6 +1,7 @@
 """All that events need of a frame. It holds no picture, so another process can supply it."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -19,20 +20,28 @@ from bgsub.tracking.tracks import Detections
 SILHOUETTE_WIDTH = 320
 TEST_SECONDS = 0.2  # between tests of a track's pixels, which are slow
 FIRST_TESTS = 15  # of a track are all made; after so many, one more hardly changes a share
-LATER_STRIDE = 5
+LATER_STRIDE = 5  # after those, one is made for so many
 
 
 class PixelTests:
-    """What an object's pixels say of it. The two tests are made only if they are asked for."""
+    """What an object's pixels say of it. The two slow tests are made only if they are asked for.
 
-    def __init__(self, frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone: Tone):
-        self._pictures = (frame.copy(), background.copy(), inside)
-        self._tone = tone
-        self.contrast = cv2.mean(abs(self._pictures[0] - self._pictures[1]).sum(axis=0), inside)[0]
+    They stand for `weight` such looks at the track. With 0, only the contrast is known.
+    """
+
+    def __init__(
+        self, frame: np.ndarray, background: np.ndarray, inside: np.ndarray, tone: Tone, weight: int
+    ):
+        self.weight = weight
+        self.contrast = cv2.mean(abs(frame - background).sum(axis=0), inside)[0]
+        if weight:
+            self._pictures = (frame.copy(), background.copy(), inside)
+            self._tone = tone
 
     def __getstate__(self) -> dict[str, object]:
-        """Another process gets the answers, and not the pixels."""
-        return {"contrast": self.contrast, "is_light": self.is_light, "is_ghost": self.is_ghost}
+        """The answers, which another process gets in place of the pixels."""
+        names = ["weight", "contrast", *(["is_light", "is_ghost"] if self.weight else [])]
+        return {name: getattr(self, name) for name in names}
 
     @cached_property
     def is_light(self) -> bool:
@@ -46,29 +55,25 @@ class PixelTests:
 class Looks:
     """The shares of a track's pixel tests in which it looked like light, and like a ghost.
 
-    The tests are slow. So they wait until a share is asked for, which it never is for most brief
-    tracks, and once there are many, one stands for several.
+    The tests wait until a share is asked for, which it never is for most brief tracks.
     """
 
     def __init__(self) -> None:
-        self._offered = 0
-        self._waiting: list[tuple[PixelTests, int]] = []  # each with the number that it stands for
+        self._waiting: list[PixelTests] = []
         self._made = 0
         self._light = 0
         self._ghost = 0
 
     def add(self, tests: PixelTests) -> None:
-        self._offered += 1
-        stands_for = 1 if self._offered <= FIRST_TESTS else LATER_STRIDE
-        if self._offered % stands_for == 0:
-            self._waiting.append((tests, stands_for))
+        if tests.weight:
+            self._waiting.append(tests)
 
     def shares(self) -> tuple[float, float]:
         while self._waiting:
-            tests, stands_for = self._waiting.pop()
-            self._made += stands_for
-            self._light += stands_for * tests.is_light
-            self._ghost += stands_for * tests.is_ghost
+            tests = self._waiting.pop()
+            self._made += tests.weight
+            self._light += tests.weight * tests.is_light
+            self._ghost += tests.weight * tests.is_ghost
         return self._light / (self._made + 1), self._ghost / (self._made + 1)
 
 
@@ -115,6 +120,7 @@ class Observer:
         self._watched = watched
         self._zones = zones
         self._tested_at: dict[int, float] = {}  # only tracks that have been in the mask
+        self._tests = Counter[int]()  # of each track so far
         self._patches: dict[int, _Patch] = {}
 
     def examine(self, found: Detections, time: float, reading: Reading) -> dict[int, PixelTests]:
@@ -130,7 +136,8 @@ class Observer:
                 self._tested_at.setdefault(track, -math.inf)
             if time - self._tested_at.get(track, time) >= TEST_SECONDS:
                 self._tested_at[track] = time
-                if due := _pixel_tests(reading, place):
+                if due := _pixel_tests(reading, place, _weight_of(self._tests[track] + 1)):
+                    self._tests[track] += 1
                     tests[row] = due
             changes[row] = self._change(track, reading, place)
         return tests
@@ -154,6 +161,7 @@ class Observer:
         """Forget tracks that have ended, or all, since after a seam they are another tracker's."""
         for track in list(self._patches) if tracks is None else tracks:
             self._tested_at.pop(track, None)
+            self._tests.pop(track, None)
             self._patches.pop(track, None)
 
     def _change(self, track: int, reading: Reading, place: Place) -> float:
@@ -188,14 +196,21 @@ class Observer:
         return tuple(name for name, zone in self._zones.items() if part.overlaps(zone))
 
 
-def _pixel_tests(reading: Reading, place: Place) -> PixelTests | None:
+def _weight_of(number: int) -> int:
+    """How many of a track's tests the one with this number stands for."""
+    if number <= FIRST_TESTS:
+        return 1
+    return 0 if number % LATER_STRIDE else LATER_STRIDE
+
+
+def _pixel_tests(reading: Reading, place: Place, weight: int) -> PixelTests | None:
     confidence = reading.confidence[place]
     if not (surest := confidence.max(initial=0)):  # only a closer look has seen it
         return None
     inside = above(confidence, min(CUT, surest / 2))
     frame = reading.frame[:, *place]
     background = reading.background[:, *place]
-    return PixelTests(frame, background, inside, reading.lighting.tone)
+    return PixelTests(frame, background, inside, reading.lighting.tone, weight)
 
 
 def _greatest_difference(first: np.ndarray, second: np.ndarray) -> float:

@@ -1,16 +1,19 @@
 """Ctrl-C at the worst moments, which a signal from another process hits only by chance."""
 
 import gc
+import os
 import queue
 import signal
+import subprocess
 import sys
 import threading
 
+import cv2
 import pytest
 
 import bgsub
 from bgsub.media.ffmpeg.writer import VideoWriter
-from tests.helpers import FRAMES, crossing, posix_only, record, timestamps
+from tests.helpers import FRAMES, crossing, posix_only, record, start, timestamps
 
 pytestmark = posix_only
 
@@ -104,3 +107,22 @@ def test_a_programs_own_handler_gets_its_signal(video, tmp_path, monkeypatch):
     finally:
         signal.signal(signal.SIGTERM, before)
     assert summary.complete and heard == [signal.SIGTERM] * FRAMES
+
+
+@pytest.mark.parametrize("words", [["--live", "-"], ["--live", "-", "--fps", "5"], ["fifo.png"]])
+def test_ctrl_c_ends_the_wait_for_an_input_that_says_nothing(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if words == ["fifo.png"]:
+        os.mkfifo("fifo.png")
+        cv2.imwrite("a.png", crossing()[0][0])
+        words = [".", "--ignore", "fifo.png"]
+    process = start("separate", *words, "-o", "out", stdin=subprocess.PIPE)
+    try:
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(3)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(HANG_SECONDS) == 130
+    finally:
+        process.kill()
+        process.communicate()
+    assert not (tmp_path / "out").exists()

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 
 from bgsub.runtime.children import Child
-from bgsub.runtime.stopping import POLL_SECONDS
+from bgsub.runtime.stopping import POLL_SECONDS, check_stop
 
 STDIN = 0
 JPEG_START = b"\xff\xd8"
@@ -70,6 +70,7 @@ class Pipe:
     def _next(self) -> bytes:
         """The next bytes. Empty at the end."""
         while not self._is_closed:
+            check_stop()
             with suppress(queue.Empty):
                 return self._chunks.get(timeout=POLL_SECONDS)
         return b""
