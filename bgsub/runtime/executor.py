@@ -140,7 +140,7 @@ class _Worker:
     """One process. Calls are sent at once, so it need not wait for this one between two."""
 
     def __init__(self) -> None:
-        self._process = Python("it", __name__, patience=math.inf)
+        self._process = Python("Python", __name__, patience=math.inf)
         self.calls: deque[Future[Any]] = deque()
         self.loss: WorkerLostError | None = None
         self._lock = threading.Lock()

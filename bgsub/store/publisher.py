@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bgsub.media.source import Source
 from bgsub.runtime.deletion import Warrant
+from bgsub.store import durable
 from bgsub.store.folder import (
     HELD,
     HELD_AND_STALE,
@@ -70,6 +71,7 @@ class Publisher:
         folder = self._folder
         names = list(dict.fromkeys([*names, *self._waiting]))
         for name in names:
+            durable.sync_file(draft / name)  # a full disk may show only now, and nothing has gone
             self._count(name, (draft / name).stat().st_size)
         for number in sorted(int(Path(name).stem) for name in names if size_key(name) == "masks"):
             _extend_runs(self._mask_frames, number)

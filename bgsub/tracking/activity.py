@@ -206,7 +206,9 @@ class Activity:
                     self.dropped[reason] += 1
                     news.rejected.append(record)
         for record in records:
-            record.looks = Looks()  # which frees the pixels of tests that were never made
+            # The record may be kept long, and must not keep pixels and other records alive.
+            record.looks = Looks()
+            record.weightier.clear()
             if record.is_pending:
                 record.objection = "unseen"
         kept = list(self._rows.values())
