@@ -123,9 +123,9 @@ class Processes(Executor):
         with self._lock:
             if self._is_shut_down:
                 raise RuntimeError("cannot schedule new futures after shutdown")
-            self._workers = [one for one in self._workers if not one.loss]
+            self._workers = [one for one in self._workers if not one.is_lost]
             if len(self._workers) < self._count and all(one.calls for one in self._workers):
-                self._workers.append(_Worker())
+                self._workers.append(_Worker(self._lock))
             idlest = min(self._workers, key=lambda one: len(one.calls))
             return idlest.submit(partial(fn, *args, **kwargs))
 
@@ -137,13 +137,16 @@ class Processes(Executor):
 
 
 class _Worker:
-    """One process. Calls are sent at once, so it need not wait for this one between two."""
+    """One process. Calls are sent at once, so it need not wait for this one between two.
 
-    def __init__(self) -> None:
+    It is marked as lost only under the executor's `lock`, so no call goes to it after that.
+    """
+
+    def __init__(self, lock: threading.Lock):
         self._process = Python("Python", __name__, patience=math.inf)
         self.calls: deque[Future[Any]] = deque()
-        self.loss: WorkerLostError | None = None
-        self._lock = threading.Lock()
+        self.is_lost = False
+        self._lock = lock
         self._listener = threading.Thread(target=self._listen, daemon=True, name="bgsub-answers")
         self._listener.start()
 
@@ -151,11 +154,7 @@ class _Worker:
         request = _message(call)
         future: Future[T] = Future()
         future.set_running_or_notify_cancel()
-        with self._lock:
-            if self.loss:
-                future.set_exception(self.loss)
-                return future
-            self.calls.append(future)
+        self.calls.append(future)
         self._process.pass_on(request)
         return future
 
@@ -177,9 +176,11 @@ class _Worker:
         cause = self._process.finish() or "it ended"
         self._process.close()
         with self._lock:
-            self.loss = WorkerLostError(f"a helper process was lost ({cause})")
+            self.is_lost = True
         while self.calls:
-            self.calls.popleft().set_exception(self.loss)
+            self.calls.popleft().set_exception(
+                WorkerLostError(f"a helper process was lost ({cause})")
+            )
 
 
 def serve(answers: IO[bytes]) -> None:
