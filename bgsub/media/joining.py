@@ -189,7 +189,7 @@ class Joined(Recording):
         taken = 0
         last = None
         for part in self._wanted_parts(self.span.start):
-            since = math.inf if last is None else part.start - last  # the last look
+            since = math.inf if last is None else part.start - last  # seconds after a look
             if not beat:
                 read: Reading = partial(VideoFile.key_frames, wait=KEYS_APART - since)
             elif last is None:

@@ -231,7 +231,7 @@ class SharedSections:
 
     def _report_progress(self, undelivered: Sequence[SectionJob]) -> None:
         """Report the frames done. It never goes back, though a section may be begun again."""
-        # Those after one that has not begun have hardly begun, and there may be thousands.
+        # Sections start in order, so the count ends at the first with no frames done.
         begun = takewhile(bool, (job.frames_done for job in undelivered))
         self._reported = max(self._reported, self._draft.frames + sum(begun))
         self._analysis.progress("separating", self._reported, self._analysis.source.expected_frames)

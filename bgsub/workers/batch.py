@@ -17,8 +17,7 @@ from bgsub.media.ffmpeg.contents import Contents, contents_of, keep_inspector
 from bgsub.media.images import read_image
 from bgsub.options.addresses import is_url, redact
 from bgsub.options.settings import Settings, seconds, with_absolute_paths
-from bgsub.outputs.pages import batch
-from bgsub.outputs.pages.batch import Outcome, Status
+from bgsub.outputs.pages.batch import Outcome, Status, make_way_for_index, write_index
 from bgsub.outputs.registry import can_be_shared_out
 from bgsub.pipeline.analysis.sections import may_be_cut
 from bgsub.pipeline.plan import plan_for
@@ -69,7 +68,7 @@ def run_batch(
         read_image(picture)  # fail once, not for every input
     settings = with_absolute_paths(settings)
     with stoppable(), drafting(folder) as draft:
-        batch.make_way_for_index(folder)
+        make_way_for_index(folder)
         clear_stale_drafts(draft)
         tasks = [
             Task(
@@ -91,11 +90,13 @@ def run_batch(
         for earlier in filter(None, outcomes.values()):
             report(earlier)
         waiting = [task for task in tasks if outcomes[task.input] is None]
-        markers = Path(os.path.abspath(draft))
+        absolute_draft = Path(os.path.abspath(draft))
         if scheduler and waiting:
-            running = _on_a_cluster(waiting, scheduler, markers)
+            running = _on_a_cluster(waiting, scheduler, absolute_draft)
         else:
-            running = _on_this_machine(waiting, jobs, usable_cores(settings.threads), markers)
+            running = _on_this_machine(
+                waiting, jobs, usable_cores(settings.threads), absolute_draft
+            )
         try:
             with closing(running):
                 for outcome in running:
@@ -107,14 +108,14 @@ def run_batch(
                 for task in tasks
             ]
             if any(outcomes.values()):
-                batch.write_index(draft, folder, listed)
+                write_index(draft, folder, listed)
     return listed
 
 
 def _on_this_machine(
     tasks: Sequence[Task], jobs: int | None, cores: int, draft: Path
 ) -> Generator[Outcome, None, None]:
-    """The inputs that run at once share the cores."""
+    """The tasks' outcomes, from this machine. The inputs that run at once share the cores."""
     jobs = max(1, min(jobs or cores, len(tasks)))
     if jobs > 1:
         threads = max(1, cores // jobs)
@@ -151,7 +152,11 @@ def _on_a_cluster(
 
 @contextmanager
 def _submitted(tasks: Sequence[Task], jobs: Jobs, patience: float) -> Iterator[Futures]:
-    """Tasks that are left at the end are cancelled, and given time to close their files."""
+    """Submit the tasks. Those that are left at the end are cancelled, and may close their files.
+
+    `patience` is the seconds for which a cluster's worker is waited for. On this machine it is 0:
+    a busy folder fails at once, and closing takes as long as it needs.
+    """
     futures = {jobs.submit(partial(run_when_free, task, patience)): task for task in tasks}
     try:
         yield futures
@@ -221,7 +226,7 @@ def finished(task: Task) -> Outcome | None:
 
 
 def run_when_free(task: Task, patience: float) -> Outcome:
-    """A worker that is shutting down may hold the folder of a file for `patience` seconds yet."""
+    """Run a task, waiting up to `patience` seconds for a departing worker to free its folder."""
     keep_inspector(True)
     deadline = time.monotonic() + patience
     while (outcome := run_task(task)).is_busy and time.monotonic() < deadline:
