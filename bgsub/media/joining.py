@@ -15,7 +15,7 @@ from bgsub.errors import InputError
 from bgsub.media.clock import GIVEN, camera_label
 from bgsub.media.ffmpeg.contents import Contents
 from bgsub.media.ffmpeg.decoding import KEYS_APART, Beat
-from bgsub.media.ffmpeg.index import Index
+from bgsub.media.ffmpeg.index import Index, on_beat
 from bgsub.media.ffmpeg.numbering import RisingTimes
 from bgsub.media.parts import MeasuredParts, Part, Parts, in_order, index_of_whole
 from bgsub.media.picture import Picture
@@ -172,7 +172,7 @@ class Joined(Recording):
                 for count, picture in enumerate(pictures):
                     if last and count == 0 and not (quick_look or part.warning):
                         self._check_view(last, picture, part)
-                    time = timeline.place(part.start + picture.time)
+                    time = timeline.place(self._time_of(picture, part))
                     if self.span.has_ended(time):
                         return
                     after_gap |= picture.after_gap
@@ -198,11 +198,14 @@ class Joined(Recording):
                 read = partial(VideoFile.looks, beat=beat.after(taken, since * self.rate))
             with closing(self._read_part(part, read, quick_look=True)) as pictures:
                 for picture in pictures:
-                    last = part.start + picture.time
+                    last = self._time_of(picture, part)
                     if self.span.has_ended(last):
                         return
                     taken += 1
                     yield replace(picture, index=part.first_frame + picture.index, time=last)
+
+    def _time_of(self, picture: Picture, part: Part) -> float:
+        return float(on_beat(part.start + picture.time, self.rate))
 
     def _check_names(self) -> None:
         labelled = [(one.path, label) for one in self._entries if (label := camera_label(one.path))]

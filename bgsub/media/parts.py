@@ -266,6 +266,7 @@ def index_of_whole(parts: Sequence[Part], rate: float) -> Index:
         stamps,
         np.column_stack([numbers, stamps[numbers]]),
         origin=0.0,
+        opening=0.0,
         stamped_rate=rate,
         last_lasts=0.0,
         is_stamped=True,

@@ -246,7 +246,7 @@ class Frame:
         self._result = result
         self.index: int = result.picture.index
         """The frame's number in the recording, from 0."""
-        self.time: float = result.picture.time
+        self.time: float = round(result.picture.time, 8)  # 2.4, without the index's grain
         """Seconds from the start of the recording."""
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -154,6 +155,22 @@ def test_a_join_has_the_numbers_and_times_of_the_uncut_file(kind, seed, tmp_path
     assert any("stands in" in warning for warning in joined.warnings) == bool(stand_ins)
     span = Span(random.uniform(3, 10))
     assert read(Joined(parts, span, 1, None)) == [one for one in whole if one[1] in span]
+
+
+@pytest.mark.parametrize("rate", ["10", "30", "30000/1001"])
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts"])
+def test_a_join_has_the_intervals_of_the_uncut_file_to_the_last_bit(suffix, rate, tmp_path):
+    """The film lacks a frame, and its sound begins before it."""
+    path = tmp_path / f"whole{suffix}"
+    film = "-itsoffset", 0.3, "-f", "lavfi", "-i", f"testsrc2=s=64x36:r={rate}:d=8"
+    sound = "-itsoffset", 0.043, "-f", "lavfi", "-i", "sine=d=8", "-c:a", "aac"
+    ffmpeg(*film, *sound, *X264, "-vf", "select='n-17'", "-fps_mode", "passthrough", path)
+    whole, joined = VideoFile(path, Span(), 1), Joined(split(path, 2), Span(), 1, None)
+    assert whole.rate == joined.rate == float(Fraction(rate))
+    for stride in (1, 4):
+        uncut, parts = ([one.time for one in source.frames(stride)] for source in (whole, joined))
+        assert [time - uncut[0] for time in uncut] == parts
+    assert np.array_equal(whole.index.times - whole.index.times[0], joined.index.times)
 
 
 @pytest.mark.parametrize("stride", [2, 7])

@@ -27,6 +27,11 @@ SAME_RATE = 0.01  # a stated rate that is this near the measured one is the more
 PAUSE_FRAMES = 10  # a step that is this many times the usual is a pause
 USUAL_QUANTILE = 0.9  # of the steps; the median would be too short where frames come in bursts
 REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
+COARSEST_TICK = 1.05e-3  # seconds; Matroska and FLV round their stamps to the millisecond
+FINEST_TICKS = 90_000  # a second, as in MPEG
+# Frames often lie exactly as far apart as the analysis waits, so the last bit of a time decides.
+# Multiples of this many seconds subtract without error, wherever the clock began.
+GRAIN = 2.0**-30
 LONG_STEP = 1.5  # times the usual; a shorter one is that, with jitter or rounding
 
 UNLIMITED = "1e9"  # seconds
@@ -50,6 +55,7 @@ class Index:
     stamps: np.ndarray  # of the frames from number `first` on
     keys: np.ndarray  # a row for each key frame: its number, and the stamp to seek to
     origin: float
+    opening: float  # the stamp of the file's first frame; sound may begin earlier
     stamped_rate: float  # the usual frames a second
     last_lasts: float  # seconds, as the last packet claims
     is_stamped: bool  # whether the decoder gives these stamps, so that they tell frames apart
@@ -71,11 +77,12 @@ class Index:
     def times(self) -> np.ndarray:
         """Where the stamps start again, frames follow on."""
         if self.fps:
-            return np.arange(self.first, self.frames) / self.fps
+            return _in_grains(np.arange(self.first, self.frames) / self.fps)
         interval = 1 / self.rate
         steps = np.diff(self.stamps, prepend=self.stamps[0])
         shifts = np.where(steps <= -REORDERED_FRAMES * interval, interval - steps, 0).cumsum()
-        return np.maximum.accumulate(self.stamps - self.origin + shifts)
+        elapsed = on_beat(self.stamps - self.opening + shifts, self.rate)
+        return np.maximum.accumulate(_in_grains(self.opening - self.origin) + elapsed)
 
     @property
     def end(self) -> float:
@@ -139,12 +146,14 @@ class Index:
         """This index without the frames that are `unshown`."""
         keys = self.keys - (self.unshown, 0)
         stamps = self.stamps[self.unshown :]
-        origin = min(self.origin, float(stamps[0]))
-        return replace(self, stamps=stamps, keys=keys[keys[:, 0] >= 0], origin=origin, unshown=0)
+        opening = float(stamps[0])
+        origin = min(self.origin, opening)
+        keys = keys[keys[:, 0] >= 0]
+        return replace(self, stamps=stamps, keys=keys, origin=origin, opening=opening, unshown=0)
 
     def from_zero(self) -> "Index":
         """This index with times from the first frame, and not from the start of the sound."""
-        return replace(self, origin=float(self.stamps[0]))
+        return replace(self, origin=self.opening)
 
 
 def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: float | None) -> Index:
@@ -166,6 +175,7 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
         stamps + delay,
         keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
         contents.start + delay,
+        float(stamps[0]) + delay,
         usual_rate(steps[1:], contents.track.stated_rate),
         listing.lasts,
         is_stamped,
@@ -173,6 +183,17 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
         unshown,
         fps,
     )
+
+
+def on_beat(elapsed: np.ndarray | float, rate: float) -> np.ndarray:
+    """The seconds since a first frame, without the error of rounded stamps or of adding up."""
+    beats = np.round(elapsed * rate) / rate
+    is_near = np.abs(beats - elapsed) < min(COARSEST_TICK, 0.25 / rate)
+    return _in_grains(np.where(is_near, beats, elapsed))
+
+
+def _in_grains(seconds: np.ndarray | float) -> np.ndarray:
+    return np.ceil(seconds / GRAIN) * GRAIN
 
 
 def is_pause(step: float, rate: float) -> bool:
@@ -200,7 +221,10 @@ def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> fl
     if not steps.any():
         return stated
     usual = np.quantile(steps[steps > 0], USUAL_QUANTILE, method="lower")
-    measured = 1 / float(steps[steps <= LONG_STEP * usual].mean())
+    steps = steps[steps <= LONG_STEP * usual]
+    if np.ptp(steps) < 0.5 / FINEST_TICKS:  # a steady beat, though frames may be missing
+        return float(1 / Fraction(steps.mean()).limit_denominator(FINEST_TICKS))
+    measured = 1 / float(steps.mean())
     return stated if abs(measured / stated - 1) < slack else measured
 
 
