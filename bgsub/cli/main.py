@@ -1,6 +1,7 @@
 """The `bgsub` command."""
 
 import argparse
+import ctypes
 import io
 import logging
 import os
@@ -8,6 +9,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from bgsub.cli import console, decompose, evaluate, regions, report, separate, watch
 from bgsub.errors import (
@@ -22,6 +24,8 @@ from bgsub.options.addresses import remember
 from bgsub.options.values import unknown
 from bgsub.runtime.stopping import STOP_SIGNALS
 from bgsub.version import VERSION
+
+M_ARENA_MAX = -8  # in glibc's malloc.h
 
 COMMANDS = {
     "separate": separate,
@@ -140,6 +144,10 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
+    if sys.platform == "linux":
+        # With a heap each, threads cannot reuse what the others free: 40 MB more at 1080p.
+        with suppress(AttributeError):  # musl has one heap anyway
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
     warnings.filterwarnings("ignore", module=r"PIL\.")  # bgsub reports bad pictures itself
     logger = logging.getLogger("bgsub")
     logger.handlers = [console.WarningLines()]

@@ -179,6 +179,13 @@ def run(given: argparse.Namespace) -> int:
     settings = settings_of(options)
     _check_output(command.output)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or unused threads spin as it loads
+    from bgsub.media.ffmpeg.contents import inspector_ready
+
+    with inspector_ready(words):
+        return _run_all(words, settings, command)
+
+
+def _run_all(words: list[str], settings: Settings, command: Invocation) -> int:
     from bgsub.api import input_stem
     from bgsub.workers.batch_inputs import expand, footage_in, omissions
 

@@ -8,16 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgsub.errors import InputError, reason
+from bgsub.media.ffmpeg.contents import VIDEO_SUFFIXES
 from bgsub.media.tiff import is_stack
 
 SUFFIXES = {
     *(".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".dib", ".tif", ".tiff", ".webp", ".gif"),
     *(".pgm", ".ppm", ".pbm", ".pnm", ".jp2", ".avif", ".tga"),
-}
-VIDEO_SUFFIXES = {
-    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
-    *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".dav", ".y4m", ".nut", ".gif"),
-    *(".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"),
 }
 CDNET_SIGNS = ("groundtruth", "temporalROI.txt", "ROI.bmp", "ROI.jpg")
 _LITTER = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information", "lost+found"}

@@ -77,9 +77,11 @@ def blobs_of(mask: np.ndarray, within: Place = EVERYWHERE) -> list[Blob]:
     )
     for outline in outlines:
         left, top, width, height = cv2.boundingRect(outline)
-        pixels = np.zeros((height, width), np.uint8)
-        cv2.drawContours(pixels, [outline], 0, 255, cv2.FILLED, offset=(-left, -top))
-        blobs.append(Blob(left, top, pixels & mask[top : top + height, left : left + width]))
+        pixels = mask[top : top + height, left : left + width].copy()
+        if len(outlines) > 1:  # another may reach into its box
+            own = np.zeros_like(pixels)
+            pixels &= cv2.drawContours(own, [outline], 0, 255, cv2.FILLED, offset=(-left, -top))
+        blobs.append(Blob(left, top, pixels))
     return blobs
 
 

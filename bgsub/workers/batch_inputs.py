@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from bgsub.api import input_stem
 from bgsub.errors import BgsubError, InputError
-from bgsub.media.listing import VIDEO_SUFFIXES, natural_key
+from bgsub.media.ffmpeg.contents import VIDEO_SUFFIXES
+from bgsub.media.listing import natural_key
 from bgsub.options.addresses import is_stream, is_url
 from bgsub.options.settings import Settings, settings_of
 from bgsub.outputs.pages.batch import INDEX_NAME, TABLE_NAME

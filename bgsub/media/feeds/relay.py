@@ -25,7 +25,7 @@ from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from bgsub.errors import reason
 from bgsub.media.feeds.playlist import DEAD_LINKS, Playlists
-from bgsub.media.listing import VIDEO_SUFFIXES
+from bgsub.media.ffmpeg.contents import VIDEO_SUFFIXES
 from bgsub.runtime.stopping import POLL_SECONDS
 
 LINKS = "/link/"

@@ -1,10 +1,11 @@
 """What video files hold, as the inspector tells it."""
 
 import json
+import os
 import re
 from array import array
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,11 @@ from bgsub.runtime.children import Python
 from bgsub.runtime.stopping import check_stop
 
 TEXT_FORMATS = {"tty", "bin", "xbin", "idf", "adf"}  # ffmpeg would draw text files as video
+VIDEO_SUFFIXES = {
+    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv", ".ogv", ".3gp"),
+    *(".ts", ".mts", ".m2ts", ".mpg", ".mpeg", ".vob", ".mxf", ".dav", ".y4m", ".nut", ".gif"),
+    *(".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"),
+}
 STILL_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".webp"}
 # Code points of ITU-T H.273.
 MATRIX_NAMES = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 9: "bt2020", 10: "bt2020"}
@@ -111,7 +117,7 @@ class Inspector:
         """The answers, up to that for a file which brought it down."""
         spare = self._take_spare()
         with ExitStack() as stack:
-            process = stack.enter_context(spare or Python("PyAV", "bgsub.media.ffmpeg.inspector"))
+            process = stack.enter_context(spare or _started())
             process.pass_on(_request(paths, until))
             answers: list[dict[str, Any]] = []
             while len(answers) < len(paths):
@@ -131,6 +137,9 @@ class Inspector:
                 stack.pop_all()
             return answers
 
+    def prepare(self) -> None:
+        self._waiting.append(_started())
+
     def close(self) -> None:
         self.is_kept = False
         while spare := self._take_spare():
@@ -142,7 +151,21 @@ class Inspector:
         return None
 
 
+def _started() -> Python:
+    return Python("PyAV", "bgsub.media.ffmpeg.inspector")
+
+
 _shared = Inspector()
+
+
+@contextmanager
+def inspector_ready(names: Sequence[str]) -> Iterator[None]:
+    """If the one name is a video file's, start its inspector while this process loads the rest."""
+    with closing(_shared):
+        match names:
+            case [name] if Path(name).suffix.lower() in VIDEO_SUFFIXES and os.path.isfile(name):
+                _shared.prepare()
+        yield
 
 
 def keep_inspector(is_wanted: bool) -> None:

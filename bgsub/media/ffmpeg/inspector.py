@@ -4,6 +4,7 @@ It runs in a process of its own. Once PyAV is loaded, `cv2.imshow` can hang, and
 or stalls the library must not take the caller with it.
 """
 
+import importlib
 import json
 import math
 import re
@@ -175,6 +176,8 @@ def serve(answers: IO[bytes]) -> None:
         answers.write(json.dumps(answer).encode() + b"\n")
         answers.flush()
 
+    with suppress(Exception):  # told in the first answer
+        importlib.import_module("av")  # which may well be done before a request comes
     for request in map(json.loads, sys.stdin.buffer):
         for url, container_format in request["files"]:
             try:

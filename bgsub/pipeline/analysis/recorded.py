@@ -29,7 +29,10 @@ from bgsub.tracking.tracks import FEWEST_SIGHTINGS
 FORESIGHT = 12
 FORESIGHT_PIXELS = 20_000_000
 HELPED_PIXELS = 12_000_000  # of all working-size frames; less does not repay a helper process
-JUDGED_AHEAD = 5  # frames that wait for the helper; more hardly smooth its pace, and take memory
+# Frames that wait for the helper. Busy and quiet ones come in runs, which a long queue evens out.
+MOST_AHEAD = 16
+LEAST_AHEAD = 5
+AHEAD_PIXELS = 6_000_000
 
 Frames = Iterable[tuple[Picture, Reduced]]
 
@@ -150,7 +153,8 @@ class FileAnalyser(Analyser):
         learner.keep_on_canvas(follower, self._backdrop, picture)
         # A moving camera's canvases change too often to be sent to a helper.
         if self._helper and not learner.is_moving:
-            return RemoteJudge(follower, self._helper, JUDGED_AHEAD)
+            depth = max(frames_within(MOST_AHEAD, AHEAD_PIXELS, self.size), LEAST_AHEAD)
+            return RemoteJudge(follower, self._helper, depth)
         return Judge(follower)
 
     def _take(self, picture: Picture, judgement: Judgement) -> PendingResult:
