@@ -187,16 +187,17 @@ def run(given: argparse.Namespace) -> int:
 
 def _run_all(words: list[str], settings: Settings, command: Invocation) -> int:
     from bgsub.api import input_stem
-    from bgsub.workers.batch_inputs import expand, footage_in, omissions
+    from bgsub.workers.batch_inputs import expand, footage_in, omissions, search_folders
 
     output = Path(command.output) if command.output else None
     if settings.join and (command.scheduler or (command.jobs or 1) > 1):
         raise SettingsError("--join makes one input of all, so it takes no --jobs or --scheduler")
     named = expand(words)
-    inputs = footage_in(named, output, settings.join) if command.recursive else named
-    is_batch = not settings.join and bool(len(inputs) > 1 or command.recursive or command.scheduler)
+    is_batch = not settings.join and bool(len(named) > 1 or command.recursive or command.scheduler)
     # A folder that is read as one clip tells for itself what it leaves out.
-    omitted = omissions(named, inputs, output) if is_batch or command.recursive else []
+    searched = search_folders(named, output) if is_batch or command.recursive else {}
+    inputs = footage_in(named, searched, settings.join) if command.recursive else named
+    omitted = omissions(searched, inputs)
     if not inputs:
         causes = [omission.warning for omission in omitted] or [", ".join(words)]
         raise InputError(f"{'; '.join(causes)}: found nothing to read")

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
@@ -88,13 +87,11 @@ class Joined(Recording):
         """
         return index_of_whole(list(self._wanted_parts(since=0)), self.rate)
 
-    def excerpt(self, span: Span) -> Self:
-        excerpt = super().excerpt(span)
-        excerpt.index = self.index.between(span.start, span.end)
-        excerpt._entries = self._entries[-1:]
-        excerpt._open = set()
-        excerpt._parts = MeasuredParts(excerpt._wanted_parts(span.start))
-        return excerpt
+    def _narrow_to(self, index: Index) -> None:
+        self.index = index
+        self._entries = self._entries[-1:]
+        self._open = set()
+        self._parts = MeasuredParts(self._wanted_parts(self.span.start))
 
     def key_frames(self) -> Generator[Picture, None, None]:
         return self._looks(None)

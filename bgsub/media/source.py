@@ -160,15 +160,19 @@ class Recording(Source):
     def key_frames(self) -> Generator[Picture, None, None]:
         """A quick look at the span's key frames, or at some where they come thick and fast."""
 
+    @abstractmethod
+    def _narrow_to(self, index: Index) -> None:
+        """Make a copy that has a new span independent, with only this part of the index."""
+
     def excerpt(self, span: Span) -> Self:
         """A reader of its own for some of the frames. It can be sent to another process."""
         excerpt = copy.copy(self)
         excerpt.span = span
         if self._first_number is None:
             excerpt._first_number = self.index.number_at(self.span.start)
-        excerpt.key_spacing = self.index.between(span.start, span.end).widest_gap(
-            span.start, span.end
-        )
+        index = self.index.between(span.start, span.end)
+        excerpt._narrow_to(index)
+        excerpt.key_spacing = index.widest_gap(span.start, span.end)
         excerpt.expected_frames = self._frames_in(span)
         excerpt.warnings = Notices(is_logged=False)
         return excerpt

@@ -6,7 +6,6 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
@@ -124,12 +123,10 @@ class VideoFile(Recording):
     def index(self) -> Index:
         return self._probe.index
 
-    def excerpt(self, span: Span) -> Self:
-        excerpt = super().excerpt(span)
-        excerpt._probe = replace(self._probe, index=self.index.between(span.start, span.end))
-        excerpt._landing = self.index.landing(span.start)
-        excerpt._running = set()
-        return excerpt
+    def _narrow_to(self, index: Index) -> None:
+        self._landing = self.index.landing(self.span.start)
+        self._probe = replace(self._probe, index=index)
+        self._running = set()
 
     def key_frames(self, wait: float = 0.0) -> Generator[Picture, None, None]:
         return self._read(key_frames(self.index, wait))

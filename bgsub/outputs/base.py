@@ -55,6 +55,7 @@ class Output(ABC):
     names: ClassVar[tuple[str, ...]]  # the files and folders that it writes
     needs_background: ClassVar[bool] = False
     needs_events: ClassVar[bool] = False
+    needs_silhouettes: ClassVar[bool] = False  # small masks, with the news of events
     closes_last: ClassVar[bool] = False  # since it refers to the files of the others
 
     def __init__(self, job: Job):

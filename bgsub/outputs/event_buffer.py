@@ -73,7 +73,7 @@ class EventBuffer:
     def hear(self, news: EventUpdate, picture: Picture | None) -> None:
         """Take the frame that brought the news, if any, and show all that has joined an event."""
         if picture:
-            self._held.append(Shot(picture, news.boxes))
+            self._held.append(Shot(picture, self._activity.boxes))
             self._held_bytes += picture.data.nbytes
         self._play_settled(news)
         if picture:

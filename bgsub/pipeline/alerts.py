@@ -140,12 +140,13 @@ class Alerts:
                 arrival = self._arrivals.get(timeout=wait)
             except queue.Empty:
                 return True
-            if arrival is None:
+            if arrival is None:  # the run is ending, and cannot sit out a long pause
                 self._is_draining = True
+                due = min(due, time.monotonic() + FIRST_PAUSE)
             else:
                 self._owed.append(arrival)
-            if self._is_draining or self._owed[0].failures >= HOLDING_FAILURES:
-                due = min(due, time.monotonic() + FIRST_PAUSE * (arrival is None))
+                if self._is_draining or self._owed[0].failures >= HOLDING_FAILURES:
+                    due = 0.0  # so that it is not held up by one that keeps failing
         return False
 
     def _try_the_others(self) -> bool:

@@ -319,15 +319,16 @@ class Space:
         archive = self._archive
         # An open video is copied as it is closed.
         has_deleted = archive.keep_limits(now, reserved=spooled_bytes + self._open_bytes())
-        can_delete_soon = archive.retention.first_owed < math.inf
-        if self._is_limited and not can_delete_soon:
+        # What is only spared for an alert can be deleted soon.
+        if self._is_limited and archive.retention.first_owed == math.inf:
             self._warn_if_too_full()
         return has_deleted
 
     def new_shortage(self, now: float) -> str | None:
         """Warn if the disk is nearly full, and say why. That is done once for each shortage."""
         free = shutil.disk_usage(self._archive.folder).free
-        wanted = self._wanted_bytes(now)
+        self._measure_growth(now)
+        wanted = self._wanted_bytes()
         was_short = self._is_short
         self._is_short = free < wanted * (RECOVERED if was_short else 1)
         if was_short or not self._is_short:
@@ -339,18 +340,21 @@ class Space:
         self._warnings.add(str(self._archive.folder), shortage)
         return shortage
 
-    def _wanted_bytes(self, now: float) -> float:
+    def _wanted_bytes(self) -> float:
         """The room that the folder may soon take."""
-        usage = self._archive.retention.usage()
-        is_due = self._measurements.is_due(now)
-        if self._last_usage is None:
-            self._last_usage = usage
-        elif is_due:
-            self._growth = (usage - self._last_usage) / GROWTH_SECONDS
-            self._last_usage = usage
+        wanted = max(LEAST_FREE_BYTES, self._growth * NOTICE_SECONDS)
+        if not self._is_limited:
+            return wanted
         limit = self._archive.most_bytes
-        allowed = max(limit - usage, (1 - FILLED) * limit)
-        return min(max(LEAST_FREE_BYTES, self._growth * NOTICE_SECONDS), allowed)
+        allowed = max(limit - self._archive.retention.usage(), (1 - FILLED) * limit)
+        return min(wanted, allowed)
+
+    def _measure_growth(self, now: float) -> None:
+        if self._measurements.is_due(now) or self._last_usage is None:
+            usage = self._archive.retention.usage()
+            if self._last_usage is not None:
+                self._growth = (usage - self._last_usage) / GROWTH_SECONDS
+            self._last_usage = usage
 
     def _open_bytes(self) -> int:
         return bytes_in(self._archive.draft, FOOTAGE_SUFFIXES) if self._is_limited else 0

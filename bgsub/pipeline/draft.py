@@ -64,7 +64,7 @@ class Draft:
         self.outputs = Outputs(job, plan.kinds)
         self.finds_events = any(kind.needs_events for kind in plan.kinds)
         if self.finds_events:
-            analysis.find_events(needs_silhouettes="report" in plan.outputs)
+            analysis.find_events(any(kind.needs_silhouettes for kind in plan.kinds))
         self.highlights = Highlights(source)
         self.shares: list[Mapping[type, object]] = []  # of the sections that were done elsewhere
         self._coverage = Coverage(source, max(analysis.activity.longest_step, SHORTEST_GAP))

@@ -4,6 +4,7 @@ Each section gives its pieces of the videos, and a log of what it saw. The logs 
 order, so tracks and events run on across the seams.
 """
 
+import copy
 import gzip
 import math
 import os
@@ -18,6 +19,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from bgsub.errors import InputError, OutputError
 from bgsub.media.picture import Picture
 from bgsub.media.source import Recording, Span
@@ -27,7 +30,6 @@ from bgsub.outputs.base import Destination
 from bgsub.outputs.registry import shares_of
 from bgsub.outputs.result import Logged
 from bgsub.pipeline.analysis.analysis import Analysis
-from bgsub.pipeline.analysis.areas import watched_area, zone_areas
 from bgsub.pipeline.analysis.sections import (
     RecordingAnalyser,
     Section,
@@ -76,8 +78,9 @@ class SectionJob:
     number: int
     section: Section
     settings: Settings  # with absolute paths, and the outputs that are to be made
+    watched: np.ndarray | None
     draws_background: bool
-    finds_events: bool
+    observer: Observer | None  # that has seen nothing yet; None if no events are wanted
     cores: int
     folder: Path  # of all the sections
 
@@ -108,17 +111,14 @@ class SectionJob:
     def _deliver(self, folder: Path) -> Delivery:
         video = self.section.video
         settings = self.settings
-        picture = video.name, video.size, video.pixel_aspect
-        watched = watched_area(settings, *picture)
-        zones = zone_areas(settings, *picture)
-        observer = Observer(video.size, watched, zones, "report" in settings.outputs)
+        observer = copy.deepcopy(self.observer)
         highlights = Highlights(video)
         frames = 0
         noted_at = -math.inf
         is_whole = False
         with ExitStack() as stack:
             analyser = SectionAnalyser(
-                self.section, settings, watched, self.draws_background, silent, self.cores
+                self.section, settings, self.watched, self.draws_background, silent, self.cores
             )
             stack.callback(analyser.close)
             shares = shares_of(settings.outputs, Destination(folder, video, self.cores))
@@ -130,7 +130,7 @@ class SectionJob:
                     for share in shares.values():
                         share.add(result)
                     highlights.add(result)
-                    log.write(pickle.dumps(result.logged(observer if self.finds_events else None)))
+                    log.write(pickle.dumps(result.logged(observer)))
                     frames += 1
                     if time.monotonic() > noted_at + NOTE_SECONDS:
                         noted_at = time.monotonic()
@@ -183,8 +183,9 @@ class SharedSections:
                 number,
                 section,
                 settings,
+                whole.watched,
                 whole.draws_background,
-                draft.finds_events,
+                analysis.observer,
                 cores,
                 self._folder,
             )

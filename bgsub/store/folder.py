@@ -163,14 +163,16 @@ def place(
     names: Sequence[str],
     if_held: Callable[[Path], str | None] = refuse_held,
     put: Callable[[Path, Path], None] = durable.move,
+    is_synced: bool = False,
 ) -> None:
     """Move whole files from a draft into a folder, in order, so that they outlast a power cut.
 
     On Windows, a file that is open in Excel or a player cannot be replaced. `if_held` is given its
     path, and returns a `stand_in` for the new one, or None to leave that in the draft.
     """
-    for name in names:
-        durable.sync_file(draft / name)
+    if not is_synced:
+        for name in names:
+            durable.sync_file(draft / name)
     for name in names:
         target = folder / name
         target.parent.mkdir(exist_ok=True)

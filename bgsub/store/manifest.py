@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
@@ -39,8 +38,8 @@ class Position(NamedTuple):
 
     def check(self) -> None:
         """Raises TypeError or ValueError if it was read from a damaged file."""
-        math.fsum([self.frame, self.seconds, self.event, self.track])
-        later_clock(self.clock, 0)
+        _check_kind([self.frame, self.seconds, self.event, self.track], (int, float))
+        later_clock(self.clock, 0)  # for its error
 
 
 class Recorded(TypedDict):
@@ -171,14 +170,21 @@ def _checked(manifest: Manifest) -> Manifest:
     """The manifest, checked. Raises an error for any value that would fail a later run."""
     counts = [*manifest.sizes.values(), *(manifest.dropped_objects or {}).values()]
     counts += [manifest.frames, manifest.dropped_frames, manifest.width, manifest.height]
-    math.fsum([*counts, manifest.pixel_aspect, *manifest.seconds])
+    _check_kind([*counts, manifest.pixel_aspect, *manifest.seconds], (int, float))
+    _check_kind([*manifest.files, *manifest.warnings, *manifest.settings.keys()], str)
+    _check_kind([manifest.name], str)
     for span in manifest.spans:
-        later_clock(span["start_clock"], span["end"] - span["start"])
+        _check_kind([span["start"], span["end"], span["length"]], (int, float))
+        later_clock(span["start_clock"], span["end"] - span["start"])  # both for their errors
         later_clock(span["end_clock"], span["length"])
     if manifest.next:
         manifest.next.check()
-    "".join([*manifest.files, *manifest.warnings, *manifest.settings.keys(), manifest.name])
     return manifest
+
+
+def _check_kind(values: Iterable[object], kind: type | tuple[type, ...]) -> None:
+    if not all(isinstance(value, kind) for value in values):
+        raise TypeError("a value is of the wrong kind")
 
 
 def manifest_if_readable(folder: Path) -> Manifest | None:

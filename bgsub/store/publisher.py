@@ -87,7 +87,7 @@ class Publisher:
             if part.is_dir():  # `clips` is there even with no events
                 (folder / part.name).mkdir(exist_ok=True)
         self._waiting = []
-        place(draft, folder, names, self._put_beside if after else self._put_off)
+        place(draft, folder, names, self._put_beside if after else self._put_off, is_synced=True)
         if after:
             place(after, folder, [NAME], self._put_beside)
 

@@ -117,7 +117,7 @@ def _columns_with(needed: list[str], table: Path, scratch: Path) -> list[str]:
     except (UnicodeError, csv.Error):
         raise ForeignTableError from None
     finally:
-        rows.close()  # Windows cannot rename a file that is open
+        rows.close()  # the caller may set the table aside, which Windows refuses while it is open
         delete(scratch)
     return columns
 

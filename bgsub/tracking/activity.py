@@ -77,7 +77,6 @@ class Activity:
         admitted += self._conclude(gone, news)
         frame = TimedBoxes(now, interval, self.boxes, [one for one in ended if one.number])
         self.timeline.add(frame, admitted, news)
-        news.boxes = self.boxes
         news.silhouette = observation.silhouette
         return news
 
@@ -87,6 +86,7 @@ class Activity:
         ended = [self._records[row] for row in self._rows.values()]
         gone = list(self._rows.values())
         self._rows = {}
+        self.boxes = []
         self._conclude(gone, news)
         self.timeline.finish(news)
         news.settle([record for record in ended if record.number])

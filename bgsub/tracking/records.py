@@ -180,7 +180,6 @@ class EventUpdate:
     rejected: list[TrackRecord] = field(default_factory=list)
     ended: list[Event] = field(default_factory=list)
     started: list[Event] = field(default_factory=list)
-    boxes: list[Box] = field(default_factory=list)  # of this frame, whether they count yet or not
     silhouette: np.ndarray | None = None  # as in its `Observation`
 
     def settle(self, records: list[TrackRecord]) -> None:

@@ -121,7 +121,7 @@ def _on_this_machine(
         threads = max(1, cores // jobs)
         tasks = [replace(one, settings=replace(one.settings, threads=threads)) for one in tasks]
     try:
-        with closing(Jobs(draft, jobs)) as running, _submitted(tasks, running, 0) as futures:
+        with closing(Jobs(draft, jobs)) as running, _submitted(tasks, running) as futures:
             yield from _outcomes(futures)
     finally:
         keep_inspector(False)
@@ -140,7 +140,9 @@ def _on_a_cluster(
         try:
             with (
                 closing(Jobs(draft, len(whole), cluster)) as running,
-                _submitted(whole, running, STOP_SECONDS) as futures,
+                _submitted(
+                    whole, running, for_folder=STOP_SECONDS, for_end=STOP_SECONDS
+                ) as futures,
             ):
                 shared = (run_task(task, cluster) for task in long)
                 for outcome in chain(shared, _outcomes(futures)):
@@ -151,18 +153,19 @@ def _on_a_cluster(
 
 
 @contextmanager
-def _submitted(tasks: Sequence[Task], jobs: Jobs, patience: float) -> Iterator[Futures]:
+def _submitted(
+    tasks: Sequence[Task], jobs: Jobs, for_folder: float = 0, for_end: float = math.inf
+) -> Iterator[Futures]:
     """Submit the tasks. Those that are left at the end are cancelled, and may close their files.
 
-    `patience` is the seconds for which a cluster's worker is waited for. On this machine it is 0:
-    a busy folder fails at once, and closing takes as long as it needs.
+    The last two are the seconds to wait for a folder that is busy, and for a cancelled task.
     """
-    futures = {jobs.submit(partial(run_when_free, task, patience)): task for task in tasks}
+    futures = {jobs.submit(partial(run_when_free, task, for_folder)): task for task in tasks}
     try:
         yield futures
     finally:
         jobs.cancel()
-        wait_for_ending(futures, patience or math.inf)
+        wait_for_ending(futures, for_end)
 
 
 def _outcomes(futures: Futures) -> Iterator[Outcome]:

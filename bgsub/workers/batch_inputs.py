@@ -15,7 +15,7 @@ from typing import NamedTuple
 from bgsub.api import input_stem
 from bgsub.errors import BgsubError, InputError
 from bgsub.media.ffmpeg.contents import VIDEO_SUFFIXES
-from bgsub.media.listing import natural_key
+from bgsub.media.listing import Holdings, natural_key
 from bgsub.options.addresses import is_stream, is_url
 from bgsub.options.settings import Settings, settings_of
 from bgsub.outputs.pages.batch import INDEX_NAME, TABLE_NAME
@@ -26,6 +26,8 @@ from bgsub.store.manifest import NAME, fingerprint, manifest_if_readable
 from bgsub.store.names import JOURNAL
 
 _TAGGED = re.compile(r"(.*)-[0-9a-f]{8}", re.DOTALL)
+
+Searched = dict[str, list[tuple[Path, Holdings]]]  # for each folder as given, all that lies below
 
 
 class Omission(NamedTuple):
@@ -38,14 +40,18 @@ def expand(words: Sequence[str]) -> list[str]:
     return _once_each([match for word in words for match in _matches(word)])
 
 
-def footage_in(inputs: Sequence[str], output: Path | None, is_joined: bool) -> list[str]:
-    """Search the folders among them for films and, unless those are joined, folders of stills."""
+def search_folders(inputs: Sequence[str], output: Path | None) -> Searched:
+    return {one: list(search(Path(one), output)) for one in inputs if os.path.isdir(one)}
+
+
+def footage_in(inputs: Sequence[str], searched: Searched, is_joined: bool) -> list[str]:
+    """The inputs, with each folder's films and, unless those are joined, folders of stills."""
     found = []
     for given in inputs:
-        if not os.path.isdir(given):
+        if given not in searched:
             found.append(given)
             continue
-        for folder, held in search(Path(given), output):
+        for folder, held in searched[given]:
             if held.stills and not is_joined:
                 found.append(str(folder))
             videos = [one for one in held.films if one.suffix.lower() in VIDEO_SUFFIXES]
@@ -53,12 +59,11 @@ def footage_in(inputs: Sequence[str], output: Path | None, is_joined: bool) -> l
     return _once_each(found)
 
 
-def omissions(given: Sequence[str], read: Sequence[str], output: Path | None) -> list[Omission]:
-    """What the folders that were `given` hold besides the inputs that are `read`."""
+def omissions(searched: Searched, read: Sequence[str]) -> list[Omission]:
+    """What the folders hold besides the inputs that are `read`."""
     real = set(map(os.path.realpath, read))
     found = []
-    for folder in filter(os.path.isdir, given):
-        contents = list(search(Path(folder), output))
+    for folder, contents in searched.items():
         if words := left_out(contents, real):
             suffixes = {one.suffix.lower() for _, held in contents for one in unknown_files(held)}
             has_fault = any(held.fault for _, held in contents)

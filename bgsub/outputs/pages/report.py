@@ -46,6 +46,7 @@ OUTLINE_ERROR = 1.5  # pixels, which spares the steps of a slanting side
 class Report(EventOutput):
     names = (PAGE, FOLDER)
     needs_background = True
+    needs_silhouettes = True
     closes_last = True
 
     def __init__(self, job: Job):
@@ -64,7 +65,8 @@ class Report(EventOutput):
     def hear(self, news: EventUpdate) -> None:
         source = self.job.source
         zones = self.job.activity.zones
-        self._heat.add([box.rectangle for box in news.boxes if box.counts], news.silhouette)
+        counted = [box.rectangle for box in self.job.activity.boxes if box.counts]
+        self._heat.add(counted, news.silhouette)
         self._cards += (card_of(event, source, zones) for event in news.ended)
         self._rejects += map(self._describe_reject, news.rejected)
         if len(self._rejects) > 2 * LISTED_REJECTS:

@@ -240,7 +240,7 @@ class Outbox:
 
     def _deliver(self, parcel: Path) -> None:
         names = sorted(drafted(parcel), key=_delivery_order)
-        place(parcel, self._folder, names, self._stand_in_for, self._put)
+        place(parcel, self._folder, names, self._stand_in_for, self._put, is_synced=True)
         delete(parcel)
 
     def _stand_in_for(self, target: Path) -> str:

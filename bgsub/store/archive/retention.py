@@ -38,7 +38,12 @@ class Retention:
         self._draft = draft
         self._journal = journal
         self._most_bytes = most_bytes
-        self.first_owed = (spares_owed and journal.first_owed_event()) or math.inf
+        self._spares_owed = spares_owed
+
+    @property
+    def first_owed(self) -> float:
+        """The oldest event that is spared for an alert; infinite if none is."""
+        return (self._spares_owed and self._journal.first_owed_event()) or math.inf
 
     def usage(self) -> int:
         """The bytes of all that bgsub keeps in the folder under a name, open files included."""
