@@ -14,7 +14,7 @@ from bgsub.errors import InputError
 from bgsub.media.clock import GIVEN, camera_label
 from bgsub.media.ffmpeg.contents import Contents
 from bgsub.media.ffmpeg.decoding import KEYS_APART, Beat
-from bgsub.media.ffmpeg.index import Index, on_beat
+from bgsub.media.ffmpeg.index import Index
 from bgsub.media.ffmpeg.numbering import RisingTimes
 from bgsub.media.parts import MeasuredParts, Part, Parts, in_order, index_of_whole
 from bgsub.media.picture import Picture
@@ -85,7 +85,7 @@ class Joined(Recording):
 
         Asking for it has all the parts measured, up to the span's end.
         """
-        return index_of_whole(list(self._wanted_parts(since=0)), self.rate)
+        return index_of_whole(list(self._wanted_parts(since=0)), self._like.index)
 
     def _narrow_to(self, index: Index) -> None:
         self.index = index
@@ -202,7 +202,7 @@ class Joined(Recording):
                     yield replace(picture, index=part.first_frame + picture.index, time=last)
 
     def _time_of(self, picture: Picture, part: Part) -> float:
-        return float(on_beat(part.start + picture.time, self.rate))
+        return float(self._like.index.on_beat(part.start + picture.time))
 
     def _check_names(self) -> None:
         labelled = [(one.path, label) for one in self._entries if (label := camera_label(one.path))]

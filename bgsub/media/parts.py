@@ -250,8 +250,11 @@ class MeasuredParts(list[Part]):
         """It has no inspector to end."""
 
 
-def index_of_whole(parts: Sequence[Part], rate: float) -> Index:
-    """The index of consecutive parts as one file, whose stamps are its times."""
+def index_of_whole(parts: Sequence[Part], first: Index) -> Index:
+    """The index of consecutive parts as one file, whose stamps are its times.
+
+    It has the rate of the `first` part's index.
+    """
     times = []
     keys = []
     for part in parts:
@@ -267,7 +270,8 @@ def index_of_whole(parts: Sequence[Part], rate: float) -> Index:
         np.column_stack([numbers, stamps[numbers]]),
         origin=0.0,
         opening=0.0,
-        stamped_rate=rate,
+        stamped_rate=first.rate,
+        keeps_beat=first.keeps_beat,
         last_lasts=0.0,
         is_stamped=True,
         can_seek=True,

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.media.ffmpeg.index import usual_rate
 from bgsub.media.joining import Joined
 from bgsub.media.source import Span
 from bgsub.media.videofile import VideoFile
@@ -184,6 +185,19 @@ def test_a_join_has_the_samples_of_the_uncut_file(kind, stride, tmp_path):
     )
     assert joined == whole and all(number == shown for number, shown in whole)
     assert len(whole) > COUNT / (stride + 3)
+
+
+@pytest.mark.parametrize("rate", [1 / 3600, 30000 / 1001, 100_000, 5_000_000])
+def test_even_steps_give_their_rate(rate):
+    assert usual_rate(np.diff(np.arange(50) / rate), stated=25) == pytest.approx(rate, rel=1e-9)
+
+
+def test_uneven_times_are_put_on_no_beat(tmp_path):
+    jitter = "settb=1/1000,setpts='N*40+mod(N*N,7)'"
+    options = "-vf", jitter, "-fps_mode", "passthrough", "-enc_time_base", "1/1000"
+    path = encode(tmp_path / "uneven.mkv", counting(np.random.default_rng(0)), *options)
+    times = [one.time for one in VideoFile(path, Span(), 1).frames()]
+    assert times == pytest.approx([(40 * n + n * n % 7) / 1000 for n in range(COUNT)], abs=1e-8)
 
 
 def test_stamps_in_the_order_of_storing(tmp_path):

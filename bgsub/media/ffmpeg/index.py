@@ -15,7 +15,7 @@ import numpy as np
 
 from bgsub.errors import InputError
 from bgsub.media.ffmpeg.contents import Contents, Inspector, Listing, listed, looks_like_a_pattern
-from bgsub.media.ffmpeg.inspector import BY_INDEX
+from bgsub.media.ffmpeg.inspector import BY_INDEX, OPENING_FRAMES
 from bgsub.media.ffmpeg.process import LOCAL_ONLY, MAX_PIXELS, Ffmpeg, check_size, file_url
 from bgsub.scene.geometry import Size
 
@@ -27,12 +27,14 @@ SAME_RATE = 0.01  # a stated rate that is this near the measured one is the more
 PAUSE_FRAMES = 10  # a step that is this many times the usual is a pause
 USUAL_QUANTILE = 0.9  # of the steps; the median would be too short where frames come in bursts
 REORDERED_FRAMES = 4  # a stamp that goes back further is not out of order, but a new start
+LONG_STEP = 1.5  # times the usual; a shorter one is that, with jitter or rounding
+
 COARSEST_TICK = 1.05e-3  # seconds; Matroska and FLV round their stamps to the millisecond
 FINEST_TICKS = 90_000  # a second, as in MPEG
+STEADY_STEPS = 10  # that are all equal show the true rate; fewer may be equal by rounding
 # Frames often lie exactly as far apart as the analysis waits, so the last bit of a time decides.
 # Multiples of this many seconds subtract without error, wherever the clock began.
 GRAIN = 2.0**-30
-LONG_STEP = 1.5  # times the usual; a shorter one is that, with jitter or rounding
 
 UNLIMITED = "1e9"  # seconds
 
@@ -57,6 +59,7 @@ class Index:
     origin: float
     opening: float  # the stamp of the file's first frame; sound may begin earlier
     stamped_rate: float  # the usual frames a second
+    keeps_beat: bool  # whether its first frames come at the `rate`, but for any that are missing
     last_lasts: float  # seconds, as the last packet claims
     is_stamped: bool  # whether the decoder gives these stamps, so that they tell frames apart
     can_seek: bool
@@ -81,7 +84,7 @@ class Index:
         interval = 1 / self.rate
         steps = np.diff(self.stamps, prepend=self.stamps[0])
         shifts = np.where(steps <= -REORDERED_FRAMES * interval, interval - steps, 0).cumsum()
-        elapsed = on_beat(self.stamps - self.opening + shifts, self.rate)
+        elapsed = self.on_beat(self.stamps - self.opening + shifts)
         return np.maximum.accumulate(_in_grains(self.opening - self.origin) + elapsed)
 
     @property
@@ -89,6 +92,11 @@ class Index:
         """The time at which the last frame is over."""
         is_long = not self.fps and self.last_lasts > LONG_STEP / self.rate
         return float(self.times[-1]) + (self.last_lasts if is_long else 1 / self.rate)
+
+    def on_beat(self, elapsed: np.ndarray | float) -> np.ndarray:
+        """Seconds since the first frame, without the error of rounded stamps or of adding up."""
+        is_near = _are_near_beats(elapsed, self.rate) & self.keeps_beat
+        return _in_grains(np.where(is_near, np.round(elapsed * self.rate) / self.rate, elapsed))
 
     def time_of(self, number: int) -> float:
         return float(self.times[number - self.first])
@@ -171,12 +179,14 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
     unshown = int(firsts[0] if is_stamped else first_key)
     # A frame with no stamp of its own is given that of the packet which brings it out.
     delay = 0.0 if is_stamped else first_stamp - float(stamps[unshown])
+    rate = usual_rate(steps[1:], contents.track.stated_rate)
     return Index(
         stamps + delay,
         keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
         contents.start + delay,
         float(stamps[0]) + delay,
-        usual_rate(steps[1:], contents.track.stated_rate),
+        rate,
+        bool(fps or _are_near_beats(stamps[:OPENING_FRAMES] - stamps[0], rate).all()),
         listing.lasts,
         is_stamped,
         is_stamped and contents.is_seekable and bool(steps.min() >= 0),
@@ -185,11 +195,8 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
     )
 
 
-def on_beat(elapsed: np.ndarray | float, rate: float) -> np.ndarray:
-    """The seconds since a first frame, without the error of rounded stamps or of adding up."""
-    beats = np.round(elapsed * rate) / rate
-    is_near = np.abs(beats - elapsed) < min(COARSEST_TICK, 0.25 / rate)
-    return _in_grains(np.where(is_near, beats, elapsed))
+def _are_near_beats(elapsed: np.ndarray | float, rate: float) -> np.ndarray:
+    return np.abs(np.round(elapsed * rate) / rate - elapsed) < min(COARSEST_TICK, 0.25 / rate)
 
 
 def _in_grains(seconds: np.ndarray | float) -> np.ndarray:
@@ -222,9 +229,11 @@ def usual_rate(steps: np.ndarray, stated: float, slack: float = SAME_RATE) -> fl
         return stated
     usual = np.quantile(steps[steps > 0], USUAL_QUANTILE, method="lower")
     steps = steps[steps <= LONG_STEP * usual]
-    if np.ptp(steps) < 0.5 / FINEST_TICKS:  # a steady beat, though frames may be missing
-        return float(1 / Fraction(steps.mean()).limit_denominator(FINEST_TICKS))
-    measured = 1 / float(steps.mean())
+    step = float(steps.mean())
+    exact = Fraction(step).limit_denominator(FINEST_TICKS)
+    if len(steps) >= STEADY_STEPS and np.allclose(steps, float(exact), rtol=1e-6, atol=0):
+        return float(1 / exact)  # one missing frame would put the header's mean off
+    measured = 1 / step
     return stated if abs(measured / stated - 1) < slack else measured
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.media.ffmpeg.decoding import Stamp
-from bgsub.media.ffmpeg.index import REORDERED_FRAMES, SAME_STAMP, Index, Landing, on_beat
+from bgsub.media.ffmpeg.index import REORDERED_FRAMES, SAME_STAMP, Index, Landing
 
 Decoded = Iterator[tuple[np.ndarray, Stamp]]
 
@@ -93,7 +93,7 @@ def timed(frames: Iterator[Numbered], index: Index) -> Iterator[tuple[Numbered, 
         number = frame.number
         is_listed = index.is_stamped and index.first <= number < index.frames
         if index.fps:
-            time = float(on_beat(number / index.fps, index.fps))
+            time = float(index.on_beat(number / index.fps))
         elif frame.stamp and not is_listed:
             time = frame.stamp.time + shift
         else:
