@@ -132,7 +132,7 @@ def _is_one_picture(path: Path) -> bool:
 
 
 def _within(path: Path, *names: str) -> Path:
-    """A folder of results, or of a CDnet clip, stands for the masks inside it."""
+    """The masks that a path stands for. A result folder, or a CDnet clip's, has them inside."""
     return next((path / name for name in names if (path / name).exists()), path)
 
 
@@ -152,7 +152,10 @@ def _temporal_roi(truth: Path) -> range | None:
 
 
 def _frames_before(truth: Path) -> int:
-    """In an excerpt of a CDnet clip, the first picture's name gives its number in the whole."""
+    """How many frames of a whole CDnet clip come before an excerpt.
+
+    The name of its first picture tells that.
+    """
     stills = list_pictures(truth)
     digits = re.search(r"gt(\d+)$", stills[0].stem) if stills else None
     return max(int(digits[1]) - 1, 0) if digits else 0

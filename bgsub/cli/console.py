@@ -35,7 +35,7 @@ def say(text: str) -> None:
 
 
 def _escaped(line: str) -> str:
-    """Control characters are spelt out, so that a file's name cannot steer the terminal."""
+    """The line with control characters spelt out, so that no file's name steers the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], line)
 
 

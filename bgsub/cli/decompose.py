@@ -128,7 +128,7 @@ def run(given: argparse.Namespace) -> int:
 
 
 def _read_video(path: Path, options: dict[str, Any], progress: "Progress") -> "VideoMatrix":
-    """Takes its own `options` out."""
+    """Read a video into a matrix, by those `options` that concern it. They are taken out."""
     from bgsub.media.source import Span
     from bgsub.options.settings import seconds, settings_of
     from bgsub.pipeline.video_matrix import read_video

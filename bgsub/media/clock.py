@@ -72,7 +72,10 @@ class Clock(NamedTuple):
 
 
 def of_video(path: Path, contents: Contents, has_own_tags: bool = True) -> Clock | None:
-    """A part that was cut from a longer file bears that file's tags, and not its own."""
+    """When a video began, if its name or tags say.
+
+    A part that was cut from a longer file bears that file's tags, and not its own.
+    """
     named = moments_in(path)
     length = timedelta(seconds=contents.duration or 0)
     by_name = Clock(named[0], NAME, _doubt_of_length(named, length)) if named else None
@@ -100,7 +103,7 @@ def of_photo(path: Path, exif: Mapping[str, object]) -> Clock | None:
 
 
 def seconds_since(clock: str, now: datetime) -> float:
-    """From a stored time of day; 0 if there is none, or it cannot be told, or lies ahead."""
+    """Seconds since a stored time of day; 0 if there is none, or it is unclear, or lies ahead."""
     passed = seconds_between(datetime.fromisoformat(clock), now) if clock else None
     return max(passed or 0.0, 0.0)
 
@@ -133,7 +136,10 @@ def _created(contents: Contents, length: timedelta) -> Clock | None:
 
 
 def _is_on_timecode(moment: datetime, code: str) -> bool:
-    """A timecode follows the camera's own clock, which a GoPro also stamps as if it were UTC."""
+    """Whether a moment agrees with a timecode.
+
+    A timecode follows the camera's own clock, which a GoPro also stamps as if it were UTC.
+    """
     if not (match := re.match(r"(\d\d):(\d\d):(\d\d)", code)) or moment.utcoffset():
         return False
     hours, minutes, seconds = map(int, match.groups())
@@ -180,7 +186,10 @@ def _agreed(trusted: datetime, other: datetime) -> datetime | None:
 
 
 def _doubt_of_length(named: list[datetime], length: timedelta) -> str:
-    """A recorder that pauses may close up its timestamps, which only a named end can show."""
+    """A warning if the file plays for less than its name spans, or else nothing.
+
+    A recorder that pauses may close up its timestamps, which only a named end can show.
+    """
     spanned = seconds_between(named[0], named[1]) if len(named) > 1 and length else None
     if spanned is None or spanned <= (length + START_SLACK).total_seconds():
         return ""

@@ -247,7 +247,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _numbers_the_columns(cells: list[str]) -> bool:
-    """A header such as `,0,1,2` or `site,2021,2022`."""
+    """Whether a row is a header such as `,0,1,2` or `site,2021,2022`."""
     return not is_number(cells[0]) and len(cells) > 3 and _counts(cells[1:])
 
 

@@ -17,7 +17,7 @@ JPEG_2000_MAGIC = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
 
 
 def read_image(path: Path) -> np.ndarray:
-    """Upright, grey or RGB, at the file's own depth."""
+    """Read a picture: upright, grey or RGB, at the file's own depth."""
     try:
         with path.open("rb") as file:
             data = file.read(4)
@@ -35,7 +35,10 @@ def read_image(path: Path) -> np.ndarray:
 
 
 def read_rgb(path: Path, like: Levels | None = None) -> np.ndarray:
-    """A deep picture takes the levels of a clip that it is `like`, else the usual ones."""
+    """Read a picture as 8-bit RGB.
+
+    A deep picture takes the levels of a clip that it is `like`, else the usual ones.
+    """
     image = read_image(path)
     if image.dtype in (np.uint8, bool):
         return Levels.of([image]).to_rgb(image)

@@ -34,18 +34,18 @@ class Holdings(NamedTuple):
 
 
 def is_litter(path: Path) -> bool:
-    """Hidden files, and the folders that archivers and network drives leave."""
+    """Whether it is a hidden file, or a folder that an archiver or a network drive has left."""
     return path.name.startswith(".") or path.name in _LITTER
 
 
 def natural_key(path: Path) -> tuple[list[str | int], str]:
-    """Sorts img2 before IMG10."""
+    """A key that sorts img2 before IMG10."""
     parts = re.split(r"(\d+)", os.path.splitext(path)[0].casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
 
 
 def holdings(folder: Path, without: Container[Path] = ()) -> Holdings:
-    """A CDnet clip's folder stands for its `input`."""
+    """What a folder holds, by kind. A CDnet clip's folder stands for its `input`."""
     found = Holdings([], [], [], [])
     for path in _entries(_meant(folder)):
         suffix = path.suffix.lower()
@@ -89,7 +89,10 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _has_several_frames(path: Path) -> bool:
-    """One that cannot be read is taken for a still, whose reader names the cause."""
+    """Whether a picture file is a film.
+
+    One that cannot be read is taken for a still, whose reader names the cause.
+    """
     import imageio.v3 as iio
 
     with suppress(Exception):  # each codec has its own

@@ -98,7 +98,10 @@ def _cells(row: np.ndarray) -> list[float]:
 
 
 def read_matrix(path: Path, variable: str | None = None) -> MatrixFile:
-    """Never unpickles. `variable` picks among the arrays of an .npz or .mat."""
+    """Read the matrix in a file.
+
+    Never unpickles. `variable` picks among the arrays of an .npz or .mat.
+    """
     suffix = path.suffix.lower()
     if suffix in TEXT_SUFFIXES:
         text = read_text(path)

@@ -95,7 +95,10 @@ def _entries(paths: Sequence[Path]) -> list[Listing]:
 
 
 def _are_dates_of_export(ordered: Sequence[Listing], starts: dict[Path, float]) -> bool:
-    """Files that were stamped faster than they play were not stamped as they were recorded."""
+    """Whether the files' dates are those of an export.
+
+    Files that were stamped faster than they play were not stamped as they were recorded.
+    """
     stamped = [
         one for one in ordered if one.clock and one.clock.origin == CONTAINER and not one.follows_on
     ]
@@ -247,7 +250,7 @@ class MeasuredParts(list[Part]):
         return self[max(index - 1, 0)]
 
     def close(self) -> None:
-        """It has no inspector to end."""
+        """Do nothing, since it has no inspector to end."""
 
 
 def index_of_whole(parts: Sequence[Part], first: Index) -> Index:
@@ -286,7 +289,10 @@ def _holding(part: Part, found: Probe, index: Index) -> Part:
 
 
 def _is_copy(path: Path, other: Path) -> bool:
-    """A copy bears its original's date, just as the next chapter would."""
+    """Whether two files have the same bytes.
+
+    A copy bears its original's date, just as the next chapter would.
+    """
     try:
         return filecmp.cmp(path, other, shallow=False)
     except OSError:  # told when the part is read

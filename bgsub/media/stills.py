@@ -32,12 +32,18 @@ LONGEST_BURST = 30  # more pictures than this with one and the same time only co
 
 
 class Stills(Source):
-    """A still that cannot be read is replaced by the one before, so that numbers do not slip."""
+    """A clip of separate pictures, which can be read in any order.
+
+    A still that cannot be read is replaced by the one before, so that numbers do not slip.
+    """
 
     def __init__(
         self, name: str, count: int, span: Span, fps: float | None, times: np.ndarray | None = None
     ):
-        """Videos made from stills that have `times` of their own play at the default rate."""
+        """Open a clip of `count` stills, and find its size and levels.
+
+        Videos made from stills that have `times` of their own play at the default rate.
+        """
         super().__init__(name, span)
         self.rate = fps or DEFAULT_RATE
         self._has_own_times = times is not None

@@ -201,7 +201,7 @@ class Layout:
     """
 
     def __init__(self, path: Path, file: Any, complaints: list[logging.LogRecord]):
-        """`complaints` fills with what tifffile logs as it reads."""
+        """Find the frames of a file. `complaints` fills with what tifffile logs as it reads."""
         self._path = path
         self._file = file
         self.is_whole = True
@@ -219,7 +219,10 @@ class Layout:
             raise InputError(f"{path}: cut short before its first frame")
 
     def _imagej_group(self, pages: list[Any]) -> _Group | None:
-        """From ImageJ's own notes, since tifffile drops their axes if the file is cut short."""
+        """The pages' axes by ImageJ's own notes, if it has left any.
+
+        tifffile drops those axes if the file is cut short.
+        """
         notes = self._file.imagej_metadata
         if not notes:
             return None
@@ -348,7 +351,7 @@ def quiet() -> Iterator[list[logging.LogRecord]]:
     thread = threading.get_ident()
 
     def keep(record: logging.LogRecord) -> bool:
-        """What other threads log is not ours to hide."""
+        """Gather a record, unless another thread has logged it."""
         if is_ours := threading.get_ident() == thread:
             records.append(record)
         return not is_ours

@@ -49,7 +49,7 @@ class FilmedOutput(EventOutput):
     """
 
     def hear(self, news: EventUpdate) -> None:
-        """The `EventBuffer` hears it for all of them."""
+        """Do nothing, since the `EventBuffer` hears the news for all such outputs."""
 
     @abstractmethod
     def show(self, event: Event, shot: Shot) -> None: ...

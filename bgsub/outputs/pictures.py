@@ -97,7 +97,7 @@ class _MaskShare(NamedTuple):
         return self.folder
 
     def abort(self) -> None:
-        """It keeps no file open."""
+        """Do nothing, since it keeps no file open."""
 
 
 def _save_mask(result: Result, folder: Path) -> str:
@@ -124,7 +124,7 @@ class Snapshots(FilmedOutput):
                 event.clearest_box = box.rectangle
 
     def write(self, event: Event) -> None:
-        """The best picture so far."""
+        """Write the event's best picture so far."""
         if self._best:
             shot = self._best[1]
             size = fitted(self.job.source.size, SNAPSHOT_WIDTH)

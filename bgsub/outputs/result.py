@@ -163,7 +163,7 @@ class Result:
 
     @property
     def mask_revision(self) -> int | None:
-        """Frames that share this number have the same mask. None if it is this frame's alone."""
+        """A number that frames with the same mask share. None if the mask is this frame's alone."""
         if self.faint:
             return None
         return EMPTY_REVISION if self._is_blank else self.reading.revision
@@ -235,7 +235,7 @@ def _is_in_place(reading: Reading) -> bool:
 
 @lru_cache(maxsize=1)
 def _empty_mask(size: Size) -> np.ndarray:
-    """One array for all empty frames, since clearing a large one takes time."""
+    """A blank mask. All empty frames share it, since clearing a large array takes time."""
     return np.zeros(size[::-1], np.uint8)
 
 

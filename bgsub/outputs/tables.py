@@ -80,7 +80,10 @@ def describe_event(event: Event, source: Source, zones: Iterable[str]) -> EventR
 
 
 class Table:
-    """Keeps no file open, and begins a new one if the last has been taken away."""
+    """Writes rows to a CSV file.
+
+    It keeps no file open, and begins a new one if the last has been taken away.
+    """
 
     def __init__(self, path: Path, columns: Collection[str]):
         self.path = path

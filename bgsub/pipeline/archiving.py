@@ -262,7 +262,10 @@ class SavedModel:
         self._schedule = Schedule(seconds(live.settings.segment), FIRST_SECONDS)
 
     def load(self, like: Picture) -> None:
-        """A model that is missing, damaged or of another size is simply learnt again."""
+        """Restore the saved model, for frames `like` this one.
+
+        A model that is missing, damaged or of another size is simply learnt again.
+        """
         try:
             facts, arrays = read_model(self._path)
             if facts["size"] == list(like.size):

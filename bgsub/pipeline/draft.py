@@ -156,7 +156,10 @@ def _listed_name(name: str, published: Sequence[str]) -> str | None:
 
 
 class Coverage:
-    """Frames that lie over `longest_step` seconds apart have a gap between them."""
+    """Keeps the spans of time that a recording covers.
+
+    Frames that lie over `longest_step` seconds apart have a gap between them.
+    """
 
     def __init__(self, source: Source, longest_step: float):
         self._source = source

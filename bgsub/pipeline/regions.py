@@ -111,7 +111,7 @@ def _reminder(key: str) -> str:
 
 
 def _toml_line(key: str, value: Any) -> str:
-    """JSON's strings, numbers and lists are TOML's too."""
+    """An option as a line of TOML, whose strings, numbers and lists are JSON's too."""
     if isinstance(value, float):
         text = repr(value)  # JSON has no "inf"
     else:

@@ -104,7 +104,10 @@ def _remake_report(folder: Path, warnings: Notices) -> Path:
 def _remake_in_archive(
     files: ResultFiles, folder: Path, manifest: Manifest, warnings: Notices
 ) -> None:
-    """An event that a killed run left open is ended first. Its alert waits for the next run."""
+    """Make the report of a stream's folder.
+
+    An event that a killed run left open is ended first. Its alert waits for the next run.
+    """
     with closing(Archive(folder, files.draft, Settings(), warnings)) as archive:
         with stoppable():
             archive.resume(manifest)
@@ -140,7 +143,7 @@ def _remake_beside_files(
 def restore_data(
     files: ResultFiles, folder: Path, manifest: Manifest, warn: Warn, keeps_events: bool
 ) -> ReportData:
-    """Write it into the draft, with any pictures that the folder does not have yet."""
+    """Write the report's data into the draft, with any pictures that the folder lacks."""
     stored = data_if_whole(folder, warn)
     data = stored or _with_areas(folder, manifest, warn)
     data = replace(data, events=placed_cards(folder, stored, warn) if keeps_events else ())

@@ -171,7 +171,10 @@ def _places_and_sizes(settings: Settings) -> list[object]:
 
 @unstoppable()
 def end_open_event(archive: Archive) -> None:
-    """Publish its rows and clip, and owe its alert. The draft may have only hidden files."""
+    """Finish the event that a run left open: publish its rows and clip, and owe its alert.
+
+    The draft may have only hidden files.
+    """
     checkpoint = archive.checkpoint
     draft = archive.draft
     event = checkpoint.open_event
@@ -218,7 +221,7 @@ def clear_draft(archive: Archive) -> None:
 
 
 def end_alert(facts: Mapping[str, Any], folder: Path, has_clip: bool) -> Alert:
-    """From an event's stored facts, with paths in `folder`, which may have been moved since."""
+    """The end alert from an event's stored facts. `folder` may have been moved since."""
     snapshot, clip = (folder / name(facts["event"]) for name in (snapshot_name, clip_name))
     return {
         **facts,
@@ -228,7 +231,10 @@ def end_alert(facts: Mapping[str, Any], folder: Path, has_clip: bool) -> Alert:
 
 
 def _save_clip(archive: Archive, number: int) -> tuple[int, float] | None:
-    """Put it into the draft. Returns its frames, and the seconds from the first to the last."""
+    """Put an open event's clip into the draft, if it can be saved.
+
+    Returns its frames, and the seconds from the first to the last.
+    """
     patterns = (
         f"{DRAFT_PREFIX}*/{open_clip_name(number)}",
         f"{DRAFT_PREFIX}*/{clip_name(number)}",

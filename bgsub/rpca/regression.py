@@ -149,7 +149,7 @@ def deviations(sizes: np.ndarray, hidden: np.ndarray | float) -> np.ndarray:
 
 
 def outlier_deviations(entries: int) -> float:
-    """Further than Gaussian noise reaches in so many entries."""
+    """A number of deviations beyond what Gaussian noise reaches in so many entries."""
     return math.sqrt(2 * math.log(10 * entries))
 
 

@@ -171,9 +171,9 @@ class _Fitter:
         return unit * found.astype(float)
 
     def _prefer_medians(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
-        """Least squares is pulled towards whoever lingers. A median along the first vector is not.
+        """Put a median into `found` where it fits nearly as well, and return for which rows.
 
-        Puts that into `found` where it fits nearly as well, and returns for which rows it does.
+        Least squares is pulled towards whoever lingers. A median along the first vector is not.
         """
         first = self._vectors[:, :1]
         if not first.size or abs(first.mean()) <= first.std():
@@ -227,7 +227,7 @@ class _Fitter:
         return regress(residual, weights, self._vectors, pull, found)
 
     def _inlier_noise(self, values: np.ndarray, found: np.ndarray) -> np.ndarray:
-        """Now that the outliers are known, they need not inflate the noise."""
+        """Each row's noise, without the outliers, which are known by now."""
         sizes = self._sizes(values, found)
         is_inlier = sizes < 2 * FLAT_DEVIATIONS * self._noise(sizes)[:, None]
         return self._noise(np.where(is_inlier, sizes, np.nan))

@@ -52,7 +52,7 @@ def spectral_norm(matrix: np.ndarray) -> float:
 
 
 def bulk_deviation(values: np.ndarray, longer_side: int) -> float:
-    """That of white noise with the same median singular value, which a low rank hardly moves."""
+    """The deviation of white noise with the same median singular value, which rank hardly moves."""
     # Within 3% of the median of the Marchenko-Pastur law, for any shape.
     return float(np.median(values)) / (longer_side - len(values) / 3) ** 0.5
 

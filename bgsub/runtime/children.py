@@ -98,7 +98,7 @@ class Child:
 
     @property
     def _input(self) -> BufferedWriter:
-        """Only for a program that was started with `stdin=subprocess.PIPE`."""
+        """Its standard input, if it was started with `stdin=subprocess.PIPE`."""
         return cast(BufferedWriter, self._process.stdin)
 
     def __enter__(self) -> Self:

@@ -33,7 +33,10 @@ class _Kind:
 
 
 class Notices:
-    """A flood of one kind never hides another kind. Any thread may add to it."""
+    """A run's warnings, which any thread may add to.
+
+    A flood of one kind never hides another kind.
+    """
 
     def __init__(self, is_logged: bool = True):
         self._is_logged = is_logged
@@ -42,7 +45,7 @@ class Notices:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type["Notices"], tuple[bool]]:
-        """In another process it starts empty. That one's warnings come back by `extend`."""
+        """Pickle as an empty list. The other process's warnings come back by `extend`."""
         return Notices, (self._is_logged,)
 
     def __iter__(self) -> Iterator[str]:

@@ -119,7 +119,7 @@ def stays_inside(name: str) -> bool:
 
 
 def remove_files(folder: Path, names: Sequence[str], warrant: Warrant) -> list[str]:
-    """And the folders that this empties. Returns the files that another program holds."""
+    """Delete files, and the folders that this empties. Returns those that another program holds."""
     held = [name for name in names if not delete(folder / name, warrant)]
     for parent in {(folder / name).parent for name in names} - {folder}:
         with suppress(OSError):
@@ -275,7 +275,7 @@ def has_sign(path: Path, sign: str) -> bool:
 
 
 def make_way(path: Path, sign: str, is_own_folder: bool, author: str = "bgsub") -> None:
-    """A file that lacks the sign is refused, or in a folder of earlier results set aside."""
+    """Refuse a file that lacks the sign, or in a folder of earlier results set it aside."""
     if not path.exists() or has_sign(path, sign):
         return
     if not is_own_folder:
@@ -284,7 +284,7 @@ def make_way(path: Path, sign: str, is_own_folder: bool, author: str = "bgsub") 
 
 
 def name_key(name: str) -> str:
-    """The same for two names that Windows or macOS would take for one."""
+    """A key that two names share if Windows or macOS would take them for one."""
     return unicodedata.normalize("NFC", name).casefold()
 
 

@@ -111,7 +111,10 @@ class Manifest:
         ]
 
     def belongs_to_stream(self, address: str) -> bool:
-        """A user who clears the tag hands the folder to any stream."""
+        """Whether these are the results of the stream at this address.
+
+        A user who clears the tag hands the folder to any stream.
+        """
         if not self.is_of_a_stream:
             return False
         plain = str(address)  # earlier releases knew a camera by its address as it was sent
@@ -209,7 +212,7 @@ def pictures_used(settings: Settings) -> list[Path]:
 
 
 def fingerprint(paths: Sequence[Path], settings: Settings) -> str:
-    """Changes with the inputs' size or date, the settings, or a picture that they name."""
+    """A hash of the inputs' sizes and dates, the settings, and the pictures that those name."""
     # Only what differs from the defaults, so that a new option does not outdate old results.
     defaults = stored_settings(Settings())
     changed = {

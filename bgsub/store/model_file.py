@@ -82,7 +82,10 @@ def upgraded(arrays: dict[str, np.ndarray], version: int) -> dict[str, np.ndarra
 
 
 def _tracks(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Format 2 kept the faint things as rows of complex numbers, with places as x + yj."""
+    """The arrays of the tracks, from a model of format 2.
+
+    That kept the faint things as rows of complex numbers, with places as x + yj.
+    """
     time = float(arrays["trail_time"])
     rows = arrays["trails"]
     tracks = Tracks.starting(bbox.corners([row[:4].real for row in rows]), time)

@@ -143,7 +143,7 @@ class Publisher:
                     self._source.warn(f"has been edited, so {set_aside(old)}", str(old))
 
     def _remove(self, names: Sequence[str]) -> list[str]:
-        """Return those that another program holds, and that nothing new will replace."""
+        """Delete files. Returns those that another program holds, and nothing new will replace."""
         held = [
             one
             for one in remove_files(self._folder, names, self._warrant)

@@ -23,7 +23,10 @@ LONGEST_ROW = 1 << 16  # bytes
 
 
 def open_table(path: Path) -> IO[str]:
-    """Bytes that are not UTF-8, as in a note that Excel saved, come back unchanged if written."""
+    """Open a table as text.
+
+    Bytes that are not UTF-8, as in a note that Excel saved, come back unchanged if written.
+    """
     file = path.open("rb")
     return io.TextIOWrapper(file, encoding_of(file.peek(2)), errors="surrogateescape", newline="")
 
@@ -96,7 +99,10 @@ def append_rows(draft: Path, table: Path) -> None:
 
 
 def _columns_with(needed: list[str], table: Path, scratch: Path) -> list[str]:
-    """A table that lacks some, or is no longer UTF-8 with commas, is written anew first."""
+    """A table's columns, once it has the `needed` ones.
+
+    A table that lacks some, or is no longer UTF-8 with commas, is written anew first.
+    """
     with table.open("rb") as file:
         columns = _header(file)
     if set(needed) <= set(columns):
@@ -149,7 +155,7 @@ def value_at(table: Path, column: str, share: float) -> float:
 
 
 def drop_rows(table: Path, column: str, below: float, scratch: Path) -> bool:
-    """The rows before the first whose `column` is not `below`. Returns if there were any.
+    """Drop the rows before the first whose `column` is not `below`. Returns if there were any.
 
     Each of those is read, and a row that has no number there stays.
     """

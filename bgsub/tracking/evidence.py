@@ -133,7 +133,7 @@ class Evidence(Table):
         self.seen = time
 
     def pass_to(self, successors: Detections) -> None:
-        """Other tracks follow the objects from here on. These are their last sightings so far."""
+        """Let other tracks follow the objects from here on, given their last sightings."""
         self.way_before = self.way + successors.box - self.box - successors.way
 
     def measures(self, picture_area: int, pixel: float) -> list[Measures]:

@@ -63,7 +63,7 @@ class Pairing:
         self.pieces: dict[int, list[int]] = defaultdict(list)
 
     def share_out(self, appearances: Appearances) -> None:
-        """Strong detections first. Weak ones may then continue the tracks that are left."""
+        """Give the strong blobs to the tracks, and then the weak ones to those that are left."""
         if not self._tracks:
             return
         if self._is_uncontested():
@@ -78,7 +78,7 @@ class Pairing:
                 self._join_the_rest(*own, common[chosen].tolist())
 
     def _is_uncontested(self) -> bool:
-        """One track and one detection that plainly match. This usual case needs no costs."""
+        """Whether there is one track and one blob, which plainly match. That needs no costs."""
         if not len(self._tracks) == len(self._boxes) == 1:
             return False
         left, top, right, bottom = self._boxes[0].tolist()
@@ -93,7 +93,7 @@ class Pairing:
             self._join(row, column)
 
     def _join_the_rest(self, rows: list[int], columns: list[int], common: list[float]) -> None:
-        """A track that is left over may be in another's outline, and a blob a piece of one."""
+        """Join a leftover track to an outline that holds it, and a leftover blob to its track."""
         for pair in sorted(zip(rows, columns, common, strict=True), key=lambda pair: -pair[2]):
             if self._belongs(*pair):
                 self._join(*pair[:2])

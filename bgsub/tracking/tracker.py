@@ -247,7 +247,10 @@ class _Proof:
         self.flutter = np.zeros([int(side / self._cell) + 1 for side in size[::-1]])
 
     def weigh(self, seen: Tracks, found: Detections, stands_alone: bool) -> None:
-        """A frame that `stands_alone` in time cannot show travel, so a plain thing needs none."""
+        """Add a frame's sightings to the proof of their tracks.
+
+        A frame that `stands_alone` in time cannot show travel, so a plain thing needs none.
+        """
         is_plain = (found.area >= SOLID_AREA) & (found.confidence > EVEN_ODDS)
         seen.evidence += np.minimum(found.confidence / EVEN_ODDS, 1)
         least = np.maximum(~is_plain * bbox.sides(seen.box).min(axis=1) / 2, LEAST_TRAVEL)

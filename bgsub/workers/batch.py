@@ -130,7 +130,10 @@ def _on_this_machine(
 def _on_a_cluster(
     tasks: Sequence[Task], address: str, draft: Path
 ) -> Generator[Outcome, None, None]:
-    """Files go to the workers whole. Where that would leave some idle, long ones go in sections."""
+    """The tasks' outcomes, from a cluster.
+
+    Files go to the workers whole. Where that would leave some idle, long ones go in sections.
+    """
     with Cluster(address) as cluster:
         inputs = [*pictures_used(tasks[0].settings), *(task.path for task in tasks)]
         cluster.check_workers(draft, inputs)

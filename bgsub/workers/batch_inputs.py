@@ -97,7 +97,7 @@ class Choice(NamedTuple):
 
 
 def folders_for(inputs: Sequence[str], output: Path, settings: Settings) -> list[Choice]:
-    """The input's name, with a tag wherever two would meet, now or across runs."""
+    """Each input's folder: its name, with a tag wherever two would meet, now or across runs."""
     stems = [input_stem(one) for one in inputs]
     uses = Counter(map(name_key, [*stems, INDEX_NAME, TABLE_NAME]))
     tagged = defaultdict(list)

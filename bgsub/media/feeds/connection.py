@@ -60,7 +60,7 @@ class Request(NamedTuple):
 
     @property
     def first_silence(self) -> float:
-        """The same before the first frame."""
+        """The seconds of silence that are allowed before the first frame."""
         return SEGMENT_SECONDS if HELD_BACK.match(self.address) else self.silence
 
     @property
@@ -312,7 +312,7 @@ class Header:
 
     @property
     def duration(self) -> float | None:
-        """Live FLV claims a duration of 0."""
+        """The seconds that the header claims, or None. Live FLV claims 0."""
         if printed := _PRINTED_DURATION.search(self._log):
             return int(printed[1]) / 1e6 or None
         text = self._find(r"   Duration: ([\d:.]+)") or "0:0:0"

@@ -28,7 +28,7 @@ def is_piped() -> bool:
 
 
 class Pipe:
-    """Waits for the first bytes, and watches how the next ones come. Nothing is lost by that.
+    """Reads standard input, and watches how its first bytes come. Nothing is lost by that.
 
     A sender `is_paced` if it spends most of its time in pauses, as a camera does between frames.
     """
@@ -46,7 +46,7 @@ class Pipe:
         self.is_jpeg = self._held[0].startswith(JPEG_START)
 
     def feed(self, program: Child) -> None:
-        """From the first byte, in a thread."""
+        """Pass all the input on to a program, from the first byte, in a thread."""
         threading.Thread(target=self._write, args=(program,), daemon=True).start()
 
     def close(self) -> None:

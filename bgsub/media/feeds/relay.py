@@ -218,7 +218,7 @@ class _DigestLogin(urllib.request.HTTPDigestAuthHandler):
 
 
 class Web:
-    """Speaks only HTTP and HTTPS, so that no playlist can name a local file."""
+    """Fetches a stream's URLs: only by HTTP and HTTPS, so no playlist can name a local file."""
 
     def __init__(self, address: str, insecure: bool, patience: float = PATIENCE_SECONDS):
         self._patience = patience
@@ -241,7 +241,10 @@ class Web:
         return self._opener().open(request, timeout=self._patience)
 
     def _opener(self) -> urllib.request.OpenerDirector:
-        """A new one each time: after five refusals, one would never send its login again."""
+        """An opener that has the stream's login, cookies and proxies.
+
+        A new one each time: after five refusals, one would never send its login again.
+        """
         given = urlsplit(self._address)
         logins = urllib.request.HTTPPasswordMgrWithDefaultRealm()
         if given.username is not None:

@@ -47,7 +47,10 @@ class Expectation:
 
 
 class Stream(Source):
-    """Connects at once. A stream that drops is tried again for `reconnect` seconds."""
+    """A live source: a camera, a URL or standard input.
+
+    Connects at once. A stream that drops is tried again for `reconnect` seconds.
+    """
 
     clock: Clock  # a stream always has one
     first: Picture

@@ -68,7 +68,10 @@ class Pacer:
         return time.monotonic() - self._began
 
     def wall_clock(self, seconds: float) -> datetime:
-        """Read anew each time, since the machine's clock and its offset may be changed."""
+        """The time of day at these seconds of the stream.
+
+        Read anew each time, since the machine's clock and its offset may be changed.
+        """
         moment = time.time() - self.now() - self._delay + seconds
         return datetime.fromtimestamp(moment).astimezone()
 
@@ -87,8 +90,9 @@ class Pacer:
     def by_stamp(
         self, stamp: float, arrival: Arrival, in_bursts: bool, resumed_at: float | None = None
     ) -> float:
-        """Frames that come `in_bursts` say little by when they arrive.
+        """A frame's time by its stamp, checked against its arrival.
 
+        Frames that come `in_bursts` say little by when they arrive.
         Their sender may say when it last `resumed_at`, by the monotonic clock.
         """
         if self._last_stamp is None:
@@ -113,7 +117,10 @@ class Pacer:
         return placed
 
     def by_arrival(self, arrival: Arrival) -> float:
-        """Frames that queued while nothing was read were filmed at the usual pace."""
+        """A frame's time by its arrival.
+
+        Frames that queued while nothing was read were filmed at the usual pace.
+        """
         if self._timeline.last is None:
             return self._timeline.place(0.0)
         step = max(arrival.at - self._began - self.last, LEAST_STEP)
@@ -144,8 +151,9 @@ class Pacer:
 
 
 class Timing:
-    """Frames go by `fps` if the user gave that, else by their stamps, else by their arrival.
+    """Numbers and times the frames of a stream's connections.
 
+    Frames go by `fps` if the user gave that, else by their stamps, else by their arrival.
     `is_file` says whether the stream has so far behaved as a file does.
     """
 

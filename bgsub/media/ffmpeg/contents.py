@@ -102,8 +102,9 @@ def looks_like_a_pattern(path: Path) -> bool:
 
 
 class Inspector:
-    """PyAV's process takes 0.1 s or more to start, so one that `is_kept` waits for more files.
+    """Asks PyAV, in a process of its own, what files hold.
 
+    PyAV's process takes 0.1 s or more to start, so one that `is_kept` waits for more files.
     Threads that ask at the same time each get a process.
     """
 

@@ -45,7 +45,10 @@ class Stamp(NamedTuple):
 
 
 class DecoderLog:
-    """Give `listen` to the process; call `next` after each frame read from it."""
+    """Reads each frame's stamp, and signs of damage, from ffmpeg's log.
+
+    Give `listen` to the process; call `next` after each frame read from it.
+    """
 
     def __init__(self, container: str = "", after_seek: bool = False):
         self._stamps: queue.SimpleQueue[Stamp | None] = queue.SimpleQueue()
@@ -134,7 +137,10 @@ EVERY_FRAME = Thinning(1)
 
 
 def by_beat(beat: Beat, index: Index, first: int) -> Thinning:
-    """From frame number `first` on. After a seek or a skip, stamps must stand in for counts."""
+    """How ffmpeg thins the frames out by a beat, from number `first` on.
+
+    After a seek or a skip, stamps must stand in for counts.
+    """
     if index.can_seek:
         place, start, unit = "t", index.stamp_of(first), 1 / index.stamped_rate
     else:
@@ -147,7 +153,7 @@ def by_beat(beat: Beat, index: Index, first: int) -> Thinning:
 
 
 def key_frames(index: Index, wait: float = 0.0) -> Thinning:
-    """The first that is wanted comes at least `wait` seconds into the file."""
+    """How ffmpeg thins the frames out to key frames, from `wait` seconds into the file on."""
     has_begun = f"gte(t,{index.origin + wait - 1e-4})" if wait > 0 and index.can_seek else "1"
     is_due = f"if(selected_n,gte(t-prev_selected_t,{KEYS_APART}),{has_begun})"
     step = max(2, round(KEYS_APART * index.stamped_rate))

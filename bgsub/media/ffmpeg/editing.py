@@ -59,7 +59,7 @@ class PieceWriter:
 
 
 def join(pieces: Sequence[Piece], encoding: Encoding, frames: int, target: Path) -> None:
-    """Copy their first `frames` frames into `target`. They lie in folders beneath its own."""
+    """Copy the pieces' first `frames` frames into `target`. They lie in folders below its own."""
     folder = Path(os.path.abspath(target.parent))
     # Relative names need no quoting, whatever the user's folder is called.
     lines = [f"file {piece.path.relative_to(folder).as_posix()}\n" for piece in pieces]
@@ -78,7 +78,7 @@ def join(pieces: Sequence[Piece], encoding: Encoding, frames: int, target: Path)
 
 
 def _length(piece: Piece, following: Piece, encoding: Encoding) -> float:
-    """From the first frame of a piece to that of the next."""
+    """The seconds from the first frame of a piece to that of the next."""
     if not encoding.is_mp4:
         return _stored(following.first, encoding) - _stored(piece.first, encoding)
     pause = min(following.first - piece.last, LONGEST_FRAME)

@@ -78,7 +78,7 @@ class Index:
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Where the stamps start again, frames follow on."""
+        """Each frame's time. Where the stamps start again, frames follow on."""
         if self.fps:
             return _in_grains(np.arange(self.first, self.frames) / self.fps)
         interval = 1 / self.rate
@@ -141,7 +141,10 @@ class Index:
         return float(np.diff([start, *keys[first:last], min(end, self.end)]).max())
 
     def between(self, start: float, end: float) -> "Index":
-        """Enough of it to read these times, since a day's index takes tens of megabytes."""
+        """The part of this index that is needed to read these times.
+
+        A day's index takes tens of megabytes.
+        """
         landing = self.landing(start)
         first = landing.number if landing else self.first
         last = self.number_at(end) + 1

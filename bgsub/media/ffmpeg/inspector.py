@@ -291,7 +291,7 @@ def _as_stored(file: Any, stream: Any) -> Iterator[Entry]:
 
 
 def _as_shown(stored: Iterable[Entry]) -> Iterator[Entry]:
-    """Sorted by their stamps, but anew wherever those start again."""
+    """The entries sorted by their stamps, but anew wherever those start again."""
     waiting: list[Entry] = []
     decoded = -math.inf
     for entry in stored:

@@ -51,7 +51,7 @@ class RisingTimes:
 def every_frame(
     frames: Decoded, index: Index, landing: Landing | None, is_followed: bool
 ) -> Iterator[Numbered]:
-    """One for each number. A file that `is_followed` by another is filled up to its end."""
+    """A frame for each number. A file that `is_followed` by another is filled up to its end."""
     due = landing.number if landing else index.first
     if due:  # decoding may have begun at an earlier key frame
         begins = index.stamp_of(due) - SAME_STAMP

@@ -47,7 +47,7 @@ class Encoding(NamedTuple):
         return self.options.endswith("mp4")
 
     def for_planar(self, matrix: str) -> "Encoding":
-        """The same for frames that come as 4:2:0 in this colour matrix, and need no conversion."""
+        """This encoding for frames that are 4:2:0 in a colour matrix, and need no conversion."""
         return self._replace(packing=PLANAR, tags=_COLOUR_TAGS[matrix])
 
 

@@ -48,7 +48,10 @@ class Outcome:
 
 
 def make_way_for_index(folder: Path, names: Sequence[str] = tuple(_SIGNS)) -> None:
-    """Never replace files of these names that bgsub did not write so, nor join a stream's."""
+    """Make sure that a batch's index can be written into a folder.
+
+    It never replaces files of these names that bgsub did not write so, nor joins a stream's.
+    """
     refuse_an_archive(folder)
     is_a_batchs = any(has_sign(folder / name, sign) for name, sign in _SIGNS.items())
     for name in names:
@@ -88,7 +91,7 @@ def write_index(draft: Path, folder: Path, outcomes: Sequence[Outcome]) -> None:
 
 
 def read_outcomes(folder: Path) -> list[Outcome]:
-    """From summary.csv."""
+    """The outcomes in a batch's summary.csv."""
     path = folder / TABLE_NAME
     try:
         return [
@@ -153,7 +156,10 @@ class _Entry(NamedTuple):
 
 
 def timeline_of(pieces: Sequence[Footage]) -> BatchChart | None:
-    """Files whose paths differ only in their dates are one camera's."""
+    """A chart of the footage and its events, with a row for each camera.
+
+    Files whose paths differ only in their dates are one camera's.
+    """
     if not pieces:
         return None
     zone = _zone_of_axis([piece.start for piece in pieces])
@@ -189,11 +195,14 @@ def _entries(piece: Footage, zone: tzinfo | None) -> list[_Entry]:
 
 
 def _ignore(file: str, fault: str) -> None:
-    """An input's own report tells of its files."""
+    """Drop a warning, since an input's own report tells of its files."""
 
 
 def _zone_of_axis(starts: Sequence[datetime]) -> tzinfo | None:
-    """A camera's own, if one is known. Times with no offset are taken to be in it."""
+    """The time zone of the chart's axis: a camera's own, if one is known.
+
+    Times with no offset are taken to be in it.
+    """
     zoned = [start for start in starts if start.tzinfo]
     if local := next((start for start in zoned if start.utcoffset()), None):
         return local.tzinfo

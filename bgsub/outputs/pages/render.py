@@ -67,7 +67,7 @@ class AxisPiece(NamedTuple):
 
 class Axis:
     def __init__(self, intervals: Iterable[Interval]):
-        """There must be at least one of the intervals to show."""
+        """Lay out an axis that shows these intervals, of which there must be at least one."""
         parts = _between_cuts(_joined(intervals))
         if len(parts) > 1:
             least = max(SHORTEST_SECTION, LEAST_SHARE * max(end - start for start, end in parts))

@@ -61,7 +61,7 @@ class Cutouts:
         self._ask("INSERT INTO cutouts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", *row)
 
     def forget(self, number: int, before: float) -> None:
-        """What an object showed before these seconds."""
+        """Delete what an object showed before these seconds."""
         self._ask("DELETE FROM cutouts WHERE object = ? AND seconds < ?", number, before)
 
     def of(self, number: int) -> Iterator[Cutout]:

@@ -31,7 +31,10 @@ class _Actor:
         self._next = next(self._rest, None)
 
     def at(self, tick: int) -> Cutout | None:
-        """None while it was out of sight. A frame lasts until the next, however late that is."""
+        """Its cut-out at this tick, or None while it was out of sight.
+
+        A frame lasts until the next, however late that is.
+        """
         own_tick = tick - self.appearance.shift
         while self._next and self._next.tick <= own_tick:
             self._present = self._next
@@ -67,7 +70,7 @@ class _Stage:
 def frames(
     appearances: Sequence[Appearance], cutouts: Cutouts, rate: float, label: Callable[[float], str]
 ) -> Iterator[np.ndarray]:
-    """One for each tick. `label` gives the words for a time of the recording."""
+    """The synopsis's frames, one a tick. `label` gives the words for a time of the recording."""
     waiting = deque(appearances)
     actors: list[_Actor] = []
     fade_ticks = max(1, round(FADE_SECONDS * rate))
@@ -91,7 +94,7 @@ def frames(
 
 
 def _draw_label(frame: np.ndarray, cutout: Cutout, text: str, track: int) -> None:
-    """Above the object, or below it if there is no room."""
+    """Draw a label above the object, or below it if there is no room."""
     width, height = label_size(frame.shape[1], text)
     left = cutout.x + (cutout.mask.shape[1] - width) // 2
     below = min(cutout.y + len(cutout.mask) + height, len(frame))

@@ -100,7 +100,10 @@ class Synopsis(FrameOutput):
         self._cutouts.close()
 
     def _labeller(self) -> Callable[[float], str]:
-        """Labels name the day only if the time of day does not tell it."""
+        """A function that gives the label for a time.
+
+        Labels name the day only if the time of day does not tell it.
+        """
         source = self.job.source
         subjects = self._gathering.subjects
         clocks = (source.locate(time).clock for one in subjects for time in (one.start, one.end))
@@ -133,7 +136,7 @@ class Synopsis(FrameOutput):
         table.write()
 
     def _write_objects(self, appearances: Sequence[Appearance]) -> None:
-        """One at a time, since all their boxes together grow with the recording."""
+        """Write the objects, one at a time, since all their boxes grow with the recording."""
         with (self.job.folder / OBJECTS).open("w", encoding="utf-8") as file:
             file.write(f'{{"format":{FORMAT},"objects":[')
             for at, appearance in enumerate(appearances):

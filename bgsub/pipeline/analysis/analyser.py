@@ -37,7 +37,7 @@ JOINED_SECONDS = 1.0  # lapses with less between them are reported as one
 
 
 class Analyser(ABC):
-    """Fed a clip's pictures in order."""
+    """Turns a clip's pictures, which it is given in order, into results."""
 
     def __init__(
         self,
@@ -46,7 +46,10 @@ class Analyser(ABC):
         watched: np.ndarray | None = None,
         levels: Levels | None = None,
     ):
-        """`levels` are those of the clip, if its values are not grey levels as they stand."""
+        """Prepare for frames of this size.
+
+        `levels` are those of the clip, if its values are not grey levels as they stand.
+        """
         reuse_freed_memory()
         self.size = size
         self.working_size = working_size(size)
@@ -102,7 +105,10 @@ class Analyser(ABC):
         detail: Detail | None,
         fading: tuple[Backdrop, float] | None,
     ) -> Backdrop:
-        """The last frame's, if that still serves, so that it is drawn and encoded only once."""
+        """The frame's background at full size.
+
+        It is the last frame's if that still serves, so that it is drawn and encoded only once.
+        """
         if reading.is_lost:
             detail = None
         last = self._backdrop

@@ -35,7 +35,10 @@ LONGEST_QUEUE = 12
 
 
 class Analysis:
-    """Opening checks the input and the settings against it. `close` frees everything."""
+    """An open input, with its analyser and its events.
+
+    Opening checks the input and the settings against it. `close` frees everything.
+    """
 
     def __init__(
         self,

@@ -307,7 +307,10 @@ class Learner:
         return self._new_follower(model, registration)
 
     def _new_follower(self, model: Model, registration: Registration) -> FileFollower:
-        """A model seldom holds a ghost, since its samples have shown whatever leaves."""
+        """A follower for a stretch's model.
+
+        A model seldom holds a ghost, since its samples have shown whatever leaves.
+        """
         absorb = seconds(self._settings.absorb)
         settling = Settling(absorb, model.subspace.plate.shape, expects_ghosts=False)
         return FileFollower(model, self._settings.sensitivity, settling, registration)

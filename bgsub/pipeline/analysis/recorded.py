@@ -100,7 +100,7 @@ class FileAnalyser(Analyser):
             self._helper.submit(prepare_helper)
 
     def results(self, frames: Frames) -> Iterator[Result]:
-        """One for each picture, which comes with its copy at the working size."""
+        """A result for each picture, which comes with its copy at the working size."""
         results = self._results(frames)
         while True:
             with one_blas_thread:  # the limit is lifted while the caller works
@@ -129,7 +129,7 @@ class FileAnalyser(Analyser):
             yield waiting.popleft().final()
 
     def _judgements(self, frames: Frames) -> Judged:
-        """All that one model gives are taken before the next is learnt."""
+        """Judge each frame. All that one model gives is taken before the next is learnt."""
         learner = self._learner
         judge: Judge | None = None
         for picture, frame in frames:

@@ -40,8 +40,9 @@ GLANCE_KEY_SECONDS = 2.1  # key frames serve if they are no further apart, and c
 
 @dataclass(frozen=True)
 class Section:
-    """What rests at a seam must be as old as in an uncut run, so the analysis begins before it.
+    """The readers of one section of a recording.
 
+    What rests at a seam must be as old as in an uncut run, so the analysis begins before it.
     Each reader starts later than the one above it.
     """
 

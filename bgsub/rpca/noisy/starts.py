@@ -137,7 +137,7 @@ def _commonest(values: np.ndarray) -> np.ndarray:
 
 
 def _calm_noise(matrix: np.ndarray, factors: Factors) -> float:
-    """Going by the entries that fit best, since most may be outliers."""
+    """The noise's deviation, by the entries that fit best, since most may be outliers."""
     return EIGHTH_TO_SIGMA * float(np.nanquantile(abs(factors.residual(matrix)), 1 / 8))
 
 

@@ -50,7 +50,10 @@ class _Kept:
 
 
 class Memory:
-    """Whatever spoils a plate, be it a lamp's shadows or someone at the lens, is undone here."""
+    """Remembers a scene's earlier models, to go back to one when the scene returns.
+
+    That undoes whatever spoils a plate, be it a lamp's shadows or someone at the lens.
+    """
 
     def __init__(self) -> None:
         self._kept: list[_Kept] = []  # the one that served last comes last
@@ -206,7 +209,7 @@ class ReadingCache:
     """Says when the last mask, or the last fit of the light, still serves."""
 
     def __init__(self, is_learnt_from: bool = True):
-        """`is_learnt_from` says whether the model goes on learning from the readings."""
+        """Begin empty. `is_learnt_from` says whether the model learns from the readings."""
         self._is_learnt_from = is_learnt_from
         self._fitted_to: np.ndarray | None = None  # the thumbnail of the last fit
         self._frames_since_fit = 0

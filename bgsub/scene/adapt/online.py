@@ -50,7 +50,10 @@ class Online:
         memory: Memory,
         is_empty: bool = False,
     ):
-        """`is_empty` says that the first plate is known to show the scene with nobody in it."""
+        """Begin a model from a first `plate`.
+
+        `is_empty` says that this is known to show the scene with nobody in it.
+        """
         settling = LiveSettling(absorb, plate.shape, expects_ghosts=not is_empty)
         self.follower = Follower(
             Model.of_picture(plate), sensitivity, settling, registration, memory

@@ -155,7 +155,10 @@ class Settling:
 
 
 class LiveSettling(Settling):
-    """A live model has seen no samples of the light to come, so it takes more for light."""
+    """`Settling` for a live model.
+
+    That has seen no samples of the light to come, so it takes more for light.
+    """
 
     def _unreal(self, regions: Regions, mask: np.ndarray, time: float) -> np.ndarray:
         ghosts = regions.pixels(regions.are_ghosts())

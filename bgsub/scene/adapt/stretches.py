@@ -73,7 +73,7 @@ class Stretch(Generic[T]):
 
 
 class Planner(Generic[T]):
-    """Iterate over it for each stretch, with the next one's start (None for the last)."""
+    """Divides a quick look into stretches. It yields each with the next (None for the last)."""
 
     def __init__(self, frames: Iterable[tuple[float, np.ndarray, T]], originals: int, camera: str):
         self._frames = frames

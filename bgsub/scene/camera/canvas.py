@@ -48,7 +48,7 @@ class Waypoint(NamedTuple):
 
 
 def pose_at(route: Sequence[Waypoint], time: float) -> np.ndarray:
-    """Interpolated between waypoints, and held beyond the route's ends."""
+    """The camera's pose at a time: between waypoints, and held beyond the route's ends."""
     index = bisect_left(route, time, key=lambda stop: stop.time)
     if index in (0, len(route)):
         return route[min(index, len(route) - 1)].pose

@@ -35,7 +35,10 @@ OLDEST_VIEWS = 2  # that are searched for, when the camera may have come full ci
 
 
 class Mosaic:
-    """Poses lead from a view at the working size to the mosaic's own coordinates."""
+    """Lays a moving camera's backgrounds together in one picture.
+
+    Poses lead from a view at the working size to the mosaic's own coordinates.
+    """
 
     def __init__(self) -> None:
         self.picture = np.zeros((0, 0, 3), np.uint8)

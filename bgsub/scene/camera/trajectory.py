@@ -29,7 +29,10 @@ class _Look(NamedTuple):
 
 
 class Trajectory:
-    """Begins at `home`. Where a look cannot be registered, the route is broken and begins anew."""
+    """Follows a camera from look to look, beginning at `home`.
+
+    Where a look cannot be registered, the route is broken and begins anew.
+    """
 
     def __init__(self, home: View):
         self.home = home

@@ -142,7 +142,7 @@ def is_relit(before: View, after: View) -> bool:
 
 
 class ChangeDetector:
-    """Fed looks in order, it reports a change `after` looks late."""
+    """Finds changes of view in successive looks, and reports each `after` looks late."""
 
     def __init__(self, after: int = STEADY_LOOKS):
         self._after = after

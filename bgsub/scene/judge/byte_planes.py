@@ -25,7 +25,7 @@ def to_float(picture: np.ndarray) -> np.ndarray:
 def weighted_sum(
     first: np.ndarray, first_weight: float, second: np.ndarray, second_weight: float, offset: float
 ) -> np.ndarray:
-    """Rounded, and clipped to 8 bits."""
+    """A weighted sum of two stacks of planes, rounded and clipped to 8 bits."""
     total = cv2.addWeighted(
         as_one_plane(first), first_weight, as_one_plane(second), second_weight, offset
     )

@@ -126,7 +126,10 @@ class CloseUp:
         return list(candidates(confidences, taken, (2, 2))) if new else []
 
     def _not_yet_judged(self, spots: list[Spot], half: np.ndarray, levels: float) -> list[Spot]:
-        """A glint or a shadow stands out for seconds on end, and is judged only as it changes."""
+        """The spots that lie in no window which was found empty and has not changed.
+
+        A glint or a shadow stands out for seconds on end, and is judged only as it changes.
+        """
         unchanged = [one for one in self._empty if one.is_unchanged(half, levels)]
         self._empty = [one for one in unchanged if any(map(one.holds, spots))]
         return [spot for spot in spots if not any(one.holds(spot) for one in self._empty)]

@@ -68,7 +68,7 @@ def windows_around(marks: np.ndarray) -> list[Place]:
 
 
 def _joined(boxes: list[Edges]) -> list[Edges]:
-    """Two boxes become one wherever that is less work."""
+    """The boxes, with two made into one wherever that is less work."""
     apart: list[Edges] = []
     while boxes:
         box = boxes.pop()

@@ -97,7 +97,7 @@ def fit_model(
 
     # Parallax travels just as things do. So under a moving camera, it takes the network to keep
     # them out of the noise.
-    things = _with_next_samples(sparse) if seen is None else np.zeros_like(sparse)
+    things = _with_margin_in_time(sparse) if seen is None else np.zeros_like(sparse)
     variances = _noise(normal, subspace, weights, things | large)
     if seen is not None:
         variances = noise.with_misregistration(variances, subspace.plate)
@@ -116,7 +116,7 @@ def fit_model(
     return Model(_relit(subspace, weights, normal.lights), variances, ground), split.summary
 
 
-def _with_next_samples(sparse: np.ndarray) -> np.ndarray:
+def _with_margin_in_time(sparse: np.ndarray) -> np.ndarray:
     """S with a margin in time: a thing that lingers drops under D's threshold now and then."""
     in_time = sparse.reshape(len(sparse), -1)
     return cv2.dilate(in_time, np.ones((3, 1), np.uint8)).reshape(sparse.shape)
@@ -188,7 +188,10 @@ def _first_picture(
 
 
 def _relit(subspace: Subspace, weights: np.ndarray, lights: np.ndarray) -> Subspace:
-    """Components were learnt with the gain divided out, but L adds them after the gain."""
+    """The subspace with its components lit as the samples were.
+
+    Components were learnt with the gain divided out, but L adds them after the gain.
+    """
     basis = subspace.basis.copy()
     for component, shares in zip(basis, np.square(weights.T), strict=True):
         component *= subspace.gain(np.average(lights, axis=0, weights=shares))
@@ -205,7 +208,10 @@ def _outlined(confidence: np.ndarray, coarse: np.ndarray) -> np.ndarray:
 def _normalise(
     samples: Pictures, digests: list[Digest], reference: np.ndarray, seen: np.ndarray | None
 ) -> _Normalised:
-    """Samples that come with what is `seen` in each are already aligned."""
+    """Bring the samples to the `reference`'s position and light.
+
+    Samples that come with what is `seen` in each are already aligned.
+    """
     model = Model.of_picture(reference)
     light = None
     pictures = []

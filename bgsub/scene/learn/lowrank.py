@@ -240,7 +240,10 @@ def _places_that_hold(
 
 
 def _whole_places(pixels: np.ndarray) -> Iterator[np.ndarray]:
-    """A pixel that was left out would stay in S, and with it the groups around it."""
+    """The connected places of a mask, with their gaps closed.
+
+    A pixel that was left out would stay in S, and with it the groups around it.
+    """
     whole = cv2.morphologyEx(pixels, cv2.MORPH_CLOSE, square(5))
     count, places = cv2.connectedComponents(cv2.dilate(whole, square(3)))
     return (places == label for label in range(1, count))

@@ -155,7 +155,7 @@ def without_ghosts(
         return mean_filter(np.abs(first - second).sum(axis=0), 3)
 
     def is_same(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """In the dark, noise alone is more than a plain step."""
+        """Where two pictures agree. In the dark, noise alone is more than a plain step."""
         sizes = difference(first, second)
         noise = quantile(sizes[::4, ::4], LEAST_SEEN)
         return sizes <= max(level, NOISE_SPREAD * noise)

@@ -53,7 +53,10 @@ def remains_of(folder: Path) -> Remains:
 
 
 def _sound_rows(db: sqlite3.Connection, table: str) -> list[Any]:
-    """SQLite stops at a damaged page, so it is approached from both ends."""
+    """The rows of a table that can still be read.
+
+    SQLite stops at a damaged page, so it is approached from both ends.
+    """
     columns, parse = READERS[table]
     found = {}
     for order in ("ASC", "DESC"):

@@ -42,7 +42,10 @@ ROW_GRACE = 0.03  # of --max-age: rows may stay this much longer, as dropping an
 
 
 class Archive:
-    """A new one touches nothing until it `begin`s, so a camera that never answers costs nothing."""
+    """A stream's result folder, with its journal, outbox and limits.
+
+    A new one touches nothing until it `begin`s, so a camera that never answers costs nothing.
+    """
 
     def __init__(self, folder: Path, draft: Path, settings: Settings, warnings: Notices):
         self.folder = folder
@@ -115,7 +118,7 @@ class Archive:
         self.deliver()
 
     def note_start(self, first: Position) -> None:
-        """A run carries on from here, after a pause that only the clock can tell."""
+        """Note that a run carries on from here, after a pause that only the clock can tell."""
         last = self.checkpoint.position
         runs = ended_at(self.journal.runs(), last)
         runs.append(following(runs[-1], last, first))
@@ -183,7 +186,7 @@ class Archive:
         self.describe(manifest)
 
     def _clear_way(self, names: Sequence[str]) -> None:
-        """A user's file that has the name of a new one is neither lost, nor stops the camera."""
+        """Set aside a user's files that have these names, so none is lost or stops the camera."""
         for name in names:
             path = self.folder / name
             if name not in TABLES and path.exists() and not self.journal.lists(name):
@@ -192,8 +195,9 @@ class Archive:
 
 
 class Outbox:
-    """Each publication waits in a folder of its serial number, until all of it is in place.
+    """Moves a stream's publications into its folder.
 
+    Each publication waits in a folder of its serial number, until all of it is in place.
     On Windows, a file that is open in Excel or a player cannot be changed. What is meant for it
     goes into `events.new.csv` or the like, and from there into the file once that is free.
     """
@@ -220,7 +224,7 @@ class Outbox:
         return sizes
 
     def deliver(self, up_to: float) -> None:
-        """The publications that the journal has taken. Safe to repeat after a crash."""
+        """Move in the publications that the journal has taken. Safe to repeat after a crash."""
         for name, other in list(self.held.items()):
             with suppress(PermissionError):
                 if (self._folder / other).exists():
@@ -256,7 +260,7 @@ class Outbox:
         self._merge(draft, target)
 
     def _merge(self, draft: Path, target: Path) -> None:
-        """A table gains the rows of the draft, and any other file is replaced."""
+        """Add a draft's rows to a table, or replace any other file with it."""
         if target.suffix == ".csv" and target.exists():
             try:
                 append_rows(draft, target)

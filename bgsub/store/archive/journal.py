@@ -144,7 +144,7 @@ class Journal:
     """
 
     def __init__(self, folder: Path | None):
-        """With no folder, it is kept in memory."""
+        """Open a folder's journal. With no folder, it is kept in memory."""
         self._path = folder / JOURNAL if folder else ":memory:"
         self._lock = threading.RLock()
         with self._explained():
@@ -172,7 +172,7 @@ class Journal:
         ended: Iterable[Ended] = (),
         alerts: Iterable[Mapping[str, Any]] = (),
     ) -> None:
-        """One publication. Its alerts are `owed` until they are `told`."""
+        """Add one publication. Its alerts are `owed` until they are `told`."""
         with self._change() as db:
             growth = sum(self._add(file) for file in files)
             db.executemany("INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?)", ended)
@@ -192,7 +192,7 @@ class Journal:
         return bool(self._ask("SELECT 1 FROM files WHERE name = ?", name))
 
     def continuous(self, skip: int, count: int) -> list[File]:
-        """From the oldest on."""
+        """Some of the files of continuous footage, from the oldest on."""
         query = (
             "SELECT name, seconds, size FROM files WHERE kind = ? AND event IS NULL "
             "ORDER BY seconds LIMIT ? OFFSET ?"
@@ -200,7 +200,7 @@ class Journal:
         return [File(*row) for row in self._ask(query, Kind.CONTINUOUS, count, skip)]
 
     def next_event(self, after: int) -> tuple[int, float, list[File]] | None:
-        """The first that has a card or a file left: its number, its time, and those files."""
+        """The next event that has a card or a file left: its number, its time, and those files."""
         query = (
             "SELECT min(event) FROM (SELECT min(event) AS event FROM events WHERE event > ?1 "
             "UNION SELECT min(event) FROM files WHERE kind = ?2 AND event > ?1)"

@@ -60,7 +60,7 @@ class Retention:
         return self._needed(reserved) + 2 * size <= FILLED_WITH_MODEL * self._most_bytes
 
     def expire(self, before: float, overdue: float) -> None:
-        """What is from `before` this time goes. Rows wait until some are `overdue`."""
+        """Delete what is from `before` this time. Rows wait until some are `overdue`."""
         self._delete_continuous(lambda seconds, freed: seconds < before)
         self._delete_events(lambda seconds, freed: seconds < before, spares_newest=False)
         for name, column in zip(TABLES, ("time", "end_seconds", "end_seconds"), strict=True):
@@ -136,7 +136,10 @@ class Retention:
         return min(first, self.first_owed)
 
     def _halve_largest_table(self) -> bool:
-        """Boxes go first, being by far the most. No box or track outlasts the row of its event."""
+        """Halve the largest table, if the tables take too much room. Returns whether rows went.
+
+        Boxes go first, being by far the most. No box or track outlasts the row of its event.
+        """
         sizes = [_size(self._folder / name) for name in TABLES]
         if sum(sizes) <= TABLE_SHARE * self._most_bytes:
             return False
