@@ -83,6 +83,7 @@ def day_rows(scratch: Path) -> Iterator[list[object]]:
             time.sleep(0.2)
     if process.returncode:
         sys.exit("the live run failed")
+    peaks[3][0] = json.loads((out / "run.json").read_text())["events"]  # as the run left it
     for quarter, (events, memory, files) in peaks.items():
         yield [f"{6 * quarter} to {6 * quarter + 6}", events, f"{memory} MB", files]
 
