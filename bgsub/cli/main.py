@@ -145,7 +145,7 @@ def _prepare_process() -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)
     if sys.platform == "linux":
-        # With a heap each, threads cannot reuse what the others free: 40 MB more at 1080p.
+        # With a heap each, threads cannot reuse what the others free: some 30 MB more at 1080p.
         with suppress(AttributeError):  # musl has one heap anyway
             ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
     warnings.filterwarnings("ignore", module=r"PIL\.")  # bgsub reports bad pictures itself

@@ -202,7 +202,7 @@ class Joined(Recording):
                     yield replace(picture, index=part.first_frame + picture.index, time=last)
 
     def _time_of(self, picture: Picture, part: Part) -> float:
-        return float(self._like.index.on_beat(part.start + picture.time))
+        return float(self._like.index.steadied(part.start + picture.time))
 
     def _check_names(self) -> None:
         labelled = [(one.path, label) for one in self._entries if (label := camera_label(one.path))]

@@ -274,7 +274,7 @@ def index_of_whole(parts: Sequence[Part], first: Index) -> Index:
         origin=0.0,
         opening=0.0,
         stamped_rate=first.rate,
-        keeps_beat=first.keeps_beat,
+        is_steady=first.is_steady,
         last_lasts=0.0,
         is_stamped=True,
         can_seek=True,

@@ -162,7 +162,7 @@ class Recording(Source):
 
     @abstractmethod
     def _narrow_to(self, index: Index) -> None:
-        """Make a copy that has a new span independent, with only this part of the index."""
+        """Finish the copy that `excerpt` has made: give it this index, and no open readers."""
 
     def excerpt(self, span: Span) -> Self:
         """A reader of its own for some of the frames. It can be sent to another process."""

@@ -246,7 +246,7 @@ class Frame:
         self._result = result
         self.index: int = result.picture.index
         """The frame's number in the recording, from 0."""
-        self.time: float = round(result.picture.time, 8)  # 2.4, without the index's grain
+        self.time: float = round(result.picture.time, 8)  # so 2.4, and not 2.4000000004
         """Seconds from the start of the recording."""
 
     @cached_property

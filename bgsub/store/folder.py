@@ -169,6 +169,7 @@ def place(
 
     On Windows, a file that is open in Excel or a player cannot be replaced. `if_held` is given its
     path, and returns a `stand_in` for the new one, or None to leave that in the draft.
+    `is_synced` says that the caller has synced the files already.
     """
     if not is_synced:
         for name in names:

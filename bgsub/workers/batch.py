@@ -161,7 +161,7 @@ def _submitted(
 ) -> Iterator[Futures]:
     """Submit the tasks. Those that are left at the end are cancelled, and may close their files.
 
-    The last two are the seconds to wait for a folder that is busy, and for a cancelled task.
+    It waits `for_folder` seconds for a folder that is busy, and `for_end` for a cancelled task.
     """
     futures = {jobs.submit(partial(run_when_free, task, for_folder)): task for task in tasks}
     try:

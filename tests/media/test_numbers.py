@@ -192,7 +192,7 @@ def test_even_steps_give_their_rate(rate):
     assert usual_rate(np.diff(np.arange(50) / rate), stated=25) == pytest.approx(rate, rel=1e-9)
 
 
-def test_uneven_times_are_put_on_no_beat(tmp_path):
+def test_uneven_times_are_not_steadied(tmp_path):
     jitter = "settb=1/1000,setpts='N*40+mod(N*N,7)'"
     options = "-vf", jitter, "-fps_mode", "passthrough", "-enc_time_base", "1/1000"
     path = encode(tmp_path / "uneven.mkv", counting(np.random.default_rng(0)), *options)

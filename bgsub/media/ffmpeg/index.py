@@ -59,7 +59,7 @@ class Index:
     origin: float
     opening: float  # the stamp of the file's first frame; sound may begin earlier
     stamped_rate: float  # the usual frames a second
-    keeps_beat: bool  # whether its first frames come at the `rate`, but for any that are missing
+    is_steady: bool  # whether its first frames come at the `rate`, but for any that are missing
     last_lasts: float  # seconds, as the last packet claims
     is_stamped: bool  # whether the decoder gives these stamps, so that they tell frames apart
     can_seek: bool
@@ -80,11 +80,11 @@ class Index:
     def times(self) -> np.ndarray:
         """Each frame's time. Where the stamps start again, frames follow on."""
         if self.fps:
-            return _in_grains(np.arange(self.first, self.frames) / self.fps)
+            return self.steadied(np.arange(self.first, self.frames) / self.fps)
         interval = 1 / self.rate
         steps = np.diff(self.stamps, prepend=self.stamps[0])
         shifts = np.where(steps <= -REORDERED_FRAMES * interval, interval - steps, 0).cumsum()
-        elapsed = self.on_beat(self.stamps - self.opening + shifts)
+        elapsed = self.steadied(self.stamps - self.opening + shifts)
         return np.maximum.accumulate(_in_grains(self.opening - self.origin) + elapsed)
 
     @property
@@ -93,9 +93,13 @@ class Index:
         is_long = not self.fps and self.last_lasts > LONG_STEP / self.rate
         return float(self.times[-1]) + (self.last_lasts if is_long else 1 / self.rate)
 
-    def on_beat(self, elapsed: np.ndarray | float) -> np.ndarray:
-        """Seconds since the first frame, without the error of rounded stamps or of adding up."""
-        is_near = _are_near_beats(elapsed, self.rate) & self.keeps_beat
+    def steadied(self, elapsed: np.ndarray | float) -> np.ndarray:
+        """Seconds since the first frame, in multiples of `GRAIN`.
+
+        In a steady file, they are first moved to a whole number of frame intervals, if only
+        rounding keeps them from one.
+        """
+        is_near = _are_whole_intervals(elapsed, self.rate) & self.is_steady
         return _in_grains(np.where(is_near, np.round(elapsed * self.rate) / self.rate, elapsed))
 
     def time_of(self, number: int) -> float:
@@ -183,13 +187,14 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
     # A frame with no stamp of its own is given that of the packet which brings it out.
     delay = 0.0 if is_stamped else first_stamp - float(stamps[unshown])
     rate = usual_rate(steps[1:], contents.track.stated_rate)
+    is_steady = bool(fps or _are_whole_intervals(stamps[:OPENING_FRAMES] - stamps[0], rate).all())
     return Index(
         stamps + delay,
         keys[steps[keys[:, 0].astype(int)] > SAME_STAMP],  # a repeated stamp marks no place
         contents.start + delay,
         float(stamps[0]) + delay,
         rate,
-        bool(fps or _are_near_beats(stamps[:OPENING_FRAMES] - stamps[0], rate).all()),
+        is_steady,
         listing.lasts,
         is_stamped,
         is_stamped and contents.is_seekable and bool(steps.min() >= 0),
@@ -198,7 +203,7 @@ def index_of(contents: Contents, listing: Listing, first_stamp: float, fps: floa
     )
 
 
-def _are_near_beats(elapsed: np.ndarray | float, rate: float) -> np.ndarray:
+def _are_whole_intervals(elapsed: np.ndarray | float, rate: float) -> np.ndarray:
     return np.abs(np.round(elapsed * rate) / rate - elapsed) < min(COARSEST_TICK, 0.25 / rate)
 
 

@@ -176,8 +176,9 @@ def serve(answers: IO[bytes]) -> None:
         answers.write(json.dumps(answer).encode() + b"\n")
         answers.flush()
 
-    with suppress(Exception):  # told in the first answer
-        importlib.import_module("av")  # which may well be done before a request comes
+    # Load PyAV while the parent is still starting. `inspect` meets any failure again, and tells it.
+    with suppress(Exception):
+        importlib.import_module("av")
     for request in map(json.loads, sys.stdin.buffer):
         for url, container_format in request["files"]:
             try:

@@ -93,7 +93,7 @@ def timed(frames: Iterator[Numbered], index: Index) -> Iterator[tuple[Numbered, 
         number = frame.number
         is_listed = index.is_stamped and index.first <= number < index.frames
         if index.fps:
-            time = float(index.on_beat(number / index.fps))
+            time = float(index.steadied(number / index.fps))
         elif frame.stamp and not is_listed:
             time = frame.stamp.time + shift
         else:
