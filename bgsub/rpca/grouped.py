@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bgsub.rpca.penalty import Prox
-from bgsub.rpca.singular import spectrum
+from bgsub.rpca.singular import Blocks, SingularStep, spectrum
 from bgsub.rpca.solver import Rule, State, solve
 
 HARDNESS = 4.0  # as in `Prox.at`: what passes a threshold is taken almost whole
@@ -37,12 +37,27 @@ def sparse_shares(sizes: np.ndarray, threshold: float) -> np.ndarray:
 class _Grouped(Rule):
     entrywise = False
 
-    singular = Prox(0, 0)  # until the spectrum has been seen
-
-    def __init__(self, sizes: GroupSizes, threshold: float, most_rank: int):
+    def __init__(
+        self,
+        matrix: np.ndarray,
+        start: np.ndarray,
+        sizes: GroupSizes,
+        threshold: float,
+        most_rank: int,
+    ):
         self.entry = Prox.at(threshold, HARDNESS)
-        self.max_rank = most_rank
         self._sizes = sizes
+        self._most_rank = most_rank
+        self._beside_start = np.empty_like(matrix)  # the S that goes with the first L
+        self.sparse_step(matrix - start, self._beside_start)
+        edge = _noise_edge(matrix - self._beside_start, start, most_rank)
+        self.singular = Prox.at(edge, HARDNESS)
+
+    def first_sparse(self, matrix: np.ndarray) -> np.ndarray:
+        return self._beside_start
+
+    def singular_step(self, target: Blocks, last: np.ndarray | None) -> SingularStep:
+        return super().singular_step(target, last).leading(self._most_rank)
 
     def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
         shares = sparse_shares(self._sizes(target), self.entry.threshold)
@@ -66,14 +81,9 @@ def split_in_groups(
 
     It must be 0 where it is `missing`. Returns the last iterate, the rounds, and if L had settled.
     """
-    rule = _Grouped(sizes, threshold, most_rank)
-    sparse = np.empty_like(matrix)
-    rule.sparse_step(matrix - start, sparse)
-    rule.singular = Prox.at(_noise_edge(matrix - sparse, start, most_rank), HARDNESS)
+    rule = _Grouped(matrix, start, sizes, threshold, most_rank)
     rounds: list[object] = []
-    state, has_settled = solve(
-        matrix, rule, MOST_ROUNDS, missing=missing, sparse=sparse, report=rounds.append
-    )
+    state, has_settled = solve(matrix, rule, MOST_ROUNDS, missing=missing, report=rounds.append)
     return state, len(rounds), has_settled
 
 

@@ -86,22 +86,24 @@ class SingularStep(NamedTuple):
     factors: np.ndarray
 
     @classmethod
-    def of(
-        cls, blocks: Blocks, prox: Prox, max_rank: int | None = None, last: np.ndarray | None = None
-    ) -> "SingularStep":
+    def of(cls, blocks: Blocks, prox: Prox, last: np.ndarray | None = None) -> "SingularStep":
         """The step for a matrix that is given in blocks of rows.
 
         `last`, the vectors of a step on nearly the same matrix, allows a partial SVD.
         """
         near = None if last is None else spectrum_near(blocks, last, prox.threshold)
         values, vectors = near or spectrum(blocks, prox.threshold)
-        shrunk = prox(values)[:max_rank]
+        shrunk = prox(values)
         rank = np.count_nonzero(shrunk)
         return cls(np.ascontiguousarray(vectors[:, :rank]), shrunk[:rank] / values[:rank])
 
     @property
     def rank(self) -> int:
         return len(self.factors)
+
+    def leading(self, count: int) -> "SingularStep":
+        """This step with only its strongest components."""
+        return SingularStep(np.ascontiguousarray(self.vectors[:, :count]), self.factors[:count])
 
     def apply(self, block: np.ndarray) -> np.ndarray:
         """The rows of G(Z) that go with these rows of Z."""

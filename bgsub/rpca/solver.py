@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.rpca.penalty import Prox
-from bgsub.rpca.singular import SingularStep, row_blocks
+from bgsub.rpca.singular import Blocks, SingularStep, row_blocks
 
 FEWEST_LINES = 10  # that can show a low rank by themselves
 OVERFIT_SHARE = 0.9  # of the entries: with so many free numbers, any matrix could be fitted
@@ -78,9 +78,16 @@ class Rule(ABC):
 
     singular: Prox  # tau is 1 / mu
     entry: Prox  # tau is lambda / mu
-    max_rank: int | None = None
     entrywise = True  # whether `sparse_step` can be given a part of T
     may_approximate = False  # whether a partial SVD may stand in for the whole
+
+    def first_sparse(self, matrix: np.ndarray) -> np.ndarray:
+        """The S to start from, which the solver overwrites. The paper's is 0."""
+        return np.zeros_like(matrix)
+
+    def singular_step(self, target: Blocks, last: np.ndarray | None) -> SingularStep:
+        """G for M - S + Y / mu (equation 17). `last` is as in `SingularStep.of`."""
+        return SingularStep.of(target, self.singular, last)
 
     def sparse_step(self, target: np.ndarray, sparse: np.ndarray) -> None:
         """Set S from T = M - L + Y / mu (equation 25)."""
@@ -98,10 +105,9 @@ def solve(
     max_iter: int,
     *,
     missing: np.ndarray | None = None,
-    sparse: np.ndarray | None = None,
     report: Callable[[Iteration], object] = lambda iteration: None,
 ) -> tuple[State, bool]:
-    """Split a tall matrix, starting from `sparse`; return the last iterate and if it converged.
+    """Split a tall matrix by a rule, and return the last iterate and whether it converged.
 
         L = G(M - S + Y / mu),   S = D(M - L + Y / mu),   Y = Y + mu (M - L - S)
 
@@ -113,7 +119,7 @@ def solve(
         matrix,
         missing,
         low_rank=np.zeros_like(matrix),
-        sparse=np.zeros_like(matrix) if sparse is None else sparse,
+        sparse=rule.first_sparse(matrix),
         vectors=np.empty((matrix.shape[1], 0)),
         matrix_norm=math.sqrt(sum(_energy(matrix[rows]) for rows in blocks)),
     )
@@ -144,12 +150,8 @@ def _iterate(state: State, multiplier: np.ndarray, rule: Rule, blocks: list[slic
     height, width = state.matrix.shape
     has_low_rank = 0 < state.rank < width / 4
     is_partial = rule.may_approximate and has_low_rank and height > TALL * width
-    step = SingularStep.of(
-        lambda: (state.sparse[rows] for rows in blocks),
-        rule.singular,
-        rule.max_rank,
-        state.vectors if is_partial else None,
-    )
+    last = state.vectors if is_partial else None
+    step = rule.singular_step(lambda: (state.sparse[rows] for rows in blocks), last)
     state.vectors = step.vectors
     state.outliers = 0
     change = 0.0

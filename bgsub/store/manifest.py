@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -37,8 +38,8 @@ class Position(NamedTuple):
     track: int = 1
 
     def check(self) -> None:
-        """Raises TypeError or ValueError if it was read from a damaged file."""
-        _check_kind([self.frame, self.seconds, self.event, self.track], (int, float))
+        """Raises an error if it was read from a damaged file."""
+        _check_numbers([self.frame, self.seconds, self.event, self.track])
         later_clock(self.clock, 0)  # for its error
 
 
@@ -165,7 +166,7 @@ def read_manifest(folder: Path) -> Manifest | None:
         raise
     except OSError:
         return None
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise DamagedManifestError(f"{path}: is damaged, and not as bgsub wrote it") from None
 
 
@@ -173,11 +174,10 @@ def _checked(manifest: Manifest) -> Manifest:
     """The manifest, checked. Raises an error for any value that would fail a later run."""
     counts = [*manifest.sizes.values(), *(manifest.dropped_objects or {}).values()]
     counts += [manifest.frames, manifest.dropped_frames, manifest.width, manifest.height]
-    _check_kind([*counts, manifest.pixel_aspect, *manifest.seconds], (int, float))
-    _check_kind([*manifest.files, *manifest.warnings, *manifest.settings.keys()], str)
-    _check_kind([manifest.name], str)
+    _check_numbers([*counts, manifest.pixel_aspect, *manifest.seconds])
+    _check_texts([manifest.name, *manifest.files, *manifest.warnings, *manifest.settings.keys()])
     for span in manifest.spans:
-        _check_kind([span["start"], span["end"], span["length"]], (int, float))
+        _check_numbers([span["start"], span["end"], span["length"]])
         later_clock(span["start_clock"], span["end"] - span["start"])  # both for their errors
         later_clock(span["end_clock"], span["length"])
     if manifest.next:
@@ -185,9 +185,14 @@ def _checked(manifest: Manifest) -> Manifest:
     return manifest
 
 
-def _check_kind(values: Iterable[object], kind: type | tuple[type, ...]) -> None:
-    if not all(isinstance(value, kind) for value in values):
-        raise TypeError("a value is of the wrong kind")
+def _check_numbers(values: Iterable[float]) -> None:
+    if not all(map(math.isfinite, values)):  # it raises too, for a text or a vast integer
+        raise ValueError("a number is not finite")
+
+
+def _check_texts(values: Iterable[object]) -> None:
+    if not all(isinstance(value, str) for value in values):
+        raise TypeError("a value is no text")
 
 
 def manifest_if_readable(folder: Path) -> Manifest | None:

@@ -11,6 +11,7 @@ import pytest
 
 import bgsub
 from bgsub.pipeline.analysis import sections
+from bgsub.scene.adapt import stretches
 from tests.helpers import (
     H264,
     decode,
@@ -182,6 +183,22 @@ def test_a_join_is_cut_like_the_one_file_of_its_parts(film, alone, suffix, threa
         assert (first, last) == (int(theirs["start_frame"]), int(theirs["end_frame"]))
         clip = joined.folder / f"clips/event-{int(ours['event']):04}.mp4"
         assert len(timestamps(clip)) == last - first + 1
+
+
+def test_a_join_has_the_masks_of_one_file_over_several_stretches(film, tmp_path, monkeypatch):
+    """Frames lie exactly as far apart as the analysis waits, so the last bit of a time decides."""
+    monkeypatch.setattr(sections, "SECTION_SECONDS", 1000)
+    monkeypatch.setattr(stretches, "STRETCH_SECONDS", 12)
+    monkeypatch.setattr(stretches, "OVERLAP_SECONDS", 3)
+    whole = encode(tmp_path / "yard.mp4", decode(film[0], SIZE, "rgb24"), *H264, "-g", 20, rate=10)
+    (parts := tmp_path / "parts").mkdir()
+    cutting = "-f", "segment", "-segment_time", 7, "-reset_timestamps", 1
+    ffmpeg("-i", whole, "-c", "copy", *cutting, parts / "part%d.mp4")
+    one = bgsub.separate(whole, tmp_path / "one", outputs="mask").folder
+    joined = bgsub.separate(parts, tmp_path / "joined", outputs="mask", join=True).folder
+    assert len(record(one)["solver"]) > 2
+    assert record(joined)["solver"] == record(one)["solver"]
+    assert np.array_equal(decode(joined / "mask.mkv", SIZE), decode(one / "mask.mkv", SIZE))
 
 
 def test_a_broken_part_of_a_join_that_is_cut_is_told_once(film, tmp_path):

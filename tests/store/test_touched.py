@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bgsub.runtime.notices import Notices
+from bgsub.store.archive.journal import UNSOUND, Checkpoint
+from bgsub.store.manifest import Position
 from tests.helpers import contents, encode, quick_crossing, record, table
 from tests.media.web import serving
 from tests.store.archives import CLIP, events, numbers, opened, publish_event, size_of
@@ -109,6 +112,13 @@ def test_a_journal_that_is_damaged_anywhere(thirty_events, tmp_path_factory, pla
         publish_event(archive)
         assert [one.event for one in archive.journal.newest(99)] == list(range(1, 32))
     assert events(folder) == numbers(folder, "clips/*") == list(range(1, 32))
+
+
+@pytest.mark.parametrize("frame", ["7", None, math.nan, 10**400])
+def test_a_checkpoint_that_counts_on_from_no_number_is_damage(frame):
+    text = Checkpoint(position=Position(frame=frame)).as_text()
+    with pytest.raises(UNSOUND):
+        Checkpoint.of_text(text)
 
 
 def test_a_rebuilt_journal_keeps_the_owed_alerts_and_the_limit(thirty_events, tmp_path):
