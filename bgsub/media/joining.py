@@ -26,6 +26,8 @@ from bgsub.scene.model import working_size
 _TWO_CAMERAS = "if they are two cameras, run them without --join"
 
 Reading = Callable[[VideoFile], Generator[Picture, None, None]]  # which frames of a part
+# The same for a quick look that has taken so many frames, the last of them so many seconds ago.
+Looking = Callable[[VideoFile, int, float], Generator[Picture, None, None]]
 _UNCHECKED = partial(VideoFile.frames, quick_look=True)
 
 
@@ -74,7 +76,7 @@ class Joined(Recording):
 
     def frames(self, stride: int = 1, quick_look: bool = False) -> Generator[Picture, None, None]:
         if stride > 1:
-            yield from self._looks(beat_of(self, stride))
+            yield from self.looks(beat_of(self, stride))
             return
         with closing(self._every_frame(quick_look)) as pictures:
             yield from every_nth(pictures, self.span.every, self._first_number)
@@ -93,8 +95,14 @@ class Joined(Recording):
         self._open = set()
         self._parts = MeasuredParts(self._wanted_parts(self.span.start))
 
-    def key_frames(self) -> Generator[Picture, None, None]:
-        return self._looks(None)
+    def key_frames(self, apart: float = KEYS_APART) -> Generator[Picture, None, None]:
+        return self._looks(lambda video, taken, since: video.key_frames(apart, apart - since))
+
+    def looks(self, beat: Beat) -> Generator[Picture, None, None]:
+        def go_on(video: VideoFile, taken: int, since: float) -> Generator[Picture, None, None]:
+            return video.looks(beat.after(taken, since * self.rate) if taken else beat)
+
+        return self._looks(go_on)
 
     def warn_of_clock(self) -> None:
         for entry in self._entries:
@@ -162,7 +170,7 @@ class Joined(Recording):
         last = None
         after_gap = False
         for part in self._wanted_parts(self.span.start):
-            after_gap |= part.after_gap
+            after_gap |= part.after_gap and self.span.has_begun(part.start)
             # A file that has grown since it was listed has more frames than it should.
             base = max(last.index + 1, part.first_frame) if last else part.first_frame
             with closing(self._read_part(part, read, quick_look)) as pictures:
@@ -178,28 +186,31 @@ class Joined(Recording):
                     yield last
                     after_gap = False
 
-    def _looks(self, beat: Beat | None) -> Generator[Picture, None, None]:
-        """A quick look by a beat, or else at key frames.
+    def _looks(self, go_on: Looking) -> Generator[Picture, None, None]:
+        """A quick look that goes on across the joins, as in one file.
 
-        Either goes on across the joins, as in one file.
+        A look is `after_gap` wherever reading every frame would have something to tell of a join.
         """
         taken = 0
         last = None
+        after_gap = False
+
+        def read(video: VideoFile) -> Generator[Picture, None, None]:
+            nonlocal after_gap
+            yield from go_on(video, taken, math.inf if last is None else part.start - last)
+            after_gap |= video.ends_in_damage
+
         for part in self._wanted_parts(self.span.start):
-            since = math.inf if last is None else part.start - last  # seconds after a look
-            if not beat:
-                read: Reading = partial(VideoFile.key_frames, wait=KEYS_APART - since)
-            elif last is None:
-                read = partial(VideoFile.looks, beat=beat)
-            else:
-                read = partial(VideoFile.looks, beat=beat.after(taken, since * self.rate))
+            after_gap |= bool(part.after_gap or part.warning) and self.span.has_begun(part.start)
             with closing(self._read_part(part, read, quick_look=True)) as pictures:
                 for picture in pictures:
                     last = self._time_of(picture, part)
                     if self.span.has_ended(last):
                         return
                     taken += 1
-                    yield replace(picture, index=part.first_frame + picture.index, time=last)
+                    number = part.first_frame + picture.index
+                    yield replace(picture, index=number, time=last, after_gap=after_gap)
+                    after_gap = False
 
     def _time_of(self, picture: Picture, part: Part) -> float:
         return float(self._like.index.steadied(part.start + picture.time))

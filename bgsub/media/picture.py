@@ -1,7 +1,7 @@
 """A decoded frame, kept in the decoder's own layout until something needs another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,11 @@ def usual_matrix(size: Size) -> str:
     return "bt709" if max(size) >= 1280 or min(size) > 576 else "bt601"
 
 
+def no_pixels(size: Size) -> np.ndarray:
+    """The data of a picture of which only the size is known."""
+    return np.empty((size[1], size[0], 0), np.uint8)
+
+
 class Reduced:
     """A frame at the working size, in 8 bits: RGB in these `colours`, or else video levels."""
 
@@ -54,6 +59,14 @@ class Reduced:
 
     def __reduce__(self) -> tuple[type["Reduced"], tuple[object, ...]]:
         return Reduced, (self._channels, self._colours)  # the planes would be four times as large
+
+    def compact(self) -> "Reduced":
+        """A copy to be kept long, which takes only `nbytes` until its planes are asked for."""
+        return Reduced([plane.copy() for plane in self._channels], self._colours)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(plane.nbytes for plane in self._channels)
 
     @cached_property
     def planes(self) -> np.ndarray:
@@ -79,6 +92,14 @@ class Picture:
     data: np.ndarray
     colours: Colours = BT601
     after_gap: bool = False  # the recording was off for some time before this frame
+    after_damage: bool = False  # a quick look's decoder has complained since its last frame
+
+    @property
+    def has_pixels(self) -> bool:
+        return bool(self.data.size)
+
+    def without_pixels(self) -> "Picture":
+        return replace(self, data=no_pixels(self.size))
 
     @property
     def size(self) -> Size:

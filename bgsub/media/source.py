@@ -3,21 +3,24 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 from bgsub.media.clock import Clock
+from bgsub.media.ffmpeg.decoding import KEYS_APART, Beat
 from bgsub.media.ffmpeg.index import Index, Landing
 from bgsub.media.ffmpeg.process import DEFAULT_RATE, LONGEST_FRAME
 from bgsub.media.levels import Levels
 from bgsub.media.picture import Picture
 from bgsub.runtime.notices import Notices
 from bgsub.scene.geometry import Size
+
+SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,6 @@ class Source(ABC):
 class Recording(Source):
     """A source with an `index`, so that reading can begin at any of its key frames."""
 
-    key_spacing = math.inf  # the longest time between two key frames; known for an excerpt
     _first_number: int | None = None  # from which every n-th frame is counted, if known
     _threads: int
 
@@ -157,8 +159,17 @@ class Recording(Source):
     def index(self) -> Index: ...
 
     @abstractmethod
-    def key_frames(self) -> Generator[Picture, None, None]:
-        """A quick look at the span's key frames, or at some where they come thick and fast."""
+    def key_frames(self, apart: float = KEYS_APART) -> Generator[Picture, None, None]:
+        """A quick look at those of the span's key frames that are so many seconds `apart`."""
+
+    @abstractmethod
+    def looks(self, beat: Beat) -> Generator[Picture, None, None]:
+        """A quick look at some of the span's frames."""
+
+    @property
+    def key_spacing(self) -> float:
+        """The usual seconds between two key frames."""
+        return self.index.key_spacing(self.span.start, self.span.end)
 
     @abstractmethod
     def _narrow_to(self, index: Index) -> None:
@@ -170,9 +181,7 @@ class Recording(Source):
         excerpt.span = span
         if self._first_number is None:
             excerpt._first_number = self.index.number_at(self.span.start)
-        index = self.index.between(span.start, span.end)
-        excerpt._narrow_to(index)
-        excerpt.key_spacing = index.widest_gap(span.start, span.end)
+        excerpt._narrow_to(self.index.between(span.start, span.end))
         excerpt.expected_frames = self._frames_in(span)
         excerpt.warnings = Notices(is_logged=False)
         return excerpt
@@ -187,6 +196,47 @@ class Recording(Source):
     def _frames_in(self, span: Span) -> int:
         frames = self.index.number_at(span.end) - self.index.number_at(span.start)
         return max(1, math.ceil(frames / span.every))
+
+
+class Timed(Protocol):
+    @property
+    def time(self) -> float: ...
+
+
+Item = TypeVar("Item", bound=Timed)
+
+
+class Cursor(Generic[Item]):
+    """Reads a recording from ever later times: by seeking, or by reading on if that is quicker.
+
+    `read` gives the items of an excerpt. Close it after use.
+    """
+
+    def __init__(self, video: Recording, read: Callable[[Recording], Generator[Item, None, None]]):
+        self._video = video
+        self._read = read
+        self._items: Generator[Item, None, None] | None = None
+        self._time = -math.inf  # of the last item that was read
+
+    def since(self, time: float) -> Iterator[Item]:
+        """The items from this time on. The caller may leave them at any point."""
+        wanted = replace(self._video.span, start=time)
+        if self._items is None or self._is_far(time):
+            self.close()
+            self._items = self._read(self._video.excerpt(wanted))
+        for item in self._items:
+            self._time = item.time
+            if wanted.has_begun(item.time):
+                yield item
+
+    def close(self) -> None:
+        if self._items:
+            self._items.close()
+
+    def _is_far(self, time: float) -> bool:
+        index = self._video.index
+        landing = index.landing(time)
+        return landing is not None and landing.number > index.number_at(self._time) + SEEK_FRAMES
 
 
 def every_nth(pictures: Iterable[Picture], every: int, first: int | None) -> Iterator[Picture]:

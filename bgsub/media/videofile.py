@@ -16,6 +16,7 @@ from bgsub.media.ffmpeg.decoding import (
     DEINTERLACE,
     EVERY_FRAME,
     FRAME_OPTIONS,
+    KEYS_APART,
     Beat,
     DecoderLog,
     Thinning,
@@ -42,14 +43,13 @@ from bgsub.media.ffmpeg.numbering import (
 from bgsub.media.ffmpeg.process import Ffmpeg
 from bgsub.media.levels import NOISE_LEVELS, SAMPLED_SIDE, Extent, Levels
 from bgsub.media.picture import MATRICES, Picture, usual_matrix
-from bgsub.media.source import Recording, Source, Span, every_nth
+from bgsub.media.source import SEEK_FRAMES, Recording, Source, Span, every_nth
 from bgsub.options.values import timecode
 from bgsub.runtime import children
 from bgsub.scene.geometry import Size
 
 MANY_FRAMES = 1000  # far more than are sampled, so a quick look need not see particular ones
 MANY_PIXELS = 1e9  # in all frames; decoding them a second time would take seconds
-SEEK_FRAMES = 25  # a seek takes about as long as decoding this many
 # These can turn interlaced at any frame, as a television recording does.
 FIELD_CODECS = {"h264", "hevc", "mpeg2video", "mpeg4", "vc1", "dvvideo", "prores", "dnxhd", "ffv1"}
 # To ordinary range. 203 nits is the reference white of HDR (ITU-R BT.2408).
@@ -118,6 +118,7 @@ class VideoFile(Recording):
         self._matrix: str = like._matrix if like else own_matrix  # of the frames that it gives
         self._landing = self.index.landing(span.start)
         self.is_followed = False  # by another part, whose numbers go on from the index's last
+        self.ends_in_damage = False  # as the last reader to reach the end has found
 
     @property
     def index(self) -> Index:
@@ -128,8 +129,10 @@ class VideoFile(Recording):
         self._probe = replace(self._probe, index=index)
         self._running = set()
 
-    def key_frames(self, wait: float = 0.0) -> Generator[Picture, None, None]:
-        return self._read(key_frames(self.index, wait))
+    def key_frames(
+        self, apart: float = KEYS_APART, wait: float = 0.0
+    ) -> Generator[Picture, None, None]:
+        return self._read(key_frames(self.index, apart, wait))
 
     def can_land(self, landing: Landing) -> bool:
         with (
@@ -147,7 +150,6 @@ class VideoFile(Recording):
             yield from every_nth(pictures, self.span.every, self._first_number)
 
     def looks(self, beat: Beat) -> Generator[Picture, None, None]:
-        """A quick look at some of the span's frames."""
         first = min(self.index.number_at(self.span.start), self.index.frames - 1)
         return self._read(by_beat(beat, self.index, first))
 
@@ -190,7 +192,7 @@ class VideoFile(Recording):
         flaws = Flaws(self, self._probe)
         command = self._command(thinning, landing and landing.seek_to, quick_look=not check)
         patience = children.STALL_SECONDS * (1 + thinning.step / 100)
-        with Ffmpeg(command, listen=log.listen, patience=patience) as process:
+        with Ffmpeg(command, listen=log.listen, patience=patience) as process, closing(flaws):
             self._running.add(process)
             stamped = zip(self._read_data(process), iter(log.next, None), strict=False)
             decoded = without_wild_times(stamped, 1 / self.index.stamped_rate)
@@ -202,8 +204,11 @@ class VideoFile(Recording):
             for frame, time in timed(frames, self.index):
                 if check:
                     flaws.add(frame, time)
-                is_paused = check and before is not None and is_pause(time - before, self.rate)
-                yield replace(self._picture(frame.number, time, frame.data), after_gap=is_paused)
+                yield replace(
+                    self._picture(frame.number, time, frame.data),
+                    after_gap=check and before is not None and is_pause(time - before, self.rate),
+                    after_damage=not check and (frame.stamp is None or frame.stamp.is_doubtful),
+                )
                 before = time
             failure = process.finish()
             self._running.discard(process)
@@ -211,10 +216,11 @@ class VideoFile(Recording):
                 raise InputError(f"{self.name}: the file vanished while it was being read")
             if process.crashed:
                 raise InputError(f"{self.name}: {failure}")
-        if landing and before is None:
-            raise MissedLandingError
-        if check:
-            flaws.finish(is_cut_short=bool(failure or log.damaged))
+            if landing and before is None:
+                raise MissedLandingError
+            self.ends_in_damage = bool(failure or log.damaged)
+            if check and self.ends_in_damage:
+                flaws.note_cut()
 
     def _read_data(self, process: Ffmpeg) -> Iterator[np.ndarray]:
         """Each frame's pixels. YUV4MPEG has a line before the stream, and one before each frame."""
@@ -310,15 +316,16 @@ class Flaws:
             self._check_damage(frame, last, time)
         if time in self._source.span:
             self._check_pause(last, time)
-        elif self._source.span.has_ended(time):
-            self.finish()
         self._last = time
 
-    def finish(self, is_cut_short: bool = False) -> None:
-        """Tell what is still untold, after the last frame that is wanted."""
-        if is_cut_short:
-            self._source.report_damage(f"cut short or damaged at {timecode(self._last or 0)}")
-        elif self._complained_at is not None:
+    def note_cut(self) -> None:
+        """Tell that the file ends in damage, which accounts for any complaint that is untold."""
+        self._complained_at = None
+        self._source.report_damage(f"cut short or damaged at {timecode(self._last or 0)}")
+
+    def close(self) -> None:
+        """Tell what is still untold, after the last frame that is read."""
+        if self._complained_at is not None:
             self._note_damage(self._complained_at)
 
     def _check_damage(self, frame: Numbered, last: float, time: float) -> None:

@@ -4,18 +4,19 @@ import math
 import tempfile
 from abc import abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 import cv2
 import numpy as np
 
+from bgsub.errors import InputError
 from bgsub.media.picture import Picture
-from bgsub.outputs.base import EventOutput
-from bgsub.tracking.activity import Activity
+from bgsub.media.source import Cursor, Recording
+from bgsub.outputs.base import EventOutput, Job
 from bgsub.tracking.records import Box, Event, EventUpdate
 from bgsub.tracking.verdict import TIME_SLACK
 
@@ -59,16 +60,21 @@ class FilmedOutput(EventOutput):
 
 
 class EventBuffer:
-    """Holds each frame until it has joined an event, or no longer can."""
+    """Holds each frame until it has joined an event, or no longer can.
 
-    def __init__(self, activity: Activity, outputs: Sequence[FilmedOutput], folder: Path):
-        self._activity = activity
+    Frames that were skipped, or analysed elsewhere, come without pixels. Those of events are
+    decoded once more.
+    """
+
+    def __init__(self, job: Job, outputs: Sequence[FilmedOutput]):
+        self._activity = job.activity
+        self._source = job.source
         self._outputs = outputs
-        self._spool = Spool(folder)
+        self._spool = Spool(job.folder)
         self._spooled: deque[Shot] = deque()  # the oldest, whose pictures wait on disk
         self._held: deque[Shot] = deque()
         self._held_bytes = 0
-        self.fetch: Callable[[Picture], Picture] | None = None  # pixels, if frames come without
+        self._cursor: Cursor[Picture] | None = None
 
     def hear(self, news: EventUpdate, picture: Picture | None) -> None:
         """Take the frame that brought the news, if any, and show all that has joined an event."""
@@ -83,9 +89,8 @@ class EventBuffer:
         self._drop_before(self._activity.timeline.earliest_start())
         while self._held_bytes > HELD_BYTES:
             shot = self._take_held()
-            quality = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY]
-            self._spool.put(cv2.imencode(".jpg", shot.picture.data, quality)[1].tobytes())
-            self._spooled.append(Shot(replace(shot.picture, data=np.empty(0)), shot.seen))
+            self._spool.put(_as_jpeg(shot.picture))
+            self._spooled.append(Shot(shot.picture.without_pixels(), shot.seen))
 
     def _play_settled(self, news: EventUpdate) -> None:
         for event in news.ended:
@@ -97,6 +102,8 @@ class EventBuffer:
 
     def close(self) -> None:
         self._spool.close()
+        if self._cursor:
+            self._cursor.close()
 
     @property
     def spooled_bytes(self) -> int:
@@ -111,8 +118,8 @@ class EventBuffer:
         self._drop_before(event.start.time)
         while self._oldest_time <= event.end.time:
             shot = self._take_spooled() if self._spooled else self._take_held()
-            if self.fetch:
-                shot = Shot(self.fetch(shot.picture), shot.seen)
+            if not shot.picture.has_pixels:
+                shot = Shot(self._decoded(shot.picture), shot.seen)
             for output in self._outputs:
                 output.show(event, shot)
 
@@ -130,9 +137,27 @@ class EventBuffer:
 
     def _take_spooled(self) -> Shot:
         shot = self._spooled.popleft()
-        data = cv2.imdecode(np.frombuffer(self._spool.peek(), np.uint8), cv2.IMREAD_UNCHANGED)
+        jpeg = np.frombuffer(self._spool.peek(), np.uint8)
         self._spool.drop()
-        return Shot(replace(shot.picture, data=data), shot.seen)
+        if not jpeg.size:
+            return shot
+        return Shot(replace(shot.picture, data=cv2.imdecode(jpeg, cv2.IMREAD_UNCHANGED)), shot.seen)
+
+    def _decoded(self, blank: Picture) -> Picture:
+        video = cast(Recording, self._source)
+        self._cursor = self._cursor or Cursor(video, lambda excerpt: excerpt.frames())
+        for picture in self._cursor.since(
+            video.index.time_of(min(blank.index, video.index.frames - 1))
+        ):
+            if picture.index >= blank.index:
+                return replace(blank, data=picture.data, colours=picture.colours)
+        raise InputError(f"{video.name}: the file changed while it was being read")
+
+
+def _as_jpeg(picture: Picture) -> bytes:
+    if not picture.has_pixels:
+        return b""
+    return cv2.imencode(".jpg", picture.data, [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])[1].tobytes()
 
 
 class Spool:

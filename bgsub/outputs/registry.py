@@ -1,6 +1,6 @@
 """The outputs by name, and the feeding of all that a run asks for."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pkgutil import resolve_name
 
@@ -26,6 +26,10 @@ def output_class(name: str) -> type[Output]:
     return resolve_name(f"bgsub.outputs.{OUTPUT_CLASSES[name]}")
 
 
+def need_every_frame(names: Iterable[str]) -> bool:
+    return any(issubclass(output_class(name), FrameOutput) for name in names)
+
+
 def can_be_shared_out(names: Iterable[str]) -> bool:
     """Whether these outputs can be made from sections that were analysed elsewhere."""
     kinds = [kind for kind in map(output_class, names) if issubclass(kind, FrameOutput)]
@@ -46,7 +50,7 @@ class Outputs:
         self._of_frames = [one for one in self._outputs if isinstance(one, FrameOutput)]
         self._of_events = [one for one in self._outputs if isinstance(one, EventOutput)]
         filmed = [one for one in self._outputs if isinstance(one, FilmedOutput)]
-        self._event_buffer = EventBuffer(job.activity, filmed, job.folder) if filmed else None
+        self._event_buffer = EventBuffer(job, filmed) if filmed else None
         self._snapshots = [one for one in filmed if isinstance(one, Snapshots)]
         self._activity = job.activity
 
@@ -63,11 +67,6 @@ class Outputs:
             self._event_buffer.hear(news, picture)
         for output in self._of_events:
             output.hear(news)
-
-    def fetch_pictures_with(self, fetch: Callable[[Picture], Picture]) -> None:
-        """Say where the pixels come from, for frames that were analysed elsewhere."""
-        if self._event_buffer:
-            self._event_buffer.fetch = fetch
 
     def join(self, shares: Sequence[Mapping[type, object]], frames: int) -> None:
         """Put the outputs of frames together from the sections' shares, in place of `add`.

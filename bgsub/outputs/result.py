@@ -106,9 +106,8 @@ class Result:
 
     def logged(self, observer: Observer | None) -> "Logged":
         """What another process needs of it. Without an observer, that has no objects."""
-        picture = self.picture
-        blank = Picture(picture.index, picture.time, np.empty(0), after_gap=picture.after_gap)
-        return Logged(blank, self.observed(observer) if observer else None)
+        observation = self.observed(observer) if observer else None
+        return Logged(self.picture.without_pixels(), observation)
 
     @cached_property
     def image(self) -> np.ndarray:

@@ -17,14 +17,11 @@ from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from bgsub.errors import InputError, OutputError
-from bgsub.media.picture import Picture
-from bgsub.media.source import Recording, Span
-from bgsub.media.videofile import SEEK_FRAMES
+from bgsub.errors import OutputError
 from bgsub.options.settings import Settings, with_absolute_paths
 from bgsub.outputs.base import Destination
 from bgsub.outputs.registry import shares_of
@@ -80,6 +77,7 @@ class SectionJob:
     settings: Settings  # with absolute paths, and the outputs that are to be made
     watched: np.ndarray | None
     draws_background: bool
+    may_skip: bool
     observer: Observer | None  # that has seen nothing yet; None if no events are wanted
     cores: int
     folder: Path  # of all the sections
@@ -118,7 +116,13 @@ class SectionJob:
         is_whole = False
         with ExitStack() as stack:
             analyser = SectionAnalyser(
-                self.section, settings, self.watched, self.draws_background, silent, self.cores
+                self.section,
+                settings,
+                self.watched,
+                self.draws_background,
+                self.may_skip,
+                silent,
+                self.cores,
             )
             stack.callback(analyser.close)
             shares = shares_of(settings.outputs, Destination(folder, video, self.cores))
@@ -155,8 +159,7 @@ class SectionJob:
 class SharedSections:
     """Has the sections analysed on a `cluster`, or else by this machine's cores.
 
-    Their frames come from `logged`, and their pieces of the outputs go to the `draft`. Close it
-    after the draft, whose clips it reads the pictures for.
+    Their frames come from `logged`, and their pieces of the outputs go to the `draft`.
     """
 
     def __init__(
@@ -171,8 +174,6 @@ class SharedSections:
         self._whole = whole
         self._draft = draft
         self._cluster = cluster
-        self._rereader = _Rereader(cast(Recording, analysis.source))
-        draft.outputs.fetch_pictures_with(self._rereader.filled)
         self._folder = Path(os.path.abspath(draft.folder / FOLDER))
         self._workers = min(analysis.threads, len(whole.sections))
         cores = (whole.settings.threads or 1) if cluster else analysis.threads // self._workers
@@ -185,6 +186,7 @@ class SharedSections:
                 settings,
                 whole.watched,
                 whole.draws_background,
+                whole.may_skip,
                 analysis.observer,
                 cores,
                 self._folder,
@@ -215,9 +217,6 @@ class SharedSections:
         self._report_progress([])
         self._analysis.warn_of_lapses()
 
-    def close(self) -> None:
-        self._rereader.close()
-
     def _await(self, future: Future[Path | None], undelivered: Sequence[SectionJob]) -> None:
         while not future.done():
             self._report_progress(undelivered)
@@ -236,31 +235,3 @@ class SharedSections:
         begun = takewhile(bool, (job.frames_done for job in undelivered))
         self._reported = max(self._reported, self._draft.frames + sum(begun))
         self._analysis.progress("separating", self._reported, self._analysis.source.expected_frames)
-
-
-class _Rereader:
-    """Decodes the pictures of the events once more, in order, since a log holds none."""
-
-    def __init__(self, video: Recording):
-        self._video = video
-        self._pictures: Generator[Picture, None, None] | None = None
-        self._last_number = 0
-
-    def filled(self, blank: Picture) -> Picture:
-        """The picture of a frame of which only the number and time are known."""
-        index = self._video.index
-        landing = index.landing(blank.time)
-        is_far_ahead = landing is not None and landing.number > self._last_number + SEEK_FRAMES
-        if not self._pictures or is_far_ahead:
-            self.close()
-            start = index.time_of(min(blank.index, index.frames - 1))
-            self._pictures = self._video.excerpt(Span(start, self._video.span.end)).frames()
-        for picture in self._pictures:
-            if picture.index >= blank.index:
-                self._last_number = picture.index
-                return replace(blank, data=picture.data, colours=picture.colours)
-        raise InputError(f"{self._video.name}: the file changed while it was being read")
-
-    def close(self) -> None:
-        if self._pictures:
-            self._pictures.close()

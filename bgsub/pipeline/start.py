@@ -10,7 +10,7 @@ from bgsub.media.opening import Clip
 from bgsub.media.source import Outage
 from bgsub.options.addresses import is_stream, public_name
 from bgsub.options.settings import Settings
-from bgsub.outputs.registry import can_be_shared_out, output_class
+from bgsub.outputs.registry import can_be_shared_out, need_every_frame, output_class
 from bgsub.outputs.result import Logged, Result
 from bgsub.pipeline.alerts import Alerts, check_program
 from bgsub.pipeline.analysis.analysis import Analysis, check_stream
@@ -66,14 +66,12 @@ def separate_into(
             policy = PublishAtTheEnd(analysis, plan, draft, alerts, paths, batch)
             stack.callback(policy.draft.abort)
             whole = analysis.analyser
-            if (
-                isinstance(whole, RecordingAnalyser)
-                and whole.is_cut
-                and can_be_shared_out(plan.outputs)
-            ):
-                shared = SharedSections(analysis, whole, plan.outputs, policy.draft, cluster)
-                stack.callback(shared.close)
-                return _run_to_the_end(analysis, policy, shared.logged())
+            if isinstance(whole, RecordingAnalyser):
+                # The outputs that are kept count too, so that all come from one analysis.
+                whole.may_skip = not need_every_frame(plan.settings.outputs)
+                if whole.is_cut and can_be_shared_out(plan.outputs):
+                    shared = SharedSections(analysis, whole, plan.outputs, policy.draft, cluster)
+                    return _run_to_the_end(analysis, policy, shared.logged())
             return _run_to_the_end(analysis, policy, analysis.signals, analysis.queue_depth)
 
 

@@ -141,6 +141,8 @@ class Highlights:
         self._events: list[str] = []
 
     def add(self, result: Result) -> None:
+        if not result.picture.has_pixels:
+            return
         share = cv2.countNonZero(result.reading.mask) / result.reading.mask.size
         share += sum(blob.area for blob in result.faint) / math.prod(result.picture.size)
         if share > self._share:

@@ -74,6 +74,13 @@ def shortest_track(settings: Settings, snapshots: bool) -> float:
     return 0 if snapshots and shortest == Settings.min_event else shortest
 
 
+def least_sure_seconds(settings: Settings) -> float:
+    """The seconds in sight, each weighted by its sureness, without which no small track counts."""
+    return (
+        0 if "weather" in settings.keep else _asked_of_a_smooth_track(seconds(settings.min_event))
+    )
+
+
 def verdict(track: Measures, settings: Settings, snapshots: bool) -> Verdict:
     """Judge a track. `snapshots` says that the frames are separate pictures."""
     shortest = shortest_track(settings, snapshots)
@@ -113,10 +120,14 @@ def _is_glimpse(track: Measures) -> bool:
 
 
 def _steadiness(track: Measures, shortest: float) -> float:
-    asked = SMOOTH_SHARE * min(shortest, seconds(Settings.min_event))
+    asked = _asked_of_a_smooth_track(shortest)
     asked *= math.exp(track.jerkiness / JERKINESS) * (1 + track.rivals / RIVALS)
     asked /= math.sqrt(max(_bulk(track), 1))
     return track.sureness * track.seconds / max(asked, TIME_SLACK)
+
+
+def _asked_of_a_smooth_track(shortest: float) -> float:
+    return SMOOTH_SHARE * min(shortest, seconds(Settings.min_event))
 
 
 def _bulk(track: Measures) -> float:

@@ -39,9 +39,11 @@ class Stamp(NamedTuple):
     number: int  # among the frames decoded, skipped ones included
     time: float
     damaged: bool  # the log has shown damage since the last frame
-    suspect: (
-        bool  # it has shown a broken packet or the like, which is damage if frames are missing too
-    )
+    suspect: bool  # it has shown a broken packet, which is damage if frames are missing too
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.damaged or self.suspect
 
 
 class DecoderLog:
@@ -152,9 +154,12 @@ def by_beat(beat: Beat, index: Index, first: int) -> Thinning:
     return Thinning(beat.step, (f"select='{is_due}'",), skipping)
 
 
-def key_frames(index: Index, wait: float = 0.0) -> Thinning:
-    """How ffmpeg thins the frames out to key frames, from `wait` seconds into the file on."""
+def key_frames(index: Index, apart: float, wait: float) -> Thinning:
+    """How ffmpeg thins the frames out to key frames that are so many seconds `apart`.
+
+    They begin `wait` seconds into the file.
+    """
     has_begun = f"gte(t,{index.origin + wait - 1e-4})" if wait > 0 and index.can_seek else "1"
-    is_due = f"if(selected_n,gte(t-prev_selected_t,{KEYS_APART}),{has_begun})"
+    is_due = f"if(selected_n,gte(t-prev_selected_t,{apart}),{has_begun})"
     step = max(2, round(KEYS_APART * index.stamped_rate))
     return Thinning(step, (f"select='{is_due}'",), ("-skip_frame", "nokey"))

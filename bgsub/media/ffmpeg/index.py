@@ -138,11 +138,12 @@ class Index:
         number = int(self.keys[place, 0])
         return Landing(self.time_of(number), number, float(self.keys[place, 1]))
 
-    def widest_gap(self, start: float, end: float) -> float:
-        """The longest time without a key frame between these two."""
+    def key_spacing(self, start: float, end: float) -> float:
+        """The time without a key frame between these two, which only a rare gap exceeds."""
         keys = self.times[self.keys[:, 0].astype(int) - self.first]
         first, last = np.searchsorted(keys, [start, end])
-        return float(np.diff([start, *keys[first:last], min(end, self.end)]).max())
+        gaps = np.diff([start, *keys[first:last], min(end, self.end)])
+        return float(np.quantile(gaps, USUAL_QUANTILE, method="higher"))
 
     def between(self, start: float, end: float) -> "Index":
         """The part of this index that is needed to read these times.

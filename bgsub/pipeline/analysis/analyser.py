@@ -255,6 +255,10 @@ class KnownBackground:
         self.discard()
         return None if image is None else Picture(like.index, like.time, image, like.colours)
 
+    def replace_by(self, picture: Picture) -> None:
+        """Take one of the clip's own frames for the empty scene."""
+        self._image = picture.data
+
     def discard(self) -> None:
         self._image = None
 

@@ -5,32 +5,30 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bgsub.media.picture import Picture, Reduced
-from bgsub.media.source import Recording, Source
+from bgsub.media.source import Source
 from bgsub.options.settings import Settings, seconds
 from bgsub.outputs.result import Backdrop, Detail
 from bgsub.pipeline.analysis.analyser import Diagnostics, Fit, KnownBackground
+from bgsub.pipeline.analysis.looks import Backlog, QuickLook
 from bgsub.runtime.progress import Progress
 from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.adapt.settling import Settling
-from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, Canvases, Planner, Stretch
+from bgsub.scene.adapt.stretches import Canvases, Planner, Stretch
 from bgsub.scene.camera.registration import Registration
-from bgsub.scene.camera.views import LOOK_SECONDS, RECOGNISABLE, RELIT, View, ViewCache
+from bgsub.scene.camera.views import RELIT, View, ViewCache
 from bgsub.scene.geometry import IDENTITY, Size
 from bgsub.scene.judge import closeup, reader
 from bgsub.scene.judge import detail as full_size
 from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.learn.fitting import Recall, fit_model, recall_nothing
 from bgsub.scene.learn.samples import Samples, packed
-from bgsub.scene.light import is_switch
 from bgsub.scene.model import Model, Reading, working_size
-from bgsub.scene.planes import brightness
 
 # A stretch keeps this many full-size frames to learn its detail from, if they fit in the pixels.
 ORIGINALS = 12
@@ -38,11 +36,6 @@ ORIGINAL_PIXELS = 60_000_000
 FEWEST_KEPT = 3  # frames, however large they are
 LOOKS_AHEAD = 2  # that are decoded while the planner works
 
-ALIKE_FRAMES = 4  # samples closer than this add little but time
-LONGEST_STRIDE = 10  # in case the header's rate is far too high
-# Key frames decode without the frames between them. They serve if they are no further apart than
-# this, which still gives a stretch some forty samples.
-KEY_SECONDS = 4.2
 
 FADE_SECONDS = 1.0  # from one stretch's background to the next's
 
@@ -96,21 +89,18 @@ class StretchImages:
             self.detail = Detail(luma, colour)
 
 
-class Look(NamedTuple):
-    time: float
-    planes: np.ndarray  # at the working size
-    picture: Picture
-
-
 class Learner:
     """Says when a frame needs a new model, and gives that to a follower. Close it after use.
 
     Each `picture` is the first that the new model will judge, and `frame` is its reduced copy.
+    A `backlog` is given the quick look too.
     """
 
     def __init__(
         self,
         source: Source,
+        quick_look: QuickLook,
+        backlog: Backlog | None,
         settings: Settings,
         known: KnownBackground,
         diagnostics: Diagnostics,
@@ -118,6 +108,7 @@ class Learner:
         progress: Progress,
     ):
         self._source = source
+        self._backlog = backlog
         self._settings = settings
         self._known = known
         self._diagnostics = diagnostics
@@ -128,7 +119,7 @@ class Learner:
         self._views = ViewCache()
 
         self._is_sampling = True  # until the first model is ready
-        self._looks = self._look_ahead()
+        self._looks = self._look_ahead(quick_look)
         originals = frames_within(ORIGINALS, ORIGINAL_PIXELS, source.size)
         self._plan = iter(
             Planner(self._looks, originals if self._is_reduced else 0, settings.camera)
@@ -139,6 +130,14 @@ class Learner:
     @property
     def is_moving(self) -> bool:
         return self._canvases is not None
+
+    @property
+    def serves_until(self) -> float:
+        """The time after which a frame may need the next model."""
+        if self._next_stretch is None:
+            return math.inf
+        change = self._next_stretch.change
+        return change.before.time if change else self._next_stretch.time
 
     def rough_warp(self, time: float) -> np.ndarray:
         """From the current model to the frame at this time, as far as the quick look knows."""
@@ -161,6 +160,8 @@ class Learner:
         self, follower: FileFollower | None, last: Backdrop | None, picture: Picture, frame: Reduced
     ) -> tuple[FileFollower, StretchImages]:
         """Learn the next stretch. `follower` and the `last` backdrop are from the one before."""
+        if self._backlog:
+            self._backlog.drop_before(picture.time)
         stretch, self._next_stretch = next(self._plan, (Stretch[Picture](0), None))
         if follower:
             registration = follower.registration
@@ -193,15 +194,18 @@ class Learner:
     def close(self) -> None:
         self._looks.close()
 
-    def _look_ahead(self) -> Generator[Look, None, None]:
+    def _look_ahead(
+        self, quick_look: QuickLook
+    ) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
         source = self._source
-        looks = quick_look(source, self._working_size)
-        with closing(read_ahead(looks, LOOKS_AHEAD, source.interrupt)) as ahead:
+        with closing(read_ahead(quick_look.looks(), LOOKS_AHEAD, quick_look.interrupt)) as ahead:
             for look in ahead:
                 if self._is_sampling:
                     frames = round((look.time - source.span.start) / source.interval)
                     self._progress("sampling", frames, source.expected_frames)
-                yield look
+                if self._backlog:
+                    self._backlog.add(look)
+                yield look.time, look.frame.planes, look.picture
 
     def _hand_over(
         self,
@@ -342,48 +346,3 @@ def _move_onto(
 
 def _reading_of(frame: np.ndarray, model: Model) -> Reading:
     return reader.read(model, frame, model.aligner.find(frame[0]))
-
-
-def quick_look(source: Source, size: Size) -> Generator[Look, None, None]:
-    """The frames from which a recording's stretches are planned and learnt.
-
-    `size` is the working size.
-    """
-    if isinstance(source, Recording) and _key_frames_serve(source, size):
-        pictures = source.key_frames()
-    else:
-        pictures = source.frames(_stride_for(source), quick_look=True)
-    with closing(pictures):
-        for picture in pictures:
-            planes = picture.planes(size)
-            picture.forget_half()
-            yield Look(picture.time, planes, picture)
-
-
-def _stride_for(source: Source) -> int:
-    """The frames from one look to the next."""
-    per_look = math.ceil(LOOK_SECONDS * source.rate / source.span.every)
-    frames = source.expected_frames or 0
-    # Frames that are much alike are taken only where the clip is too short to give others.
-    closest = min(frames // FEWEST_SAMPLES, ALIKE_FRAMES)
-    spread = max(frames // SAMPLES, closest)
-    return max(1, min(spread, per_look, LONGEST_STRIDE))
-
-
-def _key_frames_serve(video: Recording, size: Size) -> bool:
-    """Whether key frames are samples enough.
-
-    Only while nothing much changes: a moving camera or a switched lamp needs closer looks.
-    """
-    if video.key_spacing > KEY_SECONDS:
-        return False
-    with closing(video.key_frames()) as keys:
-        views = (View(picture.planes(size)) for picture in keys)
-        calm = (_is_calm(*pair) for pair in pairwise(views))
-        is_first_pair_calm = next(calm, False)  # a single key frame shows nothing
-        return is_first_pair_calm and all(calm)
-
-
-def _is_calm(before: View, after: View) -> bool:
-    has_switched = is_switch(brightness(before.small), brightness(after.small))
-    return before.likeness(after) > RECOGNISABLE and not has_switched

@@ -17,11 +17,13 @@ from bgsub.options.settings import Settings
 from bgsub.outputs.result import Backdrop, Result
 from bgsub.pipeline.analysis.analyser import NO_PLATE, Analyser
 from bgsub.pipeline.analysis.learner import Learner, StretchImages, frames_within
+from bgsub.pipeline.analysis.looks import Backlog, Look, QuickLook
 from bgsub.pipeline.analysis.search import PendingResult
 from bgsub.runtime.executor import Processes, WorkerLostError
 from bgsub.runtime.machine import one_blas_thread, reuse_freed_memory
 from bgsub.runtime.progress import Progress
 from bgsub.scene.adapt.follower import FileFollower
+from bgsub.scene.adapt.scout import Scout
 from bgsub.scene.model import Reading
 from bgsub.tracking.tracks import FEWEST_SIGHTINGS
 
@@ -33,8 +35,6 @@ HELPED_PIXELS = 12_000_000  # of all working-size frames; less does not repay a 
 MOST_AHEAD = 16
 LEAST_AHEAD = 5
 AHEAD_PIXELS = 6_000_000
-
-Frames = Iterable[tuple[Picture, Reduced]]
 
 
 class Judgement(NamedTuple):
@@ -55,6 +55,19 @@ class Request(NamedTuple):
     hint: np.ndarray  # a rough warp from the model to the frame
 
 
+class Pause(NamedTuple):
+    """When to stop reading frames: from a time on, once so many in a row have shown nothing."""
+
+    time: float
+    calm_frames: int
+
+    def is_due(self, picture: Picture, calm_frames: int) -> bool:
+        return picture.time >= self.time and calm_frames >= self.calm_frames
+
+
+NEVER = Pause(math.inf, 0)
+
+
 class Judge:
     """Gives each judgement at once."""
 
@@ -71,9 +84,18 @@ class Judge:
 
 
 class FileAnalyser(Analyser):
+    """Analyses frames by models that it learns from a quick look at the `source`.
+
+    A `backlog` is given that too. The first model starts from a frame of the `empty_scene`, if one
+    is known.
+    """
+
     def __init__(
         self,
         source: Source,
+        quick_look: QuickLook,
+        backlog: Backlog | None,
+        empty_scene: Picture | None,
         settings: Settings,
         watched: np.ndarray | None,
         draws_background: bool,
@@ -82,10 +104,23 @@ class FileAnalyser(Analyser):
     ):
         super().__init__(source.size, settings, watched, source.levels)
         self.take_pace_from(source)
+        if empty_scene:
+            self._known.replace_by(empty_scene)
         self._foresight = frames_within(FORESIGHT, FORESIGHT_PIXELS, self.size)
+        self._depth = max(frames_within(MOST_AHEAD, AHEAD_PIXELS, self.size), LEAST_AHEAD)
         self._learner = Learner(
-            source, settings, self._known, self.diagnostics, draws_background, progress
+            source,
+            quick_look,
+            backlog,
+            settings,
+            self._known,
+            self.diagnostics,
+            draws_background,
+            progress,
         )
+        self._follower: FileFollower | None = None  # up to date between two runs of frames
+        self._calm_from = 0  # the turn from which no frame has shown anything
+        self.has_paused = False  # whether the last run of frames ended so
         self._images = StretchImages()
         self._stretch_frames = 0
 
@@ -99,15 +134,39 @@ class FileAnalyser(Analyser):
         if self._helper:
             self._helper.submit(prepare_helper)
 
-    def results(self, frames: Frames) -> Iterator[Result]:
-        """A result for each picture, which comes with its copy at the working size."""
-        results = self._results(frames)
+    def results(self, frames: Iterable[Look], pause: Pause = NEVER) -> Iterator[Result]:
+        """A result for each frame, until they end or it is time to `pause`."""
+        results = self._results(frames, pause)
         while True:
             with one_blas_thread:  # the limit is lifted while the caller works
                 result = next(results, None)
             if result is None:
                 return
             yield result
+
+    @property
+    def serves_until(self) -> float:
+        """The time up to which a `scout` may judge frames."""
+        return self._learner.serves_until
+
+    @property
+    def least_calm(self) -> int:
+        """The frames that a `Pause` should ask for, so that a helper is seldom halted in vain."""
+        return self._depth + FEWEST_SIGHTINGS
+
+    def scout(self) -> Scout:
+        """In a pause: what judges later frames by today's model, and leaves that as it is."""
+        assert self._follower
+        return Scout(self._follower, self._images.close_up, self.size, self.settings.min_area)
+
+    def skipped(self, picture: Picture) -> Result:
+        """In a pause: the last result again, for the next frame, which is not even decoded."""
+        last = self._judged
+        assert last and self._follower
+        self._turn += 1
+        self._count_for_plate()
+        self._follower.settling.switch.forget_level()
+        return Result(picture, last.reading, last.backdrop, self.watched, last.min_area, last)
 
     def plate(self) -> np.ndarray:
         return self._best_plate.image if self._best_plate else NO_PLATE
@@ -117,9 +176,9 @@ class FileAnalyser(Analyser):
         if self._helper:
             self._helper.shutdown()
 
-    def _results(self, frames: Frames) -> Iterator[Result]:
+    def _results(self, frames: Iterable[Look], pause: Pause) -> Iterator[Result]:
         waiting: deque[PendingResult] = deque()
-        for picture, judgement in self._judgements(frames):
+        for picture, judgement in self._judgements(frames, pause):
             waiting.append(self._take(picture, judgement))
             if len(waiting) >= FEWEST_SIGHTINGS:  # the search goes back no further
                 waiting[-FEWEST_SIGHTINGS].result.picture.forget_half()
@@ -128,20 +187,32 @@ class FileAnalyser(Analyser):
         while waiting:
             yield waiting.popleft().final()
 
-    def _judgements(self, frames: Frames) -> Judged:
+    def _judgements(self, frames: Iterable[Look], pause: Pause) -> Judged:
         """Judge each frame. All that one model gives is taken before the next is learnt."""
         learner = self._learner
         judge: Judge | None = None
-        for picture, frame in frames:
-            if judge is None:
-                judge = self._judge_from(None, picture, frame)
-            elif learner.next_stretch_has_begun(picture, frame) or learner.has_left_canvas(picture):
-                yield from judge.finish()
-                judge = self._judge_from(judge.follower, picture, frame)
+        self._calm_from = self._turn
+        self.has_paused = False
+        for turns, (picture, frame) in enumerate(frames, self._turn + 1):
+            if learner.next_stretch_has_begun(picture, frame) or learner.has_left_canvas(picture):
+                yield from self._finish(judge)
+                judge = None
+            judge = judge or self._judge_from(self._follower, picture, frame)
             hint = learner.rough_warp(picture.time)
             yield from judge.add(picture, Request(frame, picture.time, self._clock(picture), hint))
+            if pause.is_due(picture, turns - self._calm_from):
+                yield from self._finish(judge)
+                judge = None
+                # A helper's last frames were not yet known. The pause must not depend on that.
+                self.has_paused = pause.is_due(picture, turns - self._calm_from)
+                if self.has_paused:
+                    return
+        yield from self._finish(judge)
+
+    def _finish(self, judge: Judge | None) -> Judged:
         if judge:
             yield from judge.finish()
+            self._follower = judge.follower
 
     def _judge_from(self, follower: FileFollower | None, picture: Picture, frame: Reduced) -> Judge:
         """A judge for the frames from this one on, with the model that they need."""
@@ -153,8 +224,7 @@ class FileAnalyser(Analyser):
         learner.keep_on_canvas(follower, self._backdrop, picture)
         # A moving camera's canvases change too often to be sent to a helper.
         if self._helper and not learner.is_moving:
-            depth = max(frames_within(MOST_AHEAD, AHEAD_PIXELS, self.size), LEAST_AHEAD)
-            return RemoteJudge(follower, self._helper, depth)
+            return RemoteJudge(follower, self._helper, self._depth)
         return Judge(follower)
 
     def _take(self, picture: Picture, judgement: Judgement) -> PendingResult:
@@ -166,11 +236,17 @@ class FileAnalyser(Analyser):
         if judgement.settled is not None:
             images.patch(picture, reading, judgement.settled)
         images.plate = images.plate or pending.result.backdrop
+        self._count_for_plate()
+        is_unexplained = reading.judged and not pending.result.reading.judged
+        if self.search.tracker.tracks or reading.is_moving or reading.is_lost or is_unexplained:
+            self._calm_from = self._turn
+        return pending
+
+    def _count_for_plate(self) -> None:
         self._stretch_frames += 1
         if self._stretch_frames > self.plate_frames:
-            self._best_plate = images.plate
+            self._best_plate = self._images.plate
             self.plate_frames = self._stretch_frames
-        return pending
 
 
 class RemoteJudge(Judge):

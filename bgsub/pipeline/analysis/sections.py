@@ -8,7 +8,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,16 +18,21 @@ from bgsub.media.source import Recording, Source, Span
 from bgsub.options.settings import Settings, seconds
 from bgsub.outputs.result import Result
 from bgsub.pipeline.analysis.analyser import NO_PLATE, Diagnostics
+from bgsub.pipeline.analysis.looks import Look, QuickLook, with_copies
 from bgsub.pipeline.analysis.recorded import FileAnalyser
+from bgsub.pipeline.analysis.scan import Scan
+from bgsub.runtime.machine import one_blas_thread
 from bgsub.runtime.progress import Progress, silent
 from bgsub.runtime.stopping import check_stop
 from bgsub.runtime.threads import read_ahead
+from bgsub.scene.adapt.scout import shows_the_same
 from bgsub.scene.adapt.stretches import OVERLAP_SECONDS, STRETCH_SECONDS
 from bgsub.tracking.tracks import Detections
 
 # A seam costs two more models and some 300 frames, so sections are long in both seconds and frames.
 SECTION_SECONDS = 300.0
-SECTION_FRAMES = 1500
+SECTION_FRAMES = 1500  # that are decoded
+SECTION_LEADS = 10  # where few of those are analysed, its length in lead-ins
 # A section reads every frame from this long before its first, so that its tracks are under way.
 LEAD_SECONDS = 5.0
 LEAD_FRAMES = 15  # the least, at a low frame rate
@@ -47,24 +52,46 @@ class Section:
     """
 
     sampled: Source  # from which its models are learnt
-    glanced: Recording | None  # of which a frame now and then is judged; None for the first section
+    glanced: Recording | None  # of which a frame now and then is judged
     video: Source  # of which every frame is
     own: Span  # the frames whose results it gives
-    sees_the_start: bool  # of the whole run, in its samples
+    run_start: float  # the time at which the whole run begins
+
+    def without_needless_lead(self, sensitivity: float) -> tuple["Section", Picture | None]:
+        """The section as it must be read, and a frame of its empty scene if that is known.
+
+        If the seam shows just what was there before the longest rest, then all that it shows is
+        background, and nothing earlier need be read.
+        """
+        if not self.glanced or self.glanced.span.start == self.run_start:
+            return self, None
+        long_ago = _first_look(self.glanced)
+        now = _first_look(self.video)
+        if not (long_ago and now):
+            return self, None
+        if not shows_the_same(long_ago.frame.planes, now.frame.planes, sensitivity):
+            return self, None
+        sampled = cast(Recording, self.video).excerpt(self.video.span)
+        return replace(self, sampled=sampled, glanced=None), now.picture
+
+
+def _first_look(video: Source) -> Look | None:
+    with closing(with_copies(video.frames(quick_look=True))) as looks:
+        return next(looks, None)
 
 
 def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
-    """Whether so many seconds and frames are worth cutting.
+    """Whether so many seconds are worth cutting, of which so many frames are analysed.
 
     The longer things may rest, the more a seam costs.
     """
-    is_long = _count(length, frames) > 1
+    is_long = _count(length, frames, settings.every) > 1
     return is_long and not settings.live and seconds(settings.absorb) <= SECTION_SECONDS
 
 
 def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
     """A source's sections, in order. What is short, or cannot be sought in, is one section."""
-    whole = Section(video, None, video, Span(-math.inf), sees_the_start=True)
+    whole = Section(video, None, video, Span(-math.inf), video.span.start)
     frames = video.expected_frames or 0
     span = video.span
     if not (isinstance(video, Recording) and may_be_cut(frames * video.interval, frames, settings)):
@@ -82,29 +109,31 @@ def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
     for landing, (start, end) in zip([None, *landings], pairwise(seams), strict=True):
         read_from = landing.time if landing else span.start
         read_until = min(end + overlap, span.end)
-        glance_from = max(read_from - seconds(settings.absorb) - SETTLING_SECONDS, span.start)
+        long_ago = index.landing(read_from - seconds(settings.absorb) - SETTLING_SECONDS)
+        glance_from = max(long_ago.time if long_ago else 0, span.start)
         sample_from = max(glance_from - EMPTY_SECONDS, span.start)
         section = Section(
             sampled=video.excerpt(Span(sample_from, read_until, span.every)),
             glanced=video.excerpt(Span(glance_from, read_from, span.every)) if landing else None,
             video=video.excerpt(Span(read_from, read_until, span.every)),
             own=Span(start, end),
-            sees_the_start=sample_from == span.start,
+            run_start=span.start,
         )
         sections.append(section)
     return sections
 
 
-def _count(length: float, frames: float) -> int:
+def _count(length: float, frames: float, every: int) -> int:
     """The number of sections. It is even, so that two cores have as much to do."""
-    return 2 * round(min(length / SECTION_SECONDS, frames / SECTION_FRAMES) / 2)
+    by_frames = min(frames * every / SECTION_FRAMES, frames / (SECTION_LEADS * LEAD_FRAMES))
+    return 2 * round(min(length / SECTION_SECONDS, by_frames) / 2)
 
 
 def _landings(index: Index, span: Span) -> list[Landing]:
     """The key frames at which the later sections start to read. They share the frames evenly."""
     first = index.number_at(span.start)
     last = index.number_at(span.end)
-    count = _count((last - first) / index.rate, (last - first) / span.every)
+    count = _count((last - first) / index.rate, (last - first) / span.every, span.every)
     marks = map(index.time_of, np.linspace(first, last, count + 1, dtype=int)[1:-1])
     landings = dict.fromkeys(index.landing(mark) for mark in marks)
     return [one for one in landings if one and one.time > span.start]
@@ -121,7 +150,10 @@ class SectionAccount(NamedTuple):
 
 
 class SectionAnalyser:
-    """Gives the results of one section, and then its `account`. Close it after use."""
+    """Gives the results of one section, and then its `account`. Close it after use.
+
+    If it `may_skip` frames, those that show nothing come without their pixels.
+    """
 
     def __init__(
         self,
@@ -129,18 +161,33 @@ class SectionAnalyser:
         settings: Settings,
         watched: np.ndarray | None,
         draws_background: bool,
+        may_skip: bool,
         progress: Progress,
         cores: int,
     ):
-        self._section = section
         self._draws_background = draws_background
         for video in (section.sampled, section.glanced, section.video):
             if isinstance(video, Recording):
                 video.use_threads(cores)
-        if not section.sees_the_start:  # the user's picture shows the scene as it was at the start
-            settings = replace(settings, background=None)
+        with one_blas_thread:
+            section, empty_scene = section.without_needless_lead(settings.sensitivity)
+        self._section = section
+        if section.sampled.span.start > section.run_start:
+            settings = replace(settings, background=None)  # it shows the scene at the start
+        quick_look = QuickLook(section.sampled)
+        self._scan = None
+        if may_skip and isinstance(section.video, Recording):
+            self._scan = Scan.if_quicker(section.video, settings, quick_look)
         self._analyser = FileAnalyser(
-            section.sampled, settings, watched, draws_background, progress, cores
+            section.sampled,
+            quick_look,
+            self._scan.backlog if self._scan else None,
+            empty_scene,
+            settings,
+            watched,
+            draws_background,
+            progress,
+            cores,
         )
         self._analyser.diagnostics.reported = section.own
 
@@ -152,10 +199,9 @@ class SectionAnalyser:
         section = self._section
         analyser = self._analyser
         latest = Detections.blank()  # of each track, during the lead-in
-        is_at_seam = section.glanced is not None
-        reduced = ((one, one.reduced(analyser.working_size)) for one in self._pictures())
-        with closing(read_ahead(reduced, queue_depth, self._interrupt)) as frames:
-            for result in analyser.results(frames):
+        is_at_seam = section.own.start > section.run_start
+        with closing(self._all_results(queue_depth)) as results:
+            for result in results:
                 check_stop()
                 if section.own.has_ended(result.picture.time):
                     return
@@ -185,11 +231,24 @@ class SectionAnalyser:
     def close(self) -> None:
         self._analyser.close()
 
-    def _pictures(self) -> Generator[Picture, None, None]:
+    def _all_results(self, queue_depth: int) -> Generator[Result, None, None]:
+        """The results of the lead-in too."""
+        if self._scan:
+            with closing(self._scan), closing(with_copies(self._glances())) as glances:
+                yield from self._scan.results(self._analyser, glances, queue_depth)
+        else:
+            frames = read_ahead(with_copies(self._pictures()), queue_depth, self._interrupt)
+            with closing(frames):
+                yield from self._analyser.results(frames)
+
+    def _glances(self) -> Generator[Picture, None, None]:
         if (glanced := self._section.glanced) and glanced.key_spacing <= GLANCE_KEY_SECONDS:
             yield from glanced.key_frames()
         elif glanced:
             yield from glanced.frames(math.ceil(GLANCE_SECONDS / glanced.interval), quick_look=True)
+
+    def _pictures(self) -> Generator[Picture, None, None]:
+        yield from self._glances()
         yield from self._section.video.frames()
 
     def _interrupt(self) -> None:
@@ -213,6 +272,7 @@ class RecordingAnalyser:
         self.settings = settings
         self.watched = watched
         self.draws_background = draws_background
+        self.may_skip = False  # frames that show nothing, since no output needs them
         self.diagnostics = Diagnostics()
         self._plate = NO_PLATE
         self._plate_frames = 0
@@ -226,7 +286,13 @@ class RecordingAnalyser:
         """
         for section in self.sections:
             analyser = SectionAnalyser(
-                section, self.settings, self.watched, self.draws_background, progress, cores
+                section,
+                self.settings,
+                self.watched,
+                self.draws_background,
+                self.may_skip,
+                progress,
+                cores,
             )
             progress = silent
             with closing(analyser):

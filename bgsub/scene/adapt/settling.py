@@ -45,6 +45,10 @@ class SwitchTimer:
             self.time = time
             self.is_brighter = level > self.level
 
+    def forget_level(self) -> None:
+        """Begin anew after frames that were not seen, over which daylight may have drifted far."""
+        self.level = 0.0
+
     def is_recent(self, time: float) -> bool:
         return time < self.time + SWITCH_SECONDS
 

@@ -20,7 +20,16 @@ from bgsub.scene.judge.detail import NO_DETAIL, with_margin
 from bgsub.scene.judge.network import STRIDE
 from bgsub.scene.judge.windows import CONTEXT, SUSPECT_SHARE, sparse_in
 from bgsub.scene.model import Lighting, Reading
-from bgsub.scene.planes import BLUR, ROUNDING, SCALES, chosen_parts, local_range, quantile, square
+from bgsub.scene.planes import (
+    BLUR,
+    ROUNDING,
+    SCALES,
+    Tone,
+    chosen_parts,
+    local_range,
+    quantile,
+    square,
+)
 
 DEVIATIONS = 5  # a pixel stands out at this many times its usual distance from the background
 STRIPS = 8  # one strip of the picture is learnt with each frame
@@ -40,6 +49,11 @@ Spot = tuple[int, int, int, int]  # x, y, width and height
 def is_worthwhile(size: Size, working_size: Size) -> bool:
     """Whether half the size is at least twice as fine as the working size."""
     return round(size[0] / working_size[0]) >= 4
+
+
+def least_distance(tone: Tone, sensitivity: float) -> float:
+    """The levels by which a pixel must differ from the background, beyond its own tolerance."""
+    return (SUSPECT_SHARE * tone.contrast + ROUNDING) / sensitivity
 
 
 class CloseUp:
@@ -93,9 +107,8 @@ class CloseUp:
             # At this size the warp may be off by a pixel, and it blurs what it moves.
             tolerance = cv2.max(tolerance, local_range(expected[0]))
         tone = reading.lighting.tone
-        share = 1 / self.sensitivity
-        floor = share * (SUSPECT_SHARE * tone.contrast + ROUNDING)
-        limit = cv2.convertScaleAbs(tolerance, alpha=share, beta=floor)
+        floor = least_distance(tone, self.sensitivity)
+        limit = cv2.convertScaleAbs(tolerance, alpha=1 / self.sensitivity, beta=floor)
         excess = cv2.subtract(byte_planes.distance(half, expected), limit)
         if not cv2.countNonZero(excess):
             self.forget_empty_windows()

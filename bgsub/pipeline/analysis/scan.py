@@ -1,0 +1,179 @@
+"""Look only as often as the shortest event needs, and analyse every frame around what shows.
+
+A thing that must be seen for `min_event` is in one of any looks that are so close together.
+"""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from itertools import chain
+from typing import Self
+
+from bgsub.media.ffmpeg.decoding import Beat
+from bgsub.media.picture import Picture, no_pixels
+from bgsub.media.source import SEEK_FRAMES, Cursor, Recording
+from bgsub.options.settings import Settings, seconds
+from bgsub.outputs.result import Result
+from bgsub.pipeline.analysis.looks import Backlog, Glimpse, Look, QuickLook, with_copies
+from bgsub.pipeline.analysis.recorded import FileAnalyser, Pause
+from bgsub.runtime.machine import one_blas_thread
+from bgsub.runtime.stopping import check_stop
+from bgsub.runtime.threads import read_ahead
+from bgsub.scene.adapt.scout import KEENNESS
+from bgsub.scene.judge import closeup
+from bgsub.scene.model import working_size
+from bgsub.tracking.evidence import WEAK_SHARE
+from bgsub.tracking.pairing import HIDDEN_SECONDS
+from bgsub.tracking.verdict import TIME_SLACK, least_sure_seconds
+
+# Frames from one look to the next. With fewer, a decoder of their own would not repay its work.
+LEAST_STRIDE = 3
+LONGEST_CALM = 30.0  # seconds that are awaited, at most, where pauses keep coming to nothing
+DAMAGE_LOOKS = 16  # by which a decoder's complaint may run ahead of its frames
+
+
+def pace_for(video: Recording, settings: Settings) -> float:
+    """The most seconds between two looks, so that no track which counts can lie between them."""
+    sightings = math.ceil(seconds(settings.min_event) / video.interval - TIME_SLACK)
+    # Half a frame more allows for the jitter of timestamps.
+    return (sightings - 1) * video.interval + 1.5 / video.rate
+
+
+class Scan:
+    """Gives the results of a recording's frames, and reads only those that may show something.
+
+    Its looks are the quick look's, in a `backlog`, or else come from a decoder of their own.
+    Close it after use.
+    """
+
+    def __init__(self, video: Recording, settings: Settings, backlog: Backlog | None):
+        self._video = video
+        self._pace = pace_for(video, settings)
+        self._least_sure_seconds = least_sure_seconds(settings)
+        self.backlog = backlog
+        self._looks = Cursor(video, self._read_looks)
+        self._frames = Cursor(video, self._read_frames)
+        self._queue_depth = 0
+        self._last: Picture | None = None  # that has a result
+
+    @classmethod
+    def if_quicker(cls, video: Recording, settings: Settings, quick_look: QuickLook) -> Self | None:
+        """A scan for this video, unless every frame would be looked at anyway."""
+        pace = pace_for(video, settings)
+        if pace < 2 / video.rate or not video.index.can_seek:
+            return None
+        if quick_look.spacing <= pace:
+            return cls(video, settings, Backlog(video, pace, KEENNESS * settings.sensitivity))
+        return cls(video, settings, None) if pace >= LEAST_STRIDE * video.interval else None
+
+    def results(
+        self, analyser: FileAnalyser, lead_in: Iterable[Look], queue_depth: int
+    ) -> Generator[Result, None, None]:
+        """A result for each frame of the `lead_in`, and then of the video."""
+        self._queue_depth = queue_depth
+        start = self._video.span.start
+        frames: Iterable[Look] = chain(lead_in, self._frames.since(start))
+        pause = Pause(start, analyser.least_calm)
+        while True:
+            for result in analyser.results(frames, pause):
+                self._last = result.picture
+                yield result
+            if not analyser.has_paused:
+                return
+            first = self._next_number
+            until = yield from self._skip(analyser)
+            pause = Pause(until, self._calm_for(pause, self._next_number - first, analyser))
+            frames = self._following_frames()
+
+    def close(self) -> None:
+        self._looks.close()
+        self._frames.close()
+
+    @property
+    def _next_number(self) -> int:
+        assert self._last
+        return self._last.index + self._video.span.every
+
+    @property
+    def _next_time(self) -> float:
+        assert self._last
+        index = self._video.index
+        number = self._next_number
+        return index.time_of(number) if number < index.frames else self._last.time
+
+    def _following_frames(self) -> Iterator[Look]:
+        number = self._next_number  # two frames may have one time
+        return (one for one in self._frames.since(self._next_time) if one.picture.index >= number)
+
+    def _calm_for(self, last: Pause, skipped: int, analyser: FileAnalyser) -> int:
+        """The calm frames to await next. They double after a pause that did not repay its seeks."""
+        if skipped > 2 * SEEK_FRAMES:
+            return analyser.least_calm
+        most = round(LONGEST_CALM / self._video.interval)
+        return max(min(2 * last.calm_frames, most), analyser.least_calm)
+
+    def _skip(self, analyser: FileAnalyser) -> Generator[Result, None, float]:
+        """Skip frames while the looks show nothing. Returns the time up to which none may be."""
+        assert self._last
+        scout = analyser.scout()
+        limit = analyser.serves_until
+        empty = deque([self._last.time])  # the times of the last looks that showed nothing at all
+        looked_at = self._last.time
+        sure_seconds = 0.0  # the most that a track can have earned since then
+        for picture, frame, half in self._glimpses():
+            check_stop()
+            if picture.after_damage:  # only reading every frame can tell what is lost
+                return picture.time + DAMAGE_LOOKS * self._pace
+            if picture.after_gap or picture.time - looked_at > self._pace:
+                return picture.time
+            looked_at = picture.time
+            with one_blas_thread:
+                confidence = scout.confidence(frame.planes, half, picture.time)
+            if confidence:
+                # It may have been there since the last look, and may stay until the next.
+                sure_seconds += 2 * self._pace * WEAK_SHARE * confidence**2
+                if sure_seconds >= self._least_sure_seconds or picture.time >= limit:
+                    return picture.time
+                continue
+            sure_seconds = 0.0
+            empty.append(picture.time)
+            if picture.time >= limit:
+                break
+            # What the next look shows may have been behind a post in this one.
+            while empty[1] <= picture.time - HIDDEN_SECONDS:
+                empty.popleft()
+            yield from self._skip_to(empty[0], analyser)
+        # A stretch's first frames are read for its model, and the last ones in case of damage.
+        yield from self._skip_to(min(empty[-1], limit), analyser)
+        return max(looked_at, limit)
+
+    def _skip_to(self, time: float, analyser: FileAnalyser) -> Iterator[Result]:
+        index = self._video.index
+        for number in range(self._next_number, index.number_at(time), self._video.span.every):
+            self._last = Picture(number, index.time_of(number), no_pixels(self._video.size))
+            yield analyser.skipped(self._last)
+
+    def _glimpses(self) -> Iterator[Glimpse]:
+        if self._next_number >= self._video.index.frames:
+            return iter(())
+        if self.backlog:
+            return self.backlog.since(self._next_time)
+        is_large = closeup.is_worthwhile(self._video.size, working_size(self._video.size))
+        looks = self._looks.since(self._next_time)
+        return (Glimpse(*one, one.picture.half if is_large else None) for one in looks)
+
+    def _read_looks(self, excerpt: Recording) -> Generator[Look, None, None]:
+        spacing = self._video.key_spacing
+        if spacing <= self._pace:
+            pictures = excerpt.key_frames(apart=self._pace - spacing)
+        else:
+            pictures = excerpt.looks(Beat(int(self._pace * excerpt.rate), skips=False))
+        return read_ahead(with_copies(pictures), self._queue_depth, excerpt.interrupt)
+
+    def _read_frames(self, excerpt: Recording) -> Generator[Look, None, None]:
+        excerpt.warnings = self._video.warnings
+        try:
+            frames = with_copies(excerpt.frames())
+            yield from read_ahead(frames, self._queue_depth, excerpt.interrupt)
+        finally:
+            self._video.complete &= excerpt.complete

@@ -1,0 +1,47 @@
+"""Tell whether a single frame shows anything, and so whether those around it need analysing."""
+
+import copy
+
+import numpy as np
+
+from bgsub.scene.adapt.follower import FileFollower
+from bgsub.scene.geometry import Size, size_of
+from bgsub.scene.judge import reader
+from bgsub.scene.judge.closeup import CloseUp
+from bgsub.scene.judge.decision import DOUBTFUL, candidates
+from bgsub.scene.model import Model
+
+# Times the sensitivity. What the analysis only just finds comes and goes from frame to frame.
+KEENNESS = 1.25
+
+
+class Scout:
+    """Judges frames of this `size` by a follower's model and close-up, and changes neither."""
+
+    def __init__(self, follower: FileFollower, close_up: CloseUp | None, size: Size, min_area: int):
+        sensitivity = KEENNESS * follower.sensitivity
+        registration = copy.copy(follower.registration)
+        self._follower = FileFollower(follower.model, sensitivity, follower.settling, registration)
+        self._close_up = close_up and CloseUp(close_up.residual, close_up.tolerance, sensitivity)
+        self._size = size
+        self._least_area = min_area / 2  # its outlines are rough
+
+    def confidence(self, frame: np.ndarray, half: np.ndarray | None, time: float) -> float:
+        """That of the surest thing in a frame, which is given at the working size and at `half`.
+
+        It is 0 if there is none, and 1 if the camera is lost.
+        """
+        reading = self._follower.read(frame, time)
+        if not reading.judged:
+            return float(reading.is_lost)
+        scale = tuple(np.divide(self._size, size_of(frame)))
+        blobs = list(candidates(reading.confidence, np.zeros_like(reading.mask), scale))
+        if self._close_up and half is not None:
+            blobs += self._close_up.find(half, reading)
+        return max((one.confidence for one in blobs if one.area >= self._least_area), default=0.0)
+
+
+def shows_the_same(before: np.ndarray, after: np.ndarray, sensitivity: float) -> bool:
+    """Whether nothing has come or gone between two frames, whatever the light has done."""
+    reading = reader.read(Model.of_picture(before), after, None, None, sensitivity)
+    return bool(reading.confidence.max() <= DOUBTFUL)
