@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from bgsub.media.ffmpeg.writer import Encoding, VideoWriter
+from bgsub.media.ffmpeg.repeats import RepeatingWriter
+from bgsub.media.ffmpeg.writer import MOSTLY_STILL, Encoding, VideoWriter
 from bgsub.media.source import Source
 from bgsub.options.settings import Settings
 from bgsub.outputs.result import Result
@@ -27,6 +28,8 @@ class Destination:
 
     def video(self, name: str, encoding: Encoding) -> VideoWriter:
         source = self.source
+        if encoding is MOSTLY_STILL:
+            return RepeatingWriter(self.folder / name, source.playback_rate, source.pixel_aspect)
         return VideoWriter(
             self.folder / name, encoding, source.playback_rate, source.pixel_aspect, self.threads
         )

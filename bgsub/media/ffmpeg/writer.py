@@ -19,11 +19,6 @@ SLOWEST_COPY = 10e6  # bytes a second, when an MP4 is rewritten to put its index
 
 Packet = tuple[bytes | memoryview, ...]  # in pieces, which spares copying them together
 
-# NuppelVideo holds plain 4:2:0 behind a header of 12 bytes, and can also say "the last one again".
-# That spares the pipe most backgrounds, and a run with the default outputs 5% of its time at 1080p.
-_NUPPEL_WHOLE = b"V0".ljust(12, b"\0")
-# Padded, or the pipe could hold more frames than ffmpeg encodes before it is taken to hang.
-_NUPPEL_AGAIN = b"VL".ljust(8192, b"\0")
 _PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
 
 _UNKNOWN_LENGTH = b"\x01" + b"\xff" * 7
@@ -34,7 +29,6 @@ class Packing(NamedTuple):
     pack: Callable[[np.ndarray], Packet]
     codec: str = "rawvideo"  # by ffmpeg's name
     has_even_sides: bool = False  # to which a picture is padded
-    again: Packet | None = None  # stands for the last picture, if that need not be sent anew
 
 
 class Encoding(NamedTuple):
@@ -110,18 +104,11 @@ FRAGMENTED = FOOTAGE._replace(
 )
 
 
-def _nuppel(rgb: np.ndarray) -> Packet:
-    return _NUPPEL_WHOLE, *_yuv(rgb)
-
-
-REPEATING_YUV = Packing(b"NUV1", _nuppel, "nuv", has_even_sides=True, again=(_NUPPEL_AGAIN,))
-
-
-# A background hardly changes. At a fixed quantiser, a frame that repeats the last costs almost
-# nothing, where rate control would go on refining it.
-MOSTLY_STILL = BROWSER._replace(
-    packing=REPEATING_YUV,
-    options=f"{_QUICK_H264} -qp 24 -threads 1 -g 1500 -movflags +faststart -f mp4",
+# For a background, which hardly changes: `repeats` fills in the frames that are the last one again.
+MOSTLY_STILL = Encoding(
+    YUV._replace(fourcc=b"H264", codec="h264"),
+    None,
+    "-c:v copy -video_track_timescale 90000 -movflags +faststart -f mp4",
 )
 
 
@@ -150,6 +137,7 @@ class VideoWriter:
         self, path: Path, encoding: Encoding, rate: float, pixel_aspect: float = 1, threads: int = 1
     ):
         self._path = path
+        self.name = path.name  # for messages
         self._encoding = encoding
         self._rate = rate
         self._pixel_aspect = pixel_aspect
@@ -162,15 +150,12 @@ class VideoWriter:
     def write(self, image: np.ndarray, time: float, revision: int | None = None) -> None:
         """Add a frame. One with the `revision` of the last is the same, and is not packed again."""
         packing = self._encoding.packing
-        if self._process and self._last and revision is not None and revision == self._last[0]:
-            packet = packing.again or self._last[1]
+        if self._last and revision is not None and revision == self._last[0]:
+            packet = self._last[1]
         else:
             packet = packing.pack(image)
             self._last = revision, packet
-        self._process = self._process or self._start(self._size_of(image))
-        header = frame_header(self._shortened(time), sum(map(len, packet)))
-        if not self._process.write(header, *packet):
-            self._fail(self._process.finish() or "ffmpeg stopped early")
+        self._send(packet, self._size_of(image), time)
 
     def close(self) -> None:
         if self._process:
@@ -183,6 +168,12 @@ class VideoWriter:
         if self._process:
             self._process.close()
             self._process = None
+
+    def _send(self, packet: Packet, size: Size, time: float, is_key: bool = True) -> None:
+        self._process = self._process or self._start(size)
+        header = frame_header(self._shortened(time), sum(map(len, packet)), is_key)
+        if not self._process.write(header, *packet):
+            self._fail(self._process.finish() or "ffmpeg stopped early")
 
     def _shortened(self, time: float) -> float:
         """A frame's time, with long pauses cut.
@@ -220,7 +211,7 @@ class VideoWriter:
 
     def _fail(self, cause: str) -> NoReturn:
         self.abort()
-        raise OutputError(f"cannot write {self._path.name}: {cause}")
+        raise OutputError(f"cannot write {self.name}: {cause}")
 
 
 def _png_chunk(named: bytes) -> bytes:
@@ -265,8 +256,9 @@ def header(size: Size, fourcc: bytes, rate: float, pixel_aspect: float = 1) -> b
     )
 
 
-def frame_header(time: float, length: int) -> bytes:
+def frame_header(time: float, length: int, is_key: bool = True) -> bytes:
     """A Cluster with one SimpleBlock, up to where `length` bytes of a packet follow."""
-    block = _head(0xA3, length + 4) + b"\x81\x00\x00\x80"  # track 1, no offset, key frame
+    block = _head(0xA3, length + 4) + b"\x81\x00\x00"  # track 1, no offset
+    block += b"\x80" if is_key else b"\x00"
     body = _element(0xE7, round(time * 1e6)) + block  # Timestamp
     return _head(0x1F43B675, len(body) + length) + body
