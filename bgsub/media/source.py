@@ -198,12 +198,12 @@ class Recording(Source):
         return max(1, math.ceil(frames / span.every))
 
 
-class Timed(Protocol):
+class HasTime(Protocol):
     @property
     def time(self) -> float: ...
 
 
-Item = TypeVar("Item", bound=Timed)
+Item = TypeVar("Item", bound=HasTime)
 
 
 class Cursor(Generic[Item]):

@@ -12,6 +12,7 @@ from bgsub.outputs.base import Job
 from bgsub.outputs.registry import Outputs
 from bgsub.outputs.result import Logged, Result
 from bgsub.pipeline.analysis.analysis import Analysis
+from bgsub.pipeline.analysis.scan import Advice
 from bgsub.pipeline.plan import Plan
 from bgsub.pipeline.summary import Highlights, Summary
 from bgsub.store.archive.archive import Archive
@@ -66,6 +67,7 @@ class Draft:
         if self.finds_events:
             analysis.find_events(any(kind.needs_silhouettes for kind in plan.kinds))
         self.highlights = Highlights(source)
+        self._advice = Advice(source, plan.settings)
         self.shares: list[Mapping[type, object]] = []  # of the sections that were done elsewhere
         self._coverage = Coverage(source, max(analysis.activity.longest_step, SHORTEST_GAP))
         self.frames = 0
@@ -81,6 +83,8 @@ class Draft:
             self.outputs.add(frame)
             self.highlights.add(frame)
         self._coverage.add(picture)
+        if self._analysis.activity.shows_something:
+            self._advice.note_busy(picture.time)
         if not self.frames:
             self._first_time = picture.time
         self.frames += 1
@@ -133,6 +137,10 @@ class Draft:
     def summary(self, manifest: Manifest, published: Sequence[str], events: int | None) -> Summary:
         names = [_listed_name(name, published) for name in self._plan.names]
         paths = [self.folder.parent / name for name in (*names, NAME) if name]
+        details = self.highlights.details(self._analysis.activity.dropped, self._plan.outputs)
+        quicker = (
+            self._advice.min_event(self.next_time - self._first_time) if self.finds_events else None
+        )
         return Summary(
             folder=self.folder.parent,
             files=tuple(path for path in paths if path.exists()),
@@ -143,7 +151,7 @@ class Draft:
             warnings=tuple(manifest.warnings),
             events=events,
             dropped_frames=self._analysis.source.dropped,
-            _details=self.highlights.details(self._analysis.activity.dropped, self._plan.outputs),
+            _details=details._replace(quicker_min_event=quicker),
         )
 
 

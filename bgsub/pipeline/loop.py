@@ -155,6 +155,7 @@ class PublishAtTheEnd(Policy):
         self.alerts = alerts
         self._plan = plan
         self._source = analysis.source
+        self._activity = analysis.activity
         self._folder = draft_folder.parent
         self._input = os.path.abspath(paths[0]) if paths else None
         self._fingerprint = fingerprint(paths, plan.settings) if paths else None
@@ -182,6 +183,7 @@ class PublishAtTheEnd(Policy):
             raise unwritten(self._folder, self._plan)
 
     def finish(self, news: EventUpdate) -> None:
+        self._check_against_kept()
         names = self.draft.close()
         self._publish(names, self.draft.manifest(self._source.is_stopped))
         self.alerts.tell(self._messages.about(news))
@@ -192,6 +194,18 @@ class PublishAtTheEnd(Policy):
         if self._published and manifest.warnings != self._published.warnings:
             self._publisher.publish([], manifest)
         return self.draft.summary(manifest, self._publisher.names, manifest.events)
+
+    def _check_against_kept(self) -> None:
+        """Warn if reading every frame has found other events than the scan whose files stay."""
+        earlier = self._plan.earlier
+        if not (earlier and self._plan.action == "add" and self.draft.finds_events):
+            return
+        found = self._activity.timeline.count
+        if earlier.events not in (None, found):
+            self._source.warn(
+                f"has {found} events now, and had {earlier.events} in the results that are kept; "
+                "--overwrite makes them all agree"
+            )
 
     def _publish(self, names: list[str], final: Manifest | None = None) -> None:
         meanwhile = self.draft.manifest(interrupted=True)

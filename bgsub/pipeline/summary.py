@@ -36,6 +36,7 @@ class Details(NamedTuple):
     clock: str | None = None  # where the time of day came from
     is_stopped: bool = False  # by the user, with nothing amiss until then
     is_of_a_stream: bool = False  # so that the footage cannot be analysed again
+    quicker_min_event: float | None = None  # with which only key frames would be decoded
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ class Summary:
         for output in ("digest", "synopsis"):
             if output in self._details.outputs and not self.events:
                 lines.append(f"With no events, there is no {output}.mp4")
+        if shortest := self._details.quicker_min_event:
+            lines.append(
+                f"If only things seen for {shortest:g} s or more matter, "
+                f"--outputs events --min-event {shortest:g} is several times quicker"
+            )
         names = ", ".join(path.name for path in self.files)
         lines.append(f"Wrote to {self.folder}: {names}")
         return "\n".join(lines)

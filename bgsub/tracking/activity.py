@@ -57,6 +57,11 @@ class Activity:
         self.track_count = 0
         self.dropped: Counter[str] = Counter()
 
+    @property
+    def shows_something(self) -> bool:
+        """Whether a track that has been in the mask goes on, in the watched area or outside."""
+        return bool(self._records and self._evidence.is_shown.any())
+
     def add(self, observation: Observation) -> EventUpdate:
         """Take in a frame, and return what it has settled."""
         news = EventUpdate()

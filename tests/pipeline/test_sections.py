@@ -10,7 +10,9 @@ import psutil
 import pytest
 
 import bgsub
-from bgsub.pipeline.analysis import sections
+from bgsub.media.source import Span
+from bgsub.media.videofile import VideoFile
+from bgsub.pipeline.analysis import looks, sections
 from bgsub.scene.adapt import stretches
 from tests.helpers import (
     H264,
@@ -45,6 +47,9 @@ def short_sections():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sections, "SECTION_SECONDS", 10)
         patch.setattr(sections, "SECTION_FRAMES", 50)
+        patch.setattr(sections, "SECTION_LEADS", 3)
+        patch.setattr(looks, "MANY_PIXELS", 0)
+        patch.setattr(looks, "FEWEST_KEYS", 5)
         patch.setattr(sections, "LEAD_SECONDS", 2)
         patch.setattr(sections, "OVERLAP_SECONDS", 2)
         yield
@@ -188,6 +193,7 @@ def test_a_join_is_cut_like_the_one_file_of_its_parts(film, alone, suffix, threa
 def test_a_join_has_the_masks_of_one_file_over_several_stretches(film, tmp_path, monkeypatch):
     """Frames lie exactly as far apart as the analysis waits, so the last bit of a time decides."""
     monkeypatch.setattr(sections, "SECTION_SECONDS", 1000)
+    monkeypatch.setattr(looks, "FEWEST_KEYS", 1000)
     monkeypatch.setattr(stretches, "STRETCH_SECONDS", 12)
     monkeypatch.setattr(stretches, "OVERLAP_SECONDS", 3)
     whole = encode(tmp_path / "yard.mp4", decode(film[0], SIZE, "rgb24"), *H264, "-g", 20, rate=10)
@@ -224,14 +230,40 @@ def test_damage_in_a_later_section_is_told_once(film, tmp_path, caplog):
 
 
 @pytest.mark.parametrize("has_a_lamp", [False, True])
-def test_key_frames_are_the_samples_unless_the_light_is_switched(film, has_a_lamp, tmp_path):
-    lamp = f"eq=brightness=-0.2:enable='{has_a_lamp:d}*gte(t,20)'"
+def test_key_frames_are_the_looks_but_around_a_switch_of_the_light(film, has_a_lamp, tmp_path):
+    lamp = f"eq=brightness=-0.2:enable='{has_a_lamp:d}*gte(t,20.5)'"
     path = tmp_path / "yard.mp4"
-    ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, path)
-    bgsub.separate(path, tmp_path / "out", absorb=10, outputs="mask", end=25, threads=1)
-    first, *later = (one["samples"] for one in record(tmp_path / "out")["solver"])
-    assert first < 12
-    assert (sum(later) > 30) == has_a_lamp
+    ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, "-sc_threshold", 0, path)
+    quick_look = looks.QuickLook(VideoFile(path, Span(), 1), keys_serve=True)
+    numbers = np.array([look.picture.index for look in quick_look.looks()])
+    steps = np.diff(numbers)
+    assert 0 < steps.min() <= steps.max() <= 24 and numbers[-1] >= FRAMES - 24
+    assert (steps[numbers[1:] <= 240] == 24).all() and steps[-1] == 24
+    assert (steps[(numbers[1:] > 240) & (numbers[1:] < 300)].max() <= 4) == has_a_lamp
+
+
+@pytest.mark.parametrize("has_parked", [False, True])
+def test_a_seam_has_a_lead_in_only_if_something_has_come(has_parked, tmp_path):
+    lingerer = Walker([(300, -0.3), (320, 0.5), (FRAMES, 0.5)], height=0.45)
+    clip = filmed(staged(*[lingerer] * has_parked, frames=FRAMES, size=SIZE)[0])
+    path = encode(tmp_path / "yard.mp4", clip, *H264, "-g", 12, rate="12000/1001")
+    last = sections.cut_into_sections(VideoFile(path, Span(), 1), bgsub.Settings(absorb=10))[-1]
+    section, empty_scene = last.without_needless_lead(sensitivity=1)
+    assert (section.sampled.span.start < section.video.span.start) == has_parked
+    assert (empty_scene is None) == has_parked
+
+
+def test_what_parks_just_after_a_seam_without_a_lead_in_is_not_background(tmp_path):
+    lingerer = Walker([(386, -0.3), (394, 0.5), (FRAMES, 0.5)], height=0.45)
+    clip, labels = staged(lingerer, frames=FRAMES, size=SIZE)
+    keys = "-g", 12, "-sc_threshold", 0
+    path = encode(tmp_path / "yard.mp4", filmed(clip), *H264, *keys, rate="12000/1001")
+    assert f_measure(masks_of(path, absorb=10), labels) > 0.85
+
+
+def test_a_file_is_cut_by_the_frames_that_are_decoded(film):
+    video = VideoFile(film[0], Span(every=4), 1)
+    assert len(sections.cut_into_sections(video, bgsub.Settings(absorb=10, every=4))) == 2
 
 
 def test_no_seam_is_cut_where_things_may_rest_for_ever(film, tmp_path):

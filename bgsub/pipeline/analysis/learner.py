@@ -108,6 +108,7 @@ class Learner:
         progress: Progress,
     ):
         self._source = source
+        self._quick_look = quick_look
         self._backlog = backlog
         self._settings = settings
         self._known = known
@@ -119,7 +120,7 @@ class Learner:
         self._views = ViewCache()
 
         self._is_sampling = True  # until the first model is ready
-        self._looks = self._look_ahead(quick_look)
+        self._looks = self._look_ahead()
         originals = frames_within(ORIGINALS, ORIGINAL_PIXELS, source.size)
         self._plan = iter(
             Planner(self._looks, originals if self._is_reduced else 0, settings.camera)
@@ -194,10 +195,9 @@ class Learner:
     def close(self) -> None:
         self._looks.close()
 
-    def _look_ahead(
-        self, quick_look: QuickLook
-    ) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
+    def _look_ahead(self) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
         source = self._source
+        quick_look = self._quick_look
         with closing(read_ahead(quick_look.looks(), LOOKS_AHEAD, quick_look.interrupt)) as ahead:
             for look in ahead:
                 if self._is_sampling:
@@ -237,6 +237,7 @@ class Learner:
         frame: Reduced,
     ) -> tuple[FileFollower, StretchImages]:
         originals = [original.item for original in stretch.originals] or [picture]
+        stretch.samples = self._quick_look.evened(stretch.samples)
         samples = Samples([sample.item for sample in stretch.samples] or [packed(frame.planes)])
         # The planner still holds the stretch, and must not keep its frames in memory.
         stretch.originals = []

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from bgsub.media.ffmpeg.decoding import KEYS_APART
 from bgsub.media.picture import Picture, Reduced
 from bgsub.media.source import Recording, Source
 from bgsub.media.videofile import MANY_PIXELS, beat_of
-from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, STRETCH_SECONDS
-from bgsub.scene.camera.views import LOOK_SECONDS, RECOGNISABLE, View
+from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, STRETCH_SECONDS, Timed
+from bgsub.scene.camera.views import LOOK_SECONDS, RECOGNISABLE, STEADY, View
 from bgsub.scene.judge import byte_planes, closeup
 from bgsub.scene.light import is_switch
 from bgsub.scene.model import working_size
 from bgsub.scene.planes import brightness, quantile, tone
+from bgsub.tracking.verdict import TIME_SLACK
 
 ALIKE_FRAMES = 4  # samples closer than this add little but time
 LONGEST_STRIDE = 10  # in case the header's rate is far too high
@@ -26,6 +27,7 @@ LONGEST_STRIDE = 10  # in case the header's rate is far too high
 # this, which still gives a stretch some forty samples.
 KEY_SECONDS = 4.2
 FEWEST_KEYS = 25  # in a whole clip, such as a recorder's file of a minute
+CALM_SECONDS = 6.0  # after a change, until they serve again; by then a camera is known to rest
 SKIPPED_FRAMES = 3  # in a row are not decoded at most, where no other frame refers to them
 
 # A stretch's looks at the working size take up to 120 MB. What does not fit counts as busy.
@@ -53,21 +55,22 @@ def with_copies(pictures: Generator[Picture, None, None]) -> Generator[Look, Non
 class QuickLook:
     """Reads the frames from which a recording's stretches are planned and learnt.
 
-    They are at most `spacing` seconds apart, as a rule.
+    They are key frames if those serve, as `keys_serve` says, and as a rule at most `spacing`
+    seconds apart.
     """
 
-    def __init__(self, source: Source):
-        self._source = source
+    def __init__(self, source: Source, keys_serve: bool):
+        self._reader = source
         self._stride = _stride_for(source)
-        if isinstance(source, Recording) and key_frames_serve(source):
-            self._looks = self._key_frames(source)
-            self.spacing = math.ceil(KEYS_APART / source.key_spacing - 1e-3) * source.key_spacing
+        self._keys_serve = keys_serve
+        if keys_serve:
+            self._looks = self._mostly_keys(cast(Recording, source))
+            self.spacing = spacing_of_keys(cast(Recording, source))
         else:
             self._looks = with_copies(source.frames(self._stride, quick_look=True))
             beat = beat_of(source, self._stride)
-            self.spacing = (
-                beat.step + (self._stride > 1) * beat.skips * SKIPPED_FRAMES
-            ) / source.rate
+            skipped = SKIPPED_FRAMES if beat.skips and self._stride > 1 else 0
+            self.spacing = (beat.step + skipped) / source.rate
 
     def looks(self) -> Generator[Look, None, None]:
         with closing(self._looks) as looks:
@@ -75,34 +78,79 @@ class QuickLook:
                 look.picture.forget_half()
                 yield look
 
-    def interrupt(self) -> None:
-        self._source.interrupt()
+    def evened(self, samples: list[Timed[np.ndarray]]) -> list[Timed[np.ndarray]]:
+        """A fixed view's samples, without the closer looks that would outvote the key frames."""
+        if not self._keys_serve:
+            return samples
+        kept = samples[:1]
+        for sample in samples:
+            if sample.time - kept[-1].time >= KEYS_APART - TIME_SLACK:
+                kept.append(sample)
+        return kept if len(kept) >= FEWEST_KEYS else samples
 
-    def _key_frames(self, video: Recording) -> Generator[Look, None, None]:
-        """Key frames, while nothing much changes. A moving camera or a lamp needs closer looks."""
-        last = None
+    def interrupt(self) -> None:
+        self._reader.interrupt()
+
+    def _mostly_keys(self, video: Recording) -> Generator[Look, None, None]:
+        """Key frames while nothing much changes, and closer looks at a lamp or a moving camera."""
+        last = yield from self._while_calm(video, None)
+        while last:
+            last = yield from self._until_calm(self._rest_of(video, last), last)
+            if last:
+                last = yield from self._while_calm(self._rest_of(video, last), last)
+
+    def _rest_of(self, video: Recording, last: View) -> Recording:
+        self._reader = video.excerpt(replace(video.span, start=last.time))
+        return self._reader
+
+    def _while_calm(
+        self, video: Recording, last: View | None
+    ) -> Generator[Look, None, View | None]:
+        """The key frames after the `last` view. Returns the one before a change, if one comes."""
         with closing(with_copies(video.key_frames())) as keys:
             for look in keys:
                 view = View(look.frame.planes, look.time)
-                if last and not _is_calm(last, view):
-                    break
-                last = view
+                if last and not _is_calm(last, view, RECOGNISABLE):
+                    return last
+                if not last or view.time > last.time:
+                    last = view
+                    yield look
+        return None
+
+    def _until_calm(self, video: Recording, last: View) -> Generator[Look, None, View | None]:
+        """Closer looks after the `last` view. Returns the one by which it has long held still."""
+        since = last
+        with closing(with_copies(video.frames(self._stride, quick_look=True))) as looks:
+            for look in (one for one in looks if one.time > last.time):
                 yield look
-            else:
-                return
-        self._source = video.excerpt(replace(video.span, start=last.time))
-        with closing(with_copies(self._source.frames(self._stride, quick_look=True))) as closer:
-            yield from (look for look in closer if look.time > last.time)
+                view = View(look.frame.planes, look.time)
+                if not _is_calm(since, view, STEADY):
+                    since = view
+                elif view.time - since.time > CALM_SECONDS:
+                    return view
+        return None
 
 
-def key_frames_serve(video: Recording) -> bool:
+def spacing_of_keys(video: Recording) -> float:
+    """The usual seconds between those key frames that a quick look takes."""
+    spacing = video.key_spacing
+    return math.ceil(KEYS_APART / spacing - TIME_SLACK) * spacing
+
+
+def key_frames_serve(video: Source) -> bool:
     """Whether key frames are samples enough, and other samples would take long to decode."""
+    if not isinstance(video, Recording):
+        return False
     frames = (video.expected_frames or 0) * video.span.every
     length = frames / video.rate
     if length < STRETCH_SECONDS and frames * math.prod(video.size) < MANY_PIXELS:
         return False
     spacing = video.key_spacing
-    return spacing <= KEY_SECONDS and length / max(spacing, KEYS_APART) >= FEWEST_KEYS
+    return (
+        video.index.can_seek
+        and spacing <= KEY_SECONDS
+        and length / max(spacing, KEYS_APART) >= FEWEST_KEYS
+    )
 
 
 def _stride_for(source: Source) -> int:
@@ -115,9 +163,9 @@ def _stride_for(source: Source) -> int:
     return max(1, min(spread, per_look, LONGEST_STRIDE))
 
 
-def _is_calm(before: View, after: View) -> bool:
+def _is_calm(before: View, after: View, likeness: float) -> bool:
     has_switched = is_switch(brightness(before.small), brightness(after.small))
-    return before.likeness(after) > RECOGNISABLE and not has_switched
+    return before.likeness(after) > likeness and not has_switched
 
 
 class Glimpse(NamedTuple):

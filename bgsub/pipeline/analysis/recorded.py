@@ -165,7 +165,7 @@ class FileAnalyser(Analyser):
         assert last and self._follower
         self._turn += 1
         self._count_for_plate()
-        self._follower.settling.switch.forget_level()
+        self._follower.pass_over(picture.time)
         return Result(picture, last.reading, last.backdrop, self.watched, last.min_area, last)
 
     def plate(self) -> np.ndarray:

@@ -6,15 +6,25 @@ A thing that must be seen for `min_event` is in one of any looks that are so clo
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, count
 from typing import Self
 
 from bgsub.media.ffmpeg.decoding import Beat
 from bgsub.media.picture import Picture, no_pixels
-from bgsub.media.source import SEEK_FRAMES, Cursor, Recording
+from bgsub.media.source import SEEK_FRAMES, Cursor, Recording, Source
 from bgsub.options.settings import Settings, seconds
+from bgsub.outputs.registry import need_every_frame
 from bgsub.outputs.result import Result
-from bgsub.pipeline.analysis.looks import Backlog, Glimpse, Look, QuickLook, with_copies
+from bgsub.pipeline.analysis.looks import (
+    Backlog,
+    Glimpse,
+    Look,
+    QuickLook,
+    key_frames_serve,
+    spacing_of_keys,
+    with_copies,
+)
 from bgsub.pipeline.analysis.recorded import FileAnalyser, Pause
 from bgsub.runtime.machine import one_blas_thread
 from bgsub.runtime.stopping import check_stop
@@ -30,6 +40,11 @@ from bgsub.tracking.verdict import TIME_SLACK, least_sure_seconds
 LEAST_STRIDE = 3
 LONGEST_CALM = 30.0  # seconds that are awaited, at most, where pauses keep coming to nothing
 DAMAGE_LOOKS = 16  # by which a decoder's complaint may run ahead of its frames
+
+# A scan of key frames is advised for a recording that is so long, and busy for so little of it.
+ADVISED_SECONDS = 300.0
+ADVISED_SHARE = 0.15
+BUSY_MARGIN = 5.0  # seconds that it reads around whatever shows
 
 
 def pace_for(video: Recording, settings: Settings) -> float:
@@ -177,3 +192,35 @@ class Scan:
             yield from read_ahead(frames, self._queue_depth, excerpt.interrupt)
         finally:
             self._video.complete &= excerpt.complete
+
+
+class Advice:
+    """Works out whether a longer `min_event` would let a scan be several times quicker."""
+
+    def __init__(self, source: Source, settings: Settings):
+        self._source = source
+        self._settings = settings
+        self._busy = 0.0  # seconds
+        self._busy_at = -math.inf
+
+    def note_busy(self, time: float) -> None:
+        """Count a frame that shows something."""
+        self._busy += min(time - self._busy_at, BUSY_MARGIN)
+        self._busy_at = time
+
+    def min_event(self, length: float) -> float | None:
+        """The least that would, for a run of so many seconds. None if none would, or this does."""
+        video = self._source
+        settings = self._settings
+        is_idle = length >= ADVISED_SECONDS and self._busy < ADVISED_SHARE * length
+        if settings.live or not (is_idle and isinstance(video, Recording)):
+            return None
+        if not key_frames_serve(video):
+            return None
+        spacing = spacing_of_keys(video)
+        if spacing <= pace_for(video, settings) and not need_every_frame(settings.outputs):
+            return None
+        halves = (number / 2 for number in count(1))
+        return next(
+            one for one in halves if pace_for(video, replace(settings, min_event=one)) >= spacing
+        )

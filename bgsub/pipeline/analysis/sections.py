@@ -18,7 +18,7 @@ from bgsub.media.source import Recording, Source, Span
 from bgsub.options.settings import Settings, seconds
 from bgsub.outputs.result import Result
 from bgsub.pipeline.analysis.analyser import NO_PLATE, Diagnostics
-from bgsub.pipeline.analysis.looks import Look, QuickLook, with_copies
+from bgsub.pipeline.analysis.looks import Look, QuickLook, key_frames_serve, with_copies
 from bgsub.pipeline.analysis.recorded import FileAnalyser
 from bgsub.pipeline.analysis.scan import Scan
 from bgsub.runtime.machine import one_blas_thread
@@ -55,6 +55,7 @@ class Section:
     glanced: Recording | None  # of which a frame now and then is judged
     video: Source  # of which every frame is
     own: Span  # the frames whose results it gives
+    keys_serve: bool  # as its samples
     run_start: float  # the time at which the whole run begins
 
     def without_needless_lead(self, sensitivity: float) -> tuple["Section", Picture | None]:
@@ -63,9 +64,10 @@ class Section:
         If the seam shows just what was there before the longest rest, then all that it shows is
         background, and nothing earlier need be read.
         """
-        if not self.glanced or self.glanced.span.start == self.run_start:
+        if not self.glanced or self.glanced.span.start <= self.run_start:
             return self, None
-        long_ago = _first_look(self.glanced)
+        landing = self.glanced.index.landing(self.glanced.span.start)
+        long_ago = landing and _first_look(self.glanced.excerpt(Span(landing.time)))
         now = _first_look(self.video)
         if not (long_ago and now):
             return self, None
@@ -91,7 +93,7 @@ def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
 
 def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
     """A source's sections, in order. What is short, or cannot be sought in, is one section."""
-    whole = Section(video, None, video, Span(-math.inf), video.span.start)
+    whole = Section(video, None, video, Span(-math.inf), key_frames_serve(video), video.span.start)
     frames = video.expected_frames or 0
     span = video.span
     if not (isinstance(video, Recording) and may_be_cut(frames * video.interval, frames, settings)):
@@ -109,14 +111,15 @@ def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
     for landing, (start, end) in zip([None, *landings], pairwise(seams), strict=True):
         read_from = landing.time if landing else span.start
         read_until = min(end + overlap, span.end)
-        long_ago = index.landing(read_from - seconds(settings.absorb) - SETTLING_SECONDS)
-        glance_from = max(long_ago.time if long_ago else 0, span.start)
+        glance_from = max(read_from - seconds(settings.absorb) - SETTLING_SECONDS, span.start)
         sample_from = max(glance_from - EMPTY_SECONDS, span.start)
+        sampled = video.excerpt(Span(sample_from, read_until, span.every))
         section = Section(
-            sampled=video.excerpt(Span(sample_from, read_until, span.every)),
+            sampled=sampled,
             glanced=video.excerpt(Span(glance_from, read_from, span.every)) if landing else None,
             video=video.excerpt(Span(read_from, read_until, span.every)),
             own=Span(start, end),
+            keys_serve=key_frames_serve(sampled),
             run_start=span.start,
         )
         sections.append(section)
@@ -174,7 +177,7 @@ class SectionAnalyser:
         self._section = section
         if section.sampled.span.start > section.run_start:
             settings = replace(settings, background=None)  # it shows the scene at the start
-        quick_look = QuickLook(section.sampled)
+        quick_look = QuickLook(section.sampled, section.keys_serve)
         self._scan = None
         if may_skip and isinstance(section.video, Recording):
             self._scan = Scan.if_quicker(section.video, settings, quick_look)

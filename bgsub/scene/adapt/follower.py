@@ -197,6 +197,11 @@ class FileFollower(Follower):
         super().__init__(model, sensitivity, settling, registration, Memory())
         self.cache = ReadingCache(is_learnt_from=False)
 
+    def pass_over(self, time: float) -> None:
+        """Take the next frame for empty unseen, so that later work falls where it would have."""
+        self.settling.pass_over(time)
+        self.cache.pass_over()
+
     def begin_stretch(self, model: Model) -> None:
         """Go on with the next stretch's model, which may hold things that have since left."""
         noise = np.maximum(model.noise, NOISE_MEMORY * self.model.noise)
@@ -241,6 +246,9 @@ class ReadingCache:
             # The few pixels that moved were not judged, so the model must not learn them.
             frame = np.where(moved, last.frame, frame)
         return replace(last, frame=frame)
+
+    def pass_over(self) -> None:
+        self._frames_since_fit = (self._frames_since_fit + 1) % REFIT_FRAMES
 
     def same_light(self, small: np.ndarray, varies: np.ndarray, is_moving: bool) -> bool:
         """Whether a frame with this thumbnail needs no new fit of the light.

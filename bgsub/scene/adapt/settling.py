@@ -45,10 +45,6 @@ class SwitchTimer:
             self.time = time
             self.is_brighter = level > self.level
 
-    def forget_level(self) -> None:
-        """Begin anew after frames that were not seen, over which daylight may have drifted far."""
-        self.level = 0.0
-
     def is_recent(self, time: float) -> bool:
         return time < self.time + SWITCH_SECONDS
 
@@ -86,9 +82,7 @@ class Settling:
             return None
         level = brightness(reading.lighting.background)
         self.switch.notice(level, time)
-        is_searching = self.expects_ghosts or self.switch.is_recent(time)
-        calm_interval = min(self.absorb / CHECKS_TO_ABSORB, LONGEST_CHECK_SECONDS)
-        if not is_searching and elapsed < calm_interval - 1e-6:
+        if elapsed < self._interval(time) - 1e-6:
             return None
         self.checked = time
         self.switch.level = level
@@ -96,6 +90,19 @@ class Settling:
             self.age[reading.in_view > 0] = 0
             return None
         return self._settle(reading, level, time, elapsed)
+
+    def pass_over(self, time: float) -> None:
+        """Do what `check` would for a frame that shows nothing."""
+        self.switch.level = 0.0  # daylight may drift far before the next frame that is seen
+        if self.checked is None or time - self.checked >= self._interval(time) - 1e-6:
+            self.checked = time
+            self.age[:] = 0
+
+    def _interval(self, time: float) -> float:
+        """The seconds from one check to the next."""
+        if self.expects_ghosts or self.switch.is_recent(time):
+            return LOOK_SECONDS
+        return max(min(self.absorb / CHECKS_TO_ABSORB, LONGEST_CHECK_SECONDS), LOOK_SECONDS)
 
     def _settle(
         self, reading: Reading, level: float, time: float, elapsed: float
