@@ -1,10 +1,9 @@
-"""Long recordings and full cards: python -m benchmarks.archives [sparse card cores]
+"""Long recordings and full cards: python -m benchmarks.archives [card cores]
 
-`sparse` and `card` need DVR-Scan, in an environment of its own: set DVR_SCAN to its `dvr-scan`
+`card` needs DVR-Scan, in an environment of its own: set DVR_SCAN to its `dvr-scan`
 program. `cores` needs Linux.
 """
 
-import csv
 import os
 import resource
 import shutil
@@ -18,13 +17,13 @@ from pathlib import Path
 import bgsub
 from benchmarks.common import BGSUB, ffmpeg, footage, print_table, run, seconds
 
+EMPTY_HALLWAY = "trim=end_frame=40,split[a][b];[b]reverse[back];[a][back]concat,loop=-1:80"
+FIRST_VISITOR = "trim=start_frame=40"
 RATE = 10
 KEY_EVERY = 40
 IDLE_FRAMES = 240
 VISIT_FRAMES = 175  # in which someone is in view for about 140
 IDLES = 11  # for each visit, which leaves motion in 5% of the time
-ROUND_FRAMES = IDLES * IDLE_FRAMES + VISIT_FRAMES
-HOUR_ROUNDS = 13
 CARD_CLIPS = 200
 PEER_CLIPS = 10  # the peer starts anew for each, so a few give its cost
 
@@ -35,10 +34,9 @@ def hallway() -> Path:
 
 def sparse_recording(scratch: Path, size: str, rounds: int) -> Path:
     """The empty hallway's first four seconds, to and fro, and now and then its first visitor."""
-    to_and_fro = "trim=end_frame=40,split[a][b];[b]reverse[back];[a][back]concat,loop=-1:80"
     for name, frames, filters in (
-        ("idle.mp4", IDLE_FRAMES, to_and_fro),
-        ("visit.mp4", VISIT_FRAMES, "trim=start_frame=40"),
+        ("idle.mp4", IDLE_FRAMES, EMPTY_HALLWAY),
+        ("visit.mp4", VISIT_FRAMES, FIRST_VISITOR),
     ):
         shaping = "-filter_complex", f"{filters},setpts=N/{RATE}/TB,scale={size}", "-r", RATE
         encoding = "-frames:v", frames, "-preset", "veryfast", "-g", KEY_EVERY
@@ -55,18 +53,6 @@ def scan(video: Path) -> None:
 
 def find_events(source: Path, out: Path, *words: str) -> None:
     run(*BGSUB, "separate", source, "-o", out, "-q", "--overwrite", "--outputs", "events", *words)
-
-
-def sparse_rows(scratch: Path) -> Iterator[list[object]]:
-    video = sparse_recording(scratch, "1920:1080", HOUR_ROUNDS)
-    decoding = seconds(partial(ffmpeg, "-i", video, "-f", "null", "-"))
-    own = seconds(partial(find_events, video, scratch / "out"))
-    peer = seconds(partial(scan, video))
-    with (scratch / "out/events.csv").open() as file:
-        events = f"{len(list(csv.DictReader(file)))} of {HOUR_ROUNDS}"
-    times = (f"{one:.0f} s" for one in (decoding, peer, own))
-    minutes = HOUR_ROUNDS * ROUND_FRAMES / RATE / 60
-    yield [f"{minutes:.0f} min", events, *times, f"{peer / own:.1f}x"]
 
 
 def card_rows(scratch: Path) -> Iterator[list[str]]:
@@ -119,9 +105,6 @@ def core_rows(scratch: Path) -> Iterator[list[str]]:
 
 def main(parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as name:
-        if "sparse" in parts:
-            head = ["1920x1080", "visits found", "decoding alone", "DVR-Scan", "bgsub", "ratio"]
-            print_table(head, sparse_rows(Path(name)))
         if "card" in parts:
             print_table(["a clip of 10 s", "DVR-Scan", "bgsub", "ratio"], card_rows(Path(name)))
         if "cores" in parts:
@@ -129,4 +112,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["sparse", "card", "cores"])
+    main(sys.argv[1:] or ["card", "cores"])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.media.videofile import VideoFile
 from bgsub.pipeline.analysis import looks, recorded, scan, sections
 from tests.helpers import H264, decode, encode, ffmpeg, record, scene, table, timestamps
 from videos.scenery import filmed
@@ -195,6 +196,14 @@ def test_looks_that_do_not_fit_in_memory_count_as_busy(two_visits, analysed, tmp
     monkeypatch.setattr(looks, "BACKLOG_BYTES", 5 * 3 * SIZE[0] * SIZE[1])
     assert both_ways(two_visits, tmp_path, analysed, min_event=2).events == 2
     assert len(analysed) > 450
+
+
+def test_a_long_file_whose_seeks_miss_is_read_once(two_visits, analysed, tmp_path, monkeypatch):
+    monkeypatch.setattr(sections, "SECTION_SECONDS", 30)
+    monkeypatch.setattr(sections, "SECTION_FRAMES", 300)
+    monkeypatch.setattr(VideoFile, "can_land", lambda *arguments: False)
+    assert bgsub.separate(two_visits, tmp_path, outputs="events").events == 2
+    assert analysed == list(range(600))
 
 
 def test_outputs_are_added_by_a_full_pass_to_those_of_one(two_visits, analysed, tmp_path):

@@ -52,7 +52,7 @@ class RepeatingWriter(VideoWriter):
         )
         self._encoder.name = self.name
         self._times = array("d")
-        self._new: list[int] = []  # the numbers of the frames that were encoded
+        self._new = array("q")  # the numbers of the frames that were encoded
         self._revision: int | None = None
         self._size: Size = (0, 0)
 
@@ -78,13 +78,13 @@ class RepeatingWriter(VideoWriter):
         super().abort()
         self._encoder.abort()
         self._times = array("d")
-        self._new = []
+        self._new = array("q")
         delete(self._pictures)
 
     def _packets(self) -> Generator[tuple[Packet, bool], None, None]:
         """Each frame's packet, and whether it is a key frame."""
         repeats = [_repeat(self._size, number) for number in range(FRAME_NUMBERS)]
-        spans = pairwise([*self._new, len(self._times)])
+        spans = pairwise(chain(self._new, [len(self._times)]))
         key = 0
         with (
             self._pictures.open("rb") as file,

@@ -141,7 +141,7 @@ def key_frames_serve(video: Source) -> bool:
     """Whether key frames are samples enough, and other samples would take long to decode."""
     if not isinstance(video, Recording):
         return False
-    frames = (video.expected_frames or 0) * video.span.every
+    frames = ((video.expected_frames or 1) - 1) * video.span.every + 1
     length = frames / video.rate
     if length < STRETCH_SECONDS and frames * math.prod(video.size) < MANY_PIXELS:
         return False

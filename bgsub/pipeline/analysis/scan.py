@@ -7,7 +7,7 @@ import math
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, count
+from itertools import chain
 from typing import Self
 
 from bgsub.media.ffmpeg.decoding import Beat
@@ -44,6 +44,7 @@ DAMAGE_LOOKS = 16  # by which a decoder's complaint may run ahead of its frames
 # A scan of key frames is advised for a recording that is so long, and busy for so little of it.
 ADVISED_SECONDS = 300.0
 ADVISED_SHARE = 0.15
+ADVISED_EVENTS = (1.5, 2, 2.5, 3, 4, 5)  # seconds, up to the furthest that key frames serve
 BUSY_MARGIN = 5.0  # seconds that it reads around whatever shows
 
 
@@ -220,7 +221,7 @@ class Advice:
         spacing = spacing_of_keys(video)
         if spacing <= pace_for(video, settings) and not need_every_frame(settings.outputs):
             return None
-        halves = (number / 2 for number in count(1))
+        tried = (replace(settings, min_event=one) for one in ADVISED_EVENTS)
         return next(
-            one for one in halves if pace_for(video, replace(settings, min_event=one)) >= spacing
+            (seconds(one.min_event) for one in tried if pace_for(video, one) >= spacing), None
         )

@@ -55,6 +55,7 @@ class Section:
     glanced: Recording | None  # of which a frame now and then is judged
     video: Source  # of which every frame is
     own: Span  # the frames whose results it gives
+    can_seek: bool
     keys_serve: bool  # as its samples
     run_start: float  # the time at which the whole run begins
 
@@ -93,15 +94,17 @@ def may_be_cut(length: float, frames: float, settings: Settings) -> bool:
 
 def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
     """A source's sections, in order. What is short, or cannot be sought in, is one section."""
-    whole = Section(video, None, video, Span(-math.inf), key_frames_serve(video), video.span.start)
     frames = video.expected_frames or 0
+    length = frames * video.interval
     span = video.span
-    if not (isinstance(video, Recording) and may_be_cut(frames * video.interval, frames, settings)):
-        return [whole]
+    if not (isinstance(video, Recording) and _count(length, frames, span.every) > 1):
+        return [_whole(video, can_seek=isinstance(video, Recording))]
     index = video.index
     landings = _landings(index, span)
-    if not (landings and video.can_land(landings[0])):
-        return [whole]
+    # Where seeks miss, each reader starts from the top, which a long file cannot afford.
+    can_seek = bool(landings) and video.can_land(landings[0])
+    if not (can_seek and may_be_cut(length, frames, settings)):
+        return [_whole(video, can_seek)]
     # Half a frame more, so that no rounding of a frame's time can take it across a seam.
     lead = max(LEAD_SECONDS, LEAD_FRAMES * video.interval) + 0.5 / video.rate
     seams = [span.start, *(landing.time + lead for landing in landings), span.end]
@@ -119,11 +122,17 @@ def cut_into_sections(video: Source, settings: Settings) -> list[Section]:
             glanced=video.excerpt(Span(glance_from, read_from, span.every)) if landing else None,
             video=video.excerpt(Span(read_from, read_until, span.every)),
             own=Span(start, end),
+            can_seek=True,
             keys_serve=key_frames_serve(sampled),
             run_start=span.start,
         )
         sections.append(section)
     return sections
+
+
+def _whole(video: Source, can_seek: bool) -> Section:
+    keys_serve = can_seek and key_frames_serve(video)
+    return Section(video, None, video, Span(-math.inf), can_seek, keys_serve, video.span.start)
 
 
 def _count(length: float, frames: float, every: int) -> int:
@@ -179,8 +188,8 @@ class SectionAnalyser:
             settings = replace(settings, background=None)  # it shows the scene at the start
         quick_look = QuickLook(section.sampled, section.keys_serve)
         self._scan = None
-        if may_skip and isinstance(section.video, Recording):
-            self._scan = Scan.if_quicker(section.video, settings, quick_look)
+        if may_skip and section.can_seek:
+            self._scan = Scan.if_quicker(cast(Recording, section.video), settings, quick_look)
         self._analyser = FileAnalyser(
             section.sampled,
             quick_look,
