@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bgsub
+from bgsub.media.source import Span
 from bgsub.media.videofile import VideoFile
 from bgsub.pipeline.analysis import looks, recorded, scan, sections
 from tests.helpers import H264, decode, encode, ffmpeg, record, scene, table, timestamps
@@ -196,6 +197,14 @@ def test_looks_that_do_not_fit_in_memory_count_as_busy(two_visits, analysed, tmp
     monkeypatch.setattr(looks, "BACKLOG_BYTES", 5 * 3 * SIZE[0] * SIZE[1])
     assert both_ways(two_visits, tmp_path, analysed, min_event=2).events == 2
     assert len(analysed) > 450
+
+
+@pytest.mark.parametrize(("keys", "spacing"), [("0,1,2,3,4,5,6,7,8,9,10,11,12", 48), (None, 2)])
+def test_key_frames_are_as_far_apart_as_for_most_frames(two_visits, keys, spacing, tmp_path):
+    """A recorder may give them thick and fast while something moves, and seldom otherwise."""
+    forced = ("-g", 1000, "-force_key_frames", keys) if keys else ("-g", KEYS_APART)
+    ffmpeg("-i", two_visits, *H264, *forced, "-sc_threshold", 0, path := tmp_path / "smart.mp4")
+    assert VideoFile(path, Span(), 1).key_spacing == pytest.approx(spacing)
 
 
 def test_a_long_file_whose_seeks_miss_is_read_once(two_visits, analysed, tmp_path, monkeypatch):

@@ -261,6 +261,14 @@ def test_what_parks_just_after_a_seam_without_a_lead_in_is_not_background(tmp_pa
     assert f_measure(masks_of(path, absorb=10), labels) > 0.85
 
 
+def test_darkness_at_a_seam_is_no_picture_of_the_empty_scene(tmp_path):
+    clip, labels = staged(Walker([(420, -0.3), (460, 1.3)], height=0.7), frames=FRAMES, size=SIZE)
+    clip[:390] = 0
+    keys = "-g", 12, "-sc_threshold", 0
+    path = encode(tmp_path / "yard.mp4", filmed(clip, noise=0), *H264, *keys, rate="12000/1001")
+    assert f_measure(masks_of(path, absorb=10), labels) > 0.85
+
+
 def test_a_file_is_cut_by_the_frames_that_are_decoded(film):
     video = VideoFile(film[0], Span(every=4), 1)
     assert len(sections.cut_into_sections(video, bgsub.Settings(absorb=10, every=4))) == 2

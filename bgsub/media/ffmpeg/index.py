@@ -139,11 +139,14 @@ class Index:
         return Landing(self.time_of(number), number, float(self.keys[place, 1]))
 
     def key_spacing(self, start: float, end: float) -> float:
-        """The time without a key frame between these two, which only a rare gap exceeds."""
+        """The most seconds between two key frames, but for gaps that hold few of a span's frames."""
         keys = self.times[self.keys[:, 0].astype(int) - self.first]
         first, last = np.searchsorted(keys, [start, end])
-        gaps = np.diff([start, *keys[first:last], min(end, self.end)])
-        return float(np.quantile(gaps, USUAL_QUANTILE, method="higher"))
+        marks = [start, *keys[first:last], min(end, self.end)]
+        gaps = np.diff(marks)
+        order = gaps.argsort()
+        frames = np.diff(np.searchsorted(self.times, marks))[order].cumsum()
+        return float(gaps[order][np.argmax(frames >= USUAL_QUANTILE * frames[-1])])
 
     def between(self, start: float, end: float) -> "Index":
         """The part of this index that is needed to read these times.

@@ -9,6 +9,7 @@ from bgsub.scene.geometry import Size, size_of
 from bgsub.scene.judge import reader
 from bgsub.scene.judge.closeup import CloseUp
 from bgsub.scene.judge.decision import DOUBTFUL, candidates
+from bgsub.scene.light import is_blank, thumbnail
 from bgsub.scene.model import Model
 
 # Times the sensitivity. What the analysis only just finds comes and goes from frame to frame.
@@ -31,6 +32,7 @@ class Scout:
 
         It is 0 if there is none, and 1 if the camera is lost.
         """
+        self._follower.cache.last = None  # or a thing of a few pixels would pass for no change
         reading = self._follower.read(frame, time)
         if not reading.judged:
             return float(reading.is_lost)
@@ -43,5 +45,7 @@ class Scout:
 
 def shows_the_same(before: np.ndarray, after: np.ndarray, sensitivity: float) -> bool:
     """Whether nothing has come or gone between two frames, whatever the light has done."""
+    if is_blank(thumbnail(after)):  # it shows no scene
+        return False
     reading = reader.read(Model.of_picture(before), after, None, None, sensitivity)
     return bool(reading.confidence.max() <= DOUBTFUL)
