@@ -139,7 +139,7 @@ class Index:
         return Landing(self.time_of(number), number, float(self.keys[place, 1]))
 
     def key_spacing(self, start: float, end: float) -> float:
-        """The most seconds between two key frames, but for gaps that hold few of a span's frames."""
+        """The most seconds between key frames, but for gaps that hold few of a span's frames."""
         keys = self.times[self.keys[:, 0].astype(int) - self.first]
         first, last = np.searchsorted(keys, [start, end])
         marks = [start, *keys[first:last], min(end, self.end)]
