@@ -1,5 +1,6 @@
 """What an output is, and what it is given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from bgsub.media.ffmpeg.repeats import RepeatingWriter
+from bgsub.media.ffmpeg.repeats import REPAYING_PIXELS, RepeatingWriter
 from bgsub.media.ffmpeg.writer import MOSTLY_STILL, Encoding, VideoWriter
 from bgsub.media.source import Source
 from bgsub.options.settings import Settings
@@ -28,7 +29,8 @@ class Destination:
 
     def video(self, name: str, encoding: Encoding) -> VideoWriter:
         source = self.source
-        if encoding is MOSTLY_STILL:
+        pixels = (source.expected_frames or math.inf) * math.prod(source.size)
+        if encoding is MOSTLY_STILL and pixels > REPAYING_PIXELS:
             return RepeatingWriter(self.folder / name, source.playback_rate, source.pixel_aspect)
         return VideoWriter(
             self.folder / name, encoding, source.playback_rate, source.pixel_aspect, self.threads

@@ -141,6 +141,15 @@ def test_processes_give_what_one_does(film, alone, tmp_path):
     assert not helpers()
 
 
+def test_backgrounds_with_skipped_repeats_are_joined_too(film, alone, tmp_path, monkeypatch):
+    monkeypatch.setattr("bgsub.outputs.base.REPAYING_PIXELS", 0)
+    bgsub.separate(film[0], tmp_path, threads=1, **OPTIONS)
+    ours, encoded = (folder / "background.mp4" for folder in (tmp_path, alone))
+    assert timestamps(ours) == pytest.approx(timestamps(encoded), abs=2e-4)
+    differences = np.abs(decode(ours, SIZE).astype(int) - decode(encoded, SIZE))
+    assert differences.mean(axis=(1, 2)).max() < 2
+
+
 def test_so_do_sections_in_turn(film, alone):
     assert np.array_equal(masks_of(film[0], absorb=10), decode(alone / "mask.mkv", SIZE))
 

@@ -16,17 +16,23 @@ from pathlib import Path
 import numpy as np
 
 from bgsub.media.ffmpeg.bitstream import START_CODE
-from bgsub.media.ffmpeg.writer import BROWSER, MOSTLY_STILL, Packet, VideoWriter
+from bgsub.media.ffmpeg.writer import (
+    BROWSER,
+    KEY_FRAMES_APART,
+    STILL_H264,
+    YUV,
+    Encoding,
+    Packet,
+    VideoWriter,
+)
 from bgsub.runtime.deletion import DRAFT_SUFFIX, delete
 from bgsub.scene.geometry import Size
 
-KEY_FRAMES_APART = 1500  # frames, through which a player must decode to reach the last
-# The slices here rely on what x264 then declares: CAVLC, one slice and one reference for each
-# frame, no weights, no order but that of decoding, and frame numbers of 4 bits.
-_NEW_PICTURES = (
-    "-c:v libx264 -preset ultrafast -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p -qp 24 -threads 1 "
-    "-coder 0 -bf 0 -refs 1 -weightp 0 -g {apart} "
-    "-force_key_frames expr:gte(t,n_forced*{seconds}-{slack}) -f h264"
+REPAYING_PIXELS = 10_000_000  # in all frames; x264 takes as long over these as ffmpeg does to start
+_COPIED = Encoding(
+    YUV._replace(fourcc=b"H264", codec="h264"),
+    None,
+    "-c:v copy -video_track_timescale 90000 -movflags +faststart -f mp4",
 )
 FRAME_NUMBERS = 16
 MACROBLOCK = 16  # pixels
@@ -42,11 +48,10 @@ class RepeatingWriter(VideoWriter):
     """Writes `MOSTLY_STILL`. The new pictures wait in a hidden file, until `close`."""
 
     def __init__(self, path: Path, rate: float, pixel_aspect: float):
-        super().__init__(path, MOSTLY_STILL, rate, pixel_aspect)
+        super().__init__(path, _COPIED, rate, pixel_aspect)
         self._pictures = path.with_name(f".{path.name}{DRAFT_SUFFIX}")
-        options = _NEW_PICTURES.format(
-            apart=KEY_FRAMES_APART, seconds=KEY_FRAMES_APART / rate, slack=0.5 / rate
-        )
+        is_key = f"gte(t*{rate}+0.5,n_forced*{KEY_FRAMES_APART})"
+        options = f"{STILL_H264} -force_key_frames expr:{is_key} -f h264"
         self._encoder = VideoWriter(
             self._pictures, BROWSER._replace(options=options), rate, pixel_aspect
         )

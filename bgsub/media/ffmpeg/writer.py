@@ -104,12 +104,15 @@ FRAGMENTED = FOOTAGE._replace(
 )
 
 
-# For a background, which hardly changes: `repeats` fills in the frames that are the last one again.
-MOSTLY_STILL = Encoding(
-    YUV._replace(fourcc=b"H264", codec="h264"),
-    None,
-    "-c:v copy -video_track_timescale 90000 -movflags +faststart -f mp4",
+KEY_FRAMES_APART = 1500  # in a background; a player must decode them all to reach the last
+# A background hardly changes, and rate control would go on refining it. `repeats` relies on what
+# x264 declares here: CAVLC, one slice and one reference for each frame, no weights, no order but
+# that of decoding, and frame numbers of 4 bits.
+STILL_H264 = (
+    "-c:v libx264 -preset ultrafast -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p -qp 24 -threads 1 "
+    f"-coder 0 -bf 0 -refs 1 -weightp 0 -g {KEY_FRAMES_APART}"
 )
+MOSTLY_STILL = BROWSER._replace(options=f"{STILL_H264} -movflags +faststart -f mp4")
 
 
 def _plain(picture: np.ndarray) -> Packet:

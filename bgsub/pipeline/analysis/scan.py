@@ -89,7 +89,8 @@ class Scan:
         self._queue_depth = queue_depth
         start = self._video.span.start
         frames: Iterable[Look] = chain(lead_in, self._frames.since(start))
-        pause = Pause(start, analyser.least_calm)
+        least_calm = max(analyser.least_calm, self._seek_frames())
+        pause = Pause(start, least_calm)
         while True:
             for result in analyser.results(frames, pause):
                 self._last = result.picture
@@ -98,7 +99,7 @@ class Scan:
                 return
             first = self._next_number
             until = yield from self._skip(analyser)
-            pause = Pause(until, self._calm_for(pause, self._next_number - first, analyser))
+            pause = Pause(until, self._calm_for(pause, self._next_number - first, least_calm))
             frames = self._following_frames()
 
     def close(self) -> None:
@@ -121,12 +122,21 @@ class Scan:
         number = self._next_number  # two frames may have one time
         return (one for one in self._frames.since(self._next_time) if one.picture.index >= number)
 
-    def _calm_for(self, last: Pause, skipped: int, analyser: FileAnalyser) -> int:
+    def _seek_frames(self) -> int:
+        """About as many frames as its own decoder passes to reach its first look.
+
+        To await as many calm ones spares that where pauses would be too short to repay it.
+        """
+        video = self._video
+        has_to_seek = not self.backlog and video.key_spacing > self._pace
+        return round(video.key_spacing / video.interval / 2) if has_to_seek else 0
+
+    def _calm_for(self, last: Pause, skipped: int, least: int) -> int:
         """The calm frames to await next. They double after a pause that did not repay its seeks."""
         if skipped > 2 * SEEK_FRAMES:
-            return analyser.least_calm
+            return least
         most = round(LONGEST_CALM / self._video.interval)
-        return max(min(2 * last.calm_frames, most), analyser.least_calm)
+        return max(min(2 * last.calm_frames, most), least)
 
     def _skip(self, analyser: FileAnalyser) -> Generator[Result, None, float]:
         """Skip frames while the looks show nothing. Returns the time up to which none may be."""
