@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import cv2
+import imagecodecs
 import numpy as np
 
 from bgsub.errors import OutputError
@@ -63,7 +64,8 @@ def _bilevel_png(mask: np.ndarray) -> Packet:
     rows = np.zeros((height, 1 + (width + 7) // 8), np.uint8)  # each begins with 0, for no filter
     rows[:, 1:] = np.packbits(mask, axis=1)
     header = struct.pack(">IIB4x", width, height, 1)  # one bit of grey a pixel
-    chunks = b"IHDR" + header, b"IDAT" + zlib.compress(rows.data, level=2), b"IEND"
+    data = imagecodecs.zlibng_encode(rows, level=2)  # four times as quick as zlib
+    chunks = b"IHDR" + header, b"IDAT" + data, b"IEND"
     return _PNG_SIGNATURE, *map(_png_chunk, chunks)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -156,6 +157,10 @@ class Learner:
             view = View(frame.planes)
             return view.difference(change.after) < view.difference(change.before)
         return picture.time >= self._next_stretch.time - 1e-6
+
+    def sample_first_stretch(self) -> None:
+        """Take the quick look as far as the first model needs it."""
+        self._plan = chain(list(islice(self._plan, 1)), self._plan)
 
     def begin_stretch(
         self, follower: FileFollower | None, last: Backdrop | None, picture: Picture, frame: Reduced

@@ -131,8 +131,6 @@ class FileAnalyser(Analyser):
         work = (source.expected_frames or 0) * math.prod(self.working_size)
         is_helped = cores > 1 and work >= HELPED_PIXELS
         self._helper = Processes(1) if is_helped else None
-        if self._helper:
-            self._helper.submit(prepare_helper)
 
     def results(self, frames: Iterable[Look], pause: Pause = NEVER) -> Iterator[Result]:
         """A result for each frame, until they end or it is time to `pause`."""
@@ -217,6 +215,9 @@ class FileAnalyser(Analyser):
     def _judge_from(self, follower: FileFollower | None, picture: Picture, frame: Reduced) -> Judge:
         """A judge for the frames from this one on, with the model that they need."""
         learner = self._learner
+        if self._helper and not follower:
+            learner.sample_first_stretch()  # which keeps all cores busy, unlike the fit
+            self._helper.submit(prepare_helper)
         while follower is None or learner.next_stretch_has_begun(picture, frame):
             follower, self._images = learner.begin_stretch(follower, self._backdrop, picture, frame)
             self.search.close_up = self._images.close_up

@@ -14,7 +14,7 @@ from bgsub.scene.blob import Place
 from bgsub.scene.geometry import Size, resample, rescaled, shift, size_of, warped
 from bgsub.scene.judge.windows import sparse_in
 from bgsub.scene.model import Reading
-from bgsub.scene.planes import BLUR, OBJECT_MARGIN, mean_filter, square
+from bgsub.scene.planes import BLUR, OBJECT_MARGIN, above, mean_filter, square
 
 Frame = TypeVar("Frame")
 
@@ -166,8 +166,13 @@ def full_mask(
         expected = _sharpened(background, _detail_in(crop, detail, reading), reading.lighting.gain)
         limit = cv2.resize(_least_difference(reading, crop.small), _size(expected))
         differs = cv2.compare(cv2.absdiff(luma_in(crop.full), expected), limit, cv2.CMP_GE)
-        mask[crop.full] |= cv2.medianBlur(differs, 3)
+        mask[crop.full] |= _by_majority(differs)
     return mask
+
+
+def _by_majority(mask: np.ndarray) -> np.ndarray:
+    """A mask's 3 x 3 median. `cv2.medianBlur` takes ten times as long over a narrow one."""
+    return above(cv2.blur(mask, (3, 3), borderType=cv2.BORDER_REPLICATE), 127)
 
 
 def _least_difference(reading: Reading, place: Place) -> np.ndarray:

@@ -35,7 +35,9 @@ class Samples:
         return len(self._pictures)
 
     def __getitem__(self, index: int) -> np.ndarray:
-        return np.multiply(self._pictures[index], np.float32(1 / STEPS), dtype=np.float32)
+        picture = self._pictures[index]
+        rows = as_one_plane(picture)
+        return cv2.addWeighted(rows, 1 / STEPS, rows, 0, 0, dtype=cv2.CV_32F).reshape(picture.shape)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return map(self.__getitem__, range(len(self)))
