@@ -7,10 +7,10 @@ from bgsub.scene.learn.fitting import fit_model, recall_nothing
 _known = {}  # by the samples' digest: the first picture, and what `fit_model` returned
 
 
-def fit_once(samples, start=None, recall=recall_nothing):
+def fit_once(samples, start=None, recall=recall_nothing, threads=1):
     """`fit_model`, whose answer is kept if it depends on the samples alone."""
     if start is not None:
-        return fit_model(samples, start, recall)
+        return fit_model(samples, start, recall, threads=threads)
     key = _digest(samples)
     if key in _known:
         first, fitted = _known[key]
@@ -24,7 +24,7 @@ def fit_once(samples, start=None, recall=recall_nothing):
             unrecalled.append(first)
         return recalled
 
-    fitted = fit_model(samples, None, watched_recall)
+    fitted = fit_model(samples, None, watched_recall, threads=threads)
     if unrecalled:
         _known[key] = unrecalled[0], fitted
     return fitted

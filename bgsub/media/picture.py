@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -45,6 +45,7 @@ def usual_matrix(size: Size) -> str:
     return "bt709" if max(size) >= 1280 or min(size) > 576 else "bt601"
 
 
+@lru_cache(maxsize=1)
 def no_pixels(size: Size) -> np.ndarray:
     """The data of a picture of which only the size is known."""
     return np.empty((size[1], size[0], 0), np.uint8)
@@ -99,7 +100,7 @@ class Picture:
         return bool(self.data.size)
 
     def without_pixels(self) -> "Picture":
-        return replace(self, data=no_pixels(self.size))
+        return replace(self, data=no_pixels(self.size)) if self.has_pixels else self
 
     @property
     def size(self) -> Size:

@@ -11,8 +11,9 @@ from bgsub.options.values import clock_text, face_seconds, later_clock
 from bgsub.outputs.base import Job
 from bgsub.outputs.registry import Outputs
 from bgsub.outputs.result import Logged, Result
+from bgsub.pipeline.advice import Advice
 from bgsub.pipeline.analysis.analysis import Analysis
-from bgsub.pipeline.analysis.scan import Advice
+from bgsub.pipeline.analysis.sections import RecordingAnalyser
 from bgsub.pipeline.plan import Plan
 from bgsub.pipeline.summary import Highlights, Summary
 from bgsub.store.archive.archive import Archive
@@ -67,7 +68,8 @@ class Draft:
         if self.finds_events:
             analysis.find_events(any(kind.needs_silhouettes for kind in plan.kinds))
         self.highlights = Highlights(source)
-        self._advice = Advice(source, plan.settings)
+        can_seek = isinstance(analyser, RecordingAnalyser) and analyser.sections[0].can_seek
+        self._advice = Advice(source, plan.settings, can_seek)
         self.shares: list[Mapping[type, object]] = []  # of the sections that were done elsewhere
         self._coverage = Coverage(source, max(analysis.activity.longest_step, SHORTEST_GAP))
         self.frames = 0

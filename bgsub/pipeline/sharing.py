@@ -46,13 +46,13 @@ LOG = "log.gz"
 DELIVERY = "delivery.pickle"
 STOP_SECONDS = 30.0  # after Ctrl-C, for a section to close what it has written
 NOTE_SECONDS = 0.5  # between a section's notes of its progress
+LOG_BATCH = 64  # frames that are pickled together, so that what idle ones share is stored once
 
 
 class Delivery(NamedTuple):
     """What came of a section. Its log and its pieces of the outputs are in `folder`."""
 
     folder: Path
-    frames: int
     pieces: dict[type, object]  # by the class of the output
     account: SectionAccount
     busiest: Busiest | None
@@ -64,8 +64,8 @@ class Delivery(NamedTuple):
 
     def logged(self) -> Iterator[Logged]:
         with gzip.open(self.folder / LOG) as log:
-            for _ in range(self.frames):
-                yield pickle.load(log)
+            while log.peek(1):
+                yield from pickle.load(log)
 
 
 @dataclass(frozen=True)
@@ -112,6 +112,7 @@ class SectionJob:
         observer = copy.deepcopy(self.observer)
         highlights = Highlights(video)
         frames = 0
+        unlogged: list[Logged] = []
         noted_at = -math.inf
         is_whole = False
         with ExitStack() as stack:
@@ -134,16 +135,20 @@ class SectionJob:
                     for share in shares.values():
                         share.add(result)
                     highlights.add(result)
-                    log.write(pickle.dumps(result.logged(observer)))
+                    unlogged.append(result.logged(observer))
                     frames += 1
+                    if len(unlogged) == LOG_BATCH:
+                        log.write(pickle.dumps(unlogged))
+                        unlogged.clear()
                     if time.monotonic() > noted_at + NOTE_SECONDS:
                         noted_at = time.monotonic()
                         self._note(frames)
                 is_whole = True
+            log.write(pickle.dumps(unlogged))
             self._note(frames)
             pieces = {kind: share.close() for kind, share in shares.items()}
             account = analyser.account()
-            return Delivery(folder, frames, pieces, account, highlights.busiest(), is_whole)
+            return Delivery(folder, pieces, account, highlights.busiest(), is_whole)
 
     def _note(self, frames: int) -> None:
         """Note the frames done.

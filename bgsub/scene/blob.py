@@ -48,6 +48,12 @@ class Blob:
         return self.left, self.top, self.pixels.shape[1], self.pixels.shape[0]
 
     @property
+    def edges(self) -> tuple[int, int, int, int]:
+        """Left, top, right and bottom."""
+        left, top, width, height = self.box
+        return left, top, left + width, top + height
+
+    @property
     def place(self) -> Place:
         return place_of(self.box)
 

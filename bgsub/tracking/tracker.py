@@ -97,6 +97,16 @@ class Tracker:
         self.has_doubts = len(self.tracks) > len(found) - len(faint)
         return Step(found, faint, ended)
 
+    def end_all(self) -> list[int]:
+        """Drop every track, and return their ids."""
+        if not self.tracks:
+            return []
+        ended = self.tracks.id.tolist()
+        self.tracks = Tracks.blank()
+        self.has_doubts = False
+        self.proven.difference_update(ended)
+        return ended
+
     @property
     def proven(self) -> set[int]:
         """The tracks whose weak blobs belong in the mask. Those that ended stay until forgotten."""

@@ -7,7 +7,7 @@ import pytest
 import bgsub
 from bgsub.media.source import Span
 from bgsub.media.videofile import VideoFile
-from bgsub.pipeline.analysis import looks, recorded, scan, sections
+from bgsub.pipeline.analysis import looks, recorded, sections
 from tests.helpers import H264, decode, encode, ffmpeg, record, scene, table, timestamps
 from videos.scenery import filmed
 
@@ -193,6 +193,52 @@ def test_a_thing_that_only_a_close_look_finds(shortest, analysed, tmp_path, monk
     assert len(analysed) < 180
 
 
+def stamped_yard(path, seconds, things, scale=0.5, opening=37.3, seed=0):
+    """A yard of 320 x 180 with a clock at its top. Each of the `things` draws on a frame."""
+    yard = cv2.resize(scene(SIZE, seed), (320, 180))
+    clip = np.repeat(yard[None], seconds * RATE, axis=0)
+    for number, frame in enumerate(clip):
+        for thing in things:
+            thing(frame, number / RATE)
+        minute, second = divmod(int(opening + number / RATE), 60)
+        ink = np.zeros(frame.shape[:2], np.uint8)
+        cv2.putText(ink, f"14:{minute + 9:02}:{second:02}", (60, 24), 0, scale, 255, 1)
+        frame[cv2.dilate(ink, None) > 127] = 0
+        frame[ink > 127] = 255
+    keys = "-g", KEYS_APART, "-sc_threshold", 0
+    return encode(path, filmed(clip, seed=seed), *H264, *keys, rate=RATE)
+
+
+def passer(start, seconds, corner, step, side):
+    """A dark square that moves from a `corner`, by a `step` of x and y each second."""
+
+    def draw(frame, time):
+        if 0 <= time - start < seconds:
+            x, y = np.rint(np.add(corner, np.multiply(step, time - start))).astype(int)
+            frame[y : y + side, x : x + side] *= 0.1
+
+    return draw
+
+
+@pytest.mark.parametrize(("shortest", "scale", "seed"), [(2, 0.4, 0), (0.5, 0.7, 1)])
+def test_a_burnt_in_clock_is_looked_past(shortest, scale, seed, analysed, tmp_path):
+    walker = passer(41.3, 3, (10, 100), (60, 0), 30)
+    path = stamped_yard(tmp_path / "yard.mp4", 70, [walker], scale, seed=seed)
+    summary = both_ways(path, tmp_path, analysed, min_event=shortest)
+    assert [one[1:3] for one in events_of(summary)] == [["413", "442"]]
+    assert len(analysed) < 300
+
+
+@pytest.mark.parametrize(
+    "beetle",
+    [passer(12, 20, (20, 16), (4, 0), 7), passer(12.4, 2.6, (68, 21), (6, 0), 6)],
+    ids=["into it", "wholly within it"],
+)
+def test_what_creeps_behind_a_clock_is_not_lost(beetle, tmp_path):
+    path = stamped_yard(tmp_path / "yard.mp4", 40, [beetle], opening=3.3)
+    assert bgsub.separate(path, tmp_path / "out", outputs="events", min_event=2).events == 1
+
+
 def test_looks_that_do_not_fit_in_memory_count_as_busy(two_visits, analysed, tmp_path, monkeypatch):
     monkeypatch.setattr(looks, "BACKLOG_BYTES", 5 * 3 * SIZE[0] * SIZE[1])
     assert both_ways(two_visits, tmp_path, analysed, min_event=2).events == 2
@@ -239,6 +285,6 @@ def test_a_full_pass_that_finds_more_than_the_kept_scan_says_so(tmp_path):
     ],
 )
 def test_a_quicker_search_is_advised(visits, options, is_advised, tmp_path, monkeypatch):
-    monkeypatch.setattr(scan, "ADVISED_SECONDS", 60)
+    monkeypatch.setattr("bgsub.pipeline.advice.ADVISED_SECONDS", 60)
     summary = bgsub.separate(film(tmp_path / "yard.mp4", 601, visits), tmp_path / "out", **options)
     assert ("--outputs events --min-event 2 is several times" in str(summary)) == is_advised

@@ -34,7 +34,8 @@ _COPIED = Encoding(
     None,
     "-c:v copy -video_track_timescale 90000 -movflags +faststart -f mp4",
 )
-FRAME_NUMBERS = 16
+NUMBER_BITS = 4  # of a frame's number, which wraps around
+FRAME_NUMBERS = 1 << NUMBER_BITS
 MACROBLOCK = 16  # pixels
 P_SLICE = 1
 KEY_SLICE = 5
@@ -116,7 +117,7 @@ def _pictures_in(stream: mmap.mmap) -> Iterator[tuple[bytes, bool]]:
 def _renumbered(picture: bytes, number: int) -> bytes:
     """A P slice with another frame number, which takes bits 7 to 10 of its header."""
     header = slice(len(_P_UNIT), len(_P_UNIT) + 2)
-    shift = 16 - len(_P_OPENING) - 4
+    shift = 16 - len(_P_OPENING) - NUMBER_BITS
     others = int.from_bytes(picture[header]) & ~((FRAME_NUMBERS - 1) << shift)
     bits = others | (number % FRAME_NUMBERS) << shift
     return picture[: header.start] + bits.to_bytes(2) + picture[header.stop :]
@@ -126,6 +127,6 @@ def _repeat(size: Size, number: int) -> bytes:
     """A slice with this frame number that skips every macroblock."""
     macroblocks = math.prod(math.ceil(side / MACROBLOCK) for side in size)
     run = f"{macroblocks + 1:b}"
-    bits = f"{_P_OPENING}{number:04b}{_P_FLAGS}{'0' * (len(run) - 1)}{run}1"
+    bits = f"{_P_OPENING}{number:0{NUMBER_BITS}b}{_P_FLAGS}{'0' * (len(run) - 1)}{run}1"
     bits += "0" * (-len(bits) % 8)
     return _P_UNIT + int(bits, 2).to_bytes(len(bits) // 8)

@@ -51,8 +51,8 @@ _COLOUR_TAGS = {
     "bt709": "range=tv:colorspace=bt709",
     "bt2020": "range=tv:colorspace=bt2020nc",
 }
-# x264's quickest preset, with the three tools that save the most space for their time.
-_QUICK_H264 = "-c:v libx264 -preset ultrafast -coder 1 -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p"
+# x264's quickest preset, with the tools that save the most space for their time.
+_QUICK_H264 = "-c:v libx264 -preset ultrafast -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p"
 
 
 def _bilevel_png(mask: np.ndarray) -> Packet:
@@ -98,7 +98,7 @@ BROWSER = Encoding(
 # For the camera's own pictures. Rate control would spend most of its bits and time on copying
 # the noise of the still background; a fixed quantiser is three times as quick.
 FOOTAGE = BROWSER._replace(
-    options=f"{_QUICK_H264} -qp 23 -thread_type slice -movflags +faststart -f mp4"
+    options=f"{_QUICK_H264} -coder 1 -qp 23 -thread_type slice -movflags +faststart -f mp4"
 )
 # Whatever has been written can be read after a crash. It is put into the usual form when it ends.
 FRAGMENTED = FOOTAGE._replace(
@@ -111,8 +111,7 @@ KEY_FRAMES_APART = 1500  # in a background; a player must decode them all to rea
 # x264 declares here: CAVLC, one slice and one reference for each frame, no weights, no order but
 # that of decoding, and frame numbers of 4 bits.
 STILL_H264 = (
-    "-c:v libx264 -preset ultrafast -deblock 0:0 -8x8dct 1 -pix_fmt yuv420p -qp 24 -threads 1 "
-    f"-coder 0 -bf 0 -refs 1 -weightp 0 -g {KEY_FRAMES_APART}"
+    f"{_QUICK_H264} -qp 24 -threads 1 -coder 0 -bf 0 -refs 1 -weightp 0 -g {KEY_FRAMES_APART}"
 )
 MOSTLY_STILL = BROWSER._replace(options=f"{STILL_H264} -movflags +faststart -f mp4")
 

@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bgsub.media.picture import Picture, Reduced
-from bgsub.media.source import Source
 from bgsub.options.settings import Settings, seconds
 from bgsub.outputs.result import Backdrop, Detail
 from bgsub.pipeline.analysis.analyser import Diagnostics, Fit, KnownBackground
-from bgsub.pipeline.analysis.looks import Backlog, QuickLook
+from bgsub.pipeline.analysis.looks import QuickLook
 from bgsub.runtime.progress import Progress
-from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.adapt.settling import Settling
 from bgsub.scene.adapt.stretches import Canvases, Planner, Stretch
@@ -35,9 +33,6 @@ from bgsub.scene.model import Model, Reading, working_size
 ORIGINALS = 12
 ORIGINAL_PIXELS = 60_000_000
 FEWEST_KEPT = 3  # frames, however large they are
-LOOKS_AHEAD = 2  # that are decoded while the planner works
-
-
 FADE_SECONDS = 1.0  # from one stretch's background to the next's
 
 
@@ -94,23 +89,22 @@ class Learner:
     """Says when a frame needs a new model, and gives that to a follower. Close it after use.
 
     Each `picture` is the first that the new model will judge, and `frame` is its reduced copy.
-    A `backlog` is given the quick look too.
     """
 
     def __init__(
         self,
-        source: Source,
         quick_look: QuickLook,
-        backlog: Backlog | None,
         settings: Settings,
         known: KnownBackground,
         diagnostics: Diagnostics,
         draws_background: bool,
         progress: Progress,
+        cores: int,
     ):
+        source = quick_look.source
         self._source = source
         self._quick_look = quick_look
-        self._backlog = backlog
+        self._cores = cores
         self._settings = settings
         self._known = known
         self._diagnostics = diagnostics
@@ -166,8 +160,8 @@ class Learner:
         self, follower: FileFollower | None, last: Backdrop | None, picture: Picture, frame: Reduced
     ) -> tuple[FileFollower, StretchImages]:
         """Learn the next stretch. `follower` and the `last` backdrop are from the one before."""
-        if self._backlog:
-            self._backlog.drop_before(picture.time)
+        if backlog := self._quick_look.backlog:
+            backlog.drop_before(picture.time)
         stretch, self._next_stretch = next(self._plan, (Stretch[Picture](0), None))
         if follower:
             registration = follower.registration
@@ -202,14 +196,11 @@ class Learner:
 
     def _look_ahead(self) -> Generator[tuple[float, np.ndarray, Picture], None, None]:
         source = self._source
-        quick_look = self._quick_look
-        with closing(read_ahead(quick_look.looks(), LOOKS_AHEAD, quick_look.interrupt)) as ahead:
-            for look in ahead:
+        with closing(self._quick_look.looks()) as looks:
+            for look in looks:
                 if self._is_sampling:
                     frames = round((look.time - source.span.start) / source.interval)
                     self._progress("sampling", frames, source.expected_frames)
-                if self._backlog:
-                    self._backlog.add(look)
                 yield look.time, look.frame.planes, look.picture
 
     def _hand_over(
@@ -287,7 +278,7 @@ class Learner:
         start: np.ndarray | None = None,
         recall: Recall = recall_nothing,
     ) -> Model:
-        model, summary = fit_model(samples, start, recall)
+        model, summary = fit_model(samples, start, recall, threads=self._cores)
         self._diagnostics.fits.append(Fit(summary, picture.index))
         return model
 

@@ -13,6 +13,7 @@ from bgsub.media.ffmpeg.decoding import KEYS_APART
 from bgsub.media.picture import Picture, Reduced
 from bgsub.media.source import Recording, Source
 from bgsub.media.videofile import MANY_PIXELS, beat_of
+from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.stretches import FEWEST_SAMPLES, SAMPLES, STRETCH_SECONDS, Timed
 from bgsub.scene.camera.views import LOOK_SECONDS, RECOGNISABLE, STEADY, View
 from bgsub.scene.judge import byte_planes, closeup
@@ -29,10 +30,19 @@ KEY_SECONDS = 4.2
 FEWEST_KEYS = 25  # in a whole clip, such as a recorder's file of a minute
 CALM_SECONDS = 6.0  # after a change, until they serve again; by then a camera is known to rest
 SKIPPED_FRAMES = 3  # in a row are not decoded at most, where no other frame refers to them
+LOOKS_AHEAD = 2  # that are decoded while the planner works
 
 # A stretch's looks at the working size take up to 120 MB. What does not fit counts as busy.
 BACKLOG_BYTES = 160 << 20
 SAME_DISTANCES = 2  # of the median; a small thing must differ by 5 times its own, and more
+
+
+class Glimpse(NamedTuple):
+    """What a scan needs of a look."""
+
+    picture: Picture  # it may have no pixels
+    frame: Reduced
+    half: np.ndarray | None  # only of a large frame
 
 
 class Look(NamedTuple):
@@ -45,6 +55,11 @@ class Look(NamedTuple):
     def time(self) -> float:
         return self.picture.time
 
+    def glimpse(self) -> Glimpse:
+        size = self.picture.size
+        is_large = closeup.is_worthwhile(size, working_size(size))
+        return Glimpse(self.picture, self.frame, self.picture.half if is_large else None)
+
 
 def with_copies(pictures: Generator[Picture, None, None]) -> Generator[Look, None, None]:
     with closing(pictures):
@@ -56,10 +71,12 @@ class QuickLook:
     """Reads the frames from which a recording's stretches are planned and learnt.
 
     They are key frames if those serve, as `keys_serve` says, and as a rule at most `spacing`
-    seconds apart.
+    seconds apart. A scan may give it a `backlog` to fill.
     """
 
     def __init__(self, source: Source, keys_serve: bool):
+        self.source = source
+        self.backlog: Backlog | None = None
         self._reader = source
         self._stride = _stride_for(source)
         self._keys_serve = keys_serve
@@ -73,8 +90,10 @@ class QuickLook:
             self.spacing = (beat.step + skipped) / source.rate
 
     def looks(self) -> Generator[Look, None, None]:
-        with closing(self._looks) as looks:
+        with closing(read_ahead(self._looks, LOOKS_AHEAD, self._interrupt)) as looks:
             for look in looks:
+                if self.backlog:
+                    self.backlog.add(look.glimpse())
                 look.picture.forget_half()
                 yield look
 
@@ -88,7 +107,7 @@ class QuickLook:
                 kept.append(sample)
         return kept if len(kept) >= FEWEST_KEYS else samples
 
-    def interrupt(self) -> None:
+    def _interrupt(self) -> None:
         self._reader.interrupt()
 
     def _mostly_keys(self, video: Recording) -> Generator[Look, None, None]:
@@ -168,14 +187,6 @@ def _is_calm(before: View, after: View, likeness: float) -> bool:
     return before.likeness(after) > likeness and not has_switched
 
 
-class Glimpse(NamedTuple):
-    """What a scan needs of a look."""
-
-    picture: Picture  # it may have no pixels
-    frame: Reduced
-    half: np.ndarray | None  # only of a large frame
-
-
 class _Held(NamedTuple):
     picture: Picture
     frame: Reduced
@@ -193,23 +204,23 @@ class Backlog:
     Of a large frame's half size it keeps only the pixels that have changed by more than noise.
     """
 
-    def __init__(self, video: Recording, pace: float, sensitivity: float):
-        self._start = video.span.start
+    def __init__(self, start: float, pace: float, sensitivity: float):
+        self._start = start
         self._pace = pace
         self._sensitivity = sensitivity
-        self._has_halves = closeup.is_worthwhile(video.size, working_size(video.size))
         self._held: deque[_Held] = deque()
         self._size = 0  # in bytes
-        self._spare: Look | None = None  # the latest, which is needed only if the next is late
-        self._held_at = video.span.start
+        self._spare: Glimpse | None = None  # the latest, which is needed only if the next is late
+        self._held_at = start
         self._newest: np.ndarray | None = None  # at half size, with all that is held
         self._oldest: np.ndarray | None = None  # and with none of it
 
-    def add(self, look: Look) -> None:
-        if look.time < self._start:
+    def add(self, look: Glimpse) -> None:
+        picture = look.picture
+        if picture.time < self._start:
             return
-        is_flawed = look.picture.after_gap or look.picture.after_damage
-        if self._spare and (is_flawed or look.time - self._held_at > self._pace):
+        is_flawed = picture.after_gap or picture.after_damage
+        if self._spare and (is_flawed or picture.time - self._held_at > self._pace):
             self._hold(self._spare)
         self._spare = look
         if is_flawed:
@@ -234,29 +245,26 @@ class Backlog:
             self._oldest.reshape(3, -1)[:, held.places] = held.values
         return Glimpse(held.picture, held.frame, self._oldest)
 
-    def _hold(self, look: Look) -> None:
+    def _hold(self, look: Glimpse) -> None:
+        picture, frame, half = look
         self._spare = None
-        self._held_at = look.time
+        self._held_at = picture.time
         if self._size > BACKLOG_BYTES:
             return
         places = np.empty(0, np.int32)
         values = np.empty((3, 0), np.uint8)
-        if self._has_halves:
-            places, values = self._changes(look)
-            look.picture.forget_half()
-        self._held.append(
-            _Held(look.picture.without_pixels(), look.frame.compact(), places, values)
-        )
+        if half is not None:
+            places, values = self._changes(frame, half)
+        self._held.append(_Held(picture.without_pixels(), frame.compact(), places, values))
         self._size += self._held[-1].size
 
-    def _changes(self, look: Look) -> tuple[np.ndarray, np.ndarray]:
-        half = look.picture.half
+    def _changes(self, frame: Reduced, half: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._newest is None:
             self._newest = half.copy()
             self._oldest = half.copy()
         distances = byte_planes.distance(half, self._newest)
         noise = SAME_DISTANCES * quantile(distances[::8, ::8], 1 / 2)
-        floor = closeup.least_distance(tone(look.frame.planes[0]), self._sensitivity)
+        floor = closeup.least_distance(tone(frame.planes[0]), self._sensitivity)
         places = np.flatnonzero(distances > floor + noise).astype(np.int32)
         values = half.reshape(3, -1)[:, places]
         self._newest.reshape(3, -1)[:, places] = values

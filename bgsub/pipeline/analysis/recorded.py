@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, fields
+from itertools import chain
 from typing import Any, NamedTuple
 
 import cv2
@@ -12,16 +13,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bgsub.media.picture import Picture, Reduced
-from bgsub.media.source import Source
 from bgsub.options.settings import Settings
 from bgsub.outputs.result import Backdrop, Result
 from bgsub.pipeline.analysis.analyser import NO_PLATE, Analyser
 from bgsub.pipeline.analysis.learner import Learner, StretchImages, frames_within
-from bgsub.pipeline.analysis.looks import Backlog, Look, QuickLook
+from bgsub.pipeline.analysis.looks import Look, QuickLook
 from bgsub.pipeline.analysis.search import PendingResult
 from bgsub.runtime.executor import Processes, WorkerLostError
 from bgsub.runtime.machine import one_blas_thread, reuse_freed_memory
 from bgsub.runtime.progress import Progress
+from bgsub.scene.adapt.captions import Captions
 from bgsub.scene.adapt.follower import FileFollower
 from bgsub.scene.adapt.scout import Scout
 from bgsub.scene.model import Reading
@@ -84,40 +85,26 @@ class Judge:
 
 
 class FileAnalyser(Analyser):
-    """Analyses frames by models that it learns from a quick look at the `source`.
-
-    A `backlog` is given that too. The first model starts from a frame of the `empty_scene`, if one
-    is known.
-    """
+    """Analyses frames by models that it learns from a `quick_look` at their source."""
 
     def __init__(
         self,
-        source: Source,
         quick_look: QuickLook,
-        backlog: Backlog | None,
-        empty_scene: Picture | None,
         settings: Settings,
         watched: np.ndarray | None,
         draws_background: bool,
         progress: Progress,
-        cores: int = 1,
+        cores: int,
     ):
+        source = quick_look.source
         super().__init__(source.size, settings, watched, source.levels)
         self.take_pace_from(source)
-        if empty_scene:
-            self._known.replace_by(empty_scene)
         self._foresight = frames_within(FORESIGHT, FORESIGHT_PIXELS, self.size)
         self._depth = max(frames_within(MOST_AHEAD, AHEAD_PIXELS, self.size), LEAST_AHEAD)
         self._learner = Learner(
-            source,
-            quick_look,
-            backlog,
-            settings,
-            self._known,
-            self.diagnostics,
-            draws_background,
-            progress,
+            quick_look, settings, self._known, self.diagnostics, draws_background, progress, cores
         )
+        self._captions: Captions | None = None  # until a pause is asked for
         self._follower: FileFollower | None = None  # up to date between two runs of frames
         self._calm_from = 0  # the turn from which no frame has shown anything
         self.has_paused = False  # whether the last run of frames ended so
@@ -132,8 +119,14 @@ class FileAnalyser(Analyser):
         is_helped = cores > 1 and work >= HELPED_PIXELS
         self._helper = Processes(1) if is_helped else None
 
+    def start_from(self, empty_scene: Picture) -> None:
+        """Have the first model start from this frame."""
+        self._known.replace_by(empty_scene)
+
     def results(self, frames: Iterable[Look], pause: Pause = NEVER) -> Iterator[Result]:
         """A result for each frame, until they end or it is time to `pause`."""
+        if pause is not NEVER:
+            self._captions = self._captions or Captions(self.size, self.working_size)
         results = self._results(frames, pause)
         while True:
             with one_blas_thread:  # the limit is lifted while the caller works
@@ -154,8 +147,9 @@ class FileAnalyser(Analyser):
 
     def scout(self) -> Scout:
         """In a pause: what judges later frames by today's model, and leaves that as it is."""
-        assert self._follower
-        return Scout(self._follower, self._images.close_up, self.size, self.settings.min_area)
+        assert self._follower and self._captions
+        close_up = self._images.close_up
+        return Scout(self._follower, close_up, self._captions, self.size, self.settings.min_area)
 
     def skipped(self, picture: Picture) -> Result:
         """In a pause: the last result again, for the next frame, which is not even decoded."""
@@ -164,7 +158,9 @@ class FileAnalyser(Analyser):
         self._turn += 1
         self._count_for_plate()
         self._follower.pass_over(picture.time)
-        return Result(picture, last.reading, last.backdrop, self.watched, last.min_area, last)
+        result = Result(picture, last.reading, last.backdrop, self.watched, last.min_area, last)
+        result.ended = self.search.tracker.end_all()  # only a clock's can be open
+        return result
 
     def plate(self) -> np.ndarray:
         return self._best_plate.image if self._best_plate else NO_PLATE
@@ -239,9 +235,18 @@ class FileAnalyser(Analyser):
         images.plate = images.plate or pending.result.backdrop
         self._count_for_plate()
         is_unexplained = reading.judged and not pending.result.reading.judged
-        if self.search.tracker.tracks or reading.is_moving or reading.is_lost or is_unexplained:
+        if self._captions:
+            self._captions.watch(reading.frame[0], picture.time)
+        if self._follows_something() or reading.is_moving or reading.is_lost or is_unexplained:
             self._calm_from = self._turn
         return pending
+
+    def _follows_something(self) -> bool:
+        """Whether a track is open, except on a burnt-in clock, where it also began."""
+        tracks = self.search.tracker.tracks
+        if not (tracks and self._captions):
+            return bool(tracks)
+        return not self._captions.cover(chain(tracks.origin, tracks.box))
 
     def _count_for_plate(self) -> None:
         self._stretch_frames += 1

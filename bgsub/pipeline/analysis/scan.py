@@ -6,23 +6,19 @@ A thing that must be seen for `min_event` is in one of any looks that are so clo
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import replace
 from itertools import chain
 from typing import Self
 
 from bgsub.media.ffmpeg.decoding import Beat
 from bgsub.media.picture import Picture, no_pixels
-from bgsub.media.source import SEEK_FRAMES, Cursor, Recording, Source
+from bgsub.media.source import SEEK_FRAMES, Cursor, Recording
 from bgsub.options.settings import Settings, seconds
-from bgsub.outputs.registry import need_every_frame
 from bgsub.outputs.result import Result
 from bgsub.pipeline.analysis.looks import (
     Backlog,
     Glimpse,
     Look,
     QuickLook,
-    key_frames_serve,
-    spacing_of_keys,
     with_copies,
 )
 from bgsub.pipeline.analysis.recorded import FileAnalyser, Pause
@@ -30,8 +26,6 @@ from bgsub.runtime.machine import one_blas_thread
 from bgsub.runtime.stopping import check_stop
 from bgsub.runtime.threads import read_ahead
 from bgsub.scene.adapt.scout import KEENNESS
-from bgsub.scene.judge import closeup
-from bgsub.scene.model import working_size
 from bgsub.tracking.evidence import WEAK_SHARE
 from bgsub.tracking.pairing import HIDDEN_SECONDS
 from bgsub.tracking.verdict import TIME_SLACK, least_sure_seconds
@@ -40,12 +34,6 @@ from bgsub.tracking.verdict import TIME_SLACK, least_sure_seconds
 LEAST_STRIDE = 3
 LONGEST_CALM = 30.0  # seconds that are awaited, at most, where pauses keep coming to nothing
 DAMAGE_LOOKS = 16  # by which a decoder's complaint may run ahead of its frames
-
-# A scan of key frames is advised for a recording that is so long, and busy for so little of it.
-ADVISED_SECONDS = 300.0
-ADVISED_SHARE = 0.15
-ADVISED_EVENTS = (1.5, 2, 2.5, 3, 4, 5)  # seconds, up to the furthest that key frames serve
-BUSY_MARGIN = 5.0  # seconds that it reads around whatever shows
 
 
 def pace_for(video: Recording, settings: Settings) -> float:
@@ -66,7 +54,7 @@ class Scan:
         self._video = video
         self._pace = pace_for(video, settings)
         self._least_sure_seconds = least_sure_seconds(settings)
-        self.backlog = backlog
+        self._backlog = backlog
         self._looks = Cursor(video, self._read_looks)
         self._frames = Cursor(video, self._read_frames)
         self._queue_depth = 0
@@ -79,7 +67,8 @@ class Scan:
         if pace < 2 / video.rate or not video.index.can_seek:
             return None
         if quick_look.spacing <= pace:
-            return cls(video, settings, Backlog(video, pace, KEENNESS * settings.sensitivity))
+            quick_look.backlog = Backlog(video.span.start, pace, KEENNESS * settings.sensitivity)
+            return cls(video, settings, quick_look.backlog)
         return cls(video, settings, None) if pace >= LEAST_STRIDE * video.interval else None
 
     def results(
@@ -123,12 +112,13 @@ class Scan:
         return (one for one in self._frames.since(self._next_time) if one.picture.index >= number)
 
     def _seek_frames(self) -> int:
-        """About as many frames as its own decoder passes to reach its first look.
+        """What a pause costs, in frames, if the looks lie between key frames.
 
-        To await as many calm ones spares that where pauses would be too short to repay it.
+        Their decoder must then start at the last key frame, which is on average half a spacing
+        back. So that many calm frames are awaited first, and a brief lull causes no pause.
         """
         video = self._video
-        has_to_seek = not self.backlog and video.key_spacing > self._pace
+        has_to_seek = not self._backlog and video.key_spacing > self._pace
         return round(video.key_spacing / video.interval / 2) if has_to_seek else 0
 
     def _calm_for(self, last: Pause, skipped: int, least: int) -> int:
@@ -139,7 +129,10 @@ class Scan:
         return max(min(2 * last.calm_frames, most), least)
 
     def _skip(self, analyser: FileAnalyser) -> Generator[Result, None, float]:
-        """Skip frames while the looks show nothing. Returns the time up to which none may be."""
+        """Give the frames empty results, without reading them, until a look shows something.
+
+        It returns that look's time. The analysis must not pause again before then.
+        """
         assert self._last
         scout = analyser.scout()
         limit = analyser.serves_until
@@ -182,11 +175,9 @@ class Scan:
     def _glimpses(self) -> Iterator[Glimpse]:
         if self._next_number >= self._video.index.frames:
             return iter(())
-        if self.backlog:
-            return self.backlog.since(self._next_time)
-        is_large = closeup.is_worthwhile(self._video.size, working_size(self._video.size))
-        looks = self._looks.since(self._next_time)
-        return (Glimpse(*one, one.picture.half if is_large else None) for one in looks)
+        if self._backlog:
+            return self._backlog.since(self._next_time)
+        return map(Look.glimpse, self._looks.since(self._next_time))
 
     def _read_looks(self, excerpt: Recording) -> Generator[Look, None, None]:
         spacing = self._video.key_spacing
@@ -203,35 +194,3 @@ class Scan:
             yield from read_ahead(frames, self._queue_depth, excerpt.interrupt)
         finally:
             self._video.complete &= excerpt.complete
-
-
-class Advice:
-    """Works out whether a longer `min_event` would let a scan be several times quicker."""
-
-    def __init__(self, source: Source, settings: Settings):
-        self._source = source
-        self._settings = settings
-        self._busy = 0.0  # seconds
-        self._busy_at = -math.inf
-
-    def note_busy(self, time: float) -> None:
-        """Count a frame that shows something."""
-        self._busy += min(time - self._busy_at, BUSY_MARGIN)
-        self._busy_at = time
-
-    def min_event(self, length: float) -> float | None:
-        """The least that would, for a run of so many seconds. None if none would, or this does."""
-        video = self._source
-        settings = self._settings
-        is_idle = length >= ADVISED_SECONDS and self._busy < ADVISED_SHARE * length
-        if settings.live or not (is_idle and isinstance(video, Recording)):
-            return None
-        if not key_frames_serve(video):
-            return None
-        spacing = spacing_of_keys(video)
-        if spacing <= pace_for(video, settings) and not need_every_frame(settings.outputs):
-            return None
-        tried = (replace(settings, min_event=one) for one in ADVISED_EVENTS)
-        return next(
-            (seconds(one.min_event) for one in tried if pace_for(video, one) >= spacing), None
-        )

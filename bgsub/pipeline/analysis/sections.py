@@ -191,16 +191,10 @@ class SectionAnalyser:
         if may_skip and section.can_seek:
             self._scan = Scan.if_quicker(cast(Recording, section.video), settings, quick_look)
         self._analyser = FileAnalyser(
-            section.sampled,
-            quick_look,
-            self._scan.backlog if self._scan else None,
-            empty_scene,
-            settings,
-            watched,
-            draws_background,
-            progress,
-            cores,
+            quick_look, settings, watched, draws_background, progress, cores
         )
+        if empty_scene:
+            self._analyser.start_from(empty_scene)
         self._analyser.diagnostics.reported = section.own
 
     def results(self, queue_depth: int = 0) -> Generator[Result, None, None]:

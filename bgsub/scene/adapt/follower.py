@@ -198,7 +198,7 @@ class FileFollower(Follower):
         self.cache = ReadingCache(is_learnt_from=False)
 
     def pass_over(self, time: float) -> None:
-        """Take the next frame for empty unseen, so that later work falls where it would have."""
+        """Count a frame that a scan has skipped, so that periodic checks keep their timing."""
         self.settling.pass_over(time)
         self.cache.pass_over()
 

@@ -82,7 +82,7 @@ class Settling:
             return None
         level = brightness(reading.lighting.background)
         self.switch.notice(level, time)
-        if elapsed < self._interval(time) - 1e-6:
+        if not self._is_due(time):
             return None
         self.checked = time
         self.switch.level = level
@@ -94,9 +94,12 @@ class Settling:
     def pass_over(self, time: float) -> None:
         """Do what `check` would for a frame that shows nothing."""
         self.switch.level = 0.0  # daylight may drift far before the next frame that is seen
-        if self.checked is None or time - self.checked >= self._interval(time) - 1e-6:
+        if self._is_due(time):
             self.checked = time
             self.age[:] = 0
+
+    def _is_due(self, time: float) -> bool:
+        return self.checked is None or time - self.checked >= self._interval(time) - 1e-6
 
     def _interval(self, time: float) -> float:
         """The seconds from one check to the next."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from bgsub.runtime.threads import for_each
 from bgsub.scene import structure
 from bgsub.scene.geometry import footprint, size_of, warped
 from bgsub.scene.judge import noise
@@ -33,6 +34,7 @@ Recall = Callable[[np.ndarray], np.ndarray]
 
 ROUNDS = 2  # of S and L at the working size; a slow thing leaves the plate only in the second
 NOISE_SAMPLES = 48  # pooled over a window, these give each variance to a few percent
+MOST_THREADS = 2  # each needs a network of its own, and more would wait for the lock
 
 
 class Digest(NamedTuple):
@@ -67,10 +69,12 @@ def fit_model(
     start: np.ndarray | None = None,
     recall: Recall = recall_nothing,
     partial_views: PartialViews | None = None,
+    threads: int = 1,
 ) -> tuple[Model, lowrank.SolverSummary]:
     """Learn a model from samples, and return it with the solver's summary.
 
-    `start` is a background already known. Without it, one is found in the samples.
+    `start` is a background already known. Without it, one is found in the samples. The model does
+    not depend on the `threads`.
     """
     seen = partial_views.seen if partial_views else None
     digests = [_digest_of(sample) for sample in samples]
@@ -105,9 +109,14 @@ def fit_model(
         variances = noise.without_spots(variances)
     levels = tone(recalled[0])
     precision = noise.precision(variances, levels)
-    for index, sample in enumerate(normal.pictures):
-        confidence = decide(sample, _background(subspace, weights[index]), precision, levels)
+
+    def add_things_in(index: int) -> None:
+        background = _background(subspace, weights[index])
+        confidence = decide(normal.pictures[index], background, precision, levels)
         things[index] |= _outlined(confidence, coarse[index])
+
+    # Only the network runs for long without the interpreter's lock, so only this step is shared.
+    for_each(add_things_in, range(len(things)), min(threads, MOST_THREADS))
 
     things |= missing
     subspace = lowrank.lift(normal.pictures, recalled, weights, sparse | things)
