@@ -13,11 +13,11 @@ from bgsub.pipeline.analysis.scan import pace_for
 ADVISED_SECONDS = 300.0
 ADVISED_SHARE = 0.15
 ADVISED_EVENTS = (1.5, 2, 2.5, 3, 4, 5)  # seconds, up to the furthest that key frames serve
-BUSY_MARGIN = 5.0  # seconds that it reads around whatever shows
+BUSY_MARGIN = 5.0  # seconds that a scan reads around whatever shows
 
 
 class Advice:
-    """Is told when a run is busy. It has no advice for a file in which a seek would miss."""
+    """Is told when a run is busy. It has no advice unless the run `can_seek`."""
 
     def __init__(self, source: Source, settings: Settings, can_seek: bool):
         self._source = source
@@ -32,7 +32,7 @@ class Advice:
         self._busy_at = time
 
     def min_event(self, length: float) -> float | None:
-        """The least that would, for a run of so many seconds. None if none would, or this does."""
+        """The least `min_event` to advise after a run of so many seconds, if there is any."""
         video = self._source
         settings = self._settings
         is_idle = length >= ADVISED_SECONDS and self._busy < ADVISED_SHARE * length

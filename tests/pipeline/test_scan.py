@@ -239,6 +239,13 @@ def test_what_creeps_behind_a_clock_is_not_lost(beetle, tmp_path):
     assert bgsub.separate(path, tmp_path / "out", outputs="events", min_event=2).events == 1
 
 
+@pytest.mark.parametrize("shortest", [0.5, 2])
+@pytest.mark.parametrize("name", ["field/trap-sunlit.avi", "videos/car-detection.mp4"])
+def test_real_footage(footage, name, shortest, analysed, tmp_path):
+    summary = both_ways(footage / name, tmp_path, analysed, min_event=shortest, threads=1)
+    assert len(analysed) < summary.frames
+
+
 def test_looks_that_do_not_fit_in_memory_count_as_busy(two_visits, analysed, tmp_path, monkeypatch):
     monkeypatch.setattr(looks, "BACKLOG_BYTES", 5 * 3 * SIZE[0] * SIZE[1])
     assert both_ways(two_visits, tmp_path, analysed, min_event=2).events == 2

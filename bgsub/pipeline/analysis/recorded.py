@@ -242,7 +242,7 @@ class FileAnalyser(Analyser):
         return pending
 
     def _follows_something(self) -> bool:
-        """Whether a track is open, except on a burnt-in clock, where it also began."""
+        """Whether any track is open that has been outside a burnt-in clock."""
         tracks = self.search.tracker.tracks
         if not (tracks and self._captions):
             return bool(tracks)

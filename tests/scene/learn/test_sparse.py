@@ -92,3 +92,12 @@ def test_a_slight_change_since_the_last_stretch_is_learnt(monkeypatch):
     samples[:, 0, 40:44, 20:70] -= 8
     model, _ = fitting.fit_model(samples, before)
     assert np.abs(model.subspace.plate - samples.mean(axis=0)).max() < 1
+
+
+def test_the_model_does_not_depend_on_the_threads():
+    samples = np.random.default_rng(0).normal(100, 2, (31, 3, 60, 80)).astype(np.float32)
+    for index, sample in enumerate(samples):
+        sample[0, 20:40, 2 * index :][:, :12] -= 60
+    alone, shared = (fitting.fit_model(samples, threads=count)[0] for count in (1, 2))
+    assert np.array_equal(alone.subspace.plate, shared.subspace.plate)
+    assert np.array_equal(alone.noise, shared.noise)
