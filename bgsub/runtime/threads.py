@@ -5,7 +5,6 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Generic, Literal, TypeVar
 
@@ -98,19 +97,6 @@ def read_ahead(
             unblock()
         while thread.is_alive() and threading.main_thread().is_alive():
             thread.join(POLL_SECONDS)
-
-
-def for_each(work: Callable[[T], None], items: Sequence[T], threads: int) -> None:
-    """Call `work` on all the items, in so many `threads`, of which this is one."""
-
-    def work_on(share: int) -> None:
-        for item in items[share::threads]:
-            work(item)
-
-    with ThreadPoolExecutor(threads, "bgsub-share") as pool:
-        others = pool.map(work_on, range(1, threads))
-        work_on(0)
-        list(others)  # for their errors
 
 
 def await_call(call: Callable[[], None], unblock: Callable[[], None]) -> None:

@@ -6,7 +6,7 @@ import pytest
 
 import bgsub
 from bgsub.media.source import Span
-from bgsub.media.videofile import VideoFile
+from bgsub.media.videofile import MANY_PIXELS, VideoFile
 from bgsub.pipeline.analysis import looks, recorded, sections
 from tests.helpers import H264, decode, encode, ffmpeg, record, scene, table, timestamps
 from videos.scenery import filmed
@@ -241,7 +241,8 @@ def test_what_creeps_behind_a_clock_is_not_lost(beetle, tmp_path):
 
 @pytest.mark.parametrize("shortest", [0.5, 2])
 @pytest.mark.parametrize("name", ["field/trap-sunlit.avi", "videos/car-detection.mp4"])
-def test_real_footage(footage, name, shortest, analysed, tmp_path):
+def test_real_footage(footage, name, shortest, analysed, tmp_path, monkeypatch):
+    monkeypatch.setattr(looks, "MANY_PIXELS", MANY_PIXELS)  # as in a user's run
     summary = both_ways(footage / name, tmp_path, analysed, min_event=shortest, threads=1)
     assert len(analysed) < summary.frames
 

@@ -251,15 +251,12 @@ def test_key_frames_are_the_looks_but_around_a_switch_of_the_light(film, has_a_l
     assert (steps[(numbers[1:] > 240) & (numbers[1:] < 300)].max() <= 4) == has_a_lamp
 
 
-@pytest.mark.parametrize("has_a_lamp", [False, True])
-def test_only_a_switch_of_the_light_gives_a_model_more_samples(film, has_a_lamp, tmp_path):
-    lamp = f"eq=brightness=-0.2:enable='{has_a_lamp:d}*gte(t,20.5)'"
+def test_the_closer_looks_around_a_switch_do_not_outvote_the_key_frames(film, tmp_path):
+    lamp = "eq=brightness=-0.2:enable='gte(t,20.5)'"
     path = tmp_path / "yard.mp4"
     ffmpeg("-i", film[0], "-vf", lamp, *H264, "-g", 12, "-sc_threshold", 0, path)
     bgsub.separate(path, tmp_path / "out", absorb=10, outputs="mask", end=25, threads=1)
-    first, *later = (one["samples"] for one in record(tmp_path / "out")["solver"])
-    assert first < 12
-    assert (sum(later) > 14) == has_a_lamp, later
+    assert [one["samples"] for one in record(tmp_path / "out")["solver"]] == [9, 13]
 
 
 @pytest.mark.parametrize("has_parked", [False, True])

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from bgsub.runtime.threads import for_each
 from bgsub.scene import structure
 from bgsub.scene.geometry import footprint, size_of, warped
 from bgsub.scene.judge import noise
@@ -116,13 +116,26 @@ def fit_model(
         things[index] |= _outlined(confidence, coarse[index])
 
     # Only the network runs for long without the interpreter's lock, so only this step is shared.
-    for_each(add_things_in, range(len(things)), min(threads, MOST_THREADS))
+    _share_out(add_things_in, len(things), min(threads, MOST_THREADS))
 
     things |= missing
     subspace = lowrank.lift(normal.pictures, recalled, weights, sparse | things)
     variances = _noise(normal, subspace, weights, things)
     ground = None if seen is None else seen.max(axis=0)
     return Model(_relit(subspace, weights, normal.lights), variances, ground), split.summary
+
+
+def _share_out(work: Callable[[int], None], count: int, threads: int) -> None:
+    """Call `work` on each index below `count`, in so many `threads`, of which this is one."""
+
+    def work_from(first: int) -> None:
+        for index in range(first, count, threads):
+            work(index)
+
+    with ThreadPoolExecutor(threads, "bgsub-fit") as pool:
+        others = pool.map(work_from, range(1, threads))
+        work_from(0)
+        list(others)  # for their errors
 
 
 def _with_margin_in_time(sparse: np.ndarray) -> np.ndarray:
