@@ -46,7 +46,7 @@ LOG = "log.gz"
 DELIVERY = "delivery.pickle"
 STOP_SECONDS = 30.0  # after Ctrl-C, for a section to close what it has written
 NOTE_SECONDS = 0.5  # between a section's notes of its progress
-LOG_BATCH = 64  # frames that are pickled together, so that what idle ones share is stored once
+LOG_BATCH = 64  # idle frames that are pickled together, so that what they share is stored once
 
 
 class Delivery(NamedTuple):
@@ -137,7 +137,8 @@ class SectionJob:
                     highlights.add(result)
                     unlogged.append(result.logged(observer))
                     frames += 1
-                    if len(unlogged) == LOG_BATCH:
+                    # A detection's tests hold its pixels until they are pickled.
+                    if result.detections or len(unlogged) == LOG_BATCH:
                         log.write(pickle.dumps(unlogged))
                         unlogged.clear()
                     if time.monotonic() > noted_at + NOTE_SECONDS:

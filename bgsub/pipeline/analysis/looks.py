@@ -90,11 +90,10 @@ class QuickLook:
             self.spacing = (beat.step + skipped) / source.rate
 
     def looks(self) -> Generator[Look, None, None]:
-        with closing(read_ahead(self._looks, LOOKS_AHEAD, self._interrupt)) as looks:
-            for look in looks:
-                if self.backlog:
-                    self.backlog.add(look.glimpse())
-                look.picture.forget_half()
+        with closing(read_ahead(self._with_glimpses(), LOOKS_AHEAD, self._interrupt)) as looks:
+            for look, glimpse in looks:
+                if self.backlog and glimpse:
+                    self.backlog.add(glimpse)
                 yield look
 
     def evened(self, samples: list[Timed[np.ndarray]]) -> list[Timed[np.ndarray]]:
@@ -106,6 +105,14 @@ class QuickLook:
             if sample.time - kept[-1].time >= KEYS_APART - TIME_SLACK:
                 kept.append(sample)
         return kept if len(kept) >= FEWEST_KEYS else samples
+
+    def _with_glimpses(self) -> Generator[tuple[Look, Glimpse | None], None, None]:
+        with closing(self._looks) as looks:
+            for look in looks:
+                glimpse = look.glimpse() if self.backlog else None
+                # Before the next frame is read, or it leaves a hole between frames that are kept.
+                look.picture.forget_half()
+                yield look, glimpse
 
     def _interrupt(self) -> None:
         self._reader.interrupt()
