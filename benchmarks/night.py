@@ -1,7 +1,7 @@
-"""A security camera's night, beside decoding it: python -m benchmarks.night [formats files]
+"""A security camera's night, beside decoding it: python -m benchmarks.night [formats files day]
 
 `formats` needs DVR-Scan, in an environment of its own: set DVR_SCAN to its `dvr-scan` program.
-`files` takes the hours of footage as a further word, and makes a day by default.
+`day` takes the hours of footage as a further word, and needs Linux.
 """
 
 import csv
@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.archives import EMPTY_HALLWAY, FIRST_VISITOR, hallway
-from benchmarks.common import BGSUB, ffmpeg, print_table, run, seconds
+from benchmarks.common import BGSUB, ffmpeg, print_table, run, seconds, time_and_memory
 
 RATE = 25
 KEY_FRAMES = 50
@@ -28,6 +28,7 @@ BUSY_MINUTE = ("idle", "idle", "visit", "idle", "flight", "idle")
 IDLE_MINUTE = ("idle",) * 6
 NIGHT = (BUSY_MINUTE, IDLE_MINUTE, IDLE_MINUTE) * 2 + (BUSY_MINUTE,)
 BUSY_EVERY = 10  # minutes, in a day of files
+FEW_FILES = 10
 WEEK_HOURS = 7 * 24
 
 EVENTS = ("--outputs", "events")
@@ -94,8 +95,12 @@ def separate(source: Path, out: Path, *words: str) -> tuple[float, int]:
     taken = seconds(
         partial(run, *BGSUB, "separate", source, "-o", out, "-q", "--overwrite", *words)
     )
+    return taken, events_in(out)
+
+
+def events_in(out: Path) -> int:
     tables = (path.read_text().splitlines() for path in out.rglob("events.csv"))
-    return taken, sum(len(list(csv.DictReader(lines))) for lines in tables)
+    return sum(len(list(csv.DictReader(lines))) for lines in tables)
 
 
 def peer_cell(minute: Path, decoding: float, *words: str) -> str:
@@ -123,43 +128,71 @@ def format_rows(scratch: Path) -> Iterator[list[str]]:
         yield [camera.name, f"{decoding:.0f} s", *cells]
 
 
-def file_rows(scratch: Path, hours: float) -> Iterator[list[str]]:
+class Card(NamedTuple):
     """A recorder's files of a minute, which are named for when they begin."""
+
+    folder: Path
+    length: int  # seconds of footage
+    decoding: float  # seconds that decoding it takes
+    visits: int
+
+    def pace(self, taken: float) -> list[str]:
+        """A run's time as a multiple of decoding, and for a week of such footage."""
+        return [f"{taken / self.decoding:.2f}", f"{taken / self.length * WEEK_HOURS:.1f} h"]
+
+
+def filled_card(scratch: Path, count: int) -> Card:
     film_pieces(CAMERAS[0], scratch)
     files = {
         kind: recording(scratch / f"{number}.mp4", kind)
         for number, kind in enumerate((IDLE_MINUTE, BUSY_MINUTE))
     }
-    minutes = [
-        IDLE_MINUTE if number % BUSY_EVERY else BUSY_MINUTE for number in range(round(60 * hours))
-    ]
-    card = scratch / "card"
-    card.mkdir()
+    minutes = [IDLE_MINUTE if number % BUSY_EVERY else BUSY_MINUTE for number in range(count)]
+    folder = scratch / "card"
+    folder.mkdir()
     clock = datetime(2026, 3, 1)
     for minute in minutes:
-        (card / f"{clock:%Y%m%d_%H%M%S}.mp4").hardlink_to(files[minute])
+        (folder / f"{clock:%Y%m%d_%H%M%S}.mp4").hardlink_to(files[minute])
         clock += timedelta(seconds=length_of(minute))
     decoding = sum(minutes.count(kind) * decoding_seconds(path) for kind, path in files.items())
-    visits = minutes.count(BUSY_MINUTE)
+    return Card(folder, length_of(*minutes), decoding, minutes.count(BUSY_MINUTE))
+
+
+def file_rows(scratch: Path) -> Iterator[list[str]]:
+    card = filled_card(scratch, FEW_FILES)
     for way in ("--join", "--recursive"):
-        for words, wanted in ((LONG_EVENTS, visits), (EVENTS, 2 * visits)):
-            own, events = separate(card, scratch / f"out{way}", way, *words)
-            week = own / length_of(*minutes) * WEEK_HOURS
-            label = " ".join([way, *words])
-            yield [f"`{label}`", f"{events} of {wanted}", f"{own / decoding:.2f}", f"{week:.1f} h"]
+        for words, wanted in ((LONG_EVENTS, card.visits), (EVENTS, 2 * card.visits)):
+            taken, events = separate(card.folder, scratch / f"out{way}", way, *words)
+            yield [f"`{' '.join([way, *words])}`", f"{events} of {wanted}", *card.pace(taken)]
+
+
+def day_rows(scratch: Path, hours: float) -> Iterator[list[object]]:
+    count = round(60 * hours)
+    card = filled_card(scratch, count)
+    out = scratch / "out"
+    words = "separate", card.folder, "--join", "-o", out, "-q", *LONG_EVENTS
+    taken, _, memory = time_and_memory(*BGSUB, *words)
+    found = f"{events_in(out)} of {card.visits}"
+    yield [count, found, f"{taken / 60:.1f} min", *card.pace(taken), f"{memory:.0f} MB"]
 
 
 def main(words: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        if "formats" in words:
-            own = ["events of 2 s", "events", "default outputs"]
-            head = ["camera", "decoding alone", *own, "DVR-Scan", "DVR-Scan, for speed"]
-            print_table(head, format_rows(Path(name)))
-        if "files" in words:
-            hours = float(words[-1]) if words[-1] != "files" else 24
-            head = ["options", "found", "times decoding", "a week"]
-            print_table(head, file_rows(Path(name), hours))
+    own = ["events of 2 s", "events", "default outputs"]
+    pace = ["times decoding", "a week"]
+    hours = float(words[-1]) if words[-1][0].isdigit() else 24
+    tables = {
+        "formats": (
+            ["camera", "decoding alone", *own, "DVR-Scan", "DVR-Scan, for speed"],
+            format_rows,
+        ),
+        "files": (["options", "found", *pace], file_rows),
+        "day": (["files", "found", "time", *pace, "all processes"], partial(day_rows, hours=hours)),
+    }
+    for word, (head, rows) in tables.items():
+        if word in words:
+            with tempfile.TemporaryDirectory() as name:
+                print_table(head, rows(Path(name)))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["formats", "files"])
+    main(sys.argv[1:] or ["formats", "files", "day"])
